@@ -1,0 +1,1 @@
+"""Treebanks and sentences: finding, reading, normalising and writing them."""

@@ -1,0 +1,87 @@
+"""Cut a file into blocks of whole trees, so that a broken tree does not spoil its neighbours.
+
+Brackets alone cannot do this: a tree that is never closed would swallow the rest of the file.
+Indentation alone cannot either: some treebanks continue a tree in the first column.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+ROOT_LABELS = ("TOP", "ROOT")
+
+_WRAPPER_LABELS = ("", *ROOT_LABELS)
+_OPENING_LABEL = re.compile(r"\(\s*([^\s()]*)")
+# `*x*` frames the Penn Treebank's copyright notice; the Chinese Treebank has lines of SGML.
+_COMMENT_LINE = re.compile(r"[#%;]|//|\*x\*|<.*>\s*$")
+_COMMENT_BRACKETS = {"/*": "*/", "/~*": "*~/"}
+
+
+class Block(NamedTuple):
+    """Consecutive lines that should hold one or more complete trees."""
+
+    first_line: int
+    text: str
+
+    def line_at(self, offset: int) -> int:
+        return self.first_line + self.text.count("\n", 0, offset)
+
+
+def split_blocks(lines: Sequence[str]) -> Iterator[Block]:
+    """Everything in the file but its blank lines, comments and headers."""
+    start = 0
+    while start < len(lines):
+        text = lines[start].lstrip()
+        if not text or _COMMENT_LINE.match(text):
+            start += 1
+        elif comment_end := _comment_end(lines, start):
+            start = comment_end
+        else:
+            end = _block_end(lines, start) if text.startswith("(") else start + 1
+            yield Block(start + 1, "\n".join(lines[start:end]))
+            start = end
+
+
+def _comment_end(lines: Sequence[str], start: int) -> int | None:
+    """The index after the CorpusSearch comment that opens at `start`, if a complete one does."""
+    for opening, closing in _COMMENT_BRACKETS.items():
+        if lines[start].lstrip().startswith(opening):
+            for index in range(start, len(lines)):
+                if closing in lines[index]:
+                    return index + 1 if lines[index].rstrip().endswith(closing) else None
+    return None
+
+
+def _block_end(lines: Sequence[str], start: int) -> int:
+    """The index after the last line of the tree that opens at `start`."""
+    first_label = _opening_label(lines[start].lstrip())
+    margin = len(lines[start]) - len(lines[start].lstrip())
+    depth = lines[start].count("(") - lines[start].count(")")
+    first_at_margin = None
+    end = start + 1
+    while end < len(lines):
+        line = lines[end]
+        text = line.lstrip()
+        at_margin = len(line) - len(text) <= margin
+        if text and depth <= 0:
+            # What hangs on after the last bracket shows that the tree was closed too early.
+            hangs_on = text[0] == ")" or (
+                not at_margin and _opening_label(text) not in (None, *_WRAPPER_LABELS)
+            )
+            if not hangs_on:
+                break
+        elif at_margin and text.startswith("("):
+            if _opening_label(text) in (first_label, *_WRAPPER_LABELS):
+                break
+            first_at_margin = first_at_margin or end
+        depth += line.count("(") - line.count(")")
+        end += 1
+    if depth > 0 and first_at_margin and first_label not in _WRAPPER_LABELS:
+        # Where trees have no wrapper, what looked like the rest of this one were the next ones.
+        return first_at_margin
+    return end
+
+
+def _opening_label(text: str) -> str | None:
+    match = _OPENING_LABEL.match(text)
+    return match[1] if match else None

@@ -1,0 +1,89 @@
+"""Read bracketed treebanks as normalised `nltk.Tree` objects."""
+
+import logging
+from collections.abc import Iterator
+
+from nltk import Tree
+
+from ipp_torch.errors import InputError, suggest
+from ipp_torch.files import StrPath, display_name, read_lines
+from ipp_torch.treebank.blocks import split_blocks
+from ipp_torch.treebank.brackets import BracketError, parse_block
+from ipp_torch.treebank.dialects import DIALECTS, detect_dialect
+from ipp_torch.treebank.sources import find_files
+
+logger = logging.getLogger("ipp_torch")
+
+
+def read_treebank(
+    *sources: StrPath,
+    skip_bad: bool = False,
+    keep_function_tags: bool = False,
+    encoding: str | None = None,
+    dialect: str | None = None,
+) -> list[Tree]:
+    """Read trees, each under one root, without empty elements, lemmas or function tags.
+
+    Args:
+        sources: Files, folders, globs, `-` for standard input, or corpora like `nltk:treebank`.
+        skip_bad: Log a warning for each malformed tree and go on without it.
+        keep_function_tags: Leave `NP-SBJ` as it is, instead of making it `NP`.
+        encoding: Overrides the encoding detected for each file.
+        dialect: Overrides the dialect detected for each file: `penn`, `lemmas`, `corpussearch`
+            or `icepahc`.
+
+    Raises:
+        InputError: A source cannot be read, a tree is malformed, or there are no trees at all.
+    """
+    located = read_located(
+        *sources,
+        skip_bad=skip_bad,
+        keep_function_tags=keep_function_tags,
+        encoding=encoding,
+        dialect=dialect,
+    )
+    return [tree for tree, _ in located]
+
+
+def read_located(
+    *sources: StrPath,
+    skip_bad: bool = False,
+    keep_function_tags: bool = False,
+    encoding: str | None = None,
+    dialect: str | None = None,
+) -> Iterator[tuple[Tree, str]]:
+    """Like `read_treebank`, but yield each tree with the `FILE:LINE` where it starts."""
+    if dialect is not None and dialect not in DIALECTS:
+        raise InputError(f"unknown dialect {dialect!r}; {suggest(dialect, DIALECTS)}")
+    found_a_tree = False
+    for path in [path for source in sources for path in find_files(source)]:
+        for located in _read_file(path, skip_bad, keep_function_tags, encoding, dialect):
+            found_a_tree = True
+            yield located
+    if not found_a_tree:
+        raise InputError(f"{', '.join(map(display_name, sources)) or 'no source'}: found no trees")
+
+
+def _read_file(
+    path: str,
+    skip_bad: bool,
+    keep_function_tags: bool,
+    encoding: str | None,
+    dialect_name: str | None,
+) -> Iterator[tuple[Tree, str]]:
+    name = display_name(path)
+    blocks = list(split_blocks(list(read_lines(path, encoding))))
+    dialect = DIALECTS[dialect_name] if dialect_name else detect_dialect(blocks)
+    for block in blocks:
+        try:
+            trees = list(parse_block(block, dialect, keep_function_tags))
+        except BracketError as error:
+            if not skip_bad:
+                raise InputError(f"{name}:{error.line}: {error}") from None
+            logger.warning("%s:%d: skipped: %s", name, error.line, error)
+            continue
+        for tree, line in trees:
+            if tree is not None:
+                yield tree, f"{name}:{line}"
+            elif not dialect.metadata_labels:  # There, a note between sentences is such a tree.
+                logger.warning("%s:%d: skipped: the tree has only empty elements", name, line)

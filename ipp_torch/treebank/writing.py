@@ -1,0 +1,28 @@
+"""Trees as one line of Penn brackets."""
+
+from nltk import Tree
+
+
+def escape_token(token: str) -> str:
+    """Spell round brackets as the Penn Treebank does, also inside a token such as `f(x)`."""
+    return token.replace("(", "-LRB-").replace(")", "-RRB-")
+
+
+def format_tree(tree: Tree) -> str:
+    """The tree on one line with single spaces, with any brackets in its words escaped."""
+    pieces: list[str] = []
+    # An explicit stack, because a parse can be as deep as its sentence is long.
+    open_nodes = [iter([tree])]
+    while open_nodes:
+        for node in open_nodes[-1]:
+            if isinstance(node, str):
+                pieces.append(f" {escape_token(node)}")
+            else:
+                pieces.append(f" ({node.label()}")
+                open_nodes.append(iter(node))
+                break
+        else:
+            open_nodes.pop()
+            if open_nodes:
+                pieces.append(")")
+    return "".join(pieces).removeprefix(" ")
