@@ -33,13 +33,14 @@ _BYTE_ORDER_MARKS = {  # UTF-32 comes first because its mark starts with that of
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
-# Western European words never have this many accented letters in a row; Russian or Chinese do.
-_OTHER_ALPHABET = re.compile(rb"[\xb0-\xff]{6}")
+# Bytes that Windows-1252 would turn into nonsense: the long runs of Russian or Chinese code pages,
+# and the accents and quotes of UTF-8 on a line that something else has damaged.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{6}|\xc3[\xa0-\xba]|\xe2\x80")
 _NAME_THE_ENCODING = "save the file as UTF-8, or name its encoding with --encoding"
 
 # Marking bad bytes in the text, instead of raising mid-chunk, lets a message name their line.
 _UNDECODABLE = "\udcff"
-codecs.register_error("ipp_torch.mark", lambda error: (_UNDECODABLE, error.end))  # type: ignore[attr-defined]
+codecs.register_error("ipp_torch.mark", lambda error: (_UNDECODABLE, error.end))
 
 
 def display_name(path: StrPath) -> str:
@@ -136,17 +137,17 @@ def _gunzip(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
 
 def _choose_encoding(head: bytes, requested: str | None) -> str | None:
     """The encoding that the user or the first bytes name, if any."""
-    # Plain UTF-16 and UTF-32 leave the byte order open, so the file still has to tell.
-    if requested and codecs.lookup(requested).name not in ("utf-16", "utf-32"):
+    # Plain UTF-16 leaves the byte order open, so the file still has to tell.
+    if requested and codecs.lookup(requested).name != "utf-16":
         return requested
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
     even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
-    if max(even_zeros, odd_zeros) > len(head) / 8 + 4 * min(even_zeros, odd_zeros):
+    if requested or max(even_zeros, odd_zeros) > len(head) / 8 + 4 * min(even_zeros, odd_zeros):
         return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
-    return requested and f"{codecs.lookup(requested).name}-le"
+    return None
 
 
 def _split_lines(pieces: Iterable[str]) -> Iterator[str]:
@@ -179,7 +180,7 @@ def _as_utf8_or_western(lines: Iterable[str], name: str) -> Iterator[str]:
         except UnicodeDecodeError:
             # Windows-1252 reads all printable Latin-1 alike, and adds curly quotes and dashes.
             encoding, text = "Windows-1252", data.decode("cp1252", "ipp_torch.mark")
-            if _UNDECODABLE in text or _OTHER_ALPHABET.search(data):
+            if _UNDECODABLE in text or _NOT_WESTERN.search(data):
                 raise InputError(
                     f"{name}:{number}: this is neither UTF-8 nor Western European text; "
                     f"{_NAME_THE_ENCODING}"

@@ -26,6 +26,10 @@ class Block(NamedTuple):
     def line_at(self, offset: int) -> int:
         return self.first_line + self.text.count("\n", 0, offset)
 
+    def extent(self) -> str:
+        first, last = self.first_line, self.line_at(len(self.text.rstrip()))
+        return f"line {first}" if first == last else f"lines {first} to {last}"
+
 
 def split_blocks(lines: Sequence[str]) -> Iterator[Block]:
     """Everything in the file but its blank lines, comments and headers."""

@@ -80,10 +80,10 @@ def _read_file(
         except BracketError as error:
             if not skip_bad:
                 raise InputError(f"{name}:{error.line}: {error}") from None
-            logger.warning("%s:%d: skipped: %s", name, error.line, error)
+            logger.warning("%s:%d: %s; skipped %s", name, error.line, error, block.extent())
             continue
         for tree, line in trees:
             if tree is not None:
                 yield tree, f"{name}:{line}"
             elif not dialect.metadata_labels:  # There, a note between sentences is such a tree.
-                logger.warning("%s:%d: skipped: the tree has only empty elements", name, line)
+                logger.warning("%s:%d: the tree has only empty elements; skipped it", name, line)
