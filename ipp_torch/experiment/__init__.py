@@ -1,0 +1,1 @@
+"""Experiments described by config files."""

@@ -1,0 +1,137 @@
+"""An experiment as its config file describes it: the data, and the models to compare on it."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+from ipp_torch.experiment.split import Split
+from ipp_torch.experiment.toml_table import Table
+from ipp_torch.files import StrPath
+
+PRESETS = ("paper",)
+DECODERS = ("viterbi", "posterior")
+
+_LAST_WSJ_SECTION = 24
+
+Bound = TypeVar("Bound", int, str)
+
+
+@dataclass(frozen=True)
+class Published:
+    """The papers' figures for a model, as fractions, to show beside ours."""
+
+    f1: float
+    tcer: float
+    tcac: float
+    reduction: float
+
+
+@dataclass(frozen=True)
+class ModelConfig:
+    """One grammar to train and test. Without a `decoder`, it uses the model's own."""
+
+    preset: str
+    horizontal: int
+    vertical: int
+    decoder: str | None = None
+    published: Published | None = None
+
+
+@dataclass(frozen=True)
+class Data:
+    train: Split
+    test: Split
+    dev: Split | None = None
+
+
+@dataclass(frozen=True)
+class Config:
+    """A whole experiment. `published_on` names the corpus behind the published figures."""
+
+    title: str
+    data: Data
+    models: tuple[ModelConfig, ...]
+    published_on: str | None = None
+
+
+def load_config(path: StrPath) -> Config:
+    """Read and validate a config. Its treebanks are not looked for until `Split.read`."""
+    table = Table.load(path)
+    table.allow_only("title", "published_on", "data", "models")
+    return Config(
+        title=table.require("title", str),
+        data=_data(table.table("data")),
+        models=tuple(map(_model, table.tables("models"))),
+        published_on=table.get("published_on", str),
+    )
+
+
+def _data(table: Table) -> Data:
+    table.allow_only("train", "dev", "test")
+    return Data(
+        train=_split(table.table("train")),
+        test=_split(table.table("test")),
+        dev=_split(table.table("dev")) if "dev" in table.values else None,
+    )
+
+
+def _split(table: Table) -> Split:
+    table.allow_only("source", "files", "sections", "first", "last", "skip_bad", "encoding")
+    if "first" in table.values and "last" in table.values:
+        raise table.error("last", "give 'first' or 'last', not both")
+    sections = _range(table, "sections", example=[2, 21])
+    if sections and (sections[0] < 0 or sections[1] > _LAST_WSJ_SECTION):
+        raise table.error("sections", f"WSJ sections run from 0 to {_LAST_WSJ_SECTION}")
+    return Split(
+        source=_sources(table),
+        files=_range(table, "files", example=["wsj_0001", "wsj_0159"]),
+        sections=sections,
+        first=table.count("first", minimum=1),
+        last=table.count("last", minimum=1),
+        skip_bad=table.get("skip_bad", bool) or False,
+        encoding=table.get("encoding", str),
+        location=table.location(),
+    )
+
+
+def _sources(table: Table) -> tuple[str, ...]:
+    match table.values.get("source"):
+        case None:
+            raise table.missing("source")
+        case str(source):
+            return (source,)
+        case list(sources) if sources and all(isinstance(source, str) for source in sources):
+            return tuple(sources)
+    raise table.error("source", "'source' must be a path in quotes, or a list of them")
+
+
+def _range(table: Table, key: str, example: list[Bound]) -> tuple[Bound, Bound] | None:
+    match table.values.get(key):
+        case None:
+            return None
+        case [first, last] if type(first) is type(last) is type(example[0]) and first <= last:
+            return first, last
+    raise table.error(key, f"{key!r} must be the first and the last, in order, like {example}")
+
+
+def _model(table: Table) -> ModelConfig:
+    table.allow_only("preset", "horizontal", "vertical", "decoder", "published")
+    vertical = table.count("vertical", minimum=0)
+    if vertical is None:
+        raise table.missing("vertical")
+    return ModelConfig(
+        preset=table.choice("preset", PRESETS) or "paper",
+        horizontal=table.count("horizontal", minimum=0) or 0,
+        vertical=vertical,
+        decoder=table.choice("decoder", DECODERS),
+        published=_published(table.table("published")) if "published" in table.values else None,
+    )
+
+
+def _published(table: Table) -> Published:
+    metrics = ("f1", "tcer", "tcac", "reduction")
+    table.allow_only(*metrics)
+    figures = {metric: table.require(metric, float) for metric in metrics}
+    for metric, figure in figures.items():
+        if not 0 <= figure <= 1:
+            raise table.error(metric, f"{metric!r} must be a fraction from 0 to 1, not {figure}")
+    return Published(**figures)
