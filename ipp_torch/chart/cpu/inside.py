@@ -1,0 +1,198 @@
+"""The recurrence of `chart.inside`, fused: 16 cells of one width at a time, start to finish."""
+
+import numpy as np
+from jaxtyping import Float
+
+from ipp_torch.chart.cpu.arrays import DEAD_SCALE, Arrays, Scratch, plus, through_edge, times, zero
+from ipp_torch.chart.cpu.simd import (
+    Vector,
+    exp2,
+    floor_log2,
+    if_greater,
+    inline,
+    kernel,
+    lane_numbers,
+    load,
+    maximum,
+    splat,
+    store,
+)
+from ipp_torch.chart.layout import LANES
+from ipp_torch.chart.program import BOTH_NARROW, BOTH_WIDE, LEFT_NARROW, RIGHT_NARROW, Program
+
+Lexical = Float[np.ndarray, "tags*words+16"]
+
+
+@kernel
+def viterbi(program: Program, chart: Arrays, lexical: Lexical, scratch: Scratch) -> None:
+    _fill(False, program, chart, lexical, scratch)
+
+
+@kernel
+def inside(program: Program, chart: Arrays, lexical: Lexical, scratch: Scratch) -> None:
+    _fill(True, program, chart, lexical, scratch)
+
+
+@inline
+def _fill(
+    summing: bool, program: Program, chart: Arrays, lexical: Lexical, scratch: Scratch
+) -> None:
+    for width in range(1, chart.length + 1):
+        spans = (chart.length - width + 1) * chart.sentences
+        for first in range(0, spans, LANES):
+            cell = chart.offsets[width] + first
+            scale = splat(chart.values, 0.0)
+            if width == 1:
+                _words(summing, program, lexical, scratch, spans, first)
+                scale = load(chart.scales, cell)
+            else:
+                if summing:
+                    scale = _largest_scale(chart, width, first)
+                    set_split_factors(chart, scratch, width, first, scale)
+                sum_over_splits(summing, program, chart, scratch, width, first)
+                _binary_rules(summing, program, chart, scratch, width, spans - first)
+            _unary_chains(summing, program, chart, scratch, width, cell)
+            if summing:
+                _store_scaled(program, chart, scratch, width, cell, scale)
+
+
+@inline
+def parts(chart: Arrays, width: int, first: int, split: int) -> tuple[int, int]:
+    """The cells to the left and to the right of a split."""
+    right_start = first + split * chart.sentences
+    return chart.offsets[split] + first, chart.offsets[width - split] + right_start
+
+
+@inline
+def splits_of(kind: int, width: int) -> range:
+    return range(width - 1 if kind & RIGHT_NARROW else 1, 2 if kind & LEFT_NARROW else width)
+
+
+@inline
+def _words(
+    summing: bool, program: Program, lexical: Lexical, scratch: Scratch, words: int, first: int
+) -> None:
+    nothing = splat(lexical, zero(summing))
+    for symbol in range(program.symbols):
+        value = load(lexical, symbol * words + first) if symbol < program.tags else nothing
+        store(scratch.rows, symbol * LANES, _without_padding(value, words - first, nothing))
+
+
+@inline
+def _without_padding(value: Vector, spans_left: int, nothing: Vector) -> Vector:
+    return if_greater(splat(value, spans_left), lane_numbers(value), value, nothing)
+
+
+@inline
+def sum_over_splits(
+    summing: bool, program: Program, chart: Arrays, scratch: Scratch, width: int, first: int
+) -> None:
+    values, nothing = chart.values, splat(chart.values, zero(summing))
+    for pair in range(program.kind_from[BOTH_WIDE], program.kind_from[BOTH_WIDE + 1]):
+        left_row = program.pair_left[pair] * chart.cells
+        right_row = program.pair_right[pair] * chart.cells
+        total = nothing
+        for split in range(1, width):
+            left, right = parts(chart, width, first, split)
+            right_value = _scaled(summing, scratch, split, load(values, right_row + right))
+            total = plus(summing, total, times(summing, load(values, left_row + left), right_value))
+        store(scratch.pairs, pair * LANES, total)
+    for kind in range(BOTH_WIDE + 1, BOTH_NARROW + 1):
+        for split in splits_of(kind, width):  # one at most
+            left, right = parts(chart, width, first, split)
+            for pair in range(program.kind_from[kind], program.kind_from[kind + 1]):
+                left_value = load(values, program.pair_left[pair] * chart.cells + left)
+                right_value = load(values, program.pair_right[pair] * chart.cells + right)
+                total = times(summing, left_value, _scaled(summing, scratch, split, right_value))
+                store(scratch.pairs, pair * LANES, total)
+
+
+@inline
+def _scaled(summing: bool, scratch: Scratch, split: int, value: Vector) -> Vector:
+    return value * load(scratch.split_factors, split * LANES) if summing else value
+
+
+@inline
+def rules_to(program: Program, parent: int, width: int) -> int:
+    return program.rules_from[parent + 1] if width == 2 else program.wide_rules_to[parent]
+
+
+@inline
+def edges_to(program: Program, row: int, width: int) -> int:
+    return program.edges_from[row + 1] if width == 1 else program.wide_edges_to[row]
+
+
+@inline
+def _binary_rules(
+    summing: bool, program: Program, chart: Arrays, scratch: Scratch, width: int, spans_left: int
+) -> None:
+    nothing = splat(chart.values, zero(summing))
+    for parent in range(program.tags, program.symbols):
+        total = nothing
+        for rule in range(program.rules_from[parent], rules_to(program, parent, width)):
+            pair = load(scratch.pairs, program.rule_pair[rule] * LANES)
+            total = plus(
+                summing, total, times(summing, pair, splat(pair, chart.rule_weights[rule]))
+            )
+        store(scratch.rows, parent * LANES, _without_padding(total, spans_left, nothing))
+
+
+@inline
+def _unary_chains(
+    summing: bool, program: Program, chart: Arrays, scratch: Scratch, width: int, cell: int
+) -> None:
+    for row in range(program.symbols, len(program.row_symbol)):
+        if width == 1 or program.row_is_wide[row]:
+            total = splat(chart.values, zero(summing))
+            for edge in range(program.edges_from[row], edges_to(program, row, width)):
+                source = load(scratch.rows, program.edge_source[edge] * LANES)
+                term = through_edge(summing, chart, edge, program.edge_channel[edge], cell, source)
+                total = plus(summing, total, term)
+            store(scratch.rows, row * LANES, total)
+            if not summing:
+                store(chart.values, row * chart.cells + cell, total)
+
+
+@inline
+def _scale_of_split(chart: Arrays, width: int, first: int, split: int) -> Vector:
+    left, right = parts(chart, width, first, split)
+    return load(chart.scales, left) + load(chart.scales, right)
+
+
+@inline
+def _largest_scale(chart: Arrays, width: int, first: int) -> Vector:
+    largest = splat(chart.scales, DEAD_SCALE)
+    for split in range(1, width):
+        largest = maximum(largest, _scale_of_split(chart, width, first, split))
+    return largest
+
+
+@inline
+def set_split_factors(
+    chart: Arrays, scratch: Scratch, width: int, first: int, scale: Vector
+) -> None:
+    """What brings the product of the two parts at each split to a common scale."""
+    for split in range(1, width):
+        factor = exp2(_scale_of_split(chart, width, first, split) - scale)
+        store(scratch.split_factors, split * LANES, factor)
+
+
+@inline
+def _store_scaled(
+    program: Program, chart: Arrays, scratch: Scratch, width: int, cell: int, scale: Vector
+) -> None:
+    nothing, smallest = splat(scale, 0.0), splat(scale, chart.smallest)
+    peak = nothing
+    for row in range(program.symbols, len(program.row_symbol)):
+        if width == 1 or program.row_is_wide[row]:
+            peak = maximum(peak, load(scratch.rows, row * LANES))
+    exponent = floor_log2(peak)
+    factor = if_greater(peak, nothing, exp2(nothing - exponent), nothing)
+    store(chart.scales, cell, if_greater(peak, nothing, scale + exponent, splat(scale, DEAD_SCALE)))
+    # A mask can leave a bare row far above the rows that set the scale.
+    largest = splat(scale, 1 / chart.smallest)
+    for row in range(len(program.row_symbol)):
+        if width == 1 or program.row_is_wide[row]:
+            value = load(scratch.rows, row * LANES) * factor
+            value = if_greater(value, smallest, if_greater(value, largest, largest, value), nothing)
+            store(chart.values, row * chart.cells + cell, value)

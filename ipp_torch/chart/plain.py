@@ -1,0 +1,62 @@
+"""The plain PyTorch back end: any device, any order of derivative."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ipp_torch.chart.base import Chart, OpenEntries, Request, Walks
+from ipp_torch.chart.inside import Inside
+from ipp_torch.chart.layout import Layout
+from ipp_torch.chart.plain_walk import Walker
+from ipp_torch.chart.program import Program
+from ipp_torch.chart.semirings import log_semiring
+
+_BATCH_BYTES = 64 * 2**20
+
+
+class PlainChart(Chart):
+    backend = "torch"
+
+    @staticmethod
+    def batch_size(program: Program, length: int) -> int:
+        """Budget for the chart, for the terms of the widest sum, and for the walk's stack."""
+        return _BATCH_BYTES // (length**2 * (10 * program.rows + 2 * len(program.pair_left)))
+
+    @cached_property
+    def log_values(self) -> Float[Tensor, "rows cells"]:
+        semiring = log_semiring(self.summing)
+        return flatten(
+            Inside(semiring, self.program, self.layout, self.potentials).fill(), self.layout
+        )
+
+    def log_inside(
+        self, rows: Int[Tensor, "entries"], cells: Int[Tensor, "entries"]
+    ) -> Float[Tensor, "entries"]:
+        return self.log_values[rows, cells]
+
+    def walk(
+        self, requests: Sequence[Request], ranked: int = 1, noise: np.ndarray | None = None
+    ) -> Walks:
+        log_values = self.log_values
+        with torch.no_grad():
+            return Walker(self, log_values, requests).walks(ranked, noise)
+
+    def open_entries(self, requests: Sequence[Request]) -> OpenEntries:
+        log_values = self.log_values
+        with torch.no_grad():
+            return Walker(self, log_values, requests).open_entries()
+
+
+def flatten(
+    by_width: dict[int, Float[Tensor, "rows spans"]], layout: Layout
+) -> Float[Tensor, "rows cells"]:
+    sizes = np.diff(np.append(layout.offsets[1:-1], layout.cells)).tolist()
+    widths = zip(by_width.values(), sizes, strict=True)
+    return torch.cat(
+        [pad(row, (0, size - row.shape[1]), value=-torch.inf) for row, size in widths], 1
+    )
