@@ -1,12 +1,16 @@
-"""Real treebanks for the tests that need them, and repeatable property-based tests."""
+"""Treebanks, grammars and back ends for the tests, and repeatable property-based tests."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import nltk
 import pytest
 from hypothesis import settings
 
+from ipp_torch import Grammar, Parser
+from ipp_torch.choices import BACKENDS
+from ipp_torch.experiment.bundled import DEMO
 from ipp_torch.experiment.split import Split
 
 # No deadline, because the first example may have to compile a kernel.
@@ -45,3 +49,29 @@ def wsj_dev(data_dir):
 @pytest.fixture(scope="session")
 def wsj_test(data_dir):
     return read_wsj(data_dir, "wsj_0180", "wsj_0199")
+
+
+@pytest.fixture(params=BACKENDS)
+def make_parser(request):
+    """One suite runs over every back end."""
+    return partial(Parser, backend=request.param)
+
+
+@pytest.fixture(scope="session")
+def demo_train():
+    return DEMO.data.train.read()
+
+
+@pytest.fixture(scope="session")
+def demo_test():
+    return DEMO.data.test.read()
+
+
+@pytest.fixture(scope="session")
+def demo_grammar(demo_train):
+    return Grammar.from_trees(demo_train, preset="paper")
+
+
+@pytest.fixture(scope="session")
+def wsj_grammar(wsj_train):
+    return Grammar.from_trees(wsj_train, preset="paper")

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
+from ipp_torch.choices import DECODERS, PRESETS
 from ipp_torch.experiment.split import Split
 from ipp_torch.experiment.toml_table import Table
 from ipp_torch.files import StrPath
-
-PRESETS = ("paper",)
-DECODERS = ("viterbi", "posterior")
 
 _LAST_WSJ_SECTION = 24
 

@@ -1,0 +1,1 @@
+"""The `ipp-torch` command."""

@@ -1,0 +1,93 @@
+"""Every command and flag. Each command's work is in the module of its name."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+
+from ipp_torch import __version__
+from ipp_torch.choices import BACKENDS, DECODERS, PRESETS
+
+_TREEBANK = "a file, a folder, a glob, or an NLTK corpus such as nltk:treebank"
+_MODEL = "the file that `train` wrote"
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="ipp-torch",
+        description="Interactive Predictive Parsing: correct one constituent, and the parser "
+        "predicts the rest again. Start with `ipp-torch demo`.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, does: str, *groups: Callable[[ArgumentParser], None]) -> ArgumentParser:
+        subparser = commands.add_parser(name, help=does, description=does, allow_abbrev=False)
+        for add_group in groups:
+            add_group(subparser)
+        return subparser
+
+    command("demo", "run the whole experiment on the bundled treebank, offline", _running)
+
+    run = command("run", "run an experiment from a config file", _running)
+    run.add_argument("config", metavar="CONFIG", help="a TOML file, such as those in configs/")
+    run.add_argument("--out", metavar="DIR", help="for the results (default: results/CONFIG)")
+
+    convert = command("convert", "print normalised trees, one a line", _reading)
+    convert.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
+    convert.add_argument("--words", action="store_true", help="print their words instead")
+
+    train = command("train", "learn a model from a treebank", _reading)
+    train.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
+    train.add_argument("-o", "--output", metavar="MODEL", required=True, help="the file to write")
+    train.add_argument("--preset", choices=PRESETS, default="paper", help="the kind of grammar")
+    train.add_argument("--horizontal", metavar="H", type=_at_least(0), help="siblings to remember")
+    train.add_argument("--vertical", metavar="V", type=_at_least(0), help="ancestors to remember")
+
+    parse = command("parse", "parse a sentence a line into a tree a line", _running, _encoding)
+    parse.add_argument("model", metavar="MODEL", help=_MODEL)
+    parse.add_argument(
+        "file", metavar="FILE", nargs="?", default="-", help="default: standard input"
+    )
+    parse.add_argument("--json", action="store_true", help="print an object a line")
+
+    simulate = command("simulate", "count a simulated user's corrections", _running, _reading)
+    simulate.add_argument("model", metavar="MODEL", help=_MODEL)
+    simulate.add_argument("treebanks", metavar="GOLD", nargs="+", help=_TREEBANK)
+    simulate.add_argument("--json", action="store_true", help="print one object")
+    simulate.add_argument("--trace", metavar="FILE", help="write every proposal, as JSON Lines")
+
+    evaluate = command("evaluate", "score any parser's trees against gold trees", _reading)
+    evaluate.add_argument("gold", metavar="GOLD", help=_TREEBANK)
+    evaluate.add_argument("predicted", metavar="PREDICTED", help="the same sentences, in order")
+    evaluate.add_argument("--json", action="store_true", help="print one object")
+    return parser
+
+
+def _running(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("running the model")
+    group.add_argument("--device", default="cpu", help="cpu (the default), cuda, cuda:1, ...")
+    group.add_argument("--backend", choices=BACKENDS, help="default: the device's fastest")
+    group.add_argument("--threads", metavar="N", type=_at_least(1), help="default: all cores")
+    group.add_argument("--decoder", choices=DECODERS, help="default: the model's own")
+
+
+def _encoding(parser: ArgumentParser) -> None:
+    parser.add_argument("--encoding", help="of the input (default: detected)")
+
+
+def _reading(parser: ArgumentParser) -> None:
+    _encoding(parser)
+    group = parser.add_argument_group("reading treebanks")
+    group.add_argument(
+        "--dialect", help="penn, lemmas, corpussearch or icepahc (default: detected)"
+    )
+    group.add_argument("--skip-bad", action="store_true", help="report and skip malformed trees")
+    group.add_argument("--keep-function-tags", action="store_true", help="leave NP-SBJ as it is")
+
+
+def _at_least(minimum: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not text.isdecimal() or int(text) < minimum:
+            raise ArgumentTypeError(f"expected a whole number from {minimum} up, not {text!r}")
+        return int(text)
+
+    return whole_number

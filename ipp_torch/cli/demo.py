@@ -1,0 +1,63 @@
+"""`ipp-torch demo`"""
+
+from argparse import Namespace
+from functools import partial
+
+from nltk import Tree
+
+from ipp_torch.cli.models import configure
+from ipp_torch.evaluation.simulation import simulate
+from ipp_torch.experiment.bundled import DEMO
+from ipp_torch.experiment.results import summary
+from ipp_torch.experiment.runner import run_experiment
+from ipp_torch.grammar.grammar import Grammar
+from ipp_torch.parsing.parser import Parser
+from ipp_torch.parsing.session import Session
+from ipp_torch.treebank.constituents import preorder
+
+_ABOUT = """\
+Interactive Predictive Parsing: you correct the first wrong constituent, which validates all
+before it, and the parser predicts the rest again. The bundled trees are few and model-labelled,
+so the figures below illustrate the method and are not results.
+"""
+_NEXT = """
+For real data, the Penn Treebank sample that NLTK downloads:
+
+    ipp-torch run configs/wsj-sample.toml"""
+
+
+def main(arguments: Namespace) -> None:
+    print(_ABOUT, flush=True)
+    parser = configure(Parser(Grammar.from_trees(DEMO.data.train.read())), arguments)
+    short = [tree for tree in DEMO.data.test.read() if len(tree.leaves()) <= 11]
+    _show_corrections(parser, max(short, key=partial(_how_instructive, parser)))
+    print(summary(run_experiment(DEMO, partial(configure, arguments=arguments))))
+    print(_NEXT)
+
+
+def _how_instructive(parser: Parser, gold: Tree) -> tuple[bool, int]:
+    report = simulate(parser, [gold])
+    return report.corrections == 2, report.edits - report.corrections
+
+
+def _show_corrections(parser: Parser, gold: Tree) -> None:
+    wanted, session = preorder(gold), parser.interact(gold.leaves())
+    print("The parser proposes:\n")
+    _draw(session)
+    while session.constituents != wanted:
+        pairs = enumerate(zip(session.constituents, wanted, strict=False))
+        at, (wrong, right) = next((at, pair) for at, pair in pairs if pair[0] != pair[1])
+        session.correct(right, at)
+        words = " ".join(session.words[right.start : right.end])
+        print(f'Correction {session.corrections}: {wrong} should be {right}, "{words}".')
+        print("The parser keeps what is validated (*) and predicts the rest:\n")
+        _draw(session)
+    edits = simulate(parser, [gold]).edits
+    print(f"Right after {session.corrections} corrections. Post-editing takes {edits} edits.\n")
+
+
+def _draw(session: Session) -> None:
+    tree = session.tree
+    for node in list(tree.subtrees())[1 : len(session.validated) + 1]:
+        node.set_label(f"{node.label()}*")
+    (tree[0] if len(tree) == 1 else tree).pretty_print(unicodelines=True)

@@ -1,0 +1,39 @@
+"""Run a command, and turn whatever stops it into one message and an exit status."""
+
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ipp_torch.cli.arguments import build_parser
+from ipp_torch.errors import InputError
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    arguments = build_parser().parse_args(argv)
+    logger, messages = logging.getLogger("ipp_torch"), logging.StreamHandler()
+    logger.addHandler(messages)
+    logger.setLevel(logging.INFO)
+    try:
+        status = import_module(f"ipp_torch.cli.{arguments.command}").main(arguments)
+        sys.stdout.flush()
+        return status or 0
+    except InputError as error:
+        print(f"ipp-torch: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("ipp-torch: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more at exit, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    finally:
+        logger.removeHandler(messages)

@@ -1,0 +1,22 @@
+"""`ipp-torch run`"""
+
+import logging
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+from ipp_torch.cli.models import configure
+from ipp_torch.experiment.config import load_config
+from ipp_torch.experiment.results import summary, write_results
+from ipp_torch.experiment.runner import run_experiment
+
+logger = logging.getLogger("ipp_torch")
+
+
+def main(arguments: Namespace) -> None:
+    config = load_config(arguments.config)
+    folder = Path(arguments.out or Path("results", Path(arguments.config).stem))
+    results = run_experiment(config, partial(configure, arguments=arguments))
+    print(summary(results))
+    write_results(results, folder)
+    logger.info("The results are in %s", folder)

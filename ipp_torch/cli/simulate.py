@@ -1,0 +1,31 @@
+"""`ipp-torch simulate`"""
+
+import json
+from argparse import Namespace
+from functools import partial
+from typing import TextIO
+
+from nltk import Tree
+
+from ipp_torch.cli.models import load_parser
+from ipp_torch.cli.treebanks import read_trees
+from ipp_torch.evaluation.simulation import simulate
+from ipp_torch.experiment.tables import print_figures
+from ipp_torch.files import atomic_writer
+from ipp_torch.treebank.writing import format_tree
+
+
+def main(arguments: Namespace) -> None:
+    parser = load_parser(arguments)
+    trees = read_trees(arguments, *arguments.treebanks)
+    if arguments.trace:
+        with atomic_writer(arguments.trace) as file:
+            report = simulate(parser, trees, trace=partial(_write_trace, file))
+    else:
+        report = simulate(parser, trees)
+    print_figures(report.as_dict(), arguments.json)
+
+
+def _write_trace(file: TextIO, gold: Tree, proposals: list[Tree]) -> None:
+    record = {"gold": format_tree(gold), "proposals": [format_tree(tree) for tree in proposals]}
+    print(json.dumps(record, ensure_ascii=False), file=file)

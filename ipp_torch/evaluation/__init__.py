@@ -1,0 +1,1 @@
+"""The measures of the papers: parsing quality, annotation effort and confidence."""

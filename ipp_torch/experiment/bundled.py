@@ -1,0 +1,14 @@
+"""The experiment on the treebank that ships with the package."""
+
+from pathlib import Path
+
+from ipp_torch.experiment.config import Config, Data, ModelConfig
+from ipp_torch.experiment.split import Split
+
+_TREEBANK = (str(Path(__file__).parents[1] / "data" / "demo.mrg"),)
+
+DEMO = Config(
+    title="Bundled treebank (model-labelled)",
+    data=Data(train=Split(_TREEBANK, first=260), test=Split(_TREEBANK, last=50)),
+    models=tuple(ModelConfig("paper", horizontal=0, vertical=vertical) for vertical in range(3)),
+)

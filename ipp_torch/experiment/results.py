@@ -1,0 +1,62 @@
+"""An experiment's results as a table, and as files that say how they were obtained."""
+
+import json
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+
+from ipp_torch import __version__
+from ipp_torch.errors import InputError
+from ipp_torch.experiment.runner import ModelResult, Results
+from ipp_torch.experiment.tables import table
+from ipp_torch.files import write_atomically
+
+_HEADER = "model", "F1", "TCER", "TCAC", "effort saved", "corrections", "seconds"
+
+
+def summary(results: Results) -> str:
+    config, tested = results.config, results.models[0].report.sentences
+    parts = [
+        f"{config.title}: trained on {results.training_trees:,} trees, tested on {tested:,}",
+        table(_HEADER, [_row(result) for result in results.models]),
+    ]
+    if any(model.published for model in config.models):
+        corpus = f", on {config.published_on}" if config.published_on else ""
+        parts.append(f"In brackets: the papers' figures{corpus}.")
+    return "\n\n".join(parts)
+
+
+def _row(result: ModelResult) -> list[str]:
+    cells = [result.name if result.decoder == "viterbi" else f"{result.name}, {result.decoder}"]
+    for metric in "f1", "tcer", "tcac", "reduction":
+        ours, theirs = (".1%", ".0%") if metric == "reduction" else (".3f", ".2f")
+        cells.append(format(getattr(result.report, metric), ours))
+        if result.model.published:
+            cells[-1] += f" ({getattr(result.model.published, metric):{theirs}})"
+    return [*cells, f"{result.report.corrections:,}", f"{result.seconds:.2f}"]
+
+
+def write_results(results: Results, folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot make this folder: {str(error.strerror).lower()}"
+        ) from None
+    versions = {"ipp-torch": __version__, "python": platform.python_version()}
+    versions |= {package: version(package) for package in ("torch", "numba", "nltk")}
+    setting = {"config": asdict(results.config), "versions": versions, **results.machine}
+    models = [
+        {"model": each.name, "decoder": each.decoder, "grammar": each.grammar}
+        | each.report.as_dict()
+        | {"seconds": each.seconds}
+        for each in results.models
+    ]
+    write_atomically(folder / "results.json", _json(setting | {"results": models}) + "\n")
+    markdown = f"# {summary(results)}\n\n## Setting\n\n```json\n{_json(setting)}\n```\n"
+    write_atomically(folder / "results.md", markdown)
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, indent=2, ensure_ascii=False)

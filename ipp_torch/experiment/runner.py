@@ -1,0 +1,58 @@
+"""Train and test each model of an experiment."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+
+from ipp_torch.evaluation.metrics import Report
+from ipp_torch.evaluation.simulation import simulate
+from ipp_torch.experiment.config import Config, ModelConfig
+from ipp_torch.grammar.grammar import Grammar
+from ipp_torch.parsing.parser import Parser, engine_of
+
+
+@dataclass(frozen=True)
+class ModelResult:
+    model: ModelConfig
+    name: str
+    decoder: str
+    grammar: str  # its size
+    report: Report
+    seconds: float  # of the simulation
+
+
+@dataclass(frozen=True)
+class Results:
+    config: Config
+    training_trees: int
+    machine: dict[str, object]
+    models: list[ModelResult]
+
+
+def run_experiment(config: Config, configure: Callable[[Parser], Parser]) -> Results:
+    """`configure` puts each parser on its device and back end."""
+    train, test = config.data.train.read(), config.data.test.read()
+    results = []
+    for model in config.models:
+        grammar = Grammar.from_trees(train, horizontal=model.horizontal, vertical=model.vertical)
+        parser = configure(Parser(grammar, decoder=model.decoder or "viterbi"))
+        simulate(parser, test[:1])  # so that loading the kernels is not timed
+        started = time.perf_counter()
+        report = simulate(parser, test)
+        seconds = time.perf_counter() - started
+        name = f"{model.preset}, h={model.horizontal}, v={model.vertical}"
+        results.append(
+            ModelResult(model, name, parser.decoder, grammar.extra_repr(), report, seconds)
+        )
+    return Results(config, len(train), describe_machine(parser), results)
+
+
+def describe_machine(parser: Parser) -> dict[str, object]:
+    device = parser.grammar.binary_weights.device
+    return {
+        "device": torch.cuda.get_device_name(device) if device.type == "cuda" else str(device),
+        "backend": engine_of(parser).chart_type.backend,
+        "threads": parser.threads or torch.get_num_threads(),
+    }

@@ -1,0 +1,1 @@
+"""Probabilistic context-free grammars: counted from trees, weighted by parameters, stored."""

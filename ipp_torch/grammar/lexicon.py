@@ -1,0 +1,53 @@
+"""The rules that produce words."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor, nn
+
+UNKNOWN_WORD = math.log(1e-7)
+
+
+class Lexicon(nn.Module):
+    """One log weight for each word and tag seen together. An unknown word may take any tag."""
+
+    def __init__(
+        self,
+        words: Sequence[str],
+        tags: int,
+        entries: Int[np.ndarray, "entries 2"],  # word and tag, sorted
+        weights: Float[np.ndarray, "entries"],
+    ) -> None:
+        super().__init__()
+        self.words, self.tags, self.entries = list(words), tags, entries
+        self.weights = nn.Parameter(torch.tensor(weights, dtype=torch.float32))
+        self._numbers = {word: number for number, word in enumerate(words)}
+        # The word after the last is the unknown one, with no entries.
+        self._entries_from = np.searchsorted(entries[:, 0], np.arange(len(words) + 2))
+
+    @classmethod
+    def from_weights(cls, log_weights: Mapping[tuple[str, int], float], tags: int) -> "Lexicon":
+        pairs = sorted(log_weights)
+        numbers: dict[str, int] = {}
+        entries = [(numbers.setdefault(word, len(numbers)), tag) for word, tag in pairs]
+        weights = np.array([log_weights[pair] for pair in pairs])
+        return cls(list(numbers), tags, np.array(entries).reshape(-1, 2), weights)
+
+    def forward(self, sentences: Sequence[Sequence[str]]) -> Float[Tensor, "words tags"]:
+        """Score the words of all the sentences, one sentence after another."""
+        unknown = len(self.words)
+        words = np.array([self._numbers.get(word, unknown) for each in sentences for word in each])
+        first, stop = self._entries_from[words], self._entries_from[words + 1]
+        position = np.repeat(np.arange(len(words)), stop - first)
+        entry = np.arange(len(position)) + (stop - np.cumsum(stop - first))[position]
+
+        scores = np.full((len(words), self.tags), -np.inf)
+        scores[words == unknown] = UNKNOWN_WORD
+        places = np.stack([entry, position * self.tags + self.entries[entry, 1]])
+        entry_index, score_index = torch.from_numpy(places).to(self.weights.device)
+        return (
+            torch.from_numpy(scores).to(self.weights).put_(score_index, self.weights[entry_index])
+        )

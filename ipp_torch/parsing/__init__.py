@@ -1,0 +1,1 @@
+"""From sentences to trees: in bulk, as distributions, or one correction at a time."""

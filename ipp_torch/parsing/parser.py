@@ -1,0 +1,75 @@
+"""The parser: a grammar, a decoder and a back end."""
+
+from collections.abc import Sequence
+
+import torch
+from nltk import Tree
+from torch import nn
+
+from ipp_torch.chart.backends import chart_type
+from ipp_torch.choices import DECODERS
+from ipp_torch.errors import InputError
+from ipp_torch.files import StrPath
+from ipp_torch.grammar import storage
+from ipp_torch.grammar.grammar import Grammar
+from ipp_torch.parsing import model_file
+from ipp_torch.parsing.batch import Batch, Words
+from ipp_torch.parsing.engine import Engine
+from ipp_torch.parsing.session import Session
+from ipp_torch.treebank.constituents import Constituent, build_tree
+
+
+class Parser(nn.Module):
+    """Parses in bulk or interactively, on the device that its parameters are on.
+
+    `backend` defaults to the fastest for that device, and `threads` to PyTorch's setting.
+    """
+
+    def __init__(
+        self,
+        grammar: Grammar,
+        *,
+        decoder: str = "viterbi",
+        backend: str | None = None,
+        threads: int | None = None,
+    ) -> None:
+        super().__init__()
+        self.grammar, self.decoder, self.backend, self.threads = grammar, decoder, backend, threads
+
+    @classmethod
+    def load(cls, path: StrPath) -> "Parser":
+        """Read a model file, onto the CPU."""
+        arrays = model_file.read(path)
+        try:
+            return cls(storage.from_arrays(arrays), **storage.from_json_array(arrays["parser"]))
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(f"{path}: the model file is not well formed: {error}") from None
+
+    def save(self, path: StrPath) -> None:
+        settings = storage.to_json_array({"decoder": self.decoder})
+        model_file.write(path, storage.to_arrays(self.grammar) | {"parser": settings})
+
+    def parse(self, sentences: Sequence[Words]) -> list[Tree]:
+        """One tree for each list of words, in the same order."""
+        engine, root = engine_of(self), self.grammar.root
+
+        def parse_batch(batch: Batch, _: list[int]) -> list[Tree]:
+            proposals = zip(
+                batch.sentences, batch.propose(batch.chart(engine.summing)), strict=True
+            )
+            return [build_tree(root, words, proposal.constituents) for words, proposal in proposals]
+
+        return engine.run(parse_batch, sentences, "parsing")
+
+    def interact(self, words: Words, validated: Sequence[Constituent] = ()) -> Session:
+        """Start correcting a sentence, or carry on from a prefix that is already validated."""
+        return Session(engine_of(self), words, validated)
+
+
+def engine_of(parser: Parser) -> Engine:
+    if parser.decoder not in DECODERS:
+        raise InputError(f"there is no decoder {parser.decoder!r}: choose {' or '.join(DECODERS)}")
+    charts = chart_type(parser.backend, parser.grammar.binary_weights.device)
+    # PyTorch spreads its own operations over the cores.
+    threads = parser.threads or torch.get_num_threads() if charts.wants_threads else 1
+    return Engine(parser.grammar, charts, parser.decoder == "posterior", threads)

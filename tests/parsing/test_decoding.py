@@ -1,0 +1,109 @@
+"""The chart and the walk, on every back end, against enumeration."""
+
+import random
+
+import pytest
+import torch
+from oracle import (
+    best_weight,
+    random_case,
+    random_grammar,
+    random_prefix,
+    random_tree,
+    starting_with,
+    weight_of,
+)
+
+from ipp_torch import Grammar, InputError, Parser, preorder, simulate
+from ipp_torch.chart.masks import SentenceMask
+from ipp_torch.choices import DECODERS
+from ipp_torch.parsing.batch import Batch
+from ipp_torch.parsing.parser import engine_of
+
+
+@pytest.mark.parametrize("seed", range(21))
+def test_the_best_tree_is_the_best_of_all(make_parser, seed):
+    case = random_case(seed)
+    (tree,) = make_parser(case.grammar).parse([case.words])
+    found = weight_of(case.derivations, preorder(tree))
+    assert found == pytest.approx(best_weight(case.derivations), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(21))
+def test_the_best_tree_after_a_prefix_is_the_best_that_starts_with_it(make_parser, seed):
+    case = random_case(seed)
+    prefix = random_prefix(case)
+    allowed = starting_with(case.derivations, prefix)
+    session = make_parser(case.grammar).interact(case.words, prefix)
+    assert weight_of(allowed, session.constituents) == pytest.approx(best_weight(allowed), abs=1e-4)
+
+
+def masked_parse(parser, words, prefix):
+    engine, mask = engine_of(parser), SentenceMask(len(words))
+    labels = [label for label, _ in parser.grammar.encode(prefix)]
+    mask.start_with([(label, c.start, c.end) for label, c in zip(labels, prefix, strict=True)])
+    with torch.no_grad():
+        batch = Batch(parser.grammar, engine.chart_type, [words], masks=[mask])
+        return batch.propose(batch.chart(engine.summing))[0].constituents
+
+
+@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_reusing_the_chart_equals_a_full_masked_parse(make_parser, decoder, seed):
+    case = random_case(seed)
+    parser, prefix = make_parser(case.grammar, decoder=decoder), random_prefix(case)
+    incremental = parser.interact(case.words, prefix).constituents
+    assert incremental == masked_parse(parser, case.words, prefix)
+
+
+def test_reusing_the_chart_equals_a_full_masked_parse_on_a_treebank(demo_grammar, demo_train):
+    parser = Parser(demo_grammar)
+    for number, tree in enumerate(demo_train[:60]):
+        prefix = preorder(tree)[: number % 9 + 1]
+        incremental = parser.interact(tree.leaves(), prefix).constituents
+        assert incremental == masked_parse(parser, tree.leaves(), prefix)
+
+
+def traces(parser, trees):
+    found = []
+    simulate(parser, trees, trace=lambda _, proposals: found.append(proposals))
+    return found
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_back_ends_agree_even_where_the_grammar_has_nothing(make_parser, decoder, seed):
+    rng = random.Random(seed)
+    training = [random_tree(rng, 4) for _ in range(3)]
+    grammars = random_grammar(rng), Grammar.from_trees(training, preset="paper", vertical=2)
+    trees = [random_tree(rng, length, "ABZ", "Axyz", "uvwq") for length in (1, 2, 4, 6)]
+    reference = Parser(grammars[seed % 2], decoder=decoder, backend="torch")
+    parser = make_parser(grammars[seed % 2], decoder=decoder)
+    assert traces(parser, trees) == [traces(reference, [tree])[0] for tree in trees]
+
+
+def test_trees_do_not_depend_on_the_batch_or_the_threads(demo_train, demo_test):
+    grammar = Grammar.from_trees(demo_train, preset="paper", vertical=0)  # it ties often
+    sentences = [tree.leaves() for tree in demo_test]
+    alone = [Parser(grammar).parse([words])[0] for words in sentences]
+    assert [tree.leaves() for tree in alone] == sentences
+    assert Parser(grammar, threads=1).parse(sentences) == alone
+    assert Parser(grammar, threads=3).parse(sentences) == alone
+    assert Parser(grammar, backend="torch").parse(sentences) == alone
+
+
+def test_back_ends_give_the_same_trees_on_wsj(wsj_grammar, wsj_test):
+    sentences = [tree.leaves() for tree in wsj_test[:25]]
+    fused = Parser(wsj_grammar, backend="numba").parse(sentences)
+    assert Parser(wsj_grammar, backend="torch").parse(sentences) == fused
+
+
+def test_a_sentence_without_a_parse_gets_its_longest_fragments(make_parser, demo_grammar):
+    (tree,) = make_parser(demo_grammar).parse([[".", ".", "the", "dog"]])
+    assert [child.leaves() for child in tree] == [["."], ["."], ["the", "dog"]]
+
+
+@pytest.mark.parametrize("sentence", [[], "not split into words"])
+def test_a_sentence_is_a_list_of_words(demo_grammar, sentence):
+    with pytest.raises(InputError, match="sentence 1 must be a list"):
+        Parser(demo_grammar).parse([["fine"], sentence])
