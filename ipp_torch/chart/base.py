@@ -14,6 +14,8 @@ from ipp_torch.chart.program import Program
 
 # Label numbers for validated constituents whose label the grammar has never seen.
 NEW_PHRASE, NEW_TAG = -1, -2
+# Fragments with one label can have several symbols. Of those this close, the first one wins.
+ROW_TOLERANCE = 1e-4
 
 
 def tie_tolerance(summing: bool, best: Any) -> Any:

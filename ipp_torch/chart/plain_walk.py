@@ -18,7 +18,16 @@ import torch
 from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
-from ipp_torch.chart.base import NEW_TAG, Chart, OpenEntries, Request, Walks, pack, tie_tolerance
+from ipp_torch.chart.base import (
+    NEW_TAG,
+    ROW_TOLERANCE,
+    Chart,
+    OpenEntries,
+    Request,
+    Walks,
+    pack,
+    tie_tolerance,
+)
 from ipp_torch.chart.program import to_device
 from ipp_torch.chart.semirings import log_semiring
 
@@ -170,7 +179,9 @@ class Walker:
     ) -> Int[Tensor, "requests"]:
         """The row that stands for a constituent; -1 for a label that the grammar lacks."""
         tables = self.tables
-        best, row = offered.where(tables.row_label == label[:, None], ZERO).max(1)
+        offered = offered.where(tables.row_label == label[:, None], ZERO)
+        best = offered.amax(1)
+        row = (offered >= best[:, None] - ROW_TOLERANCE).int().argmax(1)
         symbol = tables.symbol_in_context[tables.context[frame.phrase], label.clamp(min=0)]
         return row.where(best > ZERO, tables.top_row[symbol]).where(label >= 0, -1)
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from ipp_torch.chart import base
+from ipp_torch.chart.base import ROW_TOLERANCE, tie_tolerance
 from ipp_torch.chart.cpu.arrays import Arrays, one, plus, times, zero
 from ipp_torch.chart.cpu.inside import splits_of
 from ipp_torch.chart.cpu.simd import inline
 from ipp_torch.chart.program import Program
 
 LABEL, END, ROW, IS_RANKED = range(4)
-_tie_tolerance = inline(base.tie_tolerance)
+_tie_tolerance = inline(tie_tolerance)
 
 
 class Frame(NamedTuple):
@@ -170,7 +170,8 @@ def _offer(
         found[LABEL], found[END], found[IS_RANKED] = label, end, 0
         candidates.scores[place] = candidates.row_scores[place] = zero(summing)
     candidates.scores[place] = plus(summing, candidates.scores[place], score)
-    if score > candidates.row_scores[place]:
+    to_beat = candidates.row_scores[place]
+    if score > (to_beat * (1 + ROW_TOLERANCE) if summing else to_beat + ROW_TOLERANCE):
         candidates.found[place, ROW], candidates.row_scores[place] = row, score
     return count
 
