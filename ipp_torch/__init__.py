@@ -8,7 +8,10 @@ if TYPE_CHECKING:
     from ipp_torch.evaluation.metrics import Report
     from ipp_torch.evaluation.simulation import simulate
     from ipp_torch.grammar.grammar import Grammar
+    from ipp_torch.parsing.constraints import ConstraintError, Forbid, Prefix, Require, Tags
+    from ipp_torch.parsing.forest import Forest
     from ipp_torch.parsing.parser import Parser
+    from ipp_torch.parsing.sentcfg import from_sentcfg, to_sentcfg
     from ipp_torch.parsing.session import Session
     from ipp_torch.treebank.constituents import Constituent, preorder
     from ipp_torch.treebank.reading import read_treebank
@@ -16,34 +19,45 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Constituent",
+    "ConstraintError",
+    "Forbid",
+    "Forest",
     "Grammar",
     "InputError",
     "Parser",
+    "Prefix",
     "Report",
+    "Require",
     "Session",
+    "Tags",
+    "from_sentcfg",
     "preorder",
     "read_treebank",
     "simulate",
+    "to_sentcfg",
 ]
 
 # Names load on first use, so that `ipp-torch --help` need not wait for torch.
-_MODULES = {
-    "Constituent": "treebank.constituents",
-    "Grammar": "grammar.grammar",
-    "InputError": "errors",
-    "Parser": "parsing.parser",
-    "Report": "evaluation.metrics",
-    "Session": "parsing.session",
-    "preorder": "treebank.constituents",
-    "read_treebank": "treebank.reading",
-    "simulate": "evaluation.simulation",
+_NAMES_BY_MODULE = {
+    "errors": ["InputError"],
+    "evaluation.metrics": ["Report"],
+    "evaluation.simulation": ["simulate"],
+    "grammar.grammar": ["Grammar"],
+    "parsing.constraints": ["ConstraintError", "Forbid", "Prefix", "Require", "Tags"],
+    "parsing.forest": ["Forest"],
+    "parsing.parser": ["Parser"],
+    "parsing.sentcfg": ["from_sentcfg", "to_sentcfg"],
+    "parsing.session": ["Session"],
+    "treebank.constituents": ["Constituent", "preorder"],
+    "treebank.reading": ["read_treebank"],
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -52,9 +52,14 @@ def wsj_test(data_dir):
 
 
 @pytest.fixture(params=BACKENDS)
-def make_parser(request):
+def backend(request):
     """One suite runs over every back end."""
-    return partial(Parser, backend=request.param)
+    return request.param
+
+
+@pytest.fixture
+def make_parser(backend):
+    return partial(Parser, backend=backend)
 
 
 @pytest.fixture(scope="session")

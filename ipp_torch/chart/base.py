@@ -32,7 +32,7 @@ class Potentials(NamedTuple):
     binary: Float[Tensor, "binary_rules"]
     unary: Float[Tensor, "unary_rules"]
     lexical: Float[Tensor, "tags length*sentences"]
-    gates: Float[Tensor, "channels cells"] | None
+    gates: Float[Tensor, "channels cells"] | None = None
 
     def in_order_of(
         self, tables: Program
@@ -114,6 +114,10 @@ class Chart(ABC):
     @abstractmethod
     def open_entries(self, requests: Sequence[Request]) -> OpenEntries:
         """Where an outside pass starts, to give posteriors conditioned on the prefixes."""
+
+    def has_range(self) -> bool:
+        """Whether this back end's numbers can hold potentials as far apart as these."""
+        return True
 
     def step_limit(self, requests: Sequence[Request]) -> int:
         """No walk is longer: n words have under 2n spans, each with one unary chain."""

@@ -2,6 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import torch
@@ -37,6 +39,7 @@ class FusedChart(Chart):
         entries: Tensor = _LogInside.apply(self, rows, cells, *self.potentials)
         return entries
 
+    @cached_property
     def spread(self) -> float:
         """How far, in nats, rule weights and gates can push the rows of a cell apart."""
         binary, unary, _, gates = self.potentials
@@ -53,26 +56,46 @@ def _largest(log_weights: Tensor | None) -> float:
 
 class _LogInside(torch.autograd.Function):
     @staticmethod
-    def forward(
-        ctx: Any, chart: FusedChart, rows: Tensor, cells: Tensor, *potentials: Any
-    ) -> Tensor:
+    def forward(ctx: Any, chart: FusedChart, rows: Tensor, cells: Tensor, *potentials: Any) -> Any:
         ctx.chart = chart
         ctx.save_for_backward(rows, cells, *potentials)
         return chart.read(rows, cells)
 
     @staticmethod
-    def backward(ctx: Any, seeds: Tensor) -> tuple[Tensor | None, ...]:
-        chart, (rows, cells, *potentials) = ctx.chart, ctx.saved_tensors
+    def backward(ctx: Any, seeds: Tensor) -> Any:
+        rows, cells, *potentials = ctx.saved_tensors
         wanted = ctx.needs_input_grad[3:]
-        if not torch.is_grad_enabled():
-            return None, None, None, *chart.outside(rows, cells, seeds, wanted)
-        # The caller means to differentiate the gradient, which takes the plain recurrence.
-        # Views keep the gradients apart when one potential was computed from another.
-        views: list[Any] = [each if each is None else each.view_as(each) for each in potentials]
-        plain = PlainChart(chart.program, chart.layout, Potentials(*views), summing=True)
-        entries = plain.log_inside(rows, cells)
-        inputs = [view for view, needed in zip(views, wanted, strict=True) if needed]
-        found = iter(
-            torch.autograd.grad(entries, inputs, seeds, create_graph=True, allow_unused=True)
-        )
-        return None, None, None, *(next(found) if needed else None for needed in wanted)
+        gradients = iter(_Outside.apply(ctx.chart, wanted, rows, cells, seeds, *potentials))
+        return None, None, None, *(next(gradients) if needed else None for needed in wanted)
+
+
+class _Outside(torch.autograd.Function):
+    """Whoever differentiates the outside pass pays for the plain recurrence, and nobody else."""
+
+    @staticmethod
+    def forward(ctx: Any, chart: FusedChart, wanted: Sequence[bool], *inputs: Any) -> Any:
+        ctx.chart, ctx.wanted = chart, wanted
+        ctx.save_for_backward(*inputs)
+        rows, cells, seeds = inputs[:3]
+        return tuple(compress(chart.outside(rows, cells, seeds, wanted), wanted))
+
+    @staticmethod
+    def backward(ctx: Any, *upstream: Tensor) -> Any:
+        rows, cells, *inputs = ctx.saved_tensors
+        needed, going_higher = ctx.needs_input_grad[4:], torch.is_grad_enabled()
+        with torch.enable_grad():
+            # Views keep the gradients apart when one input was computed from another.
+            seeds, *potentials = inputs = [x if x is None else x.view_as(x) for x in inputs]
+            plain = PlainChart(ctx.chart.program, ctx.chart.layout, Potentials(*potentials), True)
+            wanted = list(compress(potentials, ctx.wanted))
+            first = _gradients([plain.log_inside(rows, cells)], wanted, [seeds], True)
+            second = iter(_gradients(first, list(compress(inputs, needed)), upstream, going_higher))
+        return None, None, None, None, *(next(second) if each else None for each in needed)
+
+
+def _gradients(
+    outputs: Sequence[Tensor], inputs: Sequence[Tensor], seeds: Sequence[Tensor], with_graph: bool
+) -> tuple[Tensor, ...]:
+    return torch.autograd.grad(
+        outputs, inputs, seeds, create_graph=with_graph, materialize_grads=True
+    )

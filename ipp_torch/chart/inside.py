@@ -56,7 +56,7 @@ class Inside:
         left_rows, right_rows = self.tables.pair_left[pairs], self.tables.pair_right[pairs]
         first = width - 1 if kind & RIGHT_NARROW else 1
         last = 1 if kind & LEFT_NARROW else width - 1
-        if first > last:
+        if first > last or not len(left_rows):
             return self._zeros(len(left_rows), width)
         spans, splits = self.layout.spans(width), range(first, last + 1)
         left = [chart[split][..., left_rows, :spans] for split in splits]

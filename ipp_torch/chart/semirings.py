@@ -1,6 +1,6 @@
 """Semirings for the plain chart, with torch-struct's method names and an exact zero."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import torch
 from jaxtyping import Float, Int
@@ -45,17 +45,57 @@ class LogSemiring(MaxSemiring):
 
     def sum(self, terms: Tensor) -> Tensor:
         shift = super().sum(terms.detach()).nan_to_num(neginf=0.0)
-        return _safe_log((terms - shift[..., None]).exp().sum(-1)) + shift
+        return safe_log((terms - shift[..., None]).exp().sum(-1)) + shift
 
     def sum_by(self, terms: Tensor, group: Tensor, groups: int) -> Tensor:
         shift = super().sum_by(terms.detach(), group, groups).nan_to_num(neginf=0.0)
         shifted = (terms - shift.index_select(-2, group)).exp()
-        return _safe_log(torch.zeros_like(shift).index_add(-2, group, shifted)) + shift
+        return safe_log(torch.zeros_like(shift).index_add(-2, group, shifted)) + shift
 
 
-def _safe_log(total: Tensor) -> Tensor:
+def safe_log(total: Tensor) -> Tensor:
     is_zero = total == 0
     return total.masked_fill(is_zero, 1.0).log().masked_fill(is_zero, -torch.inf)
+
+
+class TorchStructSemiring:
+    """Adapts one of torch-struct's semirings, whose values have one more, leading, dimension.
+
+    They have no exact zero: a very negative number stands in for it, which takes double precision.
+    """
+
+    _LOG_ZERO = -1e9
+
+    def __init__(self, semiring: Any) -> None:
+        self.semiring = semiring
+        one = semiring.one_(semiring.convert(torch.zeros(1)))
+        self.takes_logs = bool(one.flatten()[0] == 0)
+
+    def convert(self, log_weights: Tensor) -> Tensor:
+        log_weights = log_weights.double().clamp(min=self._LOG_ZERO)
+        return self.semiring.convert(log_weights if self.takes_logs else log_weights.exp())
+
+    def unconvert(self, values: Tensor) -> Tensor:
+        return self.semiring.unconvert(values)
+
+    def mul(self, left: Tensor, right: Tensor) -> Tensor:
+        return self.semiring.mul(left, right)
+
+    def sum(self, terms: Tensor) -> Tensor:
+        return self.semiring.sum(terms)
+
+    def sum_by(self, terms: Tensor, group: Tensor, groups: int) -> Tensor:
+        """The terms must be sorted by group. Groups of similar size are padded to the same."""
+        zero = self.convert(terms.new_full((1, terms.shape[-1]), -torch.inf))
+        padded = torch.cat([terms, zero], -2)
+        sizes = group.bincount(minlength=groups)
+        starts, rounded = sizes.cumsum(0) - sizes, 2 ** sizes.clamp(min=1).log2().ceil().long()
+        sums = []
+        for size in rounded.unique().tolist():
+            slots, chosen = torch.arange(size, device=group.device), rounded == size
+            index = (starts[chosen, None] + slots).where(slots < sizes[chosen, None], len(group))
+            sums.append(self.sum(padded[..., index, :].transpose(-1, -2)))
+        return torch.cat(sums, -2)[..., rounded.argsort(stable=True).argsort(), :]
 
 
 def log_semiring(summing: bool) -> Semiring:

@@ -48,6 +48,7 @@ def build_parser() -> ArgumentParser:
         "file", metavar="FILE", nargs="?", default="-", help="default: standard input"
     )
     parse.add_argument("--json", action="store_true", help="print an object a line")
+    parse.add_argument("--confidence", action="store_true", help="add posteriors; implies --json")
 
     simulate = command("simulate", "count a simulated user's corrections", _running, _reading)
     simulate.add_argument("model", metavar="MODEL", help=_MODEL)
@@ -59,6 +60,14 @@ def build_parser() -> ArgumentParser:
     evaluate.add_argument("gold", metavar="GOLD", help=_TREEBANK)
     evaluate.add_argument("predicted", metavar="PREDICTED", help="the same sentences, in order")
     evaluate.add_argument("--json", action="store_true", help="print one object")
+
+    confidence = command("confidence", "measure how posteriors find errors", _running, _reading)
+    confidence.add_argument("model", metavar="MODEL", help=_MODEL)
+    for flag, purpose in ("--dev", "sets the thresholds"), ("--test", "is measured"):
+        confidence.add_argument(flag, metavar="TREEBANK", nargs="+", required=True, help=purpose)
+    confidence.add_argument("--unconditioned", action="store_true", help="ignore the prefix")
+    confidence.add_argument("--json", action="store_true", help="print one object")
+    confidence.add_argument("--plot", metavar="FILE", help="draw the figures: .png, .pdf or .svg")
     return parser
 
 

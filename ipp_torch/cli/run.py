@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ipp_torch.cli.models import configure
 from ipp_torch.experiment.config import load_config
+from ipp_torch.experiment.plots import check_can_plot
 from ipp_torch.experiment.results import summary, write_results
 from ipp_torch.experiment.runner import run_experiment
 
@@ -16,6 +17,8 @@ logger = logging.getLogger("ipp_torch")
 def main(arguments: Namespace) -> None:
     config = load_config(arguments.config)
     folder = Path(arguments.out or Path("results", Path(arguments.config).stem))
+    if config.confidence:
+        check_can_plot("confidence.png")
     results = run_experiment(config, partial(configure, arguments=arguments))
     print(summary(results))
     write_results(results, folder)

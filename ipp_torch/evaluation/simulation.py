@@ -25,7 +25,7 @@ class Interactions:
 
     def __init__(self, batch: Batch, chart: Chart, gold: Sequence[Constituents]) -> None:
         self.batch, self.chart, self.gold = batch, chart, gold
-        requests = [batch.request(sentence, tree) for sentence, tree in enumerate(gold)]
+        requests = batch.requests(list(enumerate(gold)))
         ranking = chart.walk(requests).ranking
         self.corrected: list[list[int]] = []  # preorder positions
         self.tag_swaps: list[int] = []

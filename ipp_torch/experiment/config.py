@@ -9,6 +9,7 @@ from ipp_torch.experiment.toml_table import Table
 from ipp_torch.files import StrPath
 
 _LAST_WSJ_SECTION = 24
+_CONFIDENCES = ("unconditioned", "conditioned")
 
 Bound = TypeVar("Bound", int, str)
 
@@ -49,18 +50,29 @@ class Config:
     data: Data
     models: tuple[ModelConfig, ...]
     published_on: str | None = None
+    confidence: tuple[str, ...] = ()  # the kinds to measure
 
 
 def load_config(path: StrPath) -> Config:
     """Read and validate a config. Its treebanks are not looked for until `Split.read`."""
     table = Table.load(path)
-    table.allow_only("title", "published_on", "data", "models")
+    table.allow_only("title", "published_on", "confidence", "data", "models")
     return Config(
         title=table.require("title", str),
         data=_data(table.table("data")),
         models=tuple(map(_model, table.tables("models"))),
         published_on=table.get("published_on", str),
+        confidence=_confidence(table),
     )
+
+
+def _confidence(table: Table) -> tuple[str, ...]:
+    kinds = table.values.get("confidence", [])
+    if not isinstance(kinds, list) or any(kind not in _CONFIDENCES for kind in kinds):
+        raise table.error("confidence", f"'confidence' must be a list from {list(_CONFIDENCES)}")
+    if kinds and "dev" not in table.table("data").values:
+        raise table.error("confidence", "thresholds are chosen on [data.dev], which is missing")
+    return tuple(kinds)
 
 
 def _data(table: Table) -> Data:

@@ -8,11 +8,14 @@ from pathlib import Path
 
 from ipp_torch import __version__
 from ipp_torch.errors import InputError
+from ipp_torch.evaluation.confidence import ConfidenceReport
+from ipp_torch.experiment.plots import plot_confidence
 from ipp_torch.experiment.runner import ModelResult, Results
 from ipp_torch.experiment.tables import table
 from ipp_torch.files import write_atomically
 
 _HEADER = "model", "F1", "TCER", "TCAC", "effort saved", "corrections", "seconds"
+_STEPS_SHOWN = 13
 
 
 def summary(results: Results) -> str:
@@ -24,7 +27,34 @@ def summary(results: Results) -> str:
     if any(model.published for model in config.models):
         corpus = f", on {config.published_on}" if config.published_on else ""
         parts.append(f"In brackets: the papers' figures{corpus}.")
+    for name, report in _confidence_reports(results).items():
+        parts += [f"{name}:", confidence_table(report)]
     return "\n\n".join(parts)
+
+
+def _confidence_reports(results: Results) -> dict[str, ConfidenceReport]:
+    return {
+        f"{result.name}, {kind} confidence": report
+        for result in results.models
+        for kind, report in result.confidence.items()
+    }
+
+
+def confidence_table(report: ConfidenceReport) -> str:
+    header = ["step", "ACER", "CER", "detected", "own threshold", "its CER", "detected"]
+    rows = [
+        [
+            str(step["step"]),
+            f"{step['acer']:.3f}",
+            *"{cer:.3f} {detected:.0%}".format_map(step["global"]).split(),
+            *"{threshold:.2f} {cer:.3f} {detected:.0%}".format_map(step["per_step"]).split(),
+        ]
+        for step in report.steps[:_STEPS_SHOWN]
+    ]
+    threshold, area = report.steps[0]["global"]["threshold"], report.first_proposals.roc_area
+    return (
+        f"{table(header, rows)}\n\nGlobal threshold {threshold:.2f}; ROC area at step 0 {area:.3f}."
+    )
 
 
 def _row(result: ModelResult) -> list[str]:
@@ -51,11 +81,14 @@ def write_results(results: Results, folder: Path) -> None:
         {"model": each.name, "decoder": each.decoder, "grammar": each.grammar}
         | each.report.as_dict()
         | {"seconds": each.seconds}
+        | {"confidence": {kind: report.as_dict() for kind, report in each.confidence.items()}}
         for each in results.models
     ]
     write_atomically(folder / "results.json", _json(setting | {"results": models}) + "\n")
     markdown = f"# {summary(results)}\n\n## Setting\n\n```json\n{_json(setting)}\n```\n"
     write_atomically(folder / "results.md", markdown)
+    if reports := _confidence_reports(results):
+        plot_confidence(folder / "confidence.png", reports)
 
 
 def _json(value: object) -> str:

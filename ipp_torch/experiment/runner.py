@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import torch
 
+from ipp_torch.evaluation.confidence import ConfidenceReport, measure_confidence
 from ipp_torch.evaluation.metrics import Report
 from ipp_torch.evaluation.simulation import simulate
 from ipp_torch.experiment.config import Config, ModelConfig
@@ -21,6 +22,7 @@ class ModelResult:
     grammar: str  # its size
     report: Report
     seconds: float  # of the simulation
+    confidence: dict[str, ConfidenceReport]
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Results:
 def run_experiment(config: Config, configure: Callable[[Parser], Parser]) -> Results:
     """`configure` puts each parser on its device and back end."""
     train, test = config.data.train.read(), config.data.test.read()
+    dev = config.data.dev.read() if config.data.dev else []
     results = []
     for model in config.models:
         grammar = Grammar.from_trees(train, horizontal=model.horizontal, vertical=model.vertical)
@@ -42,9 +45,15 @@ def run_experiment(config: Config, configure: Callable[[Parser], Parser]) -> Res
         started = time.perf_counter()
         report = simulate(parser, test)
         seconds = time.perf_counter() - started
+        confidence = {
+            kind: measure_confidence(parser, dev, test, conditioned=kind == "conditioned")
+            for kind in config.confidence
+        }
         name = f"{model.preset}, h={model.horizontal}, v={model.vertical}"
         results.append(
-            ModelResult(model, name, parser.decoder, grammar.extra_repr(), report, seconds)
+            ModelResult(
+                model, name, parser.decoder, grammar.extra_repr(), report, seconds, confidence
+            )
         )
     return Results(config, len(train), describe_machine(parser), results)
 

@@ -3,19 +3,17 @@
 from collections.abc import Iterable
 
 import torch
-from nltk import Tree
+from nltk import PCFG, Tree
 from torch import nn
 
-from ipp_torch.chart.base import NEW_PHRASE, NEW_TAG
-from ipp_torch.chart.program import Move, Program, compile_program
 from ipp_torch.choices import PRESETS
 from ipp_torch.errors import InputError, suggest
-from ipp_torch.grammar import paper
+from ipp_torch.grammar import nltk_pcfg, paper
 from ipp_torch.grammar.counts import Counts
 from ipp_torch.grammar.lexicon import Lexicon
 from ipp_torch.grammar.rules import Rules
+from ipp_torch.grammar.structure import Structure
 from ipp_torch.grammar.symbols import Label
-from ipp_torch.treebank.constituents import Constituent
 
 
 class Grammar(nn.Module):
@@ -32,11 +30,20 @@ class Grammar(nn.Module):
         self.rules, self.lexicon, self.counts, self.horizontal = rules, lexicon, counts, horizontal
         self.binary_weights = nn.Parameter(torch.tensor(rules.binary_weights, dtype=torch.float32))
         self.unary_weights = nn.Parameter(torch.tensor(rules.unary_weights, dtype=torch.float32))
-        self.root = rules.symbols[-1].name
-        self.labels = rules.labels
-        self.topology = rules.topology()
-        self._label_numbers = {label: number for number, label in enumerate(self.labels)}
-        self._programs: dict[tuple[Move, ...] | None, Program] = {}
+        self.structure = Structure(rules)
+
+    @property
+    def labels(self) -> list[Label]:
+        """The `(name, is_tag)` of each place along the last axis of span scores and marginals."""
+        return list(self.structure.labels)
+
+    def label_index(self, name: str, is_tag: bool | None = None) -> int:
+        """The place of a label in `labels`. A name that is both kinds means the phrase."""
+        numbers = self.structure.numbers
+        for kind in (False, True) if is_tag is None else (is_tag,):
+            if (name, kind) in numbers:
+                return numbers[name, kind]
+        raise InputError(f"the grammar has no label {name!r}")
 
     @classmethod
     def from_trees(
@@ -53,25 +60,21 @@ class Grammar(nn.Module):
             raise InputError("a grammar needs at least one tree to learn from")
         return cls(*paper.estimate(counts, horizontal), counts, horizontal)
 
-    def program(self, moves: tuple[Move, ...] | None = None) -> Program:
-        if moves not in self._programs:
-            self._programs[moves] = compile_program(self.topology, moves)
-        return self._programs[moves]
+    @classmethod
+    def from_nltk(cls, pcfg: PCFG, *, max_unary: int = 8) -> "Grammar":
+        """Load any `nltk.PCFG`. `max_unary` cuts unary chains short if the grammar has a cycle."""
+        return cls(*nltk_pcfg.from_pcfg(pcfg, max_unary))
 
-    def resolve(self, constituent: Constituent) -> Constituent:
-        """Settle whether a constituent is a tag. If it does not say, the grammar's labels do."""
-        label, start, end, is_tag = constituent
-        if is_tag is None:
-            is_tag = end == start + 1 and Label(label, True) in self._label_numbers
-        return Constituent(label, start, end, is_tag)
+    def to_nltk(self) -> PCFG:
+        """The binarised grammar, with symbols named as `chomsky_normal_form` names them."""
+        return nltk_pcfg.to_pcfg(self.current_rules(), self.lexicon)
 
-    def encode(self, constituents: Iterable[Constituent]) -> list[tuple[int, int]]:
-        """The label number and end of each resolved constituent."""
-        number = self._label_numbers.get
-        return [
-            (number((label, is_tag), NEW_TAG if is_tag else NEW_PHRASE), end)  # type: ignore[call-overload]
-            for label, _, end, is_tag in constituents
-        ]
+    def current_rules(self) -> Rules:
+        """The rules with the weights that the parameters have now."""
+        return self.rules._replace(
+            binary_weights=self.binary_weights.detach().cpu().float().numpy(),
+            unary_weights=self.unary_weights.detach().cpu().float().numpy(),
+        )
 
     def extra_repr(self) -> str:
         sizes = len(self.rules.symbols), len(self.binary_weights), len(self.unary_weights)

@@ -1,15 +1,14 @@
-"""A binarised grammar's symbols and rules by number, and the view of them that the chart takes."""
+"""A binarised grammar's symbols and rules by number."""
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from ipp_torch.chart.topology import Topology
-from ipp_torch.grammar.symbols import Kind, Label, Rule, Symbol
+from ipp_torch.grammar.symbols import Kind, Rule, Symbol
 
 
 class Rules(NamedTuple):
@@ -24,10 +23,6 @@ class Rules(NamedTuple):
     @property
     def tags(self) -> list[Symbol]:
         return [symbol for symbol in self.symbols if symbol.kind == Kind.TAG]
-
-    @property
-    def labels(self) -> list[Label]:
-        return sorted({symbol.label for symbol in self.symbols if symbol.label})
 
     def check(self) -> None:
         """The kernels trust their tables, so rules that come from a file are checked here."""
@@ -45,22 +40,6 @@ class Rules(NamedTuple):
             is_sound = is_sound and (kinds[rules[:, 1]] <= Kind.PHRASE).all()
         if not is_sound:
             raise ValueError("its rules do not fit its symbols")
-
-    def topology(self) -> Topology:
-        self.check()
-        labels = {label: number for number, label in enumerate(self.labels)}
-        label = np.array([labels.get(symbol.label, len(labels)) for symbol in self.symbols])  # type: ignore[arg-type]
-        return Topology(
-            len(self.tags),
-            len(self.symbols) - 1,
-            label,
-            np.array([is_tag for _, is_tag in labels]),
-            self.binary,
-            self.unary,
-            self.max_unary,
-            *_contexts(self.symbols, label, len(labels), self.log_prior),
-            self.log_prior,
-        )
 
 
 def number_rules(
@@ -80,28 +59,3 @@ def number_rules(
 
     log_prior = np.log([frequency[symbol] for symbol in symbols]) - math.log(frequency.total())
     return Rules(symbols, table(3), table(2), weights(3), weights(2), log_prior, max_unary)
-
-
-def _contexts(
-    symbols: Sequence[Symbol],
-    label: Int[np.ndarray, "symbols"],
-    labels: int,
-    log_prior: Float[np.ndarray, "symbols"],
-) -> tuple[Int[np.ndarray, "symbols"], Int[np.ndarray, "contexts labels"]]:
-    """Under a parent, a label takes the symbol that matches most ancestors, or its commonest."""
-    by_ancestors: dict[tuple[str, ...], list[int]] = {}
-    for number, symbol in enumerate(symbols):
-        if symbol.label:
-            by_ancestors.setdefault(symbol.ancestors, []).append(number)
-    depth = max(map(len, by_ancestors))
-    contexts: dict[tuple[str, ...], int] = {}
-    context = [contexts.setdefault((s.name, *s.ancestors)[:depth], len(contexts)) for s in symbols]
-    commonest = np.empty(labels + 1, dtype=np.int64)
-    for number in log_prior.argsort(kind="stable"):
-        commonest[label[number]] = number
-    table = np.tile(commonest[:labels], (len(contexts), 1))
-    for row, ancestors in zip(table, contexts, strict=True):
-        for kept in range(len(ancestors) + 1):
-            matching = by_ancestors.get(ancestors[:kept], [])
-            row[label[matching]] = matching
-    return np.array(context), table

@@ -23,7 +23,7 @@ def from_json_array(array: np.ndarray) -> Any:
 
 
 def to_arrays(grammar: Grammar) -> dict[str, np.ndarray]:
-    rules, lexicon = grammar.rules, grammar.lexicon
+    rules, lexicon = grammar.current_rules(), grammar.lexicon
     description = {
         "symbols": rules.symbols,
         "words": lexicon.words,
@@ -36,8 +36,8 @@ def to_arrays(grammar: Grammar) -> dict[str, np.ndarray]:
         "binary": rules.binary.astype(np.int32),
         "unary": rules.unary.astype(np.int32),
         "lexical": lexicon.entries.astype(np.int32),
-        "binary_weights": _values(grammar.binary_weights),
-        "unary_weights": _values(grammar.unary_weights),
+        "binary_weights": rules.binary_weights,
+        "unary_weights": rules.unary_weights,
         "lexical_weights": _values(lexicon.weights),
         "log_prior": rules.log_prior,
     }

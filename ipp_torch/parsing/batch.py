@@ -5,18 +5,39 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 from torch.nn.functional import pad
 
 from ipp_torch.chart.base import Chart, Potentials, Request, Walks
 from ipp_torch.chart.layout import layout_for
 from ipp_torch.chart.masks import SentenceMask, masks_for
-from ipp_torch.grammar.grammar import Grammar
+from ipp_torch.chart.plain import PlainChart
+from ipp_torch.grammar.structure import Structure
 from ipp_torch.treebank.constituents import Constituent
 
 Words = Sequence[str]
-SpanScores = Float[Tensor, "sentences starts ends labels"]
+SpanScores = Float[Tensor, "sentences length+1 length+1 labels"]  # by start, then end
+Prefixes = Sequence[tuple[int, Sequence[Constituent]]]  # each with its sentence in the batch
+
+
+class Weights(NamedTuple):
+    """What a model says of some sentences, as log weights."""
+
+    binary: Float[Tensor, "binary_rules"]
+    unary: Float[Tensor, "unary_rules"]
+    lexical: Float[Tensor, "words tags"]  # one sentence after another
+    span_scores: SpanScores | None = None
+
+    def split(self, lengths: list[int]) -> list["Weights"]:
+        """Those of each sentence."""
+        scores = self.span_scores
+        return [
+            Weights(
+                self.binary, self.unary, lexical, scores if scores is None else scores[at, None]
+            )
+            for at, lexical in enumerate(self.lexical.split(lengths))
+        ]
 
 
 class Proposal(NamedTuple):
@@ -27,69 +48,84 @@ class Proposal(NamedTuple):
 class Batch:
     def __init__(
         self,
-        grammar: Grammar,
+        structure: Structure,
         chart_type: type[Chart],
         sentences: Sequence[Words],
-        span_scores: SpanScores | None = None,
+        weights: Weights,
         masks: Sequence[SentenceMask] | None = None,
     ) -> None:
-        self.grammar, self.chart_type, self.sentences = grammar, chart_type, sentences
+        self.structure, self.chart_type, self.sentences = structure, chart_type, sentences
         self.lengths = [len(words) for words in sentences]
         self.layout = layout_for(len(sentences), max(self.lengths))
-        self.masks = masks and masks_for(masks, self.layout, grammar.topology.hidden)
-        self.program = grammar.program(self.masks.moves if self.masks else None)
-        self.lexical = self._by_cell(grammar.lexicon(sentences))
-        self.span_scores = None if span_scores is None else self._pack(span_scores)
+        self.masks = masks_for(masks, self.layout, len(structure.labels)) if masks else None
+        self.program = structure.program(self.masks.moves if self.masks else None)
+        self.device = weights.lexical.device
+        self.binary, self.unary = weights.binary, weights.unary
+        self.lexical = self._by_cell(weights.lexical)
+        self.span_scores = None if weights.span_scores is None else self._pack(weights.span_scores)
 
     def _by_cell(self, scores: Float[Tensor, "words tags"]) -> Float[Tensor, "tags cells"]:
         lengths, position = np.array(self.lengths), np.arange(self.layout.length)[:, None]
         word = np.where(position < lengths, lengths.cumsum() - lengths + position, len(scores))
-        index = torch.from_numpy(word.ravel()).to(scores.device)
-        return pad(scores, (0, 0, 0, 1), value=-torch.inf).T.index_select(1, index)
+        padded = pad(scores, (0, 0, 0, 1), value=-torch.inf)
+        return padded.index_select(0, self.tensor(word.ravel())).T
 
     def _pack(self, span_scores: SpanScores) -> Float[Tensor, "labels cells"]:
+        packed = span_scores[tuple(self.tensor(self.layout.coordinates))].to(self.lexical.dtype)
+        # Callers may leave anything at all where there is no span.
+        return packed.T.where(self.tensor(self.is_span()), 0.0)
+
+    def is_span(self) -> Bool[np.ndarray, "cells"]:
         sentence, start, end = self.layout.coordinates
-        is_span = (start < end) & (end <= np.array(self.lengths)[sentence])
-        device = self.lexical.device
-        packed = span_scores[tuple(torch.from_numpy(self.layout.coordinates).to(device))]
-        return packed.T.to(self.lexical.dtype).where(torch.from_numpy(is_span).to(device), 0.0)
+        return (start < end) & (end <= np.array(self.lengths)[sentence])
 
-    def potentials(self, span_scores: Float[Tensor, "labels cells"] | None) -> Potentials:
+    def tensor(self, array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array).to(self.device)
+
+    def gates(
+        self, span_scores: Float[Tensor, "labels cells"] | None
+    ) -> Float[Tensor, "channels cells"] | None:
         gates = None if span_scores is None else pad(span_scores, (0, 0, 0, 1))
-        if self.masks:
-            is_open = torch.from_numpy(self.masks.is_open).to(self.lexical.device)
-            scores = (
-                self.lexical.new_zeros(())
-                if gates is None
-                else gates.repeat(len(self.masks.moves), 1)
-            )
-            gates = scores.where(is_open, -torch.inf)
-        return Potentials(
-            self.grammar.binary_weights, self.grammar.unary_weights, self.lexical, gates
-        )
+        if self.masks is None:
+            return gates
+        moves = len(self.masks.moves)
+        scores = self.lexical.new_zeros(()) if gates is None else gates.repeat(moves, 1)
+        return scores.where(self.tensor(self.masks.is_open), -torch.inf)
 
-    def chart(self, summing: bool) -> Chart:
-        return self.chart_type(
-            self.program, self.layout, self.potentials(self.span_scores), summing
-        )
+    def potentials(self) -> Potentials:
+        return Potentials(self.binary, self.unary, self.lexical, self.gates(self.span_scores))
 
-    def request(self, sentence: int, prefix: Sequence[Constituent] = ()) -> Request:
-        return Request(sentence, self.lengths[sentence], self.grammar.encode(prefix))
+    def chart(self, summing: bool, potentials: Potentials | None = None) -> Chart:
+        arguments = self.program, self.layout, potentials or self.potentials(), summing
+        chart = self.chart_type(*arguments)
+        return chart if chart.has_range() else PlainChart(*arguments)
 
-    def propose(
-        self, chart: Chart, prefixes: Sequence[tuple[int, Sequence[Constituent]]] | None = None
-    ) -> list[Proposal]:
-        """Complete each sentence's prefix; with none given, parse every sentence."""
-        if prefixes is None:
-            prefixes = [(sentence, ()) for sentence in range(len(self.sentences))]
-        walks = chart.walk([self.request(sentence, prefix) for sentence, prefix in prefixes])
-        return [self.read(walks, number, prefix) for number, (_, prefix) in enumerate(prefixes)]
+    def root_cells(self) -> Int[Tensor, "sentences"]:
+        lengths = np.array(self.lengths)
+        return self.tensor(self.layout.cell(np.arange(len(lengths)), 0, lengths))
 
-    def read(self, walks: Walks, request: int, prefix: Sequence[Constituent] = ()) -> Proposal:
-        labels = self.grammar.labels
-        predicted = walks.constituents[request, len(prefix) : walks.steps[request]].tolist()
-        rest = [
-            Constituent(labels[at].name, start, end, labels[at].is_tag)
-            for at, start, end in predicted
+    def log_partition(self, chart: Chart) -> Float[Tensor, "sentences"]:
+        cells = self.root_cells()
+        return chart.log_inside(torch.full_like(cells, self.program.root_row), cells)
+
+    def no_prefixes(self) -> Prefixes:
+        return [(sentence, ()) for sentence in range(len(self.sentences))]
+
+    def requests(self, prefixes: Prefixes) -> list[Request]:
+        encode = self.structure.encode
+        return [
+            Request(sentence, self.lengths[sentence], encode(each)) for sentence, each in prefixes
         ]
-        return Proposal([*prefix, *rest], float(walks.log_weight[request]))
+
+    def propose(self, chart: Chart, prefixes: Prefixes | None = None) -> list[Proposal]:
+        """Complete each prefix; with none given, parse every sentence."""
+        prefixes = prefixes or self.no_prefixes()
+        return self.read(chart.walk(self.requests(prefixes)), prefixes)
+
+    def read(self, walks: Walks, prefixes: Prefixes) -> list[Proposal]:
+        proposals = []
+        for request, (_, prefix) in enumerate(prefixes):
+            predicted = walks.constituents[request, len(prefix) : walks.steps[request]].tolist()
+            constituents = [*prefix, *self.structure.decode(predicted)]
+            proposals.append(Proposal(constituents, float(walks.log_weight[request])))
+        return proposals

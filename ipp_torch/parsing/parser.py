@@ -1,6 +1,6 @@
 """The parser: a grammar, a decoder and a back end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import torch
 from nltk import Tree
@@ -13,8 +13,10 @@ from ipp_torch.files import StrPath
 from ipp_torch.grammar import storage
 from ipp_torch.grammar.grammar import Grammar
 from ipp_torch.parsing import model_file
-from ipp_torch.parsing.batch import Batch, Words
+from ipp_torch.parsing.batch import Batch, SpanScores, Weights, Words
+from ipp_torch.parsing.constraints import Constraint
 from ipp_torch.parsing.engine import Engine
+from ipp_torch.parsing.forest import Forest
 from ipp_torch.parsing.session import Session
 from ipp_torch.treebank.constituents import Constituent, build_tree
 
@@ -49,15 +51,31 @@ class Parser(nn.Module):
         settings = storage.to_json_array({"decoder": self.decoder})
         model_file.write(path, storage.to_arrays(self.grammar) | {"parser": settings})
 
+    def forward(
+        self,
+        sentences: Sequence[Words],
+        constraints: Sequence[Iterable[Constraint]] | None = None,
+        span_scores: SpanScores | None = None,
+    ) -> Forest:
+        """The distribution over trees of each list of words.
+
+        `constraints` has a list for each sentence. `span_scores[sentence, start, end, label]` is
+        added to a tree's log weight for each of its constituents.
+        """
+        return Forest(engine_of(self), sentences, constraints, span_scores)
+
     def parse(self, sentences: Sequence[Words]) -> list[Tree]:
         """One tree for each list of words, in the same order."""
-        engine, root = engine_of(self), self.grammar.root
+        engine = engine_of(self)
 
         def parse_batch(batch: Batch, _: list[int]) -> list[Tree]:
             proposals = zip(
                 batch.sentences, batch.propose(batch.chart(engine.summing)), strict=True
             )
-            return [build_tree(root, words, proposal.constituents) for words, proposal in proposals]
+            return [
+                build_tree(engine.structure.root, words, proposal.constituents)
+                for words, proposal in proposals
+            ]
 
         return engine.run(parse_batch, sentences, "parsing")
 
@@ -69,7 +87,11 @@ class Parser(nn.Module):
 def engine_of(parser: Parser) -> Engine:
     if parser.decoder not in DECODERS:
         raise InputError(f"there is no decoder {parser.decoder!r}: choose {' or '.join(DECODERS)}")
-    charts = chart_type(parser.backend, parser.grammar.binary_weights.device)
-    # PyTorch spreads its own operations over the cores.
-    threads = parser.threads or torch.get_num_threads() if charts.wants_threads else 1
-    return Engine(parser.grammar, charts, parser.decoder == "posterior", threads)
+    grammar = parser.grammar
+
+    def model(sentences: Sequence[Words], _: list[int]) -> Weights:
+        return Weights(grammar.binary_weights, grammar.unary_weights, grammar.lexicon(sentences))
+
+    charts = chart_type(parser.backend, grammar.binary_weights.device)
+    threads = parser.threads or torch.get_num_threads()
+    return Engine(grammar.structure, model, charts, parser.decoder == "posterior", threads)

@@ -1,12 +1,14 @@
 """One sentence, corrected a constituent at a time."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import torch
 from nltk import Tree
 
 from ipp_torch.parsing.batch import Words
 from ipp_torch.parsing.engine import Engine
+from ipp_torch.parsing.posteriors import Posteriors
 from ipp_torch.treebank.constituents import Constituent, build_tree, check_prefix
 
 
@@ -16,12 +18,12 @@ class Session:
     def __init__(self, engine: Engine, words: Words, validated: Sequence[Constituent] = ()) -> None:
         engine.groups([words])
         self.words = list(words)
-        self._grammar = engine.grammar
+        self._structure = engine.structure
         with torch.no_grad():
             self._batch = engine.batch([self.words])
-            self._chart = self._batch.chart(engine.summing)
+            self._chart = self._posteriors.chart if engine.summing else self._batch.chart(False)
         self._history: list[list[Constituent]] = []
-        self._predict([self._grammar.resolve(constituent) for constituent in validated])
+        self._predict([self._structure.resolve(constituent) for constituent in validated])
 
     @property
     def validated(self) -> list[Constituent]:
@@ -35,7 +37,13 @@ class Session:
 
     @property
     def tree(self) -> Tree:
-        return build_tree(self._grammar.root, self.words, self._constituents)
+        return build_tree(self._structure.root, self.words, self._constituents)
+
+    @property
+    def confidence(self) -> list[float]:
+        """For each of `constituents`, its posterior given the words and the validated prefix."""
+        counts = self._posteriors.given([(0, self.validated)])
+        return self._posteriors.confidence(counts, 0, self._constituents, self._validated)
 
     @property
     def corrections(self) -> int:
@@ -48,7 +56,7 @@ class Session:
         Without `at`, it replaces the most similar constituent that starts at the same word. If the
         proposal has it already, it replaces its parent.
         """
-        constituent = self._grammar.resolve(constituent)
+        constituent = self._structure.resolve(constituent)
         if at is None:
             at = self._position_for(constituent)
         if not 0 <= at < len(self._constituents):
@@ -64,6 +72,10 @@ class Session:
             raise ValueError("there is no correction to undo")
         self._predict(self._history.pop())
         return self.tree
+
+    @cached_property
+    def _posteriors(self) -> Posteriors:
+        return Posteriors(self._batch)
 
     def _predict(self, prefix: list[Constituent]) -> None:
         check_prefix(prefix, len(self.words))

@@ -8,6 +8,8 @@ import nltk
 import pytest
 from nltk import Tree
 
+from ipp_torch import Parser, preorder
+
 
 def test_help_does_not_import_torch():
     command = [sys.executable, "-X", "importtime", "-m", "ipp_torch", "--help"]
@@ -79,3 +81,30 @@ def test_run_prints_the_table_and_records_the_setting(run, files):
     assert {"torch", "ipp-torch"} <= results["versions"].keys()
     assert f"{report['f1']:.3f} (0.67)" in out
     assert out.strip() in Path("out/results.md").read_text()
+
+
+def test_parse_lists_each_constituent_with_its_posterior(run, files, demo_grammar, demo_test):
+    first = json.loads(
+        run("parse", files / "model", files / "test.txt", "--confidence").out.split("\n")[0]
+    )
+    marginals = Parser(demo_grammar)([demo_test[0].leaves()]).marginals[0]
+    assert first["constituents"] == [
+        {"label": label, "start": start, "end": end}
+        | {
+            "confidence": pytest.approx(
+                marginals[start, end, demo_grammar.label_index(label)].item(), abs=1e-3
+            )
+        }
+        for label, start, end, _ in preorder(Tree.fromstring(first["tree"]))
+    ]
+
+
+def test_confidence_reports_every_step_and_draws_the_figures(run, files):
+    splits = ["--dev", files / "train.mrg", "--test", files / "test.mrg"]
+    steps = json.loads(
+        run("confidence", files / "model", *splits, "--json", "--plot", "a.png").out
+    )["steps"]
+    assert [step["step"] for step in steps] == list(range(len(steps)))
+    assert steps[0]["global"] == steps[0]["per_step"]
+    assert steps[1]["global"]["detected"] == 1 - steps[1]["global"]["cer"] / steps[1]["acer"]
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")

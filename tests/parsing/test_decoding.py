@@ -14,10 +14,9 @@ from oracle import (
     weight_of,
 )
 
-from ipp_torch import Grammar, InputError, Parser, preorder, simulate
-from ipp_torch.chart.masks import SentenceMask
+from ipp_torch import Grammar, InputError, Parser, Prefix, preorder, simulate
 from ipp_torch.choices import DECODERS
-from ipp_torch.parsing.batch import Batch
+from ipp_torch.parsing.constraints import SentenceConstraints
 from ipp_torch.parsing.parser import engine_of
 
 
@@ -39,11 +38,10 @@ def test_the_best_tree_after_a_prefix_is_the_best_that_starts_with_it(make_parse
 
 
 def masked_parse(parser, words, prefix):
-    engine, mask = engine_of(parser), SentenceMask(len(words))
-    labels = [label for label, _ in parser.grammar.encode(prefix)]
-    mask.start_with([(label, c.start, c.end) for label, c in zip(labels, prefix, strict=True)])
+    engine = engine_of(parser)
+    constraints = SentenceConstraints([Prefix(prefix)], len(words), engine.structure)
     with torch.no_grad():
-        batch = Batch(parser.grammar, engine.chart_type, [words], masks=[mask])
+        batch = engine.batch([words], constraints=[constraints])
         return batch.propose(batch.chart(engine.summing))[0].constituents
 
 

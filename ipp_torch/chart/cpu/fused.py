@@ -23,6 +23,7 @@ from ipp_torch.chart.program import Program
 # Several sentences fill the vectors better; too many spill out of the cache.
 _BATCH_BYTES = 6 * 2**20
 _MOST_SENTENCES = 16
+_SINGLE_SPREAD, _DOUBLE_SPREAD = 30, 500  # nats
 _NO_NOISE = np.empty((0, 0))
 _NO_ENTRIES = Entries(False, np.empty((0, 2), np.int64), np.empty(0))
 
@@ -72,11 +73,14 @@ class NumbaChart(FusedChart):
         (inside if summing else viterbi)(program, arrays, padded, self._scratch(dtype))
         return arrays
 
+    def has_range(self) -> bool:
+        return not self.summing or self.spread <= _DOUBLE_SPREAD
+
     def _precision(self) -> type[np.floating]:
         """Within a cell, the sum kernel needs room for the spread that the potentials cause."""
         if self.potentials.lexical.dtype == torch.float64:
             return np.float64
-        return np.float64 if self.summing and self.spread() > 30 else np.float32
+        return np.float64 if self.summing and self.spread > _SINGLE_SPREAD else np.float32
 
     def _scratch(self, dtype: type[np.floating]) -> Scratch:
         sizes = self.program.rows, len(self.program.pair_left), self.layout.length

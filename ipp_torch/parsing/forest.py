@@ -1,0 +1,213 @@
+"""The distribution over the trees of each sentence in a batch."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from nltk import Tree
+from torch import Tensor
+
+from ipp_torch.chart.inside import Inside
+from ipp_torch.chart.semirings import TorchStructSemiring
+from ipp_torch.errors import InputError
+from ipp_torch.parsing import search
+from ipp_torch.parsing.batch import Batch, Proposal, SpanScores, Weights, Words
+from ipp_torch.parsing.constraints import Constraint, ConstraintError, SentenceConstraints
+from ipp_torch.parsing.engine import Engine
+from ipp_torch.parsing.posteriors import Posteriors, entropy
+from ipp_torch.treebank.constituents import Constituent, build_tree, preorder
+
+Result = TypeVar("Result")
+Work = Callable[[Batch, list[int]], Iterable[Result]]  # from a batch and its places, one a sentence
+
+
+class _Part(NamedTuple):
+    places: list[int]
+    weights: Weights
+
+
+class Forest:
+    """A tree's probability is its weight over that of all the trees that meet the constraints.
+
+    Results are computed when first asked for. The tensors among them are differentiable, to any
+    order, if gradients were enabled when the forest was made. A sentence with no derivation has a
+    log partition of -inf, and marginals and entropy of zero.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        sentences: Sequence[Words],
+        constraints: Sequence[Iterable[Constraint]] | None = None,
+        span_scores: SpanScores | None = None,
+    ) -> None:
+        self._engine, self._sentences = engine, list(sentences)
+        groups = engine.groups(self._sentences)
+        if not self._sentences:
+            raise InputError("a forest needs at least one sentence")
+        self._differentiable = torch.is_grad_enabled()
+        self._constraints = _check_constraints(engine, self._sentences, constraints)
+        fenceposts = max(map(len, self._sentences)) + 1
+        self._shape = (len(self._sentences), fenceposts, fenceposts, len(engine.structure.labels))
+        if span_scores is not None and span_scores.shape != self._shape:
+            raise InputError(
+                f"span scores are [sentence, start, end, label], here {list(self._shape)}, "
+                f"not {list(span_scores.shape)}"
+            )
+        self._parts = [
+            _Part(each, engine.weigh(self._sentences, each, span_scores)) for each in groups
+        ]
+
+    @cached_property
+    def log_partition(self) -> Float[Tensor, "sentences"]:
+        """The log weight of all the trees. Its gradients are expected counts."""
+        return self._stack(lambda batch, _: batch.log_partition(batch.chart(summing=True)))
+
+    @cached_property
+    def marginals(self) -> SpanScores:
+        """The expected count of each labelled span: its posterior, unless a chain can repeat it."""
+
+        def entries(batch: Batch, places: list[int]) -> list[tuple[Tensor, Tensor]]:
+            counts = Posteriors(batch, self._differentiable).given().T.contiguous()
+            sentence, start, end = batch.layout.coordinates
+            spans = np.ravel_multi_index((np.array(places)[sentence], start, end), self._shape[:3])
+            is_span = batch.is_span()
+            cells = [np.flatnonzero(is_span & (sentence == at)) for at in range(len(places))]
+            return [(batch.tensor(spans[own]), counts[batch.tensor(own)]) for own in cells]
+
+        with torch.set_grad_enabled(self._differentiable):
+            spans, counts = map(torch.cat, zip(*self._run(entries), strict=True))
+            flat = counts.new_zeros(math.prod(self._shape[:3]), self._shape[3])
+            return flat.index_copy_(0, spans, counts).view(self._shape)
+
+    @cached_property
+    def entropy(self) -> Float[Tensor, "sentences"]:
+        """In nats."""
+        singles = [
+            _Part([place], weights)
+            for places, shared in self._parts
+            for place, weights in zip(
+                places, shared.split([len(self._sentences[at]) for at in places]), strict=True
+            )
+        ]
+        return self._stack(lambda batch, _: entropy(batch, self._differentiable), parts=singles)
+
+    @cached_property
+    def argmax(self) -> list[Tree]:
+        """The most probable trees. The back-off gives one even where there is no derivation."""
+        return [self._tree(place, best) for place, best in enumerate(self._best)]
+
+    @cached_property
+    def mbr(self) -> list[Tree]:
+        """The trees with the fewest wrong and missing labelled spans, in expectation."""
+        trees, marginals = [], self.marginals.detach().cpu().numpy()
+        for place, (words, best) in enumerate(zip(self._sentences, self._best, strict=True)):
+            own = marginals[place, : len(words) + 1, : len(words) + 1]
+            chosen = search.least_risky(own, self._engine.structure) if own.any() else best
+            prefix = self._constraints[place].prefix
+            chosen = [*prefix, *(each for each in chosen if each not in prefix)]
+            trees.append(self._tree(place, search.in_preorder(chosen, prefix, best), own))
+        return trees
+
+    def topk(self, k: int) -> list[list[Tree]]:
+        """Each sentence's `k` most probable trees, best first, or as many as it has."""
+        return self._trees(lambda batch, _: search.k_best(batch, batch.chart(summing=False), k))
+
+    def sample(self, count: int, generator: torch.Generator | None = None) -> list[list[Tree]]:
+        """`count` independent trees for each sentence that has a derivation."""
+        device = generator.device if generator else "cpu"
+        seeds = torch.randint(2**62, (len(self._sentences),), generator=generator, device=device)
+        return self._trees(
+            lambda batch, places: search.samples(
+                batch, batch.chart(True), count, int(seeds[places[0]])
+            )
+        )
+
+    def log_prob(self, trees: Sequence[Tree]) -> Float[Tensor, "sentences"]:
+        """The log probability of one tree for each sentence, given its words and constraints."""
+        if [len(tree.leaves()) for tree in trees] != [len(words) for words in self._sentences]:
+            raise InputError("log_prob needs a tree for each sentence, with as many words")
+        weight = self._stack(lambda batch, _: batch.log_partition(batch.chart(True)), trees=trees)
+        with torch.set_grad_enabled(self._differentiable):
+            return (weight - self.log_partition).where(weight > -torch.inf, -torch.inf)
+
+    def evaluate(self, semiring: Any) -> Float[Tensor, "sentences"]:
+        """Sum over the trees in one of torch-struct's semirings, such as `EntropySemiring`."""
+        adapter = TorchStructSemiring(semiring)
+
+        def total(batch: Batch, _: list[int]) -> Tensor:
+            chart = Inside(adapter, batch.program, batch.layout, batch.potentials()).fill()
+            roots = [
+                chart[n][..., batch.program.root_row, at] for at, n in enumerate(batch.lengths)
+            ]
+            return adapter.unconvert(torch.stack(roots, -1))
+
+        return self._stack(total)
+
+    @cached_property
+    def _best(self) -> list[list[Constituent]]:
+        def best(batch: Batch, places: list[int]) -> list[list[Constituent]]:
+            prefixes = [(at, self._constraints[place].prefix) for at, place in enumerate(places)]
+            return [each.constituents for each in batch.propose(batch.chart(False), prefixes)]
+
+        return self._run(best, with_gradients=False)
+
+    def _tree(
+        self, place: int, constituents: list[Constituent], marginals: np.ndarray | None = None
+    ) -> Tree:
+        """A tree from outside the chart may lack a required phrase, which is then put in."""
+        structure, constraints = self._engine.structure, self._constraints[place]
+        while claim := next(constraints.missing_from(constituents), None):
+            label = constraints.likeliest_label(claim, marginals)
+            added = structure.decode([(label, claim.start, claim.end)])
+            constituents = search.in_preorder(constituents + added)
+        return build_tree(structure.root, self._sentences[place], constituents)
+
+    def _trees(self, work: Work[list[Proposal]]) -> list[list[Tree]]:
+        found = self._run(work, with_gradients=False)
+        return [[self._tree(at, each.constituents) for each in own] for at, own in enumerate(found)]
+
+    def _stack(self, work: Work[Tensor], **options: Any) -> Float[Tensor, "sentences"]:
+        with torch.set_grad_enabled(self._differentiable):
+            return torch.stack(self._run(work, **options))
+
+    def _run(
+        self,
+        work: Work[Result],
+        with_gradients: bool = True,
+        trees: Sequence[Tree] | None = None,
+        parts: Sequence[_Part] | None = None,
+    ) -> list[Result]:
+        """Do the work on each batch, masked to `trees` if there are any, and restore the order."""
+
+        def run_part(part: _Part) -> list[tuple[int, Result]]:
+            places, weights = part
+            sentences = [self._sentences[place] for place in places]
+            constraints = [self._constraints[place] for place in places]
+            whole_trees = [preorder(trees[place]) for place in places] if trees else None
+            with torch.set_grad_enabled(with_gradients and self._differentiable):
+                batch = self._engine.batch(sentences, weights, constraints, whole_trees)
+                return list(zip(places, work(batch, places), strict=True))
+
+        results = dict(chain.from_iterable(self._engine.map(run_part, parts or self._parts)))
+        return [results[place] for place in range(len(results))]
+
+
+def _check_constraints(
+    engine: Engine, sentences: Sequence[Words], given: Sequence[Iterable[Constraint]] | None
+) -> list[SentenceConstraints]:
+    given = [()] * len(sentences) if given is None else given
+    if len(given) != len(sentences) or not all(isinstance(each, Iterable) for each in given):
+        raise ConstraintError("give one list of constraints for each sentence")
+    checked = []
+    for place, (constraints, words) in enumerate(zip(given, sentences, strict=True)):
+        try:
+            checked.append(SentenceConstraints(constraints, len(words), engine.structure))
+        except ConstraintError as error:
+            raise ConstraintError(f"sentence {place}: {error}") from None
+    return checked
