@@ -2,4 +2,4 @@
 
 PRESETS = ("paper",)
 DECODERS = ("viterbi", "posterior")
-BACKENDS = ("torch", "numba")
+BACKENDS = ("torch", "numba", "triton")

@@ -2,13 +2,17 @@
 
 import os
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import nltk
 import pytest
+import torch
 from hypothesis import settings
 
 from ipp_torch import Grammar, Parser
+from ipp_torch.chart import backends
+from ipp_torch.chart.base import OpenEntries, Potentials
 from ipp_torch.choices import BACKENDS
 from ipp_torch.experiment.bundled import DEMO
 from ipp_torch.experiment.split import Split
@@ -16,6 +20,39 @@ from ipp_torch.experiment.split import Split
 # No deadline, because the first example may have to compile a kernel.
 settings.register_profile("quick", max_examples=50, derandomize=True, deadline=None)
 settings.load_profile("quick")
+
+HAS_GPU = torch.cuda.is_available()
+if not HAS_GPU:
+    os.environ["TRITON_INTERPRET"] = "1"  # Triton reads it on being imported.
+
+# Triton's interpreter takes 10 ms a launch, so it gets only these cases of the shared suite: two to
+# four words, with and without constraints and span scores. A GPU gets them all.
+INTERPRETED = {"seed": {1, 2}, "scene": {1, 2, 3}, "share_masked": {0.5}}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all-cases", action="store_true", help="even in Triton's interpreter")
+
+
+def pytest_collection_modifyitems(config, items):
+    if HAS_GPU or config.getoption("all_cases"):
+        return
+    cases = {item: item.callspec.params for item in items if hasattr(item, "callspec")}
+    on_triton = {item for item, case in cases.items() if case.get("backend") == "triton"}
+    kept = {item for item in on_triton if is_for_the_interpreter(cases[item])}
+    still_run = {item.function for item in kept}  # a test with none of those cases keeps its own
+    left_out = {item for item in on_triton - kept if item.function in still_run}
+    items[:] = [item for item in items if item not in left_out]
+    config.hook.pytest_deselected(items=list(left_out))
+
+
+def is_for_the_interpreter(case):
+    return all(case[name] in values for name, values in INTERPRETED.items() if name in case)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("cuda") and not HAS_GPU:
+        pytest.skip("needs a CUDA device, and PyTorch finds none")
 
 
 @pytest.fixture(scope="session")
@@ -54,7 +91,35 @@ def wsj_test(data_dir):
 @pytest.fixture(params=BACKENDS)
 def backend(request):
     """One suite runs over every back end."""
+    if request.param == "triton":
+        if not find_spec("triton"):
+            pytest.skip("needs triton, which is built for Linux only")
+        if HAS_GPU:
+            request.getfixturevalue("charts_on_the_gpu")
     return request.param
+
+
+@pytest.fixture
+def charts_on_the_gpu(monkeypatch):
+    """The suite keeps its tensors on the CPU, while the charts are filled and walked on CUDA."""
+    from ipp_torch.chart.gpu.fused import TritonChart
+
+    class ChartOnTheGpu(TritonChart):
+        def __init__(self, program, layout, potentials, summing):
+            moved = Potentials(*(each if each is None else each.cuda() for each in potentials))
+            super().__init__(program, layout, moved, summing)
+
+        def log_inside(self, rows, cells):
+            return super().log_inside(rows.cuda(), cells.cuda()).cpu()
+
+        def open_entries(self, requests):
+            return OpenEntries(*(each.cpu() for each in super().open_entries(requests)))
+
+    monkeypatch.setattr(backends, "_triton_chart", lambda device: ChartOnTheGpu)
+    # Second derivatives come from the plain chart, and gradgradcheck wants them to repeat exactly.
+    torch.use_deterministic_algorithms(True, warn_only=True)
+    yield
+    torch.use_deterministic_algorithms(False)
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """The plain PyTorch back end: any device, any order of derivative."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,17 +8,16 @@ from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ipp_torch.chart.base import Chart, OpenEntries, Request, Walks
 from ipp_torch.chart.inside import Inside
 from ipp_torch.chart.layout import Layout
-from ipp_torch.chart.plain_walk import Walker
+from ipp_torch.chart.plain_walk import LogChart
 from ipp_torch.chart.program import Program
 from ipp_torch.chart.semirings import log_semiring
 
 _BATCH_BYTES = 64 * 2**20
 
 
-class PlainChart(Chart):
+class PlainChart(LogChart):
     backend = "torch"
 
     @staticmethod
@@ -38,18 +36,6 @@ class PlainChart(Chart):
         self, rows: Int[Tensor, "entries"], cells: Int[Tensor, "entries"]
     ) -> Float[Tensor, "entries"]:
         return self.log_values[rows, cells]
-
-    def walk(
-        self, requests: Sequence[Request], ranked: int = 1, noise: np.ndarray | None = None
-    ) -> Walks:
-        log_values = self.log_values
-        with torch.no_grad():
-            return Walker(self, log_values, requests).walks(ranked, noise)
-
-    def open_entries(self, requests: Sequence[Request]) -> OpenEntries:
-        log_values = self.log_values
-        with torch.no_grad():
-            return Walker(self, log_values, requests).open_entries()
 
 
 def flatten(

@@ -1,0 +1,124 @@
+"""The Triton kernels against the plain chart, and what a GPU needs of the code around them."""
+
+import gc
+import weakref
+from unittest.mock import MagicMock
+
+import pytest
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
+
+from ipp_torch import Grammar, Parser
+from ipp_torch.chart.base import Potentials, Request
+from ipp_torch.chart.gpu import inside, outside, tiles
+from ipp_torch.chart.gpu.fused import TritonChart
+from ipp_torch.chart.gpu.self_check import compare, small_input
+from ipp_torch.chart.gpu.tables import tables_for
+from ipp_torch.chart.layout import Layout
+from ipp_torch.chart.plain_walk import Walker
+from ipp_torch.parsing.parser import engine_of
+
+DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize("gated", [False, True])
+@pytest.mark.filterwarnings("error::RuntimeWarning")  # NumPy's, for a NaN even in a masked lane
+def test_every_entry_and_gradient_matches_the_plain_chart(dtype, gated):
+    program, layout, potentials = small_input(Layout(3, 4), dtype)
+    potentials = potentials if gated else potentials._replace(gates=None)
+    compare(TritonChart, program, layout, potentials, DEVICE)
+
+
+def test_sums_that_take_several_tiles_along_every_axis(monkeypatch):
+    monkeypatch.setattr(tiles, "tile_for", lambda *_: tiles.Tile(groups=8, terms=2, lanes=8))
+    compare(TritonChart, *small_input(Layout(3, 4), torch.float32), DEVICE)
+
+
+def test_a_treebank_grammar_matches_the_plain_chart(demo_grammar):
+    grammar, layout = demo_grammar, Layout(2, 4)
+    program, generator = grammar.structure.program(), torch.Generator().manual_seed(0)
+    lexical = torch.randn(program.tags, layout.spans(1), generator=generator)
+    potentials = Potentials(grammar.binary_weights, grammar.unary_weights, lexical)
+    compare(TritonChart, program, layout, potentials, DEVICE)
+
+
+def test_tables_are_built_once_and_freed_with_their_program():
+    program, _, _ = small_input(Layout(1, 1), torch.float32)
+    assert tables_for(program, DEVICE) is tables_for(program, DEVICE)
+    table = weakref.ref(tables_for(program, DEVICE).pairs)
+    del program
+    gc.collect()
+    assert table() is None
+
+
+def test_batches_shrink_with_length(demo_grammar):
+    sizes = [TritonChart.batch_size(demo_grammar.structure.program(), n) for n in (1, 10, 100)]
+    assert sizes[0] > sizes[1] > sizes[2] > 0
+
+
+class OnlyMeta(TorchDispatchMode):
+    """Refuses tensors from the host. Reading a meta tensor, which would wait, fails by itself."""
+
+    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+        for each in tree_leaves((args, kwargs)):
+            assert not torch.is_tensor(each) or each.is_meta or each.dim() == 0, function
+        return function(*args, **kwargs or {})
+
+
+@pytest.mark.parametrize("summing", [False, True])
+def test_no_loop_waits_for_the_device_or_uses_a_tensor_from_the_host(monkeypatch, summing):
+    kernels = MagicMock()
+    for name in "_sum_splits", "_sum_terms":
+        monkeypatch.setattr(inside, name, kernels)
+    for name in "_share_splits", "_share_terms":
+        monkeypatch.setattr(outside, name, kernels)
+    launches = kernels.__getitem__.return_value.call_args_list
+    program, layout, potentials = small_input(Layout(2, 5), torch.float32)
+    potentials = Potentials(*(each.to("meta") for each in potentials))
+    chart = TritonChart(program, layout, potentials, summing)
+    chart.inside = inside.InsidePass(program, layout, potentials, summing)
+    walker = Walker(chart, chart.log_values, [Request(0, 5, [(2, 5)]), Request(1, 3)])
+    entries, stages = torch.zeros(2, dtype=torch.int64, device="meta"), len(program.stage_from) - 1
+
+    with OnlyMeta():
+        chart.inside.fill()
+        assert len(launches) == stages + (layout.length - 1) * (2 + stages)
+        chart.outside(entries, entries, entries.float(), [True] * 4)
+        walker.step(0, walker.depth > 0, 2, entries.double() if summing else None)
+    assert all(each.is_meta for call in launches for each in call.args if torch.is_tensor(each))
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize("decoder", ["viterbi", "posterior"])
+def test_a_parser_on_the_gpu_agrees_with_one_on_the_cpu(demo_train, demo_test, decoder):
+    sentences = [tree.leaves() for tree in demo_test]
+    on_cpu, on_gpu = (
+        Parser(Grammar.from_trees(demo_train, preset="paper"), decoder=decoder).to(device)
+        for device in ("cpu", f"cuda:{torch.cuda.device_count() - 1}")
+    )
+    assert engine_of(on_gpu).chart_type is TritonChart
+    assert on_gpu.parse(sentences) == on_cpu.parse(sentences)
+    found, expected = on_gpu(sentences).marginals.cpu(), on_cpu(sentences).marginals
+    torch.testing.assert_close(found, expected, rtol=0, atol=1e-4)
+
+
+@pytest.mark.cuda
+def test_a_chart_of_more_than_two_billion_entries():
+    program, _, _ = small_input(Layout(1, 1), torch.float32)
+    layout = Layout(2**31 // (program.rows * 30), 8)
+    if torch.cuda.mem_get_info()[0] < 2**34:
+        pytest.skip("needs 16 GiB of free GPU memory")
+    assert program.root_row * layout.cells > 2**31
+    _, one, (binary, unary, lexical, _) = small_input(Layout(1, 8), torch.float32)
+    lexical = lexical.nan_to_num(neginf=-1.0)
+
+    def last_root(layout):
+        words = lexical.cuda().repeat_interleave(layout.sentences, 1)
+        chart = TritonChart(program, layout, Potentials(binary.cuda(), unary.cuda(), words), False)
+        return chart.log_values[program.root_row, layout.cell(layout.sentences - 1, 0, 8)].item()
+
+    assert last_root(layout) == last_root(one) > -torch.inf
