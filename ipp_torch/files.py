@@ -7,11 +7,12 @@ import codecs
 import os
 import re
 import secrets
+import select
 import shutil
 import sys
 import unicodedata
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from io import BufferedIOBase
 from itertools import chain
@@ -25,6 +26,7 @@ StrPath = str | os.PathLike[str]
 STANDARD_INPUT = "-"
 
 _CHUNK_BYTES = 1 << 16
+_PAUSE_SECONDS = 0.002  # A program that is still writing refills its pipe within this.
 _GZIP_MAGIC = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first because its mark starts with that of UTF-16.
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -53,9 +55,14 @@ def read_text(path: StrPath, encoding: str | None = None) -> str:
     return "".join(_decoded_lines(path, encoding))
 
 
-def read_lines(path: StrPath, encoding: str | None = None) -> Iterator[str]:
-    """Each line of a file, or of standard input for `-`, without its end, as soon as it arrives."""
-    return (line.removesuffix("\n") for line in _decoded_lines(path, encoding))
+def read_lines(
+    path: StrPath, encoding: str | None = None, before_waiting: Callable[[], object] | None = None
+) -> Iterator[str]:
+    """Each line of a file, or of standard input for `-`, without its end, as soon as it arrives.
+
+    `before_waiting` is called whenever a pipe or a terminal has nothing more for now.
+    """
+    return (line.removesuffix("\n") for line in _decoded_lines(path, encoding, before_waiting))
 
 
 def write_atomically(path: StrPath, data: str | bytes) -> None:
@@ -71,11 +78,13 @@ def atomic_writer(path: StrPath) -> Iterator[TextIO]:
         yield cast("TextIO", file)
 
 
-def _decoded_lines(path: StrPath, encoding: str | None) -> Iterator[str]:
+def _decoded_lines(
+    path: StrPath, encoding: str | None, before_waiting: Callable[[], object] | None = None
+) -> Iterator[str]:
     name = display_name(path)
     if encoding is not None:
         _check_encoding(encoding, name)
-    head, chunks = _peek(_read_chunks(path))
+    head, chunks = _peek(_read_chunks(path, before_waiting))
     if head.startswith(_GZIP_MAGIC):
         head, chunks = _peek(_gunzip(chunks, name))
     encoding = _choose_encoding(head, encoding)
@@ -99,14 +108,28 @@ def _check_encoding(encoding: str, name: str) -> None:
         raise InputError(f"{name}: unknown encoding {encoding!r}") from None
 
 
-def _read_chunks(path: StrPath) -> Iterator[bytes]:
-    with (
-        _blaming(path, "read"),
-        nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else Path(path).open("rb") as file,
-    ):
-        # Unlike `read`, `read1` does not wait for a pipe to fill the chunk.
-        while chunk := cast("BufferedIOBase", file).read1(_CHUNK_BYTES):
+def _read_chunks(path: StrPath, before_waiting: Callable[[], object] | None) -> Iterator[bytes]:
+    with _blaming(path, "read"):
+        opened = nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else Path(path).open("rb")  # noqa: SIM115
+    with opened as file:
+        while True:
+            # Unlike `read`, `read1` does not wait for a pipe to fill the chunk.
+            with _blaming(path, "read"):
+                chunk = cast("BufferedIOBase", file).read1(_CHUNK_BYTES)
+            if not chunk:
+                return
             yield chunk
+            if before_waiting and not _has_more(file):
+                before_waiting()
+
+
+def _has_more(file: IO[bytes]) -> bool:
+    try:
+        return (file.seekable() and not file.isatty()) or bool(
+            select.select([file], [], [], _PAUSE_SECONDS)[0]
+        )
+    except OSError:  # Windows can only ask this of sockets.
+        return False
 
 
 def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:

@@ -20,6 +20,8 @@ from ipp_torch.experiment.split import Split
 # No deadline, because the first example may have to compile a kernel.
 settings.register_profile("quick", max_examples=50, derandomize=True, deadline=None)
 settings.load_profile("quick")
+# The tensors here are small, and idle OpenMP threads would spin on the cores of other tests.
+torch.set_num_threads(1)
 
 HAS_GPU = torch.cuda.is_available()
 if not HAS_GPU:

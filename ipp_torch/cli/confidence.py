@@ -3,6 +3,7 @@
 import json
 from argparse import Namespace
 
+from ipp_torch import distributed
 from ipp_torch.cli.models import load_parser
 from ipp_torch.cli.treebanks import read_trees
 from ipp_torch.evaluation.confidence import measure_confidence
@@ -17,6 +18,6 @@ def main(arguments: Namespace) -> None:
     dev, test = read_trees(arguments, *arguments.dev), read_trees(arguments, *arguments.test)
     report = measure_confidence(parser, dev, test, conditioned=not arguments.unconditioned)
     print(json.dumps(report.as_dict()) if arguments.json else confidence_table(report))
-    if arguments.plot:
+    if arguments.plot and distributed.rank() == 0:
         kind = "Conditioned" if report.conditioned else "Unconditioned"
         plot_confidence(arguments.plot, {f"{kind} confidence": report})

@@ -4,7 +4,9 @@ import io
 import logging
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 
 from ipp_torch.cli.arguments import build_parser
@@ -22,7 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.addHandler(messages)
     logger.setLevel(logging.INFO)
     try:
-        status = import_module(f"ipp_torch.cli.{arguments.command}").main(arguments)
+        with _processes(arguments):
+            status = import_module(f"ipp_torch.cli.{arguments.command}").main(arguments)
         sys.stdout.flush()
         return status or 0
     except InputError as error:
@@ -37,3 +40,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return PIPE_CLOSED
     finally:
         logger.removeHandler(messages)
+
+
+def _processes(arguments: Namespace) -> AbstractContextManager[None]:
+    if "device" not in arguments or not {"RANK", "WORLD_SIZE", "MASTER_ADDR"} <= os.environ.keys():
+        return nullcontext()
+    from ipp_torch.cli.models import under_torchrun
+
+    return under_torchrun(arguments)

@@ -2,53 +2,97 @@
 
 import json
 import math
+import sys
 from argparse import Namespace
 from typing import Any
 
+from tqdm import tqdm
+
+from ipp_torch import distributed
 from ipp_torch.cli.models import load_parser
+from ipp_torch.errors import InputError
 from ipp_torch.files import read_lines
 from ipp_torch.parsing.batch import Batch
+from ipp_torch.parsing.engine import Engine
 from ipp_torch.parsing.parser import engine_of
 from ipp_torch.parsing.posteriors import Posteriors
-from ipp_torch.treebank.constituents import build_tree
+from ipp_torch.progress import progress_bar
 from ipp_torch.treebank.sentences import split_words
-from ipp_torch.treebank.writing import format_tree
+from ipp_torch.treebank.writing import format_constituents
+
+# Enough for batches of even length, and little enough to hold for a corpus of any size.
+_WINDOW_WORDS = 100_000
 
 
 def main(arguments: Namespace) -> None:
     engine = engine_of(load_parser(arguments))
-    lines = [split_words(line) for line in read_lines(arguments.file, arguments.encoding)]
+    is_conversation = sys.stdout.isatty() or distributed.rank() > 0
+    with progress_bar(None if is_conversation else "parsing", total=None) as bar:
+        stream = _Stream(engine, arguments.json, arguments.confidence, bar)
+        if distributed.rank() > 0:
+            while (sentences := distributed.from_first(None)) is not None:
+                stream.parse(sentences)
+            return
+        try:
+            for line in read_lines(arguments.file, arguments.encoding, before_waiting=stream.flush):
+                stream.add(split_words(line))
+        except InputError:
+            stream.flush()  # The lines before a bad one still get their trees.
+            raise
+        stream.flush()
+        distributed.from_first(None)
 
-    as_json = arguments.json or arguments.confidence
 
-    def parse_batch(batch: Batch, _: list[int]) -> list[str]:
-        records = describe(batch, engine.summing, arguments.confidence)
-        return [
-            json.dumps(each, ensure_ascii=False) if as_json else each["tree"] for each in records
+class _Stream:
+    """Collects lines until it has enough or the input pauses, then answers them in order."""
+
+    def __init__(self, engine: Engine, as_json: bool, with_confidence: bool, bar: tqdm) -> None:
+        self.engine, self.with_confidence, self.bar = engine, with_confidence, bar
+        self.as_json = as_json or with_confidence
+        self.lines: list[list[str]] = []
+        self.words = 0
+
+    def add(self, words: list[str]) -> None:
+        self.lines.append(words)
+        self.words += len(words) + 1
+        if self.words >= _WINDOW_WORDS * distributed.processes():
+            self.flush()
+
+    def flush(self) -> None:
+        lines, self.lines, self.words = self.lines, [], 0
+        answers = iter(self.parse(distributed.from_first([words for words in lines if words])))
+        blank = self._format({"tree": None, "log_prob": None})
+        sys.stdout.writelines(f"{next(answers) if words else blank}\n" for words in lines)
+        sys.stdout.flush()
+        self.bar.update(len(lines))
+
+    def parse(self, sentences: list[list[str]]) -> list[str]:
+        return self.engine.run(lambda batch, _: map(self._format, self._describe(batch)), sentences)
+
+    def _format(self, record: dict[str, Any]) -> str:
+        return json.dumps(record, ensure_ascii=False) if self.as_json else record["tree"] or ""
+
+    def _describe(self, batch: Batch) -> list[dict[str, Any]]:
+        posteriors, summing = (
+            Posteriors(batch) if self.with_confidence else None,
+            self.engine.summing,
+        )
+        proposals = batch.propose(
+            posteriors.chart if posteriors and summing else batch.chart(summing)
+        )
+        records: list[dict[str, Any]] = [
+            {
+                "tree": format_constituents(batch.structure.root, words, constituents),
+                "log_prob": log_prob if math.isfinite(log_prob) else None,
+            }
+            for words, (constituents, log_prob) in zip(batch.sentences, proposals, strict=True)
         ]
-
-    results = iter(engine.run(parse_batch, [words for words in lines if words], "parsing"))
-    blank = json.dumps({"tree": None, "log_prob": None}) if as_json else ""
-    for words in lines:
-        print(next(results) if words else blank)
-
-
-def describe(batch: Batch, summing: bool, with_confidence: bool) -> list[dict[str, Any]]:
-    posteriors = Posteriors(batch) if with_confidence else None
-    proposals = batch.propose(posteriors.chart if posteriors and summing else batch.chart(summing))
-    records: list[dict[str, Any]] = [
-        {
-            "tree": format_tree(build_tree(batch.structure.root, words, constituents)),
-            "log_prob": log_prob if math.isfinite(log_prob) else None,
-        }
-        for words, (constituents, log_prob) in zip(batch.sentences, proposals, strict=True)
-    ]
-    if posteriors:
-        counts = posteriors.given()
-        for sentence, (constituents, _) in enumerate(proposals):
-            confidence = posteriors.confidence(counts, sentence, constituents)
-            records[sentence]["constituents"] = [
-                {"label": label, "start": start, "end": end, "confidence": value}
-                for (label, start, end, _), value in zip(constituents, confidence, strict=True)
-            ]
-    return records
+        if posteriors:
+            counts = posteriors.given()
+            for sentence, (constituents, _) in enumerate(proposals):
+                confidence = posteriors.confidence(counts, sentence, constituents)
+                records[sentence]["constituents"] = [
+                    {"label": label, "start": start, "end": end, "confidence": value}
+                    for (label, start, end, _), value in zip(constituents, confidence, strict=True)
+                ]
+        return records

@@ -5,6 +5,7 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
+from ipp_torch import distributed
 from ipp_torch.cli.models import configure
 from ipp_torch.experiment.config import load_config
 from ipp_torch.experiment.plots import check_can_plot
@@ -21,5 +22,6 @@ def main(arguments: Namespace) -> None:
         check_can_plot("confidence.png")
     results = run_experiment(config, partial(configure, arguments=arguments))
     print(summary(results))
-    write_results(results, folder)
-    logger.info("The results are in %s", folder)
+    if distributed.rank() == 0:
+        write_results(results, folder)
+        logger.info("The results are in %s", folder)

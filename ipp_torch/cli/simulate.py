@@ -1,12 +1,14 @@
 """`ipp-torch simulate`"""
 
 import json
+import os
 from argparse import Namespace
 from functools import partial
 from typing import TextIO
 
 from nltk import Tree
 
+from ipp_torch import distributed
 from ipp_torch.cli.models import load_parser
 from ipp_torch.cli.treebanks import read_trees
 from ipp_torch.evaluation.simulation import simulate
@@ -19,7 +21,7 @@ def main(arguments: Namespace) -> None:
     parser = load_parser(arguments)
     trees = read_trees(arguments, *arguments.treebanks)
     if arguments.trace:
-        with atomic_writer(arguments.trace) as file:
+        with atomic_writer(arguments.trace if distributed.rank() == 0 else os.devnull) as file:
             report = simulate(parser, trees, trace=partial(_write_trace, file))
     else:
         report = simulate(parser, trees)

@@ -34,7 +34,7 @@ def figure(path: StrPath, rows: int, columns: int) -> Iterator[Any]:
     check_can_plot(path)
     from matplotlib.figure import Figure
 
-    drawing = Figure(figsize=(4.6 * columns, 3.6 * rows), layout="constrained")
+    drawing = Figure(figsize=(4.6 * columns, 3.9 * rows), layout="constrained")
     grid = drawing.subplots(rows, columns, squeeze=False)
     yield grid
     for axes in grid.flat:
@@ -66,7 +66,8 @@ def _errors_by_step(axes: Any, report: ConfidenceReport, policy: str, title: str
     second.plot(thresholds, "--", color=_GREEN, label="threshold")
     second.set(ylabel="threshold", ylim=(0, 1))
     second.spines["top"].set_visible(False)
-    second.legend(handles=[*axes.lines, *second.lines], frameon=False, loc="upper right")
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 3, "frameon": False}
+    second.legend(handles=[*axes.lines, *second.lines], **below)
 
 
 def _roc(axes: Any, report: ConfidenceReport) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import torch
 
+from ipp_torch import distributed
 from ipp_torch.evaluation.confidence import ConfidenceReport, measure_confidence
 from ipp_torch.evaluation.metrics import Report
 from ipp_torch.evaluation.simulation import simulate
@@ -64,4 +65,5 @@ def describe_machine(parser: Parser) -> dict[str, object]:
         "device": torch.cuda.get_device_name(device) if device.type == "cuda" else str(device),
         "backend": engine_of(parser).chart_type.backend,
         "threads": parser.threads or torch.get_num_threads(),
+        "processes": distributed.processes(),
     }

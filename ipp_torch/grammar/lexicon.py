@@ -38,8 +38,8 @@ class Lexicon(nn.Module):
 
     def forward(self, sentences: Sequence[Sequence[str]]) -> Float[Tensor, "words tags"]:
         """Score the words of all the sentences, one sentence after another."""
-        unknown = len(self.words)
-        words = np.array([self._numbers.get(word, unknown) for each in sentences for word in each])
+        unknown, number, weights = len(self.words), self._numbers.get, self.weights
+        words = np.array([number(word, unknown) for each in sentences for word in each])
         first, stop = self._entries_from[words], self._entries_from[words + 1]
         position = np.repeat(np.arange(len(words)), stop - first)
         entry = np.arange(len(position)) + (stop - np.cumsum(stop - first))[position]
@@ -47,7 +47,5 @@ class Lexicon(nn.Module):
         scores = np.full((len(words), self.tags), -np.inf)
         scores[words == unknown] = UNKNOWN_WORD
         places = np.stack([entry, position * self.tags + self.entries[entry, 1]])
-        entry_index, score_index = torch.from_numpy(places).to(self.weights.device)
-        return (
-            torch.from_numpy(scores).to(self.weights).put_(score_index, self.weights[entry_index])
-        )
+        entry_index, score_index = torch.from_numpy(places).to(weights.device)
+        return torch.from_numpy(scores).to(weights).put_(score_index, weights[entry_index])

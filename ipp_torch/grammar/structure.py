@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -11,7 +12,7 @@ from ipp_torch.chart.program import Move, Program, compile_program
 from ipp_torch.chart.topology import Topology
 from ipp_torch.grammar.rules import Rules
 from ipp_torch.grammar.symbols import Label, Symbol
-from ipp_torch.treebank.constituents import Constituent
+from ipp_torch.treebank.constituents import Constituent, as_constituent
 
 
 class Structure:
@@ -22,6 +23,7 @@ class Structure:
         shown = dict.fromkeys(filter(None, (symbol.label for symbol in rules.symbols)))
         self.labels = sorted(shown, key=lambda label: label.is_tag)
         self.numbers: dict[object, int] = {label: at for at, label in enumerate(self.labels)}
+        self._names = np.array([name for name, _ in self.labels], dtype=object)
         hidden = len(self.labels)
         label = np.array([self.numbers.get(symbol.label, hidden) for symbol in rules.symbols])
         self.topology = Topology(
@@ -57,12 +59,11 @@ class Structure:
             for label, _, end, is_tag in constituents
         ]
 
-    def decode(self, numbered: Iterable[Sequence[int]]) -> list[Constituent]:
+    def decode(self, numbered: Int[np.ndarray, "constituents 3"] | list[Any]) -> list[Constituent]:
         """From label number, start and end."""
-        labels = self.labels
-        return [
-            Constituent(labels[at][0], start, end, labels[at][1]) for at, start, end in numbered
-        ]
+        label, start, end = np.asarray(numbered, dtype=np.int64).reshape(-1, 3).T
+        fields = self._names[label], start, end, self.topology.label_is_tag[label]
+        return list(map(as_constituent, zip(*(each.tolist() for each in fields), strict=True)))
 
     @cached_property
     def label_prior(self) -> Float[np.ndarray, "labels"]:

@@ -29,16 +29,6 @@ class Weights(NamedTuple):
     lexical: Float[Tensor, "words tags"]  # one sentence after another
     span_scores: SpanScores | None = None
 
-    def split(self, lengths: list[int]) -> list["Weights"]:
-        """Those of each sentence."""
-        scores = self.span_scores
-        return [
-            Weights(
-                self.binary, self.unary, lexical, scores if scores is None else scores[at, None]
-            )
-            for at, lexical in enumerate(self.lexical.split(lengths))
-        ]
-
 
 class Proposal(NamedTuple):
     constituents: list[Constituent]
@@ -125,7 +115,7 @@ class Batch:
     def read(self, walks: Walks, prefixes: Prefixes) -> list[Proposal]:
         proposals = []
         for request, (_, prefix) in enumerate(prefixes):
-            predicted = walks.constituents[request, len(prefix) : walks.steps[request]].tolist()
+            predicted = walks.constituents[request, len(prefix) : walks.steps[request]]
             constituents = [*prefix, *self.structure.decode(predicted)]
             proposals.append(Proposal(constituents, float(walks.log_weight[request])))
         return proposals

@@ -1,23 +1,41 @@
-"""Cut sentences into batches, and run work over the batches on several threads."""
+"""Cut sentences into batches, and spread the batches over threads and processes."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import torch
-from tqdm import tqdm
 
+from ipp_torch import distributed
 from ipp_torch.chart.base import Chart
 from ipp_torch.errors import InputError
 from ipp_torch.grammar.structure import Structure
 from ipp_torch.parsing.batch import Batch, SpanScores, Weights, Words
 from ipp_torch.parsing.constraints import SentenceConstraints, allow_fixed_tags
+from ipp_torch.progress import progress_bar
 from ipp_torch.treebank.constituents import Constituent
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
+Work = Callable[[Batch, list[int]], Iterable[Result]]  # from a batch and its places, one a sentence
+
+
+class Part(NamedTuple):
+    """Some of the sentences, with their places in the input, and their weights once known."""
+
+    places: list[int]
+    sentences: list[Words]
+    weights: Weights | None = None
+
+    def cut(self, first: int, stop: int) -> "Part":
+        weights = self.weights
+        if weights is not None:
+            words = slice(*(sum(map(len, self.sentences[:at])) for at in (first, stop)))
+            scores = None if weights.span_scores is None else weights.span_scores[first:stop]
+            weights = weights._replace(lexical=weights.lexical[words], span_scores=scores)
+        return Part(self.places[first:stop], self.sentences[first:stop], weights)
 
 
 @dataclass(frozen=True)
@@ -25,87 +43,96 @@ class Engine:
     """A model and its settings, resolved for the device that it is on."""
 
     structure: Structure
-    model: Callable[[Sequence[Words], list[int]], Weights]  # takes sentences and their places
+    model: Callable[[Part], Weights]
     chart_type: type[Chart]
     summing: bool = False  # whether the decoder reads a sum chart
     threads: int = 1
     most_sentences: int = sys.maxsize  # in one batch
 
-    def weigh(
-        self, sentences: Sequence[Words], places: list[int], span_scores: SpanScores | None = None
-    ) -> Weights:
-        """The model's weights for some of the sentences, with a caller's span scores added."""
-        weights = self.model([sentences[place] for place in places], places)
-        if span_scores is None:
-            return weights
-        fenceposts = max(len(sentences[place]) for place in places) + 1
-        added = span_scores[places, :fenceposts, :fenceposts]
-        own = weights.span_scores
-        return weights._replace(span_scores=added if own is None else own + added)
-
-    def batch(
-        self,
-        sentences: Sequence[Words],
-        weights: Weights | None = None,
-        constraints: Sequence[SentenceConstraints] = (),
-        whole_trees: Sequence[Sequence[Constituent]] | None = None,
-    ) -> Batch:
-        weights = weights or self.weigh(sentences, list(range(len(sentences))))
-        masks = None
-        if whole_trees or any(each.claims or each.prefix for each in constraints):
-            trees = whole_trees or [()] * len(constraints)
-            masks = [each.mask(tree) for each, tree in zip(constraints, trees, strict=True)]
-            weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, constraints))
-        return Batch(self.structure, self.chart_type, sentences, weights, masks)
-
-    def groups(self, sentences: Sequence[Words]) -> list[list[int]]:
-        """Group the places of sentences of similar length, longest first, to a memory budget."""
+    def parts(self, sentences: Sequence[Words]) -> list[Part]:
+        """Group sentences of similar length, longest first, to the back end's memory budget."""
         for place, words in enumerate(sentences):
             if isinstance(words, str) or not words:
                 raise InputError(f"sentence {place} must be a list of one or more words")
         order = sorted(range(len(sentences)), key=lambda place: -len(sentences[place]))
-        groups, first, program = [], 0, self.structure.program()
+        parts, first, program = [], 0, self.structure.program()
         while first < len(order):
             size = self.chart_type.batch_size(program, len(sentences[order[first]]))
-            size = max(1, min(size, self.most_sentences))
-            groups.append(order[first : first + size])
-            first += size
-        return groups
+            places = order[first : first + max(1, min(size, self.most_sentences))]
+            parts.append(Part(places, [sentences[place] for place in places]))
+            first += len(places)
+        return parts
+
+    def weigh(self, part: Part, span_scores: SpanScores | None = None) -> Part:
+        """Ask the model for a part's weights, and add a caller's span scores to them."""
+        weights = self.model(part)
+        if span_scores is not None:
+            fenceposts = max(map(len, part.sentences)) + 1
+            added, own = span_scores[part.places, :fenceposts, :fenceposts], weights.span_scores
+            weights = weights._replace(span_scores=added if own is None else own + added)
+        return part._replace(weights=weights)
+
+    def batch(
+        self,
+        part: Part,
+        constraints: Sequence[SentenceConstraints] = (),
+        whole_trees: Sequence[Sequence[Constituent]] | None = None,
+    ) -> Batch:
+        weights, masks = part.weights or self.model(part), None
+        if whole_trees or any(each.claims or each.prefix for each in constraints):
+            trees = whole_trees or [()] * len(constraints)
+            masks = [each.mask(tree) for each, tree in zip(constraints, trees, strict=True)]
+            weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, constraints))
+        return Batch(self.structure, self.chart_type, part.sentences, weights, masks)
 
     def run(
-        self,
-        work: Callable[[Batch, list[int]], Sequence[Result]],
-        sentences: Sequence[Words],
-        progress: str | None = None,
+        self, work: Work[Result], sentences: Sequence[Words], progress: str | None = None
     ) -> list[Result]:
-        """`work` takes a batch and its sentences' places, and gives a result for each sentence."""
+        """Do the work without gradients, and give the results in the order of the sentences."""
 
-        def run_group(places: list[int]) -> list[tuple[int, Result]]:
+        def run_part(part: Part) -> list[Result]:
             with torch.no_grad():
-                batch = self.batch([sentences[place] for place in places])
-                return list(zip(places, work(batch, places), strict=True))
+                return list(work(self.batch(part), part.places))
 
-        results: dict[int, Result] = {}
-        with progress_bar(progress, len(sentences)) as bar:
-            for done in self.map(run_group, self.groups(sentences)):
-                results.update(done)
-                bar.update(len(done))
+        parts = self.parts(sentences)
+        costs = [len(part.places) * (len(part.sentences[0]) + 10) ** 3 for part in parts]
+        own = self.results(run_part, distributed.own_share(parts, costs), progress)
+        results = {at: each for share in distributed.gathered(own) for at, each in share.items()}
         return [results[place] for place in range(len(sentences))]
 
-    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        if self.threads == 1 or len(items) < 2 or not self.chart_type.wants_threads:
-            yield from map(function, items)
+    def results(
+        self,
+        run: Callable[[Part], list[Result]],
+        parts: Sequence[Part],
+        progress: str | None = None,
+    ) -> dict[int, Result]:
+        """By place."""
+        results: dict[int, Result] = {}
+        with progress_bar(progress, sum(len(part.places) for part in parts)) as bar:
+            for part, done in zip(parts, self._map(partial(_halving, run), parts), strict=True):
+                results.update(zip(part.places, done, strict=True))
+                bar.update(len(done))
+        return results
+
+    def _map(self, run: Callable[[Part], Result], parts: Sequence[Part]) -> Iterator[Result]:
+        if self.threads == 1 or len(parts) < 2 or not self.chart_type.wants_threads:
+            yield from map(run, parts)
             return
         pool = ThreadPoolExecutor(self.threads)
         try:
-            yield from pool.map(function, items)
+            yield from pool.map(run, parts)
         finally:
             pool.shutdown(cancel_futures=True)
 
 
-def progress_bar(description: str | None, total: int | None, unit: str = "sentence") -> tqdm:
-    """Shown only with a description, on a terminal, once the work has taken a second."""
-    hidden = None if description else True
-    return tqdm(
-        desc=description, total=total, unit=f" {unit}s", disable=hidden, delay=1, leave=False
-    )
+def _halving(run: Callable[[Part], list[Result]], part: Part) -> list[Result]:
+    """Run a part, in halves if the device has too little memory for the whole."""
+    size = len(part.places)
+    try:
+        return run(part)
+    except (torch.OutOfMemoryError, MemoryError):
+        pass  # The exception holds on to the failed chart until this block is left.
+    if size == 1:
+        words = len(part.sentences[0])
+        raise InputError(f"there is not enough memory for a sentence of {words:,} words")
+    return _halving(run, part.cut(0, size // 2)) + _halving(run, part.cut(size // 2, size))

@@ -1,10 +1,9 @@
 """The distribution over the trees of each sentence in a batch."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import chain
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -16,19 +15,13 @@ from ipp_torch.chart.inside import Inside
 from ipp_torch.chart.semirings import TorchStructSemiring
 from ipp_torch.errors import InputError
 from ipp_torch.parsing import search
-from ipp_torch.parsing.batch import Batch, Proposal, SpanScores, Weights, Words
+from ipp_torch.parsing.batch import Batch, Proposal, SpanScores, Words
 from ipp_torch.parsing.constraints import Constraint, ConstraintError, SentenceConstraints
-from ipp_torch.parsing.engine import Engine
+from ipp_torch.parsing.engine import Engine, Part, Work
 from ipp_torch.parsing.posteriors import Posteriors, entropy
 from ipp_torch.treebank.constituents import Constituent, build_tree, preorder
 
 Result = TypeVar("Result")
-Work = Callable[[Batch, list[int]], Iterable[Result]]  # from a batch and its places, one a sentence
-
-
-class _Part(NamedTuple):
-    places: list[int]
-    weights: Weights
 
 
 class Forest:
@@ -47,7 +40,7 @@ class Forest:
         span_scores: SpanScores | None = None,
     ) -> None:
         self._engine, self._sentences = engine, list(sentences)
-        groups = engine.groups(self._sentences)
+        parts = engine.parts(self._sentences)
         if not self._sentences:
             raise InputError("a forest needs at least one sentence")
         self._differentiable = torch.is_grad_enabled()
@@ -59,9 +52,7 @@ class Forest:
                 f"span scores are [sentence, start, end, label], here {list(self._shape)}, "
                 f"not {list(span_scores.shape)}"
             )
-        self._parts = [
-            _Part(each, engine.weigh(self._sentences, each, span_scores)) for each in groups
-        ]
+        self._parts = [engine.weigh(part, span_scores) for part in parts]
 
     @cached_property
     def log_partition(self) -> Float[Tensor, "sentences"]:
@@ -82,19 +73,13 @@ class Forest:
 
         with torch.set_grad_enabled(self._differentiable):
             spans, counts = map(torch.cat, zip(*self._run(entries), strict=True))
-            flat = counts.new_zeros(math.prod(self._shape[:3]), self._shape[3])
+            flat = _zeros((math.prod(self._shape[:3]), self._shape[3]), like=counts)
             return flat.index_copy_(0, spans, counts).view(self._shape)
 
     @cached_property
     def entropy(self) -> Float[Tensor, "sentences"]:
         """In nats."""
-        singles = [
-            _Part([place], weights)
-            for places, shared in self._parts
-            for place, weights in zip(
-                places, shared.split([len(self._sentences[at]) for at in places]), strict=True
-            )
-        ]
+        singles = [part.cut(at, at + 1) for part in self._parts for at in range(len(part.places))]
         return self._stack(lambda batch, _: entropy(batch, self._differentiable), parts=singles)
 
     @cached_property
@@ -181,21 +166,25 @@ class Forest:
         work: Work[Result],
         with_gradients: bool = True,
         trees: Sequence[Tree] | None = None,
-        parts: Sequence[_Part] | None = None,
+        parts: Sequence[Part] | None = None,
     ) -> list[Result]:
         """Do the work on each batch, masked to `trees` if there are any, and restore the order."""
 
-        def run_part(part: _Part) -> list[tuple[int, Result]]:
-            places, weights = part
-            sentences = [self._sentences[place] for place in places]
-            constraints = [self._constraints[place] for place in places]
-            whole_trees = [preorder(trees[place]) for place in places] if trees else None
+        def run_part(part: Part) -> list[Result]:
+            constraints = [self._constraints[place] for place in part.places]
+            whole_trees = [preorder(trees[place]) for place in part.places] if trees else None
             with torch.set_grad_enabled(with_gradients and self._differentiable):
-                batch = self._engine.batch(sentences, weights, constraints, whole_trees)
-                return list(zip(places, work(batch, places), strict=True))
+                return list(work(self._engine.batch(part, constraints, whole_trees), part.places))
 
-        results = dict(chain.from_iterable(self._engine.map(run_part, parts or self._parts)))
+        results = self._engine.results(run_part, parts or self._parts)
         return [results[place] for place in range(len(results))]
+
+
+def _zeros(shape: tuple[int, int], like: Tensor) -> Tensor:
+    """Most marginals stay zero, and NumPy gets zeros from the system without writing them."""
+    if like.device.type != "cpu":
+        return like.new_zeros(shape)
+    return torch.from_numpy(np.zeros(shape, like.detach().numpy().dtype))
 
 
 def _check_constraints(

@@ -15,7 +15,7 @@ from ipp_torch.grammar.grammar import Grammar
 from ipp_torch.parsing import model_file
 from ipp_torch.parsing.batch import Batch, SpanScores, Weights, Words
 from ipp_torch.parsing.constraints import Constraint
-from ipp_torch.parsing.engine import Engine
+from ipp_torch.parsing.engine import Engine, Part
 from ipp_torch.parsing.forest import Forest
 from ipp_torch.parsing.session import Session
 from ipp_torch.treebank.constituents import Constituent, build_tree
@@ -89,8 +89,10 @@ def engine_of(parser: Parser) -> Engine:
         raise InputError(f"there is no decoder {parser.decoder!r}: choose {' or '.join(DECODERS)}")
     grammar = parser.grammar
 
-    def model(sentences: Sequence[Words], _: list[int]) -> Weights:
-        return Weights(grammar.binary_weights, grammar.unary_weights, grammar.lexicon(sentences))
+    def model(part: Part) -> Weights:
+        return Weights(
+            grammar.binary_weights, grammar.unary_weights, grammar.lexicon(part.sentences)
+        )
 
     charts = chart_type(parser.backend, grammar.binary_weights.device)
     threads = parser.threads or torch.get_num_threads()

@@ -57,9 +57,8 @@ class Posteriors:
         batch, unchecked = self.batch, constituents[validated:]
         labels, ends = np.array(batch.structure.encode(unchecked), dtype=np.int64).reshape(-1, 2).T
         starts = np.array([each.start for each in unchecked], dtype=np.int64)
-        found = counts[
-            batch.tensor(labels), batch.tensor(batch.layout.cell(sentence, starts, ends))
-        ]
+        places = labels * batch.layout.cells + batch.layout.cell(sentence, starts, ends)
+        found = counts.take(batch.tensor(places))
         return [1.0] * validated + found.clamp(0, 1).tolist()
 
 

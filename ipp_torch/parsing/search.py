@@ -66,7 +66,7 @@ def least_risky(
     """
     is_tag, words = structure.topology.label_is_tag, np.arange(len(marginals) - 1)
     tags = np.where(is_tag, marginals[words, words + 1], -1).argmax(1)
-    chosen = structure.decode(zip(tags.tolist(), words.tolist(), (words + 1).tolist(), strict=True))
+    chosen = structure.decode(np.stack([tags, words, words + 1], 1))
     likely = np.argwhere((marginals > 0.5) & ~is_tag).tolist()
     for start, end, label in sorted(likely, key=lambda place: -marginals[tuple(place)]):
         # Two such phrases only cross where a label's repeats in a unary chain swell its count.

@@ -19,7 +19,7 @@ from ipp_torch.grammar.structure import Structure
 from ipp_torch.grammar.symbols import Kind, Symbol
 from ipp_torch.parsing.batch import SpanScores, Weights, Words
 from ipp_torch.parsing.constraints import Constraint
-from ipp_torch.parsing.engine import Engine
+from ipp_torch.parsing.engine import Engine, Part
 from ipp_torch.parsing.forest import Forest
 
 
@@ -53,7 +53,8 @@ def from_sentcfg(
         raise InputError(f"lengths {sizes} do not fit terms of shape {list(terms.shape)}")
     is_shared = len(rules) == len(roots) == 1
 
-    def model(_: Sequence[Words], places: list[int]) -> Weights:
+    def model(part: Part) -> Weights:
+        places = part.places
         lexical = torch.cat([terms[place, : sizes[place]] for place in places])
         return Weights(
             rules[places[0] % len(rules)].flatten(), roots[places[0] % len(roots)], lexical

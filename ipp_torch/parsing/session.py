@@ -16,11 +16,11 @@ class Session:
     """Holds the validated prefix and the proposal that completes it. The chart is filled once."""
 
     def __init__(self, engine: Engine, words: Words, validated: Sequence[Constituent] = ()) -> None:
-        engine.groups([words])
+        (part,) = engine.parts([words])
         self.words = list(words)
         self._structure = engine.structure
         with torch.no_grad():
-            self._batch = engine.batch([self.words])
+            self._batch = engine.batch(part)
             self._chart = self._posteriors.chart if engine.summing else self._batch.chart(False)
         self._history: list[list[Constituent]] = []
         self._predict([self._structure.resolve(constituent) for constituent in validated])

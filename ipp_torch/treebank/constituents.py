@@ -1,6 +1,7 @@
 """Trees as preorder lists of constituents: the form that users, prefixes and metrics share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from nltk import Tree
@@ -22,6 +23,12 @@ class Constituent(NamedTuple):
         return f"{self.label}[{self.start}:{self.end}]"
 
 
+# From a tuple of all four fields, several times as fast as the constructor.
+as_constituent: Callable[[tuple[str, int, int, bool]], Constituent] = partial(
+    tuple.__new__, Constituent
+)
+
+
 def preorder(tree: Tree) -> list[Constituent]:
     """List the constituents under the root, which is never one itself."""
     found: list[Constituent] = []
@@ -30,12 +37,12 @@ def preorder(tree: Tree) -> list[Constituent]:
         for node in parent:
             if isinstance(node[0], str):
                 end = start + 1
-                found.append(Constituent(node.label(), start, end, True))
+                found.append(as_constituent((node.label(), start, end, True)))
             else:
                 place = len(found)
                 found.append(_PLACEHOLDER)
                 end = visit(node, start)
-                found[place] = Constituent(node.label(), start, end, False)
+                found[place] = as_constituent((node.label(), start, end, False))
             start = end
         return start
 
@@ -54,12 +61,14 @@ def build_tree(root: str, words: Sequence[str], constituents: Iterable[Constitue
     for label, start, end, is_tag in constituents:
         while start >= parent_end:
             parent, parent_end = ancestors.pop()
+        # NLTK's constructor would make this a fifth of the time of parsing.
+        node = list.__new__(Tree)
+        node._label = label
+        parent.append(node)
         if is_tag:
-            parent.append(Tree(label, [words[start]]))
+            node.append(words[start])
         else:
             ancestors.append((parent, parent_end))
-            node = Tree(label, [])
-            parent.append(node)
             parent, parent_end = node, end
     return tree
 

@@ -1,6 +1,10 @@
 """Trees as one line of Penn brackets."""
 
+from collections.abc import Iterable, Sequence
+
 from nltk import Tree
+
+from ipp_torch.treebank.constituents import Constituent
 
 
 def escape_token(token: str) -> str:
@@ -26,3 +30,17 @@ def format_tree(tree: Tree) -> str:
             if open_nodes:
                 pieces.append(")")
     return "".join(pieces).removeprefix(" ")
+
+
+def format_constituents(
+    root: str, words: Sequence[str], constituents: Iterable[Constituent]
+) -> str:
+    """What `format_tree` makes of their tree, without building it. Words stay as given."""
+    pieces, closing = [f"({root}"], [")"] * (len(words) + 1)
+    for label, _, end, is_tag in constituents:
+        if is_tag:
+            pieces.append(f" ({label} {words[end - 1]}{closing[end]}")
+        else:
+            pieces.append(f" ({label}")
+            closing[end] += ")"
+    return "".join(pieces) + ")"

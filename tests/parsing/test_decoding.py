@@ -41,7 +41,7 @@ def masked_parse(parser, words, prefix):
     engine = engine_of(parser)
     constraints = SentenceConstraints([Prefix(prefix)], len(words), engine.structure)
     with torch.no_grad():
-        batch = engine.batch([words], constraints=[constraints])
+        batch = engine.batch(engine.parts([words])[0], constraints=[constraints])
         return batch.propose(batch.chart(engine.summing))[0].constituents
 
 

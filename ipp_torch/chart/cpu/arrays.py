@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, UInt32
 
 from ipp_torch.chart.cpu.simd import Vector, inline, load, maximum, splat
 
@@ -31,11 +31,13 @@ class Arrays(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One vector an item, for the 16 cells in hand."""
+    """For the 16 cells in hand: a vector for each row, pair and split, and their parts."""
 
     rows: Float[np.ndarray, "rows*16"]
     pairs: Float[np.ndarray, "pairs*16"]
     split_factors: Float[np.ndarray, "length*16"]
+    left_cells: UInt32[np.ndarray, "length"]
+    right_cells: UInt32[np.ndarray, "length"]
 
 
 @inline

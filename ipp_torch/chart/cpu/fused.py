@@ -84,7 +84,8 @@ class NumbaChart(FusedChart):
 
     def _scratch(self, dtype: type[np.floating]) -> Scratch:
         sizes = self.program.rows, len(self.program.pair_left), self.layout.length
-        return Scratch(*(_aligned(size * LANES, dtype) for size in sizes))
+        rows, pairs, factors = (_aligned(size * LANES, dtype) for size in sizes)
+        return Scratch(rows, pairs, factors, *np.empty((2, self.layout.length), np.uint32))
 
     def _read(self, rows: np.ndarray, cells: np.ndarray) -> np.ndarray:
         is_set = self.program.row_is_wide[rows] | (cells < self.layout.offsets[2])

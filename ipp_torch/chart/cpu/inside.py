@@ -1,11 +1,15 @@
 """The recurrence of `chart.inside`, fused: 16 cells of one width at a time, start to finish."""
 
+from typing import Any
+
 import numpy as np
 from jaxtyping import Float
 
 from ipp_torch.chart.cpu.arrays import DEAD_SCALE, Arrays, Scratch, plus, through_edge, times, zero
 from ipp_torch.chart.cpu.simd import (
+    Row,
     Vector,
+    address,
     exp2,
     floor_log2,
     if_greater,
@@ -46,10 +50,11 @@ def _fill(
                 _words(summing, program, lexical, scratch, spans, first)
                 scale = load(chart.scales, cell)
             else:
+                locate_parts(chart, scratch, width, first)
                 if summing:
-                    scale = _largest_scale(chart, width, first)
-                    set_split_factors(chart, scratch, width, first, scale)
-                sum_over_splits(summing, program, chart, scratch, width, first)
+                    scale = _largest_scale(chart, scratch, width)
+                    set_split_factors(chart, scratch, width, scale)
+                sum_over_splits(summing, program, chart, scratch, width)
                 _binary_rules(summing, program, chart, scratch, width, spans - first)
             _unary_chains(summing, program, chart, scratch, width, cell)
             if summing:
@@ -57,10 +62,11 @@ def _fill(
 
 
 @inline
-def parts(chart: Arrays, width: int, first: int, split: int) -> tuple[int, int]:
-    """The cells to the left and to the right of a split."""
-    right_start = first + split * chart.sentences
-    return chart.offsets[split] + first, chart.offsets[width - split] + right_start
+def locate_parts(chart: Arrays, scratch: Scratch, width: int, first: int) -> None:
+    """Look up the cells on both sides of each split once, for all the pairs."""
+    for split in range(1, width):
+        scratch.left_cells[split] = chart.offsets[split] + first
+        scratch.right_cells[split] = chart.offsets[width - split] + first + split * chart.sentences
 
 
 @inline
@@ -85,31 +91,44 @@ def _without_padding(value: Vector, spans_left: int, nothing: Vector) -> Vector:
 
 @inline
 def sum_over_splits(
-    summing: bool, program: Program, chart: Arrays, scratch: Scratch, width: int, first: int
+    summing: bool, program: Program, chart: Arrays, scratch: Scratch, width: int
 ) -> None:
-    values, nothing = chart.values, splat(chart.values, zero(summing))
-    for pair in range(program.kind_from[BOTH_WIDE], program.kind_from[BOTH_WIDE + 1]):
-        left_row = program.pair_left[pair] * chart.cells
-        right_row = program.pair_right[pair] * chart.cells
-        total = nothing
-        for split in range(1, width):
-            left, right = parts(chart, width, first, split)
-            right_value = _scaled(summing, scratch, split, load(values, right_row + right))
-            total = plus(summing, total, times(summing, load(values, left_row + left), right_value))
-        store(scratch.pairs, pair * LANES, total)
+    # Four sums at once share the loop and hide each other's latency. Most time is spent here.
+    last = program.kind_from[BOTH_WIDE + 1] - 1
+    for first in range(0, last + 1, 4):
+        pairs = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        rows_a, rows_b = rows_of(program, chart, pairs[0]), rows_of(program, chart, pairs[1])
+        rows_c, rows_d = rows_of(program, chart, pairs[2]), rows_of(program, chart, pairs[3])
+        a = b = c = d = splat(chart.values, zero(summing))
+        for split in range(np.uint64(1), np.uint64(width)):
+            a = plus(summing, a, _product(summing, scratch, rows_a, split))
+            b = plus(summing, b, _product(summing, scratch, rows_b, split))
+            c = plus(summing, c, _product(summing, scratch, rows_c, split))
+            d = plus(summing, d, _product(summing, scratch, rows_d, split))
+        store(scratch.pairs, pairs[0] * LANES, a)
+        store(scratch.pairs, pairs[1] * LANES, b)
+        store(scratch.pairs, pairs[2] * LANES, c)
+        store(scratch.pairs, pairs[3] * LANES, d)
     for kind in range(BOTH_WIDE + 1, BOTH_NARROW + 1):
-        for split in splits_of(kind, width):  # one at most
-            left, right = parts(chart, width, first, split)
+        for only_split in splits_of(kind, width):
             for pair in range(program.kind_from[kind], program.kind_from[kind + 1]):
-                left_value = load(values, program.pair_left[pair] * chart.cells + left)
-                right_value = load(values, program.pair_right[pair] * chart.cells + right)
-                total = times(summing, left_value, _scaled(summing, scratch, split, right_value))
-                store(scratch.pairs, pair * LANES, total)
+                product = _product(
+                    summing, scratch, rows_of(program, chart, pair), np.uint64(only_split)
+                )
+                store(scratch.pairs, pair * LANES, product)
 
 
 @inline
-def _scaled(summing: bool, scratch: Scratch, split: int, value: Vector) -> Vector:
-    return value * load(scratch.split_factors, split * LANES) if summing else value
+def rows_of(program: Program, chart: Arrays, pair: int) -> tuple[Row, Row]:
+    left, right = program.pair_left[pair] * chart.cells, program.pair_right[pair] * chart.cells
+    return address(chart.values, left), address(chart.values, right)
+
+
+@inline
+def _product(summing: bool, scratch: Scratch, rows: tuple[Row, Row], split: Any) -> Vector:
+    left = load(rows[0], scratch.left_cells[split])
+    right = load(rows[1], scratch.right_cells[split])
+    return left * (right * load(scratch.split_factors, split * LANES)) if summing else left + right
 
 
 @inline
@@ -154,26 +173,24 @@ def _unary_chains(
 
 
 @inline
-def _scale_of_split(chart: Arrays, width: int, first: int, split: int) -> Vector:
-    left, right = parts(chart, width, first, split)
+def _scale_of_split(chart: Arrays, scratch: Scratch, split: int) -> Vector:
+    left, right = scratch.left_cells[split], scratch.right_cells[split]
     return load(chart.scales, left) + load(chart.scales, right)
 
 
 @inline
-def _largest_scale(chart: Arrays, width: int, first: int) -> Vector:
+def _largest_scale(chart: Arrays, scratch: Scratch, width: int) -> Vector:
     largest = splat(chart.scales, DEAD_SCALE)
     for split in range(1, width):
-        largest = maximum(largest, _scale_of_split(chart, width, first, split))
+        largest = maximum(largest, _scale_of_split(chart, scratch, split))
     return largest
 
 
 @inline
-def set_split_factors(
-    chart: Arrays, scratch: Scratch, width: int, first: int, scale: Vector
-) -> None:
+def set_split_factors(chart: Arrays, scratch: Scratch, width: int, scale: Vector) -> None:
     """What brings the product of the two parts at each split to a common scale."""
     for split in range(1, width):
-        factor = exp2(_scale_of_split(chart, width, first, split) - scale)
+        factor = exp2(_scale_of_split(chart, scratch, split) - scale)
         store(scratch.split_factors, split * LANES, factor)
 
 

@@ -12,7 +12,8 @@ from jaxtyping import Float
 from ipp_torch.chart.cpu.arrays import DEAD_SCALE, Arrays, Scratch, through_edge
 from ipp_torch.chart.cpu.inside import (
     edges_to,
-    parts,
+    locate_parts,
+    rows_of,
     rules_to,
     set_split_factors,
     splits_of,
@@ -21,6 +22,7 @@ from ipp_torch.chart.cpu.inside import (
 from ipp_torch.chart.cpu.simd import (
     Vector,
     add_to,
+    address,
     any_nonzero,
     if_greater,
     inline,
@@ -61,12 +63,13 @@ def outside(program: Program, chart: Arrays, gradients: Gradients, scratch: Scra
             dead = splat(scale, DEAD_SCALE)
             # Turning the scale of a dead cell round gives it factors of zero.
             scale = if_greater(scale, dead, scale, splat(scale, -DEAD_SCALE))
-            set_split_factors(chart, scratch, width, first, scale)
+            locate_parts(chart, scratch, width, first)
+            set_split_factors(chart, scratch, width, scale)
             if gradients.rules.size:
-                sum_over_splits(True, program, chart, scratch, width, first)
+                sum_over_splits(True, program, chart, scratch, width)
                 _count_rules(program, chart, gradients, scratch, width, cell)
             _binary_rules(program, chart, scratch, width, cell)
-            _splits(program, chart, gradients, scratch, width, first)
+            _splits(program, chart, gradients, scratch, width)
 
 
 @inline
@@ -135,19 +138,19 @@ def _binary_rules(program: Program, chart: Arrays, scratch: Scratch, width: int,
 
 @inline
 def _splits(
-    program: Program, chart: Arrays, gradients: Gradients, scratch: Scratch, width: int, first: int
+    program: Program, chart: Arrays, gradients: Gradients, scratch: Scratch, width: int
 ) -> None:
     for kind in range(BOTH_NARROW + (width == 2)):
+        splits = splits_of(kind, width)
         for pair in range(program.kind_from[kind], program.kind_from[kind + 1]):
             gradient = load(scratch.pairs, pair * LANES)
             if not any_nonzero(gradient):
                 continue
-            left_row = program.pair_left[pair] * chart.cells
-            right_row = program.pair_right[pair] * chart.cells
-            for split in splits_of(kind, width):
-                left, right = parts(chart, width, first, split)
+            left_row, right_row = rows_of(program, chart, pair)
+            to_left = address(gradients.values, program.pair_left[pair] * chart.cells)
+            to_right = address(gradients.values, program.pair_right[pair] * chart.cells)
+            for split in range(np.uint64(splits.start), np.uint64(splits.stop)):
+                left, right = scratch.left_cells[split], scratch.right_cells[split]
                 factor = load(scratch.split_factors, split * LANES)
-                left_value = load(chart.values, left_row + left) * factor
-                right_value = load(chart.values, right_row + right) * factor
-                add_to(gradients.values, left_row + left, gradient * right_value)
-                add_to(gradients.values, right_row + right, gradient * left_value)
+                add_to(to_left, left, gradient * (load(right_row, right) * factor))
+                add_to(to_right, right, gradient * (load(left_row, left) * factor))

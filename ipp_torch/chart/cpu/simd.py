@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
 from llvmlite import ir
@@ -14,7 +14,8 @@ from numba.extending import models, overload, register_model
 
 from ipp_torch.chart.layout import LANES
 
-Vector = Any  # exists in compiled code only
+Vector: TypeAlias = Any  # exists in compiled code only
+Row: TypeAlias = Any  # a pointer into an array
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument, unknown to mypy
 
 # Kernels allocate nothing, so they can do without reference counts, which threads would fight over.
@@ -56,7 +57,9 @@ class _VectorModel(models.PrimitiveModel):
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array, index = signature.args[:2]
-    data = context.make_array(array)(context, builder, arguments[0]).data
+    data = arguments[0]
+    if isinstance(array, types.Array):
+        data = context.make_array(array)(context, builder, data).data
     element = builder.gep(data, [context.cast(builder, arguments[1], index, types.intp)])
     return builder.bitcast(element, context.get_value_type(VectorType(array.dtype)).as_pointer())
 
@@ -65,6 +68,17 @@ def _in_all_lanes(builder: Any, scalar: Any) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, LANES), None)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+@intrinsic
+def address(_: Any, array: Any, index: Any) -> Any:
+    """The rest of an array from `index` on, for `load` and `store`, in a single register."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place = _address(context, builder, signature, arguments)
+        return builder.bitcast(place, context.get_value_type(signature.return_type))
+
+    return types.CPointer(array.dtype)(array, index), generate
 
 
 @intrinsic

@@ -1,0 +1,51 @@
+"""Measure ipp-torch on the WSJ sample, beside other parsers, and print the tables as Markdown.
+
+    python experiments/benchmark.py [--only SECTION...] [--baseline SCRIPT]
+
+Every ratio compares timings that were taken in turn in this run. A GPU is measured if there is one.
+"""
+
+import argparse
+import platform
+import tempfile
+from pathlib import Path
+
+import torch
+from benchmarks import commands, library, peers
+from benchmarks.setting import Setting
+
+SECTIONS = {
+    "back-ends": library.back_ends,
+    "threads": library.threads,
+    "length": library.length,
+    "latency": library.latency,
+    "peak": library.share_of_peak,
+    "commands": commands.corpus_size,
+    "start-up": commands.start_up,
+    "baseline": peers.baseline,
+    "peers": peers.libraries,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    parser.add_argument(
+        "--baseline",
+        metavar="SCRIPT",
+        help="another parser: takes --train, --test and --vertical, prints JSON with "
+        "sentences_per_second",
+    )
+    arguments = parser.parse_args()
+    torch.set_num_threads(1)
+    torch.set_grad_enabled(False)
+    gpu = torch.cuda.get_device_name() if torch.cuda.is_available() else "no GPU"
+    print(f"{platform.machine()}, {torch.backends.cpu.get_cpu_capability()}, {gpu}")
+    with tempfile.TemporaryDirectory() as folder:
+        setting = Setting(Path(folder), arguments.baseline)
+        for name in arguments.only:
+            print(f"\n## {SECTIONS[name].__doc__}\n\n{SECTIONS[name](setting)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,127 @@
+"""Timings of the library in this process, with the papers' h=0 grammars."""
+
+import statistics
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+
+import ipp_torch as ipp
+from benchmarks.setting import Setting, best_times, seconds
+from ipp_torch.chart.cpu.simd import kernel, load, maximum, store
+from ipp_torch.chart.layout import LANES
+from ipp_torch.experiment.tables import table
+from ipp_torch.parsing.parser import engine_of
+
+_PLAIN_ON_CPU_STRIDE = 10  # That back end is slow enough to get every tenth sentence only.
+
+
+def back_ends(setting: Setting) -> str:
+    """Back ends, on one thread"""
+    machine = [("cpu", "numba"), ("cpu", "torch")]
+    if torch.cuda.is_available():
+        machine += [("cuda", "triton"), ("cuda", "torch")]
+    rows = [_back_end(setting, *choice, vertical) for choice in machine for vertical in range(3)]
+    header = [
+        "back end",
+        "v",
+        "sentences",
+        "parsed a second",
+        "posteriors / parse",
+        "simulate / parse",
+    ]
+    return table([*header, "peak GPU MB"], rows)
+
+
+def _back_end(setting: Setting, device: str, backend: str, vertical: int) -> list[str]:
+    is_slow = (device, backend) == ("cpu", "torch")
+    trees = setting.test[:: _PLAIN_ON_CPU_STRIDE if is_slow else 1]
+    parser, sentences = setting.parser(vertical, backend).to(device), [t.leaves() for t in trees]
+    if device == "cuda":
+        torch.cuda.reset_peak_memory_stats()
+    parse, posteriors, simulate = best_times(
+        lambda: parser.parse(sentences),
+        lambda: parser(sentences).marginals,
+        lambda: ipp.simulate(parser, trees),
+        rounds=1 if is_slow else 7,
+    )
+    memory = f"{torch.cuda.max_memory_allocated() / 1e6:,.0f}" if device == "cuda" else "-"
+    figures = f"{len(trees) / parse:,.0f}", f"{posteriors / parse:.1f}", f"{simulate / parse:.2f}"
+    return [f"{backend} on {device}", str(vertical), str(len(trees)), *figures, memory]
+
+
+def threads(setting: Setting) -> str:
+    """Threads, v=1, on the test set five times over"""
+    grammar, sentences = setting.parser().grammar, setting.sentences * 5
+    times = best_times(*(partial(ipp.Parser(grammar, threads=n).parse, sentences) for n in (1, 2)))
+    rows = [
+        [str(n), f"{len(sentences) / t:,.0f}", f"{times[0] / t:.2f}"]
+        for n, t in enumerate(times, 1)
+    ]
+    return table(["threads", "parsed a second", "against one"], rows)
+
+
+def length(setting: Setting) -> str:
+    """Sentence length, v=1, on the running text of the test set cut into equal pieces"""
+    parser, text = setting.parser(), [word for words in setting.sentences for word in words]
+    rows = []
+    for size in 10, 20, 40, 80, 160, 320:
+        pieces = [text[at : at + size] for at in range(0, 1280, size)]
+        (time,) = best_times(partial(parser.parse, pieces), rounds=2)
+        rows.append([str(size), f"{1000 * time / len(pieces):,.2f}"])
+    return table(["words", "ms a sentence"], rows)
+
+
+def latency(setting: Setting) -> str:
+    """One correction with new confidences, v=1, on the test sentences of 38 to 42 words"""
+    parser, times = setting.parser(), []
+    for tree in (tree for tree in setting.test if 38 <= len(tree.leaves()) <= 42):
+        session = parser.interact(tree.leaves())
+        assert session.confidence  # shown with the first proposal
+        for at, constituent in enumerate(ipp.preorder(tree)):
+            if session.constituents[at] != constituent:
+                times.append(1000 * seconds(partial(_correct, session, constituent, at)))
+    figures = [f"{time:.1f}" for time in (statistics.median(times), max(times))]
+    return table(["corrections", "median ms", "slowest ms"], [[str(len(times)), *figures]])
+
+
+def _correct(session: ipp.Session, constituent: ipp.Constituent, at: int) -> list[float]:
+    session.correct(constituent, at)
+    return session.confidence
+
+
+def share_of_peak(setting: Setting) -> str:
+    """The Viterbi kernel against additions and maxima that never leave the registers, v=1"""
+    engine = engine_of(setting.parser())
+    batches = [engine.batch(part) for part in engine.parts(setting.sentences)]
+    program, repeats = engine.structure.program(), 10**7
+    wide_pairs, narrow_pairs = (
+        int(program.kind_from[1]),
+        int(program.kind_from[3] - program.kind_from[1]),
+    )
+    wide_rules = (program.wide_rules_to - program.rules_from[:-1]).sum()
+    wide_edges = (program.wide_edges_to - program.edges_from[:-1]).sum()
+    for_each_span = narrow_pairs + 2 * int(wide_rules + wide_edges)
+    useful = sum(
+        2 * wide_pairs * (n**3 - n) // 6 + for_each_span * n * (n - 1) // 2
+        for n in map(len, setting.sentences)
+    )
+    filling, spinning = best_times(
+        lambda: [batch.chart(summing=False).arrays.cells for batch in batches],
+        partial(_spin, np.arange(8 * LANES, dtype=np.float32), repeats),
+    )
+    reached, peak = useful / filling / 1e9, 12 * LANES * repeats / spinning / 1e9
+    row = [f"{reached:.0f}", f"{peak:.0f}", f"{reached / peak:.0%}"]
+    return table(["useful Gop/s", "peak Gop/s", "share"], [row])
+
+
+@kernel
+def _spin(values: Any, repeats: int) -> None:
+    step, floor = load(values, 0), load(values, 16)
+    a, b, c = load(values, 32), load(values, 48), load(values, 64)
+    d, e, f = load(values, 80), load(values, 96), load(values, 112)
+    for _ in range(repeats):
+        a, b, c = maximum(a - step, floor), maximum(b - step, floor), maximum(c - step, floor)
+        d, e, f = maximum(d - step, floor), maximum(e - step, floor), maximum(f - step, floor)
+    store(values, 32, a + b + c + d + e + f)
