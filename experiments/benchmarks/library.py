@@ -14,7 +14,7 @@ from ipp_torch.chart.layout import LANES
 from ipp_torch.experiment.tables import table
 from ipp_torch.parsing.parser import engine_of
 
-_PLAIN_ON_CPU_STRIDE = 10  # That back end is slow enough to get every tenth sentence only.
+_PLAIN_ON_CPU_STRIDE = 25  # That back end is slow enough to get every 25th sentence only.
 
 
 def back_ends(setting: Setting) -> str:

@@ -1,10 +1,8 @@
 """Cut sentences into batches, and spread the batches over threads and processes."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple, TypeVar
 
 import torch
@@ -16,6 +14,7 @@ from ipp_torch.grammar.structure import Structure
 from ipp_torch.parsing.batch import Batch, SpanScores, Weights, Words
 from ipp_torch.parsing.constraints import SentenceConstraints, allow_fixed_tags
 from ipp_torch.progress import progress_bar
+from ipp_torch.threads import for_each
 from ipp_torch.treebank.constituents import Constituent
 
 Result = TypeVar("Result")
@@ -108,21 +107,14 @@ class Engine:
     ) -> dict[int, Result]:
         """By place."""
         results: dict[int, Result] = {}
-        with progress_bar(progress, sum(len(part.places) for part in parts)) as bar:
-            for part, done in zip(parts, self._map(partial(_halving, run), parts), strict=True):
-                results.update(zip(part.places, done, strict=True))
-                bar.update(len(done))
-        return results
 
-    def _map(self, run: Callable[[Part], Result], parts: Sequence[Part]) -> Iterator[Result]:
-        if self.threads == 1 or len(parts) < 2 or not self.chart_type.wants_threads:
-            yield from map(run, parts)
-            return
-        pool = ThreadPoolExecutor(self.threads)
-        try:
-            yield from pool.map(run, parts)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        def finish(part: Part) -> None:
+            results.update(zip(part.places, _halving(run, part), strict=True))
+            bar.update(len(part.places))
+
+        with progress_bar(progress, sum(len(part.places) for part in parts)) as bar:
+            for_each(finish, parts, self.threads if self.chart_type.wants_threads else 1)
+        return results
 
 
 def _halving(run: Callable[[Part], list[Result]], part: Part) -> list[Result]:

@@ -1,6 +1,7 @@
 """The distribution over the trees of each sentence in a batch."""
 
 import math
+import mmap
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
@@ -181,10 +182,11 @@ class Forest:
 
 
 def _zeros(shape: tuple[int, int], like: Tensor) -> Tensor:
-    """Most marginals stay zero, and NumPy gets zeros from the system without writing them."""
+    """Most marginals stay zero, and the system's own zero pages cost nothing until written."""
     if like.device.type != "cpu":
         return like.new_zeros(shape)
-    return torch.from_numpy(np.zeros(shape, like.detach().numpy().dtype))
+    pages = mmap.mmap(-1, math.prod(shape) * like.element_size(), access=mmap.ACCESS_COPY)
+    return torch.frombuffer(pages, dtype=like.dtype).view(shape)
 
 
 def _check_constraints(

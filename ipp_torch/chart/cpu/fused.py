@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,9 +18,10 @@ from ipp_torch.chart.cpu.walk import Entries, Stack, walk
 from ipp_torch.chart.fused import FusedChart
 from ipp_torch.chart.layout import LANES
 from ipp_torch.chart.program import Program
+from ipp_torch.threads import alongside_others
 
 # Several sentences fill the vectors better; too many spill out of the cache.
-_BATCH_BYTES = 6 * 2**20
+_BATCH_BYTES = 8 * 2**20
 _MOST_SENTENCES = 16
 _SINGLE_SPREAD, _DOUBLE_SPREAD = 30, 500  # nats
 _NO_NOISE = np.empty((0, 0))
@@ -36,9 +36,16 @@ class NumbaChart(FusedChart):
     def batch_size(program: Program, length: int) -> int:
         return min(_MOST_SENTENCES, _BATCH_BYTES // (2 * length**2 * program.rows))
 
-    @cached_property
+    _arrays: Arrays | None = None
+
+    @property
     def arrays(self) -> Arrays:
-        """The filled chart."""
+        # Not a cached_property: in Python 3.11 that would let one thread at a time fill a chart.
+        if self._arrays is None:
+            self._arrays = self._fill()
+        return self._arrays
+
+    def _fill(self) -> Arrays:
         program, layout, summing = self.program, self.layout, self.summing
         dtype = self._precision()
         binary, unary, lexical, gates = (
@@ -67,10 +74,9 @@ class NumbaChart(FusedChart):
             scales=scales,
             smallest=1e-30 if dtype is np.float32 else 1e-280,
         )
-        # Padding lanes read one vector past the single words, even in a narrow row.
-        arrays.values.reshape(-1, layout.cells)[:, layout.offsets[2] :][:, :LANES] = 0
-        padded = np.append(lexical, np.zeros(LANES, dtype))
-        (inside if summing else viterbi)(program, arrays, padded, self._scratch(dtype))
+        padded, scratch = np.append(lexical, np.zeros(LANES, dtype)), self._scratch(dtype)
+        with alongside_others():
+            (inside if summing else viterbi)(program, arrays, padded, scratch)
         return arrays
 
     def has_range(self) -> bool:
@@ -120,15 +126,20 @@ class NumbaChart(FusedChart):
             arrays.edge_weights.size * LANES * counts_wanted,
         )
         gradients = Gradients(*(_aligned(size, dtype) for size in sizes))
-        for array in gradients:
-            array.fill(0)
+        for array in gradients.values[program.symbols * layout.cells :], *gradients[1:]:
+            array.fill(0)  # Bare rows pass their gradients on within the cell, in the scratch.
         # The pass is linear in its seeds, so it can run on seeds of a safe size.
         size = float(seeds.abs().max()) if len(seeds) else 0.0
         values = self._read(rows.numpy(), cells.numpy())
         live = np.flatnonzero((values > 0) & (size != 0))
         places = (rows * layout.cells + cells).numpy()
         np.add.at(gradients.values, places[live], seeds.numpy()[live] / size / values[live])
-        outside(program, arrays, gradients, self._scratch(dtype))
+        # Padding lanes read one vector past the single words, where a narrow row is unset.
+        past_words = slice(layout.offsets[2], layout.offsets[2] + LANES)
+        arrays.values.reshape(-1, layout.cells)[program.row_is_wide == 0, past_words] = 0
+        scratch = self._scratch(dtype)
+        with alongside_others():
+            outside(program, arrays, gradients, scratch)
 
         def result(array: np.ndarray, like: Any) -> Tensor:
             return torch.from_numpy(array).to(like.dtype) * size

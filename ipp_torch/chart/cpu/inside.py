@@ -41,9 +41,10 @@ def inside(program: Program, chart: Arrays, lexical: Lexical, scratch: Scratch) 
 def _fill(
     summing: bool, program: Program, chart: Arrays, lexical: Lexical, scratch: Scratch
 ) -> None:
-    for width in range(1, chart.length + 1):
-        spans = (chart.length - width + 1) * chart.sentences
-        for first in range(0, spans, LANES):
+    # From the right, all widths over the same starts: the parts just read are still in the cache.
+    for first in range(chart.offsets[2] - LANES, -1, -LANES):
+        for width in range(1, widest(chart, first) + 1):
+            spans = (chart.length - width + 1) * chart.sentences
             cell = chart.offsets[width] + first
             scale = splat(chart.values, 0.0)
             if width == 1:
@@ -59,6 +60,11 @@ def _fill(
             _unary_chains(summing, program, chart, scratch, width, cell)
             if summing:
                 _store_scaled(program, chart, scratch, width, cell, scale)
+
+
+@inline
+def widest(chart: Arrays, first: int) -> int:
+    return chart.length - first // chart.sentences
 
 
 @inline

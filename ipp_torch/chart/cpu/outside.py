@@ -18,6 +18,7 @@ from ipp_torch.chart.cpu.inside import (
     set_split_factors,
     splits_of,
     sum_over_splits,
+    widest,
 )
 from ipp_torch.chart.cpu.simd import (
     Vector,
@@ -47,9 +48,8 @@ class Gradients(NamedTuple):
 
 @kernel
 def outside(program: Program, chart: Arrays, gradients: Gradients, scratch: Scratch) -> None:
-    for width in range(chart.length, 0, -1):
-        spans = (chart.length - width + 1) * chart.sentences
-        for first in range(0, spans, LANES):
+    for first in range(0, chart.offsets[2], LANES):
+        for width in range(widest(chart, first), 0, -1):
             cell = chart.offsets[width] + first
             if not _unary_chains(program, chart, gradients, scratch, width, cell):
                 continue

@@ -1,0 +1,64 @@
+"""A thread pool for work that alternates between Python and long kernels.
+
+Every small tensor operation lets go of the GIL, and handing it back and forth costs more than the
+operations do. So a worker keeps its turn at running Python until it reaches a kernel.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+_worker = threading.local()
+
+
+def for_each(function: Callable[[Item], object], items: Sequence[Item], threads: int) -> None:
+    """Call the function on every item. The first exception stops the rest, and is raised."""
+    if threads == 1 or len(items) < 2:
+        for item in items:
+            function(item)
+        return
+    turn, waiting = threading.Lock(), deque(items)
+
+    def work(cores: list[int]) -> None:
+        _worker.turn = turn
+        if cores:
+            with suppress(OSError):
+                os.sched_setaffinity(0, cores)  # 0 is this thread alone
+        with turn:
+            try:
+                while waiting:
+                    function(waiting.popleft())
+            finally:
+                waiting.clear()
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            list(pool.map(work, _core_sets(threads)))
+        except KeyboardInterrupt:
+            waiting.clear()
+            raise
+
+
+@contextmanager
+def alongside_others() -> Iterator[None]:
+    """Give up the turn, around something long that does not hold the GIL."""
+    turn = getattr(_worker, "turn", None)
+    if turn:
+        turn.release()
+    try:
+        yield
+    finally:
+        if turn:
+            turn.acquire()
+
+
+def _core_sets(threads: int) -> list[list[int]]:
+    """Threads that wake each other tend to get stacked on one core, unless they are kept apart."""
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    return [cores[first::threads] if threads <= len(cores) else [] for first in range(threads)]
