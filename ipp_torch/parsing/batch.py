@@ -13,6 +13,7 @@ from ipp_torch.chart.base import Chart, Potentials, Request, Walks
 from ipp_torch.chart.layout import layout_for
 from ipp_torch.chart.masks import SentenceMask, masks_for
 from ipp_torch.chart.plain import PlainChart
+from ipp_torch.errors import InputError
 from ipp_torch.grammar.structure import Structure
 from ipp_torch.treebank.constituents import Constituent
 
@@ -28,6 +29,16 @@ class Weights(NamedTuple):
     unary: Float[Tensor, "unary_rules"]
     lexical: Float[Tensor, "words tags"]  # one sentence after another
     span_scores: SpanScores | None = None
+
+
+def check_shape(span_scores: SpanScores, sentences: Sequence[Words], labels: int) -> None:
+    fenceposts = max(map(len, sentences)) + 1
+    expected = [len(sentences), fenceposts, fenceposts, labels]
+    if list(span_scores.shape) != expected:
+        raise InputError(
+            f"span scores are [sentence, start, end, label], here {expected}, "
+            f"not {list(span_scores.shape)}"
+        )
 
 
 class Proposal(NamedTuple):

@@ -16,7 +16,7 @@ from ipp_torch.chart.inside import Inside
 from ipp_torch.chart.semirings import TorchStructSemiring
 from ipp_torch.errors import InputError
 from ipp_torch.parsing import search
-from ipp_torch.parsing.batch import Batch, Proposal, SpanScores, Words
+from ipp_torch.parsing.batch import Batch, Proposal, SpanScores, Words, check_shape
 from ipp_torch.parsing.constraints import Constraint, ConstraintError, SentenceConstraints
 from ipp_torch.parsing.engine import Engine, Part, Work
 from ipp_torch.parsing.posteriors import Posteriors, entropy
@@ -48,11 +48,8 @@ class Forest:
         self._constraints = _check_constraints(engine, self._sentences, constraints)
         fenceposts = max(map(len, self._sentences)) + 1
         self._shape = (len(self._sentences), fenceposts, fenceposts, len(engine.structure.labels))
-        if span_scores is not None and span_scores.shape != self._shape:
-            raise InputError(
-                f"span scores are [sentence, start, end, label], here {list(self._shape)}, "
-                f"not {list(span_scores.shape)}"
-            )
+        if span_scores is not None:
+            check_shape(span_scores, self._sentences, self._shape[-1])
         self._parts = [engine.weigh(part, span_scores) for part in parts]
 
     @cached_property

@@ -13,23 +13,27 @@ from ipp_torch.files import StrPath
 from ipp_torch.grammar import storage
 from ipp_torch.grammar.grammar import Grammar
 from ipp_torch.parsing import model_file
-from ipp_torch.parsing.batch import Batch, SpanScores, Weights, Words
+from ipp_torch.parsing.batch import Batch, SpanScores, Weights, Words, check_shape
 from ipp_torch.parsing.constraints import Constraint
 from ipp_torch.parsing.engine import Engine, Part
 from ipp_torch.parsing.forest import Forest
 from ipp_torch.parsing.session import Session
+from ipp_torch.threads import alongside_others
 from ipp_torch.treebank.constituents import Constituent, build_tree
 
 
 class Parser(nn.Module):
     """Parses in bulk or interactively, on the device that its parameters are on.
 
-    `backend` defaults to the fastest for that device, and `threads` to PyTorch's setting.
+    A `span_scorer` maps a list of sentences to scores `[sentence, start, end, label]` that are
+    added to the grammar's, with labels as in `grammar.labels` now. `backend` defaults to the
+    fastest for the device, and `threads` to PyTorch's setting.
     """
 
     def __init__(
         self,
         grammar: Grammar,
+        span_scorer: nn.Module | None = None,
         *,
         decoder: str = "viterbi",
         backend: str | None = None,
@@ -37,6 +41,8 @@ class Parser(nn.Module):
     ) -> None:
         super().__init__()
         self.grammar, self.decoder, self.backend, self.threads = grammar, decoder, backend, threads
+        self.span_scorer = span_scorer
+        self._scored_labels = grammar.labels
 
     @classmethod
     def load(cls, path: StrPath) -> "Parser":
@@ -87,12 +93,21 @@ class Parser(nn.Module):
 def engine_of(parser: Parser) -> Engine:
     if parser.decoder not in DECODERS:
         raise InputError(f"there is no decoder {parser.decoder!r}: choose {' or '.join(DECODERS)}")
-    grammar = parser.grammar
+    grammar, scorer = parser.grammar, parser.span_scorer
+    binary, unary, lexicon = grammar.binary_weights, grammar.unary_weights, grammar.lexicon
+    # Labels that the grammar has learnt since the scorer was made get a score of zero.
+    scored = {label: at for at, label in enumerate(parser._scored_labels)}
+    columns = [scored.get(label, len(scored)) for label in grammar.labels]
 
     def model(part: Part) -> Weights:
-        return Weights(
-            grammar.binary_weights, grammar.unary_weights, grammar.lexicon(part.sentences)
-        )
+        scores = None
+        if scorer is not None:
+            with alongside_others():
+                scores = scorer(part.sentences)
+            check_shape(scores, part.sentences, len(scored))
+            if len(columns) > len(scored):
+                scores = nn.functional.pad(scores, (0, 1))[..., columns]
+        return Weights(binary, unary, lexicon(part.sentences), scores)
 
     charts = chart_type(parser.backend, grammar.binary_weights.device)
     threads = parser.threads or torch.get_num_threads()
