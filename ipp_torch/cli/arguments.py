@@ -60,6 +60,7 @@ def build_parser() -> ArgumentParser:
     evaluate.add_argument("gold", metavar="GOLD", help=_TREEBANK)
     evaluate.add_argument("predicted", metavar="PREDICTED", help="the same sentences, in order")
     evaluate.add_argument("--json", action="store_true", help="print one object")
+    evaluate.add_argument("--evalb", action="store_true", help="score as EVALB with COLLINS.prm")
 
     confidence = command("confidence", "measure how posteriors find errors", _running, _reading)
     confidence.add_argument("model", metavar="MODEL", help=_MODEL)
