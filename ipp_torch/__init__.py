@@ -8,11 +8,13 @@ if TYPE_CHECKING:
     from ipp_torch.evaluation.metrics import Report
     from ipp_torch.evaluation.simulation import simulate
     from ipp_torch.grammar.grammar import Grammar
+    from ipp_torch.neural.pcfg import NeuralPCFG
     from ipp_torch.parsing.constraints import ConstraintError, Forbid, Prefix, Require, Tags
     from ipp_torch.parsing.forest import Forest
     from ipp_torch.parsing.parser import Parser
     from ipp_torch.parsing.sentcfg import from_sentcfg, to_sentcfg
     from ipp_torch.parsing.session import Session
+    from ipp_torch.training import train
     from ipp_torch.treebank.constituents import Constituent, preorder
     from ipp_torch.treebank.reading import read_treebank
 
@@ -24,6 +26,7 @@ __all__ = [
     "Forest",
     "Grammar",
     "InputError",
+    "NeuralPCFG",
     "Parser",
     "Prefix",
     "Report",
@@ -35,6 +38,7 @@ __all__ = [
     "read_treebank",
     "simulate",
     "to_sentcfg",
+    "train",
 ]
 
 # Names load on first use, so that `ipp-torch --help` need not wait for torch.
@@ -43,11 +47,13 @@ _NAMES_BY_MODULE = {
     "evaluation.metrics": ["Report"],
     "evaluation.simulation": ["simulate"],
     "grammar.grammar": ["Grammar"],
+    "neural.pcfg": ["NeuralPCFG"],
     "parsing.constraints": ["ConstraintError", "Forbid", "Prefix", "Require", "Tags"],
     "parsing.forest": ["Forest"],
     "parsing.parser": ["Parser"],
     "parsing.sentcfg": ["from_sentcfg", "to_sentcfg"],
     "parsing.session": ["Session"],
+    "training": ["train"],
     "treebank.constituents": ["Constituent", "preorder"],
     "treebank.reading": ["read_treebank"],
 }

@@ -1,5 +1,5 @@
 """The names that users choose between. The command line lists them without loading torch."""
 
-PRESETS = ("paper",)
+PRESETS = ("default", "paper")
 DECODERS = ("viterbi", "posterior")
 BACKENDS = ("torch", "numba", "triton")

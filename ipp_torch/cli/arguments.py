@@ -38,7 +38,12 @@ def build_parser() -> ArgumentParser:
     train = command("train", "learn a model from a treebank", _reading)
     train.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
     train.add_argument("-o", "--output", metavar="MODEL", required=True, help="the file to write")
-    train.add_argument("--preset", choices=PRESETS, default="paper", help="the kind of grammar")
+    train.add_argument(
+        "--preset", choices=PRESETS, default="default", help="paper: the papers' grammar"
+    )
+    train.add_argument(
+        "--dev", metavar="TREEBANK", nargs="+", help="default: held-out training trees"
+    )
     train.add_argument("--horizontal", metavar="H", type=_at_least(0), help="siblings to remember")
     train.add_argument("--vertical", metavar="V", type=_at_least(0), help="ancestors to remember")
 
@@ -55,6 +60,7 @@ def build_parser() -> ArgumentParser:
     simulate.add_argument("treebanks", metavar="GOLD", nargs="+", help=_TREEBANK)
     simulate.add_argument("--json", action="store_true", help="print one object")
     simulate.add_argument("--trace", metavar="FILE", help="write every proposal, as JSON Lines")
+    simulate.add_argument("--online", action="store_true", help="learn from each finished tree")
 
     evaluate = command("evaluate", "score any parser's trees against gold trees", _reading)
     evaluate.add_argument("gold", metavar="GOLD", help=_TREEBANK)

@@ -28,7 +28,9 @@ For real data, the Penn Treebank sample that NLTK downloads:
 
 def main(arguments: Namespace) -> None:
     print(_ABOUT, flush=True)
-    parser = configure(Parser(Grammar.from_trees(DEMO.data.train.read())), arguments)
+    parser = configure(
+        Parser(Grammar.from_trees(DEMO.data.train.read(), preset="paper")), arguments
+    )
     short = [tree for tree in DEMO.data.test.read() if len(tree.leaves()) <= 11]
     _show_corrections(parser, max(short, key=partial(_how_instructive, parser)))
     print(summary(run_experiment(DEMO, partial(configure, arguments=arguments))))

@@ -22,9 +22,11 @@ def main(arguments: Namespace) -> None:
     trees = read_trees(arguments, *arguments.treebanks)
     if arguments.trace:
         with atomic_writer(arguments.trace if distributed.rank() == 0 else os.devnull) as file:
-            report = simulate(parser, trees, trace=partial(_write_trace, file))
+            report = simulate(
+                parser, trees, trace=partial(_write_trace, file), online=arguments.online
+            )
     else:
-        report = simulate(parser, trees)
+        report = simulate(parser, trees, online=arguments.online)
     print_figures(report.as_dict(), arguments.json)
 
 

@@ -22,6 +22,7 @@ class Report:
     phrase_edits: int = 0
     corrections: int = 0  # to reach the gold trees interactively
     phrase_corrections: int = 0  # those that do more than replace one tag with another
+    among_alternatives: int = 0  # corrections that were one of the next three choices
 
     @property
     def precision(self) -> float:
@@ -59,9 +60,14 @@ class Report:
     def tcac_with_tags(self) -> float:
         return _share(self.corrections, self.gold_constituents)
 
+    @property
+    def in_next_three(self) -> float:
+        """The share of corrections that could be picked from the first three alternatives."""
+        return _share(self.among_alternatives, self.corrections)
+
     def as_dict(self) -> dict[str, float]:
         keys = "sentences f1 tcer tcac reduction tcer_with_tags tcac_with_tags corrections"
-        return {key: getattr(self, key) for key in keys.split()}
+        return {key: getattr(self, key) for key in [*keys.split(), "in_next_three"]}
 
 
 def compare(proposal: Sequence[Constituent], gold: Sequence[Constituent], **effort: int) -> Report:

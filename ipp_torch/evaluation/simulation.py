@@ -5,6 +5,7 @@ tree shows every place where the user will step in, and the proposals in between
 out when someone wants to see them.
 """
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,9 +16,11 @@ from ipp_torch.chart.base import Chart
 from ipp_torch.evaluation.metrics import Report, compare, total
 from ipp_torch.parsing.batch import Batch
 from ipp_torch.parsing.parser import Parser, engine_of
+from ipp_torch.progress import progress_bar
 from ipp_torch.treebank.constituents import Constituent, build_tree, preorder
 
 Constituents = list[Constituent]
+_ALTERNATIVES = 3
 
 
 class Interactions:
@@ -26,15 +29,21 @@ class Interactions:
     def __init__(self, batch: Batch, chart: Chart, gold: Sequence[Constituents]) -> None:
         self.batch, self.chart, self.gold = batch, chart, gold
         requests = batch.requests(list(enumerate(gold)))
-        ranking = chart.walk(requests).ranking
+        rankings = chart.walk(requests, ranked=1 + _ALTERNATIVES).ranking
         self.corrected: list[list[int]] = []  # preorder positions
-        self.tag_swaps: list[int] = []
-        for request, expected, tree in zip(requests, ranking, gold, strict=True):
-            offered = expected[: len(tree), 0]
-            wrong = np.flatnonzero((offered != request.prefix).any(1)).tolist()
-            is_tag = batch.program.label_is_tag[offered[:, 0]].tolist()
+        self.effort: list[dict[str, int]] = []
+        for request, ranking, tree in zip(requests, rankings, gold, strict=True):
+            is_right = (ranking[: len(tree)] == np.array(request.prefix)[:, None]).all(2)
+            wrong = np.flatnonzero(~is_right[:, 0]).tolist()
+            is_tag = batch.program.label_is_tag[ranking[: len(tree), 0, 0]].tolist()
             self.corrected.append(wrong)
-            self.tag_swaps.append(sum(1 for at in wrong if is_tag[at] and tree[at].is_tag))
+            self.effort.append(
+                {
+                    "corrections": len(wrong),
+                    "phrase_corrections": sum(not (is_tag[at] and tree[at].is_tag) for at in wrong),
+                    "among_alternatives": int(is_right[:, 1:].sum()),
+                }
+            )
 
     def prefixes(self) -> Iterator[list[tuple[int, Constituents]]]:
         """Round by round, the validated prefix of each sentence that has that many corrections."""
@@ -56,15 +65,6 @@ class Interactions:
                 break
         return found
 
-    def report(self, sentence: int, first_proposal: Constituents) -> Report:
-        corrections = len(self.corrected[sentence])
-        return compare(
-            first_proposal,
-            self.gold[sentence],
-            corrections=corrections,
-            phrase_corrections=corrections - self.tag_swaps[sentence],
-        )
-
 
 class Outcome(NamedTuple):
     report: Report
@@ -75,25 +75,40 @@ def simulate(
     parser: Parser,
     trees: Sequence[Tree],
     *,
+    online: bool = False,
     trace: Callable[[Tree, list[Tree]], object] | None = None,
 ) -> Report:
     """Take the parser's proposals to the gold `trees`, and count the work.
 
-    `trace` is called in order with each gold tree and its proposals, from the first to the last.
+    With `online`, a copy of the parser learns from each tree once it is finished. `trace` is called
+    in order with each gold tree and its proposals, from the first to the last.
     """
-    engine = engine_of(parser)
-    sentences = [tree.leaves() for tree in trees]
-
-    def simulate_batch(batch: Batch, places: list[int]) -> list[Outcome]:
-        gold = [preorder(trees[place]) for place in places]
-        interactions = Interactions(batch, batch.chart(engine.summing), gold)
-        return [
-            Outcome(interactions.report(sentence, proposals[0]), proposals if trace else [])
-            for sentence, proposals in enumerate(interactions.proposals(trace is not None))
-        ]
-
-    outcomes = engine.run(simulate_batch, sentences, "simulating")
+    outcomes = (_one_by_one if online else _all_at_once)(parser, trees, trace is not None)
     if trace:
-        for tree, words, outcome in zip(trees, sentences, outcomes, strict=True):
+        for tree, outcome in zip(trees, outcomes, strict=True):
+            words = tree.leaves()
             trace(tree, [build_tree(tree.label(), words, each) for each in outcome.proposals])
     return total(outcome.report for outcome in outcomes)
+
+
+def _all_at_once(parser: Parser, trees: Sequence[Tree], tracing: bool) -> list[Outcome]:
+    engine = engine_of(parser)
+
+    def simulate_batch(batch: Batch, places: list[int]) -> Iterator[Outcome]:
+        gold = [preorder(trees[place]) for place in places]
+        user = Interactions(batch, batch.chart(engine.summing), gold)
+        for tree, effort, proposals in zip(gold, user.effort, user.proposals(tracing), strict=True):
+            yield Outcome(compare(proposals[0], tree, **effort), proposals if tracing else [])
+
+    progress = "simulating" if len(trees) > 1 else None
+    return engine.run(simulate_batch, [tree.leaves() for tree in trees], progress)
+
+
+def _one_by_one(parser: Parser, trees: Sequence[Tree], tracing: bool) -> list[Outcome]:
+    parser, outcomes = copy.deepcopy(parser), []
+    with progress_bar("simulating", len(trees)) as bar:
+        for tree in trees:
+            outcomes += _all_at_once(parser, [tree], tracing)
+            parser.grammar.learn([tree])
+            bar.update()
+    return outcomes

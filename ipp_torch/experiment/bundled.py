@@ -10,5 +10,5 @@ _TREEBANK = (str(Path(__file__).parents[1] / "data" / "demo.mrg"),)
 DEMO = Config(
     title="Bundled treebank (model-labelled)",
     data=Data(train=Split(_TREEBANK, first=260), test=Split(_TREEBANK, last=50)),
-    models=tuple(ModelConfig("paper", horizontal=0, vertical=vertical) for vertical in range(3)),
+    models=(*(ModelConfig("paper", 0, vertical) for vertical in range(3)), ModelConfig("default")),
 )

@@ -26,11 +26,11 @@ class Published:
 
 @dataclass(frozen=True)
 class ModelConfig:
-    """One grammar to train and test. Without a `decoder`, it uses the model's own."""
+    """One model to train and test. What is left out is chosen as `train` chooses it."""
 
     preset: str
-    horizontal: int
-    vertical: int
+    horizontal: int | None = None
+    vertical: int | None = None
     decoder: str | None = None
     published: Published | None = None
 
@@ -59,7 +59,7 @@ def load_config(path: StrPath) -> Config:
     table.allow_only("title", "published_on", "confidence", "data", "models")
     return Config(
         title=table.require("title", str),
-        data=_data(table.table("data")),
+        data=data_from(table.table("data")),
         models=tuple(map(_model, table.tables("models"))),
         published_on=table.get("published_on", str),
         confidence=_confidence(table),
@@ -75,7 +75,7 @@ def _confidence(table: Table) -> tuple[str, ...]:
     return tuple(kinds)
 
 
-def _data(table: Table) -> Data:
+def data_from(table: Table) -> Data:
     table.allow_only("train", "dev", "test")
     return Data(
         train=_split(table.table("train")),
@@ -125,13 +125,10 @@ def _range(table: Table, key: str, example: list[Bound]) -> tuple[Bound, Bound] 
 
 def _model(table: Table) -> ModelConfig:
     table.allow_only("preset", "horizontal", "vertical", "decoder", "published")
-    vertical = table.count("vertical", minimum=0)
-    if vertical is None:
-        raise table.missing("vertical")
     return ModelConfig(
-        preset=table.choice("preset", PRESETS) or "paper",
-        horizontal=table.count("horizontal", minimum=0) or 0,
-        vertical=vertical,
+        preset=table.choice("preset", PRESETS) or "default",
+        horizontal=table.count("horizontal", minimum=0),
+        vertical=table.count("vertical", minimum=0),
         decoder=table.choice("decoder", DECODERS),
         published=_published(table.table("published")) if "published" in table.values else None,
     )

@@ -11,8 +11,8 @@ from ipp_torch.evaluation.confidence import ConfidenceReport, measure_confidence
 from ipp_torch.evaluation.metrics import Report
 from ipp_torch.evaluation.simulation import simulate
 from ipp_torch.experiment.config import Config, ModelConfig
-from ipp_torch.grammar.grammar import Grammar
 from ipp_torch.parsing.parser import Parser, engine_of
+from ipp_torch.training import train
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,15 @@ class Results:
 
 def run_experiment(config: Config, configure: Callable[[Parser], Parser]) -> Results:
     """`configure` puts each parser on its device and back end."""
-    train, test = config.data.train.read(), config.data.test.read()
+    trees, test = config.data.train.read(), config.data.test.read()
     dev = config.data.dev.read() if config.data.dev else []
     results = []
     for model in config.models:
-        grammar = Grammar.from_trees(train, horizontal=model.horizontal, vertical=model.vertical)
-        parser = configure(Parser(grammar, decoder=model.decoder or "viterbi"))
+        parser = train(
+            trees, dev, preset=model.preset, horizontal=model.horizontal, vertical=model.vertical
+        )
+        parser.decoder = model.decoder or parser.decoder
+        grammar = configure(parser).grammar
         simulate(parser, test[:1])  # so that loading the kernels is not timed
         started = time.perf_counter()
         report = simulate(parser, test)
@@ -50,13 +53,13 @@ def run_experiment(config: Config, configure: Callable[[Parser], Parser]) -> Res
             kind: measure_confidence(parser, dev, test, conditioned=kind == "conditioned")
             for kind in config.confidence
         }
-        name = f"{model.preset}, h={model.horizontal}, v={model.vertical}"
+        name = str(grammar.learner)
         results.append(
             ModelResult(
                 model, name, parser.decoder, grammar.extra_repr(), report, seconds, confidence
             )
         )
-    return Results(config, len(train), describe_machine(parser), results)
+    return Results(config, len(trees), describe_machine(parser), results)
 
 
 def describe_machine(parser: Parser) -> dict[str, object]:

@@ -8,10 +8,12 @@ from torch import nn
 
 from ipp_torch.choices import PRESETS
 from ipp_torch.errors import InputError, suggest
-from ipp_torch.grammar import nltk_pcfg, paper
+from ipp_torch.grammar import nltk_pcfg
 from ipp_torch.grammar.counts import Counts
+from ipp_torch.grammar.learner import Learner
 from ipp_torch.grammar.lexicon import Lexicon
 from ipp_torch.grammar.rules import Rules
+from ipp_torch.grammar.smoothed_lexicon import SmoothedLexicon
 from ipp_torch.grammar.structure import Structure
 from ipp_torch.grammar.symbols import Label
 
@@ -24,13 +26,16 @@ class Grammar(nn.Module):
     """
 
     def __init__(
-        self, rules: Rules, lexicon: Lexicon, counts: Counts | None = None, horizontal: int = 0
+        self, rules: Rules, lexicon: Lexicon | SmoothedLexicon, learner: Learner | None = None
     ) -> None:
         super().__init__()
-        self.rules, self.lexicon, self.counts, self.horizontal = rules, lexicon, counts, horizontal
+        self.learner = learner
+        self._adopt(rules, lexicon)
+
+    def _adopt(self, rules: Rules, lexicon: Lexicon | SmoothedLexicon) -> None:
+        self.rules, self.lexicon, self.structure = rules, lexicon, Structure(rules)
         self.binary_weights = nn.Parameter(torch.tensor(rules.binary_weights, dtype=torch.float32))
         self.unary_weights = nn.Parameter(torch.tensor(rules.unary_weights, dtype=torch.float32))
-        self.structure = Structure(rules)
 
     @property
     def labels(self) -> list[Label]:
@@ -47,18 +52,40 @@ class Grammar(nn.Module):
 
     @classmethod
     def from_trees(
-        cls, trees: Iterable[Tree], *, preset: str = "paper", horizontal: int = 0, vertical: int = 1
+        cls,
+        trees: Iterable[Tree],
+        *,
+        preset: str = "default",
+        horizontal: int | None = None,
+        vertical: int = 1,
     ) -> "Grammar":
-        """Estimate a grammar that remembers `horizontal` siblings and `vertical` ancestors."""
+        """Estimate a grammar that remembers up to `horizontal` siblings and `vertical` ancestors.
+
+        The `default` preset is smoothed, and has h=1 unless told. `paper` is the papers', with h=0.
+        """
         if preset not in PRESETS:
             raise InputError(f"there is no preset {preset!r}; {suggest(preset, PRESETS)}")
+        if horizontal is None:
+            horizontal = 0 if preset == "paper" else 1
         if horizontal < 0 or vertical < 0:
             raise InputError("the orders of markovisation cannot be negative")
-        counts = Counts(vertical)
-        counts.add(trees)
-        if not counts.productions:
+        if not (trees := list(trees)):
             raise InputError("a grammar needs at least one tree to learn from")
-        return cls(*paper.estimate(counts, horizontal), counts, horizontal)
+        learner = Learner(preset, horizontal, Counts.of(trees, vertical, root=trees[0].label()))
+        rules, lexicon = learner.estimator.estimate()
+        return cls(rules, lexicon, learner)
+
+    def learn(self, trees: Iterable[Tree]) -> None:
+        """Count more trees, and become the grammar that `from_trees` makes of them all.
+
+        The parameters are replaced, and `labels` may grow. Sessions that are open are not affected.
+        """
+        if self.learner is None:
+            raise InputError("only a grammar that was counted from trees can learn from more")
+        self.learner.add(trees)
+        before = self.binary_weights
+        self._adopt(*self.learner.estimator.estimate())
+        self.to(before.device, before.dtype)
 
     @classmethod
     def from_nltk(cls, pcfg: PCFG, *, max_unary: int = 8) -> "Grammar":
@@ -67,6 +94,8 @@ class Grammar(nn.Module):
 
     def to_nltk(self) -> PCFG:
         """The binarised grammar, with symbols named as `chomsky_normal_form` names them."""
+        if not isinstance(self.lexicon, Lexicon):
+            raise InputError("NLTK cannot hold a lexicon that guesses words: use preset='paper'")
         return nltk_pcfg.to_pcfg(self.current_rules(), self.lexicon)
 
     def current_rules(self) -> Rules:

@@ -27,22 +27,32 @@ def right_factor(production: Production, horizontal: int, vertical: int) -> Iter
     yield parent, *children[-2:]
 
 
-def estimate(counts: Counts, horizontal: int) -> tuple[Rules, Lexicon]:
-    rule_counts: Counter[Rule] = Counter()
-    totals: Counter[Symbol] = Counter()
-    for production, count in counts.productions.items():
-        for rule in right_factor(production, horizontal, counts.vertical):
-            rule_counts[rule] += count
-            totals[rule[0]] += count
-    for (_, tag), count in counts.tagged_words.items():
-        totals[Symbol(Kind.TAG, tag)] += count
+class PaperEstimator:
+    def __init__(self, horizontal: int, vertical: int) -> None:
+        self.horizontal, self.vertical = horizontal, vertical
+        self._rules: Counter[Rule] = Counter()
+        self._words: Counter[tuple[str, str]] = Counter()
+        self._totals: Counter[Symbol] = Counter()
+        self._longest_unary_chain = 0
 
-    log_weights = {rule: math.log(count / totals[rule[0]]) for rule, count in rule_counts.items()}
-    # One step to spare, as the rules of two seen chains may join into a longer one.
-    rules = number_rules(log_weights, totals, counts.longest_unary_chain + 1)
-    tags = {symbol.name: (number, totals[symbol]) for number, symbol in enumerate(rules.tags)}
-    word_weights = {
-        (word, tags[tag][0]): math.log(count / tags[tag][1])
-        for (word, tag), count in counts.tagged_words.items()
-    }
-    return rules, Lexicon.from_weights(word_weights, len(tags))
+    def add(self, counts: Counts) -> None:
+        for production, count in counts.productions.items():
+            for rule in right_factor(production, self.horizontal, self.vertical):
+                self._rules[rule] += count
+                self._totals[rule[0]] += count
+        for (word, (tag, *_)), count in counts.tagged_words.items():
+            self._words[word, tag] += count
+            self._totals[Symbol(Kind.TAG, tag)] += count
+        self._longest_unary_chain = max(self._longest_unary_chain, counts.longest_unary_chain)
+
+    def estimate(self) -> tuple[Rules, Lexicon]:
+        totals = self._totals
+        weights = {rule: math.log(count / totals[rule[0]]) for rule, count in self._rules.items()}
+        # One step to spare, as the rules of two seen chains may join into a longer one.
+        rules = number_rules(weights, totals, self._longest_unary_chain + 1)
+        tags = {symbol.name: (number, totals[symbol]) for number, symbol in enumerate(rules.tags)}
+        word_weights = {
+            (word, tags[tag][0]): math.log(count / tags[tag][1])
+            for (word, tag), count in self._words.items()
+        }
+        return rules, Lexicon.from_weights(word_weights, len(tags))

@@ -5,12 +5,14 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-from torch import Tensor
+import torch
 
 from ipp_torch.grammar.counts import Counts
 from ipp_torch.grammar.grammar import Grammar
+from ipp_torch.grammar.learner import Learner
 from ipp_torch.grammar.lexicon import Lexicon
 from ipp_torch.grammar.rules import Rules
+from ipp_torch.grammar.smoothed_lexicon import SmoothedLexicon, WordCounts
 from ipp_torch.grammar.symbols import Kind, Label, Symbol
 
 
@@ -24,23 +26,23 @@ def from_json_array(array: np.ndarray) -> Any:
 
 def to_arrays(grammar: Grammar) -> dict[str, np.ndarray]:
     rules, lexicon = grammar.current_rules(), grammar.lexicon
-    description = {
-        "symbols": rules.symbols,
-        "words": lexicon.words,
-        "max_unary": rules.max_unary,
-        "horizontal": grammar.horizontal,
-        "counts": grammar.counts and _counts_to_json(grammar.counts),
-    }
-    return {
-        "grammar": to_json_array(description),
+    arrays = {
+        "grammar": to_json_array({"symbols": rules.symbols, "max_unary": rules.max_unary}),
         "binary": rules.binary.astype(np.int32),
         "unary": rules.unary.astype(np.int32),
-        "lexical": lexicon.entries.astype(np.int32),
         "binary_weights": rules.binary_weights,
         "unary_weights": rules.unary_weights,
-        "lexical_weights": _values(lexicon.weights),
+        "lexical_weights": lexicon.weights.detach().cpu().float().numpy(),
         "log_prior": rules.log_prior,
     }
+    if isinstance(lexicon, Lexicon):
+        arrays |= {
+            "words": to_json_array(lexicon.words),
+            "lexical": lexicon.entries.astype(np.int32),
+        }
+    if grammar.learner:
+        arrays["counts"] = to_json_array(_learner_to_json(grammar.learner))
+    return arrays
 
 
 def from_arrays(arrays: dict[str, np.ndarray]) -> Grammar:
@@ -54,33 +56,48 @@ def from_arrays(arrays: dict[str, np.ndarray]) -> Grammar:
         arrays["log_prior"],
         description["max_unary"],
     )
-    entries = arrays["lexical"].astype(np.int64)
-    lexicon = Lexicon(description["words"], len(rules.tags), entries, arrays["lexical_weights"])
-    counts = description["counts"] and _counts_from_json(description["counts"])
-    return Grammar(rules, lexicon, counts, description["horizontal"])
-
-
-def _values(parameter: Tensor) -> np.ndarray:
-    return parameter.detach().cpu().float().numpy()
+    weights = arrays["lexical_weights"]
+    learner = _learner_from_json(from_json_array(arrays["counts"])) if "counts" in arrays else None
+    if learner is None or "words" in arrays:
+        words, entries = from_json_array(arrays["words"]), arrays["lexical"].astype(np.int64)
+        return Grammar(rules, Lexicon(words, len(rules.tags), entries, weights), learner)
+    word_counts = WordCounts(learner.counts.vertical)
+    word_counts.add(learner.counts)
+    lexicon = SmoothedLexicon(word_counts, rules.tags)
+    lexicon.weights.data = torch.tensor(weights).view_as(lexicon.weights)
+    return Grammar(rules, lexicon, learner)
 
 
 def _symbol(kind: int, name: str, ancestors: list[str], siblings: list[str]) -> Symbol:
     return Symbol(Kind(kind), name, tuple(ancestors), tuple(siblings))
 
 
-def _counts_to_json(counts: Counts) -> dict[str, Any]:
-    tables = {"productions": counts.productions, "tagged_words": counts.tagged_words}
-    return vars(counts) | {name: sorted(table.items()) for name, table in tables.items()}  # type: ignore[attr-defined]
+def _learner_to_json(learner: Learner) -> dict[str, Any]:
+    counts = learner.counts
+    words: dict[tuple[str, ...], dict[str, int]] = {}
+    for (word, context), count in sorted(counts.tagged_words.items()):
+        words.setdefault(context, {})[word] = count
+    return {
+        "preset": learner.preset,
+        "horizontal": learner.horizontal,
+        "vertical": counts.vertical,
+        "root": counts.root,
+        "longest_unary_chain": counts.longest_unary_chain,
+        "productions": sorted(counts.productions.items()),
+        "words_by_context": list(words.items()),
+    }
 
 
-def _counts_from_json(fields: dict[str, Any]) -> Counts:
+def _learner_from_json(fields: dict[str, Any]) -> Learner:
     productions = {
-        (_symbol(*parent), tuple(Label(*child) for child in children)): count
+        (_symbol(*parent), tuple(map(Label._make, children))): count
         for (parent, children), count in fields["productions"]
     }
-    tagged_words = {tuple(pair): count for pair, count in fields["tagged_words"]}
-    tables: dict[str, Any] = {
-        "productions": Counter(productions),
-        "tagged_words": Counter(tagged_words),
+    tagged_words = {
+        (word, tuple(context)): count
+        for context, words in fields["words_by_context"]
+        for word, count in words.items()
     }
-    return Counts(**fields | tables)
+    tables = Counter(productions), Counter(tagged_words)
+    counts = Counts(fields["vertical"], fields["root"], *tables, fields["longest_unary_chain"])
+    return Learner(fields["preset"], fields["horizontal"], counts)

@@ -22,7 +22,7 @@ class Symbol(NamedTuple):
     kind: Kind
     name: str
     ancestors: tuple[str, ...] = ()  # nearest first
-    siblings: tuple[str, ...] = ()  # what a REST symbol remembers of the children
+    siblings: tuple[str, ...] = ()  # the children that a REST symbol knows of, or a tag's place
 
     @property
     def label(self) -> Label | None:
@@ -30,7 +30,9 @@ class Symbol(NamedTuple):
         return Label(self.name, self.kind == Kind.TAG) if self.kind <= Kind.PHRASE else None
 
     def __str__(self) -> str:
-        siblings = f"|<{'-'.join(self.siblings)}>" if self.kind == Kind.REST else ""
+        siblings = (
+            f"|<{'-'.join(self.siblings)}>" if self.kind == Kind.REST or self.siblings else ""
+        )
         return self.name + siblings + (f"^<{'-'.join(self.ancestors)}>" if self.ancestors else "")
 
 

@@ -1,5 +1,6 @@
 """One sentence, corrected a constituent at a time."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -65,6 +66,24 @@ class Session:
         self._predict([*self._constituents[:at], constituent])
         self._history.append(before)
         return self.tree
+
+    def alternatives(
+        self, at: int | None = None, count: int = 3
+    ) -> list[tuple[Constituent, float]]:
+        """Other constituents for a preorder position, likeliest first, each with its probability
+        given all that comes before it. The default position is the first one not validated."""
+        at = self._validated if at is None else at
+        if not 0 <= at < len(self._constituents):
+            return []
+        current = self._constituents[at]
+        requests = self._batch.requests([(0, self._constituents[:at])])
+        walks = self._posteriors.chart.walk(requests, ranked=count + 1)
+        ranking, log_probs = walks.ranking[0, at].tolist(), walks.ranking_losses[0, at].tolist()
+        others = self._structure.decode(
+            [(label, current.start, end) for label, end in ranking if end]
+        )
+        ranked = zip(others, map(math.exp, log_probs), strict=False)
+        return [(other, probability) for other, probability in ranked if other != current][:count]
 
     def undo(self) -> Tree:
         """Take back the last correction."""

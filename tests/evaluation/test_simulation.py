@@ -11,7 +11,13 @@ from ipp_torch.evaluation.metrics import compare, total
 def test_metrics_of_a_worked_example():
     gold = Tree.fromstring("(TOP (S (NP (NP (N a))) (VP (V b) (NP (N c)))))")
     proposal = Tree.fromstring("(TOP (S (NP (N a)) (VP (N b)) (NP (N c))))")
-    wrong = compare(preorder(proposal), preorder(gold), corrections=3, phrase_corrections=1)
+    wrong = compare(
+        preorder(proposal),
+        preorder(gold),
+        corrections=3,
+        phrase_corrections=1,
+        among_alternatives=2,
+    )
     report = total([wrong, compare(preorder(gold), preorder(gold))])
     assert (report.precision, report.recall) == (8 / 9, 8 / 10)
     assert report.as_dict() == {
@@ -23,6 +29,7 @@ def test_metrics_of_a_worked_example():
         "tcer_with_tags": 3 / 16,
         "tcac_with_tags": 3 / 16,
         "corrections": 3,
+        "in_next_three": 2 / 3,
     }
 
 

@@ -1,11 +1,14 @@
 """The chart and the walk, on every back end, against enumeration."""
 
+import math
 import random
+from collections import Counter
 
 import pytest
 import torch
 from oracle import (
     best_weight,
+    log_total,
     random_case,
     random_grammar,
     random_prefix,
@@ -105,3 +108,25 @@ def test_a_sentence_without_a_parse_gets_its_longest_fragments(make_parser, demo
 def test_a_sentence_is_a_list_of_words(demo_grammar, sentence):
     with pytest.raises(InputError, match="sentence 1 must be a list"):
         Parser(demo_grammar).parse([["fine"], sentence])
+
+
+def next_constituents(case, prefix):
+    allowed = starting_with(case.derivations, prefix)
+    probabilities, total = Counter(), log_total(allowed)
+    for tree, weight, _ in allowed:
+        probabilities[tree[len(prefix)]] += math.exp(weight - total)
+    return probabilities
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_posterior_decoder_and_its_alternatives_rank_by_what_comes_next(make_parser, seed):
+    case = random_case(seed)
+    prefix = random_prefix(case)[: seed % 3]
+    session = make_parser(case.grammar, decoder="posterior").interact(case.words, prefix)
+    for at in range(len(prefix), len(session.constituents)):
+        expected = next_constituents(case, session.constituents[:at])
+        best, *others = sorted(expected.values(), reverse=True)
+        assert expected[session.constituents[at]] == pytest.approx(best, abs=1e-4)
+        offered = session.alternatives(at)
+        assert [expected[other] for other, _ in offered] == pytest.approx(others[:3], abs=1e-4)
+        assert [probability for _, probability in offered] == pytest.approx(others[:3], abs=1e-4)

@@ -80,8 +80,12 @@ def test_any_tree_is_reached_in_as_many_corrections_as_are_simulated(decoder, se
     parser = Parser(random_grammar(rng), decoder=decoder)
     gold = random_tree(rng, seed % 10 + 1, phrases="ABxZ", tags="AxBz", words="uvwq")
     wanted, session = preorder(gold), parser.interact(gold.leaves())
+    offered = 0
     for at, constituent in enumerate(wanted):
         if session.constituents[at] != constituent:
+            offered += constituent in dict(session.alternatives(at))
             session.correct(constituent, at)
     assert session.tree == gold
-    assert session.corrections == simulate(parser, [gold]).corrections
+    report = simulate(parser, [gold])
+    assert session.corrections == report.corrections
+    assert decoder == "viterbi" or offered == report.among_alternatives
