@@ -68,3 +68,13 @@ def from_first(value: Item) -> Item:
     if _is_joined:
         dist.broadcast_object_list(box)
     return box[0]
+
+
+def add_up(tensors: Sequence[torch.Tensor]) -> None:
+    """Replace each tensor with its sum over the processes, in a single exchange."""
+    if not _is_joined:
+        return
+    sums = torch.cat([tensor.flatten() for tensor in tensors])
+    dist.all_reduce(sums)
+    for tensor, total in zip(tensors, sums.split([each.numel() for each in tensors]), strict=True):
+        tensor.copy_(total.view_as(tensor))

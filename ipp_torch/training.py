@@ -2,12 +2,18 @@
 
 import logging
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 
+import torch
 from nltk import Tree
 
+from ipp_torch.errors import InputError
 from ipp_torch.evaluation.simulation import simulate
+from ipp_torch.files import StrPath
 from ipp_torch.grammar.grammar import Grammar
+from ipp_torch.neural.learner import Settings
+from ipp_torch.neural.trainer import train_scorer
 from ipp_torch.parsing.parser import Parser
 from ipp_torch.progress import progress_bar
 
@@ -26,15 +32,31 @@ def train(
     preset: str = "default",
     horizontal: int | None = None,
     vertical: int | None = None,
+    neural: bool | Settings = False,
+    checkpoint: StrPath | None = None,
+    device: torch.device | str = "cpu",
 ) -> Parser:
     """The `default` preset takes the posterior decoder, and chooses the orders that are not given
-    on `dev`, or else on a held-out part of `trees`. `paper` takes Viterbi, h=0 and v=1."""
+    on `dev`, or else on a held-out part of `trees`. `paper` takes Viterbi, h=0 and v=1.
+
+    `neural` adds a network, trained on `device`, and always takes the posterior decoder. Its
+    training resumes from the `checkpoint` file, which the caller removes once the model is safe.
+    """
+    fitting, held_out = (trees, dev) if dev else hold_out(trees)
+    if neural and not held_out:
+        raise InputError("a network needs development trees, or at least 10 training trees")
     if preset == "default" and None in (horizontal, vertical):
-        fitting, held_out = (trees, dev) if dev else hold_out(trees)
         horizontal, vertical = _choose_orders(fitting, held_out, horizontal, vertical)
     vertical = 1 if vertical is None else vertical
-    grammar = Grammar.from_trees(trees, preset=preset, horizontal=horizontal, vertical=vertical)
-    return Parser(grammar, decoder="viterbi" if preset == "paper" else "posterior")
+    estimate = partial(Grammar.from_trees, preset=preset, horizontal=horizontal, vertical=vertical)
+    grammar = estimate(trees).to(device)
+    if not neural:
+        return Parser(grammar, decoder="viterbi" if preset == "paper" else "posterior")
+    settings = neural if isinstance(neural, Settings) else Settings()
+    # Beside a grammar that had seen the held-out trees, the network would seem of little use.
+    partner = grammar if dev else estimate(fitting).to(device)
+    scorer = train_scorer(partner, fitting, _sample(held_out) or held_out, settings, checkpoint)
+    return Parser(grammar, scorer, decoder="posterior").eval()
 
 
 def hold_out(trees: Sequence[Tree]) -> tuple[Sequence[Tree], Sequence[Tree]]:

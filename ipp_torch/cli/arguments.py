@@ -1,6 +1,6 @@
 """Every command and flag. Each command's work is in the module of its name."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError, _ArgumentGroup
 from collections.abc import Callable
 
 from ipp_torch import __version__
@@ -19,7 +19,9 @@ def build_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(name: str, does: str, *groups: Callable[[ArgumentParser], None]) -> ArgumentParser:
+    def command(
+        name: str, does: str, *groups: Callable[[ArgumentParser], object]
+    ) -> ArgumentParser:
         subparser = commands.add_parser(name, help=does, description=does, allow_abbrev=False)
         for add_group in groups:
             add_group(subparser)
@@ -35,7 +37,7 @@ def build_parser() -> ArgumentParser:
     convert.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
     convert.add_argument("--words", action="store_true", help="print their words instead")
 
-    train = command("train", "learn a model from a treebank", _reading)
+    train = command("train", "learn a model from a treebank", _reading, _hardware)
     train.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
     train.add_argument("-o", "--output", metavar="MODEL", required=True, help="the file to write")
     train.add_argument(
@@ -46,6 +48,10 @@ def build_parser() -> ArgumentParser:
     )
     train.add_argument("--horizontal", metavar="H", type=_at_least(0), help="siblings to remember")
     train.add_argument("--vertical", metavar="V", type=_at_least(0), help="ancestors to remember")
+    network = train.add_argument_group("adding a neural network")
+    network.add_argument("--neural", action="store_true", help="fewer corrections, in minutes")
+    network.add_argument("--epochs", metavar="N", type=_at_least(1), help="default: up to 30")
+    network.add_argument("--seed", metavar="N", type=_at_least(0), help="default: 0")
 
     parse = command("parse", "parse a sentence a line into a tree a line", _running, _encoding)
     parse.add_argument("model", metavar="MODEL", help=_MODEL)
@@ -78,11 +84,16 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-def _running(parser: ArgumentParser) -> None:
+def _hardware(parser: ArgumentParser) -> _ArgumentGroup:
     group = parser.add_argument_group("running the model")
     group.add_argument("--device", default="cpu", help="cpu (the default), cuda, cuda:1, ...")
-    group.add_argument("--backend", choices=BACKENDS, help="default: the device's fastest")
     group.add_argument("--threads", metavar="N", type=_at_least(1), help="default: all cores")
+    return group
+
+
+def _running(parser: ArgumentParser) -> None:
+    group = _hardware(parser)
+    group.add_argument("--backend", choices=BACKENDS, help="default: the device's fastest")
     group.add_argument("--decoder", choices=DECODERS, help="default: the model's own")
 
 

@@ -2,14 +2,26 @@
 
 import logging
 from argparse import Namespace
+from pathlib import Path
 
+import torch
+
+from ipp_torch import distributed
+from ipp_torch.cli.models import find_device
 from ipp_torch.cli.treebanks import read_trees
+from ipp_torch.errors import InputError
+from ipp_torch.neural.learner import Settings
 from ipp_torch.training import train
 
 logger = logging.getLogger("ipp_torch")
 
 
 def main(arguments: Namespace) -> None:
+    if not arguments.neural and (arguments.epochs, arguments.seed) != (None, None):
+        raise InputError("--epochs and --seed are for training a network: add --neural")
+    if arguments.threads:
+        torch.set_num_threads(arguments.threads)
+    checkpoint = Path(f"{arguments.output}.checkpoint")
     trees = read_trees(arguments, *arguments.treebanks)
     parser = train(
         trees,
@@ -17,8 +29,15 @@ def main(arguments: Namespace) -> None:
         preset=arguments.preset,
         horizontal=arguments.horizontal,
         vertical=arguments.vertical,
+        neural=arguments.neural and Settings(arguments.seed or 0, arguments.epochs),
+        checkpoint=checkpoint,
+        device=find_device(arguments.device),
     )
+    if distributed.rank() > 0:
+        return
     parser.save(arguments.output)
+    if arguments.neural:
+        checkpoint.unlink(missing_ok=True)
     grammar, size = parser.grammar, f"{len(trees):,}"
     logger.info(
         "%s: %s; %s; from %s trees", arguments.output, grammar.learner, grammar.extra_repr(), size

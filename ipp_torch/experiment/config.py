@@ -126,7 +126,7 @@ def _range(table: Table, key: str, example: list[Bound]) -> tuple[Bound, Bound] 
 def _model(table: Table) -> ModelConfig:
     table.allow_only("preset", "horizontal", "vertical", "decoder", "published")
     return ModelConfig(
-        preset=table.choice("preset", PRESETS) or "default",
+        preset=table.choice("preset", (*PRESETS, "neural")) or "default",
         horizontal=table.count("horizontal", minimum=0),
         vertical=table.count("vertical", minimum=0),
         decoder=table.choice("decoder", DECODERS),

@@ -40,8 +40,14 @@ def run_experiment(config: Config, configure: Callable[[Parser], Parser]) -> Res
     dev = config.data.dev.read() if config.data.dev else []
     results = []
     for model in config.models:
+        neural = model.preset == "neural"
         parser = train(
-            trees, dev, preset=model.preset, horizontal=model.horizontal, vertical=model.vertical
+            trees,
+            dev,
+            preset="default" if neural else model.preset,
+            horizontal=model.horizontal,
+            vertical=model.vertical,
+            neural=neural,
         )
         parser.decoder = model.decoder or parser.decoder
         grammar = configure(parser).grammar
@@ -53,7 +59,7 @@ def run_experiment(config: Config, configure: Callable[[Parser], Parser]) -> Res
             kind: measure_confidence(parser, dev, test, conditioned=kind == "conditioned")
             for kind in config.confidence
         }
-        name = str(grammar.learner)
+        name = str(grammar.learner).replace("default", model.preset)
         results.append(
             ModelResult(
                 model, name, parser.decoder, grammar.extra_repr(), report, seconds, confidence

@@ -12,6 +12,7 @@ from ipp_torch.errors import InputError
 from ipp_torch.files import StrPath
 from ipp_torch.grammar import storage
 from ipp_torch.grammar.grammar import Grammar
+from ipp_torch.neural.scorer import NeuralScorer
 from ipp_torch.parsing import model_file
 from ipp_torch.parsing.batch import Batch, SpanScores, Weights, Words, check_shape
 from ipp_torch.parsing.constraints import Constraint
@@ -42,20 +43,30 @@ class Parser(nn.Module):
         super().__init__()
         self.grammar, self.decoder, self.backend, self.threads = grammar, decoder, backend, threads
         self.span_scorer = span_scorer
-        self._scored_labels = grammar.labels
+        self._first_labels = grammar.labels
 
     @classmethod
     def load(cls, path: StrPath) -> "Parser":
         """Read a model file, onto the CPU."""
         arrays = model_file.read(path)
         try:
-            return cls(storage.from_arrays(arrays), **storage.from_json_array(arrays["parser"]))
+            scorer = NeuralScorer.from_arrays(arrays) if "scorer" in arrays else None
+            settings = storage.from_json_array(arrays["parser"])
+            return cls(storage.from_arrays(arrays), scorer, **settings).eval()
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{path}: the model file is not well formed: {error}") from None
 
     def save(self, path: StrPath) -> None:
-        settings = storage.to_json_array({"decoder": self.decoder})
-        model_file.write(path, storage.to_arrays(self.grammar) | {"parser": settings})
+        arrays = storage.to_arrays(self.grammar)
+        arrays["parser"] = storage.to_json_array({"decoder": self.decoder})
+        if type(self.span_scorer) is NeuralScorer:
+            arrays |= self.span_scorer.to_arrays()
+        elif self.span_scorer is not None:
+            raise InputError(
+                f"a model file holds no code, so it cannot hold a {type(self.span_scorer).__name__}"
+                ": save Parser(parser.grammar), and the scorer's state_dict beside it"
+            )
+        model_file.write(path, arrays)
 
     def forward(
         self,
@@ -96,7 +107,8 @@ def engine_of(parser: Parser) -> Engine:
     grammar, scorer = parser.grammar, parser.span_scorer
     binary, unary, lexicon = grammar.binary_weights, grammar.unary_weights, grammar.lexicon
     # Labels that the grammar has learnt since the scorer was made get a score of zero.
-    scored = {label: at for at, label in enumerate(parser._scored_labels)}
+    labels = scorer.labels if isinstance(scorer, NeuralScorer) else parser._first_labels
+    scored = {label: at for at, label in enumerate(labels)}
     columns = [scored.get(label, len(scored)) for label in grammar.labels]
 
     def model(part: Part) -> Weights:
@@ -105,7 +117,7 @@ def engine_of(parser: Parser) -> Engine:
             with alongside_others():
                 scores = scorer(part.sentences)
             check_shape(scores, part.sentences, len(scored))
-            if len(columns) > len(scored):
+            if columns != list(range(len(scored))):
                 scores = nn.functional.pad(scores, (0, 1))[..., columns]
         return Weights(binary, unary, lexicon(part.sentences), scores)
 

@@ -1,0 +1,1 @@
+"""Neural models whose scores enter the chart."""

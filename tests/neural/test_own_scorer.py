@@ -1,0 +1,48 @@
+"""A user's own module as the span scorer, trained through the chart as a CRF."""
+
+from itertools import pairwise
+
+import pytest
+import torch
+from torch import nn
+
+from ipp_torch import Parser
+from ipp_torch.errors import InputError
+
+
+class WidthScorer(nn.Module):
+    """Learns how wide each label likes to be."""
+
+    def __init__(self, labels, widest=20):
+        super().__init__()
+        self.by_width = nn.Parameter(torch.zeros(widest + 1, labels))
+
+    def forward(self, sentences):
+        fenceposts = torch.arange(max(map(len, sentences)) + 1)
+        widths = (fenceposts - fenceposts[:, None]).clamp(0, len(self.by_width) - 1)
+        return self.by_width[widths].expand(len(sentences), -1, -1, -1)
+
+
+def test_it_learns_through_the_chart(demo_grammar, demo_train):
+    scorer = WidthScorer(len(demo_grammar.labels))
+    parser = Parser(demo_grammar, scorer, decoder="posterior")
+    trees = demo_train[:8]
+    sentences = [tree.leaves() for tree in trees]
+    optimiser = torch.optim.Adam(scorer.parameters(), lr=0.1)
+    losses = []
+    for _ in range(4):
+        loss = -parser(sentences).log_prob(trees).mean()
+        parser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        losses.append(loss.item())
+    demo_grammar.zero_grad()
+    assert all(after < before for before, after in pairwise(losses))
+    assert parser.parse(sentences)[0].leaves() == sentences[0]
+
+
+def test_a_model_file_cannot_hold_it(demo_grammar, tmp_path):
+    parser = Parser(demo_grammar, WidthScorer(len(demo_grammar.labels)))
+    with pytest.raises(InputError, match=r"WidthScorer.*state_dict"):
+        parser.save(tmp_path / "model")
+    assert not (tmp_path / "model").exists()
