@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 import torch
-from benchmarks import commands, library, peers
+from benchmarks import commands, dense, library, peers
 from benchmarks.setting import Setting
 
 SECTIONS = {
@@ -24,6 +24,7 @@ SECTIONS = {
     "start-up": commands.start_up,
     "baseline": peers.baseline,
     "peers": peers.libraries,
+    "dense": dense.inside_and_backward,
 }
 
 

@@ -21,6 +21,8 @@ _RECOMPUTE_FROM_WIDTH = 8
 class Inside:
     """Fills a chart over any semiring, on any device, differentiably."""
 
+    recomputes = True  # wide spans, in the backward pass
+
     def __init__(
         self, semiring: Semiring, program: Program, layout: Layout, potentials: Potentials
     ) -> None:
@@ -37,7 +39,7 @@ class Inside:
         non_tags = self._zeros(self.program.symbols - self.program.tags, width=1)
         chart = {1: self._unary_chains(torch.cat([words, non_tags], -2), width=1)}
         for width in range(2, self.layout.length + 1):
-            if torch.is_grad_enabled() and width >= _RECOMPUTE_FROM_WIDTH:
+            if self.recomputes and torch.is_grad_enabled() and width >= _RECOMPUTE_FROM_WIDTH:
                 bare = checkpoint(self._binary_rules, chart, width, use_reentrant=False)
             else:
                 bare = self._binary_rules(chart, width)

@@ -22,8 +22,9 @@ class PlainChart(LogChart):
 
     @staticmethod
     def batch_size(program: Program, length: int) -> int:
-        """Budget for the chart, for the terms of the widest sum, and for the walk's stack."""
-        return _BATCH_BYTES // (length**2 * (10 * program.rows + 2 * len(program.pair_left)))
+        """Budget for the chart, the widest sum and the walk's stack, or for the rules' terms."""
+        cells = length**2 * (10 * program.rows + 2 * len(program.pair_left))
+        return _BATCH_BYTES // max(cells, 16 * length * len(program.rule_id))
 
     @cached_property
     def log_values(self) -> Float[Tensor, "rows cells"]:

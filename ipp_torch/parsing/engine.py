@@ -50,9 +50,7 @@ class Engine:
 
     def parts(self, sentences: Sequence[Words]) -> list[Part]:
         """Group sentences of similar length, longest first, to the back end's memory budget."""
-        for place, words in enumerate(sentences):
-            if isinstance(words, str) or not words:
-                raise InputError(f"sentence {place} must be a list of one or more words")
+        check_sentences(sentences)
         order = sorted(range(len(sentences)), key=lambda place: -len(sentences[place]))
         parts, first, program = [], 0, self.structure.program()
         while first < len(order):
@@ -115,6 +113,12 @@ class Engine:
         with progress_bar(progress, sum(len(part.places) for part in parts)) as bar:
             for_each(finish, parts, self.threads if self.chart_type.wants_threads else 1)
         return results
+
+
+def check_sentences(sentences: Sequence[Words]) -> None:
+    for place, words in enumerate(sentences):
+        if isinstance(words, str) or not words:
+            raise InputError(f"sentence {place} must be a list of one or more words")
 
 
 def _halving(run: Callable[[Part], list[Result]], part: Part) -> list[Result]:

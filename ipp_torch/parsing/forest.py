@@ -13,6 +13,7 @@ from nltk import Tree
 from torch import Tensor
 
 from ipp_torch.chart.inside import Inside
+from ipp_torch.chart.plain import PlainChart
 from ipp_torch.chart.semirings import TorchStructSemiring
 from ipp_torch.errors import InputError
 from ipp_torch.parsing import search
@@ -130,7 +131,12 @@ class Forest:
             ]
             return adapter.unconvert(torch.stack(roots, -1))
 
-        return self._stack(total)
+        # This is the plain recurrence on any back end, so it takes the plain chart's batches.
+        program, parts = self._engine.structure.program(), []
+        for part in self._parts:
+            size = max(1, PlainChart.batch_size(program, len(part.sentences[0])))
+            parts += [part.cut(at, at + size) for at in range(0, len(part.places), size)]
+        return self._stack(total, parts=parts)
 
     @cached_property
     def _best(self) -> list[list[Constituent]]:

@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from ipp_torch.chart.backends import chart_type
+from ipp_torch.chart.dense import DenseChart, is_dense
 from ipp_torch.chart.semirings import safe_log
 from ipp_torch.errors import InputError
 from ipp_torch.grammar.grammar import Grammar
@@ -35,22 +36,30 @@ def from_sentcfg(
     potentials: tuple[Tensor, Tensor, Tensor],
     lengths: Sequence[int] | Int[Tensor, "sentences"] | None = None,
     *,
+    words: Sequence[Words] | None = None,
     constraints: Sequence[Iterable[Constraint]] | None = None,
     span_scores: SpanScores | None = None,
     backend: str | None = None,
 ) -> Forest:
     """The forest of `SentCFG(potentials, lengths)`, differentiable with respect to the potentials.
 
-    Its labels are `N0`, `N1`, ..., then `T0`, `T1`, ..., and its words are their positions. Rules
-    and roots with a batch size of one are shared, which lets the sentences share a chart.
+    Its labels are `N0`, `N1`, ..., then `T0`, `T1`, ..., and without `words`, its words are their
+    positions. Rules and roots with a batch size of one are shared, which lets the sentences share a
+    chart. Sums go through matrix products, unless rules are missing or a `backend` is named.
     """
     terms, rules, roots = potentials
     phrases, tags = roots.shape[-1], terms.shape[-1]
     if terms.dim() != 3 or rules.shape[1:] != (phrases, phrases + tags, phrases + tags):
         raise InputError("expected terms [B, N, T], rules [B, NT, NT+T, NT+T] and roots [B, NT]")
+    if lengths is None and words is not None:
+        lengths = [len(each) for each in words]
     sizes = [terms.shape[1]] * len(terms) if lengths is None else [int(n) for n in lengths]
     if len(sizes) != len(terms) or max(sizes) > terms.shape[1]:
         raise InputError(f"lengths {sizes} do not fit terms of shape {list(terms.shape)}")
+    if words is None:
+        words = [[str(position) for position in range(size)] for size in sizes]
+    if [len(each) for each in words] != sizes:
+        raise InputError(f"the words do not have the lengths {sizes}")
     is_shared = len(rules) == len(roots) == 1
 
     def model(part: Part) -> Weights:
@@ -63,12 +72,11 @@ def from_sentcfg(
     engine = Engine(
         dense_structure(phrases, tags),
         model,
-        chart_type(backend, terms.device),
+        DenseChart if backend is None and is_dense(rules) else chart_type(backend, terms.device),
         threads=torch.get_num_threads(),
         most_sentences=len(terms) if is_shared else 1,
     )
-    sentences = [[str(position) for position in range(size)] for size in sizes]
-    return Forest(engine, sentences, constraints, span_scores)
+    return Forest(engine, words, constraints, span_scores)
 
 
 @lru_cache(maxsize=4)
