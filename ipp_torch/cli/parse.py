@@ -73,13 +73,10 @@ class _Stream:
         return json.dumps(record, ensure_ascii=False) if self.as_json else record["tree"] or ""
 
     def _describe(self, batch: Batch) -> list[dict[str, Any]]:
-        posteriors, summing = (
-            Posteriors(batch) if self.with_confidence else None,
-            self.engine.summing,
-        )
-        proposals = batch.propose(
-            posteriors.chart if posteriors and summing else batch.chart(summing)
-        )
+        summing = self.engine.summing
+        posteriors = Posteriors(batch) if self.with_confidence else None
+        chart = posteriors.chart_for(summing) if posteriors else batch.chart(summing)
+        proposals = batch.propose(chart)
         records: list[dict[str, Any]] = [
             {
                 "tree": format_constituents(batch.structure.root, words, constituents),

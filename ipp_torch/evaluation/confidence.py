@@ -113,7 +113,7 @@ def phrases_by_step(parser: Parser, trees: Sequence[Tree], conditioned: bool) ->
 
     def follow_batch(batch: Batch, places: list[int]) -> list[list[Phrases]]:
         gold, posteriors = [preorder(trees[place]) for place in places], Posteriors(batch)
-        chart = posteriors.chart if engine.summing else batch.chart(summing=False)
+        chart = posteriors.chart_for(engine.summing)
         counts = posteriors.given()
         steps: list[list[Phrases]] = [[] for _ in places]
         for step, prefixes in enumerate(Interactions(batch, chart, gold).prefixes()):

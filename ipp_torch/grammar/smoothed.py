@@ -18,10 +18,10 @@ from ipp_torch.grammar.symbols import Kind, Symbol
 
 # Chosen by corrections on the development sets of WSJ and CESS.
 _LEAST_STATE_COUNT = 10
-_LEAST_TAG_COUNT = 10
-_SMOOTHING = 3.0
+_LEAST_TAG_COUNT = 20
+_SMOOTHING = 2.0
 _SHARE_IN_ANY_PLACE = 0.05  # lets a child that was only seen last, or never last, be the other
-_LEAST_PROBABILITY = 1e-5
+_LEAST_PROBABILITY = 5e-5
 
 # A label's code is four times the number of its name, plus its kind. The empty name comes first.
 _NO_SIBLING, _SOME_SIBLING = 0, 1

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from statistics import fmean
 
 import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ipp_torch.chart.base import Potentials
-from ipp_torch.parsing.batch import Batch, Prefixes
+from ipp_torch.chart.base import Chart, Potentials
+from ipp_torch.parsing.batch import Batch, Prefixes, Words
+from ipp_torch.parsing.engine import Engine
 from ipp_torch.treebank.constituents import Constituent
 
 
@@ -28,6 +30,10 @@ class Posteriors:
             potentials = Potentials(binary, unary, lexical, batch.gates(self.span_scores))
             self.chart = batch.chart(True, potentials)
             self._log_partition = batch.log_partition(self.chart)
+
+    def chart_for(self, summing: bool) -> Chart:
+        """The chart for a decoder, which is this one's if it sums."""
+        return self.chart if summing else self.batch.chart(summing=False)
 
     def given(self, prefixes: Prefixes | None = None) -> Float[Tensor, "labels cells"]:
         """Expected counts of labelled spans; given prefixes, of the spans that they leave open."""
@@ -58,7 +64,7 @@ class Posteriors:
         labels, ends = np.array(batch.structure.encode(unchecked), dtype=np.int64).reshape(-1, 2).T
         starts = np.array([each.start for each in unchecked], dtype=np.int64)
         places = labels * batch.layout.cells + batch.layout.cell(sentence, starts, ends)
-        found = counts.take(batch.tensor(places))
+        found = counts.take(batch.tensor(places.clip(min=0))) * batch.tensor(labels >= 0)
         return [1.0] * validated + found.clamp(0, 1).tolist()
 
 
@@ -95,3 +101,15 @@ def with_autograd() -> Iterator[None]:
     """Record gradients, even inside `torch.no_grad` or `torch.inference_mode`."""
     with torch.inference_mode(False), torch.enable_grad():
         yield
+
+
+def mean_confidences(engine: Engine, sentences: Sequence[Words]) -> list[float]:
+    """For each sentence, the mean confidence of the constituents of its first proposal."""
+
+    def of_batch(batch: Batch, _: list[int]) -> Iterator[float]:
+        posteriors = Posteriors(batch)
+        proposals, counts = batch.propose(posteriors.chart_for(engine.summing)), posteriors.given()
+        for sentence, proposal in enumerate(proposals):
+            yield fmean(posteriors.confidence(counts, sentence, proposal.constituents))
+
+    return engine.run(of_batch, sentences)

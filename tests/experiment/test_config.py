@@ -55,8 +55,8 @@ def test_a_config_is_read_with_its_defaults(load):
     config = load()
     assert (config.title, config.published_on, config.data.dev) == ("Example", None, None)
     assert config.models == (
-        ModelConfig("paper", 0, 0),
-        ModelConfig("paper", 2, 1, "posterior", Published(1.0, 0.4, 0.1, 0.75)),
+        ModelConfig("default", None, 0),
+        ModelConfig("default", 2, 1, "posterior", Published(1.0, 0.4, 0.1, 0.75)),
     )
     assert words(config.data.test) == "0301 0201 0202"
 
@@ -83,7 +83,6 @@ def test_a_split_selects_its_trees(load, selection, expected):
         ("posterior", "Viterbi", "14: unknown decoder 'Viterbi'; did you mean 'viterbi'?"),
         ("vertical = 1", "vertical = true", "13: 'vertical' must be a whole number"),
         ("vertical = 1", "vertical = -1", "13: 'vertical' must be at least 0"),
-        ("vertical = 1", "", "11: 'models.vertical' is missing"),
         ("0.75", "75", "15: 'reduction' must be a fraction"),
         ('"Example"', "Example", "1: not valid TOML"),
         ('"~/03"', "3", "6: 'source' must be a path"),
@@ -112,7 +111,8 @@ def test_a_mistake_is_named_with_its_line(load, old, new, message):
     ],
 )
 def test_the_shipped_configs_are_valid(name, verticals):
-    assert [model.vertical for model in load_config(CONFIGS / f"{name}.toml").models] == verticals
+    models = load_config(CONFIGS / f"{name}.toml").models
+    assert [model.vertical for model in models if model.preset == "paper"] == verticals
 
 
 def test_the_wsj_sample_config_gives_the_usual_splits(wsj_train, wsj_dev, wsj_test):
