@@ -1,5 +1,8 @@
-"""The names that users choose between. The command line lists them without loading torch."""
+"""Users' choices and default limits. The command line shows them without loading torch."""
 
 PRESETS = ("default", "paper")
 DECODERS = ("viterbi", "posterior")
 BACKENDS = ("torch", "numba", "triton")
+
+MAX_LENGTH = 500  # words in a sentence
+MAX_MEMORY = 4.0  # gigabytes for the chart of one sentence

@@ -4,9 +4,10 @@ from argparse import ArgumentParser, ArgumentTypeError, _ArgumentGroup
 from collections.abc import Callable
 
 from ipp_torch import __version__
-from ipp_torch.choices import BACKENDS, DECODERS, PRESETS
+from ipp_torch.choices import BACKENDS, DECODERS, MAX_LENGTH, MAX_MEMORY, PRESETS
 
 _TREEBANK = "a file, a folder, a glob, or an NLTK corpus such as nltk:treebank"
+_TOKENIZE = "the lines are raw text, a sentence each"
 _MODEL = "the file that `train` wrote"
 
 
@@ -27,7 +28,8 @@ def build_parser() -> ArgumentParser:
             add_group(subparser)
         return subparser
 
-    command("demo", "run the whole experiment on the bundled treebank, offline", _running)
+    demo = command("demo", "run the experiment on the bundled trees, offline", _running, _serving)
+    demo.add_argument("--annotate", action="store_true", help="open the annotator on them instead")
 
     run = command("run", "run an experiment from a config file", _running)
     run.add_argument("config", metavar="CONFIG", help="a TOML file, such as those in configs/")
@@ -60,6 +62,7 @@ def build_parser() -> ArgumentParser:
     )
     parse.add_argument("--json", action="store_true", help="print an object a line")
     parse.add_argument("--confidence", action="store_true", help="add posteriors; implies --json")
+    parse.add_argument("--tokenize", action="store_true", help=_TOKENIZE)
 
     simulate = command("simulate", "count a simulated user's corrections", _running, _reading)
     simulate.add_argument("model", metavar="MODEL", help=_MODEL)
@@ -81,6 +84,18 @@ def build_parser() -> ArgumentParser:
     confidence.add_argument("--unconditioned", action="store_true", help="ignore the prefix")
     confidence.add_argument("--json", action="store_true", help="print one object")
     confidence.add_argument("--plot", metavar="FILE", help="draw the figures: .png, .pdf or .svg")
+
+    annotate = command("annotate", "build a treebank in the browser", _serving, _running, _reading)
+    annotate.add_argument("model", metavar="MODEL", help=_MODEL)
+    annotate.add_argument("file", metavar="FILE", nargs="?", help="sentences, or trees to review")
+    annotate.add_argument("--db", metavar="PROJECT", required=True, help="made if it is not there")
+    kind = annotate.add_mutually_exclusive_group()
+    kind.add_argument("--tokenize", action="store_true", help=_TOKENIZE)
+    kind.add_argument("--trees", action="store_true", help="FILE has trees (default: detected)")
+
+    export = command("export", "print a project's accepted trees, one a line")
+    export.add_argument("project", metavar="PROJECT", help="the --db of `annotate`")
+    export.add_argument("--json", action="store_true", help="as JSON Lines, with effort and notes")
     return parser
 
 
@@ -95,6 +110,21 @@ def _running(parser: ArgumentParser) -> None:
     group = _hardware(parser)
     group.add_argument("--backend", choices=BACKENDS, help="default: the device's fastest")
     group.add_argument("--decoder", choices=DECODERS, help="default: the model's own")
+    limit = "the limit for one sentence (default: %(default)s)"
+    group.add_argument(
+        "--max-length", metavar="WORDS", type=_at_least(1), default=MAX_LENGTH, help=limit
+    )
+    group.add_argument("--max-memory", metavar="GB", type=float, default=MAX_MEMORY, help=limit)
+
+
+def _serving(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("serving the annotator")
+    group.add_argument(
+        "--port", metavar="N", type=_at_least(0), help="default: 8765, if it is free"
+    )
+    group.add_argument("--host", default="127.0.0.1", help="any other address needs a token")
+    group.add_argument("--token", help="default: $IPP_TORCH_TOKEN, or a random one if it is needed")
+    group.add_argument("--no-learning", action="store_true", help="keep the model as it is")
 
 
 def _encoding(parser: ArgumentParser) -> None:

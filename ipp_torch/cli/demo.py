@@ -1,7 +1,10 @@
 """`ipp-torch demo`"""
 
+import logging
 from argparse import Namespace
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from nltk import Tree
 
@@ -27,6 +30,9 @@ For real data, the Penn Treebank sample that NLTK downloads:
 
 
 def main(arguments: Namespace) -> None:
+    if arguments.annotate:
+        _annotate(arguments)
+        return
     print(_ABOUT, flush=True)
     parser = configure(
         Parser(Grammar.from_trees(DEMO.data.train.read(), preset="paper")), arguments
@@ -35,6 +41,20 @@ def main(arguments: Namespace) -> None:
     _show_corrections(parser, max(short, key=partial(_how_instructive, parser)))
     print(summary(run_experiment(DEMO, partial(configure, arguments=arguments))))
     print(_NEXT)
+
+
+def _annotate(arguments: Namespace) -> None:
+    from ipp_torch.annotator.records import State
+    from ipp_torch.cli.annotate import annotate
+
+    def load() -> Parser:
+        grammar = Grammar.from_trees(DEMO.data.train.read())
+        return configure(Parser(grammar, decoder="posterior"), arguments)
+
+    with TemporaryDirectory() as folder:
+        arguments.db = Path(folder, "demo.db")
+        logging.getLogger("ipp_torch").info("This project is deleted when the demo stops.")
+        annotate(arguments, load, [("TOP", State(t.leaves(), [])) for t in DEMO.data.test.read()])
 
 
 def _how_instructive(parser: Parser, gold: Tree) -> tuple[bool, int]:

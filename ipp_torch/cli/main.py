@@ -43,7 +43,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _processes(arguments: Namespace) -> AbstractContextManager[None]:
-    if "device" not in arguments or not {"RANK", "WORLD_SIZE", "MASTER_ADDR"} <= os.environ.keys():
+    if (
+        "device" not in arguments
+        or "port" in arguments
+        or not {"RANK", "WORLD_SIZE", "MASTER_ADDR"} <= os.environ.keys()
+    ):
         return nullcontext()
     from ipp_torch.cli.models import under_torchrun
 

@@ -22,6 +22,7 @@ def configure(parser: Parser, arguments: Namespace) -> Parser:
     if arguments.threads:
         torch.set_num_threads(arguments.threads)
     parser.backend = arguments.backend
+    parser.max_length, parser.max_memory = arguments.max_length, arguments.max_memory
     parser.decoder = arguments.decoder or parser.decoder
     gc.freeze()  # Otherwise every few trees set off a scan of all that is loaded by now.
     return parser.to(find_device(arguments.device))

@@ -9,6 +9,7 @@ import torch
 
 from ipp_torch import distributed
 from ipp_torch.chart.base import Chart
+from ipp_torch.choices import MAX_LENGTH, MAX_MEMORY
 from ipp_torch.errors import InputError
 from ipp_torch.grammar.structure import Structure
 from ipp_torch.parsing.batch import Batch, SpanScores, Weights, Words
@@ -47,10 +48,28 @@ class Engine:
     summing: bool = False  # whether the decoder reads a sum chart
     threads: int = 1
     most_sentences: int = sys.maxsize  # in one batch
+    max_length: int = MAX_LENGTH
+    max_memory: float = MAX_MEMORY
+
+    def check(self, words: Words, name: str) -> None:
+        """Refuse a sentence, calling it by `name`, unless it is within the limits."""
+        if len(words) > self.max_length:
+            raise InputError(
+                f"{name} has {len(words):,} words, and the limit is {self.max_length:,} "
+                "(--max-length)"
+            )
+        gigabytes = 2 * len(words) ** 2 * self.structure.program().rows / 1e9
+        if gigabytes > self.max_memory:
+            raise InputError(
+                f"{name} has {len(words):,} words, whose chart takes {gigabytes:.3g} GB with this "
+                f"model, and the limit is {self.max_memory:g} GB (--max-memory)"
+            )
 
     def parts(self, sentences: Sequence[Words]) -> list[Part]:
         """Group sentences of similar length, longest first, to the back end's memory budget."""
         check_sentences(sentences)
+        for place, words in enumerate(sentences):
+            self.check(words, f"sentence {place}")
         order = sorted(range(len(sentences)), key=lambda place: -len(sentences[place]))
         parts, first, program = [], 0, self.structure.program()
         while first < len(order):

@@ -7,7 +7,7 @@ from nltk import Tree
 from torch import nn
 
 from ipp_torch.chart.backends import chart_type
-from ipp_torch.choices import DECODERS
+from ipp_torch.choices import DECODERS, MAX_LENGTH, MAX_MEMORY
 from ipp_torch.errors import InputError
 from ipp_torch.files import StrPath
 from ipp_torch.grammar import storage
@@ -28,7 +28,8 @@ class Parser(nn.Module):
 
     A `span_scorer` maps a list of sentences to scores `[sentence, start, end, label]` that are
     added to the grammar's, with labels as in `grammar.labels` now. `backend` defaults to the
-    fastest for the device, and `threads` to PyTorch's setting.
+    fastest for the device, and `threads` to PyTorch's setting. A sentence may have `max_length`
+    words, and its chart may take `max_memory` gigabytes.
     """
 
     def __init__(
@@ -39,10 +40,12 @@ class Parser(nn.Module):
         decoder: str = "viterbi",
         backend: str | None = None,
         threads: int | None = None,
+        max_length: int = MAX_LENGTH,
+        max_memory: float = MAX_MEMORY,
     ) -> None:
         super().__init__()
         self.grammar, self.decoder, self.backend, self.threads = grammar, decoder, backend, threads
-        self.span_scorer = span_scorer
+        self.span_scorer, self.max_length, self.max_memory = span_scorer, max_length, max_memory
         self._first_labels = grammar.labels
 
     @classmethod
@@ -123,4 +126,12 @@ def engine_of(parser: Parser) -> Engine:
 
     charts = chart_type(parser.backend, grammar.binary_weights.device)
     threads = parser.threads or torch.get_num_threads()
-    return Engine(grammar.structure, model, charts, parser.decoder == "posterior", threads)
+    return Engine(
+        grammar.structure,
+        model,
+        charts,
+        parser.decoder == "posterior",
+        threads,
+        max_length=parser.max_length,
+        max_memory=parser.max_memory,
+    )

@@ -75,15 +75,8 @@ class Session:
         at = self._validated if at is None else at
         if not 0 <= at < len(self._constituents):
             return []
-        current = self._constituents[at]
-        requests = self._batch.requests([(0, self._constituents[:at])])
-        walks = self._posteriors.chart.walk(requests, ranked=count + 1)
-        ranking, log_probs = walks.ranking[0, at].tolist(), walks.ranking_losses[0, at].tolist()
-        others = self._structure.decode(
-            [(label, current.start, end) for label, end in ranking if end]
-        )
-        ranked = zip(others, map(math.exp, log_probs), strict=False)
-        return [(other, probability) for other, probability in ranked if other != current][:count]
+        ranked = self._ranked(at, count + 1)
+        return [each for each in ranked if each[0] != self._constituents[at]][:count]
 
     def undo(self) -> Tree:
         """Take back the last correction."""
@@ -95,6 +88,13 @@ class Session:
     @cached_property
     def _posteriors(self) -> Posteriors:
         return Posteriors(self._batch)
+
+    def _ranked(self, at: int, count: int) -> list[tuple[Constituent, float]]:
+        requests = self._batch.requests([(0, self._constituents[:at])])
+        walks, start = self._posteriors.chart.walk(requests, count), self._constituents[at].start
+        ranking = [(label, start, end) for label, end in walks.ranking[0, at].tolist() if end]
+        probabilities = map(math.exp, walks.ranking_losses[0, at].tolist())
+        return list(zip(self._structure.decode(ranking), probabilities, strict=False))
 
     def _predict(self, prefix: list[Constituent]) -> None:
         check_prefix(prefix, len(self.words))

@@ -32,7 +32,9 @@ class Dialect:
     metadata_labels: frozenset[str] = frozenset()
 
     def is_empty(self, tag: str, word: str) -> bool:
-        if tag == _EMPTY_TAG or word == _ELIDED_SUBJECT:
+        if tag == _EMPTY_TAG or (
+            word == _ELIDED_SUBJECT and (self.lemma_follows_word or tag.startswith("sn"))
+        ):
             return True
         if not self.untagged_empties:
             return False
