@@ -4,6 +4,7 @@ Whatever the encoding, line ends and compression, callers get NFC text whose lin
 """
 
 import codecs
+import errno
 import os
 import re
 import secrets
@@ -13,7 +14,7 @@ import sys
 import unicodedata
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from io import BufferedIOBase
 from itertools import chain
 from pathlib import Path
@@ -63,6 +64,16 @@ def read_lines(
     `before_waiting` is called whenever a pipe or a terminal has nothing more for now.
     """
     return (line.removesuffix("\n") for line in _decoded_lines(path, encoding, before_waiting))
+
+
+def check_writable(path: StrPath) -> None:
+    """Raise now, before long work, the `InputError` that writing `path` would raise after it."""
+    with _blaming(path, "write"):
+        _check_target(path)
+        if not _is_special(path):
+            draft = _draft_beside(Path(path).resolve())
+            draft.touch()
+            draft.unlink()
 
 
 def write_atomically(path: StrPath, data: str | bytes) -> None:
@@ -222,10 +233,10 @@ def _as_utf8_or_western(lines: Iterable[str], name: str) -> Iterator[str]:
 def _replacing(path: StrPath, mode: str, **options: Any) -> Iterator[IO[Any]]:
     """Open a draft beside `path`, and move it into place once it is complete."""
     with _blaming(path, "write"):
-        # Devices and pipes, such as /dev/stdout, must be written to and never replaced.
-        is_special = Path(path).exists() and not Path(path).is_file()
+        _check_target(path)
+        is_special = _is_special(path)
         target = Path(path).resolve()
-        draft = Path(path) if is_special else target.with_name(f".{secrets.token_hex(8)}.partial")
+        draft = Path(path) if is_special else _draft_beside(target)
         file = draft.open(mode, **options)
     if is_special:
         with file:
@@ -234,13 +245,36 @@ def _replacing(path: StrPath, mode: str, **options: Any) -> Iterator[IO[Any]]:
     try:
         yield file
         with _blaming(path, "write"):
+            # Otherwise a power cut could keep the new name and lose the content.
+            file.flush()
+            os.fsync(file.fileno())
             file.close()
             if target.exists():
                 shutil.copymode(target, draft)
             draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
-        file.close()
+        with suppress(OSError):  # On a full disk this fails again, and would hide the first error.
+            file.close()
+
+
+def _check_target(path: StrPath) -> None:
+    """Refuse what a rename would not notice: a folder's name, or a write-protected file."""
+    if Path(path).is_dir() or os.fspath(path).endswith(os.sep):
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    with suppress(FileNotFoundError):
+        Path(path).stat()  # Also fails on a loop of links, and on a name that is too long.
+        if not os.access(path, os.W_OK):
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+
+
+def _is_special(path: StrPath) -> bool:
+    """Devices and pipes, such as /dev/stdout, must be written to and never replaced."""
+    return Path(path).exists() and not Path(path).is_file()
+
+
+def _draft_beside(target: Path) -> Path:
+    return target.with_name(f".{secrets.token_hex(8)}.partial")
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import unicodedata
 import pytest
 
 from ipp_torch.errors import InputError
-from ipp_torch.files import atomic_writer, read_lines, read_text, write_atomically
+from ipp_torch.files import atomic_writer, check_writable, read_lines, read_text, write_atomically
 
 TEXT = "A naïve “señor”\n\npaid 5 €\n"
 
@@ -149,7 +149,37 @@ def test_a_named_pipe_is_written_to_and_not_replaced(path):
         assert reader.read() == "through"
 
 
-@pytest.mark.parametrize(("name", "cause"), [("no/model", "no such file"), (".", "is a directory")])
-def test_an_impossible_destination_is_named(tmp_path, name, cause):
+@pytest.mark.parametrize("attempt", [check_writable, lambda path: write_atomically(path, "text")])
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("no/model", "no such file"),
+        (".", "is a directory"),
+        ("new/", "is a directory"),
+        ("x" * 300, "file name too long"),
+    ],
+)
+def test_an_impossible_destination_is_named(tmp_path, attempt, name, cause):
     with pytest.raises(InputError, match=f"cannot write: {cause}"):
-        write_atomically(tmp_path / name, "text")
+        attempt(f"{tmp_path}/{name}")
+
+
+def test_a_write_protected_file_is_refused(path, monkeypatch):
+    path.touch()
+    monkeypatch.setattr(os, "access", lambda *_: False)  # Permissions alone would not stop root.
+    with pytest.raises(InputError, match="cannot write: permission denied"):
+        check_writable(path)
+
+
+def test_checking_a_destination_leaves_nothing_behind(path):
+    check_writable(path)
+    assert not list(path.parent.iterdir())
+
+
+def test_the_content_is_on_disk_before_it_gets_its_name(path, monkeypatch):
+    synced = []
+    monkeypatch.setattr(
+        os, "fsync", lambda fd: synced.append((os.fstat(fd).st_size, path.exists()))
+    )
+    write_atomically(path, "text")
+    assert synced == [(4, False)]
