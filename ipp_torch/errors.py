@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+BAD_INPUT = 2  # the exit status
+
 
 class InputError(ValueError):
     """Bad input. The message reads `FILE:LINE: cause` and is fit to show as it is."""

@@ -104,10 +104,15 @@ class Assistant:
             if self._is_closing:
                 return
             some = ids[first : first + _RANKED_AT_ONCE]
-            sentences = [self._project.sentence(id).state.words for id in some]
+            words = {id: self._project.sentence(id).state.words for id in some}
             with self._parser_lock:
-                values = mean_confidences(engine_of(self.parser), sentences)
-            self._project.set_confidences(dict(zip(some, values, strict=True)), accepted)
+                engine = engine_of(self.parser)
+                words = {id: each for id, each in words.items() if not engine.excess(each)}
+                found = dict(
+                    zip(words, mean_confidences(engine, list(words.values())), strict=True)
+                )
+            # A sentence that is too long to open goes last.
+            self._project.set_confidences({id: found.get(id, 1.0) for id in some}, accepted)
 
 
 def _tree(sentence: Sentence) -> Tree:

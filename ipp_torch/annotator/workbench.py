@@ -88,7 +88,8 @@ class Workbench:
         words = tokenize(text) if is_raw else split_words(text)
         if not words:
             raise RefusalError("A sentence needs one or more words.")
-        engine_of(self.assistant.parser).check(words, "The sentence")
+        if excess := engine_of(self.assistant.parser).excess(words):
+            raise RefusalError(f"The sentence {excess}.")
         return words
 
     def _opened(self, id: int) -> Sentence:

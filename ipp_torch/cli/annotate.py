@@ -14,7 +14,7 @@ from ipp_torch.annotator.project import Project
 from ipp_torch.annotator.records import State
 from ipp_torch.annotator.server import listen, serve
 from ipp_torch.annotator.workbench import Workbench
-from ipp_torch.cli.models import load_parser
+from ipp_torch.cli.models import load_parser, report_excess
 from ipp_torch.cli.treebanks import located_trees
 from ipp_torch.files import display_name, read_lines
 from ipp_torch.parsing.parser import Parser, engine_of
@@ -28,11 +28,9 @@ _END_OF_A_TREE = re.compile(r"\([^\s()]+\s+[^()]+\)\s*\)")
 
 def main(arguments: Namespace) -> None:
     parser = load_parser(arguments)
-    sentences, check = [], engine_of(parser).check
-    for root, state, place in (
-        _read(arguments, parser.grammar.structure.root) if arguments.file else ()
-    ):
-        check(state.words, f"{place}: the sentence")
+    sentences, engine = [], engine_of(parser)
+    for root, state, place in _read(arguments, engine.structure.root) if arguments.file else ():
+        report_excess(engine, state.words, place)  # It stays, for a higher limit.
         sentences.append((root, state))
     first_load = [parser]
     annotate(

@@ -10,9 +10,9 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 
 from ipp_torch.cli.arguments import build_parser
-from ipp_torch.errors import InputError
+from ipp_torch.errors import BAD_INPUT, InputError
 
-BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,6 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes once more at exit, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
+    except (OSError, MemoryError) as error:  # a full disk, say
+        print(f"ipp-torch: {str(error) or 'out of memory'}", file=sys.stderr)
+        return FAILED
     finally:
         logger.removeHandler(messages)
 

@@ -8,14 +8,39 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 
 import torch
+from nltk import Tree
 
 from ipp_torch import distributed
+from ipp_torch.cli.treebanks import located_trees
 from ipp_torch.errors import InputError
-from ipp_torch.parsing.parser import Parser
+from ipp_torch.parsing.batch import Words
+from ipp_torch.parsing.engine import Engine
+from ipp_torch.parsing.parser import Parser, engine_of
+from ipp_torch.treebank.labels import normalise_label
 
 
 def load_parser(arguments: Namespace) -> Parser:
-    return configure(Parser.load(arguments.model), arguments)
+    parser = configure(Parser.load(arguments.model), arguments)
+    # Trees without the function tags that the model predicts would count every one as an error.
+    phrases = [name for name, is_tag in parser.grammar.labels if not is_tag]
+    if any(normalise_label(name, keep_function_tags=False) != name for name in phrases):
+        arguments.keep_function_tags = True
+    return parser
+
+
+def report_excess(engine: Engine, words: Words, place: str) -> bool:
+    """Say so if the sentence at `FILE:LINE` is over the limits."""
+    if excess := engine.excess(words):
+        logging.getLogger("ipp_torch").warning("%s: the sentence %s", place, excess)
+    return excess is not None
+
+
+def read_gold(arguments: Namespace, parser: Parser, sources: list[str]) -> list[Tree]:
+    engine, trees = engine_of(parser), []
+    for tree, place in located_trees(arguments, *sources):
+        report_excess(engine, tree.leaves(), place)
+        trees.append(tree)
+    return trees
 
 
 def configure(parser: Parser, arguments: Namespace) -> Parser:

@@ -9,38 +9,42 @@ from typing import Any
 from tqdm import tqdm
 
 from ipp_torch import distributed
-from ipp_torch.cli.models import load_parser
-from ipp_torch.errors import InputError
-from ipp_torch.files import read_lines
+from ipp_torch.cli.models import load_parser, report_excess
+from ipp_torch.errors import BAD_INPUT, InputError
+from ipp_torch.files import display_name, read_lines
 from ipp_torch.parsing.batch import Batch
 from ipp_torch.parsing.engine import Engine
 from ipp_torch.parsing.parser import engine_of
 from ipp_torch.parsing.posteriors import Posteriors
 from ipp_torch.progress import progress_bar
-from ipp_torch.treebank.sentences import split_words
+from ipp_torch.treebank.sentences import split_words, tokenize
 from ipp_torch.treebank.writing import format_constituents
 
 # Enough for batches of even length, and little enough to hold for a corpus of any size.
 _WINDOW_WORDS = 100_000
 
 
-def main(arguments: Namespace) -> None:
+def main(arguments: Namespace) -> int:
     engine = engine_of(load_parser(arguments))
+    split, name = tokenize if arguments.tokenize else split_words, display_name(arguments.file)
     is_conversation = sys.stdout.isatty() or distributed.rank() > 0
     with progress_bar(None if is_conversation else "parsing", total=None) as bar:
-        stream = _Stream(engine, arguments.json, arguments.confidence, bar)
+        stream, status = _Stream(engine, arguments.json, arguments.confidence, bar), 0
         if distributed.rank() > 0:
             while (sentences := distributed.from_first(None)) is not None:
                 stream.parse(sentences)
-            return
+            return status
         try:
-            for line in read_lines(arguments.file, arguments.encoding, before_waiting=stream.flush):
-                stream.add(split_words(line))
+            lines = read_lines(arguments.file, arguments.encoding, before_waiting=stream.flush)
+            for number, words in enumerate(map(split, lines), start=1):
+                if report_excess(engine, words, f"{name}:{number}"):
+                    words, status = [], BAD_INPUT
+                stream.add(words)
         except InputError:
-            stream.flush()  # The lines before a bad one still get their trees.
+            stream.close()  # The lines before a bad one still get their trees.
             raise
-        stream.flush()
-        distributed.from_first(None)
+        stream.close()
+    return status
 
 
 class _Stream:
@@ -53,6 +57,7 @@ class _Stream:
         self.words = 0
 
     def add(self, words: list[str]) -> None:
+        """A line with no words gets a line with no tree."""
         self.lines.append(words)
         self.words += len(words) + 1
         if self.words >= _WINDOW_WORDS * distributed.processes():
@@ -61,10 +66,15 @@ class _Stream:
     def flush(self) -> None:
         lines, self.lines, self.words = self.lines, [], 0
         answers = iter(self.parse(distributed.from_first([words for words in lines if words])))
-        blank = self._format({"tree": None, "log_prob": None})
+        empty: dict[str, Any] = {"tree": None, "log_prob": None}
+        blank = self._format(empty | {"constituents": []} if self.with_confidence else empty)
         sys.stdout.writelines(f"{next(answers) if words else blank}\n" for words in lines)
         sys.stdout.flush()
         self.bar.update(len(lines))
+
+    def close(self) -> None:
+        self.flush()
+        distributed.from_first(None)
 
     def parse(self, sentences: list[list[str]]) -> list[str]:
         return self.engine.run(lambda batch, _: map(self._format, self._describe(batch)), sentences)

@@ -9,17 +9,17 @@ from typing import TextIO
 from nltk import Tree
 
 from ipp_torch import distributed
-from ipp_torch.cli.models import load_parser
-from ipp_torch.cli.treebanks import read_trees
+from ipp_torch.cli.models import load_parser, read_gold
+from ipp_torch.errors import BAD_INPUT
 from ipp_torch.evaluation.simulation import simulate
 from ipp_torch.experiment.tables import print_figures
 from ipp_torch.files import atomic_writer
 from ipp_torch.treebank.writing import format_tree
 
 
-def main(arguments: Namespace) -> None:
+def main(arguments: Namespace) -> int:
     parser = load_parser(arguments)
-    trees = read_trees(arguments, *arguments.treebanks)
+    trees = read_gold(arguments, parser, arguments.treebanks)
     if arguments.trace:
         with atomic_writer(arguments.trace if distributed.rank() == 0 else os.devnull) as file:
             report = simulate(
@@ -28,6 +28,7 @@ def main(arguments: Namespace) -> None:
     else:
         report = simulate(parser, trees, online=arguments.online)
     print_figures(report.as_dict(), arguments.json)
+    return BAD_INPUT if report.too_long else 0
 
 
 def _write_trace(file: TextIO, gold: Tree, proposals: list[Tree]) -> None:

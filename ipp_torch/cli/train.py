@@ -10,6 +10,7 @@ from ipp_torch import distributed
 from ipp_torch.cli.models import find_device
 from ipp_torch.cli.treebanks import read_trees
 from ipp_torch.errors import InputError
+from ipp_torch.files import check_writable
 from ipp_torch.neural.learner import Settings
 from ipp_torch.training import train
 
@@ -21,7 +22,8 @@ def main(arguments: Namespace) -> None:
         raise InputError("--epochs and --seed are for training a network: add --neural")
     if arguments.threads:
         torch.set_num_threads(arguments.threads)
-    checkpoint = Path(f"{arguments.output}.checkpoint")
+    check_writable(arguments.output)
+    device, checkpoint = find_device(arguments.device), Path(f"{arguments.output}.checkpoint")
     trees = read_trees(arguments, *arguments.treebanks)
     parser = train(
         trees,
@@ -31,7 +33,7 @@ def main(arguments: Namespace) -> None:
         vertical=arguments.vertical,
         neural=arguments.neural and Settings(arguments.seed or 0, arguments.epochs),
         checkpoint=checkpoint,
-        device=find_device(arguments.device),
+        device=device,
     )
     if distributed.rank() > 0:
         return

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float
 from nltk import Tree
 
+from ipp_torch.errors import InputError
 from ipp_torch.evaluation.simulation import Interactions
 from ipp_torch.parsing.batch import Batch
 from ipp_torch.parsing.parser import Parser, engine_of
@@ -75,10 +76,12 @@ class ConfidenceReport:
     conditioned: bool
     steps: list[dict[str, Any]]  # step, acer, and `global` and `per_step`: threshold, cer, detected
     first_proposals: Phrases
+    too_long: int  # sentences of either set that are over the parser's limits, and left out
 
     def as_dict(self) -> dict[str, Any]:
         return {
             "conditioned": self.conditioned,
+            "too_long": self.too_long,
             "steps": self.steps,
             "roc_area": self.first_proposals.roc_area,
             "calibration": self.first_proposals.calibration(),
@@ -89,14 +92,19 @@ def measure_confidence(
     parser: Parser, dev: Sequence[Tree], test: Sequence[Tree], conditioned: bool = True
 ) -> ConfidenceReport:
     """Choose thresholds on `dev`, and apply them to `test` for as long as any phrase is wrong."""
-    tuning, measured = (phrases_by_step(parser, trees, conditioned) for trees in (dev, test))
+    engine = engine_of(parser)
+    fitting = [[tree for tree in each if not engine.excess(tree.leaves())] for each in (dev, test)]
+    if not all(fitting):
+        raise InputError("both the development and the test set need a sentence within the limits")
+    tuning, measured = (phrases_by_step(parser, trees, conditioned) for trees in fitting)
     overall = tuning[0].best_threshold()
     steps = []
     for step, found in enumerate(measured):
         own = tuning[step].best_threshold(near=overall) if step < len(tuning) else overall
         marks = {"global": _marks(found, overall), "per_step": _marks(found, own)}
         steps.append({"step": step, "acer": found.acer, **marks})
-    return ConfidenceReport(conditioned, steps, measured[0])
+    too_long = len(dev) + len(test) - sum(map(len, fitting))
+    return ConfidenceReport(conditioned, steps, measured[0], too_long)
 
 
 def _marks(found: Phrases, threshold: float) -> dict[str, float]:

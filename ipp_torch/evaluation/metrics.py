@@ -23,6 +23,7 @@ class Report:
     corrections: int = 0  # to reach the gold trees interactively
     phrase_corrections: int = 0  # those that do more than replace one tag with another
     among_alternatives: int = 0  # corrections that were one of the next three choices
+    too_long: int = 0  # sentences over the parser's limits, where every constituent is a correction
 
     @property
     def precision(self) -> float:
@@ -67,7 +68,7 @@ class Report:
 
     def as_dict(self) -> dict[str, float]:
         keys = "sentences f1 tcer tcac reduction tcer_with_tags tcac_with_tags corrections"
-        return {key: getattr(self, key) for key in [*keys.split(), "in_next_three"]}
+        return {key: getattr(self, key) for key in [*keys.split(), "in_next_three", "too_long"]}
 
 
 def compare(proposal: Sequence[Constituent], gold: Sequence[Constituent], **effort: int) -> Report:

@@ -17,7 +17,7 @@ from ipp_torch.evaluation.metrics import Report, compare, total
 from ipp_torch.parsing.batch import Batch
 from ipp_torch.parsing.parser import Parser, engine_of
 from ipp_torch.progress import progress_bar
-from ipp_torch.treebank.constituents import Constituent, build_tree, preorder
+from ipp_torch.treebank.constituents import Constituent, build_tree, phrases, preorder
 
 Constituents = list[Constituent]
 _ALTERNATIVES = 3
@@ -92,16 +92,26 @@ def simulate(
 
 
 def _all_at_once(parser: Parser, trees: Sequence[Tree], tracing: bool) -> list[Outcome]:
-    engine = engine_of(parser)
+    engine, sentences = engine_of(parser), [tree.leaves() for tree in trees]
+    fitting = [place for place, words in enumerate(sentences) if not engine.excess(words)]
 
     def simulate_batch(batch: Batch, places: list[int]) -> Iterator[Outcome]:
-        gold = [preorder(trees[place]) for place in places]
+        gold = [preorder(trees[fitting[place]]) for place in places]
         user = Interactions(batch, batch.chart(engine.summing), gold)
         for tree, effort, proposals in zip(gold, user.effort, user.proposals(tracing), strict=True):
             yield Outcome(compare(proposals[0], tree, **effort), proposals if tracing else [])
 
     progress = "simulating" if len(trees) > 1 else None
-    return engine.run(simulate_batch, [tree.leaves() for tree in trees], progress)
+    outcomes = engine.run(simulate_batch, [sentences[place] for place in fitting], progress)
+    by_place = dict(zip(fitting, outcomes, strict=True))
+    return [by_place.get(place) or _by_hand(tree) for place, tree in enumerate(trees)]
+
+
+def _by_hand(tree: Tree) -> Outcome:
+    """With no proposal, the user enters the whole tree."""
+    gold = preorder(tree)
+    effort = {"corrections": len(gold), "phrase_corrections": len(phrases(gold)), "too_long": 1}
+    return Outcome(compare([], gold, **effort), [])
 
 
 def _one_by_one(parser: Parser, trees: Sequence[Tree], tracing: bool) -> list[Outcome]:

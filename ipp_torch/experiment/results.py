@@ -27,6 +27,10 @@ def summary(results: Results) -> str:
     if any(model.published for model in config.models):
         corpus = f", on {config.published_on}" if config.published_on else ""
         parts.append(f"In brackets: the papers' figures{corpus}.")
+    if too_long := max(result.report.too_long for result in results.models):
+        parts.append(
+            f"Over the limits of length or memory, so counted as entered by hand: {too_long}."
+        )
     for name, report in _confidence_reports(results).items():
         parts += [f"{name}:", confidence_table(report)]
     return "\n\n".join(parts)

@@ -51,25 +51,25 @@ class Engine:
     max_length: int = MAX_LENGTH
     max_memory: float = MAX_MEMORY
 
-    def check(self, words: Words, name: str) -> None:
-        """Refuse a sentence, calling it by `name`, unless it is within the limits."""
-        if len(words) > self.max_length:
-            raise InputError(
-                f"{name} has {len(words):,} words, and the limit is {self.max_length:,} "
-                "(--max-length)"
-            )
-        gigabytes = 2 * len(words) ** 2 * self.structure.program().rows / 1e9
+    def excess(self, words: Words) -> str | None:
+        """How a sentence is over the limits, if it is: the words that follow "the sentence"."""
+        length = len(words)
+        if length > self.max_length:
+            return f"has {length:,} words, and the limit is {self.max_length:,} (--max-length)"
+        gigabytes = 2 * length**2 * self.structure.program().rows / 1e9
         if gigabytes > self.max_memory:
-            raise InputError(
-                f"{name} has {len(words):,} words, whose chart takes {gigabytes:.3g} GB with this "
-                f"model, and the limit is {self.max_memory:g} GB (--max-memory)"
+            return (
+                f"has {length:,} words, whose chart takes {gigabytes:.3g} GB with this model, and "
+                f"the limit is {self.max_memory:g} GB (--max-memory)"
             )
+        return None
 
     def parts(self, sentences: Sequence[Words]) -> list[Part]:
         """Group sentences of similar length, longest first, to the back end's memory budget."""
         check_sentences(sentences)
         for place, words in enumerate(sentences):
-            self.check(words, f"sentence {place}")
+            if excess := self.excess(words):
+                raise InputError(f"sentence {place} {excess}")
         order = sorted(range(len(sentences)), key=lambda place: -len(sentences[place]))
         parts, first, program = [], 0, self.structure.program()
         while first < len(order):

@@ -30,6 +30,7 @@ def test_metrics_of_a_worked_example():
         "tcac_with_tags": 3 / 16,
         "corrections": 3,
         "in_next_three": 2 / 3,
+        "too_long": 0,
     }
 
 
