@@ -1,0 +1,91 @@
+// Keys and buttons, wired to the commands.
+
+import { COMMANDS } from "./commands.js";
+import { focusTree, html, isTextField } from "./dom.js";
+import { say } from "./messages.js";
+import { isEditable, selectedConstituent, state, update, watch } from "./state.js";
+import { isBusy } from "./turns.js";
+
+const KEY_NAMES = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", Escape: "Esc" };
+const buttons = [...document.querySelectorAll("[data-command]")];
+
+function nameOf({ key, shiftKey, ctrlKey, metaKey, altKey }) {
+  // Which signs and digits need Shift depends on the keyboard's layout.
+  const shiftMatters = key.length > 1 || /[a-z]/i.test(key);
+  return [
+    (ctrlKey || metaKey) && "Ctrl",
+    altKey && "Alt",
+    shiftKey && shiftMatters && "Shift",
+    KEY_NAMES[key] ?? (key.length === 1 ? key.toUpperCase() : key),
+  ]
+    .filter(Boolean)
+    .join("+");
+}
+
+function isForControl({ target, key }) {
+  if (target.closest("dialog[open]") || isTextField(target)) return true;
+  if (target.matches("button")) return key === "Enter";
+  return target.matches("select, input") && /^(Arrow|Home|End|Enter)/.test(key);
+}
+
+function pressKey(event) {
+  if (isForControl(event)) return;
+  const name = nameOf(event);
+  const command = Object.values(COMMANDS).find(({ keys }) => keys.includes(name));
+  if (!command) return;
+  event.preventDefault();
+  if (event.repeat && !command.repeats) return;
+  if (command.isAvailable()) command.run(name);
+  else if (state.sentence && !isEditable()) say("Press R to reopen this sentence first.");
+  else say(`${command.help}: not possible here.`);
+}
+
+function wire(button) {
+  const command = COMMANDS[button.dataset.command];
+  const [key] = command.keys;
+  button.title = `${command.help} (${key})`;
+  if (!button.matches(".bare")) {
+    button.append(html("kbd", { "aria-hidden": true }, key.replace("Shift+", "⇧")));
+  }
+  button.onclick = ({ detail: clicks }) => {
+    focusTree();
+    // The second half of a double click on Accept must not accept a sentence unseen.
+    const isSlip = clicks > 1 && command === COMMANDS.accept;
+    if (!isBusy() && !isSlip) command.run();
+  };
+}
+
+function previewOnHover(button) {
+  const preview = { end: null };
+  button.onpointerenter = () => {
+    if (button.disabled || state.preview || state.draftEnd) return;
+    update({ preview: Object.assign(preview, { end: selectedConstituent().end }) });
+  };
+  button.onpointerleave = () => state.preview === preview && update({ preview: null });
+}
+
+function enableButtons() {
+  for (const button of buttons) {
+    const name = button.dataset.command;
+    button.disabled = !COMMANDS[name].isAvailable();
+    if (name === "reopen") button.hidden = button.disabled;
+    if (name === "accept") button.hidden = COMMANDS.reopen.isAvailable();
+  }
+}
+
+/** After the mouse has set a control, the arrow keys should move in the tree again. */
+function returnFocusAfterMouse(control) {
+  let isByMouse = false;
+  control.addEventListener("pointerdown", () => (isByMouse = true));
+  control.addEventListener("keydown", () => (isByMouse = false));
+  control.addEventListener("change", () => isByMouse && focusTree());
+}
+
+export function startControls() {
+  document.addEventListener("keydown", pressKey);
+  buttons.forEach(wire);
+  document.querySelectorAll("#inspector [data-command]").forEach(previewOnHover);
+  document.querySelectorAll("select, #threshold").forEach(returnFocusAfterMouse);
+  watch(["sentence", "selected"], enableButtons);
+  enableButtons();
+}

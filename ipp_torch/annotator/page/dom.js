@@ -1,0 +1,24 @@
+// Building elements. Strings become text nodes, so a word is never read as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export const html = (name, attributes, ...children) =>
+  filled(document.createElement(name), attributes, children);
+
+export const svg = (name, attributes, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", name), attributes, children);
+
+export function setAttributes(element, attributes) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+}
+
+export const isTextField = (element) =>
+  element.matches("textarea, input:not([type]), input[type=text]");
+
+export const focusTree = () => byId("viewport").focus({ preventScroll: true });
+
+function filled(element, attributes, children) {
+  setAttributes(element, attributes);
+  element.append(...children);
+  return element;
+}

@@ -1,0 +1,35 @@
+// Start the page.
+
+import { requestedSentence } from "./address.js";
+import { startAlternatives } from "./alternatives.js";
+import { startControls } from "./controls.js";
+import { focusTree } from "./dom.js";
+import { openNext, openSentence } from "./editing.js";
+import { fillHelp } from "./help.js";
+import { startLabelField } from "./label-field.js";
+import { say } from "./messages.js";
+import { startMouse } from "./mouse.js";
+import { startPanels } from "./panels.js";
+import { refreshList, startList } from "./sentence-list.js";
+import { state } from "./state.js";
+import { inTurn } from "./turns.js";
+import { startViewport } from "./viewport.js";
+
+async function openFirstSentence() {
+  await refreshList();
+  const { sentences } = state.project;
+  if (!sentences) say("This project is empty. Press Shift+N to add a sentence.");
+  else if (requestedSentence && requestedSentence <= sentences) await openSentence(requestedSentence);
+  else if (!(await openNext())) await openSentence(1);
+}
+
+startPanels(); // before the viewport, which gets the room that the panels leave
+startViewport();
+startMouse();
+startLabelField();
+startAlternatives();
+startList();
+startControls();
+fillHelp();
+focusTree();
+inTurn(openFirstSentence);

@@ -1,0 +1,47 @@
+// The commands that ask for something first.
+
+import { download, post } from "./api.js";
+import { openDialog } from "./dialogs.js";
+import { html } from "./dom.js";
+import { change, finish, openSentence, showSentence } from "./editing.js";
+import { say } from "./messages.js";
+import { selectedConstituent, state } from "./state.js";
+
+const EXPORT_NAMES = { penn: "treebank.mrg", jsonl: "treebank.jsonl" };
+
+export function skip() {
+  const fields = openDialog("skip", ({ note }) => finish({ action: "skip", note: note.value }));
+  fields.note.value = state.sentence.note;
+  fields.note.select();
+}
+
+export function fixWords() {
+  const { words } = state.sentence;
+  const { start, is_tag } = selectedConstituent();
+  const fields = openDialog("words", ({ text }) => change({ action: "words", text: text.value }));
+  fields.text.value = words.join(" ");
+  const from = words.slice(0, start).join(" ").length + (start > 0);
+  fields.text.setSelectionRange(from, from + (is_tag ? words[start].length : 0));
+}
+
+export function addSentence() {
+  openDialog("add", async ({ text, tokenize }) => {
+    showSentence(await post("sentences", { text: text.value, tokenize: tokenize.checked }));
+    say(`Added as sentence ${state.sentence.id}.`, "success");
+  });
+}
+
+export function goToSentence() {
+  openDialog("go-to", ({ number }) => openSentence(Number(number.value)));
+}
+
+export function exportTrees() {
+  openDialog("export", async ({ format }) => {
+    const trees = await download("export", { format: format.value });
+    if (!trees.size) return say("There is nothing to export until a tree is accepted.", "error");
+    const [href, name] = [URL.createObjectURL(trees), EXPORT_NAMES[format.value]];
+    html("a", { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    say(`Exported the accepted trees as ${name}.`, "success");
+  });
+}
