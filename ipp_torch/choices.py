@@ -5,4 +5,4 @@ DECODERS = ("viterbi", "posterior")
 BACKENDS = ("torch", "numba", "triton")
 
 MAX_LENGTH = 500  # words in a sentence
-MAX_MEMORY = 4.0  # gigabytes for the chart of one sentence
+MAX_MEMORY = 8.0  # gigabytes for the chart of one sentence

@@ -17,7 +17,7 @@ from ipp_torch.evaluation.metrics import Report, compare, total
 from ipp_torch.parsing.batch import Batch
 from ipp_torch.parsing.parser import Parser, engine_of
 from ipp_torch.progress import progress_bar
-from ipp_torch.treebank.constituents import Constituent, build_tree, phrases, preorder
+from ipp_torch.treebank.constituents import Constituent, build_tree, phrases, preorder, rooted
 
 Constituents = list[Constituent]
 _ALTERNATIVES = 3
@@ -85,7 +85,7 @@ def simulate(
     """
     outcomes = (_one_by_one if online else _all_at_once)(parser, trees, trace is not None)
     if trace:
-        for tree, outcome in zip(trees, outcomes, strict=True):
+        for tree, outcome in zip(map(rooted, trees), outcomes, strict=True):
             words = tree.leaves()
             trace(tree, [build_tree(tree.label(), words, each) for each in outcome.proposals])
     return total(outcome.report for outcome in outcomes)

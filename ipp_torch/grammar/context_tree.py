@@ -14,7 +14,7 @@ class ContextTree:
         self,
         facts: Int[np.ndarray, "events facts"],
         counts: Float[np.ndarray, "events"],
-        least_counts: list[int],
+        least_counts: list[float],
     ) -> None:
         """A node for fact `i` needs `least_counts[i]` events."""
         keys, totals = [np.array([UNKNOWN])], [counts.sum(keepdims=True)]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from nltk import Tree
 
 from ipp_torch.grammar.symbols import Kind, Label, Symbol
+from ipp_torch.treebank.constituents import rooted
 
 Production = tuple[Symbol, tuple[Label, ...]]  # a phrase or the root, and all its children
 # A tag, its parent, LAST or NOT_LAST among the children, then the parent's ancestors.
@@ -28,7 +29,7 @@ class Counts:
     def of(cls, trees: Iterable[Tree], vertical: int, root: str) -> "Counts":
         counts = cls(vertical, root)
         for tree in trees:
-            counts._add_node(tree, Symbol(Kind.ROOT, root), chain=0)
+            counts._add_node(rooted(tree), Symbol(Kind.ROOT, root), chain=0)
         return counts
 
     def update(self, more: "Counts") -> None:

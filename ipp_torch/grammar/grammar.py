@@ -16,6 +16,7 @@ from ipp_torch.grammar.rules import Rules
 from ipp_torch.grammar.smoothed_lexicon import SmoothedLexicon
 from ipp_torch.grammar.structure import Structure
 from ipp_torch.grammar.symbols import Label
+from ipp_torch.treebank.constituents import rooted
 
 
 class Grammar(nn.Module):
@@ -71,7 +72,9 @@ class Grammar(nn.Module):
             raise InputError("the orders of markovisation cannot be negative")
         if not (trees := list(trees)):
             raise InputError("a grammar needs at least one tree to learn from")
-        learner = Learner(preset, horizontal, Counts.of(trees, vertical, root=trees[0].label()))
+        learner = Learner(
+            preset, horizontal, Counts.of(trees, vertical, root=rooted(trees[0]).label())
+        )
         rules, lexicon = learner.estimator.estimate()
         return cls(rules, lexicon, learner)
 

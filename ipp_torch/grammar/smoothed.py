@@ -19,6 +19,7 @@ from ipp_torch.grammar.symbols import Kind, Symbol
 # Chosen by corrections on the development sets of WSJ and CESS.
 _LEAST_STATE_COUNT = 10
 _LEAST_TAG_COUNT = 20
+_EVENTS_FOR_THOSE_COUNTS = 150_000  # beyond this they grow, so that the grammar does not
 _SMOOTHING = 2.0
 _SHARE_IN_ANY_PLACE = 0.05  # lets a child that was only seen last, or never last, be the other
 _LEAST_PROBABILITY = 5e-5
@@ -80,10 +81,11 @@ class SmoothedEstimator:
 
     def estimate(self) -> tuple[Rules, SmoothedLexicon]:
         events, counts = self._sorted_events()
-        least = [1, 1] + [_LEAST_STATE_COUNT] * (len(self._state_facts) - 2)
+        scale = max(1, counts.sum() / _EVENTS_FOR_THOSE_COUNTS)
+        least = [1, 1] + [scale * _LEAST_STATE_COUNT] * (len(self._state_facts) - 2)
         states = ContextTree(events[:, self._state_facts], counts, least)
         is_tag = events[:, -2] % 4 == Kind.TAG
-        least = [1] + [_LEAST_TAG_COUNT] * (self.vertical + 2)
+        least = [1] + [scale * _LEAST_TAG_COUNT] * (self.vertical + 2)
         tags = ContextTree(self._tag_facts(events[is_tag]), counts[is_tag], least)
 
         state, steps, probability = self._steps(states, events)

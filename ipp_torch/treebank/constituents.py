@@ -29,8 +29,15 @@ as_constituent: Callable[[tuple[str, int, int, bool]], Constituent] = partial(
 )
 
 
+def rooted(tree: Tree) -> Tree:
+    """Put a root above a tree that has none, as those of NLTK's own corpus readers do not."""
+    if tree.label() in ("TOP", "ROOT") and not isinstance(tree[0], str):
+        return tree
+    return Tree("TOP", [tree] if tree.label() else list(tree))
+
+
 def preorder(tree: Tree) -> list[Constituent]:
-    """List the constituents under the root, which is never one itself."""
+    """List the constituents of a tree. Its root, `TOP` or `ROOT`, is not one."""
     found: list[Constituent] = []
 
     def visit(parent: Tree, start: int) -> int:
@@ -46,7 +53,7 @@ def preorder(tree: Tree) -> list[Constituent]:
             start = end
         return start
 
-    visit(tree, 0)
+    visit(rooted(tree), 0)
     return found
 
 

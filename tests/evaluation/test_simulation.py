@@ -69,3 +69,9 @@ def test_wsj_matches_an_independent_implementation(wsj_train, wsj_test, vertical
 def test_spanish_matches_an_independent_implementation(data_dir):
     trees = read_treebank("nltk:cess_esp", skip_bad=True)
     assert paper_corrections(trees[:1400], trees[-100:], 0) == pytest.approx(1680, rel=0.05)
+
+
+def test_trees_without_a_root_count_as_if_they_had_one(demo_grammar, demo_train, demo_test):
+    bare_train, bare_test = ([tree[0] for tree in trees] for trees in (demo_train, demo_test))
+    parser = Parser(Grammar.from_trees(bare_train, preset="paper"))
+    assert simulate(parser, bare_test) == simulate(Parser(demo_grammar), demo_test)
