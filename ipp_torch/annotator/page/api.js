@@ -23,7 +23,7 @@ async function request(path, query = {}, options = {}) {
   const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
   const address = `api/${path}?${new URLSearchParams(query)}`;
   const response = await fetch(address, { ...options, headers }).catch(() => {
-    throw new Refusal("The server does not answer. Everything on this page is saved.", "offline");
+    throw new Refusal("The server does not answer. The tree on show is saved.", "offline");
   });
   if (response.ok) return response;
   const { error, code } = await response.json().catch(() => ({}));

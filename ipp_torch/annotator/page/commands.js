@@ -20,7 +20,12 @@ const isOnPhrase = () => isEditable() && !selectedConstituent().is_tag;
 const canUndo = () => isEditable() && state.sentence.can_undo;
 const canRedo = () => isEditable() && state.sentence.can_redo;
 
-const command = (keys, help, isAvailable, run) => ({ keys: keys.split(" "), help, isAvailable, run });
+const command = (keys, help, isAvailable, run) => ({
+  keys: keys.split(" "),
+  help,
+  isAvailable,
+  run,
+});
 /** Holding its key down repeats it. */
 const repeating = (...parts) => ({ ...command(...parts), repeats: true });
 const queued = (work, argument) => () => inTurn(() => work(argument));
@@ -57,7 +62,12 @@ export const GROUPS = {
     label: command("L", "Type a label, with any new end", isEditable, askForLabel),
     alternative: command("1 2 3 4 5", "Alternative", isEditable, pickAlternative),
     insert: command("I", "Insert a unary node above", isEditable, askForInsertion),
-    delete: command("X Delete", "Delete the phrase", isOnPhrase, queued(correct, { action: "delete" })),
+    delete: command(
+      "X Delete",
+      "Delete the phrase",
+      isOnPhrase,
+      queued(correct, { action: "delete" }),
+    ),
     undo: command("U Ctrl+Z", "Undo", canUndo, queued(change, { action: "undo" })),
     redo: command("Y Ctrl+Y Ctrl+Shift+Z", "Redo", canRedo, queued(change, { action: "redo" })),
     cancel: command("Esc", "Cancel, and back to the tree", always, backToTree),

@@ -11,10 +11,10 @@ const pen = document.createElement("canvas").getContext("2d");
 
 let drawn = null;
 
-export function drawTree(availableHeight) {
+export function drawTree(heightFor) {
   const { words, constituents } = state.sentence;
   const measure = { label: measurerFor(byId("tree")), word: measurerFor(byId("words")) };
-  const layout = layOut(state.sentence, measure, availableHeight);
+  const layout = layOut(state.sentence, measure, heightFor);
   drawn = {
     layout,
     band: svg("rect", { class: "band", rx: CORNER }),
@@ -25,7 +25,12 @@ export function drawTree(availableHeight) {
     tether: svg("path", { class: "tether" }),
   };
   // Siblings share part of a line, and the green of the earlier ones belongs on top.
-  byId("tree").replaceChildren(drawn.band, ...drawn.edges.toReversed(), drawn.tether, ...drawn.nodes);
+  byId("tree").replaceChildren(
+    drawn.band,
+    ...drawn.edges.toReversed(),
+    drawn.tether,
+    ...drawn.nodes,
+  );
   byId("words").replaceChildren(drawn.wordBand, ...drawn.words);
   markTree();
   return layout;
@@ -118,10 +123,12 @@ function drawWord(word, index, borders) {
   );
 }
 
-function edgeAbove({ x, y, parent }, { rowHeight }) {
+function edgeAbove(node, { rowHeight }) {
+  const { x, y, parent } = node;
   if (!parent) return "";
   const fork = parent.y + (NODE_HEIGHT + rowHeight) / 2;
-  const radius = Math.min(CORNER, Math.abs(x - parent.x));
+  const isOutermost = node === parent.children[0] || node === parent.children.at(-1);
+  const radius = isOutermost ? Math.min(CORNER, Math.abs(x - parent.x)) : 0;
   const beforeTurn = x - Math.sign(x - parent.x) * radius;
   const stem = `M${parent.x} ${parent.y + NODE_HEIGHT} V${fork}`;
   return `${stem} H${beforeTurn} Q${x} ${fork} ${x} ${fork + radius} V${y}`;

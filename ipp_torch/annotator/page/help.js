@@ -13,7 +13,12 @@ const MOUSE = [
 
 function section(title, rows) {
   const entries = rows.map(([keys, help]) =>
-    html("div", {}, html("dt", {}, help), html("dd", {}, ...keys.map((key) => html("kbd", {}, key)))),
+    html(
+      "div",
+      {},
+      html("dt", {}, help),
+      html("dd", {}, ...keys.map((key) => html("kbd", {}, key))),
+    ),
   );
   return html("section", {}, html("h3", {}, title), html("dl", {}, ...entries));
 }
@@ -21,7 +26,10 @@ function section(title, rows) {
 export function fillHelp() {
   const keyRows = (group) => Object.values(group).map(({ keys, help }) => [keys, help]);
   byId("shortcuts").append(
-    section("Mouse", MOUSE.map(([gesture, help]) => [[gesture], help])),
+    section(
+      "Mouse",
+      MOUSE.map(([gesture, help]) => [[gesture], help]),
+    ),
     ...Object.entries(GROUPS).map(([title, group]) => section(title, keyRows(group))),
   );
 }

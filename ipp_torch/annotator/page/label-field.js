@@ -8,7 +8,7 @@ import { say } from "./messages.js";
 import { selectedConstituent, state, update, watch } from "./state.js";
 import { inTurn } from "./turns.js";
 
-const FULL_HEIGHT = 270;
+const FULL_HEIGHT = 256;
 const [field, input, list] = ["label-field", "label", "completions"].map(byId);
 
 let request = null; // {end, isInsertion, prefersTag, labels}
@@ -50,10 +50,12 @@ function knownLabels() {
   return [...new Map(all.map((each) => [`${each.is_tag} ${each.name}`, each])).values()];
 }
 
+/** Beside the node, but never over the words. */
 function place() {
   const node = nodeElement(state.selected).getBoundingClientRect();
+  const wordsTop = byId("words").getBoundingClientRect().top;
   field.style.left = `${clamp(node.right + 12, 8, innerWidth - field.offsetWidth - 8)}px`;
-  field.style.top = `${clamp(node.top - 8, 8, innerHeight - FULL_HEIGHT)}px`;
+  field.style.top = `${clamp(node.top - 8, 8, wordsTop - FULL_HEIGHT)}px`;
 }
 
 function complete() {

@@ -10,10 +10,10 @@ const NODE_PADDING = 16;
 const NARROWEST_NODE = 30;
 const COLUMN_GAP = 13;
 const MARGIN = 22;
-const ROW_HEIGHTS = { least: 38, most: 68 };
+const ROW_HEIGHTS = { least: 38, most: 62 };
 
-/** `measure` has the widths of a `word` and a `label`. Rows spread to use `availableHeight`. */
-export function layOut(sentence, measure, availableHeight) {
+/** `measure` has the widths of a `word` and a `label`. Rows spread to fill `heightFor(width)`. */
+export function layOut(sentence, measure, heightFor) {
   const nodes = sentence.constituents.map(({ label, start, end }) => {
     const width = Math.max(measure.label(label) + NODE_PADDING, NARROWEST_NODE);
     return { start, end, width, children: [] };
@@ -30,12 +30,13 @@ export function layOut(sentence, measure, availableHeight) {
     node.x = centreOf(node, borders);
   }
   const topRow = Math.max(...nodes.map((node) => node.row));
-  const spare = availableHeight - WORDS_HEIGHT - NODE_HEIGHT - 2 * MARGIN;
+  const width = borders.at(-1) + MARGIN;
+  const spare = heightFor(width) - WORDS_HEIGHT - NODE_HEIGHT - 2 * MARGIN;
   const rowHeight = clamp(Math.floor(spare / (topRow || 1)), ROW_HEIGHTS.least, ROW_HEIGHTS.most);
   for (const node of nodes) node.y = MARGIN + (topRow - node.row) * rowHeight;
 
   const height = MARGIN + topRow * rowHeight + NODE_HEIGHT + 6;
-  return { nodes, borders, rowHeight, width: borders.at(-1) + MARGIN, height };
+  return { nodes, borders, rowHeight, width, height };
 }
 
 export const clamp = (value, least, most) => Math.max(least, Math.min(value, most));

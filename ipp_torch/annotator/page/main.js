@@ -19,7 +19,8 @@ async function openFirstSentence() {
   await refreshList();
   const { sentences } = state.project;
   if (!sentences) say("This project is empty. Press Shift+N to add a sentence.");
-  else if (requestedSentence && requestedSentence <= sentences) await openSentence(requestedSentence);
+  else if (requestedSentence && requestedSentence <= sentences)
+    await openSentence(requestedSentence);
   else if (!(await openNext())) await openSentence(1);
 }
 

@@ -16,8 +16,8 @@ function drawSentence() {
   const effort = [count(corrections, "correction"), seconds >= 1 && duration(seconds), annotator];
   byId("effort").textContent = effort.filter(Boolean).join(" · ");
   Object.assign(byId("note"), { textContent: `Note: ${note}`, hidden: !note });
-  const spans = words.map((word, index) => html("span", { "data-word": index }, `${word} `));
-  byId("text").replaceChildren(...spans);
+  const spans = words.map((word, index) => html("span", { "data-word": index }, word));
+  byId("text").replaceChildren(...spans.flatMap((span) => [span, html("span", {}, " ")]));
 }
 
 function drawSelection() {
@@ -35,8 +35,10 @@ function markText() {
   const targetEnd = state.preview?.end ?? state.draftEnd;
   const { start, end } = selectedConstituent();
   byId("text").classList.toggle("target", targetEnd !== null);
-  [...byId("text").children].forEach((word, index) => {
-    word.classList.toggle("within", start <= index && index < (targetEnd ?? end));
+  // Words and spaces alternate, and the space after the last word stays unmarked.
+  const [first, last] = [2 * start, 2 * ((targetEnd ?? end) - 1)];
+  [...byId("text").children].forEach((piece, index) => {
+    piece.classList.toggle("within", first <= index && index <= last);
   });
 }
 

@@ -42,7 +42,10 @@ export function objectionToEnd(end) {
 export function moveEnd(words) {
   const { start, end } = selectedConstituent();
   const wanted = (state.draftEnd ?? end) + words;
-  const draftEnd = Math.max(start + 1, Math.min(wanted, furthestEnd(state.sentence, state.selected)));
+  const draftEnd = Math.max(
+    start + 1,
+    Math.min(wanted, furthestEnd(state.sentence, state.selected)),
+  );
   if (Number.isFinite(wanted) && wanted !== draftEnd) return say(objectionToEnd(wanted));
   if (draftEnd === end) return dropDraft();
   update({ draftEnd });

@@ -91,7 +91,8 @@ async function followSentence() {
   const listed = page.sentences.find(({ id }) => id === now.id);
   const { status, corrections, note, annotator, words } = now;
   const isSameStatus = listed?.status === status;
-  if (listed) Object.assign(listed, { status, corrections, note, annotator, text: words.join(" ") });
+  if (listed)
+    Object.assign(listed, { status, corrections, note, annotator, text: words.join(" ") });
   draw();
   const isNews = before?.id !== now.id || before.status !== status;
   if (isNews && !isSameStatus) await showPage(placeOfCurrent() ?? offset);
@@ -118,9 +119,20 @@ function draw() {
   byId("next-page").disabled = last >= page.total;
 
   const focusedId = list.contains(document.activeElement) && document.activeElement.dataset.id;
-  list.replaceChildren(...page.sentences.map(row));
+  replaceChangedRows(page.sentences.map(row));
   if (!focusedId) return;
-  (list.querySelector(`[data-id="${focusedId}"]`) ?? list.firstElementChild)?.focus();
+  const successor = list.querySelector(`[data-id="${focusedId}"]`) ?? list.firstElementChild;
+  successor?.focus({ preventScroll: true });
+}
+
+/** A poll that replaced a row between press and release would swallow the click. */
+function replaceChangedRows(rows) {
+  const old = [...list.children];
+  rows.forEach((fresh, index) => {
+    if (!old[index]) list.append(fresh);
+    else if (!old[index].isEqualNode(fresh)) old[index].replaceWith(fresh);
+  });
+  for (const surplus of old.slice(rows.length)) surplus.remove();
 }
 
 function row({ id, text, status, corrections, confidence, note, annotator }) {

@@ -26,14 +26,18 @@ function setZoom(value) {
   revealSelection();
 }
 
+/** Not the client size, which changes as scroll bars come and go with the scale. */
+const room = () => ({ width: viewport.offsetWidth - 2, height: viewport.offsetHeight - 16 });
+
 function applyZoom() {
   const { width, height } = layout;
-  // The sizes with scroll bars included, as those come and go with the scale.
-  const across = (viewport.offsetWidth - 2) / width;
-  const down = (viewport.offsetHeight - 16) / (height + WORDS_HEIGHT);
-  const whole = Math.min(across, down, LARGEST_UNASKED);
+  const down = room().height / (height + WORDS_HEIGHT);
+  const whole = Math.min(room().width / width, down, LARGEST_UNASKED);
   scale = { whole, readable: Math.max(whole, SMALLEST_READABLE) }[zoom] ?? zoom;
-  for (const [id, tall] of [["tree", height], ["words", WORDS_HEIGHT]]) {
+  for (const [id, tall] of [
+    ["tree", height],
+    ["words", WORDS_HEIGHT],
+  ]) {
     const size = { width: width * scale, height: tall * scale };
     setAttributes(byId(id), { viewBox: `0 0 ${width} ${tall}`, ...size });
   }
@@ -43,7 +47,8 @@ function applyZoom() {
 
 function redraw() {
   if (!state.sentence) return;
-  layout = drawTree(viewport.offsetHeight);
+  const likelyScale = (width) => clamp(room().width / width, SMALLEST_READABLE, LARGEST_UNASKED);
+  layout = drawTree((width) => room().height / likelyScale(width));
   applyZoom();
   if (state.sentence.id !== shownId) viewport.scrollTo(0, 0);
   shownId = state.sentence.id;
