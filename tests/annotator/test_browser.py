@@ -1,0 +1,278 @@
+"""The page in a real headless Chromium, used as an annotator would use it."""
+
+import json
+import os
+import re
+import shutil
+from urllib.parse import urlsplit
+
+import pytest
+from nltk import Tree
+
+from ipp_torch import Parser
+from ipp_torch.treebank.constituents import Constituent, preorder
+
+playwright = pytest.importorskip("playwright.sync_api")
+expect = playwright.expect
+
+BROWSER_NAMES = "chromium", "chromium-browser", "google-chrome"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = filter(None, map(shutil.which, BROWSER_NAMES))
+    path = os.environ.get("IPP_TORCH_CHROMIUM") or next(found, None)
+    if not path:
+        pytest.skip("needs Chromium: put it on PATH, or set IPP_TORCH_CHROMIUM to its path")
+    with playwright.sync_playwright() as driver:
+        flags = ["--disable-gpu", "--disable-quic"]
+        yield driver.chromium.launch(executable_path=path, args=flags)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a tab. No tab may log an error, or ask anything of another origin."""
+    problems = []
+    context = browser.new_context(viewport={"width": 1400, "height": 850})
+    context.set_default_timeout(15_000)
+
+    def check_console(message):
+        # Chromium logs every refused edit, though refusing is part of the API.
+        if message.type == "error" and not re.search("status of (409|422)", message.text):
+            problems.append(message.text)
+
+    def visit(url):
+        def check_request(request):
+            if urlsplit(request.url.removeprefix("blob:"))[:2] != urlsplit(url)[:2]:
+                problems.append(request.url)
+
+        page = context.new_page()
+        page.on("console", check_console)
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("request", check_request)
+        page.goto(url)
+        return Tab(page)
+
+    yield visit
+    context.close()
+    assert not problems
+
+
+@pytest.fixture(scope="module")
+def misparsed(model, demo_test):
+    """Gold trees whose first proposal has a wrong span, not only wrong labels."""
+    parser = Parser.load(model)
+
+    def spans(constituents):
+        return [(each.start, each.end) for each in constituents]
+
+    def is_misparsed(tree):
+        return spans(parser.interact(tree.leaves()).constituents) != spans(preorder(tree))
+
+    trees = list(filter(is_misparsed, demo_test))[:3]
+    assert len(trees) == 3
+    return trees
+
+
+class Tab:
+    def __init__(self, page):
+        self.page = page
+        self.message = page.locator("#message")
+        self.settle()
+
+    def settle(self):
+        self.page.wait_for_selector("body[aria-busy=false]")
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+        self.settle()
+
+    def type(self, text):
+        self.page.keyboard.type(text)
+        self.settle()
+
+    def click(self, name):
+        self.page.get_by_role("button", name=name, exact=True).last.click()
+        self.settle()
+
+    def node(self, at):
+        return self.page.locator(f".node[data-at='{at}']")
+
+    def word(self, index):
+        return self.page.locator(f".word[data-word='{index}']")
+
+    def drag(self, at, last_word):
+        self.node(at).hover()
+        self.page.mouse.down()
+        self.word(last_word).hover()
+
+    def drop(self):
+        self.page.mouse.up()
+        self.settle()
+
+    def texts(self, selector):
+        return self.page.locator(selector).all_text_contents()
+
+    def constituents(self):
+        self.settle()
+        shown = self.page.evaluate("import('/page/state.js').then(({state}) => state.sentence)")
+        tree = [Constituent(*map(each.get, Constituent._fields)) for each in shown["constituents"]]
+        assert self.texts(".node .label") == [each.label for each in tree]
+        return tree
+
+    def errors(self, gold):
+        """The first wrong position, what is there and what should be, until the tree is right."""
+        wanted = preorder(gold)
+        for _ in range(3 * len(wanted)):
+            pairs = enumerate(zip(self.constituents(), wanted, strict=False))
+            error = next(((at, old, new) for at, (old, new) in pairs if old != new), None)
+            if error is None:
+                return
+            yield error
+        pytest.fail(f"the edits do not lead to {gold}")
+
+    def downloaded(self, start):
+        with self.page.expect_download() as download:
+            start()
+        return download.value.path().read_text(encoding="utf-8").splitlines()
+
+
+def text_of(trees):
+    return "".join(" ".join(tree.leaves()) + "\n" for tree in trees)
+
+
+def test_the_mouse_takes_wrong_proposals_to_their_gold_trees(serve, visit, misparsed):
+    tab = visit(serve(text_of(misparsed), "--no-learning").url)
+    drags = 0
+    for gold in misparsed:
+        for at, old, new in tab.errors(gold):
+            if old.end != new.end:
+                tab.drag(at, new.end - 1)
+                assert tab.texts(".word.within") == gold.leaves()[new.start : new.end]
+                assert len(tab.texts(".node.validated, .node.to-validate")) == at
+                tab.drop()
+                drags += 1
+            elif new.is_tag and not old.is_tag:
+                tab.node(at).click()
+                tab.click("Delete")
+            else:
+                tab.node(at).dblclick()
+                tab.type(new.label)
+                tab.page.get_by_role("listbox").get_by_text(new.label, exact=True).first.click()
+                expect(tab.node(at)).to_contain_class("validated")
+        tab.click("Accept")
+
+    assert drags
+    expect(tab.page.locator("#progress-text")).to_have_text("3 of 3 accepted")
+    tab.click("Export")
+    lines = tab.downloaded(lambda: tab.click("Download"))
+    assert list(map(Tree.fromstring, lines)) == misparsed
+
+
+def test_the_keyboard_alone_takes_wrong_proposals_to_their_gold_trees(serve, visit, misparsed):
+    tab = visit(serve(text_of(misparsed), "--no-learning").url)
+    tab.type("mAna\n")
+    for gold in misparsed:
+        for at, old, new in tab.errors(gold):
+            arrow = "Shift+ArrowRight" if new.end > old.end else "Shift+ArrowLeft"
+            tab.press("Home", *["ArrowRight"] * at, *[arrow] * abs(new.end - old.end))
+            tab.type(f"l{new.label}\n")
+        tab.press("a")
+
+    lines = tab.downloaded(lambda: tab.press("e", "Enter"))
+    assert list(map(Tree.fromstring, lines)) == misparsed
+    records = map(json.loads, tab.downloaded(lambda: tab.press("e", "ArrowDown", "Enter")))
+    for record in records:
+        assert record["annotator"] == "Ana"
+        assert record["corrections"] > 0
+        assert record["seconds"] > 0
+
+
+def test_two_annotators_at_work(serve, visit):
+    """One story, because each server takes seconds to start."""
+    url = serve('The cook cut the bread .\n<b> said " <img/src=x> &amp;\n', "--token", "s3").url
+    tab = visit(url)
+    assert "s3" not in tab.page.url
+    edit_and_take_back(tab)
+    type_ahead_of_the_server(tab)
+    edit_a_stale_sentence(tab, other=visit(url))
+    skip_add_and_reopen(tab)
+    keep_markup_as_text(tab)
+
+
+def edit_and_take_back(tab):
+    proposal = tab.constituents()
+    tab.press("ArrowDown")
+    offered = tab.page.locator("#alternatives:not([inert]) b").first.text_content()
+    tab.press("1")
+    picked = tab.constituents()
+    assert picked != proposal
+    assert picked[1].label == offered
+    expect(tab.node(1)).to_contain_class("validated changed")
+    tab.press("Control+z")
+    assert tab.constituents() == proposal
+    tab.press("Control+Shift+z")
+    assert tab.constituents() == picked
+    tab.press("u")
+
+    tab.drag(2, last_word=4)
+    tab.drop()
+    expect(tab.message).to_contain_text("DT cannot reach past the NP above it")
+    assert tab.constituents() == proposal
+
+
+def type_ahead_of_the_server(tab):
+    delayed = []
+    tab.press("Home", "ArrowDown")
+    proposal = tab.constituents()
+    tab.page.route("**/edits?*", lambda route: delayed.append(route))
+    tab.page.keyboard.type("iadjp\n")
+    for key in "ArrowUp", *"lsx", "Backspace", *"bar", "Enter":
+        tab.page.keyboard.press(key)
+    assert tab.texts(".node .label") == [each.label for each in proposal]
+    (first_edit,) = delayed
+    tab.page.route("**/edits?*", lambda route: route.continue_())
+    first_edit.continue_()
+    assert [each.label for each in tab.constituents()[:2]] == ["S", "SBAR"]
+    tab.press("u", "Home", "ArrowDown", "x")
+    assert tab.constituents()[:2] == proposal[:2]
+
+
+def edit_a_stale_sentence(tab, other):
+    other.press("Home")
+    other.type("lSQ\n")
+    tab.press("a")
+    expect(tab.message).to_contain_text("Someone else has changed this sentence")
+    expect(tab.page.locator("#status")).to_have_text("open")
+    assert tab.constituents() == other.constituents()
+
+
+def skip_add_and_reopen(tab):
+    title = tab.page.locator("#title")
+    tab.type("s<i>later</i>\n")
+    expect(title).to_have_text("Sentence 2")
+    expect(tab.page.locator("#sentences .skipped")).to_contain_text("<i>later</i>")
+    tab.press("Shift+N")
+    tab.type("Anna sleps.\n")
+    tab.press("End", "ArrowLeft")
+    tab.word(1).dblclick()
+    tab.type("sleeps\n")
+    assert tab.texts(".word") == ["Anna", "sleeps", "."]
+    tab.press("b", "ArrowUp", "ArrowUp", "Enter", "r")
+    expect(title).to_have_text("Sentence 1")
+    expect(tab.page.locator("#status")).to_have_text("open")
+    tab.press("?")
+    expect(tab.page.get_by_role("dialog")).to_contain_text("Next doubtful")
+    tab.press("Escape", "j")
+
+
+def keep_markup_as_text(tab):
+    words = ["<b>", "said", '"', "<img/src=x>", "&amp;"]
+    assert tab.texts(".word") == words
+    tab.type('l<b>"\n')
+    expect(tab.page.get_by_role("dialog")).to_contain_text("""no phrase label '<b>"' yet""")
+    tab.press("Enter")
+    assert tab.constituents()[0].label == '<b>"'
+    expect(tab.page.locator("#text")).to_have_text(" ".join(words))
+    expect(tab.page.locator("#sentences")).to_contain_text(" ".join(words))
