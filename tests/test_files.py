@@ -108,6 +108,52 @@ def test_undecodable_input_is_refused(path, data, encoding, message):
         read_text(path, encoding)
 
 
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [
+        ("była", "iso-8859-2"),
+        ("są już książki", "cp1250"),
+        ("děkuji", "iso-8859-2"),
+        ("přítel", "cp1250"),
+        ("először", "iso-8859-2"),
+        ("şi", "iso-8859-2"),
+        ("küçük kızı gördüğü", "cp1254"),
+        ("5 €", "iso-8859-15"),
+        ("cafés", "mac-roman"),
+        ("cafés", "cp850"),
+    ],
+)
+def test_a_doubtful_code_page_is_reported_once(path, caplog, words, encoding):
+    path.write_bytes(f"plain\n{words}\n{words}\n".encode(encoding))
+    read_text(path, encoding)
+    assert not caplog.messages
+    read_text(path)
+    [message] = caplog.messages
+    assert message.startswith(f"{path}:2: ")
+    assert "--encoding" in message
+
+
+def test_western_text_is_read_without_a_warning(path, caplog):
+    text = "¿Añadió 1º? «Col·lecció» d'été, cœur, Größe, ações põe, þýðing, blåbær, così, £5 m³\n"
+    path.write_bytes(text.encode("cp1252"))
+    assert read_text(path) == text
+    assert not caplog.messages
+
+
+def test_a_line_without_an_end_is_refused(monkeypatch):
+    monkeypatch.setattr("ipp_torch.text.MAX_LINE_LENGTH", 100_000)
+    pipe = pipe_to_stdin(monkeypatch, [gzip.compress(b"ok\n")] + [gzip.compress(b"a" * 10**6)] * 9)
+    with pytest.raises(InputError, match="<stdin>:2: the line has over 100,000 characters"):
+        read_text("-")
+    assert pipe.chunks
+
+
+@pytest.mark.parametrize("size", [(1 << 16) - 1, 1 << 16, (1 << 16) + 1, 1 << 20])
+def test_gzip_members_larger_than_a_chunk_are_read_whole(path, size):
+    path.write_bytes(gzip.compress(b"a" * size) * 2)
+    assert read_text(path) == "a" * size * 2
+
+
 def test_a_missing_file_is_named(path):
     with pytest.raises(InputError, match="text: cannot read: no such file"):
         read_text(path)
