@@ -135,7 +135,8 @@ def _reading(parser: ArgumentParser) -> None:
     _encoding(parser)
     group = parser.add_argument_group("reading treebanks")
     group.add_argument(
-        "--dialect", help="penn, lemmas, corpussearch or icepahc (default: detected)"
+        "--dialect",
+        help="penn, lemmas, cess, corpussearch, icepahc, floresta or sinica (default: detected)",
     )
     group.add_argument("--skip-bad", action="store_true", help="report and skip malformed trees")
     group.add_argument("--keep-function-tags", action="store_true", help="leave NP-SBJ as it is")

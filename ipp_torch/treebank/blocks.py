@@ -9,11 +9,14 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 ROOT_LABELS = ("TOP", "ROOT")
+WRAPPER_LABELS = ("", *ROOT_LABELS)
+# Far above real treebanks, and low enough for the recursive methods of `nltk.Tree`.
+MAX_DEPTH = 200
 
-_WRAPPER_LABELS = ("", *ROOT_LABELS)
 _OPENING_LABEL = re.compile(r"\(\s*([^\s()]*)")
 # `*x*` frames the Penn Treebank's copyright notice; the Chinese Treebank has lines of SGML.
-_COMMENT_LINE = re.compile(r"[#%;]|//|\*x\*|<.*>\s*$")
+# Markup with a tree inside is no comment: the tree would be lost in silence.
+_COMMENT_LINE = re.compile(r"[#%;]|//|\*x\*|<(?!.*\)\s*\)).*>\s*$")
 _COMMENT_BRACKETS = {"/*": "*/", "/~*": "*~/"}
 
 
@@ -22,6 +25,9 @@ class Block(NamedTuple):
 
     first_line: int
     text: str
+
+    def opens_a_tree(self) -> bool:
+        return self.text.lstrip().startswith("(")
 
     def line_at(self, offset: int) -> int:
         return self.first_line + self.text.count("\n", 0, offset)
@@ -33,12 +39,17 @@ class Block(NamedTuple):
 
 def split_blocks(lines: Sequence[str]) -> Iterator[Block]:
     """Everything in the file but its blank lines, comments and headers."""
+    # Known in advance, so that comments which never close do not each search the whole file.
+    last_line_with = {
+        closing: max((index for index, line in enumerate(lines) if closing in line), default=-1)
+        for closing in _COMMENT_BRACKETS.values()
+    }
     start = 0
     while start < len(lines):
         text = lines[start].lstrip()
         if not text or _COMMENT_LINE.match(text):
             start += 1
-        elif comment_end := _comment_end(lines, start):
+        elif comment_end := _comment_end(lines, start, last_line_with):
             start = comment_end
         else:
             end = _block_end(lines, start) if text.startswith("(") else start + 1
@@ -46,11 +57,11 @@ def split_blocks(lines: Sequence[str]) -> Iterator[Block]:
             start = end
 
 
-def _comment_end(lines: Sequence[str], start: int) -> int | None:
+def _comment_end(lines: Sequence[str], start: int, last_line_with: dict[str, int]) -> int | None:
     """The index after the CorpusSearch comment that opens at `start`, if a complete one does."""
     for opening, closing in _COMMENT_BRACKETS.items():
         if lines[start].lstrip().startswith(opening):
-            for index in range(start, len(lines)):
+            for index in range(start, last_line_with[closing] + 1):
                 if closing in lines[index]:
                     return index + 1 if lines[index].rstrip().endswith(closing) else None
     return None
@@ -70,17 +81,17 @@ def _block_end(lines: Sequence[str], start: int) -> int:
         if text and depth <= 0:
             # What hangs on after the last bracket shows that the tree was closed too early.
             hangs_on = text[0] == ")" or (
-                not at_margin and _opening_label(text) not in (None, *_WRAPPER_LABELS)
+                not at_margin and _opening_label(text) not in (None, *WRAPPER_LABELS)
             )
             if not hangs_on:
                 break
         elif at_margin and text.startswith("("):
-            if _opening_label(text) in (first_label, *_WRAPPER_LABELS):
+            if _opening_label(text) in (first_label, *WRAPPER_LABELS):
                 break
             first_at_margin = first_at_margin or end
         depth += line.count("(") - line.count(")")
         end += 1
-    if depth > 0 and first_at_margin and first_label not in _WRAPPER_LABELS:
+    if 0 < depth <= MAX_DEPTH and first_at_margin and first_label not in WRAPPER_LABELS:
         # Where trees have no wrapper, what looked like the rest of this one were the next ones.
         return first_at_margin
     return end

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 
 from nltk import Tree
 
-from ipp_torch.treebank.blocks import ROOT_LABELS, Block
-from ipp_torch.treebank.dialects import Dialect
+from ipp_torch.treebank.blocks import MAX_DEPTH, ROOT_LABELS, WRAPPER_LABELS, Block
+from ipp_torch.treebank.dialects import Dialect, is_punctuation
 from ipp_torch.treebank.labels import normalise_label
 
-# Far above real treebanks, and low enough for the recursive methods of `nltk.Tree`.
-MAX_DEPTH = 200
 _QUOTED_CHARACTERS = 50
 
 # ASCII white space only, so that a no-break space stays inside its word.
@@ -46,24 +44,26 @@ def parse_block(
             tree_offset = token.start()
         match token.lastgroup:
             case "open":
-                if ancestors and not token["open"]:
+                label = token["open"].strip()  # Trees copied from the web have no-break spaces.
+                if ancestors and not label:
                     raise BracketError(
                         block.line_at(token.start()),
                         f"a bracket has no label, inside the tree that starts on line {line}",
                     )
-                if len(ancestors) == MAX_DEPTH:
+                if _depth(ancestors) == MAX_DEPTH:
                     raise BracketError(line, f"the tree is nested more than {MAX_DEPTH} deep")
-                ancestors.append((token["open"], children))
+                ancestors.append((label, children))
                 children = []
             case "leaf":
-                if leaf := _read_leaf(token, block, dialect):
+                if leaf := _read_leaf(token, block, dialect, is_whole_tree=not ancestors):
                     children.append(leaf)
             case "close":
                 if not ancestors:
                     raise BracketError(line, "the tree has more closing than opening brackets")
                 label, siblings = ancestors.pop()
                 if children and label not in dialect.metadata_labels:
-                    siblings.append(Tree(normalise_label(label, keep_function_tags), children))
+                    label = normalise_label(dialect.without_index(label), keep_function_tags)
+                    siblings.append(Tree(label.rstrip(), children))
                 children = siblings
             case _ if token[0].isspace():
                 continue
@@ -76,18 +76,32 @@ def parse_block(
         raise BracketError(line, f"the tree is not closed: it lacks {len(ancestors)} ')'")
 
 
-def _read_leaf(token: re.Match[str], block: Block, dialect: Dialect) -> Tree | None:
-    tag, word, rest = token.group("tag", "word", "leaf")
+def _depth(ancestors: list[tuple[str, list[Tree]]]) -> int:
+    """Counting the root that will be added, so that what is read can be written and read again."""
+    return len(ancestors) + any(label not in WRAPPER_LABELS for label, _ in ancestors[:1])
+
+
+def _read_leaf(
+    token: re.Match[str], block: Block, dialect: Dialect, is_whole_tree: bool
+) -> Tree | None:
+    tag = dialect.without_index(token["tag"].strip()).rstrip()
+    word, rest = token.group("word", "leaf")
     if tag in dialect.metadata_labels:
         return None
-    if not word:
+    if not word and is_punctuation(tag):
+        if dialect.bare_punctuation:
+            return Tree(tag, [tag])
+        fault = "has no word; if punctuation is its own tag, use --dialect floresta"
+    elif not word:
         fault = "has no word"
     elif rest and not (dialect.lemma_follows_word and len(rest.split()) == 1):
         fault = "has several words under one tag; if the second is a lemma, use --dialect lemmas"
-    elif tag in ROOT_LABELS and token.start() == 0:
+    elif not tag or (tag in ROOT_LABELS and is_whole_tree):
         fault = "has a word without a tag"
+    elif dialect.is_empty(tag, word):
+        return None
     else:
-        return None if dialect.is_empty(tag, word) else Tree(tag, [dialect.without_lemma(word)])
+        return Tree(tag, [dialect.plain_word(word)])
     raise BracketError(block.line_at(token.start()), f"{_quote(token)} {fault}")
 
 

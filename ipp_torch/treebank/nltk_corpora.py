@@ -14,7 +14,22 @@ from ipp_torch.errors import InputError
 NLTK_PREFIX = "nltk:"
 
 _PACKAGES_URL = "https://raw.githubusercontent.com/nltk/nltk_data/gh-pages/packages/corpora"
-_TREE_FOLDERS = {"treebank": "combined"}  # Its other folders repeat the text without full trees.
+# Their other folders repeat the text without full trees.
+_TREE_FOLDERS = {"treebank": "combined", "ycoe": "psd"}
+# NLTK has readers for these but may not distribute their trees. Each has the files to look for.
+_LICENSED = {
+    "ptb": (
+        "*/*/*.[mM][rR][gG]*",
+        "the folders WSJ and BROWN of the LDC's Treebank-3 (parsed/mrg)",
+    ),
+    "ycoe": ("psd/*.psd*", "the folder psd of the YCOE, from the Oxford Text Archive,"),
+}
+_NOT_BRACKETS = {
+    "alpino": "XML with crossing branches",
+    "conll2007": "dependencies",
+    "dependency_treebank": "dependencies",
+    "universal_treebanks_v20": "dependencies",
+}
 
 logger = logging.getLogger("ipp_torch")
 
@@ -23,8 +38,21 @@ def corpus_folder(name: str) -> Path:
     """The folder that holds the trees of the NLTK corpus `name`."""
     if not re.fullmatch(r"\w+", name):
         raise InputError(f"{NLTK_PREFIX}{name}: not a corpus name; try {NLTK_PREFIX}treebank")
-    folder = _installed(name) or _download(name)
+    if name in _NOT_BRACKETS:
+        raise InputError(f"{NLTK_PREFIX}{name}: holds {_NOT_BRACKETS[name]}, not bracketed trees")
+    folder = _licensed_copy(name) if name in _LICENSED else _installed(name) or _download(name)
     return folder / _TREE_FOLDERS.get(name, "")
+
+
+def _licensed_copy(name: str) -> Path:
+    tree_files, what_to_copy = _LICENSED[name]
+    folder = _installed(name)
+    if folder and any(folder.glob(tree_files)):
+        return folder
+    raise InputError(
+        f"{NLTK_PREFIX}{name}: its trees need a licence, so NLTK has none to download. "
+        f"Copy {what_to_copy} into {folder or f'~/nltk_data/corpora/{name}'}"
+    )
 
 
 def _installed(name: str) -> Path | None:

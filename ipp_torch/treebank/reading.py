@@ -2,15 +2,19 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import dropwhile
 
 from nltk import Tree
 
 from ipp_torch.errors import InputError, suggest
 from ipp_torch.files import StrPath, display_name, read_lines
-from ipp_torch.treebank.blocks import split_blocks
+from ipp_torch.treebank import sinica
+from ipp_torch.treebank.blocks import Block, split_blocks
 from ipp_torch.treebank.brackets import BracketError, parse_block
-from ipp_torch.treebank.dialects import DIALECTS, detect_dialect
-from ipp_torch.treebank.sources import find_files
+from ipp_torch.treebank.detection import detect_dialect
+from ipp_torch.treebank.dialects import DIALECTS, Dialect
+from ipp_torch.treebank.other_formats import refuse_other_formats
+from ipp_torch.treebank.sources import find_all_files
 
 logger = logging.getLogger("ipp_torch")
 
@@ -29,8 +33,8 @@ def read_treebank(
         skip_bad: Log a warning for each malformed tree and go on without it.
         keep_function_tags: Leave `NP-SBJ` as it is, instead of making it `NP`.
         encoding: Overrides the encoding detected for each file.
-        dialect: Overrides the dialect detected for each file: `penn`, `lemmas`, `corpussearch`
-            or `icepahc`.
+        dialect: Overrides the dialect detected for each file: `penn`, `lemmas`, `cess`,
+            `corpussearch`, `icepahc`, `floresta` or `sinica`.
 
     Raises:
         InputError: A source cannot be read, a tree is malformed, or there are no trees at all.
@@ -56,7 +60,7 @@ def read_located(
     if dialect is not None and dialect not in DIALECTS:
         raise InputError(f"unknown dialect {dialect!r}; {suggest(dialect, DIALECTS)}")
     found_a_tree = False
-    for path in [path for source in sources for path in find_files(source)]:
+    for path in find_all_files(sources):
         for located in _read_file(path, skip_bad, keep_function_tags, encoding, dialect):
             found_a_tree = True
             yield located
@@ -72,8 +76,7 @@ def _read_file(
     dialect_name: str | None,
 ) -> Iterator[tuple[Tree, str]]:
     name = display_name(path)
-    blocks = list(split_blocks(list(read_lines(path, encoding))))
-    dialect = DIALECTS[dialect_name] if dialect_name else detect_dialect(blocks)
+    blocks, dialect = _blocks_and_dialect(name, list(read_lines(path, encoding)), dialect_name)
     for block in blocks:
         try:
             trees = list(parse_block(block, dialect, keep_function_tags))
@@ -87,3 +90,18 @@ def _read_file(
                 yield tree, f"{name}:{line}"
             elif not dialect.metadata_labels:  # There, a note between sentences is such a tree.
                 logger.warning("%s:%d: the tree has only empty elements; skipped it", name, line)
+
+
+def _blocks_and_dialect(
+    name: str, lines: list[str], dialect_name: str | None
+) -> tuple[list[Block], Dialect]:
+    if dialect_name is None:
+        refuse_other_formats(name, lines)
+        dialect_name = "sinica" if sinica.is_sinica(lines) else None
+    if dialect_name == "sinica":
+        lines = [sinica.to_penn(line) for line in lines]
+    blocks = list(split_blocks(lines))
+    dialect_name = dialect_name or detect_dialect(blocks)
+    if dialect_name == "floresta":  # Like NLTK, allow a header of free text.
+        blocks = list(dropwhile(lambda block: not block.opens_a_tree(), blocks))
+    return blocks, DIALECTS[dialect_name]

@@ -1,19 +1,25 @@
 """Trees as one line of Penn brackets."""
 
+import string
 from collections.abc import Iterable, Sequence
 
 from nltk import Tree
 
 from ipp_torch.treebank.constituents import Constituent
 
+# White space would cut a token in two, and a no-break space does not.
+_ESCAPES = str.maketrans(
+    {"(": "-LRB-", ")": "-RRB-", **dict.fromkeys(string.whitespace, "\N{NO-BREAK SPACE}")}
+)
+
 
 def escape_token(token: str) -> str:
     """Spell round brackets as the Penn Treebank does, also inside a token such as `f(x)`."""
-    return token.replace("(", "-LRB-").replace(")", "-RRB-")
+    return token.translate(_ESCAPES)
 
 
 def format_tree(tree: Tree) -> str:
-    """The tree on one line with single spaces, with any brackets in its words escaped."""
+    """The tree on one line with single spaces, with any brackets in its words and tags escaped."""
     pieces: list[str] = []
     # An explicit stack, because a parse can be as deep as its sentence is long.
     open_nodes = [iter([tree])]
@@ -22,7 +28,7 @@ def format_tree(tree: Tree) -> str:
             if isinstance(node, str):
                 pieces.append(f" {escape_token(node)}")
             else:
-                pieces.append(f" ({node.label()}")
+                pieces.append(f" ({escape_token(str(node.label()))}")
                 open_nodes.append(iter(node))
                 break
         else:

@@ -42,3 +42,5 @@ def test_icepahc_has_only_real_words(data_dir):
     for word, tag in (leaf for tree in trees for leaf in tree.pos()):
         assert tag not in ("ID", "CODE")
         assert not word.startswith(("*", "0"))
+        assert "<dash" not in word
+        assert not tag[-1].isdigit() or "-" not in tag

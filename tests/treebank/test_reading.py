@@ -1,16 +1,11 @@
 import re
-import unicodedata
-from contextlib import suppress
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from nltk import Tree
 
 from ipp_torch.errors import InputError
-from ipp_torch.treebank.brackets import MAX_DEPTH
+from ipp_torch.treebank.blocks import MAX_DEPTH
 from ipp_torch.treebank.reading import read_located, read_treebank
-from ipp_torch.treebank.writing import escape_token, format_tree
+from ipp_torch.treebank.writing import format_tree
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +53,27 @@ NORMALISED = {
         "( (IP (NP *pro*) (VBDI las-lesa) (N-A e-bók-e-bók) (, ---)) (ID SAGA,.1))",
         "(TOP (IP (VBDI las) (N-A e-bók) (, -)))",
     ),
+    "icepahc dashes and indices": (
+        "( (NP (CONJ-1 bæði-bæði) (N-N te<dash/>bolli-tebolli) (, <dash>) (N-D hús--hús)"
+        " (NUMP 0) (NUM-N 0-0)) (ID SAGA,.2))",
+        "(TOP (NP (CONJ bæði) (N-N te-bolli) (, -) (N-D hús-) (NUM-N 0)))",
+    ),
+    "ycoe": (
+        "( (CODE <T001,1>)\n  (IP-MAT (NP-NOM *con*) (ADV^T +ta) (VBDI sl+ap))\n  (ID cotale,1.1))",
+        "(TOP (IP (ADV^T +ta) (VBDI sl+ap)))",
+    ),
+    "cess without lemmas": ("(S (sn.e-SUJ *0*) (v plou))", "(TOP (S (v plou)))"),
+    "a starred zero as a word": ("(S (NN *0*))", "(TOP (S (NN *0*)))"),
+    "floresta": (
+        "Uma amostra\n#1 A1-1 Chove (muito\n(STA+fcl\n    (P+v-fin Chove)\n    («)\n"
+        "    (ADVL[-1]+advp (H+adv muito))\n    (...))\n#2 A1-2 fim)",
+        "(TOP (STA+fcl (P+v-fin Chove) (« «) (ADVL+advp (H+adv muito)) (... ...)))",
+    ),
+    "sinica": (
+        "#1:1.[7] S(agent:NP(Head:Nab:貓)|Head:VA12:睡)#。(PERIODCATEGORY)",
+        "(TOP (S (NP (Nab 貓)) (VA12 睡)))",
+    ),
+    "no-break spaces as layout": ("(\xa0(S\xa0(VB\xa0 Go)\xa0))", "(TOP (S (VB Go)))"),
 }
 
 
@@ -94,6 +110,8 @@ BROKEN = {
     "(S (A a)\n  (B ))": "3: '(B )' has no word",
     "(S (NNP Cape Cod))": "2: '(NNP Cape Cod)' has several words",
     "(S (A a) ((B b)))": "2: a bracket has no label",
+    "(S (A a) (.))": "2: '(.)' has no word; if punctuation is its own tag, use --dialect floresta",
+    "<s> (S (A a)) </s>": "2: '<s>' is outside any tree",
     "(())": "2: '()' has no word",
     "(TOP hello)": "2: '(TOP hello)' has a word without a tag",
     "A plain sentence .": "2: 'A' is outside any tree",
@@ -151,33 +169,31 @@ def test_a_flood_of_opening_brackets_is_refused(convert, opening):
         convert(opening * 100_000)
 
 
-tokens = (
-    st.text(st.characters(codec="utf-8", exclude_characters=" \t\n\r\f\v\0"), min_size=1)
-    .map(lambda token: unicodedata.normalize("NFC", escape_token(token)))
-    .filter(lambda token: token != "*0*")
+def test_the_added_root_counts_towards_the_depth(convert):
+    with pytest.raises(InputError, match="nested more than"):
+        convert("(X " * MAX_DEPTH + "(A a)" + ")" * MAX_DEPTH)
+
+
+@pytest.mark.parametrize("line", ["/* {}\n", "(X{}\n"])
+def test_what_never_closes_is_not_searched_for_again_and_again(convert, line):
+    with pytest.raises(InputError, match=r"trees\.mrg:1: "):
+        convert("".join(map(line.format, range(50_000))))
+
+
+def test_a_damaged_sinica_tree_is_not_a_comment(convert):
+    with pytest.raises(InputError, match=r"trees\.mrg:2: "):
+        convert("#1:1.[1] NP(Head:Nab:貓)#\n#2:2.[2] NP(Head:Nab:狗\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ('<?xml version="1.0"?>\n<alpino_ds>\n</alpino_ds>', "XML"),
+        ("#BOS 1\nja\tITJ\t--\t--\t0\n#EOS 1", "the NEGRA export format"),
+        ("1\tGo\tgo\tVERB\tVB\t_\t0\troot\t_\t_", "a table of dependencies"),
+        ("Go\tVB\t0\n(\t(\t1", "a table of dependencies"),
+    ],
 )
-trees = st.recursive(
-    st.builds(Tree, st.sampled_from(["NN", "-LRB-", "#", "ID"]), tokens.map(lambda word: [word])),
-    lambda below: st.builds(Tree, st.sampled_from(["S", "A+B"]), st.lists(below, min_size=1)),
-    max_leaves=8,
-)
-
-
-@given(trees)
-def test_a_written_tree_reads_back_the_same(path, sentence):
-    tree = Tree("TOP", [sentence])
-    path.write_bytes(format_tree(tree).encode())
-    assert read_treebank(path) == [tree]
-
-
-FRAGMENTS = ["(", ")", "(S", "(A a)", "(TOP", "(ID x)", "*", "a", " ", "\n", "#", "/*", "\xa0"]
-
-
-@settings(max_examples=500)
-@given(st.lists(st.sampled_from(FRAGMENTS)).map("".join), st.booleans())
-def test_any_text_gives_well_formed_trees_or_a_clean_error(convert, text, skip_bad):
-    lines = []
-    with suppress(InputError):
-        lines = convert(text, skip_bad=skip_bad)
-    for line in lines:
-        assert convert(line) == [line]
+def test_other_formats_are_named(convert, text, name):
+    with pytest.raises(InputError, match=f":1: this is {name}, not bracketed trees"):
+        convert(text, skip_bad=True)

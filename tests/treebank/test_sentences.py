@@ -1,6 +1,8 @@
+import time
+
 import pytest
 
-from ipp_torch.treebank.sentences import split_words
+from ipp_torch.treebank.sentences import split_words, tokenize
 
 
 @pytest.mark.parametrize(
@@ -15,3 +17,40 @@ from ipp_torch.treebank.sentences import split_words
 )
 def test_split_words(line, words):
     assert split_words(line) == words
+
+
+TOKENIZED = {
+    'She said, "Go home."': "She said , `` Go home . ''",
+    "She said, “Don’t say ‘no’.”": "She said , `` Do n't say ` no ' . ''",
+    """"'Tis 'fine'," he said.""": "`` 'T is ` fine ' , '' he said .",
+    'He said:"go" and " stop " too': "He said : `` go '' and `` stop '' too",
+    '"I was—" he began': "`` I was -- '' he began",
+    "Er sagt „ja“, oder?": "Er sagt `` ja '' , oder ?",
+    "«\xa0Oui\u202f!\xa0» ¿Qué?": "« Oui ! » ¿ Qué ?",
+    "O'Neil's dogs' '90s rock 'n' roll": "O'Neil 's dogs ' '90s rock 'n' roll",
+    "I can't, CANNOT, shouldn't've.": "I ca n't , CAN NOT , should n't 've .",
+    "f(x) [1] {a} (Yes.)": "f -LRB- x -RRB- [ 1 ] -LCB- a -RCB- -LRB- Yes . -RRB-",
+    "Well… no...yes--maybe...": "Well ... no ... yes -- maybe ...",
+    "12\xa0500\xa0km at 3:30, 1,000.5%": "12\xa0500 km at 3:30 , 1,000.5 %",
+    "Mr. Li left AT&T Inc. for the U.S.": "Mr. Li left AT&T Inc. for the U.S. .",
+    "US$5 or €4; well-known": "US$ 5 or € 4 ; well-known",
+    "See https://example.org/a?b=1, or a@b.org.": "See https://example.org/a?b=1 , or a@b.org .",
+    "co\xadoperate\u200bnow\u3000please": "cooperate now please",
+    "He said `` I do n't -LRB- John 's -RRB- . ''": "He said `` I do n't -LRB- John 's -RRB- . ''",
+}
+
+
+@pytest.mark.parametrize("line", TOKENIZED)
+def test_tokenize(line):
+    assert tokenize(line) == TOKENIZED[line].split(" ")
+
+
+def test_a_blank_line_has_no_tokens():
+    assert tokenize(" \xa0\t") == []
+
+
+@pytest.mark.parametrize("piece", ["word ", "a", "a.", "'s", '"', " ", "1,", "www.", "www.,", "-"])
+def test_tokenizing_takes_linear_time(piece):
+    started = time.process_time()
+    tokenize(piece * 50_000)
+    assert time.process_time() - started < 5

@@ -40,6 +40,17 @@ def test_folders_and_globs_give_their_treebank_files_by_name(folder, source, wor
     assert words_in(folder / source) == words
 
 
+def test_a_readme_is_skipped_among_other_files_and_read_alone(folder, caplog):
+    assert words_in(folder / "README", folder / "c.mrg") == ["c.mrg"]
+    assert len(caplog.messages) == 1
+    assert words_in(folder / "README") == ["unwanted"]
+
+
+def test_a_treebank_file_may_be_about_licences(tmp_path):
+    plant(tmp_path / "licence-fees.mrg", "fees")
+    assert words_in(tmp_path) == ["fees"]
+
+
 def test_sources_keep_their_order(folder):
     assert words_in(folder / "c.mrg", folder / "b") == ["c.mrg", "b/1.tree", "b/2.mrg"]
 
@@ -81,3 +92,32 @@ def test_a_failed_download_says_how_to_install_by_hand(download, failure):
     download.side_effect = failure
     with pytest.raises(InputError, match=r"by hand.*cess_esp\.zip.*nltk_data/corpora"):
         read_treebank("nltk:cess_esp")
+
+
+@pytest.mark.parametrize(
+    ("name", "trees", "other"),
+    [("ptb", "WSJ/00/WSJ_0001.MRG", "allcats.txt"), ("ycoe", "psd/tale.psd", "pos/tale.pos")],
+)
+def test_a_licensed_corpus_is_read_once_it_is_copied_in(download, tmp_path, name, trees, other):
+    folder = tmp_path / "corpora" / name
+    plant(folder / other, "unwanted")
+    with pytest.raises(InputError, match=r"need a licence.*Copy"):
+        words_in(f"nltk:{name}")
+    plant(folder / trees, "tree")
+    assert words_in(f"nltk:{name}") == words_in(folder) == ["tree"]
+    download.assert_not_called()
+
+
+def test_a_corpus_in_another_format_is_not_downloaded(download):
+    with pytest.raises(InputError, match="not bracketed trees"):
+        words_in("nltk:alpino")
+    download.assert_not_called()
+
+
+def test_only_the_full_trees_of_a_penn_treebank_folder_are_read(tmp_path, caplog):
+    for name in ["combined/wsj_0001.mrg", "parsed/wsj_0001.prd", "raw/wsj_0001"]:
+        plant(tmp_path / name, name)
+    assert words_in(tmp_path) == ["combined/wsj_0001.mrg"]
+    assert caplog.messages == [f"{tmp_path}: reading combined, and not parsed, raw"]
+    with pytest.raises(InputError, match="no part-of-speech tags"):
+        words_in(tmp_path / "parsed")

@@ -1,0 +1,100 @@
+"""Raw text to Penn Treebank tokens, in one pass and in linear time."""
+
+import re
+from collections.abc import Iterator
+
+_TO_PLAIN = str.maketrans(
+    {
+        "\N{RIGHT SINGLE QUOTATION MARK}": "'",
+        "\N{MODIFIER LETTER APOSTROPHE}": "'",
+        "\N{LEFT SINGLE QUOTATION MARK}": "`",
+        "\N{SINGLE LOW-9 QUOTATION MARK}": "`",
+        "\N{HORIZONTAL ELLIPSIS}": "...",
+        "\N{HYPHEN}": "-",
+        "\N{NON-BREAKING HYPHEN}": "-",
+        "\N{SOFT HYPHEN}": "",
+        "\N{ZERO WIDTH NO-BREAK SPACE}": "",
+        "\N{ZERO WIDTH SPACE}": " ",
+    }
+)
+_SPELLINGS = {
+    "{": "-LCB-",
+    "}": "-RCB-",
+    "„": "``",
+    "”": "''",
+    "\N{EN DASH}": "--",
+    "\N{EM DASH}": "--",
+    "\N{HORIZONTAL BAR}": "--",
+}
+
+_TOKEN = re.compile(
+    r"""
+      (?:https?://|www\.) [^\s<>"“”()]* [\w/]
+    | \.{2,} | -{2,} | `` | ''(?!')
+    | [A-Z]{0,3}\$
+    | '(?i: s|d|m|ll|re|ve | em|til|tis|twas|cause|n'? | \d0s | \d\d(?![^\s.,;:!?)]) ) (?![\w'-])
+    | (?: [^-.\s'"`“”„«»\u2039\u203a()\[\]{}<>,;:!?¿¡&%\#*$£€¥\u2013-\u2015]
+        | \.(?!\.) | -(?!-)
+        | (?<=\d) [,:\u2013\xa0\u2007\u202f] (?=\d)  # inside a number, a time or a range
+        | (?<=[\w.]) ['&] (?=\w)                     # O'Neil, AT&T
+      )++
+    | \S
+    """,
+    re.VERBOSE,
+)
+_BEFORE_AN_OPENING_QUOTE = re.compile(r"[\s(\[{<«¿¡`\u2013-\u2015-]?")
+_STARTS_A_QUOTATION = re.compile(r"""['"“`]{0,3}+(?:[^\s.,;:!?)\]}]|\.\.)""")
+_CLOSERS = frozenset({"''", "'", ")", "]", "-RCB-", "»", "\u203a", "*"})
+_INITIALISM = re.compile(r"(?:[^\W\d]{1,2}\.){2,}")
+_INSIDE_A_CONTRACTION = re.compile(
+    r"""
+      (?<=.) (?= (?: n't | '(?:s|d|m|ll|re|ve) ){1,3} $ )
+    | (?<=^can)(?=not$) | (?<=^gon|^wan)(?=na$) | (?<=^got)(?=ta$) | (?<=^gim|^lem)(?=me$)
+    | (?<=^'t)(?=(?:is|was)$)
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+def penn_tokens(sentence: str) -> list[str]:
+    """The tokens of one sentence. Round brackets stay as they are."""
+    tokens = list(_spelt_tokens(sentence.translate(_TO_PLAIN)))
+    _detach_full_stop(tokens)
+    return [part for token in tokens for part in _INSIDE_A_CONTRACTION.split(token)]
+
+
+def _spelt_tokens(text: str) -> Iterator[str]:
+    """Tokens with their quotes turned into opening and closing ones."""
+    in_quotation = False
+    opened_at = -1  # where the latest opening quote ends
+    for match in _TOKEN.finditer(text):
+        token, (start, end) = _SPELLINGS.get(match[0], match[0]), match.span()
+        if token in ('"', "“", "'"):
+            free_before = start == opened_at or _BEFORE_AN_OPENING_QUOTE.fullmatch(
+                text[start - 1 : start]
+            )
+            bound_after = _STARTS_A_QUOTATION.match(text, end)
+            if token == "'":
+                token = "`" if free_before and bound_after else "'"
+            elif bool(free_before) == bool(bound_after):
+                token = "``" if free_before else "''"
+            else:  # The spacing does not tell.
+                token = "''" if in_quotation else "``"
+        if token in ("``", "''"):
+            in_quotation = token == "``"
+        if token in ("``", "`"):
+            opened_at = end
+        yield token
+
+
+def _detach_full_stop(tokens: list[str]) -> None:
+    """Only the last stop ends the sentence. As in the WSJ, `U.S.` keeps a stop of its own."""
+    for index in reversed(range(len(tokens))):
+        token = tokens[index]
+        if token not in _CLOSERS:
+            if token.endswith(".") and token.strip("."):
+                tokens[index : index + 1] = [
+                    token if _INITIALISM.fullmatch(token) else token[:-1],
+                    ".",
+                ]
+            return
