@@ -7,8 +7,10 @@ from ipp_torch.choices import DECODERS, PRESETS
 from ipp_torch.experiment.split import Split
 from ipp_torch.experiment.toml_table import Table
 from ipp_torch.files import StrPath
+from ipp_torch.treebank.dialects import DIALECTS
 
 _LAST_WSJ_SECTION = 24
+_READING_KEYS = ("skip_bad", "keep_function_tags", "encoding", "dialect")
 _CONFIDENCES = ("unconditioned", "conditioned")
 
 Bound = TypeVar("Bound", int, str)
@@ -77,15 +79,20 @@ def _confidence(table: Table) -> tuple[str, ...]:
 
 def data_from(table: Table) -> Data:
     table.allow_only("train", "dev", "test")
-    return Data(
+    data = Data(
         train=_split(table.table("train")),
         test=_split(table.table("test")),
         dev=_split(table.table("dev")) if "dev" in table.values else None,
     )
+    for name, split in ("dev", data.dev), ("test", data.test):
+        # Otherwise every NP-SBJ would count as an error against an NP.
+        if split and split.keep_function_tags != data.train.keep_function_tags:
+            raise table.error(name, "'keep_function_tags' must be the same as in [data.train]")
+    return data
 
 
 def _split(table: Table) -> Split:
-    table.allow_only("source", "files", "sections", "first", "last", "skip_bad", "encoding")
+    table.allow_only("source", "files", "sections", "first", "last", *_READING_KEYS)
     if "first" in table.values and "last" in table.values:
         raise table.error("last", "give 'first' or 'last', not both")
     sections = _range(table, "sections", example=[2, 21])
@@ -98,7 +105,9 @@ def _split(table: Table) -> Split:
         first=table.count("first", minimum=1),
         last=table.count("last", minimum=1),
         skip_bad=table.get("skip_bad", bool) or False,
+        keep_function_tags=table.get("keep_function_tags", bool) or False,
         encoding=table.get("encoding", str),
+        dialect=table.choice("dialect", list(DIALECTS)),
         location=table.location(),
     )
 

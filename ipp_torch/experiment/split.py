@@ -34,7 +34,9 @@ class Split:
     first: int | None = None
     last: int | None = None
     skip_bad: bool = False
+    keep_function_tags: bool = False
     encoding: str | None = None
+    dialect: str | None = None
     location: str = "split"
 
     def read(self) -> list[Tree]:
@@ -42,7 +44,13 @@ class Split:
             paths = self._paths()
         except InputError as error:
             raise InputError(f"{self.location}: {error}") from None
-        trees = read_treebank(*paths, skip_bad=self.skip_bad, encoding=self.encoding)
+        trees = read_treebank(
+            *paths,
+            skip_bad=self.skip_bad,
+            keep_function_tags=self.keep_function_tags,
+            encoding=self.encoding,
+            dialect=self.dialect,
+        )
         wanted = self.first or self.last or len(trees)
         if wanted > len(trees):
             raise InputError(f"{self.location}: asks for {wanted} trees but there are {len(trees)}")

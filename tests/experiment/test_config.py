@@ -75,6 +75,13 @@ def test_a_split_selects_its_trees(load, selection, expected):
     assert words(load("# selection", selection).data.train) == expected
 
 
+def test_a_split_says_how_its_trees_are_read(load):
+    options = 'keep_function_tags = true\ndialect = "lemmas"\nsource ='
+    train = load("source =", options).data.train
+    Path("wsj/01/wsj_0101.mrg").write_text("(S-TPC (v fue ir))")
+    assert str(train.read()[0]) == "(TOP (S-TPC (v fue)))"
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -92,6 +99,8 @@ def test_a_split_selects_its_trees(load, selection, expected):
         ("# selection", "first = 5", "2: asks for 5 trees but there are 4"),
         ("# selection", "sections = [2, 21]", "2: the source lacks WSJ section 4"),
         ("# selection", 'files = ["wsj_0101", "wsj_9"]', "2: the source has no file named 'wsj_9'"),
+        ("# selection", 'dialect = "lemma"', "4: unknown dialect 'lemma'; did you mean 'lemmas'?"),
+        ("# selection", "keep_function_tags = true", "5: 'keep_function_tags' must be the same"),
         ("$TREES", "$NO_TREES/train", "2: the environment variable NO_TREES is not set"),
     ],
 )
