@@ -14,12 +14,12 @@ from pathlib import Path
 from nltk import Tree
 
 import ipp_torch as ipp
-from ipp_torch.experiment.config import load_config
-from ipp_torch.experiment.plots import figure
-from ipp_torch.experiment.tables import table
-from ipp_torch.files import write_atomically
-from ipp_torch.parsing.parser import engine_of
-from ipp_torch.parsing.posteriors import mean_confidences
+from ipp_torch._experiment.config import load_config
+from ipp_torch._experiment.plots import figure
+from ipp_torch._experiment.tables import table
+from ipp_torch._parsing.parser import engine_of
+from ipp_torch._parsing.posteriors import mean_confidences
+from ipp_torch._support.files import write_atomically
 
 ORDERS = ("corpus order", "least confident first")
 

@@ -18,10 +18,10 @@ import torch
 from nltk import Tree
 
 import ipp_torch as ipp
-from ipp_torch.experiment.pcfg_config import PCFGConfig, load_pcfg_config
-from ipp_torch.experiment.split import Split
-from ipp_torch.experiment.tables import table
-from ipp_torch.neural.pcfg_training import perplexity, train_epochs
+from ipp_torch._experiment.pcfg_config import PCFGConfig, load_pcfg_config
+from ipp_torch._experiment.split import Split
+from ipp_torch._experiment.tables import table
+from ipp_torch._training.pcfg_training import perplexity, train_epochs
 
 DEFAULT_CONFIG = Path(__file__).parents[1] / "configs" / "neural-pcfg.toml"
 PUNCTUATION = {",", ".", ":", "``", "''", "-LRB-", "-RRB-"}

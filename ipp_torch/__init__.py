@@ -1,22 +1,25 @@
-"""Interactive Predictive Parsing on PyTorch."""
+"""Interactive Predictive Parsing on PyTorch.
+
+The names in `__all__` are the public API. Everything with a leading underscore is private.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ipp_torch.errors import InputError
-    from ipp_torch.evaluation.metrics import Report
-    from ipp_torch.evaluation.simulation import simulate
-    from ipp_torch.grammar.grammar import Grammar
-    from ipp_torch.neural.pcfg import NeuralPCFG
-    from ipp_torch.parsing.constraints import ConstraintError, Forbid, Prefix, Require, Tags
-    from ipp_torch.parsing.forest import Forest
-    from ipp_torch.parsing.parser import Parser
-    from ipp_torch.parsing.sentcfg import from_sentcfg, to_sentcfg
-    from ipp_torch.parsing.session import Session
-    from ipp_torch.training import train
-    from ipp_torch.treebank.constituents import Constituent, preorder
-    from ipp_torch.treebank.reading import read_treebank
+    from ipp_torch._evaluation.metrics import Report
+    from ipp_torch._evaluation.simulation import simulate
+    from ipp_torch._grammar.grammar import Grammar
+    from ipp_torch._parsing.constraints import ConstraintError, Forbid, Prefix, Require, Tags
+    from ipp_torch._parsing.forest import Forest
+    from ipp_torch._parsing.neural_pcfg import NeuralPCFG
+    from ipp_torch._parsing.parser import Parser
+    from ipp_torch._parsing.sentcfg import from_sentcfg, to_sentcfg
+    from ipp_torch._parsing.session import Session
+    from ipp_torch._support.errors import InputError
+    from ipp_torch._training.train import train
+    from ipp_torch._treebank.constituents import Constituent, preorder
+    from ipp_torch._treebank.reading import read_treebank
 
 __version__ = "0.1.0"
 __all__ = [
@@ -43,19 +46,19 @@ __all__ = [
 
 # Names load on first use, so that `ipp-torch --help` need not wait for torch.
 _NAMES_BY_MODULE = {
-    "errors": ["InputError"],
-    "evaluation.metrics": ["Report"],
-    "evaluation.simulation": ["simulate"],
-    "grammar.grammar": ["Grammar"],
-    "neural.pcfg": ["NeuralPCFG"],
-    "parsing.constraints": ["ConstraintError", "Forbid", "Prefix", "Require", "Tags"],
-    "parsing.forest": ["Forest"],
-    "parsing.parser": ["Parser"],
-    "parsing.sentcfg": ["from_sentcfg", "to_sentcfg"],
-    "parsing.session": ["Session"],
-    "training": ["train"],
-    "treebank.constituents": ["Constituent", "preorder"],
-    "treebank.reading": ["read_treebank"],
+    "_support.errors": ["InputError"],
+    "_evaluation.metrics": ["Report"],
+    "_evaluation.simulation": ["simulate"],
+    "_grammar.grammar": ["Grammar"],
+    "_parsing.neural_pcfg": ["NeuralPCFG"],
+    "_parsing.constraints": ["ConstraintError", "Forbid", "Prefix", "Require", "Tags"],
+    "_parsing.forest": ["Forest"],
+    "_parsing.parser": ["Parser"],
+    "_parsing.sentcfg": ["from_sentcfg", "to_sentcfg"],
+    "_parsing.session": ["Session"],
+    "_training.train": ["train"],
+    "_treebank.constituents": ["Constituent", "preorder"],
+    "_treebank.reading": ["read_treebank"],
 }
 
 

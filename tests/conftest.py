@@ -11,11 +11,11 @@ import torch
 from hypothesis import settings
 
 from ipp_torch import Grammar, Parser
-from ipp_torch.chart import backends
-from ipp_torch.chart.base import OpenEntries, Potentials
-from ipp_torch.choices import BACKENDS
-from ipp_torch.experiment.bundled import DEMO
-from ipp_torch.experiment.split import Split
+from ipp_torch._chart import backends
+from ipp_torch._chart.base import OpenEntries, Potentials
+from ipp_torch._experiment.bundled import DEMO
+from ipp_torch._experiment.split import Split
+from ipp_torch._support.choices import BACKENDS
 
 # No deadline, because the first example may have to compile a kernel.
 settings.register_profile("quick", max_examples=50, derandomize=True, deadline=None)
@@ -104,7 +104,7 @@ def backend(request):
 @pytest.fixture
 def charts_on_the_gpu(monkeypatch):
     """The suite keeps its tensors on the CPU, while the charts are filled and walked on CUDA."""
-    from ipp_torch.chart.gpu.fused import TritonChart
+    from ipp_torch._chart.gpu.fused import TritonChart
 
     class ChartOnTheGpu(TritonChart):
         def __init__(self, program, layout, potentials, summing):

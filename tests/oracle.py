@@ -11,9 +11,9 @@ import numpy as np
 from nltk import Tree
 
 from ipp_torch import Constituent, Grammar
-from ipp_torch.grammar.lexicon import Lexicon
-from ipp_torch.grammar.rules import number_rules
-from ipp_torch.grammar.symbols import Kind, Symbol
+from ipp_torch._grammar.lexicon import Lexicon
+from ipp_torch._grammar.rules import number_rules
+from ipp_torch._grammar.symbols import Kind, Symbol
 
 WORDS = ["u", "v", "w"]
 
@@ -62,11 +62,11 @@ class TooManyTreesError(Exception):
 
 
 def derivations(grammar, words, limit=3000):
-    symbols, lexicon = grammar.rules.symbols, grammar.lexicon
-    binary = list(zip(grammar.rules.binary.tolist(), grammar.binary_weights.tolist(), strict=True))
-    unary = list(zip(grammar.rules.unary.tolist(), grammar.unary_weights.tolist(), strict=True))
+    symbols, lexicon = grammar._rules.symbols, grammar.lexicon
+    binary = list(zip(grammar._rules.binary.tolist(), grammar.binary_weights.tolist(), strict=True))
+    unary = list(zip(grammar._rules.unary.tolist(), grammar.unary_weights.tolist(), strict=True))
     lexical = list(zip(lexicon.entries.tolist(), lexicon.weights.tolist(), strict=True))
-    most = grammar.rules.max_unary
+    most = grammar._rules.max_unary
 
     def expansions(symbol, start, end, steps):
         for number, ((word, tag), weight) in enumerate(lexical):

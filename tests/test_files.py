@@ -7,8 +7,14 @@ import unicodedata
 
 import pytest
 
-from ipp_torch.errors import InputError
-from ipp_torch.files import atomic_writer, check_writable, read_lines, read_text, write_atomically
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.files import (
+    atomic_writer,
+    check_writable,
+    read_lines,
+    read_text,
+    write_atomically,
+)
 
 TEXT = "A naïve “señor”\n\npaid 5 €\n"
 
@@ -141,7 +147,7 @@ def test_western_text_is_read_without_a_warning(path, caplog):
 
 
 def test_a_line_without_an_end_is_refused(monkeypatch):
-    monkeypatch.setattr("ipp_torch.text.MAX_LINE_LENGTH", 100_000)
+    monkeypatch.setattr("ipp_torch._support.text.MAX_LINE_LENGTH", 100_000)
     pipe = pipe_to_stdin(monkeypatch, [gzip.compress(b"ok\n")] + [gzip.compress(b"a" * 10**6)] * 9)
     with pytest.raises(InputError, match="<stdin>:2: the line has over 100,000 characters"):
         read_text("-")

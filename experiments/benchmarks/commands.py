@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.setting import Setting, best_times
-from ipp_torch.experiment.tables import table
+from ipp_torch._experiment.tables import table
 
 # A child's peak memory starts from its parent's, so a small process starts the command.
 _MEASURE = """

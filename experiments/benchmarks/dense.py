@@ -9,7 +9,7 @@ from torch_struct import SentCFG
 
 import ipp_torch as ipp
 from benchmarks.setting import Setting, best_times
-from ipp_torch.experiment.tables import table
+from ipp_torch._experiment.tables import table
 
 _SENTENCES, _NONTERMINALS, _TAGS = 4, 30, 60
 

@@ -9,10 +9,10 @@ import torch
 
 import ipp_torch as ipp
 from benchmarks.setting import Setting, best_times, seconds
-from ipp_torch.chart.cpu.simd import kernel, load, maximum, store
-from ipp_torch.chart.layout import LANES
-from ipp_torch.experiment.tables import table
-from ipp_torch.parsing.parser import engine_of
+from ipp_torch._chart.cpu.simd import kernel, load, maximum, store
+from ipp_torch._chart.layout import LANES
+from ipp_torch._experiment.tables import table
+from ipp_torch._parsing.parser import engine_of
 
 _PLAIN_ON_CPU_STRIDE = 25  # That back end is slow enough to get every 25th sentence only.
 

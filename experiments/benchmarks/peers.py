@@ -11,7 +11,7 @@ from torch_struct import SentCFG
 
 import ipp_torch as ipp
 from benchmarks.setting import Setting, best_times, seconds
-from ipp_torch.experiment.tables import table
+from ipp_torch._experiment.tables import table
 
 
 def baseline(setting: Setting) -> str:

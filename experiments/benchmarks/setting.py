@@ -8,8 +8,8 @@ from pathlib import Path
 import torch
 
 import ipp_torch as ipp
-from ipp_torch.experiment.config import load_config
-from ipp_torch.treebank.writing import format_tree
+from ipp_torch._experiment.config import load_config
+from ipp_torch._treebank.writing import format_tree
 
 
 class Setting:

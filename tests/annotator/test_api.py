@@ -9,11 +9,11 @@ from fastapi.testclient import TestClient
 from nltk import Tree
 
 from ipp_torch import InputError, Parser, preorder, read_treebank, simulate
-from ipp_torch.annotator.assistant import Assistant
-from ipp_torch.annotator.project import Project
-from ipp_torch.annotator.records import State
-from ipp_torch.annotator.routes import create_app
-from ipp_torch.annotator.workbench import Workbench
+from ipp_torch._annotator.assistant import Assistant
+from ipp_torch._annotator.project import Project
+from ipp_torch._annotator.records import State
+from ipp_torch._annotator.routes import create_app
+from ipp_torch._annotator.workbench import Workbench
 
 TREE = Tree.fromstring("(TOP (S (NP (DT The) (NN dog)) (VP (VBD saw) (NP (DT a) (NN cat))) (. .)))")
 

@@ -10,7 +10,7 @@ import pytest
 from nltk import Tree
 
 from ipp_torch import Parser
-from ipp_torch.treebank.constituents import Constituent, preorder
+from ipp_torch._treebank.constituents import Constituent, preorder
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect

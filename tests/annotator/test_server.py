@@ -11,9 +11,9 @@ import pytest
 from annotator_client import constituents, edit, post_edit, reach
 
 from ipp_torch import preorder
-from ipp_torch.annotator import server as serving
-from ipp_torch.cli.main import main
-from ipp_torch.treebank.writing import format_tree
+from ipp_torch._annotator import server as serving
+from ipp_torch._cli.main import main
+from ipp_torch._treebank.writing import format_tree
 
 
 def connect(server):

@@ -12,14 +12,14 @@ from torch.utils._pytree import tree_leaves
 pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
 
 from ipp_torch import Grammar, Parser
-from ipp_torch.chart.base import Potentials, Request
-from ipp_torch.chart.gpu import inside, outside, tiles
-from ipp_torch.chart.gpu.fused import TritonChart
-from ipp_torch.chart.gpu.self_check import compare, small_input
-from ipp_torch.chart.gpu.tables import tables_for
-from ipp_torch.chart.layout import Layout
-from ipp_torch.chart.plain_walk import Walker
-from ipp_torch.parsing.parser import engine_of
+from ipp_torch._chart.base import Potentials, Request
+from ipp_torch._chart.gpu import inside, outside, tiles
+from ipp_torch._chart.gpu.fused import TritonChart
+from ipp_torch._chart.gpu.self_check import compare, small_input
+from ipp_torch._chart.gpu.tables import tables_for
+from ipp_torch._chart.layout import Layout
+from ipp_torch._chart.plain_walk import Walker
+from ipp_torch._parsing.parser import engine_of
 
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
 
@@ -40,7 +40,7 @@ def test_sums_that_take_several_tiles_along_every_axis(monkeypatch):
 
 def test_a_treebank_grammar_matches_the_plain_chart(demo_grammar):
     grammar, layout = demo_grammar, Layout(2, 4)
-    program, generator = grammar.structure.program(), torch.Generator().manual_seed(0)
+    program, generator = grammar._structure.program(), torch.Generator().manual_seed(0)
     lexical = torch.randn(program.tags, layout.spans(1), generator=generator)
     potentials = Potentials(grammar.binary_weights, grammar.unary_weights, lexical)
     compare(TritonChart, program, layout, potentials, DEVICE)
@@ -56,7 +56,7 @@ def test_tables_are_built_once_and_freed_with_their_program():
 
 
 def test_batches_shrink_with_length(demo_grammar):
-    sizes = [TritonChart.batch_size(demo_grammar.structure.program(), n) for n in (1, 10, 100)]
+    sizes = [TritonChart.batch_size(demo_grammar._structure.program(), n) for n in (1, 10, 100)]
     assert sizes[0] > sizes[1] > sizes[2] > 0
 
 

@@ -9,11 +9,11 @@ import torch
 pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
 
 from ipp_torch import InputError
-from ipp_torch.chart.backends import chart_type
-from ipp_torch.chart.gpu import self_check, tiles
-from ipp_torch.chart.gpu.fused import TritonChart
-from ipp_torch.chart.layout import Layout
-from ipp_torch.chart.plain import PlainChart
+from ipp_torch._chart.backends import chart_type
+from ipp_torch._chart.gpu import self_check, tiles
+from ipp_torch._chart.gpu.fused import TritonChart
+from ipp_torch._chart.layout import Layout
+from ipp_torch._chart.plain import PlainChart
 
 CPU, CUDA = torch.device("cpu"), torch.device("cuda")
 
@@ -80,7 +80,7 @@ def test_without_triton_cuda_gets_the_plain_chart_and_asking_names_the_install(m
 
 def test_other_back_ends_do_not_import_triton():
     code = (
-        "import sys, torch; from ipp_torch.chart.backends import chart_type;"
+        "import sys, torch; from ipp_torch._chart.backends import chart_type;"
         "chart_type('torch', torch.device('cuda')); sys.exit('triton' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -27,9 +27,9 @@ def compile_for(capability, dtype):
     """Every binary that some charts of different sizes would launch."""
     from triton.backends.compiler import GPUTarget
 
-    from ipp_torch.chart.gpu.fused import TritonChart
-    from ipp_torch.chart.gpu.self_check import small_input
-    from ipp_torch.chart.layout import Layout
+    from ipp_torch._chart.gpu.fused import TritonChart
+    from ipp_torch._chart.gpu.self_check import small_input
+    from ipp_torch._chart.layout import Layout
 
     binaries = set()
 

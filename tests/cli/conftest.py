@@ -4,8 +4,8 @@ import pytest
 import torch
 
 from ipp_torch import Parser
-from ipp_torch.cli.main import main
-from ipp_torch.treebank.writing import format_tree
+from ipp_torch._cli.main import main
+from ipp_torch._treebank.writing import format_tree
 
 
 class Finished(NamedTuple):

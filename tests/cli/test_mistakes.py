@@ -11,8 +11,8 @@ import numba
 import pytest
 from nltk import Tree
 
-from ipp_torch.chart.cpu.simd import kernel
-from ipp_torch.parsing.batch import Batch
+from ipp_torch._chart.cpu.simd import kernel
+from ipp_torch._parsing.batch import Batch
 
 
 def leaves(out):

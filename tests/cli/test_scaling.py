@@ -9,7 +9,7 @@ from pathlib import Path
 
 from nltk import Tree
 
-from ipp_torch.cli import parse
+from ipp_torch._cli import parse
 
 COMMAND = [sys.executable, "-m", "ipp_torch"]
 
@@ -80,8 +80,8 @@ def test_two_processes_run_an_experiment_as_one_does(run, files):
 def test_a_rank_that_dies_fails_the_job_and_leaves_no_result(run, files):
     Path("dying.py").write_text(
         "import os\n"
-        "from ipp_torch.cli.main import main\n"
-        "from ipp_torch.parsing.batch import Batch\n"
+        "from ipp_torch._cli.main import main\n"
+        "from ipp_torch._parsing.batch import Batch\n"
         "if os.environ['RANK'] == '1':\n"
         "    Batch.propose = lambda *_: os._exit(9)\n"
         "raise SystemExit(main())\n"

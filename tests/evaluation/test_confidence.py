@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ipp_torch import Parser, preorder
-from ipp_torch.evaluation.confidence import Phrases, measure_confidence, phrases_by_step
+from ipp_torch._evaluation.confidence import Phrases, measure_confidence, phrases_by_step
 
 
 def test_measures_of_a_worked_example():

@@ -4,8 +4,8 @@ import pytest
 from nltk import Tree, edit_distance
 
 from ipp_torch import Grammar, Parser, preorder, read_treebank, simulate
-from ipp_torch.choices import DECODERS
-from ipp_torch.evaluation.metrics import compare, total
+from ipp_torch._evaluation.metrics import compare, total
+from ipp_torch._support.choices import DECODERS
 
 
 def test_metrics_of_a_worked_example():

@@ -7,18 +7,20 @@ from nltk import Tree
 from oracle import random_tree
 
 from ipp_torch import Grammar, InputError, Parser, read_treebank, simulate, train
-from ipp_torch.choices import PRESETS
-from ipp_torch.grammar.symbols import Kind
+from ipp_torch._grammar.symbols import Kind
+from ipp_torch._support.choices import PRESETS
 
 ORDERS = [(0, 0), (0, 2), (1, 1), (2, 0), (2, 2), (3, 1)]
 
 
 @pytest.mark.parametrize(("horizontal", "vertical"), ORDERS)
 def test_the_rules_of_each_symbol_are_a_distribution(demo_train, horizontal, vertical):
-    rules = Grammar.from_trees(demo_train, horizontal=horizontal, vertical=vertical).rules
+    rules = Grammar.from_trees(demo_train, horizontal=horizontal, vertical=vertical)._rules
     parents = np.append(rules.binary[:, 0], rules.unary[:, 0])
     totals = np.bincount(parents, np.exp(np.append(rules.binary_weights, rules.unary_weights)))
-    assert totals.tolist() == pytest.approx([float(symbol.kind != Kind.TAG) for symbol in rules.symbols])
+    assert totals.tolist() == pytest.approx(
+        [float(symbol.kind != Kind.TAG) for symbol in rules.symbols]
+    )
 
 
 @pytest.mark.parametrize(("horizontal", "vertical"), ORDERS)
@@ -28,7 +30,7 @@ def test_every_training_tree_has_exactly_one_derivation(horizontal, vertical):
     parser = Parser(Grammar.from_trees(trees, horizontal=horizontal, vertical=vertical))
     with torch.no_grad():
         assert parser([tree.leaves() for tree in trees]).log_prob(trees).isfinite().all()
-    rules = parser.grammar.rules
+    rules = parser.grammar._rules
     steps = [
         (a, rules.symbols[b].label, len(c))
         for a, b, *c in rules.binary.tolist() + rules.unary.tolist()
@@ -75,7 +77,7 @@ def test_online_simulation_learns_only_from_finished_trees(demo_train, demo_test
     assert online == sum(
         simulate(m, [tree]).corrections for m, tree in zip(models, gold, strict=True)
     )
-    assert parser.grammar.learner == models[0].grammar.learner
+    assert parser.grammar._learner == models[0].grammar._learner
 
 
 def test_one_tree_is_enough_to_train_on(demo_train):

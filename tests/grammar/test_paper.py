@@ -10,8 +10,8 @@ from ipp_torch import Grammar, InputError, Parser, preorder
 
 
 def weighted_rules(grammar):
-    names = [str(symbol) for symbol in grammar.rules.symbols]
-    rules = grammar.rules.binary.tolist() + grammar.rules.unary.tolist()
+    names = [str(symbol) for symbol in grammar._rules.symbols]
+    rules = grammar._rules.binary.tolist() + grammar._rules.unary.tolist()
     weights = grammar.binary_weights.tolist() + grammar.unary_weights.tolist()
     found = {tuple(names[s] for s in rule): w for rule, w in zip(rules, weights, strict=True)}
     lexicon = grammar.lexicon
@@ -72,5 +72,5 @@ def test_no_trees_is_an_error():
     ("vertical", "sizes"), [(0, (92, 1553, 120)), (1, (332, 3214, 295)), (3, (2025, 10328, 1338))]
 )
 def test_wsj_grammars_have_the_size_of_an_independent_implementation(wsj_train, vertical, sizes):
-    rules = Grammar.from_trees(wsj_train, preset="paper", vertical=vertical).rules
+    rules = Grammar.from_trees(wsj_train, preset="paper", vertical=vertical)._rules
     assert (len(rules.symbols), len(rules.binary), len(rules.unary)) == sizes

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from ipp_torch import Parser
-from ipp_torch.cli.main import main
-from ipp_torch.treebank.writing import format_tree
+from ipp_torch._cli.main import main
+from ipp_torch._treebank.writing import format_tree
 from tests.cli.test_scaling import torchrun
 
 TRAIN = ["train", "train.mrg", "--dev", "dev.mrg", "--horizontal=1", "--vertical=0"]
@@ -15,8 +15,8 @@ TRAIN = ["train", "train.mrg", "--dev", "dev.mrg", "--horizontal=1", "--vertical
 # The ranks save their own parsers, since the command lets only rank 0 write.
 EVERY_RANK = """
 import os, sys
-from ipp_torch.cli import train
-from ipp_torch.cli.main import main
+from ipp_torch._cli import train
+from ipp_torch._cli.main import main
 
 def train_and_save(*arguments, real=train.train, **options):
     parser = real(*arguments, **options)

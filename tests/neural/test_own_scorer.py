@@ -7,7 +7,7 @@ import torch
 from torch import nn
 
 from ipp_torch import Parser
-from ipp_torch.errors import InputError
+from ipp_torch._support.errors import InputError
 
 
 class WidthScorer(nn.Module):

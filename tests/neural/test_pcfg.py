@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from ipp_torch import InputError, NeuralPCFG, Require
-from ipp_torch.experiment.pcfg_config import load_pcfg_config
-from ipp_torch.neural.pcfg_training import perplexity, train_epochs
+from ipp_torch._experiment.pcfg_config import load_pcfg_config
+from ipp_torch._training.pcfg_training import perplexity, train_epochs
 
 CONFIG = Path(__file__).parents[2] / "configs" / "neural-pcfg.toml"
 

@@ -2,19 +2,20 @@
 
 import logging
 from dataclasses import replace
+from unittest.mock import patch
 
 import pytest
 import torch
 from nltk import Tree
 
 from ipp_torch import Grammar, Parser, simulate
-from ipp_torch.errors import InputError
-from ipp_torch.neural import trainer
-from ipp_torch.neural.learner import Learner, Settings
-from ipp_torch.neural.network import Sizes
-from ipp_torch.neural.trainer import train_scorer
-from ipp_torch.parsing import model_file
-from ipp_torch.training import train
+from ipp_torch._neural import trainer
+from ipp_torch._neural.network import Sizes
+from ipp_torch._parsing import model_file
+from ipp_torch._support.errors import InputError
+from ipp_torch._training.descent import Descent, Settings
+from ipp_torch._training.scorer_training import train_scorer
+from ipp_torch._training.train import train
 
 TINY = Settings(epochs=3, batch_words=200, learning_rate=0.03, sizes=Sizes(16, 16, 1, 16))
 
@@ -40,7 +41,8 @@ def fit(demo_train, demo_test):
 
 @pytest.fixture(scope="module")
 def parser(demo_train):
-    return train(demo_train, preset="paper", vertical=0, neural=replace(TINY, epochs=8))
+    with patch("ipp_torch._training.train.Settings", return_value=replace(TINY, epochs=8)):
+        return train(demo_train, preset="paper", vertical=0, neural=True)
 
 
 def same(one, other):
@@ -90,15 +92,15 @@ def test_the_seed_decides_the_result_and_the_callers_is_left_alone(fit):
 
 
 def test_an_interrupted_run_resumes_to_the_same_result(fit, tmp_path, monkeypatch, caplog):
-    run_epoch = Learner.run_epoch
+    run_epoch = Descent.run_epoch
 
-    def interrupted(learner):
-        if learner.epochs_done == 2:
+    def interrupted(descent):
+        if descent.epochs_done == 2:
             raise KeyboardInterrupt
-        return run_epoch(learner)
+        return run_epoch(descent)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr(Learner, "run_epoch", interrupted)
+        patch.setattr(Descent, "run_epoch", interrupted)
         fit(tmp_path / "broken")
     with caplog.at_level(logging.INFO, "ipp_torch"):
         assert same(fit(tmp_path / "broken"), fit(tmp_path / "whole"))
@@ -129,4 +131,4 @@ def test_tuning_finds_the_mix_with_fewest_corrections():
 
 def test_one_tree_leaves_nothing_to_hold_out(demo_train):
     with pytest.raises(InputError, match="development"):
-        train(demo_train[:1], neural=TINY)
+        train(demo_train[:1], neural=True)

@@ -18,9 +18,9 @@ from oracle import (
 )
 
 from ipp_torch import Grammar, InputError, Parser, Prefix, preorder, simulate
-from ipp_torch.choices import DECODERS
-from ipp_torch.parsing.constraints import SentenceConstraints
-from ipp_torch.parsing.parser import engine_of
+from ipp_torch._parsing.constraints import SentenceConstraints
+from ipp_torch._parsing.parser import engine_of
+from ipp_torch._support.choices import DECODERS
 
 
 @pytest.mark.parametrize("seed", range(21))

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from ipp_torch import InputError, Parser
-from ipp_torch.parsing.batch import Batch
+from ipp_torch._parsing.batch import Batch
 
 
 def limit_memory(monkeypatch, sentences):

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from ipp_torch import Grammar, InputError, Parser
-from ipp_torch.parsing import model_file
+from ipp_torch._parsing import model_file
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def test_a_model_comes_back_whole_with_its_trained_weights(demo_train, demo_test
     parser.save(tmp_path / "model")
     loaded = Parser.load(tmp_path / "model")
     torch.testing.assert_close(loaded.state_dict(), parser.state_dict(), rtol=0, atol=0)
-    assert (loaded.decoder, loaded.grammar.learner) == ("posterior", grammar.learner)
+    assert (loaded.decoder, loaded.grammar._learner) == ("posterior", grammar._learner)
     sentences = [tree.leaves() for tree in demo_test]
     assert loaded.parse(sentences) == parser.parse(sentences)
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from ipp_torch.treebank.reading import read_treebank
-from ipp_torch.treebank.writing import format_tree
+from ipp_torch._treebank.reading import read_treebank
+from ipp_torch._treebank.writing import format_tree
 
 
 def counts(trees):

@@ -2,10 +2,10 @@ import re
 
 import pytest
 
-from ipp_torch.errors import InputError
-from ipp_torch.treebank.blocks import MAX_DEPTH
-from ipp_torch.treebank.reading import read_located, read_treebank
-from ipp_torch.treebank.writing import format_tree
+from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.blocks import MAX_DEPTH
+from ipp_torch._treebank.reading import read_located, read_treebank
+from ipp_torch._treebank.writing import format_tree
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,129 @@
+"""The parser's part in a project: sessions for open sentences, and learning in the background."""
+
+import logging
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from concurrent import futures
+from contextlib import contextmanager
+
+from nltk import Tree
+
+from ipp_torch._annotator.project import Project
+from ipp_torch._annotator.records import Sentence
+from ipp_torch._annotator.session import EditorSession
+from ipp_torch._parsing.parser import Parser, engine_of
+from ipp_torch._parsing.posteriors import mean_confidences
+from ipp_torch._treebank.constituents import build_tree
+
+logger = logging.getLogger("ipp_torch")
+
+_MOST_CACHED_SPANS = 20_000  # about 25 sentences of 40 words
+_SECONDS_TO_WAIT_FOR_LEARNING = 3
+_RANKED_AT_ONCE = 8  # few, because editing waits for them
+
+
+class Assistant:
+    """The model is always the one from `load_parser` plus the accepted trees. No file changes."""
+
+    def __init__(self, load_parser: Callable[[], Parser], project: Project, learns: bool) -> None:
+        self._load_parser, self._project = load_parser, project
+        self.parser = load_parser()
+        self._learns = learns and self.parser.grammar._learner is not None
+        self._learnt: set[tuple[int, int]] = set()
+        self._sessions: OrderedDict[tuple[str, ...], tuple[EditorSession, threading.Lock]] = (
+            OrderedDict()
+        )
+        self._parser_lock, self._cache_lock = threading.Lock(), threading.Lock()
+        self._learner, self._ranker = futures.ThreadPoolExecutor(1), futures.ThreadPoolExecutor(1)
+        self._ranking: futures.Future[None] | None = None
+        self._is_closing = False
+        self.catch_up()
+
+    @contextmanager
+    def session(self, words: list[str]) -> Iterator[EditorSession]:
+        """For this thread alone, in whatever state its last user left it."""
+        key = tuple(words)
+        with self._cache_lock:
+            entry = self._sessions.get(key)
+        if entry is None:
+            futures.wait([self._learning], _SECONDS_TO_WAIT_FOR_LEARNING)
+            with self._parser_lock:
+                entry = EditorSession(engine_of(self.parser), words), threading.Lock()
+        with self._cache_lock:
+            self._sessions[key] = entry
+            self._sessions.move_to_end(key)
+            while (
+                len(self._sessions) > 1
+                and sum(len(k) ** 2 // 2 + 50 for k in self._sessions) > _MOST_CACHED_SPANS
+            ):
+                self._sessions.popitem(last=False)
+        session, lock = entry
+        with lock:
+            yield session
+
+    def forget(self, words: list[str]) -> None:
+        """Have the next session for these words start from what the model knows by then."""
+        with self._cache_lock:
+            self._sessions.pop(tuple(words), None)
+
+    def catch_up(self) -> None:
+        """Call whenever the set of accepted trees has changed."""
+        self._learning = _in_background(self._learner, self._learn)
+
+    def rank(self) -> None:
+        """Bring the confidences of the open sentences up to date."""
+        if self._ranking is None or self._ranking.done():
+            self._ranking = _in_background(self._ranker, self._rank)
+
+    def close(self) -> None:
+        self._is_closing = True
+        for pool in self._learner, self._ranker:
+            pool.shutdown(cancel_futures=True)
+
+    def _learn(self) -> None:
+        accepted = self._project.accepted_versions()
+        if not self._learns or accepted == self._learnt:
+            return
+        if self._learnt and self._learnt < accepted:
+            new = [self._project.sentence(id) for id, _ in sorted(accepted - self._learnt)]
+            new = [sentence for sentence in new if sentence.status == "accepted"]
+            with self._parser_lock:
+                self.parser.grammar.learn(map(_tree, new))
+            self._learnt |= {(sentence.id, sentence.version) for sentence in new}
+        else:  # The start, or a tree was reopened. Counts cannot be taken back.
+            parser, sentences = self._load_parser(), list(self._project.accepted())
+            if sentences:
+                parser.grammar.learn(map(_tree, sentences))
+            self.parser, self._learnt = parser, {(each.id, each.version) for each in sentences}
+
+    def _rank(self) -> None:
+        accepted = self._project.progress()["accepted"]
+        ids = self._project.to_rank(accepted)
+        for first in range(0, len(ids), _RANKED_AT_ONCE):
+            if self._is_closing:
+                return
+            some = ids[first : first + _RANKED_AT_ONCE]
+            words = {id: self._project.sentence(id).state.words for id in some}
+            with self._parser_lock:
+                engine = engine_of(self.parser)
+                words = {id: each for id, each in words.items() if not engine.excess(each)}
+                found = dict(
+                    zip(words, mean_confidences(engine, list(words.values())), strict=True)
+                )
+            # A sentence that is too long to open goes last.
+            self._project.set_confidences({id: found.get(id, 1.0) for id in some}, accepted)
+
+
+def _tree(sentence: Sentence) -> Tree:
+    return build_tree(sentence.root, sentence.state.words, sentence.state.constituents)
+
+
+def _in_background(pool: futures.Executor, work: Callable[[], None]) -> futures.Future[None]:
+    def logged() -> None:
+        try:
+            work()
+        except Exception:
+            logger.exception("Background work failed. All edits are saved.")
+
+    return pool.submit(logged)

@@ -1,0 +1,123 @@
+"""The JSON API and the page."""
+
+import mimetypes
+import sqlite3
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, FastAPI, Query, Request
+from fastapi import Path as InPath
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, PlainTextResponse, Response
+from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+
+from ipp_torch import __version__
+from ipp_torch._annotator.edits import Edit
+from ipp_torch._annotator.guard import Guard, refusal
+from ipp_torch._annotator.records import RefusalError, Status
+from ipp_torch._annotator.workbench import Workbench
+from ipp_torch._support.errors import InputError
+
+_PAGE = Path(__file__).with_name("page")
+_STATUS_BY_CODE = {"not_found": 404, "stale": 409}
+
+Id = Annotated[int, InPath(ge=0, lt=2**63)]
+Count = Annotated[int, Query(ge=0, lt=2**63)]
+Order = Literal["corpus", "confidence"]
+Json = dict[str, Any]
+
+
+class NewSentence(BaseModel):
+    text: str = Field(min_length=1)
+    tokenize: bool = False
+
+
+def create_app(workbench: Workbench, token: str | None) -> FastAPI:
+    # FastAPI's own documentation pages would load scripts from the network.
+    app = FastAPI(
+        title="ipp-torch",
+        version=__version__,
+        openapi_url="/api/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+    )
+    app.include_router(_api(workbench))
+    app.add_api_route("/", lambda: FileResponse(_PAGE / "index.html"), include_in_schema=False)
+    mimetypes.add_type("text/javascript", ".js")  # Some Windows registries say otherwise.
+    app.mount("/page", StaticFiles(directory=_PAGE))
+    for kind in (
+        RefusalError,
+        InputError,
+        RequestValidationError,
+        HTTPException,
+        sqlite3.OperationalError,
+    ):
+        app.add_exception_handler(kind, _explain)
+    app.add_middleware(Guard, token=token)
+    return app
+
+
+def _api(workbench: Workbench) -> APIRouter:
+    api, project, assistant = APIRouter(prefix="/api"), workbench.project, workbench.assistant
+
+    @api.get("/project")
+    def show_project() -> Json:
+        labels = [label._asdict() for label in assistant.parser.grammar.labels]
+        return project.progress() | {"labels": labels}
+
+    @api.get("/sentences")
+    def list_sentences(
+        order: Order = "corpus",
+        status: Status | None = None,
+        offset: Count = 0,
+        limit: Annotated[int, Query(ge=1, le=200)] = 50,
+    ) -> Json:
+        if order == "confidence":
+            assistant.rank()
+        return project.listing(order, status, offset, limit)
+
+    @api.get("/next")
+    def next_open_sentence(after: Count = 0, order: Order = "corpus") -> Json:
+        if order == "confidence":
+            assistant.rank()
+        return {"id": project.next_open(after, order)}
+
+    @api.post("/sentences")
+    def add_sentence(sentence: NewSentence) -> Json:
+        return workbench.add(sentence.text, sentence.tokenize)
+
+    @api.get("/sentences/{id}")
+    def show_sentence(id: Id) -> Json:
+        return workbench.show(id)
+
+    @api.get("/sentences/{id}/alternatives")
+    def list_alternatives(id: Id, at: Count) -> Json:
+        return {"alternatives": workbench.alternatives(id, at)}
+
+    @api.post("/sentences/{id}/edits")
+    def edit_sentence(id: Id, edit: Edit) -> Json:
+        return workbench.edit(id, edit)
+
+    @api.get("/export", response_class=PlainTextResponse)
+    def export(format: Literal["penn", "jsonl"] = "penn") -> str:
+        return "".join(project.export(as_json=format == "jsonl"))
+
+    return api
+
+
+def _explain(_: Request, error: Exception) -> Response:
+    match error:
+        case RefusalError(code=code):
+            return refusal(_STATUS_BY_CODE.get(code, 422), code, str(error))
+        case RequestValidationError():
+            first = error.errors()[0]
+            return refusal(422, "invalid", f"{first['loc'][-1]!a}: {first['msg']}.")
+        case HTTPException(status_code=status, detail=detail):
+            return refusal(status, "not_found" if status == 404 else "invalid", f"{detail}.")
+        case sqlite3.OperationalError():
+            return refusal(
+                503, "storage", f"The project file cannot be used ({error}); nothing changed."
+            )
+    return refusal(422, "impossible", f"{error}.")

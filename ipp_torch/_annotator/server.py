@@ -1,0 +1,49 @@
+"""Start the annotator, and say where it is."""
+
+import gc
+import secrets
+import socket
+from urllib.parse import quote
+
+import uvicorn
+
+from ipp_torch._annotator.guard import is_loopback
+from ipp_torch._annotator.routes import create_app
+from ipp_torch._annotator.workbench import Workbench
+from ipp_torch._support.errors import InputError
+
+DEFAULT_PORT = 8765
+
+
+def listen(host: str, port: int | None) -> socket.socket:
+    """With no port given, take the usual one, or any if that is in use."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server(
+            (host, DEFAULT_PORT if port is None else port), family=family
+        )
+    except (OSError, OverflowError) as error:
+        if port is None:
+            return listen(host, 0)
+        raise InputError(f"cannot listen on {host}, port {port}: {error}") from None
+    # Connections inherit this. Without it, each answer waits 40 ms for an acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def serve(workbench: Workbench, listener: socket.socket, token: str | None) -> None:
+    host, port = listener.getsockname()[:2]
+    if not is_loopback(host):
+        token = token or secrets.token_urlsafe(24)
+    # Compile or load the kernels now, so that the first sentence does not wait for them.
+    with workbench.assistant.session(["warm", "up"]) as session:
+        session.confidence  # noqa: B018
+    gc.freeze()
+    config = uvicorn.Config(create_app(workbench, token), log_level="warning", ws="none")
+    name = (
+        socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    )
+    print(
+        f"http://{name}:{port}/" + (f"#token={quote(token, safe='')}" if token else ""), flush=True
+    )
+    uvicorn.Server(config).run([listener])

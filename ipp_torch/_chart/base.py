@@ -1,0 +1,137 @@
+"""What goes into a chart and what comes out, whichever back end fills it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ipp_torch._chart.layout import Layout
+from ipp_torch._chart.program import Program
+
+# Label numbers for validated constituents whose label the grammar has never seen.
+NEW_PHRASE, NEW_TAG = -1, -2
+# Fragments with one label can have several symbols. Of those this close, the first one wins.
+ROW_TOLERANCE = 1e-4
+
+
+def tie_tolerance(summing: bool, best: Any) -> Any:
+    """Log scores this close to the best are rounding apart, so the tie rule decides instead.
+
+    The rule: the constituent that ends first wins, then the label that is numbered first.
+    """
+    return 1e-4 if summing else 1e-5 + 3e-7 * abs(best)
+
+
+class Potentials(NamedTuple):
+    """Log weights. Gradients of a log partition with respect to them are expected counts."""
+
+    binary: Float[Tensor, "binary_rules"]
+    unary: Float[Tensor, "unary_rules"]
+    lexical: Float[Tensor, "tags length*sentences"]
+    gates: Float[Tensor, "channels cells"] | None = None
+
+    def in_order_of(
+        self, tables: Program
+    ) -> tuple[Float[Tensor, "binary_rules"], Float[Tensor, "edges"]]:
+        """The weights of a program's binary rules and of its edges."""
+        return self.binary[tables.rule_id], pad(self.unary, (0, 1))[tables.edge_rule]
+
+
+class Request(NamedTuple):
+    """Ask for a tree over one sentence of the chart, starting with `prefix`."""
+
+    sentence: int
+    length: int
+    prefix: Sequence[tuple[int, int]] = ()  # label and end; the start follows from the order
+
+
+class Walks(NamedTuple):
+    """For each request, a tree in preorder, and what the chart expected at each of its steps.
+
+    A loss is a log ratio. In a sum chart it is the log probability of a constituent coming next;
+    in a max chart, what taking it costs the best tree.
+    """
+
+    steps: Int[np.ndarray, "requests"]
+    constituents: Int[np.ndarray, "requests steps 3"]  # label, start, end
+    losses: Float[np.ndarray, "requests steps"]  # -inf where the rules do not derive the step
+    ranking: Int[np.ndarray, "requests steps ranked 2"]  # label, end; an end of 0 pads
+    ranking_losses: Float[np.ndarray, "requests steps ranked"]
+    log_weight: Float[np.ndarray, "requests"]  # of the whole tree
+
+
+class OpenEntries(NamedTuple):
+    """The chart entries that can continue some prefixes, and the probability that each does."""
+
+    rows: Int[Tensor, "entries"]
+    cells: Int[Tensor, "entries"]
+    shares: Float[Tensor, "entries"]
+
+
+class Chart(ABC):
+    """A filled chart over one batch, in the sum semiring or else the max semiring."""
+
+    backend: str
+    wants_threads = False  # whether batches gain from running side by side
+
+    def __init__(
+        self, program: Program, layout: Layout, potentials: Potentials, summing: bool
+    ) -> None:
+        self.program = program
+        self.layout = layout
+        self.potentials = potentials
+        self.summing = summing
+
+    @staticmethod
+    @abstractmethod
+    def batch_size(program: Program, length: int) -> int:
+        """How many sentences of this length to fill together."""
+
+    @abstractmethod
+    def log_inside(
+        self, rows: Int[Tensor, "entries"], cells: Int[Tensor, "entries"]
+    ) -> Float[Tensor, "entries"]:
+        """Read entries. In a sum chart, their gradient is the outside pass."""
+
+    @abstractmethod
+    def walk(
+        self,
+        requests: Sequence[Request],
+        ranked: int = 1,
+        noise: Float[np.ndarray, "requests steps"] | None = None,
+    ) -> Walks:
+        """Follow each prefix, then keep taking the best next constituent.
+
+        In a max chart that gives the Viterbi tree, and in a sum chart the posterior decoder's.
+        With uniform `noise`, the next constituent is drawn instead. The choice at a step depends
+        on the steps before it alone, and nothing in the chart is recomputed.
+        """
+
+    @abstractmethod
+    def open_entries(self, requests: Sequence[Request]) -> OpenEntries:
+        """Where an outside pass starts, to give posteriors conditioned on the prefixes."""
+
+    def has_range(self) -> bool:
+        """Whether this back end's numbers can hold potentials as far apart as these."""
+        return True
+
+    def step_limit(self, requests: Sequence[Request]) -> int:
+        """No walk is longer: n words have under 2n spans, each with one unary chain."""
+        longest_prefix = max(len(request.prefix) for request in requests)
+        return longest_prefix + 2 * self.layout.length * len(self.program.stage_from)
+
+
+def pack(
+    requests: Sequence[Request],
+) -> tuple[Int[np.ndarray, "requests 3"], Int[np.ndarray, "requests steps 2"]]:
+    """Each request's sentence, length and prefix length; and the prefixes, padded."""
+    headers = [(sentence, length, len(prefix)) for sentence, length, prefix in requests]
+    prefixes = np.zeros((len(requests), max(header[2] for header in headers) + 1, 2), np.int64)
+    for padded, request in zip(prefixes, requests, strict=True):
+        if request.prefix:
+            padded[: len(request.prefix)] = request.prefix
+    return np.array(headers, dtype=np.int64), prefixes

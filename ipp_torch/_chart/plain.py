@@ -1,0 +1,49 @@
+"""The plain PyTorch back end: any device, any order of derivative."""
+
+from functools import cached_property
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ipp_torch._chart.inside import Inside
+from ipp_torch._chart.layout import Layout
+from ipp_torch._chart.plain_walk import LogChart
+from ipp_torch._chart.program import Program
+from ipp_torch._chart.semirings import log_semiring
+
+_BATCH_BYTES = 64 * 2**20
+
+
+class PlainChart(LogChart):
+    backend = "torch"
+
+    @staticmethod
+    def batch_size(program: Program, length: int) -> int:
+        """Budget for the chart, the widest sum and the walk's stack, or for the rules' terms."""
+        cells = length**2 * (10 * program.rows + 2 * len(program.pair_left))
+        return _BATCH_BYTES // max(cells, 16 * length * len(program.rule_id))
+
+    @cached_property
+    def log_values(self) -> Float[Tensor, "rows cells"]:
+        semiring = log_semiring(self.summing)
+        return flatten(
+            Inside(semiring, self.program, self.layout, self.potentials).fill(), self.layout
+        )
+
+    def log_inside(
+        self, rows: Int[Tensor, "entries"], cells: Int[Tensor, "entries"]
+    ) -> Float[Tensor, "entries"]:
+        return self.log_values[rows, cells]
+
+
+def flatten(
+    by_width: dict[int, Float[Tensor, "rows spans"]], layout: Layout
+) -> Float[Tensor, "rows cells"]:
+    sizes = np.diff(np.append(layout.offsets[1:-1], layout.cells)).tolist()
+    widths = zip(by_width.values(), sizes, strict=True)
+    return torch.cat(
+        [pad(row, (0, size - row.shape[1]), value=-torch.inf) for row, size in widths], 1
+    )

@@ -1,0 +1,151 @@
+"""Every command and flag. Each command's work is in the module of its name."""
+
+from argparse import ArgumentParser, ArgumentTypeError, _ArgumentGroup
+from collections.abc import Callable
+
+from ipp_torch import __version__
+from ipp_torch._support.choices import BACKENDS, DECODERS, MAX_LENGTH, MAX_MEMORY, PRESETS
+
+_TREEBANK = "a file, a folder, a glob, or an NLTK corpus such as nltk:treebank"
+_TOKENIZE = "the lines are raw text, a sentence each"
+_MODEL = "the file that `train` wrote"
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="ipp-torch",
+        description="Interactive Predictive Parsing: correct one constituent, and the parser "
+        "predicts the rest again. Start with `ipp-torch demo`.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(
+        name: str, does: str, *groups: Callable[[ArgumentParser], object]
+    ) -> ArgumentParser:
+        subparser = commands.add_parser(name, help=does, description=does, allow_abbrev=False)
+        for add_group in groups:
+            add_group(subparser)
+        return subparser
+
+    demo = command("demo", "run the experiment on the bundled trees, offline", _running, _serving)
+    demo.add_argument("--annotate", action="store_true", help="open the annotator on them instead")
+
+    run = command("run", "run an experiment from a config file", _running)
+    run.add_argument("config", metavar="CONFIG", help="a TOML file, such as those in configs/")
+    run.add_argument("--out", metavar="DIR", help="for the results (default: results/CONFIG)")
+
+    convert = command("convert", "print normalised trees, one a line", _reading)
+    convert.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
+    convert.add_argument("--words", action="store_true", help="print their words instead")
+
+    train = command("train", "learn a model from a treebank", _reading, _hardware)
+    train.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
+    train.add_argument("-o", "--output", metavar="MODEL", required=True, help="the file to write")
+    train.add_argument(
+        "--preset", choices=PRESETS, default="default", help="paper: the papers' grammar"
+    )
+    train.add_argument(
+        "--dev", metavar="TREEBANK", nargs="+", help="default: held-out training trees"
+    )
+    train.add_argument("--horizontal", metavar="H", type=_at_least(0), help="siblings to remember")
+    train.add_argument("--vertical", metavar="V", type=_at_least(0), help="ancestors to remember")
+    network = train.add_argument_group("adding a neural network")
+    network.add_argument("--neural", action="store_true", help="fewer corrections, in minutes")
+    network.add_argument("--epochs", metavar="N", type=_at_least(1), help="default: up to 30")
+    network.add_argument("--seed", metavar="N", type=_at_least(0), help="default: 0")
+
+    parse = command("parse", "parse a sentence a line into a tree a line", _running, _encoding)
+    parse.add_argument("model", metavar="MODEL", help=_MODEL)
+    parse.add_argument(
+        "file", metavar="FILE", nargs="?", default="-", help="default: standard input"
+    )
+    parse.add_argument("--json", action="store_true", help="print an object a line")
+    parse.add_argument("--confidence", action="store_true", help="add posteriors; implies --json")
+    parse.add_argument("--tokenize", action="store_true", help=_TOKENIZE)
+
+    simulate = command("simulate", "count a simulated user's corrections", _running, _reading)
+    simulate.add_argument("model", metavar="MODEL", help=_MODEL)
+    simulate.add_argument("treebanks", metavar="GOLD", nargs="+", help=_TREEBANK)
+    simulate.add_argument("--json", action="store_true", help="print one object")
+    simulate.add_argument("--trace", metavar="FILE", help="write every proposal, as JSON Lines")
+    simulate.add_argument("--online", action="store_true", help="learn from each finished tree")
+
+    evaluate = command("evaluate", "score any parser's trees against gold trees", _reading)
+    evaluate.add_argument("gold", metavar="GOLD", help=_TREEBANK)
+    evaluate.add_argument("predicted", metavar="PREDICTED", help="the same sentences, in order")
+    evaluate.add_argument("--json", action="store_true", help="print one object")
+    evaluate.add_argument("--evalb", action="store_true", help="score as EVALB with COLLINS.prm")
+
+    confidence = command("confidence", "measure how posteriors find errors", _running, _reading)
+    confidence.add_argument("model", metavar="MODEL", help=_MODEL)
+    for flag, purpose in ("--dev", "sets the thresholds"), ("--test", "is measured"):
+        confidence.add_argument(flag, metavar="TREEBANK", nargs="+", required=True, help=purpose)
+    confidence.add_argument("--unconditioned", action="store_true", help="ignore the prefix")
+    confidence.add_argument("--json", action="store_true", help="print one object")
+    confidence.add_argument("--plot", metavar="FILE", help="draw the figures: .png, .pdf or .svg")
+
+    annotate = command("annotate", "build a treebank in the browser", _serving, _running, _reading)
+    annotate.add_argument("model", metavar="MODEL", help=_MODEL)
+    annotate.add_argument("file", metavar="FILE", nargs="?", help="sentences, or trees to review")
+    annotate.add_argument("--db", metavar="PROJECT", required=True, help="made if it is not there")
+    kind = annotate.add_mutually_exclusive_group()
+    kind.add_argument("--tokenize", action="store_true", help=_TOKENIZE)
+    kind.add_argument("--trees", action="store_true", help="FILE has trees (default: detected)")
+
+    export = command("export", "print a project's accepted trees, one a line")
+    export.add_argument("project", metavar="PROJECT", help="the --db of `annotate`")
+    export.add_argument("--json", action="store_true", help="as JSON Lines, with effort and notes")
+    return parser
+
+
+def _hardware(parser: ArgumentParser) -> _ArgumentGroup:
+    group = parser.add_argument_group("running the model")
+    group.add_argument("--device", default="cpu", help="cpu (the default), cuda, cuda:1, ...")
+    group.add_argument("--threads", metavar="N", type=_at_least(1), help="default: all cores")
+    return group
+
+
+def _running(parser: ArgumentParser) -> None:
+    group = _hardware(parser)
+    group.add_argument("--backend", choices=BACKENDS, help="default: the device's fastest")
+    group.add_argument("--decoder", choices=DECODERS, help="default: the model's own")
+    limit = "the limit for one sentence (default: %(default)s)"
+    group.add_argument(
+        "--max-length", metavar="WORDS", type=_at_least(1), default=MAX_LENGTH, help=limit
+    )
+    group.add_argument("--max-memory", metavar="GB", type=float, default=MAX_MEMORY, help=limit)
+
+
+def _serving(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("serving the annotator")
+    group.add_argument(
+        "--port", metavar="N", type=_at_least(0), help="default: 8765, if it is free"
+    )
+    group.add_argument("--host", default="127.0.0.1", help="any other address needs a token")
+    group.add_argument("--token", help="default: $IPP_TORCH_TOKEN, or a random one if it is needed")
+    group.add_argument("--no-learning", action="store_true", help="keep the model as it is")
+
+
+def _encoding(parser: ArgumentParser) -> None:
+    parser.add_argument("--encoding", help="of the input (default: detected)")
+
+
+def _reading(parser: ArgumentParser) -> None:
+    _encoding(parser)
+    group = parser.add_argument_group("reading treebanks")
+    group.add_argument(
+        "--dialect",
+        help="penn, lemmas, cess, corpussearch, icepahc, floresta or sinica (default: detected)",
+    )
+    group.add_argument("--skip-bad", action="store_true", help="report and skip malformed trees")
+    group.add_argument("--keep-function-tags", action="store_true", help="leave NP-SBJ as it is")
+
+
+def _at_least(minimum: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not text.isdecimal() or int(text) < minimum:
+            raise ArgumentTypeError(f"expected a whole number from {minimum} up, not {text!r}")
+        return int(text)
+
+    return whole_number

@@ -1,0 +1,26 @@
+"""`ipp-torch confidence`"""
+
+import json
+from argparse import Namespace
+
+from ipp_torch._cli.models import load_parser, read_gold
+from ipp_torch._evaluation.confidence import measure_confidence
+from ipp_torch._experiment.plots import check_can_plot, plot_confidence
+from ipp_torch._experiment.results import confidence_table
+from ipp_torch._support import distributed
+from ipp_torch._support.errors import BAD_INPUT
+from ipp_torch._support.files import check_writable
+
+
+def main(arguments: Namespace) -> int:
+    if arguments.plot:
+        check_can_plot(arguments.plot)
+        check_writable(arguments.plot)
+    parser = load_parser(arguments)
+    dev, test = (read_gold(arguments, parser, each) for each in (arguments.dev, arguments.test))
+    report = measure_confidence(parser, dev, test, conditioned=not arguments.unconditioned)
+    print(json.dumps(report.as_dict()) if arguments.json else confidence_table(report))
+    if arguments.plot and distributed.rank() == 0:
+        kind = "Conditioned" if report.conditioned else "Unconditioned"
+        plot_confidence(arguments.plot, {f"{kind} confidence": report})
+    return BAD_INPUT if report.too_long else 0

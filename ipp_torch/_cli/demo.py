@@ -1,0 +1,85 @@
+"""`ipp-torch demo`"""
+
+import logging
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from nltk import Tree
+
+from ipp_torch._cli.models import configure
+from ipp_torch._evaluation.simulation import simulate
+from ipp_torch._experiment.bundled import DEMO
+from ipp_torch._experiment.results import summary
+from ipp_torch._experiment.runner import run_experiment
+from ipp_torch._grammar.grammar import Grammar
+from ipp_torch._parsing.parser import Parser
+from ipp_torch._parsing.session import Session
+from ipp_torch._treebank.constituents import preorder
+
+_ABOUT = """\
+Interactive Predictive Parsing: you correct the first wrong constituent, which validates all
+before it, and the parser predicts the rest again. The bundled trees are few and model-labelled,
+so the figures below illustrate the method and are not results.
+"""
+_NEXT = """
+For real data, the Penn Treebank sample that NLTK downloads:
+
+    ipp-torch run configs/wsj-sample.toml"""
+
+
+def main(arguments: Namespace) -> None:
+    if arguments.annotate:
+        _annotate(arguments)
+        return
+    print(_ABOUT, flush=True)
+    parser = configure(
+        Parser(Grammar.from_trees(DEMO.data.train.read(), preset="paper")), arguments
+    )
+    short = [tree for tree in DEMO.data.test.read() if len(tree.leaves()) <= 11]
+    _show_corrections(parser, max(short, key=partial(_how_instructive, parser)))
+    print(summary(run_experiment(DEMO, partial(configure, arguments=arguments))))
+    print(_NEXT)
+
+
+def _annotate(arguments: Namespace) -> None:
+    from ipp_torch._annotator.records import State
+    from ipp_torch._cli.annotate import annotate
+
+    def load() -> Parser:
+        grammar = Grammar.from_trees(DEMO.data.train.read())
+        return configure(Parser(grammar, decoder="posterior"), arguments)
+
+    with TemporaryDirectory() as folder:
+        arguments.db = Path(folder, "demo.db")
+        logging.getLogger("ipp_torch").info("This project is deleted when the demo stops.")
+        annotate(arguments, load, [("TOP", State(t.leaves(), [])) for t in DEMO.data.test.read()])
+
+
+def _how_instructive(parser: Parser, gold: Tree) -> tuple[bool, int]:
+    report = simulate(parser, [gold])
+    return report.corrections == 2, report.edits - report.corrections
+
+
+def _show_corrections(parser: Parser, gold: Tree) -> None:
+    wanted, session = preorder(gold), parser.interact(gold.leaves())
+    print("The parser proposes:\n")
+    _draw(session)
+    while session.constituents != wanted:
+        pairs = enumerate(zip(session.constituents, wanted, strict=False))
+        at, (wrong, right) = next((at, pair) for at, pair in pairs if pair[0] != pair[1])
+        session.correct(right, at)
+        words = " ".join(session.words[right.start : right.end])
+        print(f'Correction {session.corrections}: {wrong} should be {right}, "{words}".')
+        print("The parser keeps what is validated (*) and predicts the rest:\n")
+        _draw(session)
+    edits = simulate(parser, [gold]).edits
+    print(f"Right after {session.corrections} corrections. Post-editing takes {edits} edits.\n")
+
+
+def _draw(session: Session) -> None:
+    tree = session.tree
+    for node in list(tree.subtrees())[1 : len(session.validated) + 1]:
+        node.set_label(f"{node.label()}*")
+    (tree[0] if len(tree) == 1 else tree).pretty_print(unicodelines=True)

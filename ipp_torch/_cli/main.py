@@ -1,0 +1,57 @@
+"""Run a command, and turn whatever stops it into one message and an exit status."""
+
+import io
+import logging
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from importlib import import_module
+
+from ipp_torch._cli.arguments import build_parser
+from ipp_torch._support.errors import BAD_INPUT, InputError
+
+FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    arguments = build_parser().parse_args(argv)
+    logger, messages = logging.getLogger("ipp_torch"), logging.StreamHandler()
+    logger.addHandler(messages)
+    logger.setLevel(logging.INFO)
+    try:
+        with _processes(arguments):
+            status = import_module(f"ipp_torch._cli.{arguments.command}").main(arguments)
+        sys.stdout.flush()
+        return status or 0
+    except InputError as error:
+        print(f"ipp-torch: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("ipp-torch: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more at exit, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except (OSError, MemoryError) as error:  # a full disk, say
+        print(f"ipp-torch: {str(error) or 'out of memory'}", file=sys.stderr)
+        return FAILED
+    finally:
+        logger.removeHandler(messages)
+
+
+def _processes(arguments: Namespace) -> AbstractContextManager[None]:
+    if (
+        "device" not in arguments
+        or "port" in arguments
+        or not {"RANK", "WORLD_SIZE", "MASTER_ADDR"} <= os.environ.keys()
+    ):
+        return nullcontext()
+    from ipp_torch._cli.models import under_torchrun
+
+    return under_torchrun(arguments)

@@ -1,0 +1,83 @@
+"""Set a parser up as the command line's flags say."""
+
+import gc
+import logging
+import os
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+
+import torch
+from nltk import Tree
+
+from ipp_torch._cli.treebanks import located_trees
+from ipp_torch._parsing.batch import Words
+from ipp_torch._parsing.engine import Engine
+from ipp_torch._parsing.parser import Parser, engine_of
+from ipp_torch._support import distributed
+from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.labels import normalise_label
+
+
+def load_parser(arguments: Namespace) -> Parser:
+    parser = configure(Parser.load(arguments.model), arguments)
+    # Trees without the function tags that the model predicts would count every one as an error.
+    phrases = [name for name, is_tag in parser.grammar.labels if not is_tag]
+    if any(normalise_label(name, keep_function_tags=False) != name for name in phrases):
+        arguments.keep_function_tags = True
+    return parser
+
+
+def report_excess(engine: Engine, words: Words, place: str) -> bool:
+    """Say so if the sentence at `FILE:LINE` is over the limits."""
+    if excess := engine.excess(words):
+        logging.getLogger("ipp_torch").warning("%s: the sentence %s", place, excess)
+    return excess is not None
+
+
+def read_gold(arguments: Namespace, parser: Parser, sources: list[str]) -> list[Tree]:
+    engine, trees = engine_of(parser), []
+    for tree, place in located_trees(arguments, *sources):
+        report_excess(engine, tree.leaves(), place)
+        trees.append(tree)
+    return trees
+
+
+def configure(parser: Parser, arguments: Namespace) -> Parser:
+    if arguments.threads:
+        torch.set_num_threads(arguments.threads)
+    parser.backend = arguments.backend
+    parser.max_length, parser.max_memory = arguments.max_length, arguments.max_memory
+    parser.decoder = arguments.decoder or parser.decoder
+    gc.freeze()  # Otherwise every few trees set off a scan of all that is loaded by now.
+    return parser.to(find_device(arguments.device))
+
+
+@contextmanager
+def under_torchrun(arguments: Namespace) -> Iterator[None]:
+    """Every process runs the command, and only rank 0 is heard."""
+    with distributed.joined(find_device(arguments.device)):
+        if distributed.rank() == 0:
+            yield
+            return
+        logging.getLogger("ipp_torch").setLevel(logging.ERROR)
+        with open(os.devnull, "w", encoding="utf-8") as nowhere, redirect_stdout(nowhere):
+            yield
+
+
+def find_device(name: str) -> torch.device:
+    try:
+        device = torch.device(name)
+    except RuntimeError:
+        raise InputError(f"--device {name}: expected a device such as cpu or cuda:0") from None
+    if device.type != "cpu":
+        if device.index is None:
+            device = torch.device(device.type, distributed.local_rank())
+        accelerator = torch.accelerator.current_accelerator()
+        is_there = accelerator is not None and accelerator.type == device.type
+        if not is_there or (device.index or 0) >= torch.accelerator.device_count():
+            raise InputError(
+                f"--device {name}: PyTorch {torch.__version__} finds no such device here; "
+                "leave the flag out to use the CPU"
+            )
+    return device

@@ -1,0 +1,47 @@
+"""`ipp-torch train`"""
+
+import logging
+from argparse import Namespace
+from pathlib import Path
+
+import torch
+
+from ipp_torch._cli.models import find_device
+from ipp_torch._cli.treebanks import read_trees
+from ipp_torch._support import distributed
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.files import check_writable
+from ipp_torch._training.train import train
+
+logger = logging.getLogger("ipp_torch")
+
+
+def main(arguments: Namespace) -> None:
+    if not arguments.neural and (arguments.epochs, arguments.seed) != (None, None):
+        raise InputError("--epochs and --seed are for training a network: add --neural")
+    if arguments.threads:
+        torch.set_num_threads(arguments.threads)
+    check_writable(arguments.output)
+    device, checkpoint = find_device(arguments.device), Path(f"{arguments.output}.checkpoint")
+    trees = read_trees(arguments, *arguments.treebanks)
+    parser = train(
+        trees,
+        read_trees(arguments, *arguments.dev) if arguments.dev else None,
+        preset=arguments.preset,
+        horizontal=arguments.horizontal,
+        vertical=arguments.vertical,
+        neural=arguments.neural,
+        epochs=arguments.epochs,
+        seed=arguments.seed or 0,
+        checkpoint=checkpoint,
+        device=device,
+    )
+    if distributed.rank() > 0:
+        return
+    parser.save(arguments.output)
+    if arguments.neural:
+        checkpoint.unlink(missing_ok=True)
+    grammar, size = parser.grammar, f"{len(trees):,}"
+    logger.info(
+        "%s: %s; %s; from %s trees", arguments.output, grammar._learner, grammar.extra_repr(), size
+    )

@@ -1,0 +1,99 @@
+"""An experiment's results as a table, and as files that say how they were obtained."""
+
+import json
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+
+from ipp_torch import __version__
+from ipp_torch._evaluation.confidence import ConfidenceReport
+from ipp_torch._experiment.plots import plot_confidence
+from ipp_torch._experiment.runner import ModelResult, Results
+from ipp_torch._experiment.tables import table
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.files import write_atomically
+
+_HEADER = "model", "F1", "TCER", "TCAC", "effort saved", "corrections", "seconds"
+_STEPS_SHOWN = 13
+
+
+def summary(results: Results) -> str:
+    config, tested = results.config, results.models[0].report.sentences
+    parts = [
+        f"{config.title}: trained on {results.training_trees:,} trees, tested on {tested:,}",
+        table(_HEADER, [_row(result) for result in results.models]),
+    ]
+    if any(model.published for model in config.models):
+        corpus = f", on {config.published_on}" if config.published_on else ""
+        parts.append(f"In brackets: the papers' figures{corpus}.")
+    if too_long := max(result.report.too_long for result in results.models):
+        parts.append(
+            f"Over the limits of length or memory, so counted as entered by hand: {too_long}."
+        )
+    for name, report in _confidence_reports(results).items():
+        parts += [f"{name}:", confidence_table(report)]
+    return "\n\n".join(parts)
+
+
+def _confidence_reports(results: Results) -> dict[str, ConfidenceReport]:
+    return {
+        f"{result.name}, {kind} confidence": report
+        for result in results.models
+        for kind, report in result.confidence.items()
+    }
+
+
+def confidence_table(report: ConfidenceReport) -> str:
+    header = ["step", "ACER", "CER", "detected", "own threshold", "its CER", "detected"]
+    rows = [
+        [
+            str(step["step"]),
+            f"{step['acer']:.3f}",
+            *"{cer:.3f} {detected:.0%}".format_map(step["global"]).split(),
+            *"{threshold:.2f} {cer:.3f} {detected:.0%}".format_map(step["per_step"]).split(),
+        ]
+        for step in report.steps[:_STEPS_SHOWN]
+    ]
+    threshold, area = report.steps[0]["global"]["threshold"], report.first_proposals.roc_area
+    return (
+        f"{table(header, rows)}\n\nGlobal threshold {threshold:.2f}; ROC area at step 0 {area:.3f}."
+    )
+
+
+def _row(result: ModelResult) -> list[str]:
+    cells = [result.name if result.decoder == "viterbi" else f"{result.name}, {result.decoder}"]
+    for metric in "f1", "tcer", "tcac", "reduction":
+        ours, theirs = (".1%", ".0%") if metric == "reduction" else (".3f", ".2f")
+        cells.append(format(getattr(result.report, metric), ours))
+        if result.model.published:
+            cells[-1] += f" ({getattr(result.model.published, metric):{theirs}})"
+    return [*cells, f"{result.report.corrections:,}", f"{result.seconds:.2f}"]
+
+
+def write_results(results: Results, folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot make this folder: {str(error.strerror).lower()}"
+        ) from None
+    versions = {"ipp-torch": __version__, "python": platform.python_version()}
+    versions |= {package: version(package) for package in ("torch", "numba", "nltk")}
+    setting = {"config": asdict(results.config), "versions": versions, **results.machine}
+    models = [
+        {"model": each.name, "decoder": each.decoder, "grammar": each.grammar}
+        | each.report.as_dict()
+        | {"seconds": each.seconds}
+        | {"confidence": {kind: report.as_dict() for kind, report in each.confidence.items()}}
+        for each in results.models
+    ]
+    write_atomically(folder / "results.json", _json(setting | {"results": models}) + "\n")
+    markdown = f"# {summary(results)}\n\n## Setting\n\n```json\n{_json(setting)}\n```\n"
+    write_atomically(folder / "results.md", markdown)
+    if reports := _confidence_reports(results):
+        plot_confidence(folder / "confidence.png", reports)
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, indent=2, ensure_ascii=False)

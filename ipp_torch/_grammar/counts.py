@@ -1,0 +1,51 @@
+"""What a grammar remembers of its training trees."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from nltk import Tree
+
+from ipp_torch._grammar.symbols import Kind, Label, Symbol
+from ipp_torch._treebank.constituents import rooted
+
+Production = tuple[Symbol, tuple[Label, ...]]  # a phrase or the root, and all its children
+# A tag, its parent, LAST or NOT_LAST among the children, then the parent's ancestors.
+TagContext = tuple[str, ...]
+LAST, NOT_LAST = "last", "not last"
+
+
+@dataclass
+class Counts:
+    """Unbinarised productions and tagged words, each parent with up to `vertical` ancestors."""
+
+    vertical: int
+    root: str
+    productions: Counter[Production] = field(default_factory=Counter)
+    tagged_words: Counter[tuple[str, TagContext]] = field(default_factory=Counter)
+    longest_unary_chain: int = 0
+
+    @classmethod
+    def of(cls, trees: Iterable[Tree], vertical: int, root: str) -> "Counts":
+        counts = cls(vertical, root)
+        for tree in trees:
+            counts._add_node(rooted(tree), Symbol(Kind.ROOT, root), chain=0)
+        return counts
+
+    def update(self, more: "Counts") -> None:
+        self.productions.update(more.productions)
+        self.tagged_words.update(more.tagged_words)
+        self.longest_unary_chain = max(self.longest_unary_chain, more.longest_unary_chain)
+
+    def _add_node(self, node: Tree, symbol: Symbol, chain: int) -> None:
+        chain = chain + 1 if len(node) == 1 else 0
+        self.longest_unary_chain = max(self.longest_unary_chain, chain)
+        ancestors = (symbol.name, *symbol.ancestors)[: self.vertical]
+        children = tuple(Label(child.label(), isinstance(child[0], str)) for child in node)
+        self.productions[symbol, children] += 1
+        for number, (child, (name, is_tag)) in enumerate(zip(node, children, strict=True), start=1):
+            if is_tag:
+                place = LAST if number == len(node) else NOT_LAST
+                self.tagged_words[child[0], (name, symbol.name, place, *symbol.ancestors)] += 1
+            else:
+                self._add_node(child, Symbol(Kind.PHRASE, name, ancestors), chain)

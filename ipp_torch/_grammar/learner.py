@@ -1,0 +1,34 @@
+"""A grammar's counts together with the way to estimate it, so that it can learn more later."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from nltk import Tree
+
+from ipp_torch._grammar.counts import Counts
+from ipp_torch._grammar.paper import PaperEstimator
+from ipp_torch._grammar.smoothed import SmoothedEstimator
+
+
+@dataclass
+class Learner:
+    preset: str
+    horizontal: int
+    counts: Counts
+
+    @cached_property
+    def estimator(self) -> PaperEstimator | SmoothedEstimator:
+        """Made on first use: a model that only parses never needs it."""
+        kind = PaperEstimator if self.preset == "paper" else SmoothedEstimator
+        estimator = kind(self.horizontal, self.counts.vertical)
+        estimator.add(self.counts)
+        return estimator
+
+    def add(self, trees: Iterable[Tree]) -> None:
+        more = Counts.of(trees, self.counts.vertical, self.counts.root)
+        self.estimator.add(more)
+        self.counts.update(more)
+
+    def __str__(self) -> str:
+        return f"{self.preset}, h={self.horizontal}, v={self.counts.vertical}"

@@ -1,0 +1,103 @@
+"""A grammar as named arrays. Rules and weights are stored as they are, never estimated again."""
+
+import json
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import torch
+
+from ipp_torch._grammar.counts import Counts
+from ipp_torch._grammar.grammar import Grammar
+from ipp_torch._grammar.learner import Learner
+from ipp_torch._grammar.lexicon import Lexicon
+from ipp_torch._grammar.rules import Rules
+from ipp_torch._grammar.smoothed_lexicon import SmoothedLexicon, WordCounts
+from ipp_torch._grammar.symbols import Kind, Label, Symbol
+
+
+def to_json_array(value: Any) -> np.ndarray:
+    return np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), dtype=np.uint8)
+
+
+def from_json_array(array: np.ndarray) -> Any:
+    return json.loads(array.tobytes())
+
+
+def to_arrays(grammar: Grammar) -> dict[str, np.ndarray]:
+    rules, lexicon = grammar._current_rules(), grammar.lexicon
+    arrays = {
+        "grammar": to_json_array({"symbols": rules.symbols, "max_unary": rules.max_unary}),
+        "binary": rules.binary.astype(np.int32),
+        "unary": rules.unary.astype(np.int32),
+        "binary_weights": rules.binary_weights,
+        "unary_weights": rules.unary_weights,
+        "lexical_weights": lexicon.weights.detach().cpu().float().numpy(),
+        "log_prior": rules.log_prior,
+    }
+    if isinstance(lexicon, Lexicon):
+        arrays |= {
+            "words": to_json_array(lexicon.words),
+            "lexical": lexicon.entries.astype(np.int32),
+        }
+    if grammar._learner:
+        arrays["counts"] = to_json_array(_learner_to_json(grammar._learner))
+    return arrays
+
+
+def from_arrays(arrays: dict[str, np.ndarray]) -> Grammar:
+    description = from_json_array(arrays["grammar"])
+    rules = Rules(
+        [_symbol(*fields) for fields in description["symbols"]],
+        arrays["binary"].astype(np.int64),
+        arrays["unary"].astype(np.int64),
+        arrays["binary_weights"],
+        arrays["unary_weights"],
+        arrays["log_prior"],
+        description["max_unary"],
+    )
+    weights = arrays["lexical_weights"]
+    learner = _learner_from_json(from_json_array(arrays["counts"])) if "counts" in arrays else None
+    if learner is None or "words" in arrays:
+        words, entries = from_json_array(arrays["words"]), arrays["lexical"].astype(np.int64)
+        return Grammar(rules, Lexicon(words, len(rules.tags), entries, weights), learner)
+    word_counts = WordCounts(learner.counts.vertical)
+    word_counts.add(learner.counts)
+    lexicon = SmoothedLexicon(word_counts, rules.tags)
+    lexicon.weights.data = torch.tensor(weights).view_as(lexicon.weights)
+    return Grammar(rules, lexicon, learner)
+
+
+def _symbol(kind: int, name: str, ancestors: list[str], siblings: list[str]) -> Symbol:
+    return Symbol(Kind(kind), name, tuple(ancestors), tuple(siblings))
+
+
+def _learner_to_json(learner: Learner) -> dict[str, Any]:
+    counts = learner.counts
+    words: dict[tuple[str, ...], dict[str, int]] = {}
+    for (word, context), count in sorted(counts.tagged_words.items()):
+        words.setdefault(context, {})[word] = count
+    return {
+        "preset": learner.preset,
+        "horizontal": learner.horizontal,
+        "vertical": counts.vertical,
+        "root": counts.root,
+        "longest_unary_chain": counts.longest_unary_chain,
+        "productions": sorted(counts.productions.items()),
+        "words_by_context": list(words.items()),
+    }
+
+
+def _learner_from_json(fields: dict[str, Any]) -> Learner:
+    productions = {
+        (_symbol(*parent), tuple(map(Label._make, children))): count
+        for (parent, children), count in fields["productions"]
+    }
+    tagged_words = {
+        (word, tuple(context)): count
+        for context, words in fields["words_by_context"]
+        for word, count in words.items()
+    }
+    tables = Counter(productions), Counter(tagged_words)
+    counts = Counts(fields["vertical"], fields["root"], *tables, fields["longest_unary_chain"])
+    return Learner(fields["preset"], fields["horizontal"], counts)

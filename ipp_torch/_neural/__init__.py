@@ -1,0 +1,1 @@
+"""The network that scores spans beside a grammar."""

@@ -1,0 +1,132 @@
+"""Sentences that share a chart: their potentials going in, and their constituents coming out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from jaxtyping import Bool, Float, Int
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ipp_torch._chart.base import Chart, Potentials, Request, Walks
+from ipp_torch._chart.layout import layout_for
+from ipp_torch._chart.masks import SentenceMask, masks_for
+from ipp_torch._chart.plain import PlainChart
+from ipp_torch._grammar.structure import Structure
+from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.constituents import Constituent
+
+Words = Sequence[str]
+SpanScores = Float[Tensor, "sentences length+1 length+1 labels"]  # by start, then end
+Prefixes = Sequence[tuple[int, Sequence[Constituent]]]  # each with its sentence in the batch
+
+
+class Weights(NamedTuple):
+    """What a model says of some sentences, as log weights."""
+
+    binary: Float[Tensor, "binary_rules"]
+    unary: Float[Tensor, "unary_rules"]
+    lexical: Float[Tensor, "words tags"]  # one sentence after another
+    span_scores: SpanScores | None = None
+
+
+def check_shape(span_scores: SpanScores, sentences: Sequence[Words], labels: int) -> None:
+    fenceposts = max(map(len, sentences)) + 1
+    expected = [len(sentences), fenceposts, fenceposts, labels]
+    if list(span_scores.shape) != expected:
+        raise InputError(
+            f"span scores are [sentence, start, end, label], here {expected}, "
+            f"not {list(span_scores.shape)}"
+        )
+
+
+class Proposal(NamedTuple):
+    constituents: list[Constituent]
+    log_prob: float  # of the tree and its words; -inf if it took the back-off
+
+
+class Batch:
+    def __init__(
+        self,
+        structure: Structure,
+        chart_type: type[Chart],
+        sentences: Sequence[Words],
+        weights: Weights,
+        masks: Sequence[SentenceMask] | None = None,
+    ) -> None:
+        self.structure, self.chart_type, self.sentences = structure, chart_type, sentences
+        self.lengths = [len(words) for words in sentences]
+        self.layout = layout_for(len(sentences), max(self.lengths))
+        self.masks = masks_for(masks, self.layout, len(structure.labels)) if masks else None
+        self.program = structure.program(self.masks.moves if self.masks else None)
+        self.device = weights.lexical.device
+        self.binary, self.unary = weights.binary, weights.unary
+        self.lexical = self._by_cell(weights.lexical)
+        self.span_scores = None if weights.span_scores is None else self._pack(weights.span_scores)
+
+    def _by_cell(self, scores: Float[Tensor, "words tags"]) -> Float[Tensor, "tags cells"]:
+        lengths, position = np.array(self.lengths), np.arange(self.layout.length)[:, None]
+        word = np.where(position < lengths, lengths.cumsum() - lengths + position, len(scores))
+        padded = pad(scores, (0, 0, 0, 1), value=-torch.inf)
+        return padded.index_select(0, self.tensor(word.ravel())).T
+
+    def _pack(self, span_scores: SpanScores) -> Float[Tensor, "labels cells"]:
+        packed = span_scores[tuple(self.tensor(self.layout.coordinates))].to(self.lexical.dtype)
+        # Callers may leave anything at all where there is no span.
+        return packed.T.where(self.tensor(self.is_span()), 0.0)
+
+    def is_span(self) -> Bool[np.ndarray, "cells"]:
+        sentence, start, end = self.layout.coordinates
+        return (start < end) & (end <= np.array(self.lengths)[sentence])
+
+    def tensor(self, array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array).to(self.device)
+
+    def gates(
+        self, span_scores: Float[Tensor, "labels cells"] | None
+    ) -> Float[Tensor, "channels cells"] | None:
+        gates = None if span_scores is None else pad(span_scores, (0, 0, 0, 1))
+        if self.masks is None:
+            return gates
+        moves = len(self.masks.moves)
+        scores = self.lexical.new_zeros(()) if gates is None else gates.repeat(moves, 1)
+        return scores.where(self.tensor(self.masks.is_open), -torch.inf)
+
+    def potentials(self) -> Potentials:
+        return Potentials(self.binary, self.unary, self.lexical, self.gates(self.span_scores))
+
+    def chart(self, summing: bool, potentials: Potentials | None = None) -> Chart:
+        arguments = self.program, self.layout, potentials or self.potentials(), summing
+        chart = self.chart_type(*arguments)
+        return chart if chart.has_range() else PlainChart(*arguments)
+
+    def root_cells(self) -> Int[Tensor, "sentences"]:
+        lengths = np.array(self.lengths)
+        return self.tensor(self.layout.cell(np.arange(len(lengths)), 0, lengths))
+
+    def log_partition(self, chart: Chart) -> Float[Tensor, "sentences"]:
+        cells = self.root_cells()
+        return chart.log_inside(torch.full_like(cells, self.program.root_row), cells)
+
+    def no_prefixes(self) -> Prefixes:
+        return [(sentence, ()) for sentence in range(len(self.sentences))]
+
+    def requests(self, prefixes: Prefixes) -> list[Request]:
+        encode = self.structure.encode
+        return [
+            Request(sentence, self.lengths[sentence], encode(each)) for sentence, each in prefixes
+        ]
+
+    def propose(self, chart: Chart, prefixes: Prefixes | None = None) -> list[Proposal]:
+        """Complete each prefix; with none given, parse every sentence."""
+        prefixes = prefixes or self.no_prefixes()
+        return self.read(chart.walk(self.requests(prefixes)), prefixes)
+
+    def read(self, walks: Walks, prefixes: Prefixes) -> list[Proposal]:
+        proposals = []
+        for request, (_, prefix) in enumerate(prefixes):
+            predicted = walks.constituents[request, len(prefix) : walks.steps[request]]
+            constituents = [*prefix, *self.structure.decode(predicted)]
+            proposals.append(Proposal(constituents, float(walks.log_weight[request])))
+        return proposals

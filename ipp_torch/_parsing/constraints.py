@@ -1,0 +1,201 @@
+"""What a person can say about a sentence's tree, in any order."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from ipp_torch._chart.masks import SentenceMask
+from ipp_torch._grammar.lexicon import UNKNOWN_WORD
+from ipp_torch._grammar.structure import Structure
+from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.constituents import Constituent, check_prefix
+
+
+@dataclass(frozen=True)
+class _Span:
+    label: str | None
+    start: int
+    end: int
+    is_tag: bool | None = None
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.label!r}, {self.start}, {self.end})"
+
+
+class Require(_Span):
+    """The tree has this constituent. With no label, it has a phrase here, of any label."""
+
+
+class Forbid(_Span):
+    """The tree lacks this constituent. With no label, it has no phrase here."""
+
+
+@dataclass(frozen=True)
+class Tags:
+    """The tag of each word, or None to leave it open. A word need not be known under its tag."""
+
+    tags: Sequence[str | None]
+
+
+@dataclass(frozen=True)
+class Prefix:
+    """The tree's preorder starts with these constituents."""
+
+    constituents: Sequence[Constituent]
+
+
+Constraint = Require | Forbid | Tags | Prefix
+
+
+class ConstraintError(InputError):
+    """A constraint does not fit its sentence, or two contradict each other."""
+
+
+class _Claim(NamedTuple):
+    """One of `labels` is over the span, or if it is not `wanted`, none is."""
+
+    wanted: bool
+    start: int
+    end: int
+    labels: frozenset[int]
+    is_tag: bool
+    source: str
+
+
+class SentenceConstraints:
+    """One sentence's constraints, checked against each other and numbered for the chart."""
+
+    def __init__(
+        self, constraints: Iterable[Constraint], length: int, structure: Structure
+    ) -> None:
+        self.length, self.structure = length, structure
+        self.prefix: list[Constituent] = []
+        self.claims: list[_Claim] = []
+        for constraint in constraints:
+            if isinstance(constraint, Prefix):
+                self._extend_prefix([structure.resolve(each) for each in constraint.constituents])
+            else:
+                self.claims += map(self._claim, self._spans(constraint))
+        self._check_pairs()
+
+    def mask(self, whole_tree: Sequence[Constituent] = ()) -> SentenceMask:
+        mask = SentenceMask(self.length)
+        tags = frozenset(at for at, label in enumerate(self.structure.labels) if label.is_tag)
+        for wanted, start, end, labels, is_tag, _ in self.claims:
+            if not wanted:
+                mask.forbid(start, end, labels)
+            elif is_tag:  # every word has one, so this needs no state to keep track of
+                mask.forbid(start, end, tags - labels)
+            else:
+                mask.require(start, end, labels)
+        for prefix in self.prefix, whole_tree:
+            numbered = zip(self.structure.encode(prefix), prefix, strict=True)
+            mask.start_with([(label, each.start, end) for (label, end), each in numbered])
+        return mask
+
+    def missing_from(self, constituents: Sequence[Constituent]) -> Iterator[_Claim]:
+        """The required phrases that a tree lacks."""
+        numbered = zip(self.structure.encode(constituents), constituents, strict=True)
+        present = {(label, each.start, end) for (label, end), each in numbered}
+        for claim in self.claims:
+            spans = {(label, claim.start, claim.end) for label in claim.labels}
+            if claim.wanted and not claim.is_tag and not spans & present:
+                yield claim
+
+    def likeliest_label(
+        self, claim: _Claim, marginals: Float[np.ndarray, "starts ends labels"] | None
+    ) -> int:
+        """The label to give a required phrase that had to be put in by hand."""
+        same_span = [each for each in self.claims if each[:3] == (False, claim.start, claim.end)]
+        allowed = claim.labels.difference(*(each.labels for each in same_span)) or claim.labels
+        posterior = np.zeros(len(self.structure.labels))
+        if marginals is not None:
+            posterior = marginals[claim.start, claim.end]
+        return max(allowed, key=lambda label: (posterior[label], self.structure.label_prior[label]))
+
+    def _extend_prefix(self, prefix: list[Constituent]) -> None:
+        try:
+            check_prefix(prefix, self.length)
+        except ValueError as error:
+            raise ConstraintError(str(error)) from None
+        for ours, theirs in zip(self.prefix, prefix, strict=False):
+            if ours != theirs:
+                raise ConstraintError(f"{ours} in one prefix contradicts {theirs} in another")
+        self.prefix = max(self.prefix, prefix, key=len)
+
+    def _spans(self, constraint: Constraint) -> list[_Span]:
+        if isinstance(constraint, _Span):
+            return [constraint]
+        if not isinstance(constraint, Tags):
+            raise ConstraintError(f"{constraint!r} is not a Require, Forbid, Tags or Prefix")
+        if len(constraint.tags) != self.length:
+            raise ConstraintError(f"there are {len(constraint.tags)} tags for {self.length} words")
+        return [Require(tag, at, at + 1, True) for at, tag in enumerate(constraint.tags) if tag]
+
+    def _claim(self, span: _Span) -> _Claim:
+        if not 0 <= span.start < span.end <= self.length:
+            raise ConstraintError(f"{span} is not a span of a sentence of {self.length} words")
+        structure, is_tag = self.structure, False
+        if span.label is None:
+            labels = [at for at, label in enumerate(structure.labels) if not label.is_tag]
+        else:
+            constituent = structure.resolve(
+                Constituent(span.label, span.start, span.end, span.is_tag)
+            )
+            is_tag, labels = bool(constituent.is_tag), [structure.encode([constituent])[0][0]]
+            if is_tag and span.end > span.start + 1:
+                raise ConstraintError(f"{span}: a tag covers one word")
+            if labels[0] < 0:
+                kind = "tag" if is_tag else "phrase"
+                raise ConstraintError(f"{span}: the grammar has no {kind} {span.label!r}")
+        wanted = isinstance(span, Require)
+        return _Claim(wanted, span.start, span.end, frozenset(labels), is_tag, repr(span))
+
+    def _check_pairs(self) -> None:
+        numbered = zip(self.structure.encode(self.prefix), self.prefix, strict=True)
+        validated = [
+            _Claim(
+                True, each.start, end, frozenset([label]), bool(each.is_tag), f"validated {each}"
+            )
+            for (label, end), each in numbered
+        ]
+        for first, second in combinations(validated + self.claims, 2) if self.claims else ():
+            if _contradict(first, second) or _contradict(second, first):
+                raise ConstraintError(f"{first.source} contradicts {second.source}")
+        for claim in self.missing_from(self.prefix) if self.prefix else ():
+            last = validated[-1]
+            if (claim.start, -claim.end) < (last.start, -last.end) or (
+                last.is_tag and claim.start == last.start
+            ):
+                raise ConstraintError(f"{claim.source} contradicts the prefix up to {last.source}")
+
+
+def allow_fixed_tags(
+    lexical: Float[Tensor, "words tags"], sentences: Sequence[SentenceConstraints]
+) -> Float[Tensor, "words tags"]:
+    """Treat a word as unknown under a tag that it was given but never seen with."""
+    is_fixed, first = np.zeros(lexical.shape, dtype=bool), 0
+    for sentence in sentences:
+        tag_label = sentence.structure.topology.label[: lexical.shape[1]]
+        for claim in sentence.claims:
+            if claim.wanted and claim.is_tag:
+                is_fixed[first + claim.start] = tag_label == min(claim.labels)
+        first += sentence.length
+    is_unseen = torch.from_numpy(is_fixed).to(lexical.device) & (lexical == -torch.inf)
+    return lexical.masked_fill(is_unseen, UNKNOWN_WORD)
+
+
+def _contradict(first: _Claim, second: _Claim) -> bool:
+    if not first.wanted:
+        return False
+    if (first.start, first.end) != (second.start, second.end):
+        return second.wanted and first.start < second.start < first.end < second.end
+    if second.wanted:
+        return first.is_tag and second.is_tag and first.labels != second.labels
+    return first.labels <= second.labels

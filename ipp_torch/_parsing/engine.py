@@ -1,0 +1,153 @@
+"""Cut sentences into batches, and spread the batches over threads and processes."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import torch
+
+from ipp_torch._chart.base import Chart
+from ipp_torch._grammar.structure import Structure
+from ipp_torch._parsing.batch import Batch, SpanScores, Weights, Words
+from ipp_torch._parsing.constraints import SentenceConstraints, allow_fixed_tags
+from ipp_torch._support import distributed
+from ipp_torch._support.choices import MAX_LENGTH, MAX_MEMORY
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.progress import progress_bar
+from ipp_torch._support.threads import for_each
+from ipp_torch._treebank.constituents import Constituent
+
+Result = TypeVar("Result")
+Work = Callable[[Batch, list[int]], Iterable[Result]]  # from a batch and its places, one a sentence
+
+
+class Part(NamedTuple):
+    """Some of the sentences, with their places in the input, and their weights once known."""
+
+    places: list[int]
+    sentences: list[Words]
+    weights: Weights | None = None
+
+    def cut(self, first: int, stop: int) -> "Part":
+        weights = self.weights
+        if weights is not None:
+            words = slice(*(sum(map(len, self.sentences[:at])) for at in (first, stop)))
+            scores = None if weights.span_scores is None else weights.span_scores[first:stop]
+            weights = weights._replace(lexical=weights.lexical[words], span_scores=scores)
+        return Part(self.places[first:stop], self.sentences[first:stop], weights)
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A model and its settings, resolved for the device that it is on."""
+
+    structure: Structure
+    model: Callable[[Part], Weights]
+    chart_type: type[Chart]
+    summing: bool = False  # whether the decoder reads a sum chart
+    threads: int = 1
+    most_sentences: int = sys.maxsize  # in one batch
+    max_length: int = MAX_LENGTH
+    max_memory: float = MAX_MEMORY
+
+    def excess(self, words: Words) -> str | None:
+        """How a sentence is over the limits, if it is: the words that follow "the sentence"."""
+        length = len(words)
+        if length > self.max_length:
+            return f"has {length:,} words, and the limit is {self.max_length:,} (--max-length)"
+        gigabytes = 2 * length**2 * self.structure.program().rows / 1e9
+        if gigabytes > self.max_memory:
+            return (
+                f"has {length:,} words, whose chart takes {gigabytes:.3g} GB with this model, and "
+                f"the limit is {self.max_memory:g} GB (--max-memory)"
+            )
+        return None
+
+    def parts(self, sentences: Sequence[Words]) -> list[Part]:
+        """Group sentences of similar length, longest first, to the back end's memory budget."""
+        check_sentences(sentences)
+        for place, words in enumerate(sentences):
+            if excess := self.excess(words):
+                raise InputError(f"sentence {place} {excess}")
+        order = sorted(range(len(sentences)), key=lambda place: -len(sentences[place]))
+        parts, first, program = [], 0, self.structure.program()
+        while first < len(order):
+            size = self.chart_type.batch_size(program, len(sentences[order[first]]))
+            places = order[first : first + max(1, min(size, self.most_sentences))]
+            parts.append(Part(places, [sentences[place] for place in places]))
+            first += len(places)
+        return parts
+
+    def weigh(self, part: Part, span_scores: SpanScores | None = None) -> Part:
+        """Ask the model for a part's weights, and add a caller's span scores to them."""
+        weights = self.model(part)
+        if span_scores is not None:
+            fenceposts = max(map(len, part.sentences)) + 1
+            added, own = span_scores[part.places, :fenceposts, :fenceposts], weights.span_scores
+            weights = weights._replace(span_scores=added if own is None else own + added)
+        return part._replace(weights=weights)
+
+    def batch(
+        self,
+        part: Part,
+        constraints: Sequence[SentenceConstraints] = (),
+        whole_trees: Sequence[Sequence[Constituent]] | None = None,
+    ) -> Batch:
+        weights, masks = part.weights or self.model(part), None
+        if whole_trees or any(each.claims or each.prefix for each in constraints):
+            trees = whole_trees or [()] * len(constraints)
+            masks = [each.mask(tree) for each, tree in zip(constraints, trees, strict=True)]
+            weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, constraints))
+        return Batch(self.structure, self.chart_type, part.sentences, weights, masks)
+
+    def run(
+        self, work: Work[Result], sentences: Sequence[Words], progress: str | None = None
+    ) -> list[Result]:
+        """Do the work without gradients, and give the results in the order of the sentences."""
+
+        def run_part(part: Part) -> list[Result]:
+            with torch.no_grad():
+                return list(work(self.batch(part), part.places))
+
+        parts = self.parts(sentences)
+        costs = [len(part.places) * (len(part.sentences[0]) + 10) ** 3 for part in parts]
+        own = self.results(run_part, distributed.own_share(parts, costs), progress)
+        results = {at: each for share in distributed.gathered(own) for at, each in share.items()}
+        return [results[place] for place in range(len(sentences))]
+
+    def results(
+        self,
+        run: Callable[[Part], list[Result]],
+        parts: Sequence[Part],
+        progress: str | None = None,
+    ) -> dict[int, Result]:
+        """By place."""
+        results: dict[int, Result] = {}
+
+        def finish(part: Part) -> None:
+            results.update(zip(part.places, _halving(run, part), strict=True))
+            bar.update(len(part.places))
+
+        with progress_bar(progress, sum(len(part.places) for part in parts)) as bar:
+            for_each(finish, parts, self.threads if self.chart_type.wants_threads else 1)
+        return results
+
+
+def check_sentences(sentences: Sequence[Words]) -> None:
+    for place, words in enumerate(sentences):
+        if isinstance(words, str) or not words:
+            raise InputError(f"sentence {place} must be a list of one or more words")
+
+
+def _halving(run: Callable[[Part], list[Result]], part: Part) -> list[Result]:
+    """Run a part, in halves if the device has too little memory for the whole."""
+    size = len(part.places)
+    try:
+        return run(part)
+    except (torch.OutOfMemoryError, MemoryError):
+        pass  # The exception holds on to the failed chart until this block is left.
+    if size == 1:
+        words = len(part.sentences[0])
+        raise InputError(f"there is not enough memory for a sentence of {words:,} words")
+    return _halving(run, part.cut(0, size // 2)) + _halving(run, part.cut(size // 2, size))

@@ -1,0 +1,207 @@
+"""The distribution over the trees of each sentence in a batch."""
+
+import math
+import mmap
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from nltk import Tree
+from torch import Tensor
+
+from ipp_torch._chart.inside import Inside
+from ipp_torch._chart.plain import PlainChart
+from ipp_torch._chart.semirings import TorchStructSemiring
+from ipp_torch._parsing import search
+from ipp_torch._parsing.batch import Batch, Proposal, SpanScores, Words, check_shape
+from ipp_torch._parsing.constraints import Constraint, ConstraintError, SentenceConstraints
+from ipp_torch._parsing.engine import Engine, Part, Work
+from ipp_torch._parsing.posteriors import Posteriors, entropy
+from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.constituents import Constituent, build_tree, preorder
+
+Result = TypeVar("Result")
+
+
+class Forest:
+    """A tree's probability is its weight over that of all the trees that meet the constraints.
+
+    Results are computed when first asked for. The tensors among them are differentiable, to any
+    order, if gradients were enabled when the forest was made. A sentence with no derivation has a
+    log partition of -inf, and marginals and entropy of zero.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        sentences: Sequence[Words],
+        constraints: Sequence[Iterable[Constraint]] | None = None,
+        span_scores: SpanScores | None = None,
+    ) -> None:
+        self._engine, self._sentences = engine, list(sentences)
+        parts = engine.parts(self._sentences)
+        if not self._sentences:
+            raise InputError("a forest needs at least one sentence")
+        self._differentiable = torch.is_grad_enabled()
+        self._constraints = _check_constraints(engine, self._sentences, constraints)
+        fenceposts = max(map(len, self._sentences)) + 1
+        self._shape = (len(self._sentences), fenceposts, fenceposts, len(engine.structure.labels))
+        if span_scores is not None:
+            check_shape(span_scores, self._sentences, self._shape[-1])
+        self._parts = [engine.weigh(part, span_scores) for part in parts]
+
+    @cached_property
+    def log_partition(self) -> Float[Tensor, "sentences"]:
+        """The log weight of all the trees. Its gradients are expected counts."""
+        return self._stack(lambda batch, _: batch.log_partition(batch.chart(summing=True)))
+
+    @cached_property
+    def marginals(self) -> SpanScores:
+        """The expected count of each labelled span: its posterior, unless a chain can repeat it."""
+
+        def entries(batch: Batch, places: list[int]) -> list[tuple[Tensor, Tensor]]:
+            counts = Posteriors(batch, self._differentiable).given().T.contiguous()
+            sentence, start, end = batch.layout.coordinates
+            spans = np.ravel_multi_index((np.array(places)[sentence], start, end), self._shape[:3])
+            is_span = batch.is_span()
+            cells = [np.flatnonzero(is_span & (sentence == at)) for at in range(len(places))]
+            return [(batch.tensor(spans[own]), counts[batch.tensor(own)]) for own in cells]
+
+        with torch.set_grad_enabled(self._differentiable):
+            spans, counts = map(torch.cat, zip(*self._run(entries), strict=True))
+            flat = _zeros((math.prod(self._shape[:3]), self._shape[3]), like=counts)
+            return flat.index_copy_(0, spans, counts).view(self._shape)
+
+    @cached_property
+    def entropy(self) -> Float[Tensor, "sentences"]:
+        """In nats."""
+        singles = [part.cut(at, at + 1) for part in self._parts for at in range(len(part.places))]
+        return self._stack(lambda batch, _: entropy(batch, self._differentiable), parts=singles)
+
+    @cached_property
+    def argmax(self) -> list[Tree]:
+        """The most probable trees. The back-off gives one even where there is no derivation."""
+        return [self._tree(place, best) for place, best in enumerate(self._best)]
+
+    @cached_property
+    def mbr(self) -> list[Tree]:
+        """The trees with the fewest wrong and missing labelled spans, in expectation."""
+        trees, marginals = [], self.marginals.detach().cpu().numpy()
+        for place, (words, best) in enumerate(zip(self._sentences, self._best, strict=True)):
+            own = marginals[place, : len(words) + 1, : len(words) + 1]
+            chosen = search.least_risky(own, self._engine.structure) if own.any() else best
+            prefix = self._constraints[place].prefix
+            chosen = [*prefix, *(each for each in chosen if each not in prefix)]
+            trees.append(self._tree(place, search.in_preorder(chosen, prefix, best), own))
+        return trees
+
+    def topk(self, k: int) -> list[list[Tree]]:
+        """Each sentence's `k` most probable trees, best first, or as many as it has."""
+        return self._trees(lambda batch, _: search.k_best(batch, batch.chart(summing=False), k))
+
+    def sample(self, count: int, generator: torch.Generator | None = None) -> list[list[Tree]]:
+        """`count` independent trees for each sentence that has a derivation."""
+        device = generator.device if generator else "cpu"
+        seeds = torch.randint(2**62, (len(self._sentences),), generator=generator, device=device)
+        return self._trees(
+            lambda batch, places: search.samples(
+                batch, batch.chart(True), count, int(seeds[places[0]])
+            )
+        )
+
+    def log_prob(self, trees: Sequence[Tree]) -> Float[Tensor, "sentences"]:
+        """The log probability of one tree for each sentence, given its words and constraints."""
+        if [len(tree.leaves()) for tree in trees] != [len(words) for words in self._sentences]:
+            raise InputError("log_prob needs a tree for each sentence, with as many words")
+        weight = self._stack(lambda batch, _: batch.log_partition(batch.chart(True)), trees=trees)
+        with torch.set_grad_enabled(self._differentiable):
+            return (weight - self.log_partition).where(weight > -torch.inf, -torch.inf)
+
+    def evaluate(self, semiring: Any) -> Float[Tensor, "sentences"]:
+        """Sum over the trees in one of torch-struct's semirings, such as `EntropySemiring`."""
+        adapter = TorchStructSemiring(semiring)
+
+        def total(batch: Batch, _: list[int]) -> Tensor:
+            chart = Inside(adapter, batch.program, batch.layout, batch.potentials()).fill()
+            roots = [
+                chart[n][..., batch.program.root_row, at] for at, n in enumerate(batch.lengths)
+            ]
+            return adapter.unconvert(torch.stack(roots, -1))
+
+        # This is the plain recurrence on any back end, so it takes the plain chart's batches.
+        program, parts = self._engine.structure.program(), []
+        for part in self._parts:
+            size = max(1, PlainChart.batch_size(program, len(part.sentences[0])))
+            parts += [part.cut(at, at + size) for at in range(0, len(part.places), size)]
+        return self._stack(total, parts=parts)
+
+    @cached_property
+    def _best(self) -> list[list[Constituent]]:
+        def best(batch: Batch, places: list[int]) -> list[list[Constituent]]:
+            prefixes = [(at, self._constraints[place].prefix) for at, place in enumerate(places)]
+            return [each.constituents for each in batch.propose(batch.chart(False), prefixes)]
+
+        return self._run(best, with_gradients=False)
+
+    def _tree(
+        self, place: int, constituents: list[Constituent], marginals: np.ndarray | None = None
+    ) -> Tree:
+        """A tree from outside the chart may lack a required phrase, which is then put in."""
+        structure, constraints = self._engine.structure, self._constraints[place]
+        while claim := next(constraints.missing_from(constituents), None):
+            label = constraints.likeliest_label(claim, marginals)
+            added = structure.decode([(label, claim.start, claim.end)])
+            constituents = search.in_preorder(constituents + added)
+        return build_tree(structure.root, self._sentences[place], constituents)
+
+    def _trees(self, work: Work[list[Proposal]]) -> list[list[Tree]]:
+        found = self._run(work, with_gradients=False)
+        return [[self._tree(at, each.constituents) for each in own] for at, own in enumerate(found)]
+
+    def _stack(self, work: Work[Tensor], **options: Any) -> Float[Tensor, "sentences"]:
+        with torch.set_grad_enabled(self._differentiable):
+            return torch.stack(self._run(work, **options))
+
+    def _run(
+        self,
+        work: Work[Result],
+        with_gradients: bool = True,
+        trees: Sequence[Tree] | None = None,
+        parts: Sequence[Part] | None = None,
+    ) -> list[Result]:
+        """Do the work on each batch, masked to `trees` if there are any, and restore the order."""
+
+        def run_part(part: Part) -> list[Result]:
+            constraints = [self._constraints[place] for place in part.places]
+            whole_trees = [preorder(trees[place]) for place in part.places] if trees else None
+            with torch.set_grad_enabled(with_gradients and self._differentiable):
+                return list(work(self._engine.batch(part, constraints, whole_trees), part.places))
+
+        results = self._engine.results(run_part, parts or self._parts)
+        return [results[place] for place in range(len(results))]
+
+
+def _zeros(shape: tuple[int, int], like: Tensor) -> Tensor:
+    """Most marginals stay zero, and the system's own zero pages cost nothing until written."""
+    if like.device.type != "cpu":
+        return like.new_zeros(shape)
+    pages = mmap.mmap(-1, math.prod(shape) * like.element_size(), access=mmap.ACCESS_COPY)
+    return torch.frombuffer(pages, dtype=like.dtype).view(shape)
+
+
+def _check_constraints(
+    engine: Engine, sentences: Sequence[Words], given: Sequence[Iterable[Constraint]] | None
+) -> list[SentenceConstraints]:
+    given = [()] * len(sentences) if given is None else given
+    if len(given) != len(sentences) or not all(isinstance(each, Iterable) for each in given):
+        raise ConstraintError("give one list of constraints for each sentence")
+    checked = []
+    for place, (constraints, words) in enumerate(zip(given, sentences, strict=True)):
+        try:
+            checked.append(SentenceConstraints(constraints, len(words), engine.structure))
+        except ConstraintError as error:
+            raise ConstraintError(f"sentence {place}: {error}") from None
+    return checked

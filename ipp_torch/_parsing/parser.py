@@ -1,0 +1,137 @@
+"""The parser: a grammar, a decoder and a back end."""
+
+from collections.abc import Iterable, Sequence
+
+import torch
+from nltk import Tree
+from torch import nn
+
+from ipp_torch._chart.backends import chart_type
+from ipp_torch._grammar import storage
+from ipp_torch._grammar.grammar import Grammar
+from ipp_torch._neural.scorer import NeuralScorer
+from ipp_torch._parsing import model_file
+from ipp_torch._parsing.batch import Batch, SpanScores, Weights, Words, check_shape
+from ipp_torch._parsing.constraints import Constraint
+from ipp_torch._parsing.engine import Engine, Part
+from ipp_torch._parsing.forest import Forest
+from ipp_torch._parsing.session import Session
+from ipp_torch._support.choices import DECODERS, MAX_LENGTH, MAX_MEMORY
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.files import StrPath
+from ipp_torch._support.threads import alongside_others
+from ipp_torch._treebank.constituents import Constituent, build_tree
+
+
+class Parser(nn.Module):
+    """Parses in bulk or interactively, on the device that its parameters are on.
+
+    A `span_scorer` maps a list of sentences to scores `[sentence, start, end, label]` that are
+    added to the grammar's, with labels as in `grammar.labels` now. `backend` defaults to the
+    fastest for the device, and `threads` to PyTorch's setting. A sentence may have `max_length`
+    words, and its chart may take `max_memory` gigabytes.
+    """
+
+    def __init__(
+        self,
+        grammar: Grammar,
+        span_scorer: nn.Module | None = None,
+        *,
+        decoder: str = "viterbi",
+        backend: str | None = None,
+        threads: int | None = None,
+        max_length: int = MAX_LENGTH,
+        max_memory: float = MAX_MEMORY,
+    ) -> None:
+        super().__init__()
+        self.grammar, self.decoder, self.backend, self.threads = grammar, decoder, backend, threads
+        self.span_scorer, self.max_length, self.max_memory = span_scorer, max_length, max_memory
+        self._first_labels = grammar.labels
+
+    @classmethod
+    def load(cls, path: StrPath) -> "Parser":
+        """Read a model file, onto the CPU."""
+        arrays = model_file.read(path)
+        try:
+            scorer = NeuralScorer.from_arrays(arrays) if "scorer" in arrays else None
+            settings = storage.from_json_array(arrays["parser"])
+            return cls(storage.from_arrays(arrays), scorer, **settings).eval()
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(f"{path}: the model file is not well formed: {error}") from None
+
+    def save(self, path: StrPath) -> None:
+        arrays = storage.to_arrays(self.grammar)
+        arrays["parser"] = storage.to_json_array({"decoder": self.decoder})
+        if type(self.span_scorer) is NeuralScorer:
+            arrays |= self.span_scorer.to_arrays()
+        elif self.span_scorer is not None:
+            raise InputError(
+                f"a model file holds no code, so it cannot hold a {type(self.span_scorer).__name__}"
+                ": save Parser(parser.grammar), and the scorer's state_dict beside it"
+            )
+        model_file.write(path, arrays)
+
+    def forward(
+        self,
+        sentences: Sequence[Words],
+        constraints: Sequence[Iterable[Constraint]] | None = None,
+        span_scores: SpanScores | None = None,
+    ) -> Forest:
+        """The distribution over trees of each list of words.
+
+        `constraints` has a list for each sentence. `span_scores[sentence, start, end, label]` is
+        added to a tree's log weight for each of its constituents.
+        """
+        return Forest(engine_of(self), sentences, constraints, span_scores)
+
+    def parse(self, sentences: Sequence[Words]) -> list[Tree]:
+        """One tree for each list of words, in the same order."""
+        engine = engine_of(self)
+
+        def parse_batch(batch: Batch, _: list[int]) -> list[Tree]:
+            proposals = zip(
+                batch.sentences, batch.propose(batch.chart(engine.summing)), strict=True
+            )
+            return [
+                build_tree(engine.structure.root, words, proposal.constituents)
+                for words, proposal in proposals
+            ]
+
+        return engine.run(parse_batch, sentences, "parsing")
+
+    def interact(self, words: Words, validated: Sequence[Constituent] = ()) -> Session:
+        """Start correcting a sentence, or carry on from a prefix that is already validated."""
+        return Session(engine_of(self), words, validated)
+
+
+def engine_of(parser: Parser) -> Engine:
+    if parser.decoder not in DECODERS:
+        raise InputError(f"there is no decoder {parser.decoder!r}: choose {' or '.join(DECODERS)}")
+    grammar, scorer = parser.grammar, parser.span_scorer
+    binary, unary, lexicon = grammar.binary_weights, grammar.unary_weights, grammar.lexicon
+    # Labels that the grammar has learnt since the scorer was made get a score of zero.
+    labels = scorer.labels if isinstance(scorer, NeuralScorer) else parser._first_labels
+    scored = {label: at for at, label in enumerate(labels)}
+    columns = [scored.get(label, len(scored)) for label in grammar.labels]
+
+    def model(part: Part) -> Weights:
+        scores = None
+        if scorer is not None:
+            with alongside_others():
+                scores = scorer(part.sentences)
+            check_shape(scores, part.sentences, len(scored))
+            if columns != list(range(len(scored))):
+                scores = nn.functional.pad(scores, (0, 1))[..., columns]
+        return Weights(binary, unary, lexicon(part.sentences), scores)
+
+    charts = chart_type(parser.backend, grammar.binary_weights.device)
+    threads = parser.threads or torch.get_num_threads()
+    return Engine(
+        grammar._structure,
+        model,
+        charts,
+        parser.decoder == "posterior",
+        threads,
+        max_length=parser.max_length,
+        max_memory=parser.max_memory,
+    )

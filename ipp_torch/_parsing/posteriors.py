@@ -1,0 +1,115 @@
+"""Constituent posteriors: the gradient of the log partition with respect to span scores."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from statistics import fmean
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from ipp_torch._chart.base import Chart, Potentials
+from ipp_torch._parsing.batch import Batch, Prefixes, Words
+from ipp_torch._parsing.engine import Engine
+from ipp_torch._treebank.constituents import Constituent
+
+
+class Posteriors:
+    """One inside pass over a batch, and an outside pass for each set of prefixes."""
+
+    def __init__(self, batch: Batch, differentiable: bool = False) -> None:
+        self.batch, self.differentiable = batch, differentiable
+        with with_autograd():
+            scores = batch.span_scores
+            if scores is None:
+                scores = batch.lexical.new_zeros(len(batch.structure.labels), batch.layout.cells)
+            self.span_scores = _variable(scores, differentiable)
+            weights = batch.binary, batch.unary, batch.lexical
+            binary, unary, lexical = weights if differentiable else map(_detached, weights)
+            potentials = Potentials(binary, unary, lexical, batch.gates(self.span_scores))
+            self.chart = batch.chart(True, potentials)
+            self._log_partition = batch.log_partition(self.chart)
+
+    def chart_for(self, summing: bool) -> Chart:
+        """The chart for a decoder, which is this one's if it sums."""
+        return self.chart if summing else self.batch.chart(summing=False)
+
+    def given(self, prefixes: Prefixes | None = None) -> Float[Tensor, "labels cells"]:
+        """Expected counts of labelled spans; given prefixes, of the spans that they leave open."""
+        with with_autograd():
+            outputs, seeds = self._log_partition, torch.ones_like(self._log_partition)
+            if prefixes is not None:
+                rows, cells, shares = self.chart.open_entries(self.batch.requests(prefixes))
+                outputs = self.chart.log_inside(rows, cells)
+                seeds = shares.to(outputs.dtype)
+            (gradient,) = torch.autograd.grad(
+                outputs,
+                self.span_scores,
+                seeds,
+                retain_graph=True,
+                create_graph=self.differentiable,
+            )
+        return gradient
+
+    def confidence(
+        self,
+        counts: Float[Tensor, "labels cells"],
+        sentence: int,
+        constituents: Sequence[Constituent],
+        validated: int = 0,
+    ) -> list[float]:
+        """Look a proposal up in the result of `given`. A label may repeat, so counts are capped."""
+        batch, unchecked = self.batch, constituents[validated:]
+        labels, ends = np.array(batch.structure.encode(unchecked), dtype=np.int64).reshape(-1, 2).T
+        starts = np.array([each.start for each in unchecked], dtype=np.int64)
+        places = labels * batch.layout.cells + batch.layout.cell(sentence, starts, ends)
+        found = counts.take(batch.tensor(places.clip(min=0))) * batch.tensor(labels >= 0)
+        return [1.0] * validated + found.clamp(0, 1).tolist()
+
+
+def entropy(batch: Batch, differentiable: bool) -> Float[Tensor, "1"]:
+    """The log partition, less the expected log weight of a tree.
+
+    The batch must hold one sentence, as expected rule counts are summed over a batch.
+    """
+    with with_autograd():
+        given = [_variable(each, differentiable) for each in batch.potentials() if each is not None]
+        potentials = Potentials(*given)
+        log_partition = batch.log_partition(batch.chart(True, potentials))
+        counts = torch.autograd.grad(
+            log_partition, given, create_graph=differentiable, materialize_grads=True
+        )
+    terms = zip(counts, given, strict=True)
+    expected = sum((count * weight.nan_to_num(neginf=0.0)).sum() for count, weight in terms)
+    return (log_partition - expected).where(log_partition > -torch.inf, 0.0)
+
+
+def _detached(tensor: Tensor) -> Tensor:
+    return tensor.clone() if tensor.is_inference() else tensor.detach()
+
+
+def _variable(tensor: Tensor, keep_history: bool) -> Tensor:
+    """The same values, to take a gradient by. The caller's tensor is left as it is."""
+    if keep_history and tensor.requires_grad:
+        return tensor.view_as(tensor)
+    return _detached(tensor).requires_grad_()
+
+
+@contextmanager
+def with_autograd() -> Iterator[None]:
+    """Record gradients, even inside `torch.no_grad` or `torch.inference_mode`."""
+    with torch.inference_mode(False), torch.enable_grad():
+        yield
+
+
+def mean_confidences(engine: Engine, sentences: Sequence[Words]) -> list[float]:
+    """For each sentence, the mean confidence of the constituents of its first proposal."""
+
+    def of_batch(batch: Batch, _: list[int]) -> Iterator[float]:
+        posteriors = Posteriors(batch)
+        proposals, counts = batch.propose(posteriors.chart_for(engine.summing)), posteriors.given()
+        for sentence, proposal in enumerate(proposals):
+            yield fmean(posteriors.confidence(counts, sentence, proposal.constituents))
+
+    return engine.run(of_batch, sentences)

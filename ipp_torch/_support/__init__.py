@@ -1,0 +1,1 @@
+"""What every layer leans on: errors, files, threads and processes."""

@@ -1,0 +1,83 @@
+"""Share a command's work among the processes that `torchrun` started.
+
+Outside `joined`, this process is alone, whatever process group a caller has made for itself.
+"""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any, TypeVar
+
+import torch
+import torch.distributed as dist
+
+Item = TypeVar("Item")
+
+_is_joined = False
+
+
+@contextmanager
+def joined(device: torch.device) -> Iterator[None]:
+    global _is_joined
+    if device.type == "cuda":
+        torch.cuda.set_device(device)
+    # NCCL would give up on a slower rank, or on a pause in the input, after ten minutes.
+    # It is `torchrun` that stops the others when a rank dies.
+    dist.init_process_group("nccl" if device.type == "cuda" else "gloo", timeout=timedelta(days=1))
+    _is_joined = True
+    try:
+        yield
+    finally:
+        _is_joined = False
+        dist.destroy_process_group()
+
+
+def local_rank() -> int:
+    return int(os.environ.get("LOCAL_RANK", "0"))
+
+
+def rank() -> int:
+    return dist.get_rank() if _is_joined else 0
+
+
+def processes() -> int:
+    return dist.get_world_size() if _is_joined else 1
+
+
+def own_share(items: Sequence[Item], costs: Sequence[float]) -> list[Item]:
+    """Every process deals the same way: the dearest item first, to whoever has least."""
+    loads, own = [0.0] * processes(), []
+    for place in sorted(range(len(items)), key=lambda place: -costs[place]):
+        taker = loads.index(min(loads))
+        loads[taker] += costs[place]
+        if taker == rank():
+            own.append(items[place])
+    return own
+
+
+def gathered(own: Item) -> list[Item]:
+    """What each process has. If one has died, this raises, so no result is ever partial."""
+    if not _is_joined:
+        return [own]
+    everyones: list[Any] = [None] * processes()
+    dist.all_gather_object(everyones, own)
+    return everyones
+
+
+def from_first(value: Item) -> Item:
+    """The value that rank 0 passed."""
+    box = [value]
+    if _is_joined:
+        dist.broadcast_object_list(box)
+    return box[0]
+
+
+def add_up(tensors: Sequence[torch.Tensor]) -> None:
+    """Replace each tensor with its sum over the processes, in a single exchange."""
+    if not _is_joined:
+        return
+    sums = torch.cat([tensor.flatten() for tensor in tensors])
+    dist.all_reduce(sums)
+    for tensor, total in zip(tensors, sums.split([each.numel() for each in tensors]), strict=True):
+        tensor.copy_(total.view_as(tensor))

@@ -1,0 +1,1 @@
+"""From treebanks to models, with every choice made on development data."""

@@ -1,0 +1,80 @@
+"""From what a user calls a treebank to the files that hold it."""
+
+import glob
+import logging
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.files import STANDARD_INPUT, StrPath
+from ipp_torch._treebank.nltk_corpora import NLTK_PREFIX, corpus_folder
+
+_NOT_A_TREEBANK = re.compile(
+    r"""
+      (\d*readme|licen[cs]e|copying|copyright|changelog|citation)([-_.].*)?
+      (?<!\.(?:mrg|psd|ptb|tbf)) (?<!\.tree)  # copyright-law.mrg is a treebank file
+    | \..* | .*~ | .*\.(md|log) | __macosx | thumbs\.db | desktop\.ini | allcats\.txt
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+# The Penn Treebank and YCOE keep their trees beside folders that repeat the text without them.
+_LESSER_COPIES = {"combined": {"parsed", "raw", "tagged"}, "mrg": {"prd"}, "psd": {"info", "pos"}}
+
+logger = logging.getLogger("ipp_torch")
+
+
+def find_all_files(sources: Sequence[StrPath]) -> list[str]:
+    """The files of each source in turn, without the README that a shell's `folder/*` brings."""
+    files = [file for source in sources for file in find_files(source)]
+    strays = dict.fromkeys(file for file in files if _NOT_A_TREEBANK.fullmatch(Path(file).name))
+    if strays.keys() >= set(files):
+        return files
+    for stray in strays:
+        logger.warning("%s: not the name of a treebank file; skipped it", stray)
+    return [file for file in files if file not in strays]
+
+
+def find_files(source: StrPath) -> list[str]:
+    """The files of a file, folder, glob, `-` or `nltk:NAME`, sorted by name."""
+    name = os.fspath(source)
+    if name == STANDARD_INPUT:
+        return [name]
+    if not name:
+        raise InputError("the name of the treebank is empty")
+    if name.startswith(NLTK_PREFIX):
+        path = os.fspath(corpus_folder(name.removeprefix(NLTK_PREFIX)))
+    else:
+        path = os.path.expanduser(name)
+    if os.path.isdir(path):
+        files = _files_among(_entries(Path(path)))
+    elif os.path.exists(path) or glob.escape(path) == path:
+        return [path]  # If it is missing, reading it says so.
+    else:
+        files = _files_among(map(Path, glob.glob(path, recursive=True)))
+    if not files:
+        raise InputError(f"{name}: found no treebank files")
+    # A `**` pattern matches both a folder and the files in it.
+    return list(dict.fromkeys(files))
+
+
+def _files_among(paths: Iterable[Path]) -> list[str]:
+    files: list[str] = []
+    for path in sorted(paths):
+        if not _NOT_A_TREEBANK.fullmatch(path.name):
+            files += _files_among(_entries(path)) if os.path.isdir(path) else [os.fspath(path)]
+    return files
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        entries = list(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot list the folder: {error.strerror}") from None
+    folders = {entry.name.lower(): entry for entry in entries if os.path.isdir(entry)}
+    for best, lesser in _LESSER_COPIES.items():
+        if best in folders and (left_out := sorted(lesser & folders.keys())):
+            logger.warning("%s: reading %s, and not %s", folder, best, ", ".join(left_out))
+            entries = [entry for entry in entries if entry.name.lower() not in left_out]
+    return entries

@@ -1,1 +1,0 @@
-"""Neural models whose scores enter the chart."""
