@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 import torch
-from benchmarks import commands, dense, library, peers
+from benchmarks import annotator, commands, dense, library, peers
 from benchmarks.setting import Setting
 
 SECTIONS = {
@@ -19,6 +19,7 @@ SECTIONS = {
     "threads": library.threads,
     "length": library.length,
     "latency": library.latency,
+    "annotator": annotator.latency,
     "peak": library.share_of_peak,
     "commands": commands.corpus_size,
     "start-up": commands.start_up,

@@ -12,7 +12,7 @@ from nltk import Tree
 from ipp_torch._annotator.project import Project
 from ipp_torch._annotator.records import Sentence
 from ipp_torch._annotator.session import EditorSession
-from ipp_torch._parsing.parser import Parser, engine_of
+from ipp_torch._parsing.parser import Parser, engine_of, fork
 from ipp_torch._parsing.posteriors import mean_confidences
 from ipp_torch._treebank.constituents import build_tree
 
@@ -24,11 +24,11 @@ _RANKED_AT_ONCE = 8  # few, because editing waits for them
 
 
 class Assistant:
-    """The model is always the one from `load_parser` plus the accepted trees. No file changes."""
+    """The model is always the given parser plus the accepted trees. The given one never changes."""
 
-    def __init__(self, load_parser: Callable[[], Parser], project: Project, learns: bool) -> None:
-        self._load_parser, self._project = load_parser, project
-        self.parser = load_parser()
+    def __init__(self, parser: Parser, project: Project, learns: bool) -> None:
+        self.parser = self._given = parser
+        self._project = project
         self._learns = learns and self.parser.grammar._learner is not None
         self._learnt: set[tuple[int, int]] = set()
         self._sessions: OrderedDict[tuple[str, ...], tuple[EditorSession, threading.Lock]] = (
@@ -92,7 +92,7 @@ class Assistant:
                 self.parser.grammar.learn(map(_tree, new))
             self._learnt |= {(sentence.id, sentence.version) for sentence in new}
         else:  # The start, or a tree was reopened. Counts cannot be taken back.
-            parser, sentences = self._load_parser(), list(self._project.accepted())
+            parser, sentences = fork(self._given), list(self._project.accepted())
             if sentences:
                 parser.grammar.learn(map(_tree, sentences))
             self.parser, self._learnt = parser, {(each.id, each.version) for each in sentences}

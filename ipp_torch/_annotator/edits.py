@@ -10,7 +10,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ipp_torch._annotator.records import RefusalError, State
 from ipp_torch._annotator.session import EditorSession
+from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.constituents import Constituent, check_prefix
+from ipp_torch._treebank.labels import normalise_label
 
 Value = TypeVar("Value")
 TREE_ACTIONS = ("span", "label", "correct", "insert", "delete")
@@ -56,13 +58,10 @@ def edit_tree(edit: Edit, state: State, session: EditorSession, known: Container
         raise RefusalError(f"The tree has no constituent at position {at}.")
     old = tree[at]
     session.restore(tree, state.given)
-    try:
-        new, label_is_given = _replacement(edit, tree, at, session, known)
-        # An inserted node keeps the old one beneath it.
-        prefix = [*tree[:at], new, *([old] if edit.action == "insert" else [])]
-        check_prefix(prefix, len(state.words))
-    except ValueError as error:
-        raise RefusalError(f"{error}.") from None
+    new, label_is_given = _replacement(edit, tree, at, session, known)
+    # An inserted node keeps the old one beneath it.
+    prefix = [*tree[:at], new, *([old] if edit.action == "insert" else [])]
+    check_prefix(prefix, len(state.words))
 
     # A tree under review is someone's work, so what still fits of it stays.
     rest = tree[at + 1 + (edit.action == "delete") :]
@@ -95,18 +94,28 @@ def _replacement(
     is_tag = {"label": old.is_tag, "insert": False}.get(edit.action, edit.is_tag)
     if is_tag is None:
         is_tag = end == old.start + 1 and (label, True) in known
-    if (label, is_tag) not in known and not any(each[::3] == (label, is_tag) for each in tree):
-        if not re.fullmatch(r"[^\s()]+", label) or not label.isprintable() or label == "-NONE-":
-            raise RefusalError(f"{label!r} cannot be a label: a treebank could not hold it.")
-        if not edit.confirm:
-            kind = "tag" if is_tag else "phrase label"
-            raise RefusalError(f"The model has no {kind} {label!r} yet.", "new_label")
+    in_tree = {(each.label, each.is_tag) for each in tree}
+    if (label, is_tag) not in known and (label, is_tag) not in in_tree:
+        _check_new_label(label, is_tag, edit.confirm)
     return Constituent(label, old.start, end, is_tag), True
+
+
+def _check_new_label(label: str, is_tag: bool, is_confirmed: bool) -> None:
+    """An exported tree must read back with the labels that it was given."""
+    is_one_token = re.fullmatch(r"[^\s()]+", label) and label.isprintable()
+    has_index = not is_tag and normalise_label(label, keep_function_tags=True) != label
+    if not is_one_token or has_index or label in ("-NONE-", "TOP", "ROOT"):
+        raise RefusalError(f"{label!r} cannot be a label: a treebank would not read it back.")
+    if not is_confirmed:
+        message = f"The model has no {'tag' if is_tag else 'phrase label'} {label!r} yet."
+        if not is_tag and normalise_label(label, keep_function_tags=False) != label:
+            message += " Reading it back whole takes --keep-function-tags."
+        raise RefusalError(message, "new_label")
 
 
 def _is_tree(constituents: list[Constituent], length: int) -> bool:
     try:
         check_prefix(constituents, length)
-    except ValueError:
+    except InputError:
         return False
     return sum(bool(each.is_tag) for each in constituents) == length

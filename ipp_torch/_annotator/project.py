@@ -1,7 +1,7 @@
 """An annotation project: sentences, each with its history."""
 
-import hashlib
 import json
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -29,23 +29,25 @@ class Project:
     def close(self) -> None:
         self._database.close()
 
-    def add(self, sentences: Sequence[tuple[str, State]], only_once: bool = False) -> range:
+    def add(self, sentences: Sequence[tuple[str, State]]) -> range:
         """Append roots with their first states, and return the new ids."""
         states = [_encode(state) for _, state in sentences]
         with self._database.transaction() as connection:
-            if only_once:
-                digest = hashlib.sha256(json.dumps(states).encode()).hexdigest()
-                if not connection.execute(
-                    "INSERT OR IGNORE INTO imports VALUES (?)", [digest]
-                ).rowcount:
-                    return range(0)
-            (first,) = connection.execute(
-                "SELECT coalesce(max(id), 0) + 1 FROM sentences"
-            ).fetchone()
+            first = connection.execute("SELECT count(*) FROM sentences").fetchone()[0] + 1
             roots = [(id, root) for id, (root, _) in enumerate(sentences, first)]
             connection.executemany("INSERT INTO sentences (id, root) VALUES (?, ?)", roots)
             connection.executemany(_PUT_STATE, [(id, 0, *s) for id, s in enumerate(states, first)])
         return range(first, first + len(sentences))
+
+    def add_missing(self, sentences: Sequence[tuple[str, State]]) -> range:
+        """Append those that the project lacks, so that a file can be given again as it grows."""
+        first_words = self._query("SELECT words FROM states WHERE step = 0")
+        present, missing = Counter(tuple(json.loads(words)) for (words,) in first_words), []
+        for root, state in sentences:
+            present[tuple(state.words)] -= 1
+            if present[tuple(state.words)] < 0:
+                missing.append((root, state))
+        return self.add(missing)
 
     def sentence(self, id: int) -> Sentence:
         if not (rows := self._query(f"{_SENTENCE} WHERE id = ?", id)):

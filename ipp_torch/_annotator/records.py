@@ -23,7 +23,9 @@ class State:
     words: list[str]
     constituents: list[Constituent]  # empty until there is a first proposal
     validated: int = 0
-    given: int = 0  # what the rest was predicted from: also a span whose label is the parser's
+    # The prefix that the rest was predicted from. After a drag it has one more than `validated`:
+    # the annotator gave that span, but the label is the parser's, and still has a confidence.
+    given: int = 0
     corrections: int = 0
     is_imported: bool = False  # the rest of the tree is from a file, not from the parser
 

@@ -34,6 +34,3 @@ CREATE TABLE edits (
     made_at  TEXT NOT NULL DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ')),
     edit     TEXT NOT NULL  -- JSON, as the API received it
 );
-
--- So that starting with the same file again adds nothing.
-CREATE TABLE imports (digest TEXT PRIMARY KEY);

@@ -9,6 +9,7 @@ from ipp_torch._annotator.edits import TREE_ACTIONS, Edit, edit_tree
 from ipp_torch._annotator.project import Project, stale
 from ipp_torch._annotator.records import RefusalError, Sentence, State
 from ipp_torch._parsing.parser import engine_of
+from ipp_torch._treebank.constituents import Constituent
 from ipp_torch._treebank.sentences import split_words, tokenize
 
 _ALTERNATIVES = 5
@@ -28,6 +29,8 @@ class Workbench:
 
     def alternatives(self, id: int, at: int) -> list[dict[str, Any]]:
         state = self._opened(id).state
+        if self._excess(state.words):
+            return []
         with self.assistant.session(state.words) as session:
             session.restore(state.constituents, state.given)
             ranked = session.alternatives(at, _ALTERNATIVES)
@@ -58,12 +61,15 @@ class Workbench:
             if not 0 <= step <= sentence.last_step:
                 raise RefusalError(f"There is nothing to {edit.action}.")
             return replace(sentence, step=step, state=self.project.state(sentence.id, step))
+        has_no_tree = edit.action == "accept" and not sentence.state.constituents
+        if edit.action in TREE_ACTIONS or has_no_tree:
+            self._check_limits(sentence.state.words)
         if edit.action == "accept":
             return replace(sentence, status="accepted")
         if edit.action == "skip":
             return replace(sentence, status="skipped", note=edit.note)
         if edit.action == "reopen":
-            return replace(sentence, status="open")
+            return replace(sentence, status="open", note="")
         if edit.action in TREE_ACTIONS:
             known = self.assistant.parser.grammar._structure.numbers
             with self.assistant.session(sentence.state.words) as session:
@@ -88,13 +94,19 @@ class Workbench:
         words = tokenize(text) if is_raw else split_words(text)
         if not words:
             raise RefusalError("A sentence needs one or more words.")
-        if excess := engine_of(self.assistant.parser).excess(words):
-            raise RefusalError(f"The sentence {excess}.")
+        self._check_limits(words)
         return words
+
+    def _excess(self, words: list[str]) -> str | None:
+        return engine_of(self.assistant.parser).excess(words)
+
+    def _check_limits(self, words: list[str]) -> None:
+        if excess := self._excess(words):
+            raise RefusalError(f"The sentence {excess}. Shorten it, or skip it.")
 
     def _opened(self, id: int) -> Sentence:
         sentence = self.project.sentence(id)
-        if sentence.state.constituents:
+        if sentence.state.constituents or self._excess(sentence.state.words):
             return sentence
         self.project.set_first_proposal(id, self._with_words(sentence.state, sentence.state.words))
         return self.project.sentence(id)
@@ -102,8 +114,12 @@ class Workbench:
     def _describe(self, sentence: Sentence) -> dict[str, Any]:
         state = sentence.state
         validated = len(state.constituents) if sentence.status == "accepted" else state.validated
-        confidence = [1.0] * validated
-        if validated < len(state.constituents):
+        # A sentence over the limits has no proposal, but its words must show, to be shortened.
+        shown = state.constituents or [
+            Constituent("?", at, at + 1, True) for at in range(len(state.words))
+        ]
+        confidence = [1.0] * validated + [0.0] * (len(shown) - validated)
+        if validated < len(shown) and not self._excess(state.words):
             with self.assistant.session(state.words) as session:
                 session.restore(state.constituents, state.given)
                 confidence = session.confidence
@@ -114,7 +130,7 @@ class Workbench:
             "words": state.words,
             "constituents": [
                 each._asdict() | {"confidence": value}
-                for each, value in zip(state.constituents, confidence, strict=True)
+                for each, value in zip(shown, confidence, strict=True)
             ],
             "validated": validated,
             "corrections": state.corrections,

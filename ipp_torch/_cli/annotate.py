@@ -2,9 +2,8 @@
 
 import logging
 import os
-import re
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
@@ -19,11 +18,9 @@ from ipp_torch._cli.treebanks import located_trees
 from ipp_torch._parsing.parser import Parser, engine_of
 from ipp_torch._support.files import display_name, read_lines
 from ipp_torch._treebank.constituents import preorder
-from ipp_torch._treebank.sentences import split_words, tokenize
+from ipp_torch._treebank.sentences import looks_like_trees, split_words, tokenize
 
 logger = logging.getLogger("ipp_torch")
-
-_END_OF_A_TREE = re.compile(r"\([^\s()]+\s+[^()]+\)\s*\)")
 
 
 def main(arguments: Namespace) -> None:
@@ -32,20 +29,15 @@ def main(arguments: Namespace) -> None:
     for root, state, place in _read(arguments, engine.structure.root) if arguments.file else ():
         report_excess(engine, state.words, place)  # It stays, for a higher limit.
         sentences.append((root, state))
-    first_load = [parser]
-    annotate(
-        arguments, lambda: first_load.pop() if first_load else load_parser(arguments), sentences
-    )
+    annotate(arguments, parser, sentences)
 
 
-def annotate(
-    arguments: Namespace, load: Callable[[], Parser], sentences: list[tuple[str, State]]
-) -> None:
+def annotate(arguments: Namespace, parser: Parser, sentences: list[tuple[str, State]]) -> None:
     with (
         listen(arguments.host, arguments.port) as listener,
         closing(Project(arguments.db, create=True)) as project,
     ):
-        added = project.add(sentences, only_once=True)
+        added = project.add_missing(sentences)
         logger.info(
             "%s: %d sentences, %d of them new. Open the address below; Ctrl-C stops.",
             arguments.db,
@@ -53,7 +45,7 @@ def annotate(
             len(added),
         )
         with (
-            closing(Assistant(load, project, not arguments.no_learning)) as assistant,
+            closing(Assistant(parser, project, not arguments.no_learning)) as assistant,
             suppress(KeyboardInterrupt),
         ):
             token = arguments.token or os.environ.get("IPP_TORCH_TOKEN") or None
@@ -72,10 +64,10 @@ def _read(arguments: Namespace, root: str) -> Iterator[tuple[str, State, str]]:
 
 
 def _has_trees(arguments: Namespace) -> bool:
-    if arguments.tokenize or arguments.file == "-":
+    path = Path(arguments.file)
+    is_stream = arguments.file == "-" or (path.exists() and not (path.is_file() or path.is_dir()))
+    if arguments.tokenize or is_stream:  # A stream cannot be read twice.
         return False
-    if not Path(arguments.file).is_file():
+    if not path.is_file():
         return True  # a folder, a glob or an NLTK corpus
-    lines = list(islice(read_lines(arguments.file, arguments.encoding), 200))
-    opens_a_tree = any(re.match(r"\s*\((\s*\(|[^\s()]+\s*\(|[^\s()]*$)", line) for line in lines)
-    return opens_a_tree and bool(_END_OF_A_TREE.search(" ".join(lines)[:20_000]))
+    return looks_like_trees(list(islice(read_lines(arguments.file, arguments.encoding), 200)))

@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, ArgumentTypeError, _ArgumentGroup
 from collections.abc import Callable
+from contextlib import suppress
 
 from ipp_torch import __version__
 from ipp_torch._support.choices import BACKENDS, DECODERS, MAX_LENGTH, MAX_MEMORY, PRESETS
@@ -114,7 +115,7 @@ def _running(parser: ArgumentParser) -> None:
     group.add_argument(
         "--max-length", metavar="WORDS", type=_at_least(1), default=MAX_LENGTH, help=limit
     )
-    group.add_argument("--max-memory", metavar="GB", type=float, default=MAX_MEMORY, help=limit)
+    group.add_argument("--max-memory", metavar="GB", type=_positive, default=MAX_MEMORY, help=limit)
 
 
 def _serving(parser: ArgumentParser) -> None:
@@ -140,6 +141,13 @@ def _reading(parser: ArgumentParser) -> None:
     )
     group.add_argument("--skip-bad", action="store_true", help="report and skip malformed trees")
     group.add_argument("--keep-function-tags", action="store_true", help="leave NP-SBJ as it is")
+
+
+def _positive(text: str) -> float:
+    with suppress(ValueError):
+        if float(text) > 0:
+            return float(text)
+    raise ArgumentTypeError(f"expected a number above 0, not {text!r}")
 
 
 def _at_least(minimum: int) -> Callable[[str], int]:

@@ -47,14 +47,13 @@ def _annotate(arguments: Namespace) -> None:
     from ipp_torch._annotator.records import State
     from ipp_torch._cli.annotate import annotate
 
-    def load() -> Parser:
-        grammar = Grammar.from_trees(DEMO.data.train.read())
-        return configure(Parser(grammar, decoder="posterior"), arguments)
-
+    parser = configure(
+        Parser(Grammar.from_trees(DEMO.data.train.read()), decoder="posterior"), arguments
+    )
     with TemporaryDirectory() as folder:
         arguments.db = Path(folder, "demo.db")
         logging.getLogger("ipp_torch").info("This project is deleted when the demo stops.")
-        annotate(arguments, load, [("TOP", State(t.leaves(), [])) for t in DEMO.data.test.read()])
+        annotate(arguments, parser, [("TOP", State(t.leaves(), [])) for t in DEMO.data.test.read()])
 
 
 def _how_instructive(parser: Parser, gold: Tree) -> tuple[bool, int]:

@@ -13,6 +13,7 @@ from ipp_torch._cli.arguments import build_parser
 from ipp_torch._support.errors import BAD_INPUT, InputError
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
+_SHARED_OUT = ("parse", "simulate", "confidence", "run", "train")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,11 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _processes(arguments: Namespace) -> AbstractContextManager[None]:
-    if (
-        "device" not in arguments
-        or "port" in arguments
-        or not {"RANK", "WORLD_SIZE", "MASTER_ADDR"} <= os.environ.keys()
-    ):
+    is_under_torchrun = {"RANK", "WORLD_SIZE", "MASTER_ADDR"} <= os.environ.keys()
+    if not is_under_torchrun or arguments.command not in _SHARED_OUT:
         return nullcontext()
     from ipp_torch._cli.models import under_torchrun
 

@@ -1,6 +1,7 @@
 """`ipp-torch parse`"""
 
 import json
+import logging
 import math
 import sys
 from argparse import Namespace
@@ -17,8 +18,10 @@ from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT, InputError
 from ipp_torch._support.files import display_name, read_lines
 from ipp_torch._support.progress import progress_bar
-from ipp_torch._treebank.sentences import split_words, tokenize
+from ipp_torch._treebank.sentences import looks_like_trees, split_words, tokenize
 from ipp_torch._treebank.writing import format_constituents
+
+logger = logging.getLogger("ipp_torch")
 
 # Enough for batches of even length, and little enough to hold for a corpus of any size.
 _WINDOW_WORDS = 100_000
@@ -36,7 +39,12 @@ def main(arguments: Namespace) -> int:
             return status
         try:
             lines = read_lines(arguments.file, arguments.encoding, before_waiting=stream.flush)
-            for number, words in enumerate(map(split, lines), start=1):
+            for number, line in enumerate(lines, start=1):
+                if number == 1 and looks_like_trees([line]):
+                    logger.warning(
+                        "%s:1: this looks like a tree; `convert --words` gives its words", name
+                    )
+                words = split(line)
                 if report_excess(engine, words, f"{name}:{number}"):
                     words, status = [], BAD_INPUT
                 stream.add(words)

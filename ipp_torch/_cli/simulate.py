@@ -9,6 +9,7 @@ from typing import TextIO
 from nltk import Tree
 
 from ipp_torch._cli.models import load_parser, read_gold
+from ipp_torch._cli.treebanks import check_output
 from ipp_torch._evaluation.simulation import simulate
 from ipp_torch._experiment.tables import print_figures
 from ipp_torch._support import distributed
@@ -21,6 +22,7 @@ def main(arguments: Namespace) -> int:
     parser = load_parser(arguments)
     trees = read_gold(arguments, parser, arguments.treebanks)
     if arguments.trace:
+        check_output(arguments.trace, arguments.model, *arguments.treebanks)
         with atomic_writer(arguments.trace if distributed.rank() == 0 else os.devnull) as file:
             report = simulate(
                 parser, trees, trace=partial(_write_trace, file), online=arguments.online

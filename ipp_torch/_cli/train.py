@@ -7,10 +7,9 @@ from pathlib import Path
 import torch
 
 from ipp_torch._cli.models import find_device
-from ipp_torch._cli.treebanks import read_trees
+from ipp_torch._cli.treebanks import check_output, read_trees
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import check_writable
 from ipp_torch._training.train import train
 
 logger = logging.getLogger("ipp_torch")
@@ -21,7 +20,7 @@ def main(arguments: Namespace) -> None:
         raise InputError("--epochs and --seed are for training a network: add --neural")
     if arguments.threads:
         torch.set_num_threads(arguments.threads)
-    check_writable(arguments.output)
+    check_output(arguments.output, *arguments.treebanks, *arguments.dev or [])
     device, checkpoint = find_device(arguments.device), Path(f"{arguments.output}.checkpoint")
     trees = read_trees(arguments, *arguments.treebanks)
     parser = train(

@@ -2,10 +2,14 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from pathlib import Path
 
 from nltk import Tree
 
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.files import check_writable
 from ipp_torch._treebank.reading import read_located
+from ipp_torch._treebank.sources import find_files
 
 
 def located_trees(arguments: Namespace, *sources: str) -> Iterator[tuple[Tree, str]]:
@@ -20,3 +24,12 @@ def located_trees(arguments: Namespace, *sources: str) -> Iterator[tuple[Tree, s
 
 def read_trees(arguments: Namespace, *sources: str) -> list[Tree]:
     return [tree for tree, _ in located_trees(arguments, *sources)]
+
+
+def check_output(output: str, *sources: str) -> None:
+    """Refuse, before any work, to write where we cannot, or over one of the inputs."""
+    check_writable(output)
+    if Path(output).is_file():
+        inputs = (Path(path) for source in sources for path in find_files(source))
+        if any(path.exists() and path.samefile(output) for path in inputs):
+            raise InputError(f"{output}: this is also an input, and writing it would destroy it")

@@ -5,8 +5,7 @@ tree shows every place where the user will step in, and the proposals in between
 out when someone wants to see them.
 """
 
-import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from nltk import Tree
 from ipp_torch._chart.base import Chart
 from ipp_torch._evaluation.metrics import Report, compare, total
 from ipp_torch._parsing.batch import Batch
-from ipp_torch._parsing.parser import Parser, engine_of
+from ipp_torch._parsing.parser import Parser, engine_of, fork
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._treebank.constituents import Constituent, build_tree, phrases, preorder, rooted
 
@@ -73,7 +72,7 @@ class Outcome(NamedTuple):
 
 def simulate(
     parser: Parser,
-    trees: Sequence[Tree],
+    trees: Iterable[Tree],
     *,
     online: bool = False,
     trace: Callable[[Tree, list[Tree]], object] | None = None,
@@ -83,6 +82,7 @@ def simulate(
     With `online`, a copy of the parser learns from each tree once it is finished. `trace` is called
     in order with each gold tree and its proposals, from the first to the last.
     """
+    trees = list(trees)
     outcomes = (_one_by_one if online else _all_at_once)(parser, trees, trace is not None)
     if trace:
         for tree, outcome in zip(map(rooted, trees), outcomes, strict=True):
@@ -115,7 +115,7 @@ def _by_hand(tree: Tree) -> Outcome:
 
 
 def _one_by_one(parser: Parser, trees: Sequence[Tree], tracing: bool) -> list[Outcome]:
-    parser, outcomes = copy.deepcopy(parser), []
+    parser, outcomes = fork(parser), []
     with progress_bar("simulating", len(trees)) as bar:
         for tree in trees:
             outcomes += _all_at_once(parser, [tree], tracing)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from nltk import Tree
 
 from ipp_torch._grammar.symbols import Kind, Label, Symbol
-from ipp_torch._treebank.constituents import rooted
+from ipp_torch._treebank.constituents import is_tag_node, rooted
 
 Production = tuple[Symbol, tuple[Label, ...]]  # a phrase or the root, and all its children
 # A tag, its parent, LAST or NOT_LAST among the children, then the parent's ancestors.
@@ -41,7 +41,7 @@ class Counts:
         chain = chain + 1 if len(node) == 1 else 0
         self.longest_unary_chain = max(self.longest_unary_chain, chain)
         ancestors = (symbol.name, *symbol.ancestors)[: self.vertical]
-        children = tuple(Label(child.label(), isinstance(child[0], str)) for child in node)
+        children = tuple(Label(is_tag=is_tag_node(child), name=child.label()) for child in node)
         self.productions[symbol, children] += 1
         for number, (child, (name, is_tag)) in enumerate(zip(node, children, strict=True), start=1):
             if is_tag:

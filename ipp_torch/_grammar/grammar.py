@@ -1,5 +1,6 @@
 """A grammar whose rule weights are parameters."""
 
+import logging
 from collections.abc import Iterable
 
 import torch
@@ -75,20 +76,30 @@ class Grammar(nn.Module):
         learner = Learner(
             preset, horizontal, Counts.of(trees, vertical, root=rooted(trees[0]).label())
         )
+        if any(context[0] == "-NONE-" for _, context in learner.counts.tagged_words):
+            logging.getLogger("ipp_torch").warning(
+                "These trees have empty elements: read_treebank would normalise them"
+            )
         rules, lexicon = learner.estimator.estimate()
         return cls(rules, lexicon, learner)
 
     def learn(self, trees: Iterable[Tree]) -> None:
         """Count more trees, and become the grammar that `from_trees` makes of them all.
 
-        The parameters are replaced, and `labels` may grow. Sessions that are open are not affected.
+        The parameters are replaced, so any training of them is lost, and `labels` may grow.
+        Sessions that are open are not affected.
         """
         if self._learner is None:
             raise InputError("only a grammar that was counted from trees can learn from more")
         self._learner.add(trees)
         before = self.binary_weights
         self._adopt(*self._learner.estimator.estimate())
-        self.to(before.device, before.dtype)
+        self.to(before.device, before.dtype).requires_grad_(before.requires_grad)
+
+    def _fork(self) -> "Grammar":
+        """A grammar that can learn without changing this one. What learning replaces is shared."""
+        learner = self._learner and self._learner.fork()
+        return Grammar(self._current_rules(), self.lexicon, learner).to(self.binary_weights)
 
     @classmethod
     def from_nltk(cls, pcfg: PCFG, *, max_unary: int = 8) -> "Grammar":

@@ -30,5 +30,10 @@ class Learner:
         self.estimator.add(more)
         self.counts.update(more)
 
+    def fork(self) -> "Learner":
+        counts = Counts(self.counts.vertical, self.counts.root)
+        counts.update(self.counts)
+        return Learner(self.preset, self.horizontal, counts)
+
     def __str__(self) -> str:
         return f"{self.preset}, h={self.horizontal}, v={self.counts.vertical}"

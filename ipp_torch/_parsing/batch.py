@@ -74,7 +74,10 @@ class Batch:
     def _pack(self, span_scores: SpanScores) -> Float[Tensor, "labels cells"]:
         packed = span_scores[tuple(self.tensor(self.layout.coordinates))].to(self.lexical.dtype)
         # Callers may leave anything at all where there is no span.
-        return packed.T.where(self.tensor(self.is_span()), 0.0)
+        packed = packed.T.where(self.tensor(self.is_span()), 0.0)
+        if not (packed < torch.inf).all():
+            raise InputError("span scores must not be NaN or +inf; -inf forbids a constituent")
+        return packed
 
     def is_span(self) -> Bool[np.ndarray, "cells"]:
         sentence, start, end = self.layout.coordinates

@@ -82,6 +82,8 @@ class Engine:
     def weigh(self, part: Part, span_scores: SpanScores | None = None) -> Part:
         """Ask the model for a part's weights, and add a caller's span scores to them."""
         weights = self.model(part)
+        # They are used later, when an optimiser may have changed the parameters.
+        weights = weights._replace(binary=weights.binary.clone(), unary=weights.unary.clone())
         if span_scores is not None:
             fenceposts = max(map(len, part.sentences)) + 1
             added, own = span_scores[part.places, :fenceposts, :fenceposts], weights.span_scores
@@ -136,7 +138,7 @@ class Engine:
 
 def check_sentences(sentences: Sequence[Words]) -> None:
     for place, words in enumerate(sentences):
-        if isinstance(words, str) or not words:
+        if isinstance(words, str) or not words or not all(isinstance(word, str) for word in words):
             raise InputError(f"sentence {place} must be a list of one or more words")
 
 

@@ -35,12 +35,12 @@ class NeuralPCFG(nn.Module):
             raise InputError("nonterminals, tags and dimensions must each be at least 1")
         self.words = list(dict.fromkeys(words))
         self._numbers = {word: at for at, word in enumerate(self.words, start=_UNKNOWN + 1)}
-        self.root = nn.Parameter(torch.empty(1, dimensions))
-        self.nonterminals = nn.Parameter(torch.empty(nonterminals, dimensions))
-        self.tags = nn.Parameter(torch.empty(tags, dimensions))
-        self.to_top_phrase = _network(dimensions, nonterminals)
-        self.to_children = nn.Linear(dimensions, (nonterminals + tags) ** 2)
-        self.to_word = _network(dimensions, len(self.words) + 1)
+        self._root = nn.Parameter(torch.empty(1, dimensions))
+        self._nonterminals = nn.Parameter(torch.empty(nonterminals, dimensions))
+        self._tags = nn.Parameter(torch.empty(tags, dimensions))
+        self._to_top_phrase = _network(dimensions, nonterminals)
+        self._to_children = nn.Linear(dimensions, (nonterminals + tags) ** 2)
+        self._to_word = _network(dimensions, len(self.words) + 1)
         for parameter in self.parameters():
             if parameter.dim() > 1:
                 nn.init.xavier_uniform_(parameter)
@@ -69,12 +69,12 @@ class NeuralPCFG(nn.Module):
             raise InputError("a forest needs at least one sentence")
         numbers = [[self._numbers.get(word, _UNKNOWN) for word in words] for words in sentences]
         padded = pad_sequence(list(map(torch.tensor, numbers)), batch_first=True)
-        symbols = len(self.nonterminals) + len(self.tags)
-        rules = self.to_children(self.nonterminals).log_softmax(-1)
+        symbols = len(self._nonterminals) + len(self._tags)
+        rules = self._to_children(self._nonterminals).log_softmax(-1)
         return DensePotentials(
-            terms=self.to_word(self.tags).log_softmax(-1).T[padded.to(rules.device)],
+            terms=self._to_word(self._tags).log_softmax(-1).T[padded.to(rules.device)],
             rules=rules.view(1, -1, symbols, symbols),
-            roots=self.to_top_phrase(self.root).log_softmax(-1),
+            roots=self._to_top_phrase(self._root).log_softmax(-1),
         )
 
 

@@ -1,6 +1,8 @@
 """The parser: a grammar, a decoder and a back end."""
 
+import copy
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import torch
 from nltk import Tree
@@ -44,9 +46,16 @@ class Parser(nn.Module):
         max_memory: float = MAX_MEMORY,
     ) -> None:
         super().__init__()
+        _check_decoder(decoder)
         self.grammar, self.decoder, self.backend, self.threads = grammar, decoder, backend, threads
         self.span_scorer, self.max_length, self.max_memory = span_scorer, max_length, max_memory
-        self._first_labels = grammar.labels
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == "span_scorer":
+            self._scored_labels = (
+                value.labels if isinstance(value, NeuralScorer) else self.grammar.labels
+            )
 
     @classmethod
     def load(cls, path: StrPath) -> "Parser":
@@ -84,7 +93,7 @@ class Parser(nn.Module):
         """
         return Forest(engine_of(self), sentences, constraints, span_scores)
 
-    def parse(self, sentences: Sequence[Words]) -> list[Tree]:
+    def parse(self, sentences: Iterable[Words]) -> list[Tree]:
         """One tree for each list of words, in the same order."""
         engine = engine_of(self)
 
@@ -97,21 +106,31 @@ class Parser(nn.Module):
                 for words, proposal in proposals
             ]
 
-        return engine.run(parse_batch, sentences, "parsing")
+        return engine.run(parse_batch, list(sentences), "parsing")
 
     def interact(self, words: Words, validated: Sequence[Constituent] = ()) -> Session:
         """Start correcting a sentence, or carry on from a prefix that is already validated."""
         return Session(engine_of(self), words, validated)
 
 
+def fork(parser: Parser) -> Parser:
+    """A parser whose grammar can learn without changing this one's."""
+    forked = copy.copy(parser)
+    forked._modules = parser._modules | {"grammar": parser.grammar._fork()}
+    return forked
+
+
+def _check_decoder(decoder: str) -> None:
+    if decoder not in DECODERS:
+        raise InputError(f"there is no decoder {decoder!r}: choose {' or '.join(DECODERS)}")
+
+
 def engine_of(parser: Parser) -> Engine:
-    if parser.decoder not in DECODERS:
-        raise InputError(f"there is no decoder {parser.decoder!r}: choose {' or '.join(DECODERS)}")
+    _check_decoder(parser.decoder)
     grammar, scorer = parser.grammar, parser.span_scorer
     binary, unary, lexicon = grammar.binary_weights, grammar.unary_weights, grammar.lexicon
     # Labels that the grammar has learnt since the scorer was made get a score of zero.
-    labels = scorer.labels if isinstance(scorer, NeuralScorer) else parser._first_labels
-    scored = {label: at for at, label in enumerate(labels)}
+    scored = {label: at for at, label in enumerate(parser._scored_labels)}
     columns = [scored.get(label, len(scored)) for label in grammar.labels]
 
     def model(part: Part) -> Weights:

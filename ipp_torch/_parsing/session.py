@@ -10,6 +10,7 @@ from nltk import Tree
 from ipp_torch._parsing.batch import Words
 from ipp_torch._parsing.engine import Engine
 from ipp_torch._parsing.posteriors import Posteriors
+from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.constituents import Constituent, build_tree, check_prefix
 
 
@@ -61,7 +62,7 @@ class Session:
         if at is None:
             at = self._position_for(constituent)
         if not 0 <= at < len(self._constituents):
-            raise ValueError(f"the proposal has no constituent at position {at}")
+            raise InputError(f"the proposal has no constituent at position {at}")
         before = self.validated
         self._predict([*self._constituents[:at], constituent])
         self._history.append(before)
@@ -81,7 +82,7 @@ class Session:
     def undo(self) -> Tree:
         """Take back the last correction."""
         if not self._history:
-            raise ValueError("there is no correction to undo")
+            raise InputError("there is no correction to undo")
         self._predict(self._history.pop())
         return self.tree
 
@@ -106,7 +107,7 @@ class Session:
         proposal = self._constituents
         places = [at for at, old in enumerate(proposal) if old.start == new.start]
         if not places:
-            raise ValueError(f"{new} is not a span of a sentence of {len(self.words)} words")
+            raise InputError(f"{new} is not a span of a sentence of {len(self.words)} words")
         places = [at for at in places if at >= self._validated] or places
         for at in places:
             if proposal[at] == new:

@@ -127,5 +127,5 @@ def under(prefix: str, state: dict[str, Tensor]) -> dict[str, Tensor]:
 
 def _has_fast_bfloat16(device: torch.device) -> bool:
     """Where the hardware lacks it, bfloat16 is emulated, and far slower than float32."""
-    capabilities = getattr(torch.cpu, "get_capabilities", dict)()  # Older releases do not tell.
+    capabilities: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()  # new in torch
     return device.type == "cpu" and bool(capabilities.get("avx512_bf16"))

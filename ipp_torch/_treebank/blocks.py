@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 ROOT_LABELS = ("TOP", "ROOT")
 WRAPPER_LABELS = ("", *ROOT_LABELS)
-# Far above real treebanks, and low enough for the recursive methods of `nltk.Tree`.
-MAX_DEPTH = 200
+# Room for the parse of a sentence at the length limit, within Python's limit on recursion.
+MAX_DEPTH = 700
 
 _OPENING_LABEL = re.compile(r"\(\s*([^\s()]*)")
 # `*x*` frames the Penn Treebank's copyright notice; the Chinese Treebank has lines of SGML.

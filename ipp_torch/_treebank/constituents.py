@@ -2,22 +2,31 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from nltk import Tree
 
+from ipp_torch._support.errors import InputError
 
-class Constituent(NamedTuple):
+
+class _Fields(NamedTuple):
+    label: str
+    start: int
+    end: int
+    is_tag: bool | None
+
+
+class Constituent(_Fields):
     """A label over the words from `start` up to, but not including, `end`.
 
     A tag sits directly above a word, and anything else is a phrase. Over one word, leave `is_tag`
     unset to mean whichever the grammar knows the label as.
     """
 
-    label: str
-    start: int
-    end: int
-    is_tag: bool | None = None
+    __slots__ = ()
+
+    def __new__(cls, label: str, start: int, end: int, is_tag: bool | None = None) -> Self:
+        return super().__new__(cls, label, start, end, is_tag if end == start + 1 else bool(is_tag))
 
     def __str__(self) -> str:
         return f"{self.label}[{self.start}:{self.end}]"
@@ -29,9 +38,18 @@ as_constituent: Callable[[tuple[str, int, int, bool]], Constituent] = partial(
 )
 
 
+def is_tag_node(node: Tree | str) -> bool:
+    """Tell a tag from a phrase, and refuse what is neither."""
+    if not isinstance(node, Tree):
+        raise InputError(f"{node!r} is not a tree; a word must be alone under its tag")
+    if not node:
+        raise InputError(f"the node {node.label()!r} has no children")
+    return len(node) == 1 and isinstance(node[0], str)
+
+
 def rooted(tree: Tree) -> Tree:
     """Put a root above a tree that has none, as those of NLTK's own corpus readers do not."""
-    if tree.label() in ("TOP", "ROOT") and not isinstance(tree[0], str):
+    if not is_tag_node(tree) and tree.label() in ("TOP", "ROOT"):
         return tree
     return Tree("TOP", [tree] if tree.label() else list(tree))
 
@@ -42,7 +60,7 @@ def preorder(tree: Tree) -> list[Constituent]:
 
     def visit(parent: Tree, start: int) -> int:
         for node in parent:
-            if isinstance(node[0], str):
+            if is_tag_node(node):
                 end = start + 1
                 found.append(as_constituent((node.label(), start, end, True)))
             else:
@@ -85,7 +103,7 @@ def phrases(constituents: Iterable[Constituent]) -> list[Constituent]:
 
 
 def check_prefix(prefix: Sequence[Constituent], length: int) -> None:
-    """Raise `ValueError` unless some tree over `length` words starts with `prefix`."""
+    """Raise `InputError` unless some tree over `length` words starts with `prefix`."""
     position = 0
     enclosing: list[Constituent] = []
     for constituent in prefix:
@@ -93,13 +111,13 @@ def check_prefix(prefix: Sequence[Constituent], length: int) -> None:
         while enclosing and enclosing[-1].end <= position:
             enclosing.pop()
         if not 0 <= start < end <= length:
-            raise ValueError(f"{constituent} is not a span of a sentence of {length} words")
+            raise InputError(f"{constituent} is not a span of a sentence of {length} words")
         if start != position:
-            raise ValueError(f"{constituent} cannot come next: word {position} is the first open")
+            raise InputError(f"{constituent} cannot come next: word {position} is the first open")
         if enclosing and end > enclosing[-1].end:
-            raise ValueError(f"{constituent} reaches past the end of its parent, {enclosing[-1]}")
+            raise InputError(f"{constituent} reaches past the end of its parent, {enclosing[-1]}")
         if is_tag and end > start + 1:
-            raise ValueError(f"{constituent} is a tag, and a tag covers one word")
+            raise InputError(f"{constituent} is a tag, and a tag covers one word")
         if is_tag:
             position = end
         else:

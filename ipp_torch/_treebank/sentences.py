@@ -1,6 +1,7 @@
 """Sentences, one a line: already split into words, or as raw text."""
 
 import re
+from collections.abc import Sequence
 
 from ipp_torch._treebank.tokenizer import penn_tokens
 from ipp_torch._treebank.writing import escape_token
@@ -17,3 +18,9 @@ def split_words(line: str) -> list[str]:
 def tokenize(line: str) -> list[str]:
     """Split one sentence of raw text as the Penn Treebank does."""
     return [escape_token(token) for token in penn_tokens(line)]
+
+
+def looks_like_trees(lines: Sequence[str]) -> bool:
+    """A sentence can start with a bracket too, but hardly opens and closes as a tree does."""
+    opens = any(re.match(r"\s*\((\s*\(|[^\s()]+\s*\(|[^\s()]*$)", line) for line in lines)
+    return opens and bool(re.search(r"\([^\s()]++\s++[^()]++\)\s*\)", " ".join(lines)[:20_000]))

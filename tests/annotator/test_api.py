@@ -25,8 +25,8 @@ def start(model, tmp_path):
         def start(trees=(TREE,), *, model=model, learns=True, review=False, token=None):
             project = stack.enter_context(closing(Project(tmp_path / "db", create=True)))
             states = [State(t.leaves(), preorder(t) * review, is_imported=review) for t in trees]
-            project.add([("TOP", state) for state in states], only_once=True)
-            assistant = Assistant(lambda: Parser.load(model), project, learns)
+            project.add_missing([("TOP", state) for state in states])
+            assistant = Assistant(Parser.load(model), project, learns)
             app = create_app(Workbench(project, stack.enter_context(closing(assistant))), token)
             return stack.enter_context(TestClient(app, base_url="http://127.0.0.1:8765"))
 
@@ -145,6 +145,8 @@ def test_a_tree_under_review_keeps_what_still_fits(start):
         ("delete", {"at": 2}, 422, "every word needs one"),
         ("delete", {"at": -1}, 422, "no constituent at position -1"),
         ("label", {"at": 1, "label": "A (B", "confirm": True}, 422, "cannot be a label"),
+        ("label", {"at": 1, "label": "NP=2", "confirm": True}, 422, "would not read it back"),
+        ("label", {"at": 1, "label": "NP-SBJ"}, 422, "--keep-function-tags"),
         ("words", {"text": " "}, 422, "one or more words"),
         ("words", {"text": "a " * 501}, 422, "501 words, and the limit is 500"),
         ("undo", {}, 422, "nothing to undo"),
@@ -221,3 +223,22 @@ def test_other_files_are_not_taken_for_projects(model, tmp_path):
             connection.execute(sql)
         with pytest.raises(InputError, match=cause):
             Project(tmp_path / name, create=True)
+
+
+def test_a_sentence_over_the_limits_can_be_skipped_or_shortened(start):
+    client = start([Tree("TOP", [Tree("NN", ["dog"])] * 501)])
+    sentence = client.get("/api/sentences/1").json()
+    assert len(sentence["words"]) == len(sentence["constituents"]) == 501
+    for action in "accept", "delete":
+        assert "501 words" in post_edit(client, sentence, action, at=0).json()["error"]
+    reopened = edit(client, edit(client, sentence, "skip", note="long"), "reopen")
+    shortened = edit(client, reopened, "words", text=" ".join(TREE.leaves()))
+    assert (constituents(shortened), shortened["note"]) == (preorder(TREE), "")
+
+
+def test_a_file_that_has_grown_adds_only_its_new_sentences(start, demo_test):
+    client = start([TREE, demo_test[0]])
+    edit(client, client.get("/api/sentences/1").json(), "words", text="Changed")
+    listing = start([TREE, demo_test[1], TREE, demo_test[0]]).get("/api/sentences").json()
+    texts = [" ".join(tree.leaves()) for tree in (demo_test[0], demo_test[1], TREE)]
+    assert [each["text"] for each in listing["sentences"]] == ["Changed", *texts]

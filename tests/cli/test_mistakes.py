@@ -158,3 +158,26 @@ def test_a_model_of_one_icepahc_text_simulates_the_other(run, data_dir):
     report = json.loads(run("simulate", "model", second, "--json").out)
     assert report["sentences"] == len(run("convert", second).out.splitlines())
     assert 0 < report["tcac"] < report["tcer"]
+
+
+@pytest.mark.parametrize(
+    "command", ["train . -o a.mrg", "simulate {0}/model a.mrg --trace ./a.mrg"]
+)
+def test_an_output_never_replaces_an_input(run, files, command):
+    Path("a.mrg").write_text("(NP (NN tea))")
+    status, _, err = run(*(word.format(files) for word in command.split()))
+    assert (status, "also an input" in err, Path("a.mrg").read_text()) == (2, True, "(NP (NN tea))")
+
+
+def test_parse_warns_when_it_is_given_trees(run, files):
+    Path("a.mrg").write_text("(NP (NN tea))")
+    assert "a.mrg:1: this looks like a tree" in run("parse", files / "model", "a.mrg").err
+
+
+def test_the_deepest_parse_is_read_back(run):
+    Path("a.mrg").write_text("(S (A a) (S (A a) (S (A a))))")
+    Path("in.txt").write_text("a " * 500)
+    run("train", "a.mrg", "-o", "model", "--preset", "paper", "--vertical", "0")
+    Path("deep.mrg").write_text(run("parse", "model", "in.txt").out)
+    assert json.loads(run("evaluate", "deep.mrg", "deep.mrg", "--json").out)["f1"] == 1
+    assert json.loads(run("simulate", "model", "deep.mrg", "--json").out)["corrections"] == 0

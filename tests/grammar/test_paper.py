@@ -74,3 +74,17 @@ def test_no_trees_is_an_error():
 def test_wsj_grammars_have_the_size_of_an_independent_implementation(wsj_train, vertical, sizes):
     rules = Grammar.from_trees(wsj_train, preset="paper", vertical=vertical)._rules
     assert (len(rules.symbols), len(rules.binary), len(rules.unary)) == sizes
+
+
+@pytest.mark.parametrize(
+    "text", ["(S (NP the dog))", "(S (NP (N a)) and)", "(S (NP) (V b))", "(TOP)"]
+)
+@pytest.mark.parametrize("use", [preorder, lambda tree: Grammar.from_trees([tree])])
+def test_a_tree_of_the_wrong_shape_is_refused(text, use):
+    with pytest.raises(InputError, match=r"alone under its tag|no children"):
+        use(Tree.fromstring(text))
+
+
+def test_trees_that_were_not_normalised_get_a_warning(caplog):
+    Grammar.from_trees([Tree.fromstring("(S (NP-SBJ (-NONE- *)) (VP (VB Go)))")])
+    assert "read_treebank" in caplog.text

@@ -9,10 +9,10 @@ import torch
 from nltk import Tree
 
 from ipp_torch import Grammar, Parser, simulate
-from ipp_torch._neural import trainer
 from ipp_torch._neural.network import Sizes
 from ipp_torch._parsing import model_file
 from ipp_torch._support.errors import InputError
+from ipp_torch._training import scorer_training as trainer
 from ipp_torch._training.descent import Descent, Settings
 from ipp_torch._training.scorer_training import train_scorer
 from ipp_torch._training.train import train

@@ -104,7 +104,7 @@ def test_a_sentence_without_a_parse_gets_its_longest_fragments(make_parser, demo
     assert [child.leaves() for child in tree] == [["."], ["."], ["the", "dog"]]
 
 
-@pytest.mark.parametrize("sentence", [[], "not split into words"])
+@pytest.mark.parametrize("sentence", [[], "not split into words", [("a", "DT")]])
 def test_a_sentence_is_a_list_of_words(demo_grammar, sentence):
     with pytest.raises(InputError, match="sentence 1 must be a list"):
         Parser(demo_grammar).parse([["fine"], sentence])

@@ -9,7 +9,7 @@ import torch
 import torch_struct
 from oracle import best_weight, log_total, random_case, random_prefix, starting_with, weight_of
 
-from ipp_torch import ConstraintError, Forbid, Parser, Prefix, Require, Tags, preorder
+from ipp_torch import ConstraintError, Forbid, InputError, Parser, Prefix, Require, Tags, preorder
 from ipp_torch._treebank.constituents import build_tree
 
 
@@ -304,3 +304,21 @@ def test_a_required_phrase_appears_even_without_a_derivation(make_parser, demo_g
 def test_constraints_that_cannot_hold_are_named(demo_grammar, constraints, message):
     with pytest.raises(ConstraintError, match=f"sentence 0: .*{message}"):
         Parser(demo_grammar)([["the", "dog", "slept"]], [constraints])
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf])
+def test_a_score_that_is_no_weight_is_refused_unless_it_is_on_no_span(demo_grammar, value):
+    parser, scores = Parser(demo_grammar), torch.zeros(1, 4, 4, len(demo_grammar.labels))
+    scores[0, 0, 0] = scores[0, 2, 1] = value
+    assert parser([["It", "rained", "."]], span_scores=scores).log_partition.isfinite()
+    scores[0, 0, 2, 0] = value
+    with pytest.raises(InputError, match="NaN"):
+        parser([["It", "rained", "."]], span_scores=scores).argmax  # noqa: B018
+
+
+def test_a_forest_keeps_the_weights_that_it_was_made_with():
+    case = random_case(3)
+    forest = Parser(case.grammar)([case.words])
+    with torch.no_grad():
+        case.grammar.binary_weights += 1
+    assert forest.log_partition.item() == close(log_total(case.derivations))

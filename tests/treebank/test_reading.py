@@ -159,7 +159,7 @@ def test_a_file_without_trees_is_refused(convert):
 def test_nesting_is_limited(convert):
     deepest = "(TOP " + "(X " * (MAX_DEPTH - 1) + "(A a)" + ")" * MAX_DEPTH
     assert convert(deepest) == [deepest]
-    with pytest.raises(InputError, match=":1: the tree is nested more than 200 deep"):
+    with pytest.raises(InputError, match=":1: the tree is nested more than 700 deep"):
         convert(f"(X {deepest})")
 
 

@@ -24,6 +24,7 @@ from ipp_torch._support.threads import alongside_others
 _BATCH_BYTES = 8 * 2**20
 _MOST_SENTENCES = 16
 _SINGLE_SPREAD, _DOUBLE_SPREAD = 30, 500  # nats
+_TORCH_TYPES: dict[type, torch.dtype] = {np.float32: torch.float32, np.float64: torch.float64}
 _NO_NOISE = np.empty((0, 0))
 _NO_ENTRIES = Entries(False, np.empty((0, 2), np.int64), np.empty(0))
 
@@ -51,7 +52,7 @@ class NumbaChart(FusedChart):
         binary, unary, lexical, gates = (
             np.empty(0, dtype)
             if tensor is None
-            else tensor.detach().numpy().astype(dtype, copy=False)
+            else tensor.detach().to(_TORCH_TYPES[dtype]).numpy()
             for tensor in self.potentials
         )
         weights = binary.take(program.rule_id), np.append(unary, dtype(0)).take(program.edge_rule)
@@ -134,7 +135,9 @@ class NumbaChart(FusedChart):
         values = self._read(rows.numpy(), cells.numpy())
         live = np.flatnonzero((values > 0) & (size != 0))
         places = (rows * layout.cells + cells).numpy()
-        np.add.at(gradients.values, places[live], seeds.numpy()[live] / size / values[live])
+        np.add.at(
+            gradients.values, places[live], seeds.double().numpy()[live] / size / values[live]
+        )
         scratch = self._scratch(dtype)
         with alongside_others():
             outside(program, arrays, gradients, scratch)
@@ -208,4 +211,4 @@ def _by_rule(vectors: np.ndarray, rule: np.ndarray, rules: int) -> Float[np.ndar
 
 def _aligned(size: int, dtype: type[np.floating]) -> np.ndarray:
     """PyTorch starts its memory on a cache line, and NumPy does not."""
-    return torch.empty(size, dtype=torch.float32 if dtype is np.float32 else torch.float64).numpy()
+    return torch.empty(size, dtype=_TORCH_TYPES[dtype]).numpy()
