@@ -18,7 +18,7 @@ from ipp_torch._treebank.constituents import build_tree
 
 logger = logging.getLogger("ipp_torch")
 
-_MOST_CACHED_SPANS = 20_000  # about 25 sentences of 40 words
+_MOST_CACHED_SPANS = 14_000  # about 16 sentences of 40 words
 _SECONDS_TO_WAIT_FOR_LEARNING = 3
 _RANKED_AT_ONCE = 8  # few, because editing waits for them
 

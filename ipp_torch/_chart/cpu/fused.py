@@ -38,6 +38,7 @@ class NumbaChart(FusedChart):
         return min(_MOST_SENTENCES, _BATCH_BYTES // (2 * length**2 * program.rows))
 
     _arrays: Arrays | None = None
+    _gradients: np.ndarray | None = None  # kept, as a session runs one outside pass after another
 
     @property
     def arrays(self) -> Arrays:
@@ -120,13 +121,14 @@ class NumbaChart(FusedChart):
         dtype = arrays.values.dtype.type
         counts_wanted = wanted[0] or wanted[1]
         sizes = (
-            arrays.values.size,
             program.tags * layout.offsets[2],
             arrays.gates.size * wanted[3],
             arrays.rule_weights.size * LANES * counts_wanted,
             arrays.edge_weights.size * LANES * counts_wanted,
         )
-        gradients = Gradients(*(_aligned(size, dtype) for size in sizes))
+        if self._gradients is None:
+            self._gradients = _aligned(arrays.values.size, dtype)
+        gradients = Gradients(self._gradients, *(_aligned(size, dtype) for size in sizes))
         for array in gradients[1:]:
             array.fill(0)
         clear(program, arrays, gradients.values)

@@ -107,16 +107,19 @@ def _unary_chains(
             continue
         is_reached = True
         gradient = _settled(chart, scratch, row, cell)
+        # Most edges leave hidden symbols, which have no span scores to take a gradient by.
+        is_scored = gradients.gates.size > 0 and program.row_label[row] < len(program.label_is_tag)
         for edge in range(program.edges_from[row], edges_to(program, row, width)):
             source, channel = program.edge_source[edge], program.edge_channel[edge]
             passed = through_edge(True, chart, edge, channel, cell, gradient)
             add_to(scratch.rows, source * LANES, passed)
-            value = load(chart.values, source * chart.cells + cell)
-            posterior = if_greater(value, nothing, passed * value, nothing)
-            if gradients.gates.size:
-                add_to(gradients.gates, channel * chart.cells + cell, posterior)
-            if gradients.edges.size:
-                add_to(gradients.edges, edge * LANES, posterior)
+            if is_scored or gradients.edges.size:
+                value = load(chart.values, source * chart.cells + cell)
+                posterior = if_greater(value, nothing, passed * value, nothing)
+                if is_scored:
+                    add_to(gradients.gates, channel * chart.cells + cell, posterior)
+                if gradients.edges.size:
+                    add_to(gradients.edges, edge * LANES, posterior)
     return is_reached
 
 
