@@ -58,10 +58,9 @@ class Walks(NamedTuple):
 
     steps: Int[np.ndarray, "requests"]
     constituents: Int[np.ndarray, "requests steps 3"]  # label, start, end
-    losses: Float[np.ndarray, "requests steps"]  # -inf where the rules do not derive the step
     ranking: Int[np.ndarray, "requests steps ranked 2"]  # label, end; an end of 0 pads
     ranking_losses: Float[np.ndarray, "requests steps ranked"]
-    log_weight: Float[np.ndarray, "requests"]  # of the whole tree
+    log_weight: Float[np.ndarray, "requests"]  # of the whole tree; -inf if it took the back-off
 
 
 class OpenEntries(NamedTuple):

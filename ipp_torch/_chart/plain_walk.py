@@ -108,11 +108,11 @@ class Walker:
             if step % _STEPS_BETWEEN_CHECKS == 0 and not self.depth.any():
                 break
             active = self.depth > 0
-            records.append(
-                self.step(step, active, ranked, None if draws is None else draws[:, step])
-            )
+            draw = None if draws is None else draws[:, step]
+            constituent, loss, *ranking = self.step(step, active, ranked, draw)
+            records.append((constituent, *ranking))
             steps += active
-            log_weight = log_weight + records[-1][1].where(active, 0.0)
+            log_weight = log_weight + loss.where(active, 0.0)
         columns = [torch.stack(column, 1) for column in zip(*records, strict=True)]
         return Walks(*(result.cpu().numpy() for result in (steps, *columns, log_weight)))
 

@@ -177,7 +177,6 @@ class NumbaChart(FusedChart):
         walks = Walks(
             np.empty(len(requests), np.int64),
             np.empty((*shape, 3), np.int64),
-            np.empty(shape),
             np.empty((*shape, ranked, 2), np.int64),
             np.empty((*shape, ranked)),
             np.empty(len(requests)),

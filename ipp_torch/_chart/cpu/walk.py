@@ -81,9 +81,7 @@ def walk(
             if stuck:
                 ranking_losses[:] = -math.inf
 
-            loss = -math.inf if stuck or choice < 0 else candidates.scores[choice]
-            log_weight += loss
-            walks.losses[request, step] = loss
+            log_weight += -math.inf if stuck or choice < 0 else candidates.scores[choice]
             for field, value in enumerate((label, frame.start, end)):
                 walks.constituents[request, step, field] = value
             step += 1
