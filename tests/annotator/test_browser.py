@@ -172,7 +172,7 @@ def test_the_mouse_takes_wrong_proposals_to_their_gold_trees(serve, visit, mispa
 
 def test_the_keyboard_alone_takes_wrong_proposals_to_their_gold_trees(serve, visit, misparsed):
     tab = visit(serve(text_of(misparsed), "--no-learning").url)
-    tab.type("mAna\n")
+    tab.type("mfirst\n")
     for gold in misparsed:
         for at, old, new in tab.errors(gold):
             arrow = "Shift+ArrowRight" if new.end > old.end else "Shift+ArrowLeft"
@@ -184,7 +184,7 @@ def test_the_keyboard_alone_takes_wrong_proposals_to_their_gold_trees(serve, vis
     assert list(map(Tree.fromstring, lines)) == misparsed
     records = map(json.loads, tab.downloaded(lambda: tab.press("e", "ArrowDown", "Enter")))
     for record in records:
-        assert record["annotator"] == "Ana"
+        assert record["annotator"] == "first"
         assert record["corrections"] > 0
         assert record["seconds"] > 0
 

@@ -1,0 +1,60 @@
+"""The examples in the README and the docs work, and their links lead somewhere."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from ipp_torch._cli.arguments import build_parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
+)
+def test_python_examples_run(page, data_dir, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(blocks(page, "python")), page, "exec"), {})
+    assert "(TOP" in capsys.readouterr().out
+
+
+def test_the_tour_of_the_commands_runs(data_dir, tmp_path):
+    (tour,) = blocks(ROOT / "docs" / "commands.md", "sh")
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    out = subprocess.check_output(
+        ["sh", "-ec", tour], cwd=tmp_path, env=os.environ | path, text=True
+    )
+    assert re.search(r"^corrections +\d+", out, re.MULTILINE)
+
+
+def test_every_other_command_has_real_flags_and_files():
+    """These take minutes, need licensed data or keep serving, so they are only checked."""
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    commands = [found[1] for line in lines if (found := re.search(r"ipp[-_]torch ([^>#]*)", line))]
+    assert len(commands) > 10
+    for command in commands:
+        build_parser().parse_args(shlex.split(command))
+    for name in re.findall(r"\b(?:configs|experiments)/[\w.-]+", "\n".join(lines)):
+        assert (ROOT / name).exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]

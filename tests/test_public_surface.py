@@ -1,0 +1,90 @@
+"""What users may rely on. Lines may be added to `public_surface.txt`, but none is ever changed or
+removed, except that a signature may gain an optional argument at its end."""
+
+import argparse
+import inspect
+import re
+from pathlib import Path
+from unittest.mock import Mock
+
+import nltk
+import pytest
+import torch
+
+import ipp_torch as ipp
+from ipp_torch._annotator.routes import create_app
+from ipp_torch._cli.arguments import build_parser
+from ipp_torch._experiment.config import load_config
+from ipp_torch._experiment.toml_table import Table
+
+ROOT = Path(__file__).parents[1]
+PRIVATE_CONSTRUCTORS = {"Forest", "Grammar", "Session"}
+INHERITED = {*dir(torch.nn.Module()), *dir(tuple), *dir(ValueError)} - {"forward"}
+
+
+def signature(function):
+    whole = inspect.signature(function)
+    bare = [each.replace(annotation=each.empty) for each in whole.parameters.values()]
+    return str(inspect.Signature([each for each in bare if each.name != "self"]))
+
+
+def python_names():
+    parser = ipp.Parser(ipp.Grammar.from_trees([nltk.Tree.fromstring("(S (A a))")]))
+    examples = [parser, parser.grammar, parser([["a"]]), parser.interact(["a"]), ipp.Report()]
+    examples += [ipp.NeuralPCFG("a", 1, 1, 1), ipp.Tags([]), ipp.Prefix([])]
+    examples += [kind("A", 0, 1) for kind in (ipp.Require, ipp.Forbid, ipp.Constituent)]
+    instances = {type(each): each for each in examples}
+    for name in ipp.__all__:
+        value = getattr(ipp, name)
+        has_signature = inspect.isfunction(value) or value in instances
+        yield name + (
+            signature(value) if has_signature and name not in PRIVATE_CONSTRUCTORS else ""
+        )
+        for member in dir(instances[value]) if value in instances else ():
+            is_inherited = member in INHERITED or (member == "forward" and name == "Grammar")
+            if not member.startswith("_") and not is_inherited:
+                method = getattr(value, member, None)
+                yield f"{name}.{member}" + (
+                    signature(method) if inspect.isroutine(method) and callable(method) else ""
+                )
+
+
+def commands():
+    (choice,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    for name, command in choice.choices.items():
+        for action in command._actions[1:]:
+            values = f" {{{','.join(action.choices)}}}" if action.choices else ""
+            yield f"ipp-torch {name} {' '.join(action.option_strings) or action.metavar}{values}"
+
+
+def routes():
+    description = create_app(Mock(), token=None).openapi()
+    for path, methods in description["paths"].items():
+        for method, route in methods.items():
+            yield f"{method.upper()} {path}"
+            for each in route.get("parameters", ()):
+                yield f"{method.upper()} {path} {each['name']}"
+    for body in "Edit", "NewSentence":
+        for field, schema in description["components"]["schemas"][body]["properties"].items():
+            yield from (f"JSON {body} {field} {each}".strip() for each in schema.get("enum", [""]))
+
+
+def config_keys():
+    keys = set()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Table, "allow_only", lambda _, *allowed: keys.update(allowed))
+        load_config(ROOT / "configs" / "wsj-sample.toml")
+    return (f"config {key}" for key in sorted(keys))
+
+
+def surface():
+    return [*python_names(), *commands(), *routes(), *config_keys()]
+
+
+def test_the_surface_is_what_was_promised():
+    assert surface() == (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
+
+
+def test_every_module_is_private():
+    modules = [path.name for path in (ROOT / "ipp_torch").iterdir() if path.suffix in ("", ".py")]
+    assert [name for name in modules if not re.match("_|data$", name)] == []
