@@ -48,7 +48,7 @@ def annotate() -> None:
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             address = server.stdout.readline().strip()
-            assert b"/page/" in fetch(address).read()
+            assert b"page/main.js" in fetch(address).read()
             assert fetch(f"{address}page/style.css").read()
             assert json.load(fetch(f"{address}api/sentences/1"))["constituents"]
         finally:
