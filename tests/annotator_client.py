@@ -1,6 +1,10 @@
 """An annotator who knows the gold trees, and works through the JSON API."""
 
+from nltk import Tree
+
 from ipp_torch import Constituent, preorder
+
+TREE = Tree.fromstring("(TOP (S (NP (DT The) (NN dog)) (VP (VBD saw) (NP (DT a) (NN cat))) (. .)))")
 
 
 def constituents(sentence):
@@ -28,8 +32,25 @@ def next_correction(sentence, gold):
     return None
 
 
-def reach(client, id, gold):
+def reach(client, id, gold, **options):
     sentence = client.get(f"/api/sentences/{id}").json()
     while correction := next_correction(sentence, gold):
-        sentence = edit(client, sentence, "correct", confirm=True, **correction)
+        sentence = edit(client, sentence, "correct", confirm=True, **correction, **options)
     return edit(client, sentence, "accept")
+
+
+def node(sentence, label, count=0):
+    """The number of a node in the whole tree, by its label as written."""
+    return [at for at, each in enumerate(sentence["nodes"]) if each["label"] == label][count]
+
+
+def position(sentence, label, count=0):
+    return sentence["nodes"][node(sentence, label, count)]["at"]
+
+
+def one_line(sentence):
+    return " ".join(sentence["brackets"].split())
+
+
+def whole_export(client):
+    return client.get("/api/export?format=full&all=true").content.decode()

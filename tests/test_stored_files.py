@@ -10,9 +10,10 @@ from nltk import Tree
 
 from ipp_torch import Parser
 from ipp_torch._annotator.assistant import Assistant
-from ipp_torch._annotator.edits import Edit
-from ipp_torch._annotator.project import Project
+from ipp_torch._annotator.requests import Edit
 from ipp_torch._annotator.workbench import Workbench
+from ipp_torch._project.exporting import as_lines
+from ipp_torch._project.project import Project
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "v1"
 EXPECTED = json.loads((VERSION_1 / "expected.json").read_text(encoding="utf-8"))
@@ -37,7 +38,10 @@ def test_a_version_1_project_has_its_trees_notes_and_history(tmp_path):
         closing(Assistant(parser, project, learns=True)) as assistant,
     ):
         workbench = Workbench(project, assistant)
-        assert list(project.export(as_json=True)) == EXPECTED["export"]
+        assert (
+            list(as_lines(project.sentences(only_accepted=True), as_json=True))
+            == EXPECTED["export"]
+        )
         edited, skipped, unopened = (workbench.show(id) for id in (2, 3, 4))
         assert (edited["constituents"][1]["label"], edited["validated"]) == ("NEW", 2)
         assert (edited["seconds"], edited["annotator"], edited["can_undo"]) == (6, "first", True)

@@ -1,4 +1,4 @@
-"""The parser's part in a project: sessions for open sentences, and learning in the background."""
+"""The parser's part in a project: charts for open sentences, and learning in the background."""
 
 import logging
 import threading
@@ -7,14 +7,13 @@ from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
 
-from nltk import Tree
-
-from ipp_torch._annotator.project import Project
-from ipp_torch._annotator.records import Sentence
-from ipp_torch._annotator.session import EditorSession
+from ipp_torch._editing.draft import Draft
+from ipp_torch._grammar.symbols import Label
 from ipp_torch._parsing.parser import Parser, engine_of, fork
 from ipp_torch._parsing.posteriors import mean_confidences
-from ipp_torch._treebank.constituents import build_tree
+from ipp_torch._parsing.predictor import Predictor
+from ipp_torch._project.project import Project
+from ipp_torch._project.records import RefusalError
 
 logger = logging.getLogger("ipp_torch")
 
@@ -27,45 +26,71 @@ class Assistant:
     """The model is always the given parser plus the accepted trees. The given one never changes."""
 
     def __init__(self, parser: Parser, project: Project, learns: bool) -> None:
-        self.parser = self._given = parser
-        self._project = project
-        self._learns = learns and self.parser.grammar._learner is not None
+        self._given, self._project = parser, project
+        self._learns = learns and parser.grammar._learner is not None
         self._learnt: set[tuple[int, int]] = set()
-        self._sessions: OrderedDict[tuple[str, ...], tuple[EditorSession, threading.Lock]] = (
+        self._predictors: OrderedDict[tuple[str, ...], tuple[Predictor, threading.Lock]] = (
             OrderedDict()
         )
+        self._use(parser)
         self._parser_lock, self._cache_lock = threading.Lock(), threading.Lock()
         self._learner, self._ranker = futures.ThreadPoolExecutor(1), futures.ThreadPoolExecutor(1)
         self._ranking: futures.Future[None] | None = None
         self._is_closing = False
         self.catch_up()
 
+    def _use(self, parser: Parser) -> None:
+        self.parser, self._engine = parser, engine_of(parser)
+        self.labels: frozenset[Label] = frozenset(parser.grammar.labels)
+        self.root = self._engine.structure.root
+
+    def excess(self, words: list[str]) -> str | None:
+        return self._engine.excess(words)
+
+    def check_limits(self, words: list[str]) -> None:
+        if excess := self.excess(words):
+            raise RefusalError(f"The sentence {excess}. Shorten it, or skip it.")
+
+    def complete(self, draft: Draft) -> Draft:
+        """An edit that leaves nothing open needs no chart, however long the sentence."""
+        if draft.is_settled:
+            return draft
+        with self.predictor(draft.words) as predictor:
+            return predictor.complete(draft)
+
     @contextmanager
-    def session(self, words: list[str]) -> Iterator[EditorSession]:
-        """For this thread alone, in whatever state its last user left it."""
+    def predictor(self, words: list[str]) -> Iterator[Predictor]:
+        """For this thread alone."""
+        self.check_limits(words)
         key = tuple(words)
         with self._cache_lock:
-            entry = self._sessions.get(key)
+            entry = self._predictors.get(key)
         if entry is None:
             futures.wait([self._learning], _SECONDS_TO_WAIT_FOR_LEARNING)
             with self._parser_lock:
-                entry = EditorSession(engine_of(self.parser), words), threading.Lock()
+                entry = Predictor(self._engine, words), threading.Lock()
         with self._cache_lock:
-            self._sessions[key] = entry
-            self._sessions.move_to_end(key)
+            self._predictors[key] = entry
+            self._predictors.move_to_end(key)
             while (
-                len(self._sessions) > 1
-                and sum(len(k) ** 2 // 2 + 50 for k in self._sessions) > _MOST_CACHED_SPANS
+                len(self._predictors) > 1
+                and sum(len(k) ** 2 // 2 + 50 for k in self._predictors) > _MOST_CACHED_SPANS
             ):
-                self._sessions.popitem(last=False)
-        session, lock = entry
+                self._predictors.popitem(last=False)
+        predictor, lock = entry
         with lock:
-            yield session
+            yield predictor
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels now, so that the first sentence does not wait for them."""
+        if not self.excess(words := ["warm", "up"]):
+            with self.predictor(words) as predictor:
+                predictor.confidence(predictor.complete(Draft(words)))
 
     def forget(self, words: list[str]) -> None:
-        """Have the next session for these words start from what the model knows by then."""
+        """Have the next chart for these words start from what the model knows by then."""
         with self._cache_lock:
-            self._sessions.pop(tuple(words), None)
+            self._predictors.pop(tuple(words), None)
 
     def catch_up(self) -> None:
         """Call whenever the set of accepted trees has changed."""
@@ -89,13 +114,15 @@ class Assistant:
             new = [self._project.sentence(id) for id, _ in sorted(accepted - self._learnt)]
             new = [sentence for sentence in new if sentence.status == "accepted"]
             with self._parser_lock:
-                self.parser.grammar.learn(map(_tree, new))
+                self.parser.grammar.learn(sentence.state.tree.bare() for sentence in new)
+                self._use(self.parser)
             self._learnt |= {(sentence.id, sentence.version) for sentence in new}
         else:  # The start, or a tree was reopened. Counts cannot be taken back.
-            parser, sentences = fork(self._given), list(self._project.accepted())
+            parser, sentences = fork(self._given), list(self._project.sentences(only_accepted=True))
             if sentences:
-                parser.grammar.learn(map(_tree, sentences))
-            self.parser, self._learnt = parser, {(each.id, each.version) for each in sentences}
+                parser.grammar.learn(sentence.state.tree.bare() for sentence in sentences)
+            self._use(parser)
+            self._learnt = {(each.id, each.version) for each in sentences}
 
     def _rank(self) -> None:
         accepted = self._project.progress()["accepted"]
@@ -104,19 +131,15 @@ class Assistant:
             if self._is_closing:
                 return
             some = ids[first : first + _RANKED_AT_ONCE]
-            words = {id: self._project.sentence(id).state.words for id in some}
+            words = {id: self._project.sentence(id).state.draft.words for id in some}
             with self._parser_lock:
-                engine = engine_of(self.parser)
+                engine = self._engine
                 words = {id: each for id, each in words.items() if not engine.excess(each)}
                 found = dict(
                     zip(words, mean_confidences(engine, list(words.values())), strict=True)
                 )
             # A sentence that is too long to open goes last.
             self._project.set_confidences({id: found.get(id, 1.0) for id in some}, accepted)
-
-
-def _tree(sentence: Sentence) -> Tree:
-    return build_tree(sentence.root, sentence.state.words, sentence.state.constituents)
 
 
 def _in_background(pool: futures.Executor, work: Callable[[], None]) -> futures.Future[None]:

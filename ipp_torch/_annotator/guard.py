@@ -26,8 +26,8 @@ def is_loopback(host: str | None) -> bool:
         return False
 
 
-def refusal(status: int, code: str, message: str) -> JSONResponse:
-    return JSONResponse({"error": message, "code": code}, status)
+def refusal(status: int, code: str, message: str, **details: int) -> JSONResponse:
+    return JSONResponse({"error": message, "code": code, **details}, status)
 
 
 class Guard:

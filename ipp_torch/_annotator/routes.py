@@ -3,21 +3,23 @@
 import mimetypes
 import sqlite3
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, FastAPI, Query, Request
 from fastapi import Path as InPath
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, PlainTextResponse, Response
 from fastapi.staticfiles import StaticFiles
-from pydantic import BaseModel, ConfigDict, Field
 from starlette.exceptions import HTTPException
 
 from ipp_torch import __version__
-from ipp_torch._annotator.edits import Edit
+from ipp_torch._annotator.describing import Json
+from ipp_torch._annotator.download import download
 from ipp_torch._annotator.guard import Guard, refusal
-from ipp_torch._annotator.records import RefusalError, Status
+from ipp_torch._annotator.requests import Edit, NewSentence
 from ipp_torch._annotator.workbench import Workbench
+from ipp_torch._project.exporting import as_lines, whole_files
+from ipp_torch._project.records import RefusalError, Status
 from ipp_torch._support.errors import InputError
 
 _PAGE = Path(__file__).with_name("page")
@@ -26,14 +28,6 @@ _STATUS_BY_CODE = {"not_found": 404, "stale": 409}
 Id = Annotated[int, InPath(ge=0, lt=2**63)]
 Count = Annotated[int, Query(ge=0, lt=2**63)]
 Order = Literal["corpus", "confidence"]
-Json = dict[str, Any]
-
-
-class NewSentence(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    text: str = Field(min_length=1)
-    tokenize: bool = False
 
 
 def create_app(workbench: Workbench, token: str | None) -> FastAPI:
@@ -67,12 +61,13 @@ def _api(workbench: Workbench) -> APIRouter:
     @api.get("/project")
     def show_project() -> Json:
         labels = [label._asdict() for label in assistant.parser.grammar.labels]
-        return project.progress() | {"labels": labels}
+        has_tree_files = any(source.has_trees for source in project.sources())
+        return project.progress() | {"labels": labels, "has_tree_files": has_tree_files}
 
     @api.get("/sentences")
     def list_sentences(
         order: Order = "corpus",
-        status: Status | None = None,
+        status: Status | Literal["conflict"] | None = None,
         offset: Count = 0,
         limit: Annotated[int, Query(ge=1, le=200)] = 50,
     ) -> Json:
@@ -98,21 +93,36 @@ def _api(workbench: Workbench) -> APIRouter:
     def list_alternatives(id: Id, at: Count) -> Json:
         return {"alternatives": workbench.alternatives(id, at)}
 
+    @api.get("/sentences/{id}/conventions")
+    def list_conventions(id: Id) -> Json:
+        found = workbench.conventions(id)
+        return {
+            "functions": [name for name, _ in found.functions.most_common()],
+            "empties": [
+                {"label": label, "text": text} for (label, text), _ in found.empties.most_common()
+            ],
+        }
+
     @api.post("/sentences/{id}/edits")
     def edit_sentence(id: Id, edit: Edit) -> Json:
         return workbench.edit(id, edit)
 
     @api.get("/export", response_class=PlainTextResponse)
-    def export(format: Literal["penn", "jsonl"] = "penn") -> str:
-        return "".join(project.export(as_json=format == "jsonl"))
+    def export(
+        format: Literal["penn", "jsonl", "full"] = "penn", all: bool = False, utf8: bool = False
+    ) -> Response:
+        if format == "full":
+            return download(whole_files(project, all, "utf-8" if utf8 else None))
+        lines = as_lines(project.sentences(only_accepted=not all), as_json=format == "jsonl")
+        return PlainTextResponse("".join(lines))
 
     return api
 
 
 def _explain(_: Request, error: Exception) -> Response:
     match error:
-        case RefusalError(code=code):
-            return refusal(_STATUS_BY_CODE.get(code, 422), code, str(error))
+        case RefusalError(code=code, details=details):
+            return refusal(_STATUS_BY_CODE.get(code, 422), code, str(error), **details)
         case RequestValidationError():
             first = error.errors()[0]
             return refusal(422, "invalid", f"{first['loc'][-1]!a}: {first['msg']}.")

@@ -35,9 +35,7 @@ def serve(workbench: Workbench, listener: socket.socket, token: str | None) -> N
     host, port = listener.getsockname()[:2]
     if not is_loopback(host):
         token = token or secrets.token_urlsafe(24)
-    # Compile or load the kernels now, so that the first sentence does not wait for them.
-    with workbench.assistant.session(["warm", "up"]) as session:
-        session.confidence  # noqa: B018
+    workbench.assistant.warm_up()
     gc.freeze()
     config = uvicorn.Config(create_app(workbench, token), log_level="warning", ws="none")
     name = (

@@ -1,50 +1,72 @@
 """What the API does, apart from HTTP. Nothing is answered before it is saved."""
 
-import unicodedata
 from dataclasses import replace
-from typing import Any
 
 from ipp_torch._annotator.assistant import Assistant
-from ipp_torch._annotator.edits import TREE_ACTIONS, Edit, edit_tree
-from ipp_torch._annotator.project import Project, stale
-from ipp_torch._annotator.records import RefusalError, Sentence, State
-from ipp_torch._parsing.parser import engine_of
-from ipp_torch._treebank.constituents import Constituent
+from ipp_torch._annotator.bare_edits import ANYWHERE, AT_A_POSITION, BareEdit, Changed
+from ipp_torch._annotator.conventions import Conventions
+from ipp_torch._annotator.describing import Json, describe, describe_removed
+from ipp_torch._annotator.requests import Edit
+from ipp_torch._annotator.whole_edits import decorate, from_brackets
+from ipp_torch._project.merging import chosen
+from ipp_torch._project.project import Project, stale
+from ipp_torch._project.records import Place, RefusalError, Sentence, State
+from ipp_torch._treebank.labels import have_function_tags
 from ipp_torch._treebank.sentences import split_words, tokenize
+from ipp_torch._treebank.whole import plain_tree
 
 _ALTERNATIVES = 5
+_TREES_SAMPLED = 150
+_WITHOUT_A_NEW_STEP = ("undo", "redo", "accept", "skip", "reopen", "choose")
 
 
 class Workbench:
     def __init__(self, project: Project, assistant: Assistant) -> None:
         self.project, self.assistant = project, assistant
+        self._conventions: dict[int | None, Conventions] = {}
 
-    def add(self, text: str, is_raw: bool) -> dict[str, Any]:
-        root = self.assistant.parser.grammar._structure.root
-        (id,) = self.project.add([(root, State(self._words(text, is_raw), []))])
+    def add(self, text: str, is_raw: bool) -> Json:
+        dialects = {source.dialect for source in self.project.sources()} - {"sinica"}
+        dialect = dialects.pop() if len(dialects) == 1 else "penn"
+        (id,) = self.project.add([(Place(), State.unparsed(self._words(text, is_raw), dialect))])
         return self.show(id)
 
-    def show(self, id: int) -> dict[str, Any]:
+    def show(self, id: int) -> Json:
         return self._describe(self._opened(id))
 
-    def alternatives(self, id: int, at: int) -> list[dict[str, Any]]:
-        state = self._opened(id).state
-        if self._excess(state.words):
+    def alternatives(self, id: int, at: int) -> list[Json]:
+        draft = self._opened(id).state.draft
+        if self.assistant.excess(draft.words):
             return []
-        with self.assistant.session(state.words) as session:
-            session.restore(state.constituents, state.given)
-            ranked = session.alternatives(at, _ALTERNATIVES)
+        with self.assistant.predictor(draft.words) as predictor:
+            ranked = predictor.alternatives(draft.constituents, at, _ALTERNATIVES)
         return [each._asdict() | {"probability": probability} for each, probability in ranked]
 
-    def edit(self, id: int, edit: Edit) -> dict[str, Any]:
+    def conventions(self, id: int) -> Conventions:
+        """Those of the sentence's own file, and of as many other trees as it lacks."""
+        sentence = self.project.sentence(id)
+        source, dialect = sentence.place.source, sentence.state.tree.dialect_name
+        if (found := self._conventions.get(source)) is None:
+            sample = (each.state.tree for each in self.project.sample(source, _TREES_SAMPLED))
+            found = Conventions(tree for tree in sample if tree.dialect_name == dialect)
+            self._conventions[source] = found
+        return found
+
+    def edit(self, id: int, edit: Edit) -> Json:
         before = self._opened(id)
         if edit.version != before.version:
             raise stale()
-        if (before.status == "open") == (edit.action == "reopen"):
+        if (before.status == "open") == (edit.action == "reopen") and edit.action != "choose":
             advice = "" if before.status == "open" else " Reopen it first."
             raise RefusalError(f"This sentence is {before.status}.{advice}")
+        removed: list[int] = []
+        if edit.action in _WITHOUT_A_NEW_STEP:
+            after = self._manage(edit, before)
+        else:
+            state, removed = self._change(edit, before)
+            after = before.then(state)
         after = replace(
-            self._apply(edit, before),
+            after,
             version=before.version + 1,
             annotator=edit.annotator,
             seconds=before.seconds + edit.seconds,
@@ -52,88 +74,73 @@ class Workbench:
         self.project.save(after, edit.model_dump_json(exclude_unset=True))
         if "accepted" in (before.status, after.status):
             self.assistant.catch_up()
-            self.assistant.forget(after.state.words)
-        return self._describe(after)
+            self.assistant.forget(after.state.draft.words)
+            if not after.place.original:  # Its conventions are still being made.
+                self._conventions.pop(after.place.source, None)
+        return self._describe(after) | {"removed": describe_removed(before.state.tree, removed)}
 
-    def _apply(self, edit: Edit, sentence: Sentence) -> Sentence:
-        if edit.action in ("undo", "redo"):
-            step = sentence.step + (1 if edit.action == "redo" else -1)
-            if not 0 <= step <= sentence.last_step:
-                raise RefusalError(f"There is nothing to {edit.action}.")
-            return replace(sentence, step=step, state=self.project.state(sentence.id, step))
-        has_no_tree = edit.action == "accept" and not sentence.state.constituents
-        if edit.action in TREE_ACTIONS or has_no_tree:
-            self._check_limits(sentence.state.words)
-        if edit.action == "accept":
-            return replace(sentence, status="accepted")
-        if edit.action == "skip":
-            return replace(sentence, status="skipped", note=edit.note)
-        if edit.action == "reopen":
-            return replace(sentence, status="open", note="")
-        if edit.action in TREE_ACTIONS:
-            known = self.assistant.parser.grammar._structure.numbers
-            with self.assistant.session(sentence.state.words) as session:
-                state = edit_tree(edit, sentence.state, session, known)
-        else:
-            state = self._with_words(
-                sentence.state, self._words(edit.needs(edit.text, "text"), False)
-            )
-        return replace(sentence, step=sentence.step + 1, last_step=sentence.step + 1, state=state)
+    def _manage(self, edit: Edit, sentence: Sentence) -> Sentence:
+        state = sentence.state
+        match edit.action:
+            case "undo" | "redo":
+                step = sentence.step + (1 if edit.action == "redo" else -1)
+                if not 0 <= step <= sentence.last_step:
+                    raise RefusalError(f"There is nothing to {edit.action}.")
+                return replace(sentence, step=step, state=self.project.state(sentence.id, step))
+            case "accept":
+                if not state.has_tree:
+                    self.assistant.check_limits(state.draft.words)
+                return replace(sentence, status="accepted")
+            case "skip":
+                return replace(sentence, status="skipped", note=edit.note)
+            case "reopen":
+                if sentence.status == "accepted":  # So all of it was someone's judgement.
+                    state = replace(state, draft=state.draft.kept_whole())
+                return replace(sentence, status="open", note="", state=state)
+        return chosen(self.project, sentence, edit.needs(edit.choice, "choice"))
 
-    def _with_words(self, state: State, words: list[str]) -> State:
-        """What was validated stays, unless the words have moved."""
-        if len(words) != len(state.words):
-            state = State(words, [], corrections=state.corrections)
-        with self.assistant.session(words) as session:
-            kept = state.constituents if state.is_imported else state.constituents[: state.given]
-            session.restore(kept, state.given)
-            return replace(state, words=words, constituents=session.constituents)
+    def _change(self, edit: Edit, sentence: Sentence) -> Changed:
+        state = sentence.state
+        if edit.action == "words":
+            words = self._words(edit.needs(edit.text, "text"), is_raw=False)
+            if not state.has_tree:
+                return self._first_proposal(
+                    replace(state, draft=replace(state.draft, words=words))
+                ), []
+            return BareEdit(edit, state, self.assistant).of_words(words)
+        if not state.has_tree:
+            self.assistant.check_limits(state.draft.words)
+        if edit.action in AT_A_POSITION + ANYWHERE:
+            return BareEdit(edit, state, self.assistant).of_tree()
+        if edit.action == "brackets":
+            return from_brackets(edit, state, self.assistant.labels)
+        return decorate(edit, state, lambda: self.conventions(sentence.id)), []
 
     def _words(self, text: str, is_raw: bool) -> list[str]:
-        text = unicodedata.normalize("NFC", text.replace("\0", ""))
-        words = tokenize(text) if is_raw else split_words(text)
+        words = (tokenize if is_raw else split_words)(text.replace("\0", ""))
         if not words:
             raise RefusalError("A sentence needs one or more words.")
-        self._check_limits(words)
+        self.assistant.check_limits(words)
         return words
-
-    def _excess(self, words: list[str]) -> str | None:
-        return engine_of(self.assistant.parser).excess(words)
-
-    def _check_limits(self, words: list[str]) -> None:
-        if excess := self._excess(words):
-            raise RefusalError(f"The sentence {excess}. Shorten it, or skip it.")
 
     def _opened(self, id: int) -> Sentence:
         sentence = self.project.sentence(id)
-        if sentence.state.constituents or self._excess(sentence.state.words):
+        if sentence.state.has_tree or self.assistant.excess(sentence.state.draft.words):
             return sentence
-        self.project.set_first_proposal(id, self._with_words(sentence.state, sentence.state.words))
+        self.project.set_first_proposal(id, sentence.step, self._first_proposal(sentence.state))
         return self.project.sentence(id)
 
-    def _describe(self, sentence: Sentence) -> dict[str, Any]:
-        state = sentence.state
-        validated = len(state.constituents) if sentence.status == "accepted" else state.validated
-        # A sentence over the limits has no proposal, but its words must show, to be shortened.
-        shown = state.constituents or [
-            Constituent("?", at, at + 1, True) for at in range(len(state.words))
-        ]
-        confidence = [1.0] * validated + [0.0] * (len(shown) - validated)
-        if validated < len(shown) and not self._excess(state.words):
-            with self.assistant.session(state.words) as session:
-                session.restore(state.constituents, state.given)
-                confidence = session.confidence
-                for at in range(validated, state.given):
-                    confidence[at] = session.confidence_of_label(at)
-        keys = "id", "version", "status", "note", "annotator", "seconds"
-        return {key: getattr(sentence, key) for key in keys} | {
-            "words": state.words,
-            "constituents": [
-                each._asdict() | {"confidence": value}
-                for each, value in zip(shown, confidence, strict=True)
-            ],
-            "validated": validated,
-            "corrections": state.corrections,
-            "can_undo": sentence.step > 0,
-            "can_redo": sentence.step < sentence.last_step,
-        }
+    def _first_proposal(self, state: State) -> State:
+        draft, labels = self.assistant.complete(state.draft), self.assistant.labels
+        root = state.tree.nodes[0].bare or self.assistant.root
+        keeps = have_function_tags(name for name, is_tag in labels if not is_tag)
+        tree = plain_tree(root, draft.words, draft.constituents, state.tree.dialect_name, keeps)
+        return replace(state, tree=tree, draft=draft)
+
+    def _describe(self, sentence: Sentence) -> Json:
+        draft, confidence = sentence.state.draft, None
+        is_in_doubt = sentence.status != "accepted" and draft.validated < len(draft.items)
+        if is_in_doubt and not self.assistant.excess(draft.words):
+            with self.assistant.predictor(draft.words) as predictor:
+                confidence = predictor.confidence(draft)
+        return describe(self.project, sentence, confidence)

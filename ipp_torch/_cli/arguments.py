@@ -90,13 +90,25 @@ def build_parser() -> ArgumentParser:
     annotate.add_argument("model", metavar="MODEL", help=_MODEL)
     annotate.add_argument("file", metavar="FILE", nargs="?", help="sentences, or trees to review")
     annotate.add_argument("--db", metavar="PROJECT", required=True, help="made if it is not there")
-    kind = annotate.add_mutually_exclusive_group()
-    kind.add_argument("--tokenize", action="store_true", help=_TOKENIZE)
-    kind.add_argument("--trees", action="store_true", help="FILE has trees (default: detected)")
+    _content(annotate)
 
-    export = command("export", "print a project's accepted trees, one a line")
+    importing = command("import", "add trees or sentences to a project, or update them", _reading)
+    importing.add_argument("project", metavar="PROJECT", help="made if it is not there")
+    importing.add_argument("sources", metavar="SOURCE", nargs="+", help=_TREEBANK)
+    _content(importing)
+    importing.add_argument(
+        "--prefer", choices=("file", "project"), help="where both have changed a tree"
+    )
+
+    export = command("export", "print a project's accepted trees, or write its files")
     export.add_argument("project", metavar="PROJECT", help="the --db of `annotate`")
     export.add_argument("--json", action="store_true", help="as JSON Lines, with effort and notes")
+    export.add_argument(
+        "--full", action="store_true", help="whole trees, laid out as in their files"
+    )
+    export.add_argument("--all", action="store_true", help="also those that are not accepted")
+    export.add_argument("-o", "--output", metavar="DIR", help="write each file there, by its name")
+    export.add_argument("--encoding", help="of the whole trees (default: each file's own)")
     return parser
 
 
@@ -126,6 +138,14 @@ def _serving(parser: ArgumentParser) -> None:
     group.add_argument("--host", default="127.0.0.1", help="any other address needs a token")
     group.add_argument("--token", help="default: $IPP_TORCH_TOKEN, or a random one if it is needed")
     group.add_argument("--no-learning", action="store_true", help="keep the model as it is")
+
+
+def _content(parser: ArgumentParser) -> None:
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument("--tokenize", action="store_true", help=_TOKENIZE)
+    kind.add_argument(
+        "--trees", action="store_true", help="the input has trees (default: detected)"
+    )
 
 
 def _encoding(parser: ArgumentParser) -> None:

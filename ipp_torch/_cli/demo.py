@@ -44,8 +44,9 @@ def main(arguments: Namespace) -> None:
 
 
 def _annotate(arguments: Namespace) -> None:
-    from ipp_torch._annotator.records import State
     from ipp_torch._cli.annotate import annotate
+    from ipp_torch._project.incoming import read_sources
+    from ipp_torch._treebank.tree_file import ReadingOptions
 
     parser = configure(
         Parser(Grammar.from_trees(DEMO.data.train.read()), decoder="posterior"), arguments
@@ -53,7 +54,11 @@ def _annotate(arguments: Namespace) -> None:
     with TemporaryDirectory() as folder:
         arguments.db = Path(folder, "demo.db")
         logging.getLogger("ipp_torch").info("This project is deleted when the demo stops.")
-        annotate(arguments, parser, [("TOP", State(t.leaves(), [])) for t in DEMO.data.test.read()])
+        text = Path(folder, "demo.txt")
+        text.write_text(
+            "".join(f"{' '.join(t.leaves())}\n" for t in DEMO.data.test.read()), "utf-8"
+        )
+        annotate(arguments, parser, read_sources([str(text)], ReadingOptions(), "words"))
 
 
 def _how_instructive(parser: Parser, gold: Tree) -> tuple[bool, int]:

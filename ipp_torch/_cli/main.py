@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import sqlite3
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from ipp_torch._support.errors import BAD_INPUT, InputError
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 _SHARED_OUT = ("parse", "simulate", "confidence", "run", "train")
+_MODULES = {"import": "importing"}  # The others have the name of their command.
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,7 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.setLevel(logging.INFO)
     try:
         with _processes(arguments):
-            status = import_module(f"ipp_torch._cli.{arguments.command}").main(arguments)
+            module = _MODULES.get(arguments.command, arguments.command)
+            status = import_module(f"ipp_torch._cli.{module}").main(arguments)
         sys.stdout.flush()
         return status or 0
     except InputError as error:
@@ -39,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes once more at exit, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
-    except (OSError, MemoryError) as error:  # a full disk, say
+    except (OSError, MemoryError, sqlite3.Error) as error:  # a full disk, say
         print(f"ipp-torch: {str(error) or 'out of memory'}", file=sys.stderr)
         return FAILED
     finally:

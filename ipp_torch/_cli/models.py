@@ -16,14 +16,13 @@ from ipp_torch._parsing.engine import Engine
 from ipp_torch._parsing.parser import Parser, engine_of
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.labels import normalise_label
+from ipp_torch._treebank.labels import have_function_tags
 
 
 def load_parser(arguments: Namespace) -> Parser:
     parser = configure(Parser.load(arguments.model), arguments)
     # Trees without the function tags that the model predicts would count every one as an error.
-    phrases = [name for name, is_tag in parser.grammar.labels if not is_tag]
-    if any(normalise_label(name, keep_function_tags=False) != name for name in phrases):
+    if have_function_tags(name for name, is_tag in parser.grammar.labels if not is_tag):
         arguments.keep_function_tags = True
     return parser
 

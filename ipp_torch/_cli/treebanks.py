@@ -10,16 +10,17 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import check_writable
 from ipp_torch._treebank.reading import read_located
 from ipp_torch._treebank.sources import find_files
+from ipp_torch._treebank.tree_file import ReadingOptions
+
+
+def reading_options(arguments: Namespace) -> ReadingOptions:
+    return ReadingOptions(
+        arguments.skip_bad, arguments.keep_function_tags, arguments.encoding, arguments.dialect
+    )
 
 
 def located_trees(arguments: Namespace, *sources: str) -> Iterator[tuple[Tree, str]]:
-    return read_located(
-        *sources,
-        skip_bad=arguments.skip_bad,
-        keep_function_tags=arguments.keep_function_tags,
-        encoding=arguments.encoding,
-        dialect=arguments.dialect,
-    )
+    return read_located(sources, reading_options(arguments))
 
 
 def read_trees(arguments: Namespace, *sources: str) -> list[Tree]:

@@ -54,7 +54,9 @@ class Batch:
         sentences: Sequence[Words],
         weights: Weights,
         masks: Sequence[SentenceMask] | None = None,
+        masked_score: float = -torch.inf,
     ) -> None:
+        self.masked_score = masked_score
         self.structure, self.chart_type, self.sentences = structure, chart_type, sentences
         self.lengths = [len(words) for words in sentences]
         self.layout = layout_for(len(sentences), max(self.lengths))
@@ -94,7 +96,7 @@ class Batch:
             return gates
         moves = len(self.masks.moves)
         scores = self.lexical.new_zeros(()) if gates is None else gates.repeat(moves, 1)
-        return scores.where(self.tensor(self.masks.is_open), -torch.inf)
+        return scores.where(self.tensor(self.masks.is_open), self.masked_score)
 
     def potentials(self) -> Potentials:
         return Potentials(self.binary, self.unary, self.lexical, self.gates(self.span_scores))

@@ -1,114 +1,144 @@
 """One sentence, corrected a constituent at a time."""
 
-import math
 from collections.abc import Sequence
-from functools import cached_property
 
-import torch
 from nltk import Tree
 
+from ipp_torch._editing import edits
+from ipp_torch._editing.draft import ANY_LABEL, Draft, Hold, lost
+from ipp_torch._editing.words import reword
 from ipp_torch._parsing.batch import Words
-from ipp_torch._parsing.engine import Engine
-from ipp_torch._parsing.posteriors import Posteriors
+from ipp_torch._parsing.engine import Engine, check_sentences
+from ipp_torch._parsing.predictor import Predictor
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.constituents import Constituent, build_tree, check_prefix
 
 
 class Session:
-    """Holds the validated prefix and the proposal that completes it. The chart is filled once."""
+    """Holds what a person has fixed, and the proposal that completes it.
+
+    Apart from `correct` without `keep`, an edit removes only the fixed constituents that it
+    contradicts, and `removed` lists them.
+    """
 
     def __init__(self, engine: Engine, words: Words, validated: Sequence[Constituent] = ()) -> None:
-        (part,) = engine.parts([words])
+        self._engine, self._predictor = engine, Predictor(engine, words)
         self.words = list(words)
-        self._structure = engine.structure
-        with torch.no_grad():
-            self._batch = engine.batch(part)
-            self._chart = self._posteriors.chart if engine.summing else self._batch.chart(False)
-        self._history: list[list[Constituent]] = []
-        self._predict([self._structure.resolve(constituent) for constituent in validated])
+        prefix = [engine.structure.resolve(constituent) for constituent in validated]
+        check_prefix(prefix, len(words))
+        self._draft = self._predictor.complete(Draft.of(words, prefix, Hold.VOUCHED))
+        self._history: list[Draft] = []
 
     @property
     def validated(self) -> list[Constituent]:
         """The prefix of `constituents` that the user has vouched for."""
-        return self._constituents[: self._validated]
+        return self.constituents[: self._draft.validated]
+
+    @property
+    def fixed(self) -> list[Constituent]:
+        """The constituents that the parser leaves alone: the validated ones, and any others."""
+        return [item.constituent for item in self._draft.items if item.hold]
+
+    @property
+    def removed(self) -> list[Constituent]:
+        """The fixed constituents that the last edit that stands has cost."""
+        before = self._history[-1] if self._history else self._draft.keeping([])
+        return [before.items[at].constituent for at in lost(before, self._draft)]
 
     @property
     def constituents(self) -> list[Constituent]:
         """The current proposal, in preorder."""
-        return list(self._constituents)
+        return self._draft.constituents
 
     @property
     def tree(self) -> Tree:
-        return build_tree(self._structure.root, self.words, self._constituents)
+        return build_tree(self._engine.structure.root, self.words, self.constituents)
 
     @property
     def confidence(self) -> list[float]:
-        """For each of `constituents`, its posterior given the words and the validated prefix."""
-        counts = self._posteriors.given([(0, self.validated)])
-        return self._posteriors.confidence(counts, 0, self._constituents, self._validated)
+        """For each of `constituents`, its posterior given the words and what is fixed."""
+        return self._predictor.confidence(self._draft)
 
     @property
     def corrections(self) -> int:
-        """How many corrections stand."""
+        """How many edits stand."""
         return len(self._history)
 
-    def correct(self, constituent: Constituent, at: int | None = None) -> Tree:
+    def correct(self, constituent: Constituent, at: int | None = None, keep: bool = False) -> Tree:
         """Put a constituent at a preorder position, validate all before it, and predict the rest.
 
-        Without `at`, it replaces the most similar constituent that starts at the same word. If the
-        proposal has it already, it replaces its parent.
+        With `keep`, what is fixed later in the tree stays. Without `at`, it replaces the most
+        similar constituent that starts at the same word. If the proposal has it already, it
+        replaces its parent.
         """
-        constituent = self._structure.resolve(constituent)
+        constituent = self._engine.structure.resolve(constituent)
         if at is None:
             at = self._position_for(constituent)
-        if not 0 <= at < len(self._constituents):
-            raise InputError(f"the proposal has no constituent at position {at}")
-        before = self.validated
-        self._predict([*self._constituents[:at], constituent])
-        self._history.append(before)
-        return self.tree
+        edits.constituent_at(self._draft, at)
+        draft = self._draft if keep else edits.forget_after(self._draft, at)
+        return self._make(edits.correct(draft, at, constituent))
+
+    def fix(self, label: str | None, start: int, end: int, is_tag: bool | None = None) -> Tree:
+        """Have a constituent in the tree, and validate nothing before it.
+
+        With no label it is a phrase, and the parser labels it.
+        """
+        new = Constituent(label or ANY_LABEL, start, end, is_tag if label else False)
+        return self._make(edits.fix(self._draft, self._engine.structure.resolve(new)))
+
+    def insert(self, label: str, at: int) -> Tree:
+        """Put a phrase directly above the constituent at a position, and validate nothing."""
+        return self._make(edits.insert(self._draft, at, label, Hold.VOUCHED, alone=True))
+
+    def delete(self, at: int) -> Tree:
+        """Remove the phrase at a position for good, and validate nothing."""
+        return self._make(edits.delete(self._draft, at, alone=True))
+
+    def move(self, at: int, to: int) -> Tree:
+        """Give a constituent to the neighbouring phrase at position `to`, or to the root for -1."""
+        return self._make(edits.move(self._draft, at, to))
+
+    def release(self, at: int) -> Tree:
+        """Have the constituent at a position, and all below it, predicted again."""
+        return self._make(edits.release(self._draft, at))
+
+    def change_words(self, words: Words) -> Tree:
+        """Add, remove, split, join or respell words, and keep what is fixed around them."""
+        check_sentences([words])
+        return self._make(reword(self._draft, words))
 
     def alternatives(
         self, at: int | None = None, count: int = 3
     ) -> list[tuple[Constituent, float]]:
         """Other constituents for a preorder position, likeliest first, each with its probability
         given all that comes before it. The default position is the first one not validated."""
-        at = self._validated if at is None else at
-        if not 0 <= at < len(self._constituents):
-            return []
-        ranked = self._ranked(at, count + 1)
-        return [each for each in ranked if each[0] != self._constituents[at]][:count]
+        at = self._draft.validated if at is None else at
+        return self._predictor.alternatives(self.constituents, at, count)
 
     def undo(self) -> Tree:
-        """Take back the last correction."""
+        """Take back the last edit."""
         if not self._history:
             raise InputError("there is no correction to undo")
-        self._predict(self._history.pop())
+        self._use_words(self._history[-1].words)
+        self._draft = self._history.pop()
         return self.tree
 
-    @cached_property
-    def _posteriors(self) -> Posteriors:
-        return Posteriors(self._batch)
+    def _make(self, fixed: Draft) -> Tree:
+        self._use_words(fixed.words)
+        before, self._draft = self._draft, self._predictor.complete(fixed)
+        self._history.append(before)
+        return self.tree
 
-    def _ranked(self, at: int, count: int) -> list[tuple[Constituent, float]]:
-        requests = self._batch.requests([(0, self._constituents[:at])])
-        walks, start = self._posteriors.chart.walk(requests, count), self._constituents[at].start
-        ranking = [(label, start, end) for label, end in walks.ranking[0, at].tolist() if end]
-        probabilities = map(math.exp, walks.ranking_losses[0, at].tolist())
-        return list(zip(self._structure.decode(ranking), probabilities, strict=False))
-
-    def _predict(self, prefix: list[Constituent]) -> None:
-        check_prefix(prefix, len(self.words))
-        with torch.no_grad():
-            (proposal,) = self._batch.propose(self._chart, [(0, prefix)])
-        self._constituents, self._validated = proposal.constituents, len(prefix)
+    def _use_words(self, words: list[str]) -> None:
+        if words != self._draft.words:
+            self._predictor, self.words = Predictor(self._engine, words), list(words)
 
     def _position_for(self, new: Constituent) -> int:
-        proposal = self._constituents
+        proposal = self.constituents
         places = [at for at, old in enumerate(proposal) if old.start == new.start]
         if not places:
             raise InputError(f"{new} is not a span of a sentence of {len(self.words)} words")
-        places = [at for at in places if at >= self._validated] or places
+        places = [at for at in places if at >= self._draft.validated] or places
         for at in places:
             if proposal[at] == new:
                 return max(at - 1, places[0])

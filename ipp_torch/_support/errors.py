@@ -1,6 +1,8 @@
 """The error for mistakes in what a user supplied."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 BAD_INPUT = 2  # the exit status
@@ -16,3 +18,14 @@ def suggest(mistake: str, choices: Iterable[str]) -> str:
     if closest := get_close_matches(mistake.lower(), known, n=1):
         return f"did you mean {closest[0]!r}?"
     return f"choose from {', '.join(known)}"
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Hold back our warnings, around a first look at something that will be read again."""
+    logger = logging.getLogger("ipp_torch")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled

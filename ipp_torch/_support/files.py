@@ -35,6 +35,16 @@ def read_text(path: StrPath, encoding: str | None = None) -> str:
     return "".join(decode_lines(_read_chunks(path, None), display_name(path), encoding))
 
 
+def read_bytes(path: StrPath) -> bytes:
+    return b"".join(_read_chunks(path, None))
+
+
+def lines_of(data: bytes, name: str, encoding: str | None = None) -> list[str]:
+    """What `read_lines` gives for a file with these bytes."""
+    chunks = (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
+    return [line.removesuffix("\n") for line in decode_lines(chunks, name, encoding)]
+
+
 def read_lines(
     path: StrPath, encoding: str | None = None, before_waiting: Callable[[], object] | None = None
 ) -> Iterator[str]:
@@ -54,6 +64,11 @@ def check_writable(path: StrPath) -> None:
             draft = _draft_beside(Path(path).resolve())
             draft.touch()
             draft.unlink()
+
+
+def make_folder(path: StrPath) -> None:
+    with _blaming(path, "make the folder"):
+        Path(path).mkdir(parents=True, exist_ok=True)
 
 
 def write_atomically(path: StrPath, data: str | bytes) -> None:

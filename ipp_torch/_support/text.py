@@ -1,10 +1,13 @@
 """From a stream of bytes to lines of NFC text, whatever the compression, encoding and line ends."""
 
 import codecs
+import gzip
+import re
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 from ipp_torch._support.code_pages import (
     MARK_ERRORS,
@@ -30,7 +33,7 @@ _BYTE_ORDER_MARKS = {  # UTF-32 comes first because its mark starts with that of
 def decode_lines(chunks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[str]:
     """Each line as soon as it is complete, ending in `\\n` unless the stream ends first."""
     if encoding is not None:
-        _check_encoding(encoding, name)
+        check_encoding(encoding, name)
     head, chunks = _peek(chunks)
     if head.startswith(_GZIP_MAGIC):
         head, chunks = _peek(_gunzip(chunks, name))
@@ -48,7 +51,37 @@ def decode_lines(chunks: Iterator[bytes], name: str, encoding: str | None) -> It
         yield unicodedata.normalize("NFC", line.lstrip("\ufeff"))
 
 
-def _check_encoding(encoding: str, name: str) -> None:
+class ExactText(NamedTuple):
+    """A file's characters as they stand, with its own line ends, marks and spelling of accents."""
+
+    text: str
+    encoding: str
+    is_gzipped: bool
+
+    @classmethod
+    def of(cls, data: bytes, name: str, encoding: str | None) -> "ExactText":
+        """Only for data that `decode_lines` accepts."""
+        if is_gzipped := data.startswith(_GZIP_MAGIC):
+            data = b"".join(_gunzip([data], name))
+        head = data[:CHUNK_BYTES]
+        if encoding and codecs.lookup(encoding).name in ("utf-8-sig", "utf-32"):
+            encoding = _choose_encoding(head, None)  # These would write a mark of their own.
+        if encoding := _choose_encoding(head, encoding):
+            return cls(data.decode(encoding), encoding, is_gzipped)
+        try:
+            return cls(data.decode("utf-8"), "utf-8", is_gzipped)
+        except UnicodeDecodeError:
+            return cls(data.decode("cp1252"), "cp1252", is_gzipped)
+
+    def line_starts(self) -> list[int]:
+        return [0, *(end.end() for end in re.finditer(r"\r\n?|\n", self.text)), len(self.text)]
+
+    def to_bytes(self) -> bytes:
+        data = self.text.encode(self.encoding)
+        return gzip.compress(data, mtime=0) if self.is_gzipped else data
+
+
+def check_encoding(encoding: str, name: str) -> None:
     try:
         "text".encode(encoding)
     except (LookupError, UnicodeError):

@@ -1,13 +1,12 @@
-"""From a block of brackets to normalised trees, in one pass and without recursion."""
+"""From brackets to whole trees, in one pass and without recursion."""
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from nltk import Tree
-
-from ipp_torch._treebank.blocks import MAX_DEPTH, ROOT_LABELS, WRAPPER_LABELS, Block
-from ipp_torch._treebank.dialects import Dialect, is_punctuation
-from ipp_torch._treebank.labels import normalise_label
+from ipp_torch._treebank.blocks import MAX_DEPTH, ROOT_LABELS, WRAPPER_LABELS
+from ipp_torch._treebank.dialects import DIALECTS, Dialect, is_punctuation
+from ipp_torch._treebank.whole import Kind, Node, WholeTree, deeper
 
 _QUOTED_CHARACTERS = 50
 
@@ -24,95 +23,108 @@ _TOKEN = re.compile(
 
 
 class BracketError(Exception):
-    """A fault in one block. The reader adds the name of the file."""
+    """A fault at an offset in the text. The reader adds the name of the file and the line."""
 
-    def __init__(self, line: int, cause: str) -> None:
+    def __init__(self, offset: int, cause: str) -> None:
         super().__init__(cause)
-        self.line = line
+        self.offset = offset
 
 
-def parse_block(
-    block: Block, dialect: Dialect, keep_function_tags: bool
-) -> Iterator[tuple[Tree | None, int]]:
-    """Each tree with the line that it starts on; `None` for a tree that has no words."""
-    ancestors: list[tuple[str, list[Tree]]] = []  # Each open bracket's label and left siblings.
-    children: list[Tree] = []
-    line, tree_offset = block.first_line, 0
-    for token in _TOKEN.finditer(block.text):
-        if not ancestors and token.lastgroup in ("open", "leaf"):
-            line += block.text.count("\n", tree_offset, token.start())
-            tree_offset = token.start()
+class Found(NamedTuple):
+    tree: WholeTree
+    start: int
+    end: int
+
+
+def parse_trees(
+    text: str, dialect_name: str, keep_function_tags: bool = False, first_line: int = 1
+) -> Iterator[Found]:
+    """Each tree with its place in the text, also those that have no words."""
+    dialect = DIALECTS[dialect_name]
+    nodes: list[Node] = []
+    unclosed: list[tuple[int, int]] = []  # each with the number of words before it
+    start = words = 0
+    note_depth = None  # of the metadata that is open
+    for token in _TOKEN.finditer(text):
+        if not unclosed and token.lastgroup in ("open", "leaf"):
+            start, nodes = token.start(), []
         match token.lastgroup:
             case "open":
                 label = token["open"].strip()  # Trees copied from the web have no-break spaces.
-                if ancestors and not label:
-                    raise BracketError(
-                        block.line_at(token.start()),
-                        f"a bracket has no label, inside the tree that starts on line {line}",
-                    )
-                if _depth(ancestors) == MAX_DEPTH:
-                    raise BracketError(line, f"the tree is nested more than {MAX_DEPTH} deep")
-                ancestors.append((label, children))
-                children = []
+                if unclosed and not label:
+                    line = first_line + text.count("\n", 0, start)
+                    cause = f"a bracket has no label, inside the tree that starts on line {line}"
+                    raise BracketError(token.start(), cause)
+                # The root that is added counts, so that what is read can be written and read again.
+                if unclosed and len(unclosed) + (nodes[0].label not in WRAPPER_LABELS) == MAX_DEPTH:
+                    raise BracketError(start, f"the tree is nested more than {MAX_DEPTH} deep")
+                if note_depth is None and label in dialect.metadata_labels:
+                    note_depth = len(unclosed)
+                kind: Kind = "phrase" if note_depth is None else "note"
+                bare = dialect.bare_label(label, False, keep_function_tags) * (note_depth is None)
+                unclosed.append((len(nodes), words))
+                nodes.append(Node(len(unclosed) - 1, kind, label, "", bare))
             case "leaf":
-                if leaf := _read_leaf(token, block, dialect, is_whole_tree=not ancestors):
-                    children.append(leaf)
+                leaf = _read_leaf(token, dialect, len(unclosed))
+                if note_depth is not None:
+                    leaf = Node(leaf.depth, "note", leaf.label, leaf.text)
+                words += leaf.kind == "tag"
+                nodes.append(leaf)
             case "close":
-                if not ancestors:
-                    raise BracketError(line, "the tree has more closing than opening brackets")
-                label, siblings = ancestors.pop()
-                if children and label not in dialect.metadata_labels:
-                    label = normalise_label(dialect.without_index(label), keep_function_tags)
-                    siblings.append(Tree(label.rstrip(), children))
-                children = siblings
+                if not unclosed:
+                    raise BracketError(start, "the tree has more closing than opening brackets")
+                number, words_before = unclosed.pop()
+                if note_depth == len(unclosed):
+                    note_depth = None
+                elif words == words_before and note_depth is None:
+                    nodes[number] = Node(len(unclosed), "empty", nodes[number].label)
             case _ if token[0].isspace():
                 continue
             case _:
-                fault = "has no tag" if ancestors else "is outside any tree; trees start with '('"
-                raise BracketError(block.line_at(token.start()), f"{_quote(token)} {fault}")
-        if not ancestors:
-            yield (_with_root(children.pop()) if children else None), line
-    if ancestors:
-        raise BracketError(line, f"the tree is not closed: it lacks {len(ancestors)} ')'")
+                fault = "has no tag" if unclosed else "is outside any tree; trees start with '('"
+                raise BracketError(token.start(), f"{_quote(token)} {fault}")
+        if not unclosed:
+            rooted, has_root = _with_root(nodes)
+            tree = WholeTree(rooted, dialect_name, keep_function_tags, has_root)
+            yield Found(tree, start, token.end())
+    if unclosed:
+        raise BracketError(start, f"the tree is not closed: it lacks {len(unclosed)} ')'")
 
 
-def _depth(ancestors: list[tuple[str, list[Tree]]]) -> int:
-    """Counting the root that will be added, so that what is read can be written and read again."""
-    return len(ancestors) + any(label not in WRAPPER_LABELS for label, _ in ancestors[:1])
-
-
-def _read_leaf(
-    token: re.Match[str], block: Block, dialect: Dialect, is_whole_tree: bool
-) -> Tree | None:
-    tag = dialect.without_index(token["tag"].strip()).rstrip()
-    word, rest = token.group("word", "leaf")
+def _read_leaf(token: re.Match[str], dialect: Dialect, depth: int) -> Node:
+    label, word, rest = token.group("tag", "word", "leaf")
+    label, text = label.strip(), " ".join([word, *rest.split()]) if rest else word
+    tag = dialect.bare_label(label, True, False)
     if tag in dialect.metadata_labels:
-        return None
+        return Node(depth, "note", label, text)
     if not word and is_punctuation(tag):
         if dialect.bare_punctuation:
-            return Tree(tag, [tag])
+            return Node(depth, "tag", label, "", tag, tag)
         fault = "has no word; if punctuation is its own tag, use --dialect floresta"
     elif not word:
         fault = "has no word"
     elif rest and not (dialect.lemma_follows_word and len(rest.split()) == 1):
         fault = "has several words under one tag; if the second is a lemma, use --dialect lemmas"
-    elif not tag or (tag in ROOT_LABELS and is_whole_tree):
+    elif not tag or (tag in ROOT_LABELS and not depth):
         fault = "has a word without a tag"
     elif dialect.is_empty(tag, word):
-        return None
+        return Node(depth, "empty", label, text)
     else:
-        return Tree(tag, [dialect.plain_word(word)])
-    raise BracketError(block.line_at(token.start()), f"{_quote(token)} {fault}")
+        return Node(depth, "tag", label, text, tag, dialect.split_word(word)[0])
+    raise BracketError(token.start(), f"{_quote(token)} {fault}")
 
 
-def _with_root(tree: Tree) -> Tree:
-    """Put exactly one root above the sentence: the file's own, or else TOP."""
-    if not tree.label():
-        if len(tree) > 1:
-            return Tree("TOP", tree)
-        tree = tree[0]
-    is_root = tree.label() in ROOT_LABELS and isinstance(tree[0], Tree)
-    return tree if is_root else Tree("TOP", [tree])
+def _with_root(nodes: list[Node]) -> tuple[tuple[Node, ...], bool]:
+    """Mark the file's own root, or add one. `( (ROOT ...))` has two, of which one has a name."""
+    top = nodes[0]
+    if top.label and not (top.kind == "phrase" and top.bare in ROOT_LABELS):
+        return (Node(0, "root", ""), *deeper(nodes, 1)), False
+    nodes[0] = top._replace(kind="root")
+    if not top.label:
+        spoken = [at for at, node in enumerate(nodes) if node.depth == 1 and node.is_bare]
+        if len(spoken) == 1 and (only := nodes[spoken[0]]).bare in ROOT_LABELS and not only.is_leaf:
+            nodes[spoken[0]] = only._replace(kind="root")
+    return tuple(nodes), True
 
 
 def _quote(token: re.Match[str]) -> str:

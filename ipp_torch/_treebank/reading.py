@@ -1,22 +1,13 @@
-"""Read bracketed treebanks as normalised `nltk.Tree` objects."""
+"""Read bracketed treebanks as bare trees, in `nltk.Tree` objects."""
 
-import logging
-from collections.abc import Iterator
-from itertools import dropwhile
+from collections.abc import Iterator, Sequence
 
 from nltk import Tree
 
-from ipp_torch._support.errors import InputError, suggest
-from ipp_torch._support.files import StrPath, display_name, read_lines
-from ipp_torch._treebank import sinica
-from ipp_torch._treebank.blocks import Block, split_blocks
-from ipp_torch._treebank.brackets import BracketError, parse_block
-from ipp_torch._treebank.detection import detect_dialect
-from ipp_torch._treebank.dialects import DIALECTS, Dialect
-from ipp_torch._treebank.other_formats import refuse_other_formats
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.files import StrPath, display_name, read_bytes
 from ipp_torch._treebank.sources import find_all_files
-
-logger = logging.getLogger("ipp_torch")
+from ipp_torch._treebank.tree_file import ReadingOptions, TreeFile
 
 
 def read_treebank(
@@ -39,69 +30,17 @@ def read_treebank(
     Raises:
         InputError: A source cannot be read, a tree is malformed, or there are no trees at all.
     """
-    located = read_located(
-        *sources,
-        skip_bad=skip_bad,
-        keep_function_tags=keep_function_tags,
-        encoding=encoding,
-        dialect=dialect,
-    )
-    return [tree for tree, _ in located]
+    options = ReadingOptions(skip_bad, keep_function_tags, encoding, dialect)
+    return [tree for tree, _ in read_located(sources, options)]
 
 
-def read_located(
-    *sources: StrPath,
-    skip_bad: bool = False,
-    keep_function_tags: bool = False,
-    encoding: str | None = None,
-    dialect: str | None = None,
-) -> Iterator[tuple[Tree, str]]:
+def read_located(sources: Sequence[StrPath], options: ReadingOptions) -> Iterator[tuple[Tree, str]]:
     """Like `read_treebank`, but yield each tree with the `FILE:LINE` where it starts."""
-    if dialect is not None and dialect not in DIALECTS:
-        raise InputError(f"unknown dialect {dialect!r}; {suggest(dialect, DIALECTS)}")
     found_a_tree = False
     for path in find_all_files(sources):
-        for located in _read_file(path, skip_bad, keep_function_tags, encoding, dialect):
+        file = TreeFile(display_name(path), read_bytes(path), options)
+        for tree, first, _ in file.trees():
             found_a_tree = True
-            yield located
+            yield tree.bare(), f"{file.name}:{first.line}"
     if not found_a_tree:
         raise InputError(f"{', '.join(map(display_name, sources)) or 'no source'}: found no trees")
-
-
-def _read_file(
-    path: str,
-    skip_bad: bool,
-    keep_function_tags: bool,
-    encoding: str | None,
-    dialect_name: str | None,
-) -> Iterator[tuple[Tree, str]]:
-    name = display_name(path)
-    blocks, dialect = _blocks_and_dialect(name, list(read_lines(path, encoding)), dialect_name)
-    for block in blocks:
-        try:
-            trees = list(parse_block(block, dialect, keep_function_tags))
-        except BracketError as error:
-            if not skip_bad:
-                raise InputError(f"{name}:{error.line}: {error}") from None
-            logger.warning("%s:%d: %s; skipped %s", name, error.line, error, block.extent())
-            continue
-        for tree, line in trees:
-            if tree is not None:
-                yield tree, f"{name}:{line}"
-            elif not dialect.metadata_labels:  # There, a note between sentences is such a tree.
-                logger.warning("%s:%d: the tree has only empty elements; skipped it", name, line)
-
-
-def _blocks_and_dialect(
-    name: str, lines: list[str], dialect_name: str | None
-) -> tuple[list[Block], Dialect]:
-    if dialect_name is None:
-        refuse_other_formats(name, lines)
-        dialect_name = "sinica" if sinica.is_sinica(lines) else None
-    if dialect_name == "sinica":
-        lines = [sinica.to_penn(line) for line in lines]
-    blocks = list(split_blocks(lines))
-    dialect_name = dialect_name or detect_dialect(blocks)
-    if dialect_name == "floresta":  # Like NLTK, allow a header of free text.
-        blocks = list(dropwhile(lambda block: not block.opens_a_tree(), blocks))
-    return blocks, DIALECTS[dialect_name]

@@ -25,15 +25,20 @@ _LESSER_COPIES = {"combined": {"parsed", "raw", "tagged"}, "mrg": {"prd"}, "psd"
 logger = logging.getLogger("ipp_torch")
 
 
-def find_all_files(sources: Sequence[StrPath]) -> list[str]:
-    """The files of each source in turn, without the README that a shell's `folder/*` brings."""
-    files = [file for source in sources for file in find_files(source)]
+def files_by_source(sources: Sequence[StrPath]) -> list[list[str]]:
+    """The files of each source, without the README that a shell's `folder/*` brings."""
+    found = [find_files(source) for source in sources]
+    files = [file for own in found for file in own]
     strays = dict.fromkeys(file for file in files if _NOT_A_TREEBANK.fullmatch(Path(file).name))
     if strays.keys() >= set(files):
-        return files
+        return found
     for stray in strays:
         logger.warning("%s: not the name of a treebank file; skipped it", stray)
-    return [file for file in files if file not in strays]
+    return [[file for file in own if file not in strays] for own in found]
+
+
+def find_all_files(sources: Sequence[StrPath]) -> list[str]:
+    return [file for own in files_by_source(sources) for file in own]
 
 
 def find_files(source: StrPath) -> list[str]:
@@ -57,6 +62,17 @@ def find_files(source: StrPath) -> list[str]:
         raise InputError(f"{name}: found no treebank files")
     # A `**` pattern matches both a folder and the files in it.
     return list(dict.fromkeys(files))
+
+
+def base_folder(source: StrPath) -> Path:
+    """The folder from which the files of a source are named: itself, if it is a folder."""
+    name = os.fspath(source)
+    if name.startswith(NLTK_PREFIX):
+        return corpus_folder(name.removeprefix(NLTK_PREFIX))
+    path = Path(os.path.expanduser(name))
+    if os.path.exists(path):
+        return path if path.is_dir() else path.parent
+    return next((above for above in path.parents if glob.escape(str(above)) == str(above)), Path())
 
 
 def _files_among(paths: Iterable[Path]) -> list[str]:

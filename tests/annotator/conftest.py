@@ -1,12 +1,22 @@
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from annotator_client import TREE
+from fastapi.testclient import TestClient
 
 from ipp_torch import Grammar, Parser
+from ipp_torch._annotator.assistant import Assistant
+from ipp_torch._annotator.routes import create_app
+from ipp_torch._annotator.workbench import Workbench
+from ipp_torch._project.importing import import_files
+from ipp_torch._project.incoming import read_sources
+from ipp_torch._project.project import Project
+from ipp_torch._treebank.tree_file import ReadingOptions
+from ipp_torch._treebank.writing import format_tree
 
 
 class Server(NamedTuple):
@@ -20,6 +30,42 @@ def model(tmp_path_factory, demo_train):
     path = tmp_path_factory.mktemp("annotator") / "model"
     Parser(Grammar.from_trees(demo_train), decoder="posterior").save(path)
     return path
+
+
+@pytest.fixture
+def connect(model, tmp_path):
+    """The API, in this process, on a project file."""
+    with ExitStack() as stack:
+
+        def connect(db=tmp_path / "db", *, model=model, learns=False, token=None):
+            project = stack.enter_context(closing(Project(db)))
+            assistant = stack.enter_context(closing(Assistant(Parser.load(model), project, learns)))
+            app = create_app(Workbench(project, assistant), token)
+            return stack.enter_context(TestClient(app, base_url="http://127.0.0.1:8765"))
+
+        yield connect
+
+
+@pytest.fixture
+def start(connect, tmp_path):
+    """The same, after importing the words of some trees, or the trees for review, or a text."""
+
+    def start(trees=(TREE,), *, review=False, learns=True, **options):
+        file, content = tmp_path / "source", "trees" if review else "words"
+        if not isinstance(trees, str):
+            lines = (format_tree(tree) if review else " ".join(tree.leaves()) for tree in trees)
+            trees = "".join(f"{line}\n" for line in lines)
+        file.write_text(trees, encoding="utf-8")
+        with closing(Project(tmp_path / "db", create=True)) as project:
+            import_files(project, read_sources([str(file)], ReadingOptions(), content), False)
+        return connect(learns=learns, **options)
+
+    return start
+
+
+@pytest.fixture
+def client(start):
+    return start()
 
 
 @pytest.fixture

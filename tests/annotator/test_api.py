@@ -1,41 +1,14 @@
 import json
 import sqlite3
 import time
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
-from annotator_client import constituents, edit, post_edit, reach
-from fastapi.testclient import TestClient
+from annotator_client import TREE, constituents, edit, post_edit, reach
 from nltk import Tree
 
 from ipp_torch import InputError, Parser, preorder, read_treebank, simulate
-from ipp_torch._annotator.assistant import Assistant
-from ipp_torch._annotator.project import Project
-from ipp_torch._annotator.records import State
-from ipp_torch._annotator.routes import create_app
-from ipp_torch._annotator.workbench import Workbench
-
-TREE = Tree.fromstring("(TOP (S (NP (DT The) (NN dog)) (VP (VBD saw) (NP (DT a) (NN cat))) (. .)))")
-
-
-@pytest.fixture
-def start(model, tmp_path):
-    with ExitStack() as stack:
-
-        def start(trees=(TREE,), *, model=model, learns=True, review=False, token=None):
-            project = stack.enter_context(closing(Project(tmp_path / "db", create=True)))
-            states = [State(t.leaves(), preorder(t) * review, is_imported=review) for t in trees]
-            project.add_missing([("TOP", state) for state in states])
-            assistant = Assistant(Parser.load(model), project, learns)
-            app = create_app(Workbench(project, stack.enter_context(closing(assistant))), token)
-            return stack.enter_context(TestClient(app, base_url="http://127.0.0.1:8765"))
-
-        yield start
-
-
-@pytest.fixture
-def client(start):
-    return start()
+from ipp_torch._project.project import Project
 
 
 @pytest.fixture
@@ -45,10 +18,15 @@ def sentence(client):
     return sentence
 
 
-def test_wsj_takes_as_many_corrections_as_are_simulated(start, wsj_grammar, wsj_test, tmp_path):
+@pytest.mark.parametrize("keep", [False, True])
+def test_wsj_takes_as_many_corrections_as_are_simulated(
+    start, wsj_grammar, wsj_test, tmp_path, keep
+):
     Parser(wsj_grammar).save(tmp_path / "wsj")
     client = start(wsj_test, model=tmp_path / "wsj", learns=False)
-    corrections = [reach(client, id, tree)["corrections"] for id, tree in enumerate(wsj_test, 1)]
+    corrections = [
+        reach(client, id, tree, keep=keep)["corrections"] for id, tree in enumerate(wsj_test, 1)
+    ]
     assert corrections == [simulate(Parser(wsj_grammar), [tree]).corrections for tree in wsj_test]
     (tmp_path / "export").write_text(client.get("/api/export").text)
     assert read_treebank(tmp_path / "export") == wsj_test

@@ -7,6 +7,7 @@ import pytest
 
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.reading import read_located, read_treebank
+from ipp_torch._treebank.tree_file import ReadingOptions
 
 
 def plant(path, word):
@@ -65,7 +66,7 @@ def test_a_source_that_matches_nothing_is_refused(folder, source, cause):
 
 def test_a_dash_is_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"\n(S (NN pipe))")))
-    assert [(tree.leaves(), place) for tree, place in read_located("-")] == [
+    assert [(tree.leaves(), place) for tree, place in read_located(["-"], ReadingOptions())] == [
         (["pipe"], "<stdin>:2")
     ]
 

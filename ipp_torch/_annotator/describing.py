@@ -1,0 +1,92 @@
+"""A sentence as the API gives it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ipp_torch._editing.decorations import takes_function_tags
+from ipp_torch._editing.draft import Hold
+from ipp_torch._project.merging import tree_in_file
+from ipp_torch._project.project import Project
+from ipp_torch._project.records import Sentence
+from ipp_torch._treebank.constituents import Constituent
+from ipp_torch._treebank.links import links
+from ipp_torch._treebank.whole import WholeTree, format_nodes, plain_tree
+
+Json = dict[str, Any]
+
+_FIXED_BY = {Hold.FREE: None, Hold.SPAN: "span", Hold.KEPT: "kept", Hold.VOUCHED: "person"}
+
+
+def describe(project: Project, sentence: Sentence, confidence: Sequence[float] | None) -> Json:
+    """Without `confidence`, a constituent has 1 if a person vouches for it, and else 0."""
+    state, draft = sentence.state, sentence.state.draft
+    tree, holds = state.tree, [item.hold for item in draft.items]
+    if not state.has_tree:  # It is over the limits, but its words must show, to be shortened.
+        tags = [Constituent("?", at, at + 1, True) for at in range(len(draft.words))]
+        tree, holds = plain_tree("TOP", draft.words, tags), [Hold.FREE] * len(tags)
+    if is_accepted := sentence.status == "accepted":
+        holds = [Hold.VOUCHED] * len(holds)
+    confidence = confidence or [float(hold == Hold.VOUCHED) for hold in holds]
+    keys = "id", "version", "status", "note", "annotator", "seconds"
+    return {key: getattr(sentence, key) for key in keys} | {
+        "words": draft.words,
+        "constituents": [
+            each._asdict() | {"confidence": value, "fixed": _FIXED_BY[hold]}
+            for each, value, hold in zip(tree.constituents, confidence, holds, strict=True)
+        ],
+        "validated": len(holds) if is_accepted else draft.validated,
+        "corrections": state.corrections,
+        "can_undo": sentence.step > 0,
+        "can_redo": sentence.step < sentence.last_step,
+        "dialect": tree.dialect_name,
+        "has_lemmas": tree.dialect.has_lemmas,
+        "nodes": _nodes(tree),
+        "links": [
+            {"node": source, "to": antecedent, "index": number, "gapping": is_gapping}
+            for source, antecedent, number, is_gapping in links(tree)
+        ],
+        "brackets": _as_text(tree),
+        "source": _source(project, sentence),
+    }
+
+
+def describe_removed(tree: WholeTree, numbers: Sequence[int]) -> list[Json]:
+    return [
+        {"label": tree.nodes[at].label, "words": tree.words[slice(*tree.spans[at])]}
+        for at in numbers
+    ]
+
+
+def _nodes(tree: WholeTree) -> list[Json]:
+    positions = {number: at for at, number in enumerate(tree.bare_nodes)}
+    return [
+        {
+            "kind": node.kind,
+            "label": node.label,
+            "parent": tree.parents[number] if number else None,
+            "at": positions.get(number),
+            "start": tree.spans[number][0],
+            "text": node.word or node.text,
+            "lemma": tree.lemma(number),
+            "functions": (
+                tree.marked_label(number).functions if takes_function_tags(tree, number) else None
+            ),
+        }
+        for number, node in enumerate(tree.nodes)
+    ]
+
+
+def _source(project: Project, sentence: Sentence) -> Json | None:
+    if (source := project.source(sentence.place.source)) is None:
+        return None
+    standing = sentence.place.standing
+    return {
+        "name": source.name,
+        "line": sentence.place.line,
+        "standing": standing,
+        "brackets": _as_text(tree_in_file(project, sentence)) if standing == "changed" else None,
+    }
+
+
+def _as_text(tree: WholeTree) -> str:
+    return format_nodes(tree.written(), indented=True)

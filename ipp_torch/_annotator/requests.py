@@ -1,0 +1,76 @@
+"""The bodies of the API's requests."""
+
+import unicodedata
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from ipp_torch._project.records import RefusalError
+
+Value = TypeVar("Value")
+# As the readers of files do.
+Text = Annotated[str, AfterValidator(lambda text: unicodedata.normalize("NFC", text))]
+
+
+class NewSentence(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    text: Text = Field(min_length=1)
+    tokenize: bool = False
+
+
+class Edit(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    version: int
+    action: Literal[
+        "span",
+        "label",
+        "correct",
+        "insert",
+        "delete",
+        "words",
+        "undo",
+        "redo",
+        "accept",
+        "skip",
+        "reopen",
+        "fix",
+        "bracket",
+        "move",
+        "release",
+        "functions",
+        "lemma",
+        "empty",
+        "rename",
+        "shift",
+        "remove",
+        "link",
+        "unlink",
+        "brackets",
+        "choose",
+    ]
+    annotator: str = Field("", max_length=100)
+    seconds: float = Field(0, ge=0, le=86_400)
+    at: int | None = None
+    end: int | None = None
+    label: Text | None = Field(None, max_length=100)
+    is_tag: bool | None = None
+    confirm: bool = False
+    text: Text | None = Field(None, min_length=1)
+    note: str = Field("", max_length=2000)
+    keep: bool = False
+    alone: bool = False
+    start: int | None = None
+    node: int | None = None
+    to: int | None = None
+    side: Literal["before", "after"] | None = None
+    functions: list[Text] | None = Field(None, max_length=20)
+    lemma: Text | None = Field(None, max_length=1000)
+    gapping: bool = False
+    choice: Literal["project", "file"] | None = None
+
+    def needs(self, value: Value | None, name: str) -> Value:
+        if value is None:
+            raise RefusalError(f"The action {self.action!r} needs {name!r}.", "invalid")
+        return value

@@ -1,0 +1,53 @@
+"""`ipp-torch import`"""
+
+import logging
+from argparse import Namespace
+from contextlib import closing
+
+from ipp_torch._cli.treebanks import reading_options
+from ipp_torch._project.importing import Event, Report, import_files
+from ipp_torch._project.incoming import Content, read_sources
+from ipp_torch._project.project import Project
+
+logger = logging.getLogger("ipp_torch")
+
+_MOST_NAMED = 5
+_CHOOSE = "both are kept: choose in the annotator, or import again with --prefer"
+_EVENTS: dict[Event, str] = {
+    "updated": "updated from the file",
+    "older": "kept as in the project, which has edited the file's tree further",
+    "changed": "changed both in the file and in the project",
+    "missing": "gone from the file, but edited or accepted in the project",
+    "removed": "gone from the file, and no longer exported",
+    "repeated": "added, although another source has the same words",
+    "present": "not added, since the project has the same words already",
+}
+
+
+def main(arguments: Namespace) -> None:
+    files = read_sources(arguments.sources, reading_options(arguments), given_content(arguments))
+    with closing(Project(arguments.project, create=True)) as project:
+        report = import_files(project, files, adds_repeats=True, prefer=arguments.prefer)
+        explain(report, arguments.prefer)
+        logger.info("%s", summary(project, report))
+
+
+def given_content(arguments: Namespace) -> Content | None:
+    return "text" if arguments.tokenize else "trees" if arguments.trees else None
+
+
+def summary(project: Project, report: Report) -> str:
+    sentences, new = project.progress()["sentences"], len(report.get("new", ()))
+    return f"{project.path}: {sentences} sentences, {new} of them new."
+
+
+def explain(report: Report, prefer: str | None = None) -> None:
+    """Say what happened to every sentence that is neither new nor unchanged."""
+    for event, meaning in _EVENTS.items():
+        if not (places := report.get(event)):
+            continue
+        if event in ("changed", "missing"):
+            meaning += f"; the {prefer}'s version was chosen" if prefer else f"; {_CHOOSE}"
+        named = [f"{place} (sentence {id})" if id else place for place, id in places[:_MOST_NAMED]]
+        more = f", and {len(places) - len(named):,} more" * (len(places) > len(named))
+        logger.warning("%s %s\n  %s%s", f"{len(places):,}", meaning, ", ".join(named), more)

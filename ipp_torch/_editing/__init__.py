@@ -1,0 +1,1 @@
+"""What a person's edits do to a tree. Nothing here knows of a parser."""

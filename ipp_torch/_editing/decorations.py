@@ -1,0 +1,232 @@
+"""Edits to what a bare tree leaves out: function tags, lemmas, empty elements and links."""
+
+import re
+from collections.abc import Container, Sequence
+from dataclasses import replace
+from typing import Literal
+
+from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.brackets import BracketError, parse_trees
+from ipp_torch._treebank.dialects import EMPTY_TAG
+from ipp_torch._treebank.labels import GAPPING, LINK, MarkedLabel
+from ipp_torch._treebank.links import Index, indices, sole_element, split_element
+from ipp_torch._treebank.whole import Node, WholeTree, deeper
+
+Side = Literal["before", "after"]
+
+_TOKEN = re.compile(r"[^\s()]+", re.ASCII)
+_FUNCTION_TAG = re.compile(r"(?!\d+$)[^\s()=|:-]+")
+
+
+def node_at(tree: WholeTree, number: int) -> Node:
+    if not 0 < number < len(tree.nodes) or tree.nodes[number].kind == "root":
+        raise InputError(f"the tree has no node {number}")
+    return tree.nodes[number]
+
+
+def takes_function_tags(tree: WholeTree, number: int) -> bool:
+    node = tree.nodes[number]
+    if node.kind == "tag":
+        return tree.dialect.roles_come_first
+    return node.kind in ("phrase", "empty") and node.label != EMPTY_TAG
+
+
+def set_functions(tree: WholeTree, number: int, functions: Sequence[str]) -> WholeTree:
+    node = node_at(tree, number)
+    if not takes_function_tags(tree, number):
+        raise InputError(f"{node.label} is not a phrase, and only phrases have function tags")
+    label = tree.marked_label(number)
+    for function in functions:
+        if function not in label.functions and not _FUNCTION_TAG.fullmatch(function):
+            raise InputError(f"{function!r} cannot be a function tag")
+    return _relabelled(tree, number, label.with_functions(list(dict.fromkeys(functions))))
+
+
+def set_lemma(tree: WholeTree, number: int, lemma: str) -> WholeTree:
+    if (node := node_at(tree, number)).kind != "tag":
+        raise InputError(f"{node.label} is not a word's tag, and only words have lemmas")
+    if not tree.dialect.has_lemmas:
+        raise InputError(
+            f"the dialect {tree.dialect_name} has no place for a lemma; "
+            "import with --dialect lemmas or icepahc to have one"
+        )
+    text = tree.dialect.join_word(node.word, lemma and _one_token(lemma))
+    return _with(tree, number, node._replace(text=text))
+
+
+def add_empty(tree: WholeTree, beside: int, side: Side, labels: str, element: str) -> WholeTree:
+    """`labels` are those of the phrases above the element, from the top: `SBAR S`, or none."""
+    depth, dialect = node_at(tree, beside).depth, tree.dialect
+    names, element = [_one_token(name) for name in labels.split()], _one_token(element)
+    needs_a_tag = not names or not dialect.is_empty(names[-1], element)
+    if needs_a_tag and dialect.untagged_empties:
+        raise InputError("here an empty element is 0 or starred, like *T*, and has a label")
+    names += [EMPTY_TAG] * needs_a_tag
+    new = [Node(depth + below, "empty", name) for below, name in enumerate(names)]
+    new[-1] = new[-1]._replace(text=element)
+    at = beside if side == "before" else tree.subtree(beside).stop
+    return replace(tree, nodes=(*tree.nodes[:at], *new, *tree.nodes[at:]))
+
+
+def rename_silent(tree: WholeTree, number: int, label: str | None, text: str | None) -> WholeTree:
+    node = _silent_at(tree, number)
+    if text is not None and not node.is_leaf:
+        raise InputError(f"{node.label} has nodes below it, and no text of its own")
+    node = node._replace(label=node.label if label is None else _one_token(label))
+    if text is not None:
+        node = node._replace(text=" ".join(map(_one_token, text.split() or [""])))
+    return _with(tree, number, node)
+
+
+def remove_silent(tree: WholeTree, number: int) -> WholeTree:
+    """An index goes with the last node that it linked to."""
+    _silent_at(tree, number)
+    gone = tree.subtree(_with_lone_ancestors(tree, number))
+    shared = {index.number for index in indices(tree) if index.node in gone}
+    return _without_lone_indices(_cut(tree, gone), shared)
+
+
+def shift_silent(tree: WholeTree, number: int, side: Side) -> WholeTree:
+    """Move one step in reading order: past a leaf, into a phrase, or out of its parent."""
+    _silent_at(tree, number)
+    moved = tree.subtree(_with_lone_ancestors(tree, number))
+    parent, rest = tree.parents[moved.start], _cut(tree, moved)
+    at, depth = moved.start, tree.nodes[moved.start].depth
+    siblings = [each for each in rest.children(parent) if (each < at) == (side == "before")]
+    if siblings:
+        neighbour = siblings[-1] if side == "before" else siblings[0]
+        if rest.nodes[neighbour].is_leaf or rest.nodes[neighbour].kind == "note":
+            at = neighbour if side == "before" else rest.subtree(neighbour).stop
+        else:
+            at, depth = at + (side == "after"), depth + 1
+    elif parent:
+        at, depth = parent if side == "before" else at, depth - 1
+    else:
+        raise InputError("the sentence ends here")
+    nodes = tree.nodes[moved.start : moved.stop]
+    placed = deeper(nodes, depth - nodes[0].depth)
+    return replace(tree, nodes=(*rest.nodes[:at], *placed, *rest.nodes[at:]))
+
+
+def link(
+    tree: WholeTree, first: int, second: int, is_gapping: bool, indexed_above: Container[str] = ()
+) -> WholeTree:
+    """Co-index two nodes. A trace points to the other one; else the first points to the second.
+
+    The elements in `indexed_above` leave their index to the label above them.
+    """
+    if node_at(tree, first).kind == "note" or node_at(tree, second).kind == "note":
+        raise InputError("a note cannot be linked")
+    first, second = _labelled(tree, first), _labelled(tree, second)
+    if first == second:
+        raise InputError("a link needs two different nodes")
+    if not is_gapping and _rank_as_trace(tree, second) > _rank_as_trace(tree, first):
+        first, second = second, first
+    before = indices(tree)
+    if (number := tree.marked_label(second).number()) is None:
+        number = 1 + max((index.number for index in before), default=0)
+        tree = _with_index(tree, Index(second, number), number)
+    element = sole_element(tree, first) if _rank_as_trace(tree, first) and not is_gapping else None
+    if element is not None and split_element(tree.nodes[element].text)[0] not in indexed_above:
+        new = Index(element, number, is_on_element=True)
+    else:
+        new = Index(first, number, is_gapping)
+    replaced = {old.number for old in before if old._replace(number=number) == new} - {number}
+    return _without_lone_indices(_with_index(tree, new, number), replaced)
+
+
+def unlink(tree: WholeTree, number: int) -> WholeTree:
+    node_at(tree, number)
+    places = {number, _labelled(tree, number), sole_element(tree, number)}
+    if not (own := [index for index in indices(tree) if index.node in places]):
+        raise InputError(f"{tree.nodes[number].label} has no index")
+    for index in own:
+        tree = _with_index(tree, index, None)
+    return _without_lone_indices(tree, {index.number for index in own})
+
+
+def check_reads_back(tree: WholeTree) -> None:
+    """Refuse a tree whose file would be read as another tree."""
+    try:
+        ((read, _, _),) = parse_trees(str(tree), tree.dialect_name)
+    except BracketError as error:
+        raise InputError(f"a treebank would not read this back: {error}") from None
+    for ours, theirs in zip(reversed(tree.written()), reversed(read.written()), strict=True):
+        is_misread = (ours.is_silent, ours.word) != (theirs.is_silent, theirs.word)
+        has_separators = "|" in ours.label + ours.text or ":" in ours.text
+        if (is_misread and (ours.is_leaf or theirs.kind == "note")) or (
+            has_separators and tree.dialect.roles_come_first
+        ):
+            cause = f"in the dialect {tree.dialect_name}, it would be read as something else"
+            raise InputError(f"({ours.label} {ours.text or '...'}) cannot be written: {cause}")
+
+
+def _with(tree: WholeTree, number: int, node: Node) -> WholeTree:
+    return replace(tree, nodes=(*tree.nodes[:number], node, *tree.nodes[number + 1 :]))
+
+
+def _cut(tree: WholeTree, gone: range) -> WholeTree:
+    return replace(tree, nodes=tree.nodes[: gone.start] + tree.nodes[gone.stop :])
+
+
+def _relabelled(tree: WholeTree, number: int, label: MarkedLabel) -> WholeTree:
+    node = tree.nodes[number]._replace(label=tree.dialect.join_label(label))
+    if node.kind == "phrase":
+        keeps = tree.keeps_function_tags
+        node = node._replace(bare=tree.dialect.bare_label(node.label, False, keeps))
+    return _with(tree, number, node)
+
+
+def _with_index(tree: WholeTree, place: Index, number: int | None) -> WholeTree:
+    node = tree.nodes[place.node]
+    if place.is_on_element:
+        text = split_element(node.text)[0] + ("" if number is None else f"-{number}")
+        return _with(tree, place.node, node._replace(text=text))
+    label = tree.marked_label(place.node).with_number(number, GAPPING if place.is_gapping else LINK)
+    written = tree.dialect.join_label(label)
+    is_a_tag = node.kind == "tag" or node.label == EMPTY_TAG
+    if is_a_tag and tree.dialect.bare_label(written, True, False) != node.bare:
+        raise InputError(f"in this treebank a tag has no index: pick the phrase above {node.label}")
+    return _with(tree, place.node, node._replace(label=written))
+
+
+def _without_lone_indices(tree: WholeTree, numbers: Container[int]) -> WholeTree:
+    found = indices(tree)
+    for index in found:
+        if index.number in numbers and sum(each.number == index.number for each in found) == 1:
+            tree = _with_index(tree, index, None)
+    return tree
+
+
+def _labelled(tree: WholeTree, number: int) -> int:
+    """`(-NONE- *)` stands for the phrase that holds only it."""
+    parent = tree.parents[number]
+    is_alone = tree.nodes[number].label == EMPTY_TAG and sole_element(tree, parent) == number
+    return parent if is_alone else number
+
+
+def _rank_as_trace(tree: WholeTree, number: int) -> int:
+    """0 for what can only be pointed to, 1 for a trace with an index, and 2 for one without."""
+    element = sole_element(tree, number)
+    if element is None or not tree.nodes[element].text.startswith("*"):
+        return 0
+    return 2 if split_element(tree.nodes[element].text)[1] is None else 1
+
+
+def _with_lone_ancestors(tree: WholeTree, number: int) -> int:
+    """A phrase cannot be left with nothing in it."""
+    while len(tree.children(parent := tree.parents[number])) == 1 and tree.nodes[parent].is_silent:
+        number = parent
+    return number
+
+
+def _silent_at(tree: WholeTree, number: int) -> Node:
+    if not (node := node_at(tree, number)).is_silent:
+        raise InputError(f"{node.label} is not an empty element or a note")
+    return node
+
+
+def _one_token(text: str) -> str:
+    if not _TOKEN.fullmatch(text) or "\0" in text:
+        raise InputError(f"{text!r} must be one token, without spaces or round brackets")
+    return text

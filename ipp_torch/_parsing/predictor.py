@@ -1,0 +1,168 @@
+"""The parser's side of correcting a sentence: it completes drafts, and says how sure it is."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ipp_torch._editing.draft import Draft, Hold
+from ipp_torch._editing.growth import Growth
+from ipp_torch._parsing.batch import Batch, Proposal, Words
+from ipp_torch._parsing.constraints import allow_fixed_tags
+from ipp_torch._parsing.engine import Engine
+from ipp_torch._parsing.fixed import FixedAhead
+from ipp_torch._parsing.posteriors import Posteriors
+from ipp_torch._treebank.constituents import Constituent, check_prefix
+
+Ranking = list[tuple[Constituent, float]]
+
+_MOST_RANKED = 300
+# What a tree pays for ignoring a fixed constituent, when the rules allow no tree that has them all.
+_LOG_PENALTY = -30.0
+
+
+class _Charts:
+    """One sentence's sum chart, and the chart that its decoder reads."""
+
+    def __init__(self, batch: Batch, summing: bool) -> None:
+        self.batch = batch
+        self._counts: tuple[list[Constituent], Tensor] | None = None
+        with torch.no_grad():
+            self._decoded = self._posteriors.chart if summing else batch.chart(summing=False)
+
+    @cached_property
+    def _posteriors(self) -> Posteriors:
+        return Posteriors(self.batch)
+
+    def propose(self, prefix: Sequence[Constituent]) -> Proposal:
+        with torch.no_grad():
+            return self.batch.propose(self._decoded, [(0, prefix)])[0]
+
+    def ranked(self, prefix: Sequence[Constituent], count: int = _MOST_RANKED) -> Ranking:
+        """What can come next, with its probability."""
+        walks = self._posteriors.chart.walk(self.batch.requests([(0, prefix)]), count)
+        at, start = len(prefix), sum(bool(each.is_tag) for each in prefix)
+        ranking = [(label, start, end) for label, end in walks.ranking[0, at].tolist() if end]
+        probabilities = map(math.exp, walks.ranking_losses[0, at].tolist())
+        return list(zip(self.batch.structure.decode(ranking), probabilities, strict=False))
+
+    def confidence(self, constituents: list[Constituent], given: int) -> list[float]:
+        if self._counts is None or self._counts[0] != constituents[:given]:
+            self._counts = constituents[:given], self._posteriors.given([(0, constituents[:given])])
+        return self._posteriors.confidence(self._counts[1], 0, constituents, given)
+
+
+class Predictor:
+    """A prefix needs no new chart. Fixed constituents beyond it get a second, masked one."""
+
+    def __init__(self, engine: Engine, words: Words) -> None:
+        self.structure, self._engine = engine.structure, engine
+        with torch.no_grad():
+            self._part = engine.weigh(engine.parts([words])[0])
+            self._free = _Charts(engine.batch(self._part), engine.summing)
+        self._masked: tuple[FixedAhead, _Charts] | None = None
+
+    def complete(self, draft: Draft) -> Draft:
+        """Predict all that is not fixed. Fixing what was proposed anyway changes nothing."""
+        growth = Growth(draft)
+        if growth.is_complete or self._fits_as_proposed(growth):
+            return growth.draft
+        growth = Growth(draft)
+        charts = self._around(FixedAhead.of(draft, growth), growth.prefix)
+        while not (growth.is_complete or growth.follow(charts.propose(growth.prefix).constituents)):
+            self._step_aside(growth, charts)
+            growth.take_forced()
+        return growth.draft
+
+    def confidence(self, draft: Draft) -> list[float]:
+        """A predicted constituent is judged given all the fixed ones, and an imported one given
+        the validated prefix, so that it can still be doubted."""
+        constituents, holds = draft.constituents, [item.hold for item in draft.items]
+        by_hold = {Hold.VOUCHED: [1.0] * len(holds)}
+        if Hold.KEPT in holds:
+            by_hold[Hold.KEPT] = self._free.confidence(constituents, draft.given)
+        if Hold.FREE in holds:
+            growth = Growth(draft)
+            ahead = FixedAhead.of(draft, growth)
+            charts = self._around(ahead, growth.prefix) if ahead else self._free
+            by_hold[Hold.FREE] = charts.confidence(constituents, len(growth.prefix))
+        return [
+            self._confidence_of_label(constituents, at) if hold == Hold.SPAN else by_hold[hold][at]
+            for at, hold in enumerate(holds)
+        ]
+
+    def alternatives(self, constituents: list[Constituent], at: int, count: int) -> Ranking:
+        if not 0 <= at < len(constituents):
+            return []
+        ranked = self._free.ranked(constituents[:at], count + 1)
+        return [each for each in ranked if each[0] != constituents[at]][:count]
+
+    def likeliest(
+        self, constituents: list[Constituent], at: int, end: int, is_tag: bool | None
+    ) -> Constituent:
+        """The constituent for a position, given where it ends, and perhaps that it is a phrase."""
+        old = constituents[at]
+        stretched = Constituent(old.label, old.start, end, False)
+        check_prefix([*constituents[:at], stretched], constituents[-1].end)
+        ranked = [each for each, _ in self._free.ranked(constituents[:at]) if each.end == end]
+        fitting = [each for each in ranked if is_tag in (None, each.is_tag)]
+        if end == old.end:  # The annotator asked for a change.
+            fitting = [each for each in fitting if each != old]
+        if fitting or not old.is_tag:
+            return fitting[0] if fitting else stretched
+        return stretched._replace(label=self._commonest_phrase())
+
+    def _fits_as_proposed(self, growth: Growth) -> bool:
+        proposal = self._free.propose(growth.prefix).constituents
+        return growth.follow(proposal) and growth.draft.constituents == proposal
+
+    def _step_aside(self, growth: Growth, charts: _Charts) -> None:
+        """Take one constituent, where the parser's own choice would break what is fixed."""
+        due = growth.due
+        if due and due.is_attached and due.constituent.label:
+            growth.take_due(due.constituent.label)
+        elif not any(growth.offer(each) for each, _ in charts.ranked(growth.prefix)):
+            if due:
+                growth.take_due(due.constituent.label or self._commonest_phrase())
+            else:
+                word = growth.position
+                growth.offer(Constituent(self._likeliest_tag(word), word, word + 1, True))
+
+    def _around(self, ahead: FixedAhead, prefix: Sequence[Constituent]) -> _Charts:
+        if self._masked is None or self._masked[0] != ahead:
+            self._masked = None  # Its memory is free for the next.
+            charts = self._fill_around(ahead, -math.inf)
+            if charts.propose(prefix).log_prob == -math.inf:
+                charts = self._fill_around(ahead, _LOG_PENALTY)
+            self._masked = ahead, charts
+        return self._masked[1]
+
+    def _fill_around(self, ahead: FixedAhead, penalty: float) -> _Charts:
+        (words,), weights = self._part.sentences, self._part.weights
+        assert weights
+        constraints = ahead.constraints(len(words), self.structure)
+        ahead.close_gaps(mask := constraints.mask())
+        weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, [constraints]))
+        batch = Batch(self.structure, self._engine.chart_type, [words], weights, [mask], penalty)
+        return _Charts(batch, self._engine.summing)
+
+    def _confidence_of_label(self, constituents: list[Constituent], at: int) -> float:
+        """The probability of a constituent, given its span and all that comes before it."""
+        own = constituents[at]
+        ranked = self._free.ranked(constituents[:at])
+        over_span = {each: probability for each, probability in ranked if each.end == own.end}
+        return over_span[own] / sum(over_span.values()) if over_span.get(own) else 0.0
+
+    def _commonest_phrase(self) -> str:
+        prior = np.where(self.structure.topology.label_is_tag, -1, self.structure.label_prior)
+        return self.structure.labels[prior.argmax()].name
+
+    def _likeliest_tag(self, word: int) -> str:
+        topology, lexical = self.structure.topology, self._free.batch.lexical
+        scores = (
+            lexical[:, word].detach().double().cpu().numpy() + topology.log_prior[: topology.tags]
+        )
+        return self.structure.labels[topology.label[scores.argmax()]].name

@@ -1,0 +1,1 @@
+"""An annotation project: its file, and the treebank files that go in and come out."""

@@ -1,0 +1,109 @@
+"""Open a project file. A transaction is on the disk by the time that it ends."""
+
+import logging
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import count
+from pathlib import Path
+
+from ipp_torch._project.formats import VERSION, create_tables, migrate_from_format_1
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.files import StrPath, write_atomically
+
+_APPLICATION_ID = int.from_bytes(b"IPPT")
+
+logger = logging.getLogger("ipp_torch")
+
+
+class Database:
+    def __init__(self, path: StrPath, create: bool) -> None:
+        self.path = Path(path)
+        if not create and not self.path.exists():
+            raise InputError(f"{path}: there is no such project")
+        self._lock = threading.RLock()
+        try:
+            self._connection = _connect(path)
+            self._prepare(create)
+        except sqlite3.Error as error:
+            raise InputError(
+                f"{path}: cannot open this as an annotation project: {error}"
+            ) from None
+
+    @property
+    def is_writable(self) -> bool:
+        return os.access(self.path, os.W_OK) and os.access(self.path.resolve().parent, os.W_OK)
+
+    def _prepare(self, create: bool) -> None:
+        # With a rollback journal the project is always one file, safe to copy between edits.
+        # EXTRA also syncs the removal of the journal, which is what commits.
+        self.query("PRAGMA synchronous = EXTRA")
+        self.query("PRAGMA fullfsync = ON")
+        if create and not self._value("SELECT count(*) FROM sqlite_master"):
+            with self.transaction() as connection:
+                if not self._value("SELECT count(*) FROM sqlite_master"):
+                    create_tables(connection)
+                    self.query(f"PRAGMA application_id = {_APPLICATION_ID}")
+        if self._value("PRAGMA application_id") != _APPLICATION_ID:
+            raise InputError(f"{self.path}: this is not an annotation project")
+        if (version := self._value("PRAGMA user_version")) > VERSION:
+            raise InputError(
+                f"{self.path}: the project has format version {version}, and this release reads "
+                f"up to version {VERSION}; upgrade ipp-torch"
+            )
+        if version < VERSION:
+            self._migrate()
+
+    def _migrate(self) -> None:
+        """A project that may only be read is migrated in memory."""
+        if not (on_disk := self.is_writable):
+            with closing(self._connection) as stored:
+                self._connection = _connect(":memory:")
+                stored.backup(self._connection)
+        with self.transaction() as connection:
+            if self._value("PRAGMA user_version") == VERSION:  # Another process came first.
+                return
+            backup = self._back_up() if on_disk else None
+            migrate_from_format_1(connection)
+        if backup:
+            logger.info("%s: now in format %d; %s has it as it was", self.path, VERSION, backup)
+        else:
+            self.query("PRAGMA query_only = ON")
+
+    def _back_up(self) -> Path:
+        # Not a copy of the file: closing a second handle on it would release our lock.
+        data = self._connection.serialize()
+        names = (f"{self.path.name}.format1{f'-{n}' * (n > 1)}.bak" for n in count(1))
+        backups = map(self.path.with_name, names)
+        backup = next(each for each in backups if not each.exists() or each.read_bytes() == data)
+        write_atomically(backup, data)
+        return backup
+
+    def query(self, sql: str, *parameters: object) -> list[tuple]:
+        with self._lock:
+            return self._connection.execute(sql, parameters).fetchall()
+
+    def _value(self, sql: str) -> int:
+        return self.query(sql)[0][0]
+
+    @contextmanager
+    def transaction(self, writes: bool = True) -> Iterator[sqlite3.Connection]:
+        """One inside another is part of it."""
+        with self._lock:
+            if self._connection.in_transaction:
+                yield self._connection
+                return
+            with self._connection:
+                self._connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+                yield self._connection
+
+    def close(self) -> None:
+        with self._lock:
+            self._connection.close()
+
+
+def _connect(path: StrPath) -> sqlite3.Connection:
+    # An import in another process can hold the file for a while.
+    return sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)

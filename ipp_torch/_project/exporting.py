@@ -1,0 +1,166 @@
+"""A project's trees as text: bare ones a line each, or whole ones in their own files."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from pathlib import PurePosixPath, PureWindowsPath
+from typing import NamedTuple
+
+from ipp_torch._project.project import Project
+from ipp_torch._project.records import Sentence, Source
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.text import ExactText
+from ipp_torch._treebank.labels import MarkedLabel
+from ipp_torch._treebank.links import indices
+from ipp_torch._treebank.rewriting import Original, rewrite, style_of
+from ipp_torch._treebank.style import advance
+from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.writing import format_constituents
+
+_TREES_SAMPLED_FOR_STYLE = 100
+_REST_OF_LINE_AND_BLANK_LINES = re.compile(r"(?:[ \t]*(?:\r\n?|\n))+")
+
+
+class Exported(NamedTuple):
+    name: str
+    text: ExactText
+    data: bytes
+    source: Source | None  # if the text is that of a file of trees
+    left_out: int  # trees that the file has, and that are not accepted
+
+
+def as_lines(sentences: Iterable[Sentence], as_json: bool, whole: bool = False) -> Iterator[str]:
+    for sentence in sentences:
+        tree = sentence.state.tree
+        if not sentence.state.has_tree:
+            continue
+        line = str(tree) if whole else format_constituents(tree.root, tree.words, tree.constituents)
+        if as_json:
+            record = {"id": sentence.id, "tree": line, "corrections": sentence.state.corrections}
+            record |= {key: getattr(sentence, key) for key in ("seconds", "annotator", "note")}
+            line = json.dumps(record, ensure_ascii=False)
+        yield f"{line}\n"
+
+
+def count_decorations(tree: WholeTree) -> Counter[str]:
+    """What the bare tree leaves out."""
+    counts = Counter({"index": len(indices(tree))})
+    for number, node in enumerate(tree.nodes):
+        if node.kind == "note":
+            counts["ID or note"] += node.is_leaf
+        elif node.kind != "root":
+            functions = tree.marked_label(number).functions
+            if functions and node.kind == "phrase":
+                functions = functions[len(MarkedLabel.of(node.bare).functions) :]
+            counts["function tag"] += len(functions)
+            counts["empty element"] += node.kind == "empty" and node.is_leaf
+            counts["lemma"] += bool(tree.lemma(number))
+    return +counts
+
+
+def whole_files(project: Project, everything: bool, encoding: str | None = None) -> list[Exported]:
+    """Every file of trees, and a file for the trees of each other source. `encoding` replaces
+    the files' own."""
+    files = []
+    with project.transaction(writes=False):
+        sources = project.sources()
+        names = {_checked(project, source.name) for source in sources if source.has_trees}
+        for source in [*sources, None]:
+            sentences = project.sentences_of(source.id if source else None)
+            wanted = [each for each in sentences if everything or each.status == "accepted"]
+            if source and source.has_trees:
+                if everything or any(each.place.standing != "removed" for each in wanted):
+                    files.append(_tree_file(project, source, sentences, wanted, encoding))
+            elif text := "".join(as_lines(wanted, as_json=False, whole=True)):
+                name = _free_name(source.name if source else project.path.name, names)
+                exact = ExactText(text, encoding or "utf-8", is_gzipped=False)
+                files.append(
+                    Exported(_checked(project, name), exact, _encode(name, exact), None, 0)
+                )
+    return files
+
+
+def _tree_file(
+    project: Project,
+    source: Source,
+    sentences: Sequence[Sentence],
+    wanted: Sequence[Sentence],
+    encoding: str | None,
+) -> Exported:
+    data = project.data_of(source)
+    exact = ExactText.of(data, source.name, source.encoding)
+    text, ids = exact.text, {each.id for each in wanted}
+
+    def original(sentence: Sentence) -> Original:
+        start = sentence.place.start
+        before = text[max(0, start - 200) : start].lstrip("\ufeff")
+        return Original(sentence.place.original, source.dialect, advance(0, before))
+
+    pieces, done, style, left_out = [], 0, None, 0
+    for sentence in sentences:
+        _, _, start, stop, new, _, standing = sentence.place
+        if start == stop and (standing != "restored" or sentence.id not in ids):
+            continue
+        tree = sentence.state.tree
+        if sentence.id not in ids:
+            new, left_out = "", left_out + 1
+            if not text[done:start].strip("\ufeff") or text[start - 1] in "\r\n":
+                blank = _REST_OF_LINE_AND_BLANK_LINES.match(text, stop)
+                stop = blank.end() if blank else stop
+        elif (
+            sentence.version
+            and standing != "changed"
+            and str(original(sentence).read()) != str(tree)
+        ):
+            style = style or style_of(map(original, sentences[:_TREES_SAMPLED_FOR_STYLE]))
+            new = rewrite(original(sentence), tree, style)
+        if start == stop:
+            follows_a_tree = bool(text[start - 1 : start].strip("\ufeff \t\r\n"))
+            gap = _separator(text, sentences)
+            new = gap + new if follows_a_tree else new + gap
+        pieces += [text[done:start], new]
+        done = max(done, stop)
+    written = exact._replace(text="".join([*pieces, text[done:]]))
+    if encoding:
+        written = written._replace(text=written.text.removeprefix("\ufeff"), encoding=encoding)
+    if written != exact:
+        data = _encode(source.name, written)
+    return Exported(source.name, written, data, source, left_out)
+
+
+def _separator(text: str, sentences: Sequence[Sentence]) -> str:
+    """The white space that the file has between two trees, or else its line end."""
+    places = [each.place for each in sentences if each.place.start < each.place.stop]
+    gaps = (text[first.stop : second.start] for first, second in pairwise(places))
+    line_end = re.search(r"\r\n?|\n", text)
+    return next(filter(str.isspace, gaps), line_end[0] if line_end else "\n")
+
+
+def _encode(name: str, exact: ExactText) -> bytes:
+    try:
+        return exact.to_bytes()
+    except UnicodeEncodeError as error:
+        line = len(exact._replace(text=exact.text[: error.start]).line_starts()) - 1
+        raise InputError(
+            f"{name}:{line}: {exact.encoding} has no {exact.text[error.start]!r}; "
+            "export in UTF-8 instead (--encoding utf-8)"
+        ) from None
+
+
+def _free_name(source_name: str, taken: set[str]) -> str:
+    """Trees for `news.txt` go to `news.mrg`, and never over the text itself."""
+    name = str(PurePosixPath(source_name.removesuffix(".gz")).with_suffix(".mrg"))
+    while name in taken or name == source_name:
+        name = f"{name.removesuffix('.mrg')}-trees.mrg"
+    taken.add(name)
+    return name
+
+
+def _checked(project: Project, name: str) -> str:
+    """A project may come from someone else, and must not write outside the chosen folder."""
+    path = PureWindowsPath(name)  # which knows both kinds of separator
+    if not name or path.root or ".." in path.parts or (path.drive and "/" in name[:3]):
+        raise InputError(f"{project.path}: {name!r} is not a name that a source can have")
+    return name

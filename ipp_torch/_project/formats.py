@@ -1,0 +1,63 @@
+"""The tables of a project file, and the way to them from those of format 1."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ipp_torch._editing.draft import Draft, Hold, Item
+from ipp_torch._project.records import State
+from ipp_torch._treebank.constituents import as_constituent
+from ipp_torch._treebank.labels import have_function_tags
+from ipp_torch._treebank.whole import plain_tree
+
+VERSION = 2
+PUT_STATE = "INSERT OR REPLACE INTO states VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+
+_TABLES_OF_FORMAT_1 = "edits", "states", "sentences"
+_KEPT_COLUMNS = (
+    "id, version, status, note, annotator, seconds, step, last_step, confidence, ranked_at"
+)
+
+
+def create_tables(connection: sqlite3.Connection) -> None:
+    """A statement at a time, since `executescript` would end the caller's transaction."""
+    statement = ""
+    for line in Path(__file__).with_name("schema.sql").read_text("utf-8").splitlines(keepends=True):
+        statement += line
+        if sqlite3.complete_statement(statement):
+            connection.execute(statement)
+            statement = ""
+    connection.execute(f"PRAGMA user_version = {VERSION}")
+
+
+def migrate_from_format_1(connection: sqlite3.Connection) -> None:
+    connection.execute("DROP INDEX sentences_by_status")
+    for table in _TABLES_OF_FORMAT_1:
+        connection.execute(f"ALTER TABLE {table} RENAME TO old_{table}")
+    create_tables(connection)
+    connection.execute(
+        f"INSERT INTO sentences ({_KEPT_COLUMNS}) SELECT {_KEPT_COLUMNS} FROM old_sentences"
+    )
+    connection.execute("INSERT INTO edits SELECT * FROM old_edits")
+    connection.executemany(PUT_STATE, _whole_states(connection))
+    for table in _TABLES_OF_FORMAT_1:
+        connection.execute(f"DROP TABLE old_{table}")
+
+
+def _whole_states(connection: sqlite3.Connection) -> Iterator[tuple[Any, ...]]:
+    """Format 1 has bare trees: a validated prefix, and a rest that is imported or predicted."""
+    rows = connection.execute(
+        "SELECT old_states.*, root FROM old_states JOIN old_sentences ON sentence = id"
+    )
+    for id, step, words, tree, validated, given, corrections, is_imported, root in rows:
+        words, constituents = json.loads(words), list(map(as_constituent, json.loads(tree)))
+        holds = [Hold.VOUCHED] * validated + [Hold.SPAN] * (given - validated)
+        holds += [Hold.KEPT if is_imported else Hold.FREE] * (len(constituents) - len(holds))
+        items = tuple(
+            Item(c, hold, bool(hold)) for c, hold in zip(constituents, holds, strict=True)
+        )
+        keeps = have_function_tags(each.label for each in constituents if not each.is_tag)
+        whole = plain_tree(root, words, constituents, keeps_function_tags=keeps)
+        yield id, step, *State(whole, Draft(words, items), corrections, is_imported).to_row()

@@ -1,0 +1,189 @@
+"""Add files to a project, or bring it up to date with them, in one transaction."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Literal, NamedTuple
+
+from ipp_torch._project.incoming import Entry, Incoming, with_one_more_folder
+from ipp_torch._project.merging import Outcome, Side, chosen, merged, without_its_tree
+from ipp_torch._project.pairing import pair_trees
+from ipp_torch._project.project import Project
+from ipp_torch._project.records import CONFLICTS, Place, Sentence, Source, to_json
+from ipp_torch._treebank.matching import pair_by
+from ipp_torch._treebank.rewriting import Original
+from ipp_torch._treebank.whole import WholeTree
+
+Event = Outcome | Literal["new", "repeated", "present"]
+# For each thing that happened, where: `FILE:LINE`, and the sentence if there is one.
+Report = dict[Event, list[tuple[str, int | None]]]
+
+
+class _Unplaced(NamedTuple):
+    """A sentence of a file, which the project may yet turn out to have."""
+
+    shown_at: str
+    entry: Entry
+
+
+def import_files(
+    project: Project, files: Sequence[Incoming], adds_repeats: bool, prefer: Side | None = None
+) -> Report:
+    """Without `adds_repeats`, a tree is left out if another file has given the same words."""
+    with project.transaction():
+        return _Import(project, files, prefer).run(adds_repeats)
+
+
+class _Import:
+    def __init__(self, project: Project, files: Sequence[Incoming], prefer: Side | None) -> None:
+        self.project, self.files, self.prefer = project, files, prefer
+        self.report: Report = defaultdict(list)
+        self.arrivals = project.arrivals()
+        self.sources = {source.id: source for source in project.sources()}
+        self.placed: set[int] = set()  # the sentences that were found in the files
+        self.gone: dict[int, tuple[str, Place, WholeTree]] = {}
+
+    def run(self, adds_repeats: bool) -> Report:
+        unplaced: list[_Unplaced] = []
+        for file, earlier in zip(self.files, self._earlier_versions(), strict=True):
+            unplaced += self._take_in(file, earlier)
+        unplaced = self._place_among_strays(unplaced)
+        for id, (shown_as, place, base) in self.gone.items():
+            sentence = self.project.sentence(id)
+            self._store(sentence, *without_its_tree(sentence, base), place, shown_as)
+        self._add(unplaced, adds_repeats)
+        return self.report
+
+    def _earlier_versions(self) -> list[Source | None]:
+        """A file is known by its path. One that was moved or copied is known by its sentences."""
+        by_path = {(s.path, bool(s.has_trees)): s for s in self.sources.values() if s.path}
+        found = [by_path.get((file.source.path, file.source.has_trees)) for file in self.files]
+        keys: dict[int | None, set[Hashable]] = defaultdict(set)
+        for _, place, words in self.arrivals:
+            keys[place.source].add(place.tree_id or words)
+        others = [source for source in self.sources.values() if source not in found]
+        moved = {source.id for source in others if not os.path.exists(source.path)}
+        for at, file in enumerate(self.files):
+            own = {each.place.tree_id or tuple(each.state.draft.words) for each in file.entries}
+            for source in () if found[at] else others:
+                is_namesake = PurePath(source.name).name == PurePath(file.source.name).name
+                could_be = source.has_trees == file.source.has_trees and (
+                    is_namesake or source.id in moved
+                )
+                if could_be and 2 * len(own & keys[source.id]) > max(
+                    len(own), len(keys[source.id])
+                ):
+                    found[at] = source
+                    others.remove(source)
+                    break
+        return found
+
+    def _take_in(self, file: Incoming, earlier: Source | None) -> list[_Unplaced]:
+        source = self._put_source(file, earlier)
+        entries = [
+            each._replace(place=each.place._replace(source=source.id)) for each in file.entries
+        ]
+        unplaced = [_Unplaced(f"{file.shown_as}:{each.place.line}", each) for each in entries]
+        if earlier is None or not source.has_trees:
+            return unplaced
+        sentences = self.project.sentences_of(source.id)
+        bases = [Original(each.place.original, earlier.dialect).read() for each in sentences]
+        pairs = pair_trees(bases, [each.state.tree for each in entries])
+        for new, old in pairs.items():
+            self._merge(sentences[old], bases[old], unplaced[new])
+
+        # A tree that has gone keeps its place after the one before it, in case it is restored.
+        partners = {old: entries[new].place for new, old in pairs.items()}
+        offset = entries[0].place.start if entries else 0
+        for old, (sentence, base) in enumerate(zip(sentences, bases, strict=True)):
+            if old in partners:
+                offset = partners[old].stop
+            else:
+                place = sentence.place._replace(start=offset, stop=offset)
+                self.gone[sentence.id] = f"{file.shown_as}:{place.line}", place, base
+        return [each for new, each in enumerate(unplaced) if new not in pairs]
+
+    def _put_source(self, file: Incoming, earlier: Source | None) -> Source:
+        source = file.source._replace(
+            id=earlier.id if earlier else max(self.sources, default=0) + 1
+        )
+        if earlier and earlier.name.endswith(f"/{source.name}"):  # It keeps its folder.
+            source = source._replace(name=earlier.name)
+        taken = {other.name for other in self.sources.values() if other.id != source.id}
+        while source.name in taken:
+            source = source._replace(name=with_one_more_folder(source))
+        self.sources[source.id] = source
+        self.project.put_source(source, file.data)
+        if source.path:
+            self.project.remember_file(source.path, file.data)
+        return source
+
+    def _place_among_strays(self, unplaced: list[_Unplaced]) -> list[_Unplaced]:
+        """A tree may be that of a sentence that has left another file, or that never had one."""
+        trees = {at: each.entry for at, each in enumerate(unplaced) if each.entry.state.has_tree}
+        strays = [
+            self.project.sentence(id)
+            for id, place, _ in (self.arrivals if trees else ())
+            if id not in self.placed and (id in self.gone or place.start == place.stop)
+        ]
+        first_words = {id: words for id, _, words in self.arrivals}
+        pairs = pair_by(
+            ((at, each.place.tree_id) for at, each in enumerate(strays) if each.place.tree_id),
+            ((at, each.place.tree_id) for at, each in trees.items()),
+        )
+        for words_of in (lambda s: tuple(s.state.draft.words), lambda s: first_words[s.id]):
+            taken = set(pairs.values())
+            pairs |= pair_by(
+                ((at, words_of(each)) for at, each in enumerate(strays) if at not in taken),
+                ((at, tuple(e.state.draft.words)) for at, e in trees.items() if at not in pairs),
+            )
+        for new, old in pairs.items():
+            sentence, base = strays[old], None
+            if sentence.id in self.gone:
+                base = self.gone.pop(sentence.id)[2]
+            elif sentence.place.original:
+                base = Original(sentence.place.original, sentence.state.tree.dialect_name).read()
+            self._merge(sentence, base, unplaced[new])
+        return [each for at, each in enumerate(unplaced) if at not in pairs]
+
+    def _merge(self, sentence: Sentence, base: WholeTree | None, found: _Unplaced) -> None:
+        self.placed.add(sentence.id)
+        after, outcome = merged(self.project, sentence, base, found.entry.state.tree)
+        self._store(sentence, after, outcome, found.entry.place, found.shown_at)
+
+    def _store(
+        self, before: Sentence, after: Sentence, outcome: Outcome, place: Place, shown_at: str
+    ) -> None:
+        after = replace(after, place=place._replace(standing=after.place.standing))
+        if after.place != before.place:
+            self.project.set_place(after.id, after.place)
+        if self.prefer and after.place.standing in CONFLICTS:
+            after = chosen(self.project, after, self.prefer)
+        has_news = outcome == "changed" and place.original != before.place.original
+        if (
+            after.state is not before.state
+            or after.place.standing != before.place.standing
+            or has_news
+        ):
+            edit = {"action": "import", "outcome": outcome, "prefer": self.prefer}
+            self.project.save(replace(after, version=before.version + 1), to_json(edit))
+        self.report[outcome].append((shown_at, after.id))
+
+    def _add(self, unplaced: list[_Unplaced], adds_repeats: bool) -> None:
+        """A line of text is added only if the project has fewer of it than the files have."""
+        present = Counter(words for id, _, words in self.arrivals if id not in self.placed)
+        added: list[tuple[_Unplaced, bool]] = []
+        for each in unplaced:
+            words = tuple(each.entry.state.draft.words)
+            present[words] -= 1
+            if present[words] < 0 or (adds_repeats and each.entry.state.has_tree):
+                added.append((each, present[words] >= 0))
+            else:
+                self.report["present"].append((each.shown_at, None))
+        ids = self.project.add([each.entry for each, _ in added])
+        for id, (each, is_repeated) in zip(ids, added, strict=True):
+            self.report["new"].append((each.shown_at, id))
+            if is_repeated:
+                self.report["repeated"].append((each.shown_at, id))

@@ -1,0 +1,123 @@
+"""Read the files that are to be imported. Nothing here touches a project."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePath
+from typing import Literal, NamedTuple
+
+from ipp_torch._project.project import as_stored
+from ipp_torch._project.records import Place, Source, State
+from ipp_torch._support.errors import InputError, muted
+from ipp_torch._support.files import STANDARD_INPUT, display_name, lines_of, read_bytes
+from ipp_torch._support.text import ExactText
+from ipp_torch._treebank import sinica
+from ipp_torch._treebank.other_formats import refuse_other_formats
+from ipp_torch._treebank.sentences import looks_like_trees, split_words, tokenize
+from ipp_torch._treebank.sources import base_folder, files_by_source
+from ipp_torch._treebank.tree_file import ReadingOptions, TreeFile
+
+Content = Literal["trees", "words", "text"]
+
+_NAME_OF_A_TREEBANK = re.compile(r"\.(mrg|psd|ptb|tbf|tree)(\.gz)?$", re.IGNORECASE)
+LINES_SAMPLED = 200
+
+
+class Entry(NamedTuple):
+    place: Place
+    state: State
+
+
+class Incoming(NamedTuple):
+    source: Source  # with no id yet
+    shown_as: str  # in messages
+    data: bytes
+    entries: list[Entry]
+
+
+def read_sources(
+    sources: Sequence[str], options: ReadingOptions, content: Content | None
+) -> list[Incoming]:
+    """With no `content` given, a source holds trees if any of its files looks as if it does."""
+    files: dict[str, Incoming] = {}
+    for source, paths in zip(sources, files_by_source(sources), strict=True):
+        data = {path: read_bytes(path) for path in paths}
+        kind = content or _detect(data, options)
+        for path in paths:
+            name = _name(path, base_folder(source), kind)
+            files.setdefault(os.path.realpath(path), _read(path, name, data[path], options, kind))
+    expects_trees = any(file.source.has_trees for file in files.values())
+    if (expects_trees or not content) and not any(file.entries for file in files.values()):
+        wanted = "trees" if expects_trees else "sentences"
+        raise InputError(f"{', '.join(map(display_name, sources))}: found no {wanted}")
+    return list(_with_distinct_names(list(files.values())))
+
+
+def has_trees(lines: Sequence[str]) -> bool:
+    sample = lines[:LINES_SAMPLED]
+    return looks_like_trees(sample) or sinica.is_sinica(sample)
+
+
+def _detect(data: dict[str, bytes], options: ReadingOptions) -> Content:
+    if any(map(_NAME_OF_A_TREEBANK.search, data)):
+        return "trees"
+    samples = {}
+    for path, own in data.items():
+        # Any doubt about the encoding is reported when the file is read in earnest.
+        with muted():
+            samples[path] = lines_of(own, display_name(path), options.encoding)
+        if has_trees(samples[path]):
+            return "trees"
+    for path, lines in samples.items():
+        refuse_other_formats(display_name(path), lines)
+    return "words"
+
+
+def _read(path: str, name: str, data: bytes, options: ReadingOptions, kind: Content) -> Incoming:
+    shown_as, entries = display_name(path), []
+    if kind == "trees":
+        file = TreeFile(shown_as, data, options)
+        dialect, exact = file.dialect, file.exact
+        for placed in file.trees():
+            start, stop = file.exact_span(placed)
+            place = Place(0, placed.first.line, start, stop, exact.text[start:stop], placed.tree.id)
+            entries.append(Entry(place, State.imported(placed.tree)))
+    else:
+        dialect = options.dialect or "penn"
+        for number, line in enumerate(lines_of(data, shown_as, options.encoding), start=1):
+            if words := tokenize(line) if kind == "text" else split_words(line):
+                entries.append(Entry(Place(0, number), State.unparsed(words, dialect)))
+        exact = ExactText.of(data, shown_as, options.encoding)
+    stored_path = as_stored(os.path.realpath(path)) if _is_a_file(path) else ""
+    source = Source(0, name, stored_path, kind == "trees", exact.encoding, dialect)
+    return Incoming(source, shown_as, data, entries)
+
+
+def _is_a_file(path: str) -> bool:
+    return path != STANDARD_INPUT and os.path.isfile(path)
+
+
+def _name(path: str, folder: Path, kind: Content) -> str:
+    if not _is_a_file(path):
+        return "input.mrg" if kind == "trees" else "input.txt"
+    return as_stored(Path(os.path.relpath(path, folder)).as_posix())
+
+
+def _with_distinct_names(files: list[Incoming]) -> Iterator[Incoming]:
+    """`train/a.mrg` and `dev/a.mrg` each keep their folder."""
+    counts = Counter(file.source.name for file in files)
+    for file in files:
+        if counts[file.source.name] > 1:
+            file = file._replace(
+                source=file.source._replace(name=with_one_more_folder(file.source))
+            )
+        yield file
+
+
+def with_one_more_folder(source: Source) -> str:
+    """Or with a mark, where the path has no more folders to give."""
+    own, whole = PurePath(source.name).parts, PurePath(source.path).parts[1:]
+    if len(whole) > len(own):
+        return "/".join([whole[-len(own) - 1], *own])
+    return "/".join([*own[:-1], f"_{own[-1]}"])

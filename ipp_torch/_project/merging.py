@@ -1,0 +1,121 @@
+"""Bring a sentence together with the tree that its file now has."""
+
+from dataclasses import replace
+from typing import Literal
+
+from ipp_torch._editing.draft import Hold
+from ipp_torch._editing.regrowing import Regrowth, fix_decorated, is_decorated
+from ipp_torch._project.project import Project
+from ipp_torch._project.records import RefusalError, Sentence, Standing, State
+from ipp_torch._treebank.rewriting import Original
+from ipp_torch._treebank.whole import WholeTree
+
+Outcome = Literal["unchanged", "updated", "older", "changed", "missing", "removed"]
+Side = Literal["project", "file"]
+
+
+def merged(
+    project: Project, sentence: Sentence, base: WholeTree | None, theirs: WholeTree
+) -> tuple[Sentence, Outcome]:
+    """`base` is what the file had before, if the sentence came from a file of trees."""
+    ours, current = sentence.state.tree, _standing(sentence, "current")
+    if str(ours) == str(theirs):
+        is_read_anew = ours.words != theirs.words or (
+            theirs.keeps_function_tags > ours.keeps_function_tags
+        )
+        return (_taking(current, theirs), "updated") if is_read_anew else (current, "unchanged")
+    if base is None:
+        return _adopted(project, current, theirs)
+    if str(base) == str(theirs):
+        return (
+            (sentence, "changed")
+            if sentence.place.standing == "changed"
+            else (current, "unchanged")
+        )
+    if str(base) == str(ours):
+        return _taking(current, theirs), "updated"
+    history = (project.state(sentence.id, step).tree for step in range(sentence.step))
+    if str(theirs) in map(str, history):
+        return current, "older"
+    return _standing(sentence, "changed"), "changed"
+
+
+def without_its_tree(sentence: Sentence, base: WholeTree) -> tuple[Sentence, Outcome]:
+    """For a sentence that its file no longer has."""
+    if sentence.place.standing in ("removed", "restored"):
+        return sentence, "unchanged"
+    if sentence.status == "accepted" or str(base) != str(sentence.state.tree):
+        return _standing(sentence, "missing"), "missing"
+    return _standing(sentence, "removed"), "removed"
+
+
+def chosen(project: Project, sentence: Sentence, side: Side) -> Sentence:
+    """Settle a conflict. Taking the file's tree is a step, so undo brings the project's back."""
+    if sentence.place.standing == "current":
+        raise RefusalError("This sentence is not in conflict with its file.")
+    if sentence.place.standing != "changed":
+        return _standing(sentence, "removed" if side == "file" else "restored")
+    sentence = _standing(sentence, "current")
+    return _taking(sentence, tree_in_file(project, sentence)) if side == "file" else sentence
+
+
+def tree_in_file(project: Project, sentence: Sentence) -> WholeTree:
+    source = project.source(sentence.place.source)
+    assert source
+    original = Original(sentence.place.original, source.dialect)
+    return original.read(sentence.state.tree.keeps_function_tags)
+
+
+def _adopted(project: Project, sentence: Sentence, theirs: WholeTree) -> tuple[Sentence, Outcome]:
+    """The sentence came as text, or from a project of format 1, which kept only bare trees."""
+    history = [project.state(sentence.id, step) for step in range(sentence.last_step + 1)]
+    if not sentence.state.has_tree:  # There is nothing to go back to.
+        return replace(sentence, state=State.imported(theirs)), "updated"
+    is_plain = not any(_has_decorations(state.tree) for state in history)
+    bare_trees = [
+        (each.tree.words, each.tree.constituents) for each in (history[0], sentence.state)
+    ]
+    if is_plain and (theirs.words, theirs.constituents) in bare_trees:
+        return _decorated(project, sentence, history, theirs)
+    if sentence.step == 0 and sentence.status != "accepted":
+        return _taking(sentence, theirs), "updated"
+    return _standing(sentence, "changed"), "changed"
+
+
+def _decorated(
+    project: Project, sentence: Sentence, history: list[State], theirs: WholeTree
+) -> tuple[Sentence, Outcome]:
+    """Give every step of a bare history the decorations of the file's tree."""
+    has_them_all = True
+    for step, state in enumerate(history):
+        if not state.has_tree:
+            continue
+        grown = Regrowth(theirs, state.draft)
+        is_theirs = str(grown.tree) == str(theirs)
+        draft = (
+            state.draft.kept_whole()
+            if is_theirs
+            else fix_decorated(grown.tree, state.draft, Hold.KEPT)
+        )
+        state = replace(state, tree=grown.tree, draft=draft)
+        project.put_state(sentence.id, step, state)
+        if step == sentence.step:
+            sentence = replace(sentence, state=state)
+            lost = set(range(len(theirs.nodes))) - grown.heirs.keys()
+            has_them_all = not any(is_decorated(theirs, number) for number in lost)
+    return (sentence, "updated") if has_them_all else (_standing(sentence, "changed"), "changed")
+
+
+def _has_decorations(tree: WholeTree) -> bool:
+    return any(
+        node.kind != "root" and (node.label, node.text) != (node.bare, node.word)
+        for node in tree.nodes
+    )
+
+
+def _taking(sentence: Sentence, tree: WholeTree) -> Sentence:
+    return sentence.then(replace(State.imported(tree), corrections=sentence.state.corrections))
+
+
+def _standing(sentence: Sentence, standing: Standing) -> Sentence:
+    return replace(sentence, place=sentence.place._replace(standing=standing))

@@ -1,0 +1,110 @@
+"""What a project holds about a sentence, and the ways in which a request can be refused."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+from ipp_torch._editing.draft import Bar, Draft, Hold, Item
+from ipp_torch._treebank.whole import Node, WholeTree, plain_tree
+
+Status = Literal["open", "accepted", "skipped"]
+# How a sentence stands with the file that its tree came from:
+Standing = Literal[
+    "current",  # the project's tree follows on from the file's
+    "changed",  # each has changed it, and a person is to choose
+    "missing",  # the file has lost it after work on it in the project, and a person is to choose
+    "removed",  # the file has lost it
+    "restored",  # the file has lost it, and export puts it back
+]
+CONFLICTS = ("changed", "missing")
+
+
+class RefusalError(Exception):
+    """The message is for the annotator, and `code` and `details` for the page."""
+
+    def __init__(self, message: str, code: str = "impossible", **details: int) -> None:
+        super().__init__(message)
+        self.code, self.details = code, details
+
+
+@dataclass(frozen=True)
+class State:
+    """One step in a sentence's history. It is stored whole, so undo needs no model."""
+
+    tree: WholeTree  # only a root, until there is a first proposal
+    draft: Draft  # its bare view, and what of that is fixed
+    corrections: int = 0
+    is_imported: bool = False  # what is not validated is from a file, not from the parser
+
+    @classmethod
+    def imported(cls, tree: WholeTree) -> "State":
+        return cls(tree, Draft.of(tree.words, tree.constituents, Hold.KEPT), is_imported=True)
+
+    @classmethod
+    def unparsed(cls, words: Sequence[str], dialect: str = "penn") -> "State":
+        return cls(plain_tree("", [], [], dialect), Draft(list(words)))
+
+    @property
+    def has_tree(self) -> bool:
+        return bool(self.draft.items)
+
+    def to_row(self) -> tuple[Any, ...]:
+        tree, draft = self.tree, self.draft
+        whole = tree.dialect_name, tree.keeps_function_tags, tree.has_root, tree.nodes
+        holds = "".join([str(item.hold + 4 * item.is_attached) for item in draft.items])
+        words, nodes, bars = map(to_json, (draft.words, whole, sorted(draft.bars)))
+        return words, nodes, holds, bars, self.corrections, self.is_imported
+
+    @classmethod
+    def from_row(cls, row: Sequence[Any]) -> "State":
+        words, whole, holds, bars, corrections, is_imported = row
+        *settings, nodes = json.loads(whole)
+        tree = WholeTree(tuple(map(Node._make, nodes)), *settings)
+        marked = zip(tree.constituents, map(int, holds), strict=True)
+        items = tuple(Item(each, Hold(digit % 4), digit >= 4) for each, digit in marked)
+        draft = Draft(json.loads(words), items, frozenset(map(Bar._make, json.loads(bars))))
+        return cls(tree, draft, corrections, bool(is_imported))
+
+
+class Source(NamedTuple):
+    id: int
+    name: str
+    path: str
+    has_trees: bool
+    encoding: str
+    dialect: str
+
+
+class Place(NamedTuple):
+    """Where a sentence came from."""
+
+    source: int | None = None
+    line: int = 0
+    start: int = 0
+    stop: int = 0
+    original: str = ""
+    tree_id: str | None = None
+    standing: Standing = "current"
+
+
+@dataclass(frozen=True)
+class Sentence:
+    id: int
+    version: int  # goes up with every change
+    status: Status
+    note: str
+    annotator: str  # who changed it last
+    seconds: float
+    step: int
+    last_step: int  # the steps after `step` can be redone
+    place: Place
+    state: State
+
+    def then(self, state: State) -> "Sentence":
+        """With one more step in its history."""
+        return replace(self, step=self.step + 1, last_step=self.step + 1, state=state)
+
+
+def to_json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))

@@ -1,0 +1,65 @@
+-- Format 2 of the project file. A later format must migrate from this one.
+
+-- The files that were imported, each as it was the last time.
+CREATE TABLE sources (
+    id        INTEGER PRIMARY KEY,
+    name      TEXT NOT NULL UNIQUE,  -- a relative path, which export writes to
+    path      TEXT NOT NULL,         -- where it was read from; empty for a stream
+    has_trees INTEGER NOT NULL,      -- or else a sentence a line
+    encoding  TEXT NOT NULL,
+    dialect   TEXT NOT NULL,
+    data      BLOB NOT NULL
+);
+
+-- What files held when they were imported or exported. Export replaces no other content there.
+CREATE TABLE known_files (
+    path   TEXT NOT NULL,  -- absolute, or from the project's folder
+    digest TEXT NOT NULL,  -- SHA-256
+    PRIMARY KEY (path, digest)
+);
+
+CREATE TABLE sentences (
+    id         INTEGER PRIMARY KEY,
+    version    INTEGER NOT NULL DEFAULT 0,
+    status     TEXT NOT NULL DEFAULT 'open' CHECK (status IN ('open', 'accepted', 'skipped')),
+    note       TEXT NOT NULL DEFAULT '',
+    annotator  TEXT NOT NULL DEFAULT '',
+    seconds    REAL NOT NULL DEFAULT 0,
+    step       INTEGER NOT NULL DEFAULT 0,
+    last_step  INTEGER NOT NULL DEFAULT 0,
+    confidence REAL,
+    ranked_at  INTEGER,  -- how many sentences had been accepted when the confidence was computed
+    source     INTEGER REFERENCES sources,
+    line       INTEGER NOT NULL DEFAULT 0,
+    start      INTEGER NOT NULL DEFAULT 0,  -- its characters in the decoded file
+    stop       INTEGER NOT NULL DEFAULT 0,
+    original   TEXT NOT NULL DEFAULT '',    -- those characters, if they are a tree
+    tree_id    TEXT,                        -- the file's own name for the tree
+    standing   TEXT NOT NULL DEFAULT 'current'
+);
+CREATE INDEX sentences_by_status ON sentences (status, confidence);
+CREATE INDEX sentences_by_source ON sentences (source, start);
+
+CREATE TABLE states (
+    sentence    INTEGER NOT NULL REFERENCES sentences,
+    step        INTEGER NOT NULL,
+    words       TEXT NOT NULL,  -- a JSON list
+    -- JSON: the dialect, whether bare labels keep their function tags, whether the file has the
+    -- root, and the nodes in preorder, each [depth, kind, label, text, bare label, word].
+    tree        TEXT NOT NULL,
+    -- A digit for each constituent: 0 if predicted, 1 if its span was given, 2 if imported or
+    -- accepted, 3 if vouched for; and 4 more if no phrase may come between it and its parent.
+    holds       TEXT NOT NULL,
+    bars        TEXT NOT NULL,  -- a JSON list of removed phrases, each [label, start, end]
+    corrections INTEGER NOT NULL,
+    is_imported INTEGER NOT NULL,
+    PRIMARY KEY (sentence, step)
+);
+
+-- Every edit, undone ones too. Nothing is ever deleted from here.
+CREATE TABLE edits (
+    id       INTEGER PRIMARY KEY,
+    sentence INTEGER NOT NULL REFERENCES sentences,
+    made_at  TEXT NOT NULL DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ')),
+    edit     TEXT NOT NULL  -- JSON, as the API received it
+);

@@ -1,0 +1,73 @@
+"""Co-indexation: the indices in a whole tree, and which nodes they join."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from ipp_torch._treebank.labels import GAPPING, LINK
+from ipp_torch._treebank.whole import WholeTree
+
+_INDEXED_ELEMENT = re.compile(r"(?P<element>.+)-(?P<index>\d+)")
+
+
+class Index(NamedTuple):
+    node: int
+    number: int
+    is_gapping: bool = False  # `NP=1`, which stands parallel to `NP-1`
+    is_on_element: bool = False  # `*T*-1`, and not on a label
+
+
+class Link(NamedTuple):
+    source: int
+    antecedent: int | None  # None if the index dangles
+    number: int
+    is_gapping: bool
+
+
+def split_element(text: str) -> tuple[str, int | None]:
+    """`*T*-1` is the element `*T*`, with the index 1."""
+    match = _INDEXED_ELEMENT.fullmatch(text)
+    return (match["element"], int(match["index"])) if match else (text, None)
+
+
+def sole_element(tree: WholeTree, number: int) -> int | None:
+    """The leaf of a node that holds one empty element and nothing else."""
+    subtree = tree.subtree(number)
+    is_sole = len(subtree) <= 2 and all(tree.nodes[at].kind == "empty" for at in subtree)
+    return subtree[-1] if is_sole else None
+
+
+def indices(tree: WholeTree) -> list[Index]:
+    found = []
+    for at, node in enumerate(tree.nodes):
+        if node.kind == "empty" and (number := split_element(node.text)[1]) is not None:
+            found.append(Index(at, number, is_on_element=True))
+        if node.kind != "note" and node.label != node.bare:
+            label = tree.marked_label(at)
+            for kind in LINK, GAPPING:
+                if (number := label.number(kind)) is not None:
+                    found.append(Index(at, number, is_gapping=kind == GAPPING))
+    return found
+
+
+def links(tree: WholeTree) -> list[Link]:
+    """Of the labels that share an index, the antecedent is the one that is most nearly overt."""
+
+    def distance_from_overt(index: Index) -> tuple[bool, bool]:
+        element = sole_element(tree, index.node)
+        is_trace = element is not None and tree.nodes[element].text.startswith("*")
+        return is_trace, tree.nodes[index.node].is_silent
+
+    groups: dict[int, list[Index]] = defaultdict(list)
+    for index in indices(tree):
+        groups[index.number].append(index)
+    found = []
+    for number, group in groups.items():
+        labels = [each for each in group if not each.is_on_element and not each.is_gapping]
+        # CRAFT marks both of two parallel phrases with `=`.
+        labels = labels or [each for each in group if each.is_gapping]
+        head = min(labels, key=distance_from_overt) if labels and len(group) > 1 else None
+        for each in group:
+            if each is not head:
+                found.append(Link(each.node, head.node if head else None, number, each.is_gapping))
+    return found

@@ -1,0 +1,140 @@
+"""Whatever a person does, their other work stays, the file holds it, and undo brings all back."""
+
+import random
+from collections import Counter
+
+import pytest
+from annotator_client import constituents, edit, one_line, post_edit, whole_export
+from samples import SAMPLES
+
+from ipp_torch._treebank.tree_file import ReadingOptions, TreeFile
+
+LABELS = ["NP", "VP", "S", "PP", "ODD"]
+TAGS = ["NN", "VBD", "ODDTAG"]
+AT_A_POSITION = ["label", "correct", "span", "insert", "delete"]
+DECORATING = ["functions", "lemma", "empty", "shift", "remove", "link", "unlink"]
+ACTIONS = [*AT_A_POSITION * 2, *["fix", "bracket", "move", "release", "words"] * 2, *DECORATING]
+
+
+def random_edit(dice, sentence):
+    tree, words, action = constituents(sentence), sentence["words"], dice.choice(ACTIONS)
+    at, nodes = dice.randrange(len(tree)), range(1, len(sentence["nodes"]))
+    end = dice.randint(tree[at].start + 1, len(words))
+    is_tag = end == tree[at].start + 1 and dice.random() < 0.5
+    changed = list(words)
+    where = dice.randrange(len(words))
+    changed[where : where + 1] = dice.choice(
+        [[], ["new", words[where]], [words[where], "x"], [words[where] + "s"]]
+    )
+    fields = {
+        "label": {"at": at, "label": dice.choice(TAGS if tree[at].is_tag else LABELS)},
+        "correct": {"at": at, "end": end, "is_tag": is_tag},
+        "span": {"at": at, "end": end},
+        "insert": {"at": at, "label": dice.choice([None, *LABELS])},
+        "bracket": {"start": tree[at].start, "end": end, "label": dice.choice([None, *LABELS])},
+        "move": {"at": at, "to": dice.randrange(-1, len(tree))},
+        "words": {"text": " ".join(changed) or "one"},
+        "functions": {"node": dice.choice(nodes), "functions": dice.sample(["A", "B"], 1)},
+        "lemma": {"node": dice.choice(nodes), "lemma": dice.choice(["a-b", "c", ""])},
+        "empty": {"node": dice.choice(nodes), "label": "NP", "text": "*T*"},
+        "link": {"node": dice.choice(nodes), "to": dice.choice(nodes)},
+    }.get(action, {"node": dice.choice(nodes)} if action in DECORATING else {"at": at})
+    if action == "correct":
+        fields["label"] = dice.choice(TAGS if is_tag else LABELS)
+    if action in AT_A_POSITION:
+        fields["alone"] = dice.random() < 0.5
+    if action in ("empty", "shift"):
+        fields["side"] = dice.choice(["before", "after"])
+    return action, fields | {"keep": True, "confirm": True}
+
+
+def fixed(sentence):
+    """Each fixed constituent, with its label as written."""
+    labels = [node["label"] for node in sentence["nodes"] if node["at"] is not None]
+    described = zip(constituents(sentence), labels, sentence["constituents"], strict=True)
+    return [(each, label) for each, label, shown in described if shown["fixed"]]
+
+
+def contradicts(action, fields, tree, other):
+    """Whether an edit may cost a constituent, from the protocol's words alone."""
+    old = tree[fields["at"]] if "at" in fields else None
+    if action in ("label", "delete"):
+        return other == old
+    if action == "release":
+        return old.start <= other.start and other.end <= old.end
+    if action == "move":  # only the phrases that it leaves or joins
+        return not other.is_tag and other.start <= old.end and old.start <= other.end
+    if action not in ("correct", "span", "bracket"):
+        return False
+    start, end = old.start if old else fields["start"], fields["end"]
+    crosses = start < other.start < end < other.end or other.start < start < other.end < end
+    stands_in_its_place = old is not None and other.start == start and end <= other.end <= old.end
+    return other == old or crosses or stands_in_its_place
+
+
+def silent_leaves(sentence):
+    nodes = sentence["nodes"]
+    return Counter((n["label"], n["text"]) for n in nodes if n["at"] is None and n["text"])
+
+
+def lemmas(sentence):
+    return [node["lemma"] for node in sentence["nodes"] if node["kind"] == "tag"]
+
+
+def check_bare_edit(action, fields, before, after):
+    assert silent_leaves(after) == silent_leaves(before)
+    if action == "words":
+        phrases = Counter(label for each, label in fixed(before) if not each.is_tag)
+        phrases -= Counter(label for _, label in fixed(after))
+        emptied = Counter(label for each, label in fixed(before) if each.end == each.start + 1)
+        assert not phrases - emptied
+        assert len(after["words"]) < len(before["words"]) or not phrases
+        return
+    assert lemmas(after) == lemmas(before)
+    gone = Counter(fixed(before)) - Counter(fixed(after))
+    tree = constituents(before)
+    assert [each for each, _ in gone if not contradicts(action, fields, tree, each)] == []
+    if action == "bracket":  # What it costs is reported.
+        assert len(gone) <= len(after["removed"]) + sum(
+            each in constituents(after) for each, _ in gone
+        )
+    if action in ("correct", "bracket") and fields["label"]:
+        start = fields.get("start", tree[fields.get("at", 0)].start)
+        assert (fields["label"], start, fields["end"]) in [each[:3] for each, _ in fixed(after)]
+
+
+@pytest.mark.parametrize("name", [*SAMPLES, "words"])
+@pytest.mark.parametrize("seed", range(2))
+def test_random_edits_lose_nothing_and_can_all_be_undone(start, name, seed):
+    text = SAMPLES.get(name, "The old farmer painted the gate of the garden and slept .\n")
+    client, dice = start(text, review=name in SAMPLES, learns=False), random.Random(f"{name}{seed}")
+    history = [client.get("/api/sentences/1").json()]
+    exported, made = whole_export(client), Counter()
+    while len(history) < 40:
+        before = history[-1]
+        action, fields = random_edit(dice, before)
+        response = post_edit(client, before, action, **fields)
+        if response.status_code != 200:
+            assert response.json()["code"] == "impossible"
+            continue
+        history.append(after := response.json())
+        made[action] += 1
+        if action in DECORATING:
+            assert constituents(after) == constituents(before)
+            held = [Counter(each for each, _ in fixed(some)) for some in (before, after)]
+            assert held[0] <= held[1]
+        else:
+            check_bare_edit(action, fields, before, after)
+        options = ReadingOptions(dialect=after["dialect"])
+        written = next(TreeFile(name, whole_export(client).encode(), options).trees()).tree
+        assert (written.words, written.constituents) == (after["words"], constituents(after))
+        assert name == "sinica" or str(written) == one_line(after)
+    assert len(made) > 8
+
+    sentence = history.pop()
+    for earlier in reversed(history):
+        sentence = edit(client, sentence, "undo")
+        for key in "brackets", "validated", "corrections", "links":
+            assert sentence[key] == earlier[key]
+        assert fixed(sentence) == fixed(earlier)
+    assert whole_export(client) == exported
