@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+JS := .ci/javascript
 
-.PHONY: demo test lint wheel install
+.PHONY: demo test lint lint-page wheel install
 
 demo: $(INSTALLED)
 	$(BIN)/ipp-torch demo
@@ -15,6 +16,14 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+lint-page: $(JS)/node_modules
+	$(JS)/node_modules/.bin/eslint --config $(JS)/eslint.config.js ipp_torch/_annotator/page
+	$(JS)/node_modules/.bin/tsc --project $(JS)
+
+$(JS)/node_modules: $(JS)/package-lock.json
+	npm ci --prefix $(JS) --silent --no-audit --no-fund
+	touch $@
 
 wheel: $(INSTALLED)
 	rm -rf build dist

@@ -80,12 +80,20 @@ def delete(draft: Draft, at: int, alone: bool = False) -> Draft:
     if old.is_tag:
         raise InputError(f"{old} is a tag, and every word needs one")
     before, _, after = _split(draft, at, alone)
+    parent = parents_of(draft.constituents)[at]
     if not alone:
         after[0] = after[0].validated()
-    in_chain = [each for each in draft.constituents if each[1:] == old[1:]]
-    if len(in_chain) == 1:
-        return draft.keeping(before + after, [Bar(ANY_LABEL, old.start, old.end)])
-    return draft.keeping(before + after, [Bar(*old[:3])] * alone)
+    elif parent < 0 or before[parent].hold:  # Or the parser would offer another phrase instead.
+        after[0] = after[0].at_least(Hold.SPAN)._replace(is_attached=True)
+    # The bar is not meant for a twin in the same unary chain.
+    before, after = (
+        [item.at_least(Hold.SPAN) if item.constituent == old else item for item in items]
+        for items in (before, after)
+    )
+    # Unless other phrases have these words, it is the bracket that was wrong, whatever its label.
+    is_only_phrase = sum(each[1:] == old[1:] for each in draft.constituents) == 1
+    labels = [old.label, ANY_LABEL] if is_only_phrase else [old.label] * alone
+    return draft.keeping(before + after, [Bar(label, old.start, old.end) for label in labels])
 
 
 def fix(draft: Draft, new: Constituent) -> Draft:
@@ -160,8 +168,9 @@ def _without_crossing(
         for item in items
         if item is new or item.origins[0] not in crossed
     ]
-    others = frozenset(bar for bar in draft.bars if bar[1:] != new.constituent[1:3])
-    return replace(draft, bars=others).keeping(kept, bars)
+    label, start, end, is_tag = new.constituent
+    lifted = set() if is_tag else {Bar(label, start, end), Bar(ANY_LABEL, start, end)}
+    return replace(draft, bars=draft.bars - lifted).keeping(kept, bars)
 
 
 def _is_same(old: Constituent, new: Constituent) -> bool:

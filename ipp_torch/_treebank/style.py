@@ -86,7 +86,9 @@ class Style:
                     self._votes["pad"][own.head[: -len(own.head.lstrip())]] += 1
                 self._vote(setting_of_tail(tree, number), own.tail, own.column, None)
                 if (parent := tree.parents[number]) in spellings:
-                    columns = spellings[parent].column, spellings[parent + 1].column
+                    first = spellings[parent + 1]  # On a line of its own, it shows no alignment.
+                    is_inline = not _LAST_LINE.fullmatch(first.before)
+                    columns = spellings[parent].column, first.column if is_inline else None
                     self._vote(setting_before(tree, number), own.before, *columns)
 
     def _vote(self, setting: Setting, space: str, parent: int, first_sibling: int | None) -> None:

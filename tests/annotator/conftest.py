@@ -1,11 +1,16 @@
+import os
+import re
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 import pytest
 from annotator_client import TREE
+from browser_tab import Tab
 from fastapi.testclient import TestClient
 
 from ipp_torch import Grammar, Parser
@@ -17,6 +22,8 @@ from ipp_torch._project.incoming import read_sources
 from ipp_torch._project.project import Project
 from ipp_torch._treebank.tree_file import ReadingOptions
 from ipp_torch._treebank.writing import format_tree
+
+BROWSER_NAMES = "chromium", "chromium-browser", "google-chrome"
 
 
 class Server(NamedTuple):
@@ -98,3 +105,43 @@ def serve(model, tmp_path):
             return Server(url, db, process)
 
         yield serve
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = filter(None, map(shutil.which, BROWSER_NAMES))
+    path = os.environ.get("IPP_TORCH_CHROMIUM") or next(found, None)
+    if not path:
+        pytest.skip("needs Chromium: put it on PATH, or set IPP_TORCH_CHROMIUM to its path")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as driver:
+        flags = ["--disable-gpu", "--disable-quic"]
+        yield driver.chromium.launch(executable_path=path, args=flags)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a tab. No tab may log an error, or ask anything of another origin."""
+    problems = []
+    context = browser.new_context(viewport={"width": 1400, "height": 850})
+    context.set_default_timeout(15_000)
+
+    def check_console(message):
+        # Chromium logs every refused edit, though refusing is part of the API.
+        if message.type == "error" and not re.search("status of (409|422)", message.text):
+            problems.append(message.text)
+
+    def visit(url):
+        def check_request(request):
+            if urlsplit(request.url.removeprefix("blob:"))[:2] != urlsplit(url)[:2]:
+                problems.append(request.url)
+
+        page = context.new_page()
+        page.on("console", check_console)
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("request", check_request)
+        page.goto(url)
+        return Tab(page)
+
+    yield visit
+    context.close()
+    assert not problems

@@ -1,61 +1,13 @@
 """The page in a real headless Chromium, used as an annotator would use it."""
 
 import json
-import os
-import re
-import shutil
-from urllib.parse import urlsplit
 
 import pytest
 from nltk import Tree
 
-from ipp_torch import Parser
-from ipp_torch._treebank.constituents import Constituent, preorder
+from ipp_torch import Parser, preorder
 
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
-
-BROWSER_NAMES = "chromium", "chromium-browser", "google-chrome"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = filter(None, map(shutil.which, BROWSER_NAMES))
-    path = os.environ.get("IPP_TORCH_CHROMIUM") or next(found, None)
-    if not path:
-        pytest.skip("needs Chromium: put it on PATH, or set IPP_TORCH_CHROMIUM to its path")
-    with playwright.sync_playwright() as driver:
-        flags = ["--disable-gpu", "--disable-quic"]
-        yield driver.chromium.launch(executable_path=path, args=flags)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a tab. No tab may log an error, or ask anything of another origin."""
-    problems = []
-    context = browser.new_context(viewport={"width": 1400, "height": 850})
-    context.set_default_timeout(15_000)
-
-    def check_console(message):
-        # Chromium logs every refused edit, though refusing is part of the API.
-        if message.type == "error" and not re.search("status of (409|422)", message.text):
-            problems.append(message.text)
-
-    def visit(url):
-        def check_request(request):
-            if urlsplit(request.url.removeprefix("blob:"))[:2] != urlsplit(url)[:2]:
-                problems.append(request.url)
-
-        page = context.new_page()
-        page.on("console", check_console)
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("request", check_request)
-        page.goto(url)
-        return Tab(page)
-
-    yield visit
-    context.close()
-    assert not problems
+expect = pytest.importorskip("playwright.sync_api").expect
 
 
 @pytest.fixture(scope="module")
@@ -72,70 +24,6 @@ def misparsed(model, demo_test):
     trees = list(filter(is_misparsed, demo_test))[:3]
     assert len(trees) == 3
     return trees
-
-
-class Tab:
-    def __init__(self, page):
-        self.page = page
-        self.message = page.locator("#message")
-        self.settle()
-
-    def settle(self):
-        self.page.wait_for_selector("body[aria-busy=false]")
-
-    def press(self, *keys):
-        for key in keys:
-            self.page.keyboard.press(key)
-        self.settle()
-
-    def type(self, text):
-        self.page.keyboard.type(text)
-        self.settle()
-
-    def click(self, name):
-        self.page.get_by_role("button", name=name, exact=True).last.click()
-        self.settle()
-
-    def node(self, at):
-        return self.page.locator(f".node[data-at='{at}']")
-
-    def word(self, index):
-        return self.page.locator(f".word[data-word='{index}']")
-
-    def drag(self, at, last_word):
-        self.node(at).hover()
-        self.page.mouse.down()
-        self.word(last_word).hover()
-
-    def drop(self):
-        self.page.mouse.up()
-        self.settle()
-
-    def texts(self, selector):
-        return self.page.locator(selector).all_text_contents()
-
-    def constituents(self):
-        self.settle()
-        shown = self.page.evaluate("import('/page/state.js').then(({state}) => state.sentence)")
-        tree = [Constituent(*map(each.get, Constituent._fields)) for each in shown["constituents"]]
-        assert self.texts(".node .label") == [each.label for each in tree]
-        return tree
-
-    def errors(self, gold):
-        """The first wrong position, what is there and what should be, until the tree is right."""
-        wanted = preorder(gold)
-        for _ in range(3 * len(wanted)):
-            pairs = enumerate(zip(self.constituents(), wanted, strict=False))
-            error = next(((at, old, new) for at, (old, new) in pairs if old != new), None)
-            if error is None:
-                return
-            yield error
-        pytest.fail(f"the edits do not lead to {gold}")
-
-    def downloaded(self, start):
-        with self.page.expect_download() as download:
-            start()
-        return download.value.path().read_text(encoding="utf-8").splitlines()
 
 
 def text_of(trees):
@@ -174,15 +62,14 @@ def test_the_keyboard_alone_takes_wrong_proposals_to_their_gold_trees(serve, vis
     tab = visit(serve(text_of(misparsed), "--no-learning").url)
     tab.type("mfirst\n")
     for gold in misparsed:
-        for at, old, new in tab.errors(gold):
-            arrow = "Shift+ArrowRight" if new.end > old.end else "Shift+ArrowLeft"
-            tab.press("Home", *["ArrowRight"] * at, *[arrow] * abs(new.end - old.end))
-            tab.type(f"l{new.label}\n")
+        tab.reach(gold)
         tab.press("a")
 
     lines = tab.downloaded(lambda: tab.press("e", "Enter"))
     assert list(map(Tree.fromstring, lines)) == misparsed
-    records = map(json.loads, tab.downloaded(lambda: tab.press("e", "ArrowDown", "Enter")))
+    records = map(
+        json.loads, tab.downloaded(lambda: tab.press("e", "ArrowDown", "ArrowDown", "Enter"))
+    )
     for record in records:
         assert record["annotator"] == "first"
         assert record["corrections"] > 0

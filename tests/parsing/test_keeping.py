@@ -187,13 +187,20 @@ def skip_the_first_error(parser, gold):
             done.append(each)
     while (at := first_error()) is not None:
         found, right = session.constituents[at], wanted[at]
-        if found not in session.fixed or found not in wanted[at:]:
+        if (
+            found not in wanted[at:]
+            and not found.is_tag
+            and right in set(session.fixed) - set(wanted[:at])
+        ):
+            session.delete(at)  # The right one is there, below a phrase too many.
+            right = ("deleted", found)
+        elif found not in session.fixed or found not in wanted[at:]:
             session.correct(right, at, keep=True)
         elif right in session.constituents[:at]:  # A label repeats in a unary chain.
             session.insert(right.label, at - 1)
         else:  # What stands there is right, and lacks a phrase above it.
             session.insert(right.label, at) if found[1:] == right[1:] else session.fix(*right)
-        assert not session.removed
+        assert set(session.removed) & set(wanted) <= set(session.constituents)
         done.append(right)
         assert len(done) <= 2 * len(wanted)
     return done
@@ -213,6 +220,7 @@ def test_on_wsj_skipping_the_first_error_never_costs_a_correction_twice(wsj_gram
 
 
 def test_a_default_grammar_predicts_around_a_fixed_tag(demo_train):
-    session = Parser(Grammar.from_trees(demo_train)).interact("Time flies like an arrow .".split())
+    words = ["Time", "flies", "like", "an", "arrow", "."]
+    session = Parser(Grammar.from_trees(demo_train)).interact(words)
     session.fix("VBP", 2, 3)
     assert "(VP (VBP like) (NP (DT an) (NN arrow)))" in brackets(session.tree)

@@ -4,7 +4,7 @@ import { Refusal, get } from "./api.js";
 import { byId, focusTree, html } from "./dom.js";
 import { correct } from "./editing.js";
 import { excerpt, percent } from "./format.js";
-import { isEditable, state, update, watch } from "./state.js";
+import { isEditable, selectedNode, state, update, watch } from "./state.js";
 import { inTurn, isBusy } from "./turns.js";
 
 const SETTLING_MILLISECONDS = 80; // Running through the tree need not ask about every node.
@@ -24,7 +24,7 @@ export function pickAlternative(rank) {
 
 function alternatives() {
   const path = `sentences/${state.sentence.id}/alternatives`;
-  asked ??= get(path, { at: state.selected }).then((answer) => answer.alternatives);
+  asked ??= get(path, { at: selectedNode().at }).then((answer) => answer.alternatives);
   return asked;
 }
 
@@ -64,7 +64,7 @@ export function startAlternatives() {
     asked = null;
     panel.inert = true;
     clearTimeout(timer);
-    if (isEditable()) timer = setTimeout(show, SETTLING_MILLISECONDS);
+    if (isEditable() && selectedNode().at !== null) timer = setTimeout(show, SETTLING_MILLISECONDS);
     else panel.replaceChildren();
   });
 }

@@ -2,17 +2,23 @@
 
 import { token } from "./address.js";
 
-/** The message is for the annotator, and `code` for the page. */
+/** The message is for the annotator, and `code` and `details` for the page. */
 export class Refusal extends Error {
-  constructor(message, code = "impossible") {
+  constructor(message, code = "impossible", /** @type {any} */ details = {}) {
     super(message);
     this.code = code;
+    this.details = details;
   }
 }
 
 export const get = async (path, query) => (await request(path, query)).json();
 
-export const download = async (path, query) => (await request(path, query)).blob();
+/** The content, and the name that the server gives it, if any. */
+export async function download(path, query) {
+  const response = await request(path, query);
+  const [, name] = response.headers.get("Content-Disposition")?.split("UTF-8''") ?? [];
+  return { content: await response.blob(), name: name && decodeURIComponent(name) };
+}
 
 export async function post(path, body) {
   const headers = { "Content-Type": "application/json" };
@@ -26,6 +32,7 @@ async function request(path, query = {}, options = {}) {
     throw new Refusal("The server does not answer. The tree on show is saved.", "offline");
   });
   if (response.ok) return response;
-  const { error, code } = await response.json().catch(() => ({}));
-  throw new Refusal(error ?? `The server failed (status ${response.status}).`, code ?? "server");
+  const { error, code, ...details } = await response.json().catch(() => ({}));
+  const message = error ?? `The server failed (status ${response.status}).`;
+  throw new Refusal(message, code ?? "server", details);
 }

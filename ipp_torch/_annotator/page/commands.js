@@ -1,22 +1,31 @@
 // Everything an annotator can do. Keys, buttons and the help overlay all come from this table.
 
 import { pickAlternative } from "./alternatives.js";
+import { openBracketView } from "./bracket-view.js";
+import { askToChoose, isAtOdds } from "./conflict.js";
+import * as decorating from "./decorating.js";
 import { openDialog } from "./dialogs.js";
 import { byId, focusTree } from "./dom.js";
 import { change, correct, finish, openNext } from "./editing.js";
 import { askForInsertion, askForLabel } from "./label-field.js";
-import { moveThreshold } from "./panels.js";
+import { isSilent } from "./nodes.js";
+import { moveThreshold, toggleValidating } from "./panels.js";
+import { cancelPicking, finishPicking, moveSideways, pick } from "./picking.js";
 import * as selection from "./selection.js";
 import * as forms from "./sentence-forms.js";
 import * as list from "./sentence-list.js";
-import { isEditable, selectedConstituent, state } from "./state.js";
+import { isEditable, selectedNode, state } from "./state.js";
 import { inTurn } from "./turns.js";
 import { toggleFit, zoomBy } from "./viewport.js";
 
 const always = () => true;
 const hasSentence = () => state.sentence !== null;
 const isFinished = () => hasSentence() && !isEditable();
-const isOnPhrase = () => isEditable() && !selectedConstituent().is_tag;
+const isOnBare = () => isEditable() && !isSilent(selectedNode());
+const isNotOnTag = () => isEditable() && !selectedNode().is_tag;
+const isNotOnNote = () => isEditable() && selectedNode().kind !== "note";
+const takesFunctions = () => isEditable() && selectedNode().functions !== null;
+const takesLemma = () => isEditable() && selectedNode().is_tag && state.sentence.has_lemmas;
 const canUndo = () => isEditable() && state.sentence.can_undo;
 const canRedo = () => isEditable() && state.sentence.can_redo;
 
@@ -31,52 +40,82 @@ const repeating = (...parts) => ({ ...command(...parts), repeats: true });
 const queued = (work, argument) => () => inTurn(() => work(argument));
 
 const step = (by) => () => selection.select(state.selected + by);
-const selectLast = () => selection.select(state.sentence.constituents.length - 1);
+const selectLast = () => selection.select(state.nodes.length - 1);
 const moveEnd = (by) => () => selection.moveEnd(by);
-const applyOrLabel = () => (state.draftEnd ? selection.endAt(state.draftEnd) : askForLabel());
+const label = () => (isOnBare() ? askForLabel() : decorating.askToRename());
+/** An edit that needs no more than the selected node. */
+const here = (action) => () =>
+  inTurn(() => change({ action, at: selectedNode().at, node: selectedNode().node }));
+
+function applyOrLabel(key) {
+  if (state.picking) finishPicking(key === "Shift+Enter");
+  else if (state.draftEnd) selection.endAt(state.draftEnd);
+  else label();
+}
+
+function remove() {
+  if (isOnBare()) inTurn(() => correct({ action: "delete" }));
+  else here("remove")();
+}
 
 function backToTree() {
   selection.dropDraft();
+  cancelPicking();
   focusTree();
 }
 
 export const GROUPS = {
   "Move in the tree": {
-    next: repeating("→", "Next constituent, in preorder", hasSentence, step(+1)),
-    previous: repeating("←", "Previous constituent", hasSentence, step(-1)),
+    next: repeating("→", "Next node, in preorder", hasSentence, step(+1)),
+    previous: repeating("←", "Previous node", hasSentence, step(-1)),
     parent: repeating("↑", "Parent", hasSentence, selection.selectParent),
     child: repeating("↓", "First child", hasSentence, selection.selectChild),
-    first: command("Home", "First constituent", hasSentence, () => selection.select(0)),
-    last: command("End", "Last constituent", hasSentence, selectLast),
+    first: command("Home", "First node", hasSentence, () => selection.select(0)),
+    last: command("End", "Last node", hasSentence, selectLast),
     nextDoubtful: repeating("D", "Next doubtful", hasSentence, () => selection.selectDoubtful(+1)),
     previousDoubtful: repeating("Shift+D", "Previous doubtful", hasSentence, () =>
       selection.selectDoubtful(-1),
     ),
   },
   Correct: {
-    extend: repeating("Shift+→", "End one word later", isEditable, moveEnd(+1)),
-    shrink: repeating("Shift+←", "End one word earlier", isEditable, moveEnd(-1)),
-    extendFully: command("Shift+End", "End with the parent", isEditable, moveEnd(Infinity)),
-    shrinkFully: command("Shift+Home", "End at the first word", isEditable, moveEnd(-Infinity)),
-    apply: command("Enter", "Apply the new end, or else label", isEditable, applyOrLabel),
-    label: command("L", "Type a label, with any new end", isEditable, askForLabel),
-    alternative: command("1 2 3 4 5", "Alternative", isEditable, pickAlternative),
-    insert: command("I", "Insert a unary node above", isEditable, askForInsertion),
-    delete: command(
-      "X Delete",
-      "Delete the phrase",
-      isOnPhrase,
-      queued(correct, { action: "delete" }),
-    ),
+    extend: repeating("Shift+→", "End one word later", isOnBare, moveEnd(+1)),
+    shrink: repeating("Shift+←", "End one word earlier", isOnBare, moveEnd(-1)),
+    extendFully: command("Shift+End", "End with the parent", isOnBare, moveEnd(Infinity)),
+    shrinkFully: command("Shift+Home", "End at the first word", isOnBare, moveEnd(-Infinity)),
+    apply: command("Enter Shift+Enter", "Apply, or else label", isEditable, applyOrLabel),
+    label: command("L", "Type a label, with any new end", isEditable, label),
+    alternative: command("1 2 3 4 5", "Alternative", isOnBare, pickAlternative),
+    insert: command("I", "Insert a unary node above", isOnBare, askForInsertion),
+    delete: command("X Delete", "Delete the node", isNotOnTag, remove),
     undo: command("U Ctrl+Z", "Undo", canUndo, queued(change, { action: "undo" })),
     redo: command("Y Ctrl+Y Ctrl+Shift+Z", "Redo", canRedo, queued(change, { action: "redo" })),
     cancel: command("Esc", "Cancel, and back to the tree", always, backToTree),
+  },
+  "Work in any order": {
+    validating: command("V", "Whether corrections validate all before", always, toggleValidating),
+    fix: command("P", "Fix this node alone", isOnBare, here("fix")),
+    release: command("Shift+P", "Release it, to be predicted again", isOnBare, here("release")),
+    bracket: command("[ ] Shift+B", "Bracket from here to a word", isEditable, () =>
+      pick("bracket"),
+    ),
+    moveLeft: command("<", "Move to the parent on the left", isEditable, () => moveSideways(-1)),
+    moveRight: command(">", "Move to the parent on the right", isEditable, () => moveSideways(+1)),
+    move: command("Shift+M", "Move under a phrase that you pick", isOnBare, () => pick("move")),
+  },
+  "The whole tree": {
+    functions: command("T", "Function tags", takesFunctions, decorating.askForFunctions),
+    lemma: command("Shift+L", "Lemma", takesLemma, decorating.askForLemma),
+    empty: command("0 *", "Add an empty element beside it", isEditable, decorating.askForEmpty),
+    link: command("C", "Co-index with a node that you pick", isNotOnNote, () => pick("link")),
+    unlink: command("Shift+C", "Remove its index", isNotOnNote, here("unlink")),
+    brackets: command("Shift+T", "Edit the brackets as text", isEditable, openBracketView),
   },
   Sentence: {
     accept: command("A", "Accept, and go on", isEditable, queued(finish, { action: "accept" })),
     skip: command("S", "Skip with a note", isEditable, forms.skip),
     reopen: command("R", "Reopen", isFinished, queued(change, { action: "reopen" })),
-    words: command("W", "Fix, split or join words", isEditable, forms.fixWords),
+    words: command("W", "Add, remove, split or join words", isEditable, forms.fixWords),
+    choose: command("Shift+R", "Settle a conflict with its file", isAtOdds, askToChoose),
     nextOpen: command("N", "Next open sentence", always, queued(openNext)),
     below: command("J", "Next in the list", always, queued(list.openNeighbour, +1)),
     above: command("K", "Previous in the list", always, queued(list.openNeighbour, -1)),
@@ -85,7 +124,7 @@ export const GROUPS = {
   Project: {
     browse: command("B", "Browse the list with the arrows", always, list.focusList),
     order: command("O", "Change the list's order", always, list.cycleOrder),
-    filter: command("Shift+O", "List all, open, accepted or skipped", always, list.cycleFilter),
+    filter: command("Shift+O", "Change which sentences are listed", always, list.cycleFilter),
     add: command("Shift+N", "Add a sentence", always, forms.addSentence),
     export: command("E", "Export", always, forms.exportTrees),
     name: command("M", "Set your name", always, () => {

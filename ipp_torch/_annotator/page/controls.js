@@ -3,7 +3,7 @@
 import { COMMANDS } from "./commands.js";
 import { focusTree, html, isTextField } from "./dom.js";
 import { say } from "./messages.js";
-import { isEditable, selectedConstituent, state, update, watch } from "./state.js";
+import { isEditable, selectedNode, state, update, watch } from "./state.js";
 import { isBusy } from "./turns.js";
 
 const KEY_NAMES = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", Escape: "Esc" };
@@ -58,8 +58,8 @@ function wire(button) {
 function previewOnHover(button) {
   const preview = { end: null };
   button.onpointerenter = () => {
-    if (button.disabled || state.preview || state.draftEnd) return;
-    update({ preview: Object.assign(preview, { end: selectedConstituent().end }) });
+    if (button.disabled || state.preview || state.draftEnd || selectedNode().at === null) return;
+    update({ preview: Object.assign(preview, { end: selectedNode().end }) });
   };
   button.onpointerleave = () => state.preview === preview && update({ preview: null });
 }
@@ -69,6 +69,7 @@ function enableButtons() {
     const name = button.dataset.command;
     button.disabled = !COMMANDS[name].isAvailable();
     if (name === "reopen") button.hidden = button.disabled;
+    if (name === "lemma") button.hidden = !state.sentence?.has_lemmas;
     if (name === "accept") button.hidden = COMMANDS.reopen.isAvailable();
   }
 }
@@ -84,8 +85,8 @@ function returnFocusAfterMouse(control) {
 export function startControls() {
   document.addEventListener("keydown", pressKey);
   buttons.forEach(wire);
-  document.querySelectorAll("#inspector [data-command]").forEach(previewOnHover);
-  document.querySelectorAll("select, #threshold").forEach(returnFocusAfterMouse);
+  document.querySelectorAll("#corrections [data-command]").forEach(previewOnHover);
+  document.querySelectorAll("select, #threshold, #validates").forEach(returnFocusAfterMouse);
   watch(["sentence", "selected"], enableButtons);
   enableButtons();
 }

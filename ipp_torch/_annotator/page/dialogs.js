@@ -9,10 +9,11 @@ export function openDialog(name, submit) {
   const form = dialog.querySelector("form");
   form.reset();
   form.querySelector(".error")?.remove();
-  form.querySelector("button[type=button]").onclick = () => dialog.close();
+  form.querySelector("footer button[type=button]").onclick = () => dialog.close();
   form.onkeydown = (event) => {
     // A sentence is one line, however many it takes up in a text area.
     if (event.key !== "Enter" || event.isComposing || !event.target.matches("textarea")) return;
+    if (event.target.matches(".lines") && !event.ctrlKey && !event.metaKey) return;
     event.preventDefault();
     form.requestSubmit();
   };

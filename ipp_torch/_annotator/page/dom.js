@@ -1,5 +1,6 @@
 // Building elements. Strings become text nodes, so a word is never read as markup.
 
+/** @type {(id: string) => any} */
 export const byId = (id) => document.getElementById(id);
 
 export const html = (name, attributes, ...children) =>

@@ -1,90 +1,115 @@
 // The tree in SVG. The words have a drawing of their own, which stays in view under a tall tree.
 
-import { doubtfulPositions } from "./constituents.js";
 import { byId, setAttributes, svg } from "./dom.js";
 import { percent } from "./format.js";
-import { NODE_HEIGHT, WORDS_HEIGHT, layOut } from "./layout.js";
-import { selectedConstituent, state } from "./state.js";
+import { NODE_HEIGHT, layOut } from "./layout.js";
+import { drawLinks } from "./links.js";
+import { doubtfulPlaces, isSilent } from "./nodes.js";
+import { markedSpan, selectedNode, state } from "./state.js";
 
 const CORNER = 6;
+const SMALL_TEXT = 12 / 17; // of lemmas and notes, as tree.css has it
+const LONGEST_NOTE = 16;
 const pen = document.createElement("canvas").getContext("2d");
 
 let drawn = null;
 
 export function drawTree(heightFor) {
-  const { words, constituents } = state.sentence;
-  const measure = { label: measurerFor(byId("tree")), word: measurerFor(byId("words")) };
-  const layout = layOut(state.sentence, measure, heightFor);
+  const { nodes, sentence } = state;
+  const measureWord = measurerFor(byId("words"));
+  const leaf = (node) =>
+    Math.max(
+      measureWord(textOf(node)) * (node.kind === "note" ? SMALL_TEXT : 1),
+      measureWord(node.lemma) * SMALL_TEXT,
+    );
+  const layout = layOut(nodes, { label: measurerFor(byId("tree")), leaf }, heightFor);
+  const leaves = layout.leaves.map((place) => drawLeaf(place, layout));
+  const boxOf = (number) => layout.nodes[nodes.findIndex(({ node }) => node === number)];
   drawn = {
     layout,
     band: svg("rect", { class: "band", rx: CORNER }),
-    wordBand: svg("rect", { class: "band", y: -CORNER, height: WORDS_HEIGHT, rx: CORNER }),
-    edges: layout.nodes.map((node) => svg("path", { class: "edge", d: edgeAbove(node, layout) })),
-    nodes: layout.nodes.map((node, at) => drawNode(node, constituents[at], at)),
-    words: words.map((word, index) => drawWord(word, index, layout.borders)),
+    wordBand: svg("rect", { class: "band", y: -CORNER, height: layout.wordsHeight, rx: CORNER }),
+    edges: layout.nodes.map((box) => svg("path", { class: "edge", d: edgeAbove(box, layout) })),
+    nodes: layout.nodes.map((box, place) => drawNode(box, nodes[place], place)),
+    words: leaves.filter((each) => each.matches(".word")),
+    wordColumns: layout.nodes.filter((_, place) => nodes[place].is_tag).map(({ start }) => start),
     tether: svg("path", { class: "tether" }),
   };
   // Siblings share part of a line, and the green of the earlier ones belongs on top.
   byId("tree").replaceChildren(
     drawn.band,
     ...drawn.edges.toReversed(),
+    ...drawLinks(
+      sentence.links.filter(({ node, to }) => boxOf(node) && (to === null || boxOf(to))),
+      boxOf,
+    ),
     drawn.tether,
     ...drawn.nodes,
   );
-  byId("words").replaceChildren(drawn.wordBand, ...drawn.words);
+  byId("words").replaceChildren(drawn.wordBand, ...leaves);
   markTree();
   return layout;
 }
 
 /** Everything that changes while the tree stays the same. */
 export function markTree() {
-  const { sentence, selected, changed, threshold } = state;
-  const targetEnd = state.preview?.end ?? state.draftEnd;
-  const isPreview = targetEnd !== null;
-  const doubtful = new Set(doubtfulPositions(sentence, threshold));
-  drawn.nodes.forEach((node, at) => {
+  const { sentence, nodes, selected, changed, threshold, picking } = state;
+  const span = markedSpan();
+  const isCorrecting = span.isTarget && !span.isBracket;
+  const doubtful = new Set(doubtfulPlaces(nodes, threshold));
+  nodes.forEach((node, place) => {
+    const isValidated = !isSilent(node) && node.at < sentence.validated;
+    const willValidate = isCorrecting && state.validates && place < selected && !isSilent(node);
     const marks = {
-      validated: at < sentence.validated && !(isPreview && at >= selected),
-      "to-validate": isPreview && at < selected && at >= sentence.validated,
-      "to-predict": isPreview && at > selected,
-      selected: at === selected,
-      doubtful: doubtful.has(at),
-      changed: changed.has(at) && !isPreview,
+      validated: isValidated && !(isCorrecting && place === selected),
+      vouched: node.fixed === "person" && !isValidated,
+      fixed: node.fixed !== null,
+      silent: isSilent(node),
+      "to-validate": willValidate && !isValidated,
+      "to-predict": isCorrecting && place > selected && !node.fixed && !isSilent(node),
+      selected: place === selected,
+      picked: place === picking?.from,
+      doubtful: doubtful.has(place),
+      changed: changed.has(place) && !span.isTarget,
     };
     for (const [mark, isOn] of Object.entries(marks)) {
-      node.classList.toggle(mark, isOn);
-      drawn.edges[at].classList.toggle(mark, isOn);
+      drawn.nodes[place].classList.toggle(mark, isOn);
+      drawn.edges[place].classList.toggle(mark, isOn);
     }
   });
-  markSpan(selectedConstituent().start, targetEnd ?? selectedConstituent().end, isPreview);
+  markSpan(span);
 }
 
-export const nodeElement = (at) => drawn.nodes[at];
+export const nodeElement = (place) => drawn.nodes[place];
 
 export const wordElement = (index) => drawn.words[index];
 
-/** The word in whose column a point on the screen lies, or the nearest. */
+/** The word in whose column a point on the screen lies, or the last before it. */
 export function wordAt(clientX) {
   const x = new DOMPoint(clientX, 0).matrixTransform(byId("tree").getScreenCTM().inverse()).x;
-  return drawn.layout.borders.slice(1, -1).filter((border) => border <= x).length;
+  return drawn.wordColumns.slice(1).filter((column) => drawn.layout.borders[column] <= x).length;
 }
 
-function markSpan(start, end, isPreview) {
+function markSpan({ start, end, isTarget, isBracket }) {
   const { borders, nodes, height } = drawn.layout;
-  const { x, y } = nodes[state.selected];
-  const across = { x: borders[start], width: borders[end] - borders[start] };
-  const kind = { class: isPreview ? "band target" : "band" };
-  setAttributes(drawn.band, { ...across, ...kind, y: y - 8, height: height - y + 8 + CORNER });
+  const box = nodes[state.selected];
+  const hasOwnWords = start === end || (!isBracket && end === selectedNode().end);
+  const first = isBracket && !hasOwnWords ? drawn.wordColumns[start] : box.start;
+  const stop = hasOwnWords ? box.end : drawn.wordColumns[end - 1] + 1;
+  const across = { x: borders[first], width: borders[stop] - borders[first] };
+  const kind = { class: isTarget ? "band target" : "band" };
+  const y = box.y - 8;
+  setAttributes(drawn.band, { ...across, ...kind, y, height: height - y + CORNER });
   setAttributes(drawn.wordBand, { ...across, ...kind });
   drawn.words.forEach((word, at) => word.classList.toggle("within", start <= at && at < end));
 
-  const lastWord = (borders[end - 1] + borders[end]) / 2;
-  const middle = y + NODE_HEIGHT / 2;
-  const tether = `M${x} ${middle} Q${lastWord} ${middle} ${lastWord} ${height}`;
-  drawn.tether.setAttribute("d", end === selectedConstituent().end ? "" : tether);
+  const lastWord = (borders[stop - 1] + borders[stop]) / 2;
+  const middle = box.y + NODE_HEIGHT / 2;
+  const tether = `M${box.x} ${middle} Q${lastWord} ${middle} ${lastWord} ${height}`;
+  drawn.tether.setAttribute("d", hasOwnWords || isBracket ? "" : tether);
 }
 
-function drawNode({ x, y, width }, { label, confidence, is_tag }, at) {
+function drawNode({ x, y, width }, { label, confidence, kind, at }, place) {
   const level = confidence >= 0.9 ? "high" : confidence >= 0.6 ? "medium" : "low";
   const box = (name, grow) => {
     const size = { width: width + 2 * grow, height: NODE_HEIGHT + 2 * grow };
@@ -94,11 +119,11 @@ function drawNode({ x, y, width }, { label, confidence, is_tag }, at) {
   return svg(
     "g",
     {
-      class: `node ${level} ${is_tag ? "tag" : "phrase"}`,
-      "data-at": at,
+      class: `node ${level} ${kind}`,
+      "data-at": place,
       transform: `translate(${x - width / 2} ${y})`,
     },
-    svg("title", {}, `${label}: ${percent(confidence)} confidence`),
+    svg("title", {}, at === null ? label : `${label}: ${percent(confidence)} confidence`),
     box("ring", 3.5),
     box("box", 0),
     svg("rect", { class: "meter", ...meter }),
@@ -113,14 +138,26 @@ function drawNode({ x, y, width }, { label, confidence, is_tag }, at) {
   );
 }
 
-function drawWord(word, index, borders) {
-  const [x, width] = [borders[index], borders[index + 1] - borders[index]];
-  return svg(
+function drawLeaf(place, { nodes, borders, wordsHeight }) {
+  const [node, { start, end }] = [state.nodes[place], nodes[place]];
+  const [x, width] = [borders[start], borders[end] - borders[start]];
+  const role = node.is_tag
+    ? { class: "word", "data-word": node.start }
+    : { class: `silent-text ${node.kind}`, "data-at": place };
+  const leaf = svg(
     "g",
-    { class: "word", "data-word": index },
-    svg("rect", { x, width, height: WORDS_HEIGHT }),
-    svg("text", { x: x + width / 2, y: 20 }, word),
+    role,
+    svg("rect", { x, width, height: wordsHeight }),
+    svg("text", { x: x + width / 2, y: 20 }, textOf(node)),
   );
+  if (node.lemma) leaf.append(svg("text", { class: "lemma", x: x + width / 2, y: 36 }, node.lemma));
+  if (textOf(node) !== node.text) leaf.append(svg("title", {}, node.text));
+  return leaf;
+}
+
+/** The end of an ID is what tells it from the others. */
+function textOf({ kind, text }) {
+  return kind === "note" && text.length > LONGEST_NOTE ? `…${text.slice(1 - LONGEST_NOTE)}` : text;
 }
 
 function edgeAbove(node, { rowHeight }) {

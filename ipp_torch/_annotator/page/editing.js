@@ -2,21 +2,28 @@
 
 import { rememberSentence } from "./address.js";
 import { get, post } from "./api.js";
-import { changedPositions } from "./constituents.js";
 import { closeDialog, openDialog } from "./dialogs.js";
-import { count } from "./format.js";
+import { count, excerpt } from "./format.js";
 import { say } from "./messages.js";
-import { state, update } from "./state.js";
+import { changedPlaces, nodesOf, placeOf, successorOf } from "./nodes.js";
+import { selectedNode, state, update } from "./state.js";
 import { activeSeconds, restartStopwatch } from "./stopwatch.js";
 import { dropHeldKeys } from "./turns.js";
 
 const HINT = "Drag a constituent to its last word, or press L to label it. Press ? for help.";
+const DONE = { undo: "Undone", redo: "Redone", reopen: "Reopened" };
+const SELECTS_THE_CHANGE = ["undo", "redo", "words", "empty", "brackets", "choose"];
+const MOST_NAMED = 4;
 
-export function showSentence(sentence, changed = new Set(), selected = firstToCheck(sentence)) {
+/** `select` picks a place among the sentence's nodes, and `before` has those to compare with. */
+export function showSentence(sentence, before = null, select = null) {
+  const nodes = nodesOf(sentence);
+  const changed = before ? changedPlaces(before, nodes) : new Set();
+  const firstToCheck = placeOf(nodes, sentence.status === "accepted" ? 0 : sentence.validated);
+  const selected = Math.min(select?.(nodes, changed) ?? firstToCheck, nodes.length - 1);
   restartStopwatch();
   rememberSentence(sentence.id);
-  selected = Math.min(selected, sentence.constituents.length - 1);
-  update({ sentence, changed, selected, draftEnd: null, preview: null });
+  update({ sentence, nodes, changed, selected, draftEnd: null, preview: null, picking: null });
 }
 
 export async function openSentence(id) {
@@ -32,10 +39,10 @@ export async function openNext() {
   return id !== null;
 }
 
-/** An edit to the selected constituent. */
+/** An edit to the selected constituent, or one that brings a label. */
 export async function correct(edit) {
   try {
-    await change({ at: state.selected, ...edit });
+    await change({ at: selectedNode().at, alone: !state.validates, ...edit });
   } catch (error) {
     if (error.code !== "new_label") throw error;
     dropHeldKeys(); // An Enter typed ahead must not confirm a slip.
@@ -45,15 +52,22 @@ export async function correct(edit) {
 }
 
 export async function change(edit) {
-  const before = state.sentence;
-  const after = await send(edit);
-  const changed = changedPositions(before, after);
-  const staysPut = ["undo", "redo", "words"].includes(edit.action);
-  const [firstChanged = state.selected] = changed;
-  showSentence(after, changed, staysPut ? firstChanged : firstToCheck(after));
-  const done = { undo: "Undone", redo: "Redone", reopen: "Reopened" }[edit.action] ?? "Saved";
+  const [old, oldPlace] = [selectedNode(), state.selected];
+  const after = await send({ keep: true, ...edit });
+  showSentence(after, state.nodes, (nodes, [firstChanged]) => {
+    if (SELECTS_THE_CHANGE.includes(edit.action)) return firstChanged ?? oldPlace;
+    if (edit.action === "bracket") return successorOf(nodes, { ...edit, kind: "phrase" }, 0);
+    // Reading goes on after a correction, also where all that follows is validated already.
+    if (edit.alone === false) return placeOf(nodes, Math.min(after.validated, edit.at + 1));
+    return edit.action === "reopen" ? null : successorOf(nodes, old, oldPlace);
+  });
   const validated = `${after.validated} of ${after.constituents.length} validated`;
-  say(`${done}. ${count(changed.size, "constituent")} changed; ${validated}.`);
+  const outcome = `${count(state.changed.size, "node")} changed; ${validated}.`;
+  const costs = [removals(after), danglingIndices(after)].filter(Boolean);
+  say(
+    [`${DONE[edit.action] ?? "Saved"}.`, ...costs, outcome].join(" "),
+    costs.length ? "warning" : "",
+  );
 }
 
 /** Accept or skip, and move on. */
@@ -72,14 +86,22 @@ async function send(edit) {
   } catch (error) {
     update({ draftEnd: null, preview: null });
     if (error.code === "stale") {
-      closeDialog();
-      const current = await get(`sentences/${id}`);
-      showSentence(current, changedPositions(state.sentence, current));
+      // A form that holds the whole sentence still means the same, and has typing to lose.
+      if (!["words", "brackets"].includes(edit.action)) closeDialog();
+      showSentence(await get(`sentences/${id}`), state.nodes);
     }
     throw error;
   }
 }
 
-function firstToCheck({ status, validated }) {
-  return status === "accepted" ? 0 : validated;
+function removals({ removed }) {
+  const name = ({ label, words }) => `${label} “${excerpt(words, { start: 0 }, 4)}”`;
+  const named = removed.slice(0, MOST_NAMED).map(name);
+  if (removed.length > MOST_NAMED) named.push(`and ${removed.length - MOST_NAMED} more`);
+  return named.length ? `This removed ${named.join(", ")}; U undoes it.` : "";
+}
+
+function danglingIndices({ links }) {
+  const indices = new Set(links.filter(({ to }) => to === null).map(({ index }) => index));
+  return indices.size ? `Index ${[...indices].join(" and ")} leads nowhere.` : "";
 }

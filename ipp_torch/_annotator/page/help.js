@@ -6,6 +6,7 @@ import { byId, html } from "./dom.js";
 const MOUSE = [
   ["Click", "Select a node, or a word's tag"],
   ["Drag", "Take a node to its new last word"],
+  ["Drag on words", "Bracket them"],
   ["Shift+click", "End the selection at a word"],
   ["Double click", "Label a node, or fix a word"],
   ["Ctrl+wheel", "Zoom"],

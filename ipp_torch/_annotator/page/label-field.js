@@ -5,28 +5,35 @@ import { nodeElement } from "./drawing.js";
 import { correct } from "./editing.js";
 import { clamp } from "./layout.js";
 import { say } from "./messages.js";
-import { selectedConstituent, state, update, watch } from "./state.js";
+import { selectedNode, state, update, watch } from "./state.js";
 import { inTurn } from "./turns.js";
 
 const FULL_HEIGHT = 256;
 const [field, input, list] = ["label-field", "label", "completions"].map(byId);
 
-let request = null; // {end, isInsertion, prefersTag, labels}
+let request = null; // {action, start, end, prefersTag, labels}
 let choices = [];
 let highlighted = 0;
 
-export const askForLabel = () => open(state.draftEnd ?? selectedConstituent().end, false);
+export const askForLabel = () =>
+  open("correct", selectedNode().start, state.draftEnd ?? selectedNode().end);
 
-export const askForInsertion = () => open(selectedConstituent().end, true);
+export const askForInsertion = () => open("insert", selectedNode().start, selectedNode().end);
 
-function open(end, isInsertion) {
-  const { start, label, is_tag } = selectedConstituent();
-  const allowsTags = !isInsertion && end === start + 1;
+export const askForBracket = (start, end) => open("bracket", start, end);
+
+function open(action, start, end) {
+  const { label, is_tag } = selectedNode();
+  const allowsTags = action === "correct" && end === start + 1;
   const labels = knownLabels().filter((each) => allowsTags || !each.is_tag);
-  request = { end, isInsertion, prefersTag: allowsTags && is_tag, labels };
-  update({ preview: { end } });
+  request = { action, start, end, prefersTag: allowsTags && is_tag, labels };
+  update({ preview: { start, end, isBracket: action === "bracket" } });
   input.value = "";
-  input.placeholder = isInsertion ? `New node above ${label}` : `Label instead of ${label}`;
+  input.placeholder = {
+    correct: `Label instead of ${label}`,
+    insert: `New node above ${label}`,
+    bracket: "Label for these words",
+  }[action];
   field.hidden = false;
   place();
   complete();
@@ -74,7 +81,7 @@ function complete() {
 }
 
 function choicesFor(typed) {
-  const { labels, prefersTag, isInsertion } = request;
+  const { labels, prefersTag, action } = request;
   const lower = typed.toLowerCase();
   const closeness = ({ name, is_tag }) =>
     8 * (name === typed) +
@@ -86,9 +93,9 @@ function choicesFor(typed) {
     .sort((a, b) => closeness(b) - closeness(a) || a.name.localeCompare(b.name));
 
   if (!typed) {
-    const kept = { name: selectedConstituent().label, is_tag: prefersTag, remark: "keep" };
-    const keepsKind = prefersTag === selectedConstituent().is_tag;
-    const first = !isInsertion && keepsKind ? kept : { remark: "" };
+    const kept = { name: selectedNode().bare, is_tag: prefersTag, remark: "keep" };
+    const keepsKind = prefersTag === selectedNode().is_tag;
+    const first = action === "correct" && keepsKind ? kept : { remark: "" };
     return [first, ...matches.filter(({ name }) => name !== first.name)];
   }
   if (matches.some(({ name, is_tag }) => name === typed && is_tag === prefersTag)) return matches;
@@ -104,10 +111,11 @@ function highlight(index) {
 }
 
 function apply({ name: label, is_tag }) {
-  const { end, isInsertion } = request;
-  const old = selectedConstituent();
+  const { action, start, end } = request;
+  const old = selectedNode();
   let edit = { action: "correct", label, end, is_tag };
-  if (isInsertion) edit = { action: "insert", label };
+  if (action === "insert") edit = { action, label };
+  else if (action === "bracket") edit = { action, start, end, label };
   else if (label === undefined) edit = { action: "span", end };
   else if (end === old.end && is_tag === old.is_tag) edit = { action: "label", label };
   close();

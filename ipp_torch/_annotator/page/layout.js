@@ -1,29 +1,33 @@
-// Where everything in a tree goes. Each word has a column, each node stays inside the columns of
-// its span, and a node sits one row above its tallest child. So nothing overlaps or crosses.
-
-import { parentOf } from "./constituents.js";
+// Where everything in a tree goes. Each leaf has a column, each node stays inside the columns of
+// its leaves, and a node sits one row above its tallest child. So nothing overlaps or crosses.
 
 export const NODE_HEIGHT = 24;
-export const WORDS_HEIGHT = 38;
 
+const WORDS_HEIGHT = { plain: 38, withLemmas: 52 };
 const NODE_PADDING = 16;
 const NARROWEST_NODE = 30;
 const COLUMN_GAP = 13;
 const MARGIN = 22;
 const ROW_HEIGHTS = { least: 38, most: 62 };
 
-/** `measure` has the widths of a `word` and a `label`. Rows spread to fill `heightFor(width)`. */
-export function layOut(sentence, measure, heightFor) {
-  const nodes = sentence.constituents.map(({ label, start, end }) => {
+/** `measure` has the widths of a `leaf` and a `label`. Rows spread to fill `heightFor(width)`. */
+export function layOut(tree, measure, heightFor) {
+  const nodes = tree.map(({ label }) => {
     const width = Math.max(measure.label(label) + NODE_PADDING, NARROWEST_NODE);
-    return { start, end, width, children: [] };
+    return { width, children: [] };
   });
-  nodes.forEach((node, at) => {
-    node.parent = nodes[parentOf(sentence, at)];
+  const leaves = [];
+  nodes.forEach((node, place) => {
+    node.parent = nodes[tree[place].parent];
     node.parent?.children.push(node);
+    node.start = leaves.length;
+    if (tree[place + 1]?.parent !== place) leaves.push(place);
   });
   const bottomUp = nodes.toReversed();
-  const borders = columnBorders(sentence.words.map(measure.word), bottomUp);
+  for (const node of bottomUp) node.end = node.children.at(-1)?.end ?? node.start + 1;
+  const leafWidths = leaves.map((place) => measure.leaf(tree[place]));
+  const borders = columnBorders(leafWidths, bottomUp);
+  const wordsHeight = WORDS_HEIGHT[tree.some(({ lemma }) => lemma) ? "withLemmas" : "plain"];
 
   for (const node of bottomUp) {
     node.row = Math.max(-1, ...node.children.map((child) => child.row)) + 1;
@@ -31,12 +35,12 @@ export function layOut(sentence, measure, heightFor) {
   }
   const topRow = Math.max(...nodes.map((node) => node.row));
   const width = borders.at(-1) + MARGIN;
-  const spare = heightFor(width) - WORDS_HEIGHT - NODE_HEIGHT - 2 * MARGIN;
+  const spare = heightFor(width) - wordsHeight - NODE_HEIGHT - 2 * MARGIN;
   const rowHeight = clamp(Math.floor(spare / (topRow || 1)), ROW_HEIGHTS.least, ROW_HEIGHTS.most);
   for (const node of nodes) node.y = MARGIN + (topRow - node.row) * rowHeight;
 
   const height = MARGIN + topRow * rowHeight + NODE_HEIGHT + 6;
-  return { nodes, borders, rowHeight, width, height };
+  return { nodes, leaves, borders, rowHeight, width, height, wordsHeight };
 }
 
 export const clamp = (value, least, most) => Math.max(least, Math.min(value, most));

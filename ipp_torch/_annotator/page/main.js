@@ -2,6 +2,7 @@
 
 import { requestedSentence } from "./address.js";
 import { startAlternatives } from "./alternatives.js";
+import { startConflicts } from "./conflict.js";
 import { startControls } from "./controls.js";
 import { focusTree } from "./dom.js";
 import { openNext, openSentence } from "./editing.js";
@@ -24,6 +25,7 @@ async function openFirstSentence() {
   else if (!(await openNext())) await openSentence(1);
 }
 
+startConflicts();
 startPanels(); // before the viewport, which gets the room that the panels leave
 startViewport();
 startMouse();

@@ -1,33 +1,39 @@
 // Clicking in the tree, and dragging a constituent to its new last word.
 
-import { tagOf } from "./constituents.js";
+import { askToRename } from "./decorating.js";
 import { byId } from "./dom.js";
 import { wordAt } from "./drawing.js";
 import { excerpt } from "./format.js";
-import { askForLabel } from "./label-field.js";
+import { askForBracket, askForLabel } from "./label-field.js";
 import { say } from "./messages.js";
+import { isSilent, tagOf } from "./nodes.js";
+import { finishPicking } from "./picking.js";
 import { endAt, objectionToEnd, select } from "./selection.js";
 import { fixWords } from "./sentence-forms.js";
-import { isEditable, selectedConstituent, state, update, watch } from "./state.js";
+import { isEditable, selectedNode, state, update, watch } from "./state.js";
 import { isBusy } from "./turns.js";
 
 const SHORTEST_DRAG = 16; // so that a shaky click is not an edit
 const SCROLLING_EDGE = 40;
 const viewport = byId("viewport");
 
-let drag = null; // {origin, pointer, hasMoved, end}
+let drag = null; // {origin, pointer, hasMoved, end, firstWord}: from a word, it draws a bracket
 
 function press(event) {
   if (event.button !== 0 || isBusy()) return;
-  const node = event.target.closest(".node");
+  const node = event.target.closest("[data-at]");
   const word = event.target.closest("[data-word]");
-  if (node) {
-    select(Number(node.dataset.at));
-    if (isEditable()) drag = { origin: event, pointer: event, hasMoved: false, end: null };
-  } else if (word && event.shiftKey && isEditable()) {
-    endAt(Number(word.dataset.word) + 1);
-  } else if (word) {
-    select(tagOf(state.sentence, Number(word.dataset.word)));
+  const index = word && Number(word.dataset.word);
+  if (word && event.shiftKey && !state.picking && isEditable() && !isSilent(selectedNode())) {
+    return endAt(index + 1);
+  }
+  if (!node && !word) return;
+  select(node ? Number(node.dataset.at) : tagOf(state.nodes, index));
+  if (state.picking) {
+    event.preventDefault(); // A field that opens now is to keep the focus.
+    finishPicking(event.shiftKey);
+  } else if (isEditable() && !isSilent(selectedNode()) && viewport.contains(event.target)) {
+    drag = { origin: event, pointer: event, hasMoved: false, end: null, firstWord: index };
   }
 }
 
@@ -47,11 +53,18 @@ function aim() {
   const end = wordAt(drag.pointer.x) + 1;
   if (end === drag.end) return;
   drag.end = end;
+  if (drag.firstWord !== null) return aimBracket(drag.firstWord, end - 1);
   const objection = objectionToEnd(end);
   update({ preview: objection ? null : { end } });
   viewport.classList.toggle("refusing", objection !== null);
-  const span = excerpt(state.sentence.words, { start: selectedConstituent().start, end });
-  say(objection ?? `“${span}”: let go, and the parser labels it. Esc cancels.`);
+  const span = excerpt(state.sentence.words, { start: selectedNode().start, end });
+  say(objection ?? `“${span}”: let go to end it here. Esc cancels.`);
+}
+
+function aimBracket(...words) {
+  const run = { start: Math.min(...words), end: Math.max(...words) + 1 };
+  update({ preview: { ...run, isBracket: true } });
+  say(`“${excerpt(state.sentence.words, run)}”: let go to bracket these words. Esc cancels.`);
 }
 
 function scrollAtEdges(ownDrag) {
@@ -65,9 +78,11 @@ function scrollAtEdges(ownDrag) {
 }
 
 function release() {
-  const end = drag?.end;
+  const { end, firstWord } = drag ?? {};
   stopDragging();
-  if (end && !isBusy()) endAt(end);
+  if (!end || isBusy()) return;
+  if (firstWord === null) endAt(end);
+  else askForBracket(Math.min(firstWord, end - 1), Math.max(firstWord + 1, end));
 }
 
 function stopDragging() {
@@ -84,7 +99,7 @@ function cancel() {
 
 function doubleClick({ target, shiftKey }) {
   if (!isEditable() || isBusy() || shiftKey) return;
-  if (target.closest(".node")) askForLabel();
+  if (target.closest("[data-at]")) (isSilent(selectedNode()) ? askToRename : askForLabel)();
   else if (target.closest("[data-word]")) fixWords();
 }
 

@@ -1,19 +1,29 @@
 // The text around the tree: heading, plain sentence, selection, threshold and annotator's name.
 
-import { doubtfulPositions } from "./constituents.js";
 import { byId, focusTree, html } from "./dom.js";
 import { count, duration, excerpt, percent } from "./format.js";
 import { clamp } from "./layout.js";
-import { selectedConstituent, state, update, watch } from "./state.js";
+import { say } from "./messages.js";
+import { doubtfulPlaces, isSilent } from "./nodes.js";
+import { markedSpan, selectedNode, state, update, watch } from "./state.js";
+
+const SILENT_KINDS = { empty: "empty element", note: "note" };
 
 export const moveThreshold = (by) => update({ threshold: clamp(state.threshold + by, 0, 100) });
 
+export function toggleValidating() {
+  update({ validates: !state.validates, draftEnd: null });
+  const before = state.validates ? "and validates all before it" : "and nothing before it";
+  say(`A correction now fixes its own node, ${before}.`);
+}
+
 function drawSentence() {
-  const { id, status, corrections, seconds, annotator, note, words } = state.sentence;
+  const { id, status, corrections, seconds, annotator, note, words, source } = state.sentence;
   document.title = `Sentence ${id} · ipp-torch annotator`;
   byId("title").textContent = `Sentence ${id}`;
   Object.assign(byId("status"), { textContent: status, className: status, hidden: false });
   const effort = [count(corrections, "correction"), seconds >= 1 && duration(seconds), annotator];
+  if (source) effort.push(`${source.name}:${source.line}`);
   byId("effort").textContent = effort.filter(Boolean).join(" · ");
   Object.assign(byId("note"), { textContent: `Note: ${note}`, hidden: !note });
   const spans = words.map((word, index) => html("span", { "data-word": index }, word));
@@ -21,42 +31,54 @@ function drawSentence() {
 }
 
 function drawSelection() {
-  const { sentence, selected } = state;
-  const constituent = selectedConstituent();
-  const isValidated = selected < sentence.validated;
+  const node = selectedNode();
+  const words = isSilent(node) ? node.text : excerpt(state.sentence.words, node);
   byId("selection").replaceChildren(
-    html("b", {}, constituent.label),
-    html("span", {}, excerpt(sentence.words, constituent)),
-    html("small", {}, isValidated ? "validated" : `${percent(constituent.confidence)} confident`),
+    html("b", {}, node.label),
+    html("span", {}, words),
+    html("small", {}, SILENT_KINDS[node.kind] ?? standingOf(node)),
   );
 }
 
+function standingOf({ at, fixed, confidence }) {
+  if (at < state.sentence.validated) return "validated";
+  if (fixed === "person") return "fixed";
+  return `${fixed ? "fixed, " : ""}${percent(confidence)} confident`;
+}
+
 function markText() {
-  const targetEnd = state.preview?.end ?? state.draftEnd;
-  const { start, end } = selectedConstituent();
-  byId("text").classList.toggle("target", targetEnd !== null);
+  const { start, end, isTarget } = markedSpan();
+  byId("text").classList.toggle("target", isTarget);
   // Words and spaces alternate, and the space after the last word stays unmarked.
-  const [first, last] = [2 * start, 2 * ((targetEnd ?? end) - 1)];
+  const [first, last] = [2 * start, 2 * (end - 1)];
   [...byId("text").children].forEach((piece, index) => {
     piece.classList.toggle("within", first <= index && index <= last);
   });
 }
 
 function drawThreshold() {
-  const { sentence, threshold } = state;
+  const { nodes, threshold } = state;
   byId("threshold").value = threshold;
   byId("threshold-text").value = `${threshold}%`;
-  const doubtful = sentence ? doubtfulPositions(sentence, threshold).length : 0;
+  const doubtful = doubtfulPlaces(nodes, threshold).length;
   byId("doubtful-count").textContent = `${doubtful} doubtful`;
 }
 
 export function startPanels() {
   watch(["sentence"], drawSentence);
   watch(["sentence", "selected"], drawSelection);
-  watch(["sentence", "selected", "draftEnd", "preview"], markText);
+  watch(
+    ["sentence", "selected", "draftEnd", "preview", "picking"],
+    () => state.sentence && markText(),
+  );
   watch(["sentence", "threshold"], drawThreshold);
   drawThreshold();
   byId("threshold").oninput = ({ target }) => update({ threshold: target.valueAsNumber });
+
+  const drawValidating = () => (byId("validates").checked = state.validates);
+  watch(["validates"], drawValidating);
+  drawValidating();
+  byId("validates").onchange = toggleValidating;
 
   const name = byId("annotator");
   name.value = state.annotator;

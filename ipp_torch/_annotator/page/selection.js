@@ -1,56 +1,56 @@
 // Moving the selection, and drafting a new end for the selected constituent.
 
-import { doubtfulPositions, furthestEnd, parentOf } from "./constituents.js";
 import { correct } from "./editing.js";
 import { excerpt } from "./format.js";
 import { say } from "./messages.js";
-import { selectedConstituent, state, update } from "./state.js";
+import { doubtfulPlaces } from "./nodes.js";
+import { selectedNode, state, update } from "./state.js";
 import { inTurn } from "./turns.js";
 
-export function select(at) {
-  if (!(at in state.sentence.constituents)) return;
+export function select(place) {
+  if (!(place in state.nodes)) return;
   dropDraft();
-  update({ selected: at, preview: null });
+  update({ selected: place, preview: null });
 }
 
-export const selectParent = () => select(parentOf(state.sentence, state.selected));
+export const selectParent = () => select(selectedNode().parent);
 
 export function selectChild() {
-  if (!selectedConstituent().is_tag) select(state.selected + 1);
+  if (state.nodes[state.selected + 1]?.parent === state.selected) select(state.selected + 1);
 }
 
 export function selectDoubtful(direction) {
-  const positions = doubtfulPositions(state.sentence, state.threshold);
-  if (!positions.length) return say(`Nothing here is below ${state.threshold}% confidence.`);
-  if (direction < 0) positions.reverse();
-  select(positions.find((at) => (at - state.selected) * direction > 0) ?? positions[0]);
+  const places = doubtfulPlaces(state.nodes, state.threshold);
+  if (!places.length) return say(`Nothing here is below ${state.threshold}% confidence.`);
+  if (direction < 0) places.reverse();
+  select(places.find((place) => (place - state.selected) * direction > 0) ?? places[0]);
 }
+
+/** The phrase that a correction validates, and so cannot reach past. */
+const boundingParent = () => (state.validates ? state.nodes[selectedNode().parent] : undefined);
+
+const furthestEnd = () => boundingParent()?.end ?? state.sentence.words.length;
 
 /** Why the selected constituent cannot end there, or null if it can. */
 export function objectionToEnd(end) {
-  const { sentence, selected } = state;
-  const { label, start } = selectedConstituent();
+  const { label, start } = selectedNode();
   if (end <= start) {
-    return `${label} starts at “${sentence.words[start]}”. To move that, change what is before it.`;
+    return `${label} starts at “${state.sentence.words[start]}”. To bracket other words, press [.`;
   }
-  if (end <= furthestEnd(sentence, selected)) return null;
-  const parent = sentence.constituents[parentOf(sentence, selected)];
-  if (!parent) return "The sentence ends here.";
-  return `${label} cannot reach past the ${parent.label} above it. Extend that first.`;
+  if (end <= furthestEnd()) return null;
+  if (!boundingParent()) return "The sentence ends here.";
+  return `${label} cannot reach past the ${boundingParent().label} above it. Extend that first.`;
 }
 
 export function moveEnd(words) {
-  const { start, end } = selectedConstituent();
+  const { start, end } = selectedNode();
   const wanted = (state.draftEnd ?? end) + words;
-  const draftEnd = Math.max(
-    start + 1,
-    Math.min(wanted, furthestEnd(state.sentence, state.selected)),
-  );
+  const draftEnd = Math.max(start + 1, Math.min(wanted, furthestEnd()));
   if (Number.isFinite(wanted) && wanted !== draftEnd) return say(objectionToEnd(wanted));
   if (draftEnd === end) return dropDraft();
   update({ draftEnd });
   const span = excerpt(state.sentence.words, { start, end: draftEnd });
-  say(`“${span}”: Enter lets the parser label it, L lets you, Esc cancels.`);
+  say(`“${span}”: Enter applies it, L lets you label it too, Esc cancels.`);
 }
 
 export function dropDraft() {
@@ -61,7 +61,7 @@ export function dropDraft() {
 
 export function endAt(end) {
   const objection = objectionToEnd(end);
-  if (objection || end === selectedConstituent().end) {
+  if (objection || end === selectedNode().end) {
     update({ draftEnd: null, preview: null });
     return objection ? say(objection, "error") : say("");
   }

@@ -5,7 +5,7 @@ import { openDialog } from "./dialogs.js";
 import { html } from "./dom.js";
 import { change, finish, openSentence, showSentence } from "./editing.js";
 import { say } from "./messages.js";
-import { selectedConstituent, state } from "./state.js";
+import { selectedNode, state } from "./state.js";
 
 const EXPORT_NAMES = { penn: "treebank.mrg", jsonl: "treebank.jsonl" };
 
@@ -17,7 +17,7 @@ export function skip() {
 
 export function fixWords() {
   const { words } = state.sentence;
-  const { start, is_tag } = selectedConstituent();
+  const { start, is_tag } = selectedNode();
   const fields = openDialog("words", ({ text }) => change({ action: "words", text: text.value }));
   fields.text.value = words.join(" ");
   const from = words.slice(0, start).join(" ").length + (start > 0);
@@ -36,12 +36,19 @@ export function goToSentence() {
 }
 
 export function exportTrees() {
-  openDialog("export", async ({ format }) => {
-    const trees = await download("export", { format: format.value });
-    if (!trees.size) return say("There is nothing to export until a tree is accepted.", "error");
-    const [href, name] = [URL.createObjectURL(trees), EXPORT_NAMES[format.value]];
+  const fields = openDialog("export", async ({ format, all, utf8 }) => {
+    const query = { format: format.value, all: all.checked, utf8: utf8.checked };
+    const { content, name = EXPORT_NAMES[format.value] } = await download("export", query);
+    if (!content.size) return say("There is nothing to export until a tree is accepted.", "error");
+    const href = URL.createObjectURL(content);
     html("a", { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
-    say(`Exported the accepted trees as ${name}.`, "success");
+    const { conflicts } = state.project;
+    const warning = `Trees in conflict (${conflicts}) are there as their files have them.`;
+    const warns = conflicts > 0 && format.value === "full";
+    const done = `Exported ${all.checked ? "all" : "the accepted"} trees as ${name}.`;
+    say(warns ? `${done} ${warning}` : done, warns ? "warning" : "success");
   });
+  // A file that comes back without some of its trees is rarely what a reviewer wants.
+  fields.all.checked = state.project.has_tree_files;
 }

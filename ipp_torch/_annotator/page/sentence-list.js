@@ -1,6 +1,7 @@
 // The project's progress, and its sentences a page at a time.
 
 import { get } from "./api.js";
+import { STANDINGS } from "./conflict.js";
 import { byId, focusTree, html } from "./dom.js";
 import { openSentence } from "./editing.js";
 import { count, number, percent } from "./format.js";
@@ -90,11 +91,15 @@ async function followSentence() {
   followed = now;
   const listed = page.sentences.find(({ id }) => id === now.id);
   const { status, corrections, note, annotator, words } = now;
-  const isSameStatus = listed?.status === status;
+  const standing = now.source?.standing ?? "current";
+  const isSameStatus = listed?.status === status && listed.standing === standing;
   if (listed)
     Object.assign(listed, { status, corrections, note, annotator, text: words.join(" ") });
   draw();
-  const isNews = before?.id !== now.id || before.status !== status;
+  const isNews =
+    before?.id !== now.id ||
+    before.status !== status ||
+    before.source?.standing !== now.source?.standing;
   if (isNews && !isSameStatus) await showPage(placeOfCurrent() ?? offset);
   if (isNews) currentRow()?.scrollIntoView({ block: "nearest" });
 }
@@ -104,11 +109,12 @@ const isRanking = () => state.order === "confidence" && page.unranked > 0;
 const currentRow = () => list.querySelector("[aria-current=true]");
 
 function draw() {
-  const { sentences, accepted, skipped } = state.project;
+  const { sentences, accepted, skipped, conflicts } = state.project;
   Object.assign(byId("progress"), { max: sentences || 1, value: accepted });
   byId("progress-text").textContent =
     `${number(accepted)} of ${number(sentences)} accepted` +
-    (skipped ? `, ${number(skipped)} skipped` : "");
+    (skipped ? `, ${number(skipped)} skipped` : "") +
+    (conflicts ? `, ${number(conflicts)} in conflict` : "");
   byId("list-note").hidden = !isRanking();
   byId("list-note").textContent = `Ranking: ${count(page.unranked, "sentence")} to go…`;
 
@@ -135,9 +141,10 @@ function replaceChangedRows(rows) {
   for (const surplus of old.slice(rows.length)) surplus.remove();
 }
 
-function row({ id, text, status, corrections, confidence, note, annotator }) {
+function row({ id, text, status, corrections, confidence, note, annotator, standing }) {
   const isRanked = state.order === "confidence" && status === "open" && confidence !== null;
   const details = [
+    STANDINGS[standing],
     isRanked && `${percent(confidence)} confident`,
     corrections > 0 && count(corrections, "correction"),
     annotator,

@@ -1,14 +1,16 @@
 // What the page shows. Views watch the parts that they draw.
 
-const REMEMBERED = { annotator: "", threshold: 70, order: "corpus" };
+const REMEMBERED = { annotator: "", threshold: 70, order: "corpus", validates: true };
 
 export const state = {
   project: null,
   sentence: null, // always as the server last answered
-  selected: 0, // a preorder position
+  nodes: [], // its whole tree
+  selected: 0, // a place in `nodes`
+  picking: null, // {kind, from}: an edit that waits for its second node
   draftEnd: null, // a new end for the selected constituent, not yet sent
-  preview: null, // {end}: the target of an edit that is being chosen or pointed at
-  changed: new Set(), // the positions that the last edit changed
+  preview: null, // {end}, or {start, end, isBracket}: an edit that is being chosen or pointed at
+  changed: new Set(), // the places that the last edit changed
   ...REMEMBERED,
   ...JSON.parse(localStorage.getItem("preferences")),
 };
@@ -27,7 +29,21 @@ export function update(changes) {
   }
 }
 
-export const selectedConstituent = () => state.sentence.constituents[state.selected];
+export const selectedNode = () => state.nodes[state.selected];
+
+/** The words that are marked: those of an edit in the making, or else of the selected node. */
+export function markedSpan() {
+  const own = selectedNode();
+  if (state.picking?.kind === "bracket") {
+    const first = state.nodes[state.picking.from];
+    const [start, end] = [Math.min(first.start, own.start), Math.max(first.end, own.end)];
+    return { start, end, isTarget: true, isBracket: true };
+  }
+  const end = state.preview?.end ?? state.draftEnd;
+  const isBracket = state.preview?.isBracket ?? false;
+  const start = isBracket ? state.preview.start : own.start;
+  return { start, end: end ?? own.end, isTarget: end !== null, isBracket };
+}
 
 export const isEditable = () => state.sentence?.status === "open";
 

@@ -56,8 +56,17 @@ function playBack(event) {
 function imitateBrowser(target, key) {
   if (key === "Escape") target.closest("dialog")?.close();
   else if (target.matches("button") && (key === "Enter" || key === " ")) target.click();
+  else if (key === "Tab") nextField(target)?.focus();
+  else if (key === "Enter" && target.matches(".lines")) type(target, "\n");
   else if (key === "Enter") target.form?.requestSubmit();
   else if (isTextField(target) && (key === "Backspace" || [...key].length === 1)) type(target, key);
+}
+
+function nextField(field) {
+  const fields = [...(field.form?.querySelectorAll("input:enabled, textarea") ?? [])];
+  const next = fields[fields.indexOf(field) + 1];
+  next?.select();
+  return next;
 }
 
 function type(field, key) {

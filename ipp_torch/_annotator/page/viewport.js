@@ -3,7 +3,7 @@
 import { byId, setAttributes } from "./dom.js";
 import { drawTree, markTree, nodeElement, wordElement } from "./drawing.js";
 import { percent } from "./format.js";
-import { WORDS_HEIGHT, clamp } from "./layout.js";
+import { clamp } from "./layout.js";
 import { state, watch } from "./state.js";
 
 const SMALLEST_READABLE = 0.8;
@@ -30,13 +30,13 @@ function setZoom(value) {
 const room = () => ({ width: viewport.offsetWidth - 2, height: viewport.offsetHeight - 16 });
 
 function applyZoom() {
-  const { width, height } = layout;
-  const down = room().height / (height + WORDS_HEIGHT);
+  const { width, height, wordsHeight } = layout;
+  const down = room().height / (height + wordsHeight);
   const whole = Math.min(room().width / width, down, LARGEST_UNASKED);
   scale = { whole, readable: Math.max(whole, SMALLEST_READABLE) }[zoom] ?? zoom;
   for (const [id, tall] of [
     ["tree", height],
-    ["words", WORDS_HEIGHT],
+    ["words", wordsHeight],
   ]) {
     const size = { width: width * scale, height: tall * scale };
     setAttributes(byId(id), { viewBox: `0 0 ${width} ${tall}`, ...size });
@@ -58,7 +58,7 @@ function redraw() {
 function revealSelection() {
   const node = nodeElement(state.selected).getBoundingClientRect();
   const view = viewport.getBoundingClientRect();
-  const wordsTop = view.top + viewport.clientHeight - WORDS_HEIGHT * scale;
+  const wordsTop = view.top + viewport.clientHeight - layout.wordsHeight * scale;
   const across = state.draftEnd ? wordElement(state.draftEnd - 1).getBoundingClientRect() : node;
   viewport.scrollBy(
     overhang(across.left, across.right, view.left, view.left + viewport.clientWidth),
@@ -81,7 +81,8 @@ function zoomWithWheel(event) {
 
 export function startViewport() {
   watch(["sentence"], redraw);
-  watch(["selected", "draftEnd", "preview", "threshold"], () => state.sentence && markTree());
+  const marks = ["selected", "draftEnd", "preview", "picking", "threshold", "validates"];
+  watch(marks, () => state.sentence && markTree());
   watch(["selected", "draftEnd"], revealSelection);
   new ResizeObserver(redraw).observe(viewport, { box: "border-box" });
   viewport.addEventListener("wheel", zoomWithWheel, { passive: false });

@@ -1,0 +1,87 @@
+// @ts-check
+// The forms for function tags, lemmas, empty elements and notes.
+
+import { get } from "./api.js";
+import { openDialog } from "./dialogs.js";
+import { byId, html } from "./dom.js";
+import { change } from "./editing.js";
+import { selectedNode, state } from "./state.js";
+
+/** @typedef {Record<string, HTMLInputElement>} Fields */
+
+const MOST_OFFERED = 16;
+
+const splitTags = (/** @type {string} */ text) => text.split(/[\s,-]+/).filter(Boolean);
+
+export function askForFunctions() {
+  const { node, label, functions } = selectedNode();
+  const fields = openDialog("functions", (/** @type {Fields} */ { tags }) =>
+    change({ action: "functions", node, functions: splitTags(tags.value) }),
+  );
+  fields.subject.value = label;
+  fields.tags.value = functions.join(" ");
+  fields.tags.select();
+  offer("functions", (/** @type {string} */ tag) => [
+    tag,
+    () => {
+      const tags = splitTags(fields.tags.value);
+      const toggled = tags.includes(tag) ? tags.filter((each) => each !== tag) : [...tags, tag];
+      fields.tags.value = toggled.join(" ");
+      fields.tags.focus();
+    },
+  ]);
+}
+
+export function askForLemma() {
+  const { node, text, lemma } = selectedNode();
+  const fields = openDialog("lemma", (/** @type {Fields} */ { lemma }) =>
+    change({ action: "lemma", node, lemma: lemma.value }),
+  );
+  fields.subject.value = text;
+  fields.lemma.value = lemma;
+  fields.lemma.select();
+}
+
+export function askForEmpty() {
+  const { node, label } = selectedNode();
+  const fields = openDialog("empty", (/** @type {Fields} */ { label, text, side }) =>
+    change({ action: "empty", node, label: label.value, text: text.value, side: side.value }),
+  );
+  fields.subject.value = label;
+  fields.label.select();
+  offer("empties", (/** @type {{label: string, text: string}} */ { label, text }) => [
+    `${label} ${text}`,
+    () => {
+      fields.label.value = label;
+      fields.text.value = text;
+      fields.label.focus();
+    },
+  ]);
+}
+
+/** For an empty element or a note, whose label and text are taken as they are typed. */
+export function askToRename() {
+  const { node, label, text } = selectedNode();
+  const fields = openDialog("rename", (/** @type {Fields} */ fields) =>
+    change({ action: "rename", node, label: fields.label.value, text: fields.text.value || null }),
+  );
+  fields.label.value = label;
+  Object.assign(fields.text, { value: text, disabled: !text, required: Boolean(text) });
+  (text ? fields.text : fields.label).select();
+}
+
+/**
+ * Buttons for what the treebank uses most. They are a convenience, so the form does not wait.
+ * @param {"functions" | "empties"} kind
+ * @param {(choice: any) => [string, () => void]} describe
+ */
+async function offer(kind, describe) {
+  const place = byId(`usual-${kind}`);
+  place.replaceChildren();
+  const usual = await get(`sentences/${state.sentence.id}/conventions`).catch(() => null);
+  const buttons = (usual?.[kind] ?? []).slice(0, MOST_OFFERED).map((/** @type {any} */ choice) => {
+    const [name, onclick] = describe(choice);
+    return Object.assign(html("button", { type: "button", tabindex: -1 }, name), { onclick });
+  });
+  place.replaceChildren(...buttons);
+}

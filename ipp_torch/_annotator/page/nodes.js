@@ -1,0 +1,102 @@
+// @ts-check
+// The whole tree as the page shows it: a list of nodes in preorder, without the root.
+
+/**
+ * @typedef {object} TreeNode
+ * @property {number} node its number in the API
+ * @property {number | null} at its position in the bare tree, if it has one
+ * @property {number} parent its parent's place in this list, or -1
+ * @property {"phrase" | "tag" | "empty" | "note"} kind
+ * @property {string} label as written, with function tags and index
+ * @property {string} bare the label in the bare tree
+ * @property {string} text of a leaf
+ * @property {string} lemma
+ * @property {string[] | null} functions null where it can have none
+ * @property {number} start
+ * @property {number} end
+ * @property {boolean} is_tag
+ * @property {number} confidence
+ * @property {"person" | "kept" | "span" | null} fixed
+ */
+
+/** @returns {TreeNode[]} */
+export function nodesOf(/** @type {any} */ { nodes, constituents }) {
+  /** @type {TreeNode[]} */
+  const shown = [];
+  const places = new Map();
+  for (const [number, node] of nodes.entries()) {
+    if (node.kind === "root") continue;
+    const silent = { end: node.start, is_tag: false, confidence: 1, fixed: null, label: "" };
+    const own = constituents[node.at] ?? silent;
+    places.set(number, shown.length);
+    const parent = places.get(node.parent) ?? -1;
+    shown.push({ ...own, ...node, node: number, parent, bare: own.label });
+  }
+  return shown;
+}
+
+export const isSilent = (/** @type {TreeNode} */ node) => node.at === null;
+
+/** The place of a constituent of the bare tree, or of the last one. */
+export function placeOf(/** @type {TreeNode[]} */ nodes, /** @type {number} */ at) {
+  return nodes.findLastIndex((node) => node.at !== null && node.at <= at);
+}
+
+export function tagOf(/** @type {TreeNode[]} */ nodes, /** @type {number} */ word) {
+  return nodes.findIndex((node) => node.is_tag && node.start === word);
+}
+
+export function doubtfulPlaces(/** @type {TreeNode[]} */ nodes, /** @type {number} */ percent) {
+  return [...nodes.keys()].filter((place) => nodes[place].confidence * 100 < percent);
+}
+
+const identity = (/** @type {TreeNode} */ { label, kind, text, lemma, start, end }) =>
+  [label, kind, text, lemma, start, end].join(" ");
+
+/** The places in `after` of nodes that `before` lacks. A unary chain may repeat one. */
+export function changedPlaces(/** @type {TreeNode[]} */ before, /** @type {TreeNode[]} */ after) {
+  const unmatched = before.map(identity);
+  const changed = new Set();
+  after.forEach((node, place) => {
+    const match = unmatched.indexOf(identity(node));
+    if (match < 0) changed.add(place);
+    else unmatched.splice(match, 1);
+  });
+  return changed;
+}
+
+/**
+ * Where a node is after an edit, or else the one most like it.
+ * @param {TreeNode[]} nodes
+ * @param {TreeNode} old
+ * @param {number} oldPlace
+ */
+export function successorOf(nodes, old, oldPlace) {
+  const likeness = nodes.map(
+    (node, place) =>
+      4 * Number(node.kind === old.kind) +
+      2 * Number(node.label === old.label && node.text === old.text) +
+      (isSilent(old) ? 0 : 3 * Number(node.start === old.start) + Number(node.end === old.end)) -
+      Math.abs(place - oldPlace) / nodes.length,
+  );
+  return likeness.indexOf(Math.max(...likeness));
+}
+
+/**
+ * The next parent for a node that moves left (-1) or right (+1): the phrase beside it, or at the
+ * edge of its parent the one above that. -1 is the root, and null means that a word is in the way.
+ * @param {TreeNode[]} nodes
+ * @param {number} place
+ * @param {number} direction
+ */
+export function neighbouringParent(nodes, place, direction) {
+  const { parent, start, end } = nodes[place];
+  const beside = nodes.findIndex(
+    (node) =>
+      node.parent === parent &&
+      !isSilent(node) &&
+      (direction < 0 ? node.end === start : node.start === end),
+  );
+  if (beside >= 0) return nodes[beside].is_tag ? null : beside;
+  return parent < 0 ? null : nodes[parent].parent;
+}
