@@ -24,8 +24,11 @@ Changed = tuple[State, list[int]]  # with the nodes of the old tree that the edi
 
 class BareEdit:
     def __init__(self, edit: Edit, state: State, assistant: Assistant) -> None:
-        self._edit, self._state, self._assistant = edit, state, assistant
+        self._edit, self._assistant = edit, assistant
         self._keeps = edit.keep or edit.alone or edit.action in ANYWHERE
+        # An edit without `keep` can have left decorated phrases free.
+        self._held = fix_decorated(state.tree, state.draft, Hold.KEPT)
+        self._state = replace(state, draft=self._held) if self._keeps else state
         self._functions: list[str] = []  # that were typed as part of the label
         self._typed: Constituent | None = None
 
@@ -99,11 +102,19 @@ class BareEdit:
             is_tag = end == start + 1 and (label, True) in known
         marked = MarkedLabel.of(label)
         is_plain_phrase = not (is_tag or tree.keeps_function_tags or (label, False) in known)
-        if self._keeps and is_plain_phrase and len(marked.functions) == len(marked.marks):
+        if self._keeps and is_plain_phrase:
+            if marked != marked.without_numbers() and not self._has_indices_of(marked):
+                raise RefusalError(f"{label!r} has an index, which is set by linking two nodes.")
             label, self._functions = marked.name, marked.functions
         check_label(label, is_tag, tree, known, edit.confirm)
         self._typed = Constituent(label, start, end, is_tag)
         return self._typed
+
+    def _has_indices_of(self, typed: MarkedLabel) -> bool:
+        tree, at = self._state.tree, self._edit.at
+        is_a_node = at is not None and self._edit.action in ("label", "correct")
+        own = tree.marked_label(tree.bare_nodes[at or 0]).marks if is_a_node else ()
+        return set(typed.marks) - set(typed.without_numbers().marks) <= set(own)
 
     def _with_rest_of_import(self, prefix: Draft, at: int) -> Draft:
         """Even without `keep`, a tree under review stays as it is if it still fits."""
@@ -121,11 +132,17 @@ class BareEdit:
         draft = self._assistant.complete(fixed)
         grown = Regrowth(state.tree, draft)
         tree = grown.tree
+        gone = [state.tree.bare_nodes[at] for at in lost(self._held, draft)]
         if self._functions and self._typed:
             typed = tree.bare_nodes[draft.constituents.index(self._typed)]
+            if set(tree.marked_label(typed).functions) - set(self._functions):
+                gone += [
+                    old for old, new in grown.heirs.items() if new == typed and old not in gone
+                ]
             tree = set_functions(tree, typed, self._functions)
         check_reads_back(tree)
         is_imported = state.is_imported and all(item.hold for item in draft.items)
         corrections = state.corrections + (self._edit.action not in _NOT_CORRECTIONS)
-        gone = [state.tree.bare_nodes[at] for at in lost(state.draft, draft)]
-        return State(tree, fix_decorated(tree, draft, Hold.KEPT), corrections, is_imported), gone
+        if self._keeps:
+            draft = fix_decorated(tree, draft, Hold.KEPT)
+        return State(tree, draft, corrections, is_imported), gone

@@ -8,7 +8,7 @@ from ipp_torch._annotator.conventions import Conventions
 from ipp_torch._annotator.describing import Json, describe, describe_removed
 from ipp_torch._annotator.requests import Edit
 from ipp_torch._annotator.whole_edits import decorate, from_brackets
-from ipp_torch._project.merging import chosen
+from ipp_torch._project.merging import chosen, worked_on
 from ipp_torch._project.project import Project, stale
 from ipp_torch._project.records import Place, RefusalError, Sentence, State
 from ipp_torch._treebank.labels import have_function_tags
@@ -64,7 +64,7 @@ class Workbench:
             after = self._manage(edit, before)
         else:
             state, removed = self._change(edit, before)
-            after = before.then(state)
+            after = worked_on(before.then(state))
         after = replace(
             after,
             version=before.version + 1,
@@ -90,7 +90,7 @@ class Workbench:
             case "accept":
                 if not state.has_tree:
                     self.assistant.check_limits(state.draft.words)
-                return replace(sentence, status="accepted")
+                return worked_on(replace(sentence, status="accepted"))
             case "skip":
                 return replace(sentence, status="skipped", note=edit.note)
             case "reopen":

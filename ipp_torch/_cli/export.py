@@ -9,8 +9,8 @@ from pathlib import Path
 
 from ipp_torch._project.exporting import Exported, as_lines, count_decorations, whole_files
 from ipp_torch._project.project import Project
+from ipp_torch._project.writing import write_files
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import check_writable, make_folder, write_atomically
 from ipp_torch._support.text import check_encoding
 
 logger = logging.getLogger("ipp_torch")
@@ -30,7 +30,10 @@ def main(arguments: Namespace) -> None:
             return
         files = whole_files(project, arguments.all, arguments.encoding)
         if arguments.output:
-            _write(project, files, Path(arguments.output))
+            write_files(project, files, Path(arguments.output))
+            logger.info(
+                "%s: %d %s.", arguments.output, len(files), "file" + "s" * (len(files) != 1)
+            )
         else:
             _print_files(files)
         _report(project, arguments.all)
@@ -64,42 +67,6 @@ def _print_files(files: list[Exported]) -> None:
         if number < len(files) - 1 and not text.endswith(("\n", "\r")):
             text += "\n"
         sys.stdout.buffer.write(text.encode("utf-8" if is_mixed else encoding))
-
-
-def _write(project: Project, files: list[Exported], folder: Path) -> None:
-    """Everything is checked before anything is written."""
-    targets = {folder / file.name: file for file in files}
-    for target, file in targets.items():
-        _check_nothing_is_lost(project, file, target)
-    for target in targets:
-        make_folder(target.parent)
-        check_writable(target)
-    with project.transaction(writes=False):
-        for target, file in targets.items():
-            project.remember_file(target, file.data)
-    for target, file in targets.items():
-        if not (target.is_file() and target.read_bytes() == file.data):
-            write_atomically(target, file.data)
-    logger.info("%s: %d %s.", folder, len(files), "file" if len(files) == 1 else "files")
-
-
-def _check_nothing_is_lost(project: Project, file: Exported, target: Path) -> None:
-    if not target.is_file() or target.read_bytes() == file.data:
-        return
-    if target.samefile(project.path):
-        raise InputError(f"{target}: this is the project itself, and writing it would destroy it")
-    if project.has_changed_unseen(target):
-        raise InputError(
-            f"{target}: it has changed since the project last read or wrote it; "
-            "import it first, or export to another folder"
-        )
-    if file.source and file.left_out:
-        is_source = Path(file.source.path) == target.resolve()
-        if is_source or target.read_bytes() == project.data_of(file.source):
-            raise InputError(
-                f"{target}: it would lose {file.left_out:,} trees that are not accepted; "
-                "add --all, or export to another folder"
-            )
 
 
 def _report(project: Project, everything: bool) -> None:

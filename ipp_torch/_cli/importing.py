@@ -15,7 +15,7 @@ _MOST_NAMED = 5
 _CHOOSE = "both are kept: choose in the annotator, or import again with --prefer"
 _EVENTS: dict[Event, str] = {
     "updated": "updated from the file",
-    "older": "kept as in the project, which has edited the file's tree further",
+    "older": "kept as in the project, since the file has an earlier version of its tree",
     "changed": "changed both in the file and in the project",
     "missing": "gone from the file, but edited or accepted in the project",
     "removed": "gone from the file, and no longer exported",

@@ -117,6 +117,8 @@ def link(
     """
     if node_at(tree, first).kind == "note" or node_at(tree, second).kind == "note":
         raise InputError("a note cannot be linked")
+    if tree.dialect.roles_come_first:
+        raise InputError(f"the dialect {tree.dialect_name} has no place for an index")
     first, second = _labelled(tree, first), _labelled(tree, second)
     if first == second:
         raise InputError("a link needs two different nodes")

@@ -88,7 +88,9 @@ class Draft:
 
     def kept_whole(self) -> "Draft":
         """Fix everything where it is."""
-        items = (item.at_least(Hold.KEPT)._replace(is_attached=True) for item in self.items)
+        items = (
+            item._replace(hold=item.hold or Hold.KEPT, is_attached=True) for item in self.items
+        )
         return replace(self, items=tuple(items))
 
 

@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from itertools import pairwise
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import NamedTuple
@@ -21,6 +22,8 @@ from ipp_torch._treebank.writing import format_constituents
 
 _TREES_SAMPLED_FOR_STYLE = 100
 _REST_OF_LINE_AND_BLANK_LINES = re.compile(r"(?:[ \t]*(?:\r\n?|\n))+")
+
+Change = tuple[int, int, str]  # what replaces the text from one offset to another
 
 
 class Exported(NamedTuple):
@@ -71,8 +74,11 @@ def whole_files(project: Project, everything: bool, encoding: str | None = None)
             sentences = project.sentences_of(source.id if source else None)
             wanted = [each for each in sentences if everything or each.status == "accepted"]
             if source and source.has_trees:
-                if everything or any(each.place.standing != "removed" for each in wanted):
-                    files.append(_tree_file(project, source, sentences, wanted, encoding))
+                is_written = any(
+                    each.place.standing not in ("removed", "missing") for each in wanted
+                )
+                if is_written or (everything and not source.is_gone):
+                    files.append(_tree_file(project, source, sentences, everything, encoding))
             elif text := "".join(as_lines(wanted, as_json=False, whole=True)):
                 name = _free_name(source.name if source else project.path.name, names)
                 exact = ExactText(text, encoding or "utf-8", is_gzipped=False)
@@ -86,48 +92,57 @@ def _tree_file(
     project: Project,
     source: Source,
     sentences: Sequence[Sentence],
-    wanted: Sequence[Sentence],
+    everything: bool,
     encoding: str | None,
 ) -> Exported:
     data = project.data_of(source)
     exact = ExactText.of(data, source.name, source.encoding)
-    text, ids = exact.text, {each.id for each in wanted}
+    wanted = [each for each in sentences if everything or each.status == "accepted"]
+    changes = list(_edited_trees(exact.text, source, sentences, wanted))
+    left_out = []
+    if not everything:
+        left_out = [each.place[2:4] for each in sentences if each.status != "accepted"]
+        left_out = [span for span in left_out + json.loads(source.repeats) if span[0] < span[1]]
+        changes += (_cut(exact.text, *span) for span in left_out)
+    pieces, done = [], 0
+    for start, stop, new in sorted(changes, key=lambda change: change[:2]):
+        pieces += [exact.text[done:start], new]
+        done = max(done, stop)
+    written = exact._replace(text="".join([*pieces, exact.text[done:]]))
+    if encoding:
+        written = written._replace(text=written.text.removeprefix("\ufeff"), encoding=encoding)
+    if written != exact:
+        data = _encode(source.name, written)
+    return Exported(source.name, written, data, source, len(left_out))
 
+
+def _edited_trees(
+    text: str, source: Source, sentences: Sequence[Sentence], wanted: Sequence[Sentence]
+) -> Iterator[Change]:
     def original(sentence: Sentence) -> Original:
         start = sentence.place.start
         before = text[max(0, start - 200) : start].lstrip("\ufeff")
         return Original(sentence.place.original, source.dialect, advance(0, before))
 
-    pieces, done, style, left_out = [], 0, None, 0
-    for sentence in sentences:
+    style = cache(lambda: style_of(map(original, sentences[:_TREES_SAMPLED_FOR_STYLE])))
+    for sentence in wanted:
         _, _, start, stop, new, _, standing = sentence.place
-        if start == stop and (standing != "restored" or sentence.id not in ids):
+        if standing not in ("current", "restored") or not sentence.version:
             continue
-        tree = sentence.state.tree
-        if sentence.id not in ids:
-            new, left_out = "", left_out + 1
-            if not text[done:start].strip("\ufeff") or text[start - 1] in "\r\n":
-                blank = _REST_OF_LINE_AND_BLANK_LINES.match(text, stop)
-                stop = blank.end() if blank else stop
-        elif (
-            sentence.version
-            and standing != "changed"
-            and str(original(sentence).read()) != str(tree)
-        ):
-            style = style or style_of(map(original, sentences[:_TREES_SAMPLED_FOR_STYLE]))
-            new = rewrite(original(sentence), tree, style)
-        if start == stop:
-            follows_a_tree = bool(text[start - 1 : start].strip("\ufeff \t\r\n"))
+        if str(original(sentence).read()) != str(sentence.state.tree):
+            new = rewrite(original(sentence), sentence.state.tree, style())
+        if standing == "restored":
             gap = _separator(text, sentences)
+            follows_a_tree = text[start - 1 : start].strip("\ufeff \t\r\n")
             new = gap + new if follows_a_tree else new + gap
-        pieces += [text[done:start], new]
-        done = max(done, stop)
-    written = exact._replace(text="".join([*pieces, text[done:]]))
-    if encoding:
-        written = written._replace(text=written.text.removeprefix("\ufeff"), encoding=encoding)
-    if written != exact:
-        data = _encode(source.name, written)
-    return Exported(source.name, written, data, source, left_out)
+        yield start, stop, new
+
+
+def _cut(text: str, start: int, stop: int) -> Change:
+    """A tree that has its lines to itself takes them along."""
+    blank = _REST_OF_LINE_AND_BLANK_LINES.match(text, stop)
+    starts_a_line = text[start - 1 : start] in "\r\n\ufeff"
+    return start, blank.end() if blank and starts_a_line else stop, ""
 
 
 def _separator(text: str, sentences: Sequence[Sentence]) -> str:

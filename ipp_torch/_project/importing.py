@@ -1,13 +1,12 @@
 """Add files to a project, or bring it up to date with them, in one transaction."""
 
-import os
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import PurePath
 from typing import Literal, NamedTuple
 
-from ipp_torch._project.incoming import Entry, Incoming, with_one_more_folder
+from ipp_torch._project.identity import deleted_sources, earlier_versions, named
+from ipp_torch._project.incoming import Entry, Incoming
 from ipp_torch._project.merging import Outcome, Side, chosen, merged, without_its_tree
 from ipp_torch._project.pairing import pair_trees
 from ipp_torch._project.project import Project
@@ -47,38 +46,20 @@ class _Import:
 
     def run(self, adds_repeats: bool) -> Report:
         unplaced: list[_Unplaced] = []
-        for file, earlier in zip(self.files, self._earlier_versions(), strict=True):
+        versions = earlier_versions(self.project, self.files, self.arrivals)
+        deleted = [
+            each for each in deleted_sources(self.project, self.files) if each not in versions
+        ]
+        for file, earlier in zip(self.files, versions, strict=True):
             unplaced += self._take_in(file, earlier)
+        for source in deleted:
+            self._take_in(Incoming(source._replace(is_gone=True), source.name, b"", []), source)
         unplaced = self._place_among_strays(unplaced)
         for id, (shown_as, place, base) in self.gone.items():
             sentence = self.project.sentence(id)
             self._store(sentence, *without_its_tree(sentence, base), place, shown_as)
         self._add(unplaced, adds_repeats)
         return self.report
-
-    def _earlier_versions(self) -> list[Source | None]:
-        """A file is known by its path. One that was moved or copied is known by its sentences."""
-        by_path = {(s.path, bool(s.has_trees)): s for s in self.sources.values() if s.path}
-        found = [by_path.get((file.source.path, file.source.has_trees)) for file in self.files]
-        keys: dict[int | None, set[Hashable]] = defaultdict(set)
-        for _, place, words in self.arrivals:
-            keys[place.source].add(place.tree_id or words)
-        others = [source for source in self.sources.values() if source not in found]
-        moved = {source.id for source in others if not os.path.exists(source.path)}
-        for at, file in enumerate(self.files):
-            own = {each.place.tree_id or tuple(each.state.draft.words) for each in file.entries}
-            for source in () if found[at] else others:
-                is_namesake = PurePath(source.name).name == PurePath(file.source.name).name
-                could_be = source.has_trees == file.source.has_trees and (
-                    is_namesake or source.id in moved
-                )
-                if could_be and 2 * len(own & keys[source.id]) > max(
-                    len(own), len(keys[source.id])
-                ):
-                    found[at] = source
-                    others.remove(source)
-                    break
-        return found
 
     def _take_in(self, file: Incoming, earlier: Source | None) -> list[_Unplaced]:
         source = self._put_source(file, earlier)
@@ -90,9 +71,10 @@ class _Import:
             return unplaced
         sentences = self.project.sentences_of(source.id)
         bases = [Original(each.place.original, earlier.dialect).read() for each in sentences]
+        is_a_copy = bool(source.path) and not self.project.is_at(earlier, source.path)
         pairs = pair_trees(bases, [each.state.tree for each in entries])
         for new, old in pairs.items():
-            self._merge(sentences[old], bases[old], unplaced[new])
+            self._merge(sentences[old], bases[old], unplaced[new], is_a_copy)
 
         # A tree that has gone keeps its place after the one before it, in case it is restored.
         partners = {old: entries[new].place for new, old in pairs.items()}
@@ -106,18 +88,14 @@ class _Import:
         return [each for new, each in enumerate(unplaced) if new not in pairs]
 
     def _put_source(self, file: Incoming, earlier: Source | None) -> Source:
-        source = file.source._replace(
-            id=earlier.id if earlier else max(self.sources, default=0) + 1
-        )
-        if earlier and earlier.name.endswith(f"/{source.name}"):  # It keeps its folder.
-            source = source._replace(name=earlier.name)
-        taken = {other.name for other in self.sources.values() if other.id != source.id}
-        while source.name in taken:
-            source = source._replace(name=with_one_more_folder(source))
-        self.sources[source.id] = source
-        self.project.put_source(source, file.data)
-        if source.path:
+        id = earlier.id if earlier else max(self.sources, default=0) + 1
+        others = [source for source in self.sources.values() if source.id != id]
+        source = named(file.source._replace(id=id, repeats="[]"), earlier, others)
+        if source.path and not source.is_gone:
+            source = source._replace(way_there=self.project.ways_to(source.path)[1])
             self.project.remember_file(source.path, file.data)
+        self.sources[id] = source
+        self.project.put_source(source, file.data)
         return source
 
     def _place_among_strays(self, unplaced: list[_Unplaced]) -> list[_Unplaced]:
@@ -145,12 +123,14 @@ class _Import:
                 base = self.gone.pop(sentence.id)[2]
             elif sentence.place.original:
                 base = Original(sentence.place.original, sentence.state.tree.dialect_name).read()
-            self._merge(sentence, base, unplaced[new])
+            self._merge(sentence, base, unplaced[new], is_a_copy=False)
         return [each for at, each in enumerate(unplaced) if at not in pairs]
 
-    def _merge(self, sentence: Sentence, base: WholeTree | None, found: _Unplaced) -> None:
+    def _merge(
+        self, sentence: Sentence, base: WholeTree | None, found: _Unplaced, is_a_copy: bool
+    ) -> None:
         self.placed.add(sentence.id)
-        after, outcome = merged(self.project, sentence, base, found.entry.state.tree)
+        after, outcome = merged(self.project, sentence, base, found.entry.state.tree, is_a_copy)
         self._store(sentence, after, outcome, found.entry.place, found.shown_at)
 
     def _store(
@@ -175,6 +155,7 @@ class _Import:
         """A line of text is added only if the project has fewer of it than the files have."""
         present = Counter(words for id, _, words in self.arrivals if id not in self.placed)
         added: list[tuple[_Unplaced, bool]] = []
+        repeats: dict[int | None, list[tuple[int, int]]] = defaultdict(list)
         for each in unplaced:
             words = tuple(each.entry.state.draft.words)
             present[words] -= 1
@@ -182,6 +163,10 @@ class _Import:
                 added.append((each, present[words] >= 0))
             else:
                 self.report["present"].append((each.shown_at, None))
+                if (place := each.entry.place).original:
+                    repeats[place.source].append((place.start, place.stop))
+        for source, spans in repeats.items():
+            self.project.set_repeats(source, spans)
         ids = self.project.add([each.entry for each, _ in added])
         for id, (each, is_repeated) in zip(ids, added, strict=True):
             self.report["new"].append((each.shown_at, id))

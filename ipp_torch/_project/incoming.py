@@ -44,9 +44,12 @@ def read_sources(
     for source, paths in zip(sources, files_by_source(sources), strict=True):
         data = {path: read_bytes(path) for path in paths}
         kind = content or _detect(data, options)
+        folder = base_folder(source)
+        is_folder = os.path.isdir(os.path.expanduser(source))
         for path in paths:
-            name = _name(path, base_folder(source), kind)
-            files.setdefault(os.path.realpath(path), _read(path, name, data[path], options, kind))
+            file = read_file(path, _name(path, folder, kind), data[path], options, kind)
+            file = file._replace(source=file.source._replace(in_folder=is_folder))
+            files.setdefault(os.path.realpath(path), file)
     expects_trees = any(file.source.has_trees for file in files.values())
     if (expects_trees or not content) and not any(file.entries for file in files.values()):
         wanted = "trees" if expects_trees else "sentences"
@@ -74,7 +77,9 @@ def _detect(data: dict[str, bytes], options: ReadingOptions) -> Content:
     return "words"
 
 
-def _read(path: str, name: str, data: bytes, options: ReadingOptions, kind: Content) -> Incoming:
+def read_file(
+    path: str, name: str, data: bytes, options: ReadingOptions, kind: Content
+) -> Incoming:
     shown_as, entries = display_name(path), []
     if kind == "trees":
         file = TreeFile(shown_as, data, options)

@@ -15,9 +15,16 @@ Side = Literal["project", "file"]
 
 
 def merged(
-    project: Project, sentence: Sentence, base: WholeTree | None, theirs: WholeTree
+    project: Project, sentence: Sentence, base: WholeTree | None, theirs: WholeTree, is_a_copy: bool
 ) -> tuple[Sentence, Outcome]:
-    """`base` is what the file had before, if the sentence came from a file of trees."""
+    """`base` is what the file had before, if the sentence came from a file of trees.
+
+    A copy of that file may be an older one, where the file itself can only have been changed.
+    """
+    if base and base.id and theirs.id and sentence.state.tree.id == base.id != theirs.id:
+        renumbered, base = _renumbered(project, sentence, theirs.id), _with_id(base, theirs.id)
+        sentence, outcome = merged(project, renumbered, base, theirs, is_a_copy)
+        return sentence, "updated" if outcome == "unchanged" else outcome
     ours, current = sentence.state.tree, _standing(sentence, "current")
     if str(ours) == str(theirs):
         is_read_anew = ours.words != theirs.words or (
@@ -27,17 +34,21 @@ def merged(
     if base is None:
         return _adopted(project, current, theirs)
     if str(base) == str(theirs):
-        return (
-            (sentence, "changed")
-            if sentence.place.standing == "changed"
-            else (current, "unchanged")
-        )
-    if str(base) == str(ours):
+        is_pending = sentence.place.standing == "changed"
+        return (sentence, "changed") if is_pending else (current, "unchanged")
+    is_unedited = str(base) == str(ours)
+    if is_a_copy or not is_unedited:
+        history = _history(project, sentence)
+        if str(theirs) in (str(state.tree) for state in history):
+            return current, "older"
+    if is_unedited:
         return _taking(current, theirs), "updated"
-    history = (project.state(sentence.id, step).tree for step in range(sentence.step))
-    if str(theirs) in map(str, history):
-        return current, "older"
     return _standing(sentence, "changed"), "changed"
+
+
+def worked_on(sentence: Sentence) -> Sentence:
+    """Work on a tree that its file has lost is not left out of an export without a choice."""
+    return _standing(sentence, "missing") if sentence.place.standing == "removed" else sentence
 
 
 def without_its_tree(sentence: Sentence, base: WholeTree) -> tuple[Sentence, Outcome]:
@@ -68,7 +79,7 @@ def tree_in_file(project: Project, sentence: Sentence) -> WholeTree:
 
 def _adopted(project: Project, sentence: Sentence, theirs: WholeTree) -> tuple[Sentence, Outcome]:
     """The sentence came as text, or from a project of format 1, which kept only bare trees."""
-    history = [project.state(sentence.id, step) for step in range(sentence.last_step + 1)]
+    history = _history(project, sentence)
     if not sentence.state.has_tree:  # There is nothing to go back to.
         return replace(sentence, state=State.imported(theirs)), "updated"
     is_plain = not any(_has_decorations(state.tree) for state in history)
@@ -104,6 +115,22 @@ def _decorated(
             lost = set(range(len(theirs.nodes))) - grown.heirs.keys()
             has_them_all = not any(is_decorated(theirs, number) for number in lost)
     return (sentence, "updated") if has_them_all else (_standing(sentence, "changed"), "changed")
+
+
+def _history(project: Project, sentence: Sentence) -> list[State]:
+    return [project.state(sentence.id, step) for step in range(sentence.last_step + 1)]
+
+
+def _renumbered(project: Project, sentence: Sentence, id: str) -> Sentence:
+    """A new ID contradicts no edit, and undo must not bring back one that another tree now has."""
+    for step, state in enumerate(_history(project, sentence)):
+        project.put_state(sentence.id, step, replace(state, tree=_with_id(state.tree, id)))
+    return replace(sentence, state=project.state(sentence.id, sentence.step))
+
+
+def _with_id(tree: WholeTree, id: str) -> WholeTree:
+    nodes = (n._replace(text=id) if (n.kind, n.label) == ("note", "ID") else n for n in tree.nodes)
+    return replace(tree, nodes=tuple(nodes))
 
 
 def _has_decorations(tree: WholeTree) -> bool:

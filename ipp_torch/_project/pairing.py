@@ -14,11 +14,11 @@ Pairs = dict[int, int]  # from new to old
 
 
 def pair_trees(old: Sequence[WholeTree], new: Sequence[WholeTree]) -> Pairs:
-    """By ID, or else by words, or else by similar words between the same neighbours."""
+    """By words or by ID, or else by similar words between the same neighbours."""
     pairs: Pairs = {}
-    # What has not changed comes first, so that equal sentences are told apart by their trees,
-    # and a file whose IDs were numbered afresh is not matched by them.
-    for key in str, _without_id, _id, _words:
+    # Equal sentences are told apart by their trees. An ID counts for less than the very same words,
+    # since IDs are numbered afresh when a sentence is added.
+    for key in str, _without_id, _words, _id:
         _pair_distinct(old, new, key, pairs)
     for exactly in True, False:
         _pair_in_gaps(old, new, pairs, exactly)

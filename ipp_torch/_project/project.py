@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,7 @@ class Project:
     def __init__(self, path: StrPath, create: bool = False) -> None:
         self._database = Database(path, create)
         self.path, self.transaction = self._database.path, self._database.transaction
-        self._query = self._database.query
+        self._query, self.is_writable = self._database.query, self._database.is_writable
 
     def close(self) -> None:
         self._database.close()
@@ -126,25 +126,35 @@ class Project:
         return self._query("SELECT data FROM sources WHERE id = ?", source.id)[0][0]
 
     def put_source(self, source: Source, data: bytes) -> None:
-        self._query("INSERT OR REPLACE INTO sources VALUES (?, ?, ?, ?, ?, ?, ?)", *source, data)
+        columns, marks = ", ".join(Source._fields), ", ?" * len(Source._fields)
+        self._query(
+            f"INSERT OR REPLACE INTO sources (data, {columns}) VALUES (?{marks})", data, *source
+        )
+
+    def set_repeats(self, source: int | None, spans: Sequence[tuple[int, int]]) -> None:
+        self._query("UPDATE sources SET repeats = ? WHERE id = ?", json.dumps(spans), source)
 
     def remember_file(self, path: StrPath, data: bytes) -> None:
-        if self._database.is_writable:
-            for name in self._names_for(path):
+        if self.is_writable:
+            for name in self.ways_to(path):
                 self._query("INSERT OR IGNORE INTO known_files VALUES (?, ?)", name, _digest(data))
 
-    def has_changed_unseen(self, path: Path) -> bool:
-        """Whether a file that the project has read or written now holds something else."""
+    def recognises(self, path: Path) -> bool | None:
+        """Whether a file holds what the project has read or written there; None if it never has."""
         sql = "SELECT digest FROM known_files WHERE path = ?"
-        known = {digest for name in self._names_for(path) for (digest,) in self._query(sql, name)}
-        return bool(known) and path.is_file() and _digest(path.read_bytes()) not in known
+        known = {digest for name in self.ways_to(path) for (digest,) in self._query(sql, name)}
+        return _digest(path.read_bytes()) in known if known else None
 
-    def _names_for(self, path: StrPath) -> Iterable[str]:
+    def ways_to(self, path: StrPath) -> tuple[str, str]:
         """The second still holds when the project and its files are moved together."""
-        names = [os.path.realpath(path)]
+        absolute = relative = os.path.realpath(path)
         with suppress(ValueError):  # On Windows, no path leads from one drive to another.
-            names.append(os.path.relpath(names[0], self.path.resolve().parent))
-        return map(as_stored, names)
+            relative = os.path.relpath(absolute, self.path.resolve().parent)
+        return as_stored(absolute), as_stored(relative)
+
+    def is_at(self, source: Source, path: StrPath) -> bool:
+        absolute, relative = self.ways_to(path)
+        return source.path == absolute or source.way_there == relative
 
     def progress(self) -> dict[str, int]:
         counts = dict(self._query("SELECT status, count(*) FROM sentences GROUP BY status"))

@@ -68,12 +68,18 @@ class State:
 
 
 class Source(NamedTuple):
+    """A file that was imported. `schema.sql` explains the fields."""
+
     id: int
     name: str
     path: str
     has_trees: bool
     encoding: str
     dialect: str
+    in_folder: bool = False
+    way_there: str = ""
+    is_gone: bool = False
+    repeats: str = "[]"
 
 
 class Place(NamedTuple):

@@ -5,9 +5,13 @@ CREATE TABLE sources (
     id        INTEGER PRIMARY KEY,
     name      TEXT NOT NULL UNIQUE,  -- a relative path, which export writes to
     path      TEXT NOT NULL,         -- where it was read from; empty for a stream
+    way_there TEXT NOT NULL,         -- the same from the project's folder, in case both move
     has_trees INTEGER NOT NULL,      -- or else a sentence a line
     encoding  TEXT NOT NULL,
     dialect   TEXT NOT NULL,
+    in_folder INTEGER NOT NULL,      -- whether it came with its folder, where `name` starts
+    is_gone   INTEGER NOT NULL,      -- from that folder
+    repeats   TEXT NOT NULL,         -- JSON: [start, stop] of the trees that are no sentences here
     data      BLOB NOT NULL
 );
 

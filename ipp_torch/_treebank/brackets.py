@@ -84,7 +84,7 @@ def parse_trees(
                 fault = "has no tag" if unclosed else "is outside any tree; trees start with '('"
                 raise BracketError(token.start(), f"{_quote(token)} {fault}")
         if not unclosed:
-            rooted, has_root = _with_root(nodes)
+            rooted, has_root = _with_root(nodes, dialect)
             tree = WholeTree(rooted, dialect_name, keep_function_tags, has_root)
             yield Found(tree, start, token.end())
     if unclosed:
@@ -114,11 +114,12 @@ def _read_leaf(token: re.Match[str], dialect: Dialect, depth: int) -> Node:
     raise BracketError(token.start(), f"{_quote(token)} {fault}")
 
 
-def _with_root(nodes: list[Node]) -> tuple[tuple[Node, ...], bool]:
+def _with_root(nodes: list[Node], dialect: Dialect) -> tuple[tuple[Node, ...], bool]:
     """Mark the file's own root, or add one. `( (ROOT ...))` has two, of which one has a name."""
     top = nodes[0]
     if top.label and not (top.kind == "phrase" and top.bare in ROOT_LABELS):
-        return (Node(0, "root", ""), *deeper(nodes, 1)), False
+        label = "TOP" * dialect.roles_come_first  # Sinica cannot write a bracket without one.
+        return (Node(0, "root", label), *deeper(nodes, 1)), False
     nodes[0] = top._replace(kind="root")
     if not top.label:
         spoken = [at for at, node in enumerate(nodes) if node.depth == 1 and node.is_bare]

@@ -6,7 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.dialects import EMPTY_TAG
+from ipp_torch._treebank.whole import Node, WholeTree
 
 _TAB = 8
 _UNDER_FIRST_SIBLING = "aligned"  # Any other indentation counts from the parent's bracket.
@@ -54,15 +55,20 @@ class Setting(NamedTuple):
     closes: bool
     in_root: bool
     is_first: bool
-    follows_a_leaf: bool
-    is_leaf: bool
+    follows_a_tag: bool
+    is_tag: bool
 
 
 def setting_before(tree: WholeTree, number: int) -> Setting:
     parent, node, previous = tree.parents[number], tree.nodes[number], tree.nodes[number - 1]
-    follows_a_leaf = previous.depth == node.depth and previous.is_leaf
+    follows_a_tag = previous.depth == node.depth and _is_tag(previous)
     in_root = tree.nodes[parent].kind == "root"
-    return Setting(False, in_root, parent == number - 1, follows_a_leaf, node.is_leaf)
+    return Setting(False, in_root, parent == number - 1, follows_a_tag, _is_tag(node))
+
+
+def _is_tag(node: Node) -> bool:
+    """`(NP *T*-1)` is a leaf, but it is laid out as the phrase that it is."""
+    return node.kind == "tag" or node.label == EMPTY_TAG
 
 
 def setting_of_tail(tree: WholeTree, number: int) -> Setting:

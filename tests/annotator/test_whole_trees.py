@@ -88,13 +88,15 @@ def test_released_phrases_that_return_have_their_decorations(review):
     assert [each["fixed"] for each in released["constituents"]][:3] == [None, "kept", None]
 
 
-def test_a_typed_function_tag_is_a_decoration(review):
+def test_a_label_can_be_typed_as_it_is_shown(review):
     client, sentence = review(PENN)
-    changed = edit(client, sentence, "label", at=1, label="NP-TMP", keep=True)
-    assert (constituents(changed), "(NP-TMP-1 " in one_line(changed)) == (
-        constituents(sentence),
-        True,
-    )
+    assert "by linking" in post_edit(client, sentence, "label", at=1, label="NP-2", keep=True).text
+    same = edit(client, sentence, "label", at=1, label="NP-SBJ-1", keep=True)
+    assert (one_line(same), same["removed"]) == (one_line(sentence), [])
+    changed = edit(client, same, "label", at=1, label="NP-TMP", keep=True)
+    assert constituents(changed) == constituents(sentence)
+    assert one_line(changed) == one_line(sentence).replace("NP-SBJ-1", "NP-TMP-1")
+    assert [each["label"] for each in changed["removed"]] == ["NP-SBJ-1"]
 
 
 def test_words_change_under_their_lemmas_and_notes(review):

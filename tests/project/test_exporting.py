@@ -10,7 +10,11 @@ from pathlib import Path
 import pytest
 from samples import CESS, FLORESTA, ICEPAHC, ONE_A_LINE, PENN, SAMPLES, SINICA
 
+from ipp_torch._project.importing import import_files
+from ipp_torch._project.incoming import read_sources
+from ipp_torch._project.project import Project
 from ipp_torch._treebank.sources import find_files
+from ipp_torch._treebank.tree_file import ReadingOptions
 
 FORMS = {
     "UTF-8": str.encode,
@@ -228,3 +232,27 @@ def test_real_treebanks_come_back_byte_for_byte(bench, data_dir, folder):
     exported = {path.name: path.read_bytes() for path in Path("out").iterdir()}
     assert sum(data.count(b"QQQ") for data in exported.values()) == 1
     assert {n: data.replace(b"QQQ", old["label"].encode()) for n, data in exported.items()} == files
+
+
+def test_a_file_that_the_project_never_saw_is_kept(bench):
+    Path("news.mrg").write_text("someone's own")
+    bench.load("The dog slept .\n", name="news.txt")
+    bench.show(1)
+    assert "it is now news.mrg.~1~" in bench.run("export", "p.db", "--full", "--all", "-o", ".").err
+    assert Path("news.mrg.~1~").read_text() == "someone's own"
+
+
+def test_a_tree_that_was_not_added_is_not_exported_as_accepted(bench):
+    bench.load(ONE_A_LINE.splitlines()[0], name="first.mrg")
+    Path("b.mrg").write_text(ONE_A_LINE)
+    with closing(Project("p.db")) as project:
+        import_files(project, read_sources(["b.mrg"], ReadingOptions(), None), adds_repeats=False)
+    bench.edit(2, "accept")
+    assert written(bench, "b.mrg").decode() == ONE_A_LINE.splitlines(keepends=True)[1]
+    assert written(bench, "b.mrg", "--all").decode() == ONE_A_LINE
+
+
+def test_a_sinica_tree_that_needs_a_root_reads_back_as_it_is(bench):
+    bench.load(SINICA)
+    bench.edit(1, "delete", on="S")
+    assert bench.load(bench.text()) == "p.db: 2 sentences, 0 of them new.\n"

@@ -176,3 +176,69 @@ def test_a_project_of_format_1_gets_back_what_its_file_had(bench):
     sentence = bench.show(3)
     assert " ".join(sentence["brackets"].split()) == whole
     assert (sentence["status"], sentence["note"]) == ("skipped", "check this")
+
+
+def export_in_place(bench, folder="."):
+    assert bench.run("export", "p.db", "--full", "--all", "-o", folder).status == 0
+
+
+def test_after_an_export_in_place_each_sides_later_changes_count(bench):
+    bench.load(PENN)
+    bench.edit(1, "label", on="PP-MNR", label="OURS")
+    bench.edit(2, "label", on="NP-TMP", label="OURS")
+    export_in_place(bench)
+    bench.edit(1, "undo")
+    reverted_by_a_colleague = Path("a.mrg").read_text().replace("OURS-TMP", "NP-TMP")
+    assert "1 updated from the file" in bench.load(reverted_by_a_colleague)
+    assert bench.text() == PENN
+
+
+def test_an_older_copy_does_not_take_corrections_back(bench):
+    bench.load(PENN, name="c/a.mrg")
+    bench.edit(1, "label", on="PP-MNR", label="OURS")
+    export_in_place(bench, "out")
+    bench.run("import", "p.db", "out")
+    assert "1 kept as in the project" in bench.run("import", "p.db", "c").err
+    assert bench.text() == PENN.replace("PP-MNR", "OURS-MNR")
+
+
+def test_working_on_a_tree_that_left_its_file_asks_for_a_choice(bench):
+    bench.load(PENN)
+    bench.load(HEADER + TREES[0] + TREES[1])
+    assert bench.edit(3, "accept")["source"]["standing"] == "missing"
+    assert "in conflict" in bench.run("export", "p.db", "--full").err
+
+
+def test_a_folder_is_followed_as_files_come_and_go(bench):
+    Path("c/x").mkdir(parents=True)
+    Path("c/a.mrg").write_text(TREES[0])
+    Path("c/b.mrg").write_text(TREES[1] + TREES[2])
+    bench.run("import", "p.db", "c")
+    bench.load(ONE_A_LINE, name="c/x/new.mrg")
+    Path("c/b.mrg").unlink()
+    Path("c/a.mrg").write_text(TREES[0] + TREES[1])
+    said = bench.run("import", "p.db", "c").err
+    assert ("1 gone from the file" in said, "5 sentences, 0 of them new" in said) == (True, True)
+    export_in_place(bench, "out")
+    assert sorted(map(str, Path("out").rglob("*.mrg"))) == ["out/a.mrg", "out/x/new.mrg"]
+
+
+def test_a_project_that_moves_with_its_files_still_knows_them(bench):
+    Path("w").mkdir()
+    Path("w/a.mrg").write_text(TREES[2])
+    bench.run("import", "w/p.db", "w/a.mrg")
+    Path("w").rename("moved")
+    Path("moved/a.mrg").write_text(TREES[2].replace("slept", "woke"))
+    assert "1 updated" in bench.run("import", "moved/p.db", "moved/a.mrg").err
+
+
+def test_a_new_id_is_no_conflict_and_the_words_outweigh_it(bench):
+    bench.load(ICEPAHC)
+    bench.edit(1, "label", on="NP-OB1", label="OURS")
+    bench.edit(2, "accept")
+    head, last = ICEPAHC.replace(",.1", ",.0").split("( (IP-MAT (CONJ")
+    last = "( (IP-MAT (CONJ" + last.replace(",.2", ",.3").replace("N-G", "NS-G")
+    changed = f"{head}( (IP-MAT (VBDI kom-koma)) (ID SAGA,.2))\n\n{last}"
+    assert "2 updated" in bench.load(changed)
+    assert bench.text() == changed.replace("NP-OB1", "OURS-OB1")
+    assert [bench.show(id)["status"] for id in (2, 3)] == ["accepted", "open"]

@@ -1,0 +1,74 @@
+"""Tell which of a project's sources the files of an import are, and what to call them."""
+
+import os
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from pathlib import PurePath
+
+from ipp_torch._project.incoming import Incoming, with_one_more_folder
+from ipp_torch._project.project import Project
+from ipp_torch._project.records import Place, Source
+
+
+def earlier_versions(
+    project: Project, files: Sequence[Incoming], arrivals: Iterable[tuple[int, Place, Hashable]]
+) -> list[Source | None]:
+    """A file is known by its path. One that was moved or copied is known by its sentences."""
+    others = {source.id: source for source in project.sources()}
+    found: list[Source | None] = [None] * len(files)
+    for way, field in (1, "way_there"), (0, "path"):
+        by_path = {(getattr(each, field), bool(each.has_trees)): each for each in others.values()}
+        for at, (source, *_) in enumerate(files):
+            if source.path and not found[at]:
+                key = project.ways_to(source.path)[way], source.has_trees
+                found[at] = others.pop(by_path[key].id, None) if key in by_path else None
+
+    keys: dict[int | None, set[Hashable]] = defaultdict(set)
+    for _, place, words in arrivals:
+        keys[place.source].add(place.tree_id or words)
+    moved = {id for id, source in others.items() if not os.path.exists(source.path)}
+    for at, file in enumerate(files):
+        own = {each.place.tree_id or tuple(each.state.draft.words) for each in file.entries}
+        for id, source in () if found[at] else others.items():
+            is_namesake = PurePath(source.name).name == PurePath(file.source.name).name
+            could_be = source.has_trees == file.source.has_trees and (is_namesake or id in moved)
+            if could_be and 2 * len(own & keys[id]) > max(len(own), len(keys[id])):
+                found[at] = others.pop(id)
+                break
+    return found
+
+
+def deleted_sources(project: Project, files: Sequence[Incoming]) -> list[Source]:
+    """The files of trees that an imported folder used to have."""
+    folders = {folder for file in files if (folder := _folder_of(file.source))}
+    here = project.path.resolve().parent
+    return [
+        source
+        for source in project.sources()
+        if source.has_trees and source.path and not source.is_gone
+        for paths in [(source.path, os.path.normpath(here / source.way_there))]
+        if not any(map(os.path.exists, paths))
+        and any(folders.intersection(PurePath(path).parents) for path in paths)
+    ]
+
+
+def named(source: Source, earlier: Source | None, others: Sequence[Source]) -> Source:
+    """A file inside a folder that was imported has its name from there, however it is given."""
+    path = PurePath(source.path)
+    known = [earlier, *others] if earlier else others
+    if folders := {_folder_of(each) for each in known} & set(path.parents):
+        name = path.relative_to(min(filter(None, folders))).as_posix()
+        if len(name) > len(source.name) or not source.in_folder:
+            source = source._replace(name=name, in_folder=True)
+    elif earlier and earlier.name.endswith(f"/{source.name}"):
+        source = source._replace(name=earlier.name)
+    taken = {other.name for other in others}
+    while source.name in taken:
+        source = source._replace(name=with_one_more_folder(source))
+    return source
+
+
+def _folder_of(source: Source) -> PurePath | None:
+    if not source.in_folder or not source.path.endswith(os.sep + os.path.normpath(source.name)):
+        return None
+    return PurePath(source.path).parents[len(PurePath(source.name).parts) - 1]
