@@ -2,6 +2,7 @@
 
 import os
 from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from hypothesis import settings
 
 from ipp_torch import Grammar, Parser
 from ipp_torch._chart import backends
-from ipp_torch._chart.base import OpenEntries, Potentials
+from ipp_torch._chart.base import OpenEntries
 from ipp_torch._experiment.bundled import DEMO
 from ipp_torch._experiment.split import Split
 from ipp_torch._support.choices import BACKENDS
@@ -26,6 +27,8 @@ torch.set_num_threads(1)
 HAS_GPU = torch.cuda.is_available()
 if not HAS_GPU:
     os.environ["TRITON_INTERPRET"] = "1"  # Triton reads it on being imported.
+    if find_spec("triton"):
+        import_module("benchmarks.interpreter").speed_up()
 
 # Triton's interpreter takes 10 ms a launch, so it gets only these cases of the shared suite: two to
 # four words, with and without constraints and span scores. A GPU gets them all.
@@ -108,8 +111,7 @@ def charts_on_the_gpu(monkeypatch):
 
     class ChartOnTheGpu(TritonChart):
         def __init__(self, program, layout, potentials, summing):
-            moved = Potentials(*(each if each is None else each.cuda() for each in potentials))
-            super().__init__(program, layout, moved, summing)
+            super().__init__(program, layout, potentials.to("cuda"), summing)
 
         def log_inside(self, rows, cells):
             return super().log_inside(rows.cuda(), cells.cuda()).cpu()

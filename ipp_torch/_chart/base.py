@@ -2,20 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn.functional import pad
 
 from ipp_torch._chart.layout import Layout
-from ipp_torch._chart.program import Program
+from ipp_torch._chart.program import Program, derived_from, most_siblings
 
 # Label numbers for validated constituents whose label the grammar has never seen.
 NEW_PHRASE, NEW_TAG = -1, -2
 # Fragments with one label can have several symbols. Of those this close, the first one wins.
 ROW_TOLERANCE = 1e-4
+SUM_TIE, MAX_TIE, MAX_TIE_SHARE = 1e-4, 1e-5, 3e-7
 
 
 def tie_tolerance(summing: bool, best: Any) -> Any:
@@ -23,7 +26,7 @@ def tie_tolerance(summing: bool, best: Any) -> Any:
 
     The rule: the constituent that ends first wins, then the label that is numbered first.
     """
-    return 1e-4 if summing else 1e-5 + 3e-7 * abs(best)
+    return SUM_TIE if summing else MAX_TIE + MAX_TIE_SHARE * abs(best)
 
 
 class Potentials(NamedTuple):
@@ -33,6 +36,12 @@ class Potentials(NamedTuple):
     unary: Float[Tensor, "unary_rules"]
     lexical: Float[Tensor, "tags length*sentences"]
     gates: Float[Tensor, "channels cells"] | None = None
+
+    def to(self, device: torch.device) -> "Potentials":
+        gates = None if self.gates is None else self.gates.to(device)
+        return Potentials(
+            self.binary.to(device), self.unary.to(device), self.lexical.to(device), gates
+        )
 
     def in_order_of(
         self, tables: Program
@@ -75,7 +84,6 @@ class Chart(ABC):
     """A filled chart over one batch, in the sum semiring or else the max semiring."""
 
     backend: str
-    wants_threads = False  # whether batches gain from running side by side
 
     def __init__(
         self, program: Program, layout: Layout, potentials: Potentials, summing: bool
@@ -89,6 +97,20 @@ class Chart(ABC):
     @abstractmethod
     def batch_size(program: Program, length: int) -> int:
         """How many sentences of this length to fill together."""
+
+    @classmethod
+    def cut(cls, program: Program, lengths: Sequence[int], processes: int) -> list[int]:
+        """The sizes of the batches, for lengths that fall, which some processes are to share."""
+        sizes, done = [], 0
+        while done < len(lengths):
+            sizes.append(max(1, min(cls.batch_size(program, lengths[done]), len(lengths) - done)))
+            done += sizes[-1]
+        return sizes
+
+    @staticmethod
+    def workers(threads: int) -> int:
+        """How many batches to have under way at once."""
+        return 1
 
     @abstractmethod
     def log_inside(
@@ -123,14 +145,18 @@ class Chart(ABC):
         longest_prefix = max(len(request.prefix) for request in requests)
         return longest_prefix + 2 * self.layout.length * len(self.program.stage_from)
 
+    def stack_size(self) -> int:
+        """No walk has more rows in its frames at once."""
+        return (self.layout.length + 1) * derived_from(self.program, most_siblings)
+
 
 def pack(
     requests: Sequence[Request],
 ) -> tuple[Int[np.ndarray, "requests 3"], Int[np.ndarray, "requests steps 2"]]:
     """Each request's sentence, length and prefix length; and the prefixes, padded."""
-    headers = [(sentence, length, len(prefix)) for sentence, length, prefix in requests]
-    prefixes = np.zeros((len(requests), max(header[2] for header in headers) + 1, 2), np.int64)
-    for padded, request in zip(prefixes, requests, strict=True):
-        if request.prefix:
-            padded[: len(request.prefix)] = request.prefix
-    return np.array(headers, dtype=np.int64), prefixes
+    headers = np.array([(sentence, length, len(prefix)) for sentence, length, prefix in requests])
+    is_given = np.arange(headers[:, 2].max() + 1) < headers[:, 2:]
+    prefixes = np.zeros((*is_given.shape, 2), np.int64)
+    given = chain.from_iterable(chain.from_iterable(request.prefix for request in requests))
+    prefixes[is_given] = np.fromiter(given, np.int64).reshape(-1, 2)
+    return headers, prefixes

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -38,20 +37,6 @@ class FusedChart(Chart):
             return self.read(rows, cells)
         entries: Tensor = _LogInside.apply(self, rows, cells, *self.potentials)
         return entries
-
-    @cached_property
-    def spread(self) -> float:
-        """How far, in nats, rule weights and gates can push the rows of a cell apart."""
-        binary, unary, _, gates = self.potentials
-        return max(
-            _largest(binary), _largest(unary), _largest(gates) * len(self.program.stage_from)
-        )
-
-
-def _largest(log_weights: Tensor | None) -> float:
-    if log_weights is None or not log_weights.numel():
-        return 0.0
-    return float(log_weights.detach().nan_to_num(neginf=0.0).abs().max())
 
 
 class _LogInside(torch.autograd.Function):

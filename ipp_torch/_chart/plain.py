@@ -1,5 +1,6 @@
 """The plain PyTorch back end: any device, any order of derivative."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,16 +9,17 @@ from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ipp_torch._chart.base import Chart, OpenEntries, Request, Walks
 from ipp_torch._chart.inside import Inside
 from ipp_torch._chart.layout import Layout
-from ipp_torch._chart.plain_walk import LogChart
+from ipp_torch._chart.plain_walk import Walker
 from ipp_torch._chart.program import Program
 from ipp_torch._chart.semirings import log_semiring
 
 _BATCH_BYTES = 64 * 2**20
 
 
-class PlainChart(LogChart):
+class PlainChart(Chart):
     backend = "torch"
 
     @staticmethod
@@ -37,6 +39,14 @@ class PlainChart(LogChart):
         self, rows: Int[Tensor, "entries"], cells: Int[Tensor, "entries"]
     ) -> Float[Tensor, "entries"]:
         return self.log_values[rows, cells]
+
+    def walk(
+        self, requests: Sequence[Request], ranked: int = 1, noise: np.ndarray | None = None
+    ) -> Walks:
+        return Walker(self, self.log_values.detach(), requests).walks(ranked, noise)
+
+    def open_entries(self, requests: Sequence[Request]) -> OpenEntries:
+        return Walker(self, self.log_values.detach(), requests).open_entries()
 
 
 def flatten(

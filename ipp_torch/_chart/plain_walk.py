@@ -10,7 +10,6 @@ Where the rules run out, the walk backs off, and only there:
 - a span that still has no derivation starts with the longest fragment in the chart.
 """
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,37 +28,12 @@ from ipp_torch._chart.base import (
     pack,
     tie_tolerance,
 )
-from ipp_torch._chart.program import Program, to_device
+from ipp_torch._chart.program import to_device
 from ipp_torch._chart.semirings import log_semiring
 
 ZERO = -torch.inf
 # Asking whether every walk is over makes the host wait for the device.
 _STEPS_BETWEEN_CHECKS = 8
-
-
-class LogChart(Chart):
-    """A chart that is one tensor of log values, which is all that this walk needs."""
-
-    @property
-    @abstractmethod
-    def log_values(self) -> Float[Tensor, "rows cells"]: ...
-
-    @property
-    def tables(self) -> Program:
-        """The program, on the chart's device."""
-        return to_device(self.program, self.log_values.device)
-
-    def walk(
-        self, requests: Sequence[Request], ranked: int = 1, noise: np.ndarray | None = None
-    ) -> Walks:
-        log_values = self.log_values
-        with torch.no_grad():
-            return Walker(self, log_values, requests).walks(ranked, noise)
-
-    def open_entries(self, requests: Sequence[Request]) -> OpenEntries:
-        log_values = self.log_values
-        with torch.no_grad():
-            return Walker(self, log_values, requests).open_entries()
 
 
 class Frames(NamedTuple):
@@ -72,13 +46,13 @@ class Frames(NamedTuple):
 
 class Walker:
     def __init__(
-        self, chart: LogChart, log_values: Float[Tensor, "rows cells"], requests: Sequence[Request]
+        self, chart: Chart, log_values: Float[Tensor, "rows cells"], requests: Sequence[Request]
     ) -> None:
         device = log_values.device
         self.chart, self.log_values = chart, log_values
         self.semiring = log_semiring(chart.summing)
         self.dtype = torch.float32 if device.type == "mps" else torch.float64
-        self.tables = tables = chart.tables
+        self.tables = tables = to_device(chart.program, device)
         self.rule_weights, self.edge_weights = chart.potentials.in_order_of(tables)
         self.offsets = torch.from_numpy(chart.layout.offsets).to(device)
         self.step_limit = chart.step_limit(requests)
@@ -100,6 +74,7 @@ class Walker:
         self.stack = Frames(*(torch.stack([field] * slots, 1) for field in root))
         self.depth = start + 1
 
+    @torch.no_grad()
     def walks(self, ranked: int, noise: np.ndarray | None) -> Walks:
         draws = None if noise is None else torch.from_numpy(noise).to(self.rows.device, self.dtype)
         steps, records = torch.zeros_like(self.depth), []
@@ -116,6 +91,7 @@ class Walker:
         columns = [torch.stack(column, 1) for column in zip(*records, strict=True)]
         return Walks(*(result.cpu().numpy() for result in (steps, *columns, log_weight)))
 
+    @torch.no_grad()
     def open_entries(self) -> OpenEntries:
         for step in range(self.prefixes.shape[1] - 1):
             self.step(step, step < self.prefix_length, 1, None)

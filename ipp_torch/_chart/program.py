@@ -11,14 +11,17 @@ state that constraints keep track of. Gates carry span scores and masks. The rec
 needs to know nothing about cycles or constraints.
 """
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import weakref
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
 from jaxtyping import Bool, Int
 
 from ipp_torch._chart.topology import Topology
+
+Derived = TypeVar("Derived")
 
 STOP = -1
 Move = tuple[int, int]  # from a constraint state to the next one down a unary chain, or to STOP
@@ -91,6 +94,29 @@ def compile_program(topology: Topology, moves: tuple[Move, ...] | None = None) -
         # Numba checks signed indices for wrapping around, in the innermost loops.
         **{name: table.astype(np.uint32) for name, table in tables.items()},
     )
+
+
+_DERIVED: dict[int, dict[Hashable, Any]] = {}
+
+
+def derived_from(program: Program, derive: Callable[..., Derived], *arguments: Hashable) -> Derived:
+    """Computed once, and freed with the program, to which it must not refer."""
+    # A tuple of arrays has neither a hash nor weak references, so one of its arrays stands for it.
+    if (known := _DERIVED.get(key := id(program.row_symbol))) is None:
+        known = _DERIVED[key] = {}
+        weakref.finalize(program.row_symbol, _DERIVED.pop, key, None)
+    if (derive, arguments) not in known:
+        known[derive, arguments] = derive(program, *arguments)
+    return known[derive, arguments]
+
+
+def most_siblings(program: Program) -> int:
+    """A bound on the rows that can stand for what follows one child of a phrase."""
+    parent, left = program.rule_parent.astype(np.int64), program.pair_left[program.rule_pair]
+    # If a left child always settles the right one, each row leads to one other at most.
+    if len(np.unique(parent * program.rows + left)) == len(parent):
+        return int(np.diff(program.rules_from).max(initial=1))
+    return len(np.unique(program.pair_right))
 
 
 def to_device(program: Program, device: torch.device) -> Program:
@@ -195,7 +221,9 @@ def _edges_down_from(
                 owner = np.flatnonzero(needed[steps, state])
                 rule, source = np.full_like(owner, len(parent)), np.zeros_like(owner)
             elif steps > 0:
-                rule = np.flatnonzero(needed[steps, state, parent])
+                # A hidden symbol passes through the constraints unread, and leaves their state.
+                can_move = (topology.label[parent] != topology.hidden) | (after == state)
+                rule = np.flatnonzero(needed[steps, state, parent] & can_move)
                 owner, below = parent[rule], child[rule]
                 key = (np.minimum(steps - 1, steps_left[below]), after, below)
                 needed[key] = True

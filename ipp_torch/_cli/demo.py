@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from nltk import Tree
 
-from ipp_torch._cli.models import configure
+from ipp_torch._cli.models import configure, find_device
 from ipp_torch._evaluation.simulation import simulate
 from ipp_torch._experiment.bundled import DEMO
 from ipp_torch._experiment.results import summary
@@ -39,7 +39,8 @@ def main(arguments: Namespace) -> None:
     )
     short = [tree for tree in DEMO.data.test.read() if len(tree.leaves()) <= 11]
     _show_corrections(parser, max(short, key=partial(_how_instructive, parser)))
-    print(summary(run_experiment(DEMO, partial(configure, arguments=arguments))))
+    device = find_device(arguments.device)
+    print(summary(run_experiment(DEMO, partial(configure, arguments=arguments), device)))
     print(_NEXT)
 
 

@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 
 from ipp_torch._cli.arguments import build_parser
-from ipp_torch._support.errors import BAD_INPUT, InputError
+from ipp_torch._support.errors import BAD_INPUT, InputError, is_out_of_memory
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 _SHARED_OUT = ("parse", "simulate", "confidence", "run", "train")
@@ -27,11 +27,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.addHandler(messages)
     logger.setLevel(logging.INFO)
     try:
-        with _processes(arguments):
+        with _processes(arguments) as is_heard:
             module = _MODULES.get(arguments.command, arguments.command)
             status = import_module(f"ipp_torch._cli.{module}").main(arguments)
         sys.stdout.flush()
-        return status or 0
+        # If another rank failed over the same sentence, torchrun would kill rank 0 at its work.
+        return (status or 0) if is_heard else 0
     except InputError as error:
         print(f"ipp-torch: {error}", file=sys.stderr)
         return BAD_INPUT
@@ -42,17 +43,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes once more at exit, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
-    except (OSError, MemoryError, sqlite3.Error) as error:  # a full disk, say
-        print(f"ipp-torch: {str(error) or 'out of memory'}", file=sys.stderr)
+    except (OSError, sqlite3.Error) as error:  # a full disk, say
+        print(f"ipp-torch: {error}", file=sys.stderr)
+        return FAILED
+    except (MemoryError, RuntimeError) as error:
+        if not is_out_of_memory(error):
+            raise
+        print("ipp-torch: out of memory", file=sys.stderr)
         return FAILED
     finally:
         logger.removeHandler(messages)
 
 
-def _processes(arguments: Namespace) -> AbstractContextManager[None]:
+def _processes(arguments: Namespace) -> AbstractContextManager[bool]:
     is_under_torchrun = {"RANK", "WORLD_SIZE", "MASTER_ADDR"} <= os.environ.keys()
     if not is_under_torchrun or arguments.command not in _SHARED_OUT:
-        return nullcontext()
+        return nullcontext(True)
     from ipp_torch._cli.models import under_torchrun
 
     return under_torchrun(arguments)

@@ -4,8 +4,8 @@ import gc
 import logging
 import os
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
 
 import torch
 from nltk import Tree
@@ -16,6 +16,7 @@ from ipp_torch._parsing.engine import Engine
 from ipp_torch._parsing.parser import Parser, engine_of
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
+from ipp_torch._support.files import streams_read_by
 from ipp_torch._treebank.labels import have_function_tags
 
 
@@ -53,15 +54,21 @@ def configure(parser: Parser, arguments: Namespace) -> Parser:
 
 
 @contextmanager
-def under_torchrun(arguments: Namespace) -> Iterator[None]:
-    """Every process runs the command, and only rank 0 is heard."""
-    with distributed.joined(find_device(arguments.device)):
-        if distributed.rank() == 0:
-            yield
-            return
-        logging.getLogger("ipp_torch").setLevel(logging.ERROR)
-        with open(os.devnull, "w", encoding="utf-8") as nowhere, redirect_stdout(nowhere):
-            yield
+def under_torchrun(arguments: Namespace) -> Iterator[bool]:
+    """Every process runs the command. Only rank 0 reads streams, and only it is heard."""
+    with distributed.joined(find_device(arguments.device)), ExitStack() as stack:
+        if arguments.command != "parse":  # which hands its lines out as they come
+            stack.enter_context(streams_read_by(_first_process))
+        if distributed.rank() > 0:
+            logging.getLogger("ipp_torch").setLevel(logging.ERROR)
+            stack.enter_context(
+                redirect_stdout(stack.enter_context(open(os.devnull, "w", encoding="utf-8")))
+            )
+        yield distributed.rank() == 0
+
+
+def _first_process(read: Callable[[], bytes]) -> bytes:
+    return distributed.from_first(b"" if distributed.rank() else read())
 
 
 def find_device(name: str) -> torch.device:

@@ -21,8 +21,8 @@ def main(arguments: Namespace) -> int:
     folder = Path(arguments.out or Path("results", Path(arguments.config).stem))
     if config.confidence:
         check_can_plot("confidence.png")
-    find_device(arguments.device)  # to fail before training, not after
-    results = run_experiment(config, partial(configure, arguments=arguments))
+    device = find_device(arguments.device)
+    results = run_experiment(config, partial(configure, arguments=arguments), device)
     print(summary(results))
     if distributed.rank() == 0:
         write_results(results, folder)

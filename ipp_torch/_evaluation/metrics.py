@@ -1,7 +1,7 @@
 """Counts of errors and of corrections, and the papers' measures over them."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 from rapidfuzz.distance import Levenshtein
@@ -73,13 +73,26 @@ class Report:
 
 def compare(proposal: Sequence[Constituent], gold: Sequence[Constituent], **effort: int) -> Report:
     """The counts of one sentence."""
-    proposed_phrases, gold_phrases = phrases(proposal), phrases(gold)
+    return count_errors(proposal, gold, phrases(proposal), phrases(gold), **effort)
+
+
+def count_errors(
+    proposal: Sequence[Hashable],
+    gold: Sequence[Hashable],
+    proposed_phrases: Sequence[Hashable],
+    gold_phrases: Sequence[Hashable],
+    **effort: int,
+) -> Report:
+    """The same for constituents in any form, such as a number for each."""
+    matched = len((distinct := set(gold_phrases)).intersection(proposed_phrases))
+    if len(distinct) < len(gold_phrases):  # A unary chain repeats a label.
+        matched = (Counter(proposed_phrases) & Counter(gold_phrases)).total()
     return Report(
         sentences=1,
         gold_constituents=len(gold),
         gold_phrases=len(gold_phrases),
         proposed_phrases=len(proposed_phrases),
-        matched_phrases=(Counter(proposed_phrases) & Counter(gold_phrases)).total(),
+        matched_phrases=matched,
         edits=Levenshtein.distance(proposal, gold),
         phrase_edits=Levenshtein.distance(proposed_phrases, gold_phrases),
         **effort,

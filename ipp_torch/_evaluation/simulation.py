@@ -6,17 +6,26 @@ out when someone wants to see them.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Int
 from nltk import Tree
 
-from ipp_torch._chart.base import Chart
-from ipp_torch._evaluation.metrics import Report, compare, total
+from ipp_torch._chart.base import NEW_TAG, Chart
+from ipp_torch._evaluation.metrics import Report, compare, count_errors, total
 from ipp_torch._parsing.batch import Batch
 from ipp_torch._parsing.parser import Parser, engine_of, fork
 from ipp_torch._support.progress import progress_bar
-from ipp_torch._treebank.constituents import Constituent, build_tree, phrases, preorder, rooted
+from ipp_torch._treebank.constituents import (
+    Constituent,
+    build_tree,
+    phrases,
+    rooted,
+    words_and_constituents,
+)
 
 Constituents = list[Constituent]
 _ALTERNATIVES = 3
@@ -27,21 +36,41 @@ class Interactions:
 
     def __init__(self, batch: Batch, chart: Chart, gold: Sequence[Constituents]) -> None:
         self.batch, self.chart, self.gold = batch, chart, gold
-        requests = batch.requests(list(enumerate(gold)))
-        rankings = chart.walk(requests, ranked=1 + _ALTERNATIVES).ranking
-        self.corrected: list[list[int]] = []  # preorder positions
-        self.effort: list[dict[str, int]] = []
-        for request, ranking, tree in zip(requests, rankings, gold, strict=True):
-            is_right = (ranking[: len(tree)] == np.array(request.prefix)[:, None]).all(2)
-            wrong = np.flatnonzero(~is_right[:, 0]).tolist()
-            is_tag = batch.program.label_is_tag[ranking[: len(tree), 0, 0]].tolist()
-            self.corrected.append(wrong)
-            self.effort.append(
-                {
-                    "corrections": len(wrong),
-                    "phrase_corrections": sum(not (is_tag[at] and tree[at].is_tag) for at in wrong),
-                    "among_alternatives": int(is_right[:, 1:].sum()),
-                }
+        # One walk follows each gold tree, and one more gives each first proposal.
+        requests = batch.requests([*enumerate(gold), *batch.no_prefixes()])
+        walks = chart.walk(requests, ranked=1 + _ALTERNATIVES)
+        longest = walks.steps.max()
+        self._is_step = np.arange(longest) < walks.steps[:, None]
+        self._walked = walks.constituents[:, :longest].astype(np.int64) * self._is_step[..., None]
+        label, _, end = self._walked[: len(gold)].transpose(2, 0, 1)
+        ranked_label, ranked_end = walks.ranking[: len(gold), :longest].transpose(3, 2, 0, 1)
+        is_step = self._is_step[: len(gold)]
+        self._is_right = (ranked_label == label) & (ranked_end == end) & is_step  # by rank first
+        self._is_corrected = is_step & ~self._is_right[0]
+        self._proposed_label = ranked_label[0] * is_step
+
+    @cached_property
+    def corrected(self) -> list[list[int]]:
+        """The preorder positions of each sentence's corrections."""
+        return [np.flatnonzero(own).tolist() for own in self._is_corrected]
+
+    def reports(self) -> Iterator[Report]:
+        size, (label, start, end) = len(self.gold), self._walked.transpose(2, 0, 1)
+        label_is_tag = self.batch.program.label_is_tag
+        is_tag = np.where(label < 0, label == NEW_TAG, label_is_tag[label.clip(min=0)])
+        is_retagged = is_tag[:size] & label_is_tag[self._proposed_label]
+        effort = {
+            "corrections": self._is_corrected.sum(1).tolist(),
+            "phrase_corrections": (self._is_corrected & ~is_retagged).sum(1).tolist(),
+            "among_alternatives": self._is_right[1:].sum((0, 2)).tolist(),
+        }
+        fenceposts = self.batch.layout.length + 1
+        codes = ((label - NEW_TAG) * fenceposts + start) * fenceposts + end
+        trees, only_phrases = _rows(codes, self._is_step), _rows(codes, self._is_step & ~is_tag)
+        for gold, first in enumerate(range(size, 2 * size)):
+            own = {name: counts[gold] for name, counts in effort.items()}
+            yield count_errors(
+                trees[first], trees[gold], only_phrases[first], only_phrases[gold], **own
             )
 
     def prefixes(self) -> Iterator[list[tuple[int, Constituents]]]:
@@ -54,15 +83,20 @@ class Interactions:
                 if done < len(positions)
             ]
 
-    def proposals(self, every_round: bool) -> list[list[Constituents]]:
+    def proposals(self) -> list[list[Constituents]]:
         found: list[list[Constituents]] = [[] for _ in self.gold]
         for prefixes in self.prefixes():
             proposals = self.batch.propose(self.chart, prefixes)
             for (sentence, _), proposal in zip(prefixes, proposals, strict=True):
                 found[sentence].append(proposal.constituents)
-            if not every_round:
-                break
         return found
+
+
+def _rows(
+    values: Int[np.ndarray, "rows steps"], is_kept: Bool[np.ndarray, "rows steps"]
+) -> list[list[int]]:
+    kept = values[is_kept].tolist()
+    return [kept[first:stop] for first, stop in pairwise([0, *is_kept.sum(1).cumsum().tolist()])]
 
 
 class Outcome(NamedTuple):
@@ -92,24 +126,22 @@ def simulate(
 
 
 def _all_at_once(parser: Parser, trees: Sequence[Tree], tracing: bool) -> list[Outcome]:
-    engine, sentences = engine_of(parser), [tree.leaves() for tree in trees]
-    fitting = [place for place, words in enumerate(sentences) if not engine.excess(words)]
+    engine, gold = engine_of(parser), list(map(words_and_constituents, trees))
+    fitting = [place for place, (words, _) in enumerate(gold) if not engine.excess(words)]
 
     def simulate_batch(batch: Batch, places: list[int]) -> Iterator[Outcome]:
-        gold = [preorder(trees[fitting[place]]) for place in places]
-        user = Interactions(batch, batch.chart(engine.summing), gold)
-        for tree, effort, proposals in zip(gold, user.effort, user.proposals(tracing), strict=True):
-            yield Outcome(compare(proposals[0], tree, **effort), proposals if tracing else [])
+        wanted = [gold[fitting[place]][1] for place in places]
+        user = Interactions(batch, batch.chart(engine.summing), wanted)
+        return map(Outcome, user.reports(), user.proposals() if tracing else repeat([]))
 
     progress = "simulating" if len(trees) > 1 else None
-    outcomes = engine.run(simulate_batch, [sentences[place] for place in fitting], progress)
+    outcomes = engine.run(simulate_batch, [gold[place][0] for place in fitting], progress)
     by_place = dict(zip(fitting, outcomes, strict=True))
-    return [by_place.get(place) or _by_hand(tree) for place, tree in enumerate(trees)]
+    return [by_place.get(place) or _by_hand(tree) for place, (_, tree) in enumerate(gold)]
 
 
-def _by_hand(tree: Tree) -> Outcome:
+def _by_hand(gold: Constituents) -> Outcome:
     """With no proposal, the user enters the whole tree."""
-    gold = preorder(tree)
     effort = {"corrections": len(gold), "phrase_corrections": len(phrases(gold)), "too_long": 1}
     return Outcome(compare([], gold, **effort), [])
 

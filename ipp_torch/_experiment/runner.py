@@ -34,8 +34,10 @@ class Results:
     models: list[ModelResult]
 
 
-def run_experiment(config: Config, configure: Callable[[Parser], Parser]) -> Results:
-    """`configure` puts each parser on its device and back end."""
+def run_experiment(
+    config: Config, configure: Callable[[Parser], Parser], device: torch.device
+) -> Results:
+    """Models are trained on `device`, and `configure` then sets each up to be tested."""
     trees, test = config.data.train.read(), config.data.test.read()
     dev = config.data.dev.read() if config.data.dev else []
     results = []
@@ -48,6 +50,7 @@ def run_experiment(config: Config, configure: Callable[[Parser], Parser]) -> Res
             horizontal=model.horizontal,
             vertical=model.vertical,
             neural=neural,
+            device=device,
         )
         parser.decoder = model.decoder or parser.decoder
         grammar = configure(parser).grammar

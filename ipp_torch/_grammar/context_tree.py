@@ -33,6 +33,7 @@ class ContextTree:
             self._levels.append(range(first, first + int(is_kept.sum())))
         self._keys, self._counts = np.concatenate(keys), counts
         self.totals: Float[np.ndarray, "nodes"] = np.concatenate(totals)
+        self.is_told_apart = np.ones(len(self._keys), dtype=bool)
         self._parent, value = np.divmod(self._keys, _VALUES)
         self.facts: Int[np.ndarray, "nodes facts"] = np.full((len(value), facts.shape[1]), UNKNOWN)
         for column, level in enumerate(self._levels[1:]):
@@ -44,7 +45,7 @@ class ContextTree:
         for column in facts.T:
             key = node * _VALUES + column
             child = self._keys.searchsorted(key).clip(max=len(self._keys) - 1)
-            is_going &= (self._keys[child] == key) & (column != UNKNOWN)
+            is_going &= (self._keys[child] == key) & (column != UNKNOWN) & self.is_told_apart[child]
             node = np.where(is_going, child, node)
         return node
 
@@ -70,3 +71,21 @@ class ContextTree:
             mixed = counts[own] + borrowed[own] * probabilities[self._parent[own]]
             probabilities[own] = mixed / (self.totals[own, None] + borrowed[own])
         return probabilities
+
+    def merge_alike(
+        self,
+        counts: Float[np.ndarray, "nodes outcomes"],
+        probabilities: Float[np.ndarray, "nodes outcomes"],
+        least_gains: list[float],
+    ) -> None:
+        """Stop matching a node unless it, or one below it, predicts its events better than its
+        parent does. For fact `i`, it must gain `least_gains[i]` nats on them."""
+        node, outcome = np.nonzero(counts[1:])
+        node += 1
+        ratio = probabilities[node, outcome] / probabilities[self._parent[node], outcome]
+        gain = np.bincount(node, counts[node, outcome] * np.log(ratio), len(counts))
+        is_needed = np.zeros(len(counts), dtype=bool)
+        for level, least in zip(self._levels[:0:-1], least_gains[::-1], strict=True):
+            is_needed[level] |= gain[level] >= least
+            is_needed[self._parent[level][is_needed[level]]] = True
+        self.is_told_apart = is_needed

@@ -8,6 +8,8 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from ipp_torch._support.devices import upload
+
 UNKNOWN_WORD = math.log(1e-7)
 
 
@@ -44,8 +46,8 @@ class Lexicon(nn.Module):
         position = np.repeat(np.arange(len(words)), stop - first)
         entry = np.arange(len(position)) + (stop - np.cumsum(stop - first))[position]
 
-        scores = np.full((len(words), self.tags), -np.inf)
-        scores[words == unknown] = UNKNOWN_WORD
         places = np.stack([entry, position * self.tags + self.entries[entry, 1]])
-        entry_index, score_index = torch.from_numpy(places).to(weights.device)
-        return torch.from_numpy(scores).to(weights).put_(score_index, weights[entry_index])
+        entry_index, score_index = upload(places, weights.device)
+        scores = weights.new_full((len(words), self.tags), -torch.inf)
+        scores.masked_fill_(upload(words == unknown, weights.device)[:, None], UNKNOWN_WORD)
+        return scores.flatten().scatter(0, score_index, weights[entry_index]).view_as(scores)

@@ -1,7 +1,7 @@
 """The default grammar: each child of a phrase is predicted from the siblings before it.
 
 A symbol is a *state*: a phrase's label with as much of its earlier children and its ancestors as
-the treebank has evidence for. Its rules are smoothed with those of all shorter contexts, and each
+make a difference. Its rules are smoothed with those of all shorter contexts, and each
 gives the next child: `state -> child next_state`, or `state -> child` for the last one.
 """
 
@@ -13,15 +13,18 @@ from jaxtyping import Bool, Float, Int
 from ipp_torch._grammar.context_tree import UNKNOWN, ContextTree
 from ipp_torch._grammar.counts import LAST, NOT_LAST, Counts
 from ipp_torch._grammar.rules import Rules
-from ipp_torch._grammar.smoothed_lexicon import SmoothedLexicon, WordCounts
+from ipp_torch._grammar.smoothed_lexicon import SmoothedLexicon
 from ipp_torch._grammar.symbols import Kind, Symbol
+from ipp_torch._grammar.word_counts import WordCounts
 
 # Chosen by corrections on the development sets of WSJ and CESS.
 _LEAST_STATE_COUNT = 10
 _LEAST_TAG_COUNT = 20
 _EVENTS_FOR_THOSE_COUNTS = 150_000  # beyond this they grow, so that the grammar does not
-_SMOOTHING = 2.0
-_SHARE_IN_ANY_PLACE = 0.05  # lets a child that was only seen last, or never last, be the other
+_SMOOTHING = 3.0
+# In nats, over all of a state's events. One that gains less costs time and saves no corrections.
+_LEAST_GAIN_BY_SIBLING, _LEAST_GAIN = 6.0, 10.0
+_SHARE_IN_ANY_PLACE = 0.02  # lets a child that was only seen last, or never last, be the other
 _LEAST_PROBABILITY = 5e-5
 
 # A label's code is four times the number of its name, plus its kind. The empty name comes first.
@@ -82,8 +85,8 @@ class SmoothedEstimator:
     def estimate(self) -> tuple[Rules, SmoothedLexicon]:
         events, counts = self._sorted_events()
         scale = max(1, counts.sum() / _EVENTS_FOR_THOSE_COUNTS)
-        least = [1, 1] + [scale * _LEAST_STATE_COUNT] * (len(self._state_facts) - 2)
-        states = ContextTree(events[:, self._state_facts], counts, least)
+        least = [1, 1, 1] + [scale * _LEAST_STATE_COUNT] * (len(self._state_facts) - 2)
+        states = ContextTree(self._facts(events), counts, least)
         is_tag = events[:, -2] % 4 == Kind.TAG
         least = [1] + [scale * _LEAST_TAG_COUNT] * (self.vertical + 2)
         tags = ContextTree(self._tag_facts(events[is_tag]), counts[is_tag], least)
@@ -141,14 +144,25 @@ class SmoothedEstimator:
         by_place += _SHARE_IN_ANY_PLACE * (in_any_place - by_place)
         counts[is_broadest] = by_place.reshape(len(by_place), -1)
         probabilities = states.interpolate(counts, _SMOOTHING)
+        size = min(
+            1, states.totals[0] / _EVENTS_FOR_THOSE_COUNTS
+        )  # A small grammar is fast anyway.
+        gains = [size * _LEAST_GAIN_BY_SIBLING] + [_LEAST_GAIN] * (len(self._state_facts) - 2)
+        states.merge_alike(counts, probabilities, [-np.inf, -np.inf, *gains])
         is_seen = (counts > 0) & ~is_broadest[:, None]
-        state, outcome = np.nonzero(((probabilities >= _LEAST_PROBABILITY) | is_seen)[1:])
+        is_rule = ((probabilities >= _LEAST_PROBABILITY) | is_seen) & states.is_told_apart[:, None]
+        state, outcome = np.nonzero(is_rule[1:])
         state += 1
         steps = np.empty((len(state), events.shape[1]), dtype=np.int64)
-        steps[:, self._state_facts] = states.facts[state]
+        steps[:, self._state_facts] = _without_place(states.facts[state])
         steps[:, -2], steps[:, -1] = children[outcome // 2], outcome % 2
         probability = probabilities[state, outcome]
         return state, steps, probability / np.bincount(state, probability)[state]
+
+    def _facts(self, events: Int[np.ndarray, "events columns"]) -> Int[np.ndarray, "events facts"]:
+        """Of a state: its label, whether it is past the first child, and then the nearest first."""
+        facts = events[:, self._state_facts]
+        return np.insert(facts, 1, facts[:, 1] != _NO_SIBLING, axis=1)
 
     def _tag_facts(
         self, events: Int[np.ndarray, "events columns"]
@@ -163,18 +177,18 @@ class SmoothedEstimator:
         after = steps.copy()
         after[:, 2 : self._siblings + 1] = steps[:, 1 : self._siblings]
         after[:, 1] = steps[:, -2] if self.horizontal else _SOME_SIBLING
-        return after[:, self._state_facts]
+        return self._facts(after)
 
     def _inside_child(
         self, steps: Int[np.ndarray, "steps columns"]
     ) -> Int[np.ndarray, "steps facts"]:
         siblings = np.full((len(steps), self._siblings), _NO_SIBLING)
         ancestors = steps[:, 0] // 4, steps[:, self._siblings + 1 : -2]
-        return np.column_stack([steps[:, -2], siblings, *ancestors])[:, self._state_facts]
+        return self._facts(np.column_stack([steps[:, -2], siblings, *ancestors]))
 
     def _root_facts(self, events: Int[np.ndarray, "events columns"]) -> Int[np.ndarray, "1 facts"]:
         is_first_under_root = (events[:, 0] % 4 == Kind.ROOT) & (events[:, 1] == _NO_SIBLING)
-        return events[is_first_under_root][:1, self._state_facts]
+        return self._facts(events[is_first_under_root][:1])
 
     def _symbols(
         self, states: ContextTree, tags: ContextTree, used: Int[np.ndarray, "symbols"]
@@ -182,7 +196,7 @@ class SmoothedEstimator:
         """Name the nodes of both trees, which are numbered as one."""
         names, symbols = sorted(self._names), []
         is_state = used < len(states.totals)
-        for parent, *facts in states.facts[used[is_state]][
+        for parent, *facts in _without_place(states.facts[used[is_state]])[
             :, np.argsort(self._state_facts)
         ].tolist():
             siblings = tuple(
@@ -200,6 +214,13 @@ class SmoothedEstimator:
             place = () if is_last == UNKNOWN else (LAST if is_last else NOT_LAST,)
             symbols.append(Symbol(Kind.TAG, names[tag], ancestors, place))
         return symbols
+
+
+def _without_place(facts: Int[np.ndarray, "states facts"]) -> Int[np.ndarray, "states facts-1"]:
+    """Back to the columns of an event, in which a first child shows by having no sibling."""
+    columns = np.delete(facts, 1, axis=1)
+    columns[facts[:, 1] == 0, 1] = _NO_SIBLING
+    return columns
 
 
 def _reachable(

@@ -1,21 +1,19 @@
 """The default lexicon: any word can take any tag, guessed from its shape, ending and company."""
 
 import math
-import unicodedata
-from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from torch import Tensor, nn
 
-from ipp_torch._grammar.counts import Counts, TagContext
 from ipp_torch._grammar.symbols import Symbol
+from ipp_torch._grammar.word_counts import SIGNATURES, SparseRows, WordCounts, signatures
+from ipp_torch._support.devices import upload
 
 # Chosen by corrections on the development sets of WSJ and CESS. Each weight is in counts.
-_LONGEST_SUFFIX = 6
 _WEIGHT_OF_SHORTER_SUFFIX = 5.0
 _WEIGHT_OF_OTHER_CASE = 1.0
 _WEIGHT_OF_GUESS = 1.0
@@ -23,112 +21,142 @@ _WEIGHT_OF_SHORTER_CONTEXT = 15.0
 _MOST_CACHED_VALUES = 2**23
 
 
-def signatures(word: str) -> list[tuple[str, ...]]:
-    """Ever finer classes: the kinds of character that the word is made of, then its endings."""
-    kinds = [kind for kind, _ in groupby(map(unicodedata.category, word))]
-    shape = f"{kinds[:1]} {sorted(set(kinds))}"
-    endings = range(1, min(_LONGEST_SUFFIX, len(word)) + 1)
-    return [(), (shape,), *((shape, word[-size:].lower()) for size in endings)]
+class _Evidence(NamedTuple):
+    """What is known of some distinct words, as sparse entries: flat places, and values."""
 
-
-class WordCounts:
-    """The counts behind the lexicon, indexed for it."""
-
-    def __init__(self, vertical: int) -> None:
-        self._context_size = vertical + 3
-        self.by_word: dict[str, Counter[TagContext]] = defaultdict(Counter)
-        self.contexts: Counter[TagContext] = Counter()  # every prefix of every context
-        # Each word counts once a tag here, since new words resemble rare ones, not common ones.
-        self.by_signature: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
-        self._tagged: set[tuple[str, str]] = set()
-
-    def add(self, counts: Counts) -> None:
-        whole_contexts: Counter[TagContext] = Counter()
-        for (word, context), count in counts.tagged_words.items():
-            context = (*context, *[""] * self._context_size)[: self._context_size]
-            self.by_word[word][context] += count
-            whole_contexts[context] += count
-            if (word, context[0]) not in self._tagged:
-                self._tagged.add((word, context[0]))
-                for signature in signatures(word):
-                    self.by_signature[signature][context[0]] += 1
-        for context, count in whole_contexts.items():
-            for size in range(len(context) + 1):
-                self.contexts[context[:size]] += count
+    of_tags: tuple[np.ndarray, np.ndarray]  # in [words, tag names]: counts, and weighted guesses
+    of_prior: Float[np.ndarray, "words"]  # the same for the share of each tag among all words
+    in_contexts: tuple[np.ndarray, np.ndarray]  # in [contexts, words]: counts
 
 
 class SmoothedLexicon(nn.Module):
-    """Computes P(word | tag in context) by Bayes' rule, from the counts, when a word is first seen.
+    """Computes P(word | tag in context) from the counts, by Bayes' rule.
 
+    The host only looks words up. All that is dense is computed for a batch, on the device.
     `weights` has one log weight for each tag symbol, added for every word. It starts at zero.
     """
 
     def __init__(self, counts: WordCounts, tags: Sequence[Symbol]) -> None:
         super().__init__()
         self.weights = nn.Parameter(torch.zeros(len(tags)))
-        self._counts = counts
         own = [(tag.name, *tag.ancestors[:1], *tag.siblings, *tag.ancestors[1:]) for tag in tags]
         contexts = {context[:size] for context in own for size in range(1, len(context) + 1)}
         ordered = sorted(contexts, key=lambda context: (len(context), context))
-        self._numbers = {context: number for number, context in enumerate(ordered)}
-        self._own = np.array([self._numbers[context] for context in own])
-        self._shorter = np.array([self._numbers.get(context[:-1], -1) for context in ordered])
-        self._share = np.array(
-            [counts.contexts[each] / counts.contexts[each[:-1]] for each in ordered]
-        )
+        numbers = {context: number for number, context in enumerate(ordered)}
         self._sizes_to = np.cumsum(np.bincount([len(context) for context in ordered]))[1:].tolist()
+        self._log_words = math.log(counts.contexts[()])
+        self._tables = {
+            "own": np.array([numbers[context] for context in own]),
+            "shorter": np.array([numbers.get(context[:-1], 0) for context in ordered]),
+            "share": np.array([counts.contexts[c] / counts.contexts[c[:-1]] for c in ordered]),
+        }
+        self._on_device: dict[torch.device, dict[str, Tensor]] = {}
         self._cache: dict[str, np.ndarray] = {}
+
+        # The counts may grow after this, but a lexicon stays as it was made.
+        self._words, self._signatures = counts.words, counts.signatures
+        prefixes = np.array(
+            [
+                [numbers.get(whole[:size], -1) for size in range(1, len(whole) + 1)]
+                for whole in counts.whole_contexts
+            ]
+        )
+        word, whole, count = counts.seen()
+        entry, size = np.nonzero(prefixes[whole] >= 0)
+        context = prefixes[whole[entry], size]
+        self._seen = SparseRows.of(word[entry], context, count[entry], len(counts.words))
+        signature, whole = counts.signed()
+        ones = np.ones(len(signature))
+        self._signed = SparseRows.of(signature, prefixes[whole, 0], ones, len(counts.signatures))
 
     def forward(self, sentences: Sequence[Sequence[str]]) -> Float[Tensor, "words tags"]:
         """Score the words of all the sentences, one sentence after another."""
-        if len(self._cache) * len(self._own) > _MOST_CACHED_VALUES:
+        words = [word for sentence in sentences for word in sentence]
+        scores = self._cached(words) if self.weights.is_cpu else self._computed(words)
+        return scores.to(self.weights.dtype) + self.weights
+
+    def _computed(self, words: Sequence[str]) -> Float[Tensor, "words tags"]:
+        numbers: dict[str, int] = {}
+        places = np.array([numbers.setdefault(word, len(numbers)) for word in words])
+        scores = self._score(self._look_up(list(numbers)), len(numbers))
+        return scores.T.contiguous().index_select(0, self._tensor(places))
+
+    def _cached(self, words: Sequence[str]) -> Float[Tensor, "words tags"]:
+        """A CPU copies a word's scores sooner than it computes them again."""
+        if len(self._cache) * len(self.weights) > _MOST_CACHED_VALUES:
             self._cache = {}
-        cache, words = self._cache, [word for sentence in sentences for word in sentence]
+        cache = self._cache
         if new := [word for word in dict.fromkeys(words) if word not in cache]:
-            cache.update(zip(new, self._score(new), strict=True))
+            cache.update(zip(new, self._computed(new).numpy(), strict=True))
+        return torch.from_numpy(np.array([cache[word] for word in words]))
+
+    def _look_up(self, words: Sequence[str]) -> _Evidence:
+        names = self._sizes_to[0]
+        word, context, count = self._seen.take(self._numbers(words))
+        is_tag = context < names
+        signed, prior = self._guess_by_signatures(words)
+
+        lower = self._numbers([each.lower() if each != each.lower() else "" for each in words])
+        other, tag, share = self._seen.take(lower)
+        other, tag, share = other[tag < names], tag[tag < names], share[tag < names]
+        totals = np.bincount(other, share, len(words))
+        weight = _WEIGHT_OF_GUESS / np.where(totals > 0, _WEIGHT_OF_OTHER_CASE + 1, 1)
+        parts = [
+            (word[is_tag], context[is_tag], count[is_tag]),
+            (signed[0], signed[1], signed[2] * weight[signed[0]]),
+            (other, tag, share / totals[other] * _WEIGHT_OF_OTHER_CASE * weight[other]),
+        ]
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        # Added up here, since a device would add them in any order, and round as it went.
+        places, which = np.unique(rows * names + columns, return_inverse=True)
+        of_tags = places, np.bincount(which, values)
+        return _Evidence(of_tags, prior * weight, (context * len(words) + word, count))
+
+    def _guess_by_signatures(
+        self, words: Sequence[str]
+    ) -> tuple[tuple[np.ndarray, ...], Float[np.ndarray, "words"]]:
+        """P(tag), where each signature is smoothed with the coarser ones: its entries, and the
+        weight that is left for the prior."""
+        find, known = self._signatures.get, len(self._signed.starts) - 2
+        found = np.full((len(words), SIGNATURES), -1)
+        for row, word in zip(found, words, strict=True):
+            own = [find(each, -1) for each in signatures(word)]
+            row[: len(own)] = own
+        place, tag, count = self._signed.take(np.where(found < known, found, -1).ravel())
+        mass = (
+            np.bincount(place, count, found.size).reshape(found.shape) + _WEIGHT_OF_SHORTER_SUFFIX
+        )
+        passed_on = np.cumprod(_WEIGHT_OF_SHORTER_SUFFIX / mass[:, ::-1], axis=1)[:, ::-1]
+        weight = passed_on.ravel()[place] / _WEIGHT_OF_SHORTER_SUFFIX
+        return (place // SIGNATURES, tag, count * weight), passed_on[:, 0]
+
+    def _numbers(self, words: Sequence[str]) -> Int[np.ndarray, "words"]:
+        found = np.array([self._words.get(word, -1) for word in words])
+        return np.where(found < len(self._seen.starts) - 2, found, -1)
+
+    def _score(self, evidence: _Evidence, words: int) -> Float[Tensor, "tags words"]:
+        """P(word | tag) is the word's count under it, with the guess, over the tag's count. Each
+        longer context multiplies that by how much the word prefers it."""
+        if (device := self.weights.device) not in self._on_device:
+            self._on_device[device] = {name: self._tensor(x) for name, x in self._tables.items()}
+        own, shorter, share = self._on_device[device].values()
+        names, weight = self._sizes_to[0], _WEIGHT_OF_SHORTER_CONTEXT
+        seen = self._dense(*evidence.in_contexts, (len(share), words))
+        scores = torch.empty_like(seen)
+        of_tags = self._dense(*evidence.of_tags, (words, names)).T
+        scores[:names] = of_tags / share[:names, None] + self._tensor(evidence.of_prior)
+        for level in map(slice, self._sizes_to, self._sizes_to[1:]):
+            above = scores.index_select(0, shorter[level])
+            above /= seen.index_select(0, shorter[level]).add_(weight)
+            torch.mul(above, (seen[level] / share[level, None]).add_(weight), out=scores[level])
+        return scores.index_select(0, own).log_().sub_(self._log_words)
+
+    def _dense(self, places: np.ndarray, values: np.ndarray, shape: tuple[int, int]) -> Tensor:
+        given = self._tensor(values)
         return (
-            torch.from_numpy(np.stack([cache[word] for word in words])).to(self.weights)
-            + self.weights
+            given.new_zeros(math.prod(shape)).scatter_(0, self._tensor(places), given).view(shape)
         )
 
-    def _score(self, words: Sequence[str]) -> Float[np.ndarray, "words tags"]:
-        seen = np.stack([self._seen(word) for word in words])
-        tags = slice(self._sizes_to[0])
-        totals = seen[:, tags].sum(1, keepdims=True)
-        guesses = np.stack([self._guess(word) for word in words])
-        ratios = np.empty_like(seen)  # P(word | context) / P(word)
-        ratios[:, tags] = (seen[:, tags] + _WEIGHT_OF_GUESS * guesses) / (totals + _WEIGHT_OF_GUESS)
-        ratios[:, tags] /= self._share[tags]
-        for level in map(slice, self._sizes_to, self._sizes_to[1:]):
-            shorter, weight = self._shorter[level], _WEIGHT_OF_SHORTER_CONTEXT
-            preference = (seen[:, level] / self._share[level] + weight) / (
-                seen[:, shorter] + weight
-            )
-            ratios[:, level] = ratios[:, shorter] * preference
-        log_word = np.log(totals + _WEIGHT_OF_GUESS) - math.log(self._counts.contexts[()])
-        return (np.log(ratios[:, self._own]) + log_word).astype(np.float32)
-
-    def _seen(self, word: str) -> Float[np.ndarray, "contexts"]:
-        seen = np.zeros(len(self._numbers))
-        for context, count in self._counts.by_word.get(word, {}).items():
-            for size in range(1, len(context) + 1):
-                if (number := self._numbers.get(context[:size])) is None:
-                    break
-                seen[number] += count
-        return seen
-
-    def _guess(self, word: str) -> Float[np.ndarray, "tag_names"]:
-        """P(tag) from everything but the word's own counts."""
-        guess = self._share[: self._sizes_to[0]]
-        for signature in signatures(word):
-            if not (tags := self._counts.by_signature.get(signature)):
-                break
-            found = np.zeros_like(guess)
-            found[[self._numbers[(tag,)] for tag in tags]] = list(tags.values())
-            weight = _WEIGHT_OF_SHORTER_SUFFIX
-            guess = (found + weight * guess) / (found.sum() + weight)
-        if word != word.lower() and (found := self._seen(word.lower())[: len(guess)]).any():
-            guess = (found / found.sum() * _WEIGHT_OF_OTHER_CASE + guess) / (
-                _WEIGHT_OF_OTHER_CASE + 1
-            )
-        return guess
+    def _tensor(self, array: np.ndarray) -> Tensor:
+        is_real = array.dtype.kind == "f"
+        return upload(array.astype(np.float32) if is_real else array, self.weights.device)

@@ -12,8 +12,9 @@ from ipp_torch._grammar.grammar import Grammar
 from ipp_torch._grammar.learner import Learner
 from ipp_torch._grammar.lexicon import Lexicon
 from ipp_torch._grammar.rules import Rules
-from ipp_torch._grammar.smoothed_lexicon import SmoothedLexicon, WordCounts
+from ipp_torch._grammar.smoothed_lexicon import SmoothedLexicon
 from ipp_torch._grammar.symbols import Kind, Label, Symbol
+from ipp_torch._grammar.word_counts import WordCounts
 
 
 def to_json_array(value: Any) -> np.ndarray:

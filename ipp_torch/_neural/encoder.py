@@ -84,8 +84,18 @@ class BiLSTM(nn.Module):
         def reverse(vectors: Tensor) -> Tensor:
             return vectors.gather(1, mirror.expand_as(vectors))
 
-        leftward = reverse(self.leftward(reverse(inputs))[0])
-        return torch.cat([self.rightward(inputs)[0], leftward], -1)
+        leftward = reverse(_run(self.leftward, reverse(inputs)))
+        return torch.cat([_run(self.rightward, inputs), leftward], -1)
+
+
+def _run(
+    lstm: nn.LSTM, inputs: Float[Tensor, "sentences length inputs"]
+) -> Float[Tensor, "sentences length size"]:
+    """cuDNN has no backward pass in eval mode, which is how models load. With no dropout, the
+    mode changes nothing else, so it follows whether gradients are wanted."""
+    start = inputs.new_zeros(1, len(inputs), lstm.hidden_size)
+    weights, is_training = tuple(lstm.parameters()), torch.is_grad_enabled()
+    return torch.lstm(inputs, (start, start), weights, True, 1, 0.0, is_training, False, True)[0]
 
 
 def _numbered(items: Iterable[str]) -> dict[str, int]:

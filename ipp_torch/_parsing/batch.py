@@ -14,6 +14,7 @@ from ipp_torch._chart.layout import layout_for
 from ipp_torch._chart.masks import SentenceMask, masks_for
 from ipp_torch._chart.plain import PlainChart
 from ipp_torch._grammar.structure import Structure
+from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.constituents import Constituent
 
@@ -86,7 +87,7 @@ class Batch:
         return (start < end) & (end <= np.array(self.lengths)[sentence])
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array).to(self.device)
+        return upload(array, self.device)
 
     def gates(
         self, span_scores: Float[Tensor, "labels cells"] | None

@@ -13,7 +13,7 @@ from ipp_torch._parsing.batch import Batch, SpanScores, Weights, Words
 from ipp_torch._parsing.constraints import SentenceConstraints, allow_fixed_tags
 from ipp_torch._support import distributed
 from ipp_torch._support.choices import MAX_LENGTH, MAX_MEMORY
-from ipp_torch._support.errors import InputError
+from ipp_torch._support.errors import InputError, is_out_of_memory
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._support.threads import for_each
 from ipp_torch._treebank.constituents import Constituent
@@ -71,12 +71,12 @@ class Engine:
             if excess := self.excess(words):
                 raise InputError(f"sentence {place} {excess}")
         order = sorted(range(len(sentences)), key=lambda place: -len(sentences[place]))
-        parts, first, program = [], 0, self.structure.program()
-        while first < len(order):
-            size = self.chart_type.batch_size(program, len(sentences[order[first]]))
-            places = order[first : first + max(1, min(size, self.most_sentences))]
-            parts.append(Part(places, [sentences[place] for place in places]))
-            first += len(places)
+        lengths, parts, first = [len(sentences[place]) for place in order], [], 0
+        for size in self.chart_type.cut(self.structure.program(), lengths, distributed.processes()):
+            for done in range(0, size, self.most_sentences):
+                places = order[first + done : first + min(done + self.most_sentences, size)]
+                parts.append(Part(places, [sentences[place] for place in places]))
+            first += size
         return parts
 
     def weigh(self, part: Part, span_scores: SpanScores | None = None) -> Part:
@@ -132,7 +132,7 @@ class Engine:
             bar.update(len(part.places))
 
         with progress_bar(progress, sum(len(part.places) for part in parts)) as bar:
-            for_each(finish, parts, self.threads if self.chart_type.wants_threads else 1)
+            for_each(finish, parts, self.chart_type.workers(self.threads))
         return results
 
 
@@ -147,8 +147,10 @@ def _halving(run: Callable[[Part], list[Result]], part: Part) -> list[Result]:
     size = len(part.places)
     try:
         return run(part)
-    except (torch.OutOfMemoryError, MemoryError):
-        pass  # The exception holds on to the failed chart until this block is left.
+    except (RuntimeError, MemoryError) as error:
+        # The exception holds on to the failed chart until this block is left.
+        if not is_out_of_memory(error):
+            raise
     if size == 1:
         words = len(part.sentences[0])
         raise InputError(f"there is not enough memory for a sentence of {words:,} words")

@@ -64,7 +64,7 @@ class Posteriors:
         labels, ends = np.array(batch.structure.encode(unchecked), dtype=np.int64).reshape(-1, 2).T
         starts = np.array([each.start for each in unchecked], dtype=np.int64)
         places = labels * batch.layout.cells + batch.layout.cell(sentence, starts, ends)
-        found = counts.take(batch.tensor(places.clip(min=0))) * batch.tensor(labels >= 0)
+        found = counts.flatten()[batch.tensor(places.clip(min=0))] * batch.tensor(labels >= 0)
         return [1.0] * validated + found.clamp(0, 1).tolist()
 
 

@@ -12,6 +12,13 @@ class InputError(ValueError):
     """Bad input. The message reads `FILE:LINE: cause` and is fit to show as it is."""
 
 
+def is_out_of_memory(error: BaseException) -> bool:
+    """On the CPU and on `mps`, PyTorch raises a plain `RuntimeError`."""
+    signs = "DefaultCPUAllocator", "out of memory", "bad_alloc"
+    is_told = isinstance(error, RuntimeError) and any(sign in str(error) for sign in signs)
+    return is_told or isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
+
+
 def suggest(mistake: str, choices: Iterable[str]) -> str:
     """Name the choice that was probably meant, or else all of them."""
     known = list(choices)

@@ -19,10 +19,12 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.text import CHUNK_BYTES, decode_lines
 
 StrPath = str | os.PathLike[str]
+StreamReader = Callable[[Callable[[], bytes]], bytes]
 
 STANDARD_INPUT = "-"
 
 _PAUSE_SECONDS = 0.002  # A program that is still writing refills its pipe within this.
+_stream_readers: list[StreamReader] = []
 
 
 def display_name(path: StrPath) -> str:
@@ -32,17 +34,30 @@ def display_name(path: StrPath) -> str:
 
 def read_text(path: StrPath, encoding: str | None = None) -> str:
     """The whole text of a file, or of standard input for `-`."""
-    return "".join(decode_lines(_read_chunks(path, None), display_name(path), encoding))
+    return "".join(decode_lines(_in_chunks(read_bytes(path)), display_name(path), encoding))
 
 
 def read_bytes(path: StrPath) -> bytes:
-    return b"".join(_read_chunks(path, None))
+    def read() -> bytes:
+        return b"".join(_read_chunks(path, None))
+
+    is_stream = path == STANDARD_INPUT or (os.path.exists(path) and not os.path.isfile(path))
+    return _stream_readers[-1](read) if is_stream and _stream_readers else read()
+
+
+@contextmanager
+def streams_read_by(reader: StreamReader) -> Iterator[None]:
+    """Processes that share a pipe would each get a part of it, so one must read for all."""
+    _stream_readers.append(reader)
+    try:
+        yield
+    finally:
+        _stream_readers.pop()
 
 
 def lines_of(data: bytes, name: str, encoding: str | None = None) -> list[str]:
     """What `read_lines` gives for a file with these bytes."""
-    chunks = (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
-    return [line.removesuffix("\n") for line in decode_lines(chunks, name, encoding)]
+    return [line.removesuffix("\n") for line in decode_lines(_in_chunks(data), name, encoding)]
 
 
 def read_lines(
@@ -82,6 +97,10 @@ def atomic_writer(path: StrPath) -> Iterator[TextIO]:
     """Stream UTF-8 text that replaces `path` only if the block ends without an exception."""
     with _replacing(path, "w", encoding="utf-8", newline="\n") as file:
         yield cast("TextIO", file)
+
+
+def _in_chunks(data: bytes) -> Iterator[bytes]:
+    return (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
 
 
 def _read_chunks(path: StrPath, before_waiting: Callable[[], object] | None) -> Iterator[bytes]:

@@ -12,6 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
+import torch
+
 Item = TypeVar("Item")
 
 _worker = threading.local()
@@ -23,10 +25,14 @@ def for_each(function: Callable[[Item], object], items: Sequence[Item], threads:
         for item in items:
             function(item)
         return
-    turn, waiting = threading.Lock(), deque(items)
+    turn, waiting, team = threading.Lock(), deque(items), torch.get_num_threads()
 
     def work(cores: list[int]) -> None:
         _worker.turn = turn
+        # Or each worker would start a team of OpenMP threads as large as the machine. PyTorch
+        # gives a thread its default on first use, so that has to come first.
+        torch.get_num_threads()
+        torch.set_num_threads(1)
         if cores:
             with suppress(OSError):
                 os.sched_setaffinity(0, cores)  # 0 is this thread alone
@@ -37,12 +43,15 @@ def for_each(function: Callable[[Item], object], items: Sequence[Item], threads:
             finally:
                 waiting.clear()
 
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            list(pool.map(work, _core_sets(threads)))
-        except KeyboardInterrupt:
-            waiting.clear()
-            raise
+    try:
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                list(pool.map(work, _core_sets(threads)))
+            except KeyboardInterrupt:
+                waiting.clear()
+                raise
+    finally:
+        torch.set_num_threads(team)  # It is also the default for threads that start later.
 
 
 @contextmanager

@@ -56,25 +56,33 @@ def rooted(tree: Tree) -> Tree:
 
 def preorder(tree: Tree) -> list[Constituent]:
     """List the constituents of a tree. Its root, `TOP` or `ROOT`, is not one."""
+    return words_and_constituents(tree)[1]
+
+
+def words_and_constituents(tree: Tree) -> tuple[list[str], list[Constituent]]:
+    words: list[str] = []
     found: list[Constituent] = []
 
-    def visit(parent: Tree, start: int) -> int:
+    # NLTK's own accessors would take most of the time that a GPU needs to simulate a sentence.
+    def visit(parent: Tree) -> None:
         for node in parent:
-            if is_tag_node(node):
-                end = start + 1
-                found.append(as_constituent((node.label(), start, end, True)))
+            start = len(words)
+            if not isinstance(node, Tree) or not node:
+                is_tag_node(node)  # raises
+            if len(node) == 1 and isinstance(word := _item(node, 0), str):
+                words.append(word)
+                found.append(as_constituent((node._label, start, start + 1, True)))
             else:
                 place = len(found)
                 found.append(_PLACEHOLDER)
-                end = visit(node, start)
-                found[place] = as_constituent((node.label(), start, end, False))
-            start = end
-        return start
+                visit(node)
+                found[place] = as_constituent((node._label, start, len(words), False))
 
-    visit(rooted(tree), 0)
-    return found
+    visit(rooted(tree))
+    return words, found
 
 
+_item = list.__getitem__
 _PLACEHOLDER = Constituent("", 0, 0)
 
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import torch
 
@@ -27,6 +28,8 @@ def compile_for(capability, dtype):
     """Every binary that some charts of different sizes would launch."""
     from triton.backends.compiler import GPUTarget
 
+    from ipp_torch._chart.base import Request
+    from ipp_torch._chart.gpu import walking
     from ipp_torch._chart.gpu.fused import TritonChart
     from ipp_torch._chart.gpu.self_check import small_input
     from ipp_torch._chart.layout import Layout
@@ -51,6 +54,11 @@ def compile_for(capability, dtype):
         TritonChart(program, layout, potentials, summing=False).read(entry, entry)
         chart = TritonChart(program, layout, potentials, summing=True)
         chart.outside(entry, entry, torch.ones(1), [True] * 4)
+        for summing in False, True:
+            chart = TritonChart(program, layout, potentials, summing)
+            requests = [Request(0, sizes[1], [(2, 1)] * (sizes[0] - 1))] * sizes[0]
+            noise = np.zeros((sizes[0], chart.step_limit(requests))) if gated else None
+            walking._launch(chart, chart.inside, requests, sizes[0], noise, stops_early=gated)
     return binaries
 
 
@@ -60,6 +68,8 @@ def check(binary, capability):
     assert f".target sm_{capability}" in ptx
     assert not re.search(r"\b(atom|red)\.", ptx), "atomics"
     assert not re.search(r"\b(add|max)\S*\.ftz", ptx), "sums that round unlike the CPU's"
+    if binary.name == "walk":  # It follows one sentence, whose cells are far apart.
+        return
     ir = binary.asm["ttgir"]
     along_cells = re.findall(r"(#\w+) = .*threadsPerWarp = \[1, 1, 32\]", ir)
     loaded = re.findall(r"tt\.load .*x128x!tt\.ptr<f\d+>, (#\w+)>", ir)
@@ -71,7 +81,7 @@ if __name__ == "__main__":
     for capability in 80, 90:
         for dtype in torch.float32, torch.float64:
             binaries = compile_for(capability, dtype)
-            # Two kernels in two semirings, and three for the outside pass, whatever the sizes.
-            assert len(binaries) == 7, sorted(binary.name for binary in binaries)
+            # Three kernels in two semirings, and three for the outside pass, whatever the sizes.
+            assert len(binaries) == 9, sorted(binary.name for binary in binaries)
             for binary in binaries:
                 check(binary, capability)

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ipp_torch._chart.base import ROW_TOLERANCE, tie_tolerance
-from ipp_torch._chart.cpu.arrays import Arrays, one, plus, times, zero
-from ipp_torch._chart.cpu.inside import splits_of
+from ipp_torch._chart.cpu.arrays import Arrays, one, plus, stride_of, times, zero
 from ipp_torch._chart.cpu.simd import inline
+from ipp_torch._chart.cpu.splits import splits_of
 from ipp_torch._chart.program import Program
 
 LABEL, END, ROW, IS_RANKED = range(4)
@@ -40,8 +40,16 @@ def cell_of(chart: Arrays, sentence: int, start: int, end: int) -> int:
 
 
 @inline
-def _read(chart: Arrays, row: int, cell: int) -> float:
-    return np.float64(chart.values[np.uint64(row * chart.cells + cell)])
+def _locate(chart: Arrays, sentence: int, start: int, end: int) -> tuple[int, int]:
+    """A cell's first value, and the step from each of its rows to the next."""
+    first = chart.blocks[end - start] + start * chart.sentences + sentence
+    return first, stride_of(chart, end - start)
+
+
+@inline
+def _read(chart: Arrays, row: int, cell: tuple[int, int]) -> float:
+    place = cell[0] + chart.stored_row[np.uint64(row)] * cell[1]
+    return np.float64(chart.values[np.uint64(place)])
 
 
 @inline
@@ -50,7 +58,7 @@ def value_at(
 ) -> float:
     if end - start > 1 and not program.row_is_wide[row]:
         return zero(chart.summing)
-    return _read(chart, row, cell_of(chart, sentence, start, end))
+    return _read(chart, row, _locate(chart, sentence, start, end))
 
 
 @inline
@@ -60,7 +68,7 @@ def through_edge_at(
     weight = times(chart.summing, weight, np.float64(chart.edge_weights[edge]))
     if chart.gated:
         cell = cell_of(chart, frame.sentence, frame.start, frame.end)
-        gate = chart.gates[program.edge_channel[edge] * chart.cells + cell]
+        gate = chart.gates[(1 + program.edge_channel[edge]) * chart.cells + cell]
         weight = times(chart.summing, weight, np.float64(gate))
     return weight
 
@@ -134,10 +142,10 @@ def _offer_first_children(
         row = program.run_left[run]
         for split in splits_of(program.run_kind[run], frame.end - frame.start):
             end = frame.start + split
-            inside = _read(chart, row, cell_of(chart, frame.sentence, frame.start, end))
+            inside = _read(chart, row, _locate(chart, frame.sentence, frame.start, end))
             if inside == zero(summing):
                 continue
-            rest, siblings = cell_of(chart, frame.sentence, end, frame.end), zero(summing)
+            rest, siblings = _locate(chart, frame.sentence, end, frame.end), zero(summing)
             for rule in range(program.run_rules_from[run], program.run_rules_from[run + 1]):
                 right = _read(chart, program.rule_right[rule], rest)
                 term = times(summing, np.float64(chart.rule_weights[rule]), right)

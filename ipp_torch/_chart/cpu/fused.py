@@ -9,105 +9,145 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from ipp_torch._chart.base import OpenEntries, Potentials, Request, Walks, pack
-from ipp_torch._chart.cpu.arrays import DEAD_SCALE, Arrays, Scratch
-from ipp_torch._chart.cpu.candidates import Candidates
+from ipp_torch._chart.base import OpenEntries, Potentials, Request, Walks
+from ipp_torch._chart.cpu.arrays import DEAD_SCALE, Arrays, PassWeights, Scratch
 from ipp_torch._chart.cpu.inside import inside, viterbi
-from ipp_torch._chart.cpu.outside import Gradients, clear, outside
-from ipp_torch._chart.cpu.walk import Entries, Stack, walk
+from ipp_torch._chart.cpu.memory import aligned
+from ipp_torch._chart.cpu.outside import Counting, Gradients, outside
+from ipp_torch._chart.cpu.plan import Pass
+from ipp_torch._chart.cpu.splits import MOST_WIDTHS
+from ipp_torch._chart.cpu.walking import open_entries, walks
+from ipp_torch._chart.cpu.weights import WeightsForKernels, weights_for
 from ipp_torch._chart.fused import FusedChart
-from ipp_torch._chart.layout import LANES
+from ipp_torch._chart.layout import LANES, Layout
 from ipp_torch._chart.program import Program
 from ipp_torch._support.threads import alongside_others
 
-# Several sentences fill the vectors better; too many spill out of the cache.
-_BATCH_BYTES = 8 * 2**20
+# Several sentences fill the vectors better; too many spill out of the cache. A large grammar
+# does so anyway, and gains from fewer calls.
+_BATCH_BYTES, _BATCH_SQUARES = 8 * 2**20, 6000
 _MOST_SENTENCES = 16
 _SINGLE_SPREAD, _DOUBLE_SPREAD = 30, 500  # nats
-_TORCH_TYPES: dict[type, torch.dtype] = {np.float32: torch.float32, np.float64: torch.float64}
-_NO_NOISE = np.empty((0, 0))
-_NO_ENTRIES = Entries(False, np.empty((0, 2), np.int64), np.empty(0))
 
 
 class NumbaChart(FusedChart):
     backend = "numba"
-    wants_threads = True
 
     @staticmethod
     def batch_size(program: Program, length: int) -> int:
-        return min(_MOST_SENTENCES, _BATCH_BYTES // (2 * length**2 * program.rows))
+        squares = max(_BATCH_BYTES // (2 * program.rows), _BATCH_SQUARES)
+        return min(_MOST_SENTENCES, squares // length**2)
 
-    _arrays: Arrays | None = None
-    _gradients: np.ndarray | None = None  # kept, as a session runs one outside pass after another
+    @staticmethod
+    def workers(threads: int) -> int:
+        return threads
+
+    def __init__(
+        self, program: Program, layout: Layout, potentials: Potentials, summing: bool
+    ) -> None:
+        super().__init__(program, layout, potentials, summing)
+        self._rules = weights_for(program, _numpy(potentials.binary), _numpy(potentials.unary))
+        self._plan = self._rules.plan
+        self._gates = None if potentials.gates is None else _numpy(potentials.gates)
+        if self._gates is not None and not self._gates.any():  # They are there for their gradient.
+            self._gates = None
+        # How far, in nats, rule weights and gates can push the rows of a cell apart.
+        self._spread = 0.0
+        if summing:
+            gates = 0 if self._gates is None else _largest(self._gates) * len(program.stage_from)
+            self._spread = max(self._rules.spread, gates)
+        is_double = potentials.lexical.dtype == torch.float64 or self._spread > _SINGLE_SPREAD
+        self._dtype = np.float64 if is_double else np.float32
+        # Not cached properties: in Python 3.11 those would let one thread at a time fill a chart.
+        self._arrays: Arrays | None = None
+        self._gradients: np.ndarray | None = None
+
+    def has_range(self) -> bool:
+        return self._spread <= _DOUBLE_SPREAD
 
     @property
     def arrays(self) -> Arrays:
-        # Not a cached_property: in Python 3.11 that would let one thread at a time fill a chart.
         if self._arrays is None:
-            self._arrays = self._fill()
+            arrays, steps = self._lay_out(), self._plan.inside
+            arguments = steps, self._weights.inside, arrays, self._scratch(steps)
+            with alongside_others():
+                (inside if self.summing else viterbi)(*arguments)
+            self._arrays = arrays
         return self._arrays
 
-    def _fill(self) -> Arrays:
-        program, layout, summing = self.program, self.layout, self.summing
-        dtype = self._precision()
-        binary, unary, lexical, gates = (
-            np.empty(0, dtype)
-            if tensor is None
-            else tensor.detach().to(_TORCH_TYPES[dtype]).numpy()
-            for tensor in self.potentials
-        )
-        weights = binary.take(program.rule_id), np.append(unary, dtype(0)).take(program.edge_rule)
-        scales = np.full(layout.cells, DEAD_SCALE, dtype)
-        if summing:
-            exponents = np.floor(np.nan_to_num(lexical.max(0), neginf=0.0) / math.log(2))
-            scales[: len(exponents)] = exponents
-            lexical = np.exp(lexical - exponents.astype(np.float64) * math.log(2)).astype(dtype)
-            weights, gates = (np.exp(weights[0]), np.exp(weights[1])), np.exp(gates)
-        arrays = Arrays(
-            summing,
+    @property
+    def _weights(self) -> WeightsForKernels:
+        return self._rules.form(self.summing, self._dtype)
+
+    def _lay_out(self) -> Arrays:
+        layout, dtype = self.layout, self._dtype
+        by_word = _numpy(self.potentials.lexical)
+        lexical: np.ndarray = np.zeros(by_word.size + LANES, dtype)
+        by_tag = lexical[: by_word.size].reshape(by_word.shape)
+        by_tag[:] = by_word
+        word_scales = np.zeros(layout.offsets[2], dtype)
+        gates = np.empty(0, dtype)
+        if self._gates is not None:
+            gates = np.concatenate([np.zeros((1, layout.cells), dtype), self._gates], dtype=dtype)
+        if self.summing:
+            best = by_tag.max(0)
+            exponents = np.floor(np.where(best > -np.inf, best, 0) / math.log(2))
+            word_scales[: len(exponents)] = exponents
+            by_tag -= (exponents.astype(np.float64) * math.log(2)).astype(dtype)
+            np.exp(by_tag, out=by_tag)
+            np.exp(gates, out=gates)
+
+        # One more vector after each width, which the padding lanes of its last row read.
+        sizes = np.diff(layout.offsets) * self._plan.span_rows + LANES
+        sizes[:2] = 0, layout.offsets[2] * self._plan.word_rows + LANES
+        blocks = np.append(0, sizes.cumsum())
+        values = aligned(blocks[-1], dtype)
+        values[blocks[2:, None] - 1 - np.arange(LANES)] = 0
+        return Arrays(
+            self.summing,
             layout.sentences,
             layout.length,
             layout.cells,
             layout.offsets,
-            *weights,
+            blocks,
+            self._plan.stored_row,
+            self._weights.of_rules,
+            self._weights.of_edges,
             gated=gates.size > 0,
             gates=gates.ravel(),
-            values=_aligned(program.rows * layout.cells, dtype),
-            scales=scales,
+            lexical=lexical,
+            word_scales=word_scales,
+            values=values,
+            scales=np.full(layout.cells, DEAD_SCALE, dtype),
             smallest=1e-30 if dtype is np.float32 else 1e-280,
         )
-        padded, scratch = np.append(lexical, np.zeros(LANES, dtype)), self._scratch(dtype)
-        with alongside_others():
-            (inside if summing else viterbi)(program, arrays, padded, scratch)
-        return arrays
 
-    def has_range(self) -> bool:
-        return not self.summing or self.spread <= _DOUBLE_SPREAD
+    def _scratch(self, steps: Pass) -> Scratch:
+        runs = MOST_WIDTHS * int(self.layout.offsets[2]) // LANES
+        splits, pairs = runs * self.layout.length, steps.pairs.kind_from
+        ends = np.cumsum([steps.slots, runs * int(pairs[1]), runs, splits]) * LANES
+        slots, sums, of_runs, of_splits = np.split(aligned(ends[-1], self._dtype), ends[:-1])
+        # No sum writes the slots of the pairs that pad the wide ones to a four.
+        slots[(steps.pairs.first_slot + max(int(pairs[1]) - 3, 0)) * LANES :][: 3 * LANES] = 0
+        listed = np.empty((runs, 3), np.int64), np.empty((splits, 4), np.int64)
+        return Scratch(slots, sums, listed[0], of_runs, listed[1], of_splits)
 
-    def _precision(self) -> type[np.floating]:
-        """Within a cell, the sum kernel needs room for the spread that the potentials cause."""
-        if self.potentials.lexical.dtype == torch.float64:
-            return np.float64
-        return np.float64 if self.summing and self.spread > _SINGLE_SPREAD else np.float32
-
-    def _scratch(self, dtype: type[np.floating]) -> Scratch:
-        sizes = self.program.rows, len(self.program.pair_left), self.layout.length
-        rows, pairs, factors = (_aligned(size * LANES, dtype) for size in sizes)
-        return Scratch(rows, pairs, factors, *np.empty((2, self.layout.length), np.uint32))
-
-    def _read(self, rows: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        is_set = self.program.row_is_wide[rows] | (cells < self.layout.offsets[2])
-        values = self.arrays.values[rows * self.layout.cells + cells]
-        return np.where(is_set, values, 0.0 if self.summing else -np.inf)
+    def _places(self, rows: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where some entries are among the values, and what they hold. No bare row is stored."""
+        offsets, stored = self.layout.offsets, self._plan.stored_row[rows]
+        width = offsets.searchsorted(cells, side="right") - 1
+        is_set = (stored < self._plan.span_rows) | (width == 1)
+        places = stored * is_set * np.diff(offsets)[width] + cells - offsets[width]
+        places += self.arrays.blocks[width]
+        return places, np.where(is_set, self.arrays.values[places], 0 if self.summing else -np.inf)
 
     def read(
         self, rows: Int[Tensor, "entries"], cells: Int[Tensor, "entries"]
     ) -> Float[Tensor, "entries"]:
-        values = torch.from_numpy(self._read(rows.numpy(), cells.numpy())).double()
+        values = torch.from_numpy(self._places(rows.numpy(), cells.numpy())[1]).double()
         if self.summing:
-            values = (
-                values.log() + math.log(2) * torch.from_numpy(self.arrays.scales)[cells].double()
-            )
+            scales = self.arrays.scales[cells.numpy()].astype(np.float64)
+            values = values.log() + torch.from_numpy(math.log(2) * scales)
         return values.to(self.potentials.lexical.dtype)
 
     def outside(
@@ -117,99 +157,75 @@ class NumbaChart(FusedChart):
         seeds: Float[Tensor, "entries"],
         wanted: Sequence[bool],
     ) -> Potentials:
-        program, layout, arrays = self.program, self.layout, self.arrays
-        dtype = arrays.values.dtype.type
-        counts_wanted = wanted[0] or wanted[1]
-        sizes = (
-            program.tags * layout.offsets[2],
-            arrays.gates.size * wanted[3],
-            arrays.rule_weights.size * LANES * counts_wanted,
-            arrays.edge_weights.size * LANES * counts_wanted,
-        )
-        if self._gradients is None:
-            self._gradients = _aligned(arrays.values.size, dtype)
-        gradients = Gradients(self._gradients, *(_aligned(size, dtype) for size in sizes))
-        for array in gradients[1:]:
-            array.fill(0)
-        clear(program, arrays, gradients.values)
+        arrays, steps, dtype = self.arrays, self._plan.outside, self._dtype
+        # The pass leaves them zero, and a session runs one pass after another.
+        by_value, self._gradients = self._gradients, None
+        if by_value is None:
+            (by_value := aligned(arrays.values.size, dtype)).fill(0)
+        sizes = self.layout.cells, self.program.tags * self.layout.offsets[2] * wanted[2]
+        gates = self.potentials.gates
+        gate_values = self.layout.cells + gates.numel() if gates is not None and wanted[3] else 0
+        gradients = Gradients(by_value, *(np.zeros(n, dtype) for n in (*sizes, gate_values)))
         # The pass is linear in its seeds, so it can run on seeds of a safe size.
-        size = float(seeds.abs().max()) if len(seeds) else 0.0
-        values = self._read(rows.numpy(), cells.numpy())
-        live = np.flatnonzero((values > 0) & (size != 0))
-        places = (rows * layout.cells + cells).numpy()
-        np.add.at(
-            gradients.values, places[live], seeds.double().numpy()[live] / size / values[live]
-        )
-        scratch = self._scratch(dtype)
+        given = seeds.double().numpy()
+        size = float(np.abs(given).max(initial=0))
+        places, values = self._places(rows.numpy(), cells.numpy())
+        live = np.flatnonzero((values > 0) & (given != 0))
+        np.add.at(by_value, places[live], given[live] / size / values[live])
+        gradients.is_reached[cells.numpy()[live]] = 1
+
+        arguments = steps, self._weights.outside, arrays, gradients, self._scratch(steps)
+        counting = self._counting() if wanted[0] or wanted[1] else None
         with alongside_others():
-            outside(program, arrays, gradients, scratch)
+            outside(*arguments, counting)
+        self._gradients = by_value
 
         def result(array: np.ndarray, like: Any) -> Tensor:
-            return torch.from_numpy(array).to(like.dtype) * size
+            return torch.from_numpy(array if size == 1 else array * size).to(like.dtype)
 
-        binary, unary, lexical, gates = self.potentials
+        binary, unary, lexical, _ = self.potentials
+        counts = self._by_rule(counting) if counting else np.zeros(0)
+        by_word = gradients.lexical.reshape(-1, self.layout.offsets[2])[:, : lexical.shape[1]]
         return Potentials(
-            result(_by_rule(gradients.rules, program.rule_id, len(binary)), binary),
-            result(_by_rule(gradients.edges, program.edge_rule, len(unary)), unary),
-            result(gradients.lexical.reshape(program.tags, -1)[:, : lexical.shape[1]], lexical),
-            result(gradients.gates.reshape(-1, layout.cells), gates) if wanted[3] else None,
+            result(counts[: len(binary)], binary),
+            result(counts[len(binary) :][: len(unary)], unary),
+            result(by_word, lexical),
+            result(gradients.gates.reshape(-1, self.layout.cells)[1:], gates)
+            if wanted[3]
+            else None,
         )
+
+    def _counting(self) -> Counting:
+        steps, weights = self._plan.inside, self._weights.inside
+        counts = PassWeights(*(aligned(each.size * LANES, self._dtype) for each in weights))
+        for each in counts:
+            each.fill(0)
+        return Counting(steps, weights, self._scratch(steps), self._plan.outside_slots, counts)
+
+    def _by_rule(self, counting: Counting) -> Float[np.ndarray, "weights"]:
+        weights = self._weights.all
+        counts = np.zeros(len(weights))
+        for schedule, vectors in zip(counting.steps[:2], counting.counts, strict=True):
+            is_term = weights[schedule.weights] > 0  # Elsewhere the count may have overflowed.
+            sums = torch.from_numpy(vectors).view(-1, LANES).sum(1).numpy()
+            counts += np.bincount(schedule.weights[is_term], sums[is_term], len(weights))
+        return counts * weights
 
     def walk(
         self, requests: Sequence[Request], ranked: int = 1, noise: np.ndarray | None = None
     ) -> Walks:
-        return self._walk(requests, ranked, _NO_NOISE if noise is None else noise, _NO_ENTRIES)[0]
+        return walks(self, self.arrays, requests, ranked, noise)
 
     def open_entries(self, requests: Sequence[Request]) -> OpenEntries:
-        most = len(requests) * self._stack_size()
-        entries = Entries(True, np.empty((most, 2), np.int64), np.empty(most))
-        _, count = self._walk(requests, 1, _NO_NOISE, entries)
-        rows, cells = torch.from_numpy(entries.places[:count]).unbind(1)
-        return OpenEntries(rows, cells, torch.from_numpy(entries.shares[:count]))
-
-    def _stack_size(self) -> int:
-        return (self.layout.length + 1) * self.program.symbols
-
-    def _walk(
-        self, requests: Sequence[Request], ranked: int, noise: np.ndarray, entries: Entries
-    ) -> tuple[Walks, int]:
-        shape = (len(requests), self.step_limit(requests))
-        walks = Walks(
-            np.empty(len(requests), np.int64),
-            np.empty((*shape, 3), np.int64),
-            np.empty((*shape, ranked, 2), np.int64),
-            np.empty((*shape, ranked)),
-            np.empty(len(requests)),
-        )
-        ends, labels, rows = (
-            self.layout.length + 1,
-            len(self.program.label_is_tag),
-            self.program.rows,
-        )
-        stack = Stack(
-            np.empty((ends + 1, 6), np.int64),
-            np.empty(self._stack_size(), np.int64),
-            np.empty(self._stack_size()),
-            np.empty(rows, np.int64),
-            np.full(rows, 0.0 if self.summing else -np.inf),
-        )
-        candidates = Candidates(
-            np.empty((ends * labels, 4), np.int64),
-            np.empty(ends * labels),
-            np.empty(ends * labels),
-            np.full((ends, labels), -1, np.int32),
-            np.empty(ends),
-        )
-        arguments = (*pack(requests), noise, stack, candidates, walks, entries)
-        return walks, walk(self.program, self.arrays, *arguments)
+        return open_entries(self, self.arrays, requests)
 
 
-def _by_rule(vectors: np.ndarray, rule: np.ndarray, rules: int) -> Float[np.ndarray, "rules"]:
-    if not vectors.size:
-        return np.zeros(rules)
-    return np.bincount(rule, vectors.reshape(-1, LANES).sum(1), minlength=rules)[:rules]
+def _numpy(tensor: Tensor) -> np.ndarray:
+    return tensor.detach().to(torch.promote_types(tensor.dtype, torch.float32)).numpy()
 
 
-def _aligned(size: int, dtype: type[np.floating]) -> np.ndarray:
-    """PyTorch starts its memory on a cache line, and NumPy does not."""
-    return torch.empty(size, dtype=_TORCH_TYPES[dtype]).numpy()
+def _largest(log_weights: np.ndarray) -> float:
+    least = log_weights.min()
+    if least == -np.inf:
+        least = log_weights.min(where=log_weights > -np.inf, initial=0)
+    return float(max(log_weights.max(), -least))

@@ -1,221 +1,207 @@
-"""The recurrence of `chart.inside`, fused: 16 cells of one width at a time, start to finish."""
-
-from typing import Any
+"""The recurrence of `chart.inside`, fused, on 16 cells of one width at a time."""
 
 import numpy as np
 from jaxtyping import Float
 
-from ipp_torch._chart.cpu.arrays import DEAD_SCALE, Arrays, Scratch, plus, through_edge, times, zero
+from ipp_torch._chart.cpu.arrays import (
+    DEAD_SCALE,
+    Arrays,
+    PassWeights,
+    Scratch,
+    plus,
+    stride_of,
+    times,
+    zero,
+)
+from ipp_torch._chart.cpu.grouping import GROUP
+from ipp_torch._chart.cpu.plan import ROWS_AHEAD, SPARE, Pairs, Pass, Schedule
 from ipp_torch._chart.cpu.simd import (
-    Row,
     Vector,
-    address,
+    any_nonzero,
     exp2,
     floor_log2,
     if_greater,
     inline,
     kernel,
-    lane_numbers,
     load,
     maximum,
+    prefetch,
     splat,
     store,
 )
+from ipp_torch._chart.cpu.splits import (
+    list_run,
+    load_pairs,
+    raise_scale,
+    sum_runs,
+    sums_of,
+    widths_in_a_block,
+    without_padding,
+)
 from ipp_torch._chart.layout import LANES
-from ipp_torch._chart.program import BOTH_NARROW, BOTH_WIDE, LEFT_NARROW, RIGHT_NARROW, Program
 
-Lexical = Float[np.ndarray, "tags*words+16"]
+Weights = Float[np.ndarray, "entries*4"]
 
-
-@kernel
-def viterbi(program: Program, chart: Arrays, lexical: Lexical, scratch: Scratch) -> None:
-    _fill(False, program, chart, lexical, scratch)
+_MOST_DRIFT = 12  # powers of two between a cell's largest stored value and one
 
 
 @kernel
-def inside(program: Program, chart: Arrays, lexical: Lexical, scratch: Scratch) -> None:
-    _fill(True, program, chart, lexical, scratch)
+def viterbi(steps: Pass, weights: PassWeights, chart: Arrays, scratch: Scratch) -> None:
+    _fill(False, steps, weights, chart, scratch)
+
+
+@kernel
+def inside(steps: Pass, weights: PassWeights, chart: Arrays, scratch: Scratch) -> None:
+    _fill(True, steps, weights, chart, scratch)
 
 
 @inline
 def _fill(
-    summing: bool, program: Program, chart: Arrays, lexical: Lexical, scratch: Scratch
+    summing: bool, steps: Pass, weights: PassWeights, chart: Arrays, scratch: Scratch
 ) -> None:
-    # From the right, all widths over the same starts: the parts just read are still in the cache.
-    for first in range(chart.offsets[2] - LANES, -1, -LANES):
-        for width in range(1, widest(chart, first) + 1):
-            spans = (chart.length - width + 1) * chart.sentences
-            cell = chart.offsets[width] + first
-            scale = splat(chart.values, 0.0)
-            if width == 1:
-                _words(summing, program, lexical, scratch, spans, first)
-                scale = load(chart.scales, cell)
-            else:
-                locate_parts(chart, scratch, width, first)
+    for first in range(0, stride_of(chart, 1), LANES):
+        store(chart.scales, first, load(chart.word_scales, first))
+        peak = load_words(summing, chart, scratch, first, splat(chart.values, 1.0))
+        _finish_cells(summing, steps.over_words, weights.over_words, chart, scratch, 1, first, peak)
+    for block in range(2, chart.length + 1, widths_in_a_block(chart)):
+        stop = min(block + widths_in_a_block(chart), chart.length + 1)
+        for width in range(block, stop):
+            # The first width sums for all of them what is known by then, and each adds the rest.
+            goes_on = width > block
+            widths = range(width, width + 1 if goes_on else stop)
+            wider = range(block if goes_on else 1, width)
+            runs = _list_runs(steps.pairs, chart, scratch, block, widths, wider)
+            sum_runs(summing, steps.pairs, chart, scratch, runs, goes_on)
+            for first in range(0, stride_of(chart, width), LANES):
+                sums = sums_of(steps.pairs, chart, block, width, first)
+                peak = load_pairs(summing, steps.pairs, chart, scratch, width, first, sums)
+                schedule, own = steps.over_spans, weights.over_spans
+                _finish_cells(summing, schedule, own, chart, scratch, width, first, peak)
+
+
+@inline
+def _list_runs(
+    pairs: Pairs, chart: Arrays, scratch: Scratch, block: int, widths: range, wider: range
+) -> int:
+    runs = 0
+    for width in widths:
+        for first in range(0, stride_of(chart, width), LANES):
+            if chart.summing:
+                store(scratch.run_factors, runs * LANES, raise_scale(chart, width, first, wider))
+            sums = sums_of(pairs, chart, block, width, first)
+            list_run(chart, scratch, runs, width, first, wider, sums)
+            runs += 1
+    return runs
+
+
+@inline
+def load_words(
+    summing: bool, chart: Arrays, scratch: Scratch, first: int, factor: Vector
+) -> Vector:
+    """Fill the tags' slots, and return their largest value."""
+    peak = nothing = splat(chart.values, zero(summing))
+    words = chart.length * chart.sentences
+    for tag in range((len(chart.lexical) - LANES) // words):
+        value = without_padding(load(chart.lexical, tag * words + first), words - first, nothing)
+        store(scratch.slots, (1 + tag) * LANES, value * factor if summing else value)
+        peak = maximum(peak, value)
+    return peak
+
+
+@inline
+def _finish_cells(
+    summing: bool,
+    schedule: Schedule,
+    weights: Weights,
+    chart: Arrays,
+    scratch: Scratch,
+    width: int,
+    first: int,
+    peak: Vector,
+) -> None:
+    """Rows are stored as they are summed, so their scale is a guess, from the largest source."""
+    scale = load(chart.scales, chart.offsets[width] + first)
+    nothing, most = splat(scale, 0.0), splat(scale, _MOST_DRIFT if width > 1 else 0)
+    for _ in range(2):
+        exponent = floor_log2(peak)
+        factor = exp2(nothing - exponent)
+        peak = _sum_rows(summing, schedule, weights, chart, scratch, width, first, factor)
+        if not summing:
+            return
+        drift = maximum(floor_log2(peak) - exponent, exponent - floor_log2(peak))
+        if not any_nonzero(if_greater(drift, most, peak, nothing)):
+            break
+    scale = if_greater(peak, nothing, scale + exponent, splat(scale, DEAD_SCALE))
+    store(chart.scales, chart.offsets[width] + first, scale)
+
+
+@inline
+def _sum_rows(
+    summing: bool,
+    schedule: Schedule,
+    weights: Weights,
+    chart: Arrays,
+    scratch: Scratch,
+    width: int,
+    first: int,
+    factor: Vector,
+) -> Vector:
+    """Apply all the rules, and return the largest value that was stored, before scaling."""
+    peak = nothing = splat(factor, 0.0)
+    smallest = splat(factor, chart.smallest)
+    cell, block, stride = (
+        chart.offsets[width] + first,
+        chart.blocks[width] + first,
+        stride_of(chart, width),
+    )
+    store(chart.values, block + SPARE * stride, splat(factor, zero(summing)))
+    for group in range(np.uint64(len(schedule.is_stored))):
+        sums = sum_group(summing, schedule, weights, scratch, group, width)
+        for member in range(GROUP):
+            at, value = np.uint64(GROUP * np.int64(group) + member), sums[member]
+            if chart.gated:
+                value = times(summing, value, gate_of(schedule, chart, at, cell))
+            store(scratch.slots, schedule.slots[at] * LANES, value)
+            if schedule.is_stored[group]:
                 if summing:
-                    scale = _largest_scale(chart, scratch, width)
-                    set_split_factors(chart, scratch, width, scale)
-                sum_over_splits(summing, program, chart, scratch, width)
-                _binary_rules(summing, program, chart, scratch, width, spans - first)
-            _unary_chains(summing, program, chart, scratch, width, cell)
-            if summing:
-                _store_scaled(program, chart, scratch, width, cell, scale)
+                    peak, value = maximum(peak, value), value * factor
+                    value = if_greater(value, smallest, value, nothing)
+                store(chart.values, block + schedule.rows[at] * stride, value)
+                prefetch(chart.values, block + row_ahead(schedule, at) * stride)
+    return peak
 
 
 @inline
-def widest(chart: Arrays, first: int) -> int:
-    return chart.length - first // chart.sentences
+def row_ahead(schedule: Schedule, at: int) -> int:
+    """Stored rows come in no order that the processor could foresee."""
+    return schedule.rows[at + np.uint64(ROWS_AHEAD)]
 
 
 @inline
-def locate_parts(chart: Arrays, scratch: Scratch, width: int, first: int) -> None:
-    """Look up the cells on both sides of each split once, for all the pairs."""
-    for split in range(1, width):
-        scratch.left_cells[split] = chart.offsets[split] + first
-        scratch.right_cells[split] = chart.offsets[width - split] + first + split * chart.sentences
+def gate_of(schedule: Schedule, chart: Arrays, at: int, cell: int) -> Vector:
+    return load(chart.gates, schedule.channels[at] * chart.cells + cell)
 
 
 @inline
-def splits_of(kind: int, width: int) -> range:
-    return range(width - 1 if kind & RIGHT_NARROW else 1, 2 if kind & LEFT_NARROW else width)
+def entries_of(schedule: Schedule, group: int, width: int) -> range:
+    stop = (
+        schedule.entries_from[group + np.uint64(1)]
+        if width <= 2
+        else schedule.wide_entries_to[group]
+    )
+    return range(np.uint64(schedule.entries_from[group]), np.uint64(stop))
 
 
 @inline
-def _words(
-    summing: bool, program: Program, lexical: Lexical, scratch: Scratch, words: int, first: int
-) -> None:
-    nothing = splat(lexical, zero(summing))
-    for symbol in range(program.symbols):
-        value = load(lexical, symbol * words + first) if symbol < program.tags else nothing
-        store(scratch.rows, symbol * LANES, _without_padding(value, words - first, nothing))
-
-
-@inline
-def _without_padding(value: Vector, spans_left: int, nothing: Vector) -> Vector:
-    return if_greater(splat(value, spans_left), lane_numbers(value), value, nothing)
-
-
-@inline
-def sum_over_splits(
-    summing: bool, program: Program, chart: Arrays, scratch: Scratch, width: int
-) -> None:
-    # Four sums at once share the loop and hide each other's latency. Most time is spent here.
-    last = program.kind_from[BOTH_WIDE + 1] - 1
-    for first in range(0, last + 1, 4):
-        pairs = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
-        rows_a, rows_b = rows_of(program, chart, pairs[0]), rows_of(program, chart, pairs[1])
-        rows_c, rows_d = rows_of(program, chart, pairs[2]), rows_of(program, chart, pairs[3])
-        a = b = c = d = splat(chart.values, zero(summing))
-        for split in range(np.uint64(1), np.uint64(width)):
-            a = plus(summing, a, _product(summing, scratch, rows_a, split))
-            b = plus(summing, b, _product(summing, scratch, rows_b, split))
-            c = plus(summing, c, _product(summing, scratch, rows_c, split))
-            d = plus(summing, d, _product(summing, scratch, rows_d, split))
-        store(scratch.pairs, pairs[0] * LANES, a)
-        store(scratch.pairs, pairs[1] * LANES, b)
-        store(scratch.pairs, pairs[2] * LANES, c)
-        store(scratch.pairs, pairs[3] * LANES, d)
-    for kind in range(BOTH_WIDE + 1, BOTH_NARROW + 1):
-        for only_split in splits_of(kind, width):
-            for pair in range(program.kind_from[kind], program.kind_from[kind + 1]):
-                product = _product(
-                    summing, scratch, rows_of(program, chart, pair), np.uint64(only_split)
-                )
-                store(scratch.pairs, pair * LANES, product)
-
-
-@inline
-def rows_of(program: Program, chart: Arrays, pair: int) -> tuple[Row, Row]:
-    left, right = program.pair_left[pair] * chart.cells, program.pair_right[pair] * chart.cells
-    return address(chart.values, left), address(chart.values, right)
-
-
-@inline
-def _product(summing: bool, scratch: Scratch, rows: tuple[Row, Row], split: Any) -> Vector:
-    left = load(rows[0], scratch.left_cells[split])
-    right = load(rows[1], scratch.right_cells[split])
-    return left * (right * load(scratch.split_factors, split * LANES)) if summing else left + right
-
-
-@inline
-def rules_to(program: Program, parent: int, width: int) -> int:
-    return program.rules_from[parent + 1] if width == 2 else program.wide_rules_to[parent]
-
-
-@inline
-def edges_to(program: Program, row: int, width: int) -> int:
-    return program.edges_from[row + 1] if width == 1 else program.wide_edges_to[row]
-
-
-@inline
-def _binary_rules(
-    summing: bool, program: Program, chart: Arrays, scratch: Scratch, width: int, spans_left: int
-) -> None:
-    nothing = splat(chart.values, zero(summing))
-    for parent in range(program.tags, program.symbols):
-        total = nothing
-        for rule in range(program.rules_from[parent], rules_to(program, parent, width)):
-            pair = load(scratch.pairs, program.rule_pair[rule] * LANES)
-            total = plus(
-                summing, total, times(summing, pair, splat(pair, chart.rule_weights[rule]))
-            )
-        store(scratch.rows, parent * LANES, _without_padding(total, spans_left, nothing))
-
-
-@inline
-def _unary_chains(
-    summing: bool, program: Program, chart: Arrays, scratch: Scratch, width: int, cell: int
-) -> None:
-    for row in range(program.symbols, len(program.row_symbol)):
-        if width == 1 or program.row_is_wide[row]:
-            total = splat(chart.values, zero(summing))
-            for edge in range(program.edges_from[row], edges_to(program, row, width)):
-                source = load(scratch.rows, program.edge_source[edge] * LANES)
-                term = through_edge(summing, chart, edge, program.edge_channel[edge], cell, source)
-                total = plus(summing, total, term)
-            store(scratch.rows, row * LANES, total)
-            if not summing:
-                store(chart.values, row * chart.cells + cell, total)
-
-
-@inline
-def _scale_of_split(chart: Arrays, scratch: Scratch, split: int) -> Vector:
-    left, right = scratch.left_cells[split], scratch.right_cells[split]
-    return load(chart.scales, left) + load(chart.scales, right)
-
-
-@inline
-def _largest_scale(chart: Arrays, scratch: Scratch, width: int) -> Vector:
-    largest = splat(chart.scales, DEAD_SCALE)
-    for split in range(1, width):
-        largest = maximum(largest, _scale_of_split(chart, scratch, split))
-    return largest
-
-
-@inline
-def set_split_factors(chart: Arrays, scratch: Scratch, width: int, scale: Vector) -> None:
-    """What brings the product of the two parts at each split to a common scale."""
-    for split in range(1, width):
-        factor = exp2(_scale_of_split(chart, scratch, split) - scale)
-        store(scratch.split_factors, split * LANES, factor)
-
-
-@inline
-def _store_scaled(
-    program: Program, chart: Arrays, scratch: Scratch, width: int, cell: int, scale: Vector
-) -> None:
-    nothing, smallest = splat(scale, 0.0), splat(scale, chart.smallest)
-    peak = nothing
-    for row in range(program.symbols, len(program.row_symbol)):
-        if width == 1 or program.row_is_wide[row]:
-            peak = maximum(peak, load(scratch.rows, row * LANES))
-    exponent = floor_log2(peak)
-    factor = if_greater(peak, nothing, exp2(nothing - exponent), nothing)
-    store(chart.scales, cell, if_greater(peak, nothing, scale + exponent, splat(scale, DEAD_SCALE)))
-    # A mask can leave a bare row far above the rows that set the scale.
-    largest = splat(scale, 1 / chart.smallest)
-    for row in range(len(program.row_symbol)):
-        if width == 1 or program.row_is_wide[row]:
-            value = load(scratch.rows, row * LANES) * factor
-            value = if_greater(value, smallest, if_greater(value, largest, largest, value), nothing)
-            store(chart.values, row * chart.cells + cell, value)
+def sum_group(
+    summing: bool, schedule: Schedule, weights: Weights, scratch: Scratch, group: int, width: int
+) -> tuple[Vector, Vector, Vector, Vector]:
+    a = b = c = d = splat(weights, zero(summing))
+    for entry in entries_of(schedule, group, width):
+        source = load(scratch.slots, schedule.source_slots[entry] * LANES)
+        at = np.uint64(GROUP) * entry
+        a = plus(summing, a, times(summing, source, splat(source, weights[at])))
+        b = plus(summing, b, times(summing, source, splat(source, weights[at + np.uint64(1)])))
+        c = plus(summing, c, times(summing, source, splat(source, weights[at + np.uint64(2)])))
+        d = plus(summing, d, times(summing, source, splat(source, weights[at + np.uint64(3)])))
+    return a, b, c, d

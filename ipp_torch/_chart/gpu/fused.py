@@ -1,35 +1,36 @@
-"""The Triton back end as a `Chart`: the kernels fill it, and the plain walk reads it in place."""
+"""The Triton back end as a `Chart`: the kernels fill it, walk it and differentiate it in place."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 
+import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from ipp_torch._chart.base import Potentials
+from ipp_torch._chart.base import OpenEntries, Potentials, Request, Walks
 from ipp_torch._chart.fused import FusedChart
+from ipp_torch._chart.gpu import batching, tiles, walking
 from ipp_torch._chart.gpu.inside import InsidePass
 from ipp_torch._chart.gpu.outside import OutsidePass
-from ipp_torch._chart.plain_walk import LogChart
 from ipp_torch._chart.program import Program
 
-_SHARE_OF_MEMORY = 0.25  # the rest is for float64, for masks, and for a caller's own model
-_INTERPRETER_BYTES = 2**28
 
-
-class TritonChart(FusedChart, LogChart):
+class TritonChart(FusedChart):
     backend = "triton"
 
     @staticmethod
     def batch_size(program: Program, length: int) -> int:
-        """As many as fit: a step of the walk takes as many launches for one sentence as for all."""
-        rows, pairs, labels = program.rows, len(program.pair_left), len(program.label_is_tag)
-        # Values, gates, span scores and one width's pairs, each with its gradients, in float32.
-        chart = 2 * 4 * ((rows + 2 * labels) * length * (length + 1) // 2 + pairs * length)
-        # The stack and what a step holds at once, by row and by pair for each end, in float64.
-        walk = 8 * ((length + 2) * (10 * rows + 4 * pairs) + 6 * len(program.rule_id))
-        return _batch_bytes() // (chart + walk)
+        return batching.most_sentences(program, length)
+
+    @classmethod
+    def cut(cls, program: Program, lengths: Sequence[int], processes: int) -> list[int]:
+        return batching.cut(program, lengths, processes) if lengths else []
+
+    @staticmethod
+    def workers(threads: int) -> int:
+        """While one waits for the device, the other prepares and queues the next batch."""
+        return 1 if tiles.is_interpreted() else 2
 
     @cached_property
     def inside(self) -> InsidePass:
@@ -41,9 +42,13 @@ class TritonChart(FusedChart, LogChart):
     def log_values(self) -> Float[Tensor, "rows cells"]:
         return self.inside.values
 
-    @property
-    def tables(self) -> Program:
-        return self.inside.tables.program
+    def walk(
+        self, requests: Sequence[Request], ranked: int = 1, noise: np.ndarray | None = None
+    ) -> Walks:
+        return walking.walks(self, self.inside, requests, ranked, noise)
+
+    def open_entries(self, requests: Sequence[Request]) -> OpenEntries:
+        return walking.open_entries(self, self.inside, requests)
 
     def read(
         self, rows: Int[Tensor, "entries"], cells: Int[Tensor, "entries"]
@@ -62,11 +67,3 @@ class TritonChart(FusedChart, LogChart):
         seeds = seeds.to(values.dtype).where(values[rows, cells] > -torch.inf, 0.0)
         gradients = torch.zeros_like(values).index_put_((rows, cells), seeds, accumulate=True)
         return OutsidePass(self.inside, gradients).run(wanted)
-
-
-@cache
-def _batch_bytes() -> int:
-    """Batches are cut before their device is known, so they fit the smallest."""
-    gpus = map(torch.cuda.get_device_properties, range(torch.cuda.device_count()))
-    budgets = (int(gpu.total_memory * _SHARE_OF_MEMORY) for gpu in gpus)
-    return min(budgets, default=_INTERPRETER_BYTES)

@@ -14,6 +14,7 @@ from ipp_torch._chart.gpu.terms import accumulate, splits_of, terms_of, weigh
 from ipp_torch._chart.gpu.tiles import ZERO, kernel, launch, place_tile
 from ipp_torch._chart.layout import Layout
 from ipp_torch._chart.program import Program
+from ipp_torch._support.devices import upload
 
 
 class InsidePass:
@@ -22,12 +23,12 @@ class InsidePass:
     def __init__(
         self, program: Program, layout: Layout, potentials: Potentials, summing: bool
     ) -> None:
-        self.layout, self.summing = layout, summing
+        self.layout, self.summing, self.tags = layout, summing, program.tags
         device, gates = potentials.lexical.device, potentials.gates
         dtype = torch.promote_types(potentials.lexical.dtype, torch.float32)
         binary, unary, lexical = (each.detach().to(dtype) for each in potentials[:3])
         self.tables = tables_for(program, device)
-        self.offsets = torch.from_numpy(layout.offsets).to(device, non_blocking=True)
+        self.offsets = upload(layout.offsets, device)
         self.binary, self.unary = binary.contiguous(), pad(unary, (0, 1))
         self.gates = None if gates is None else gates.detach().to(dtype).contiguous()
         self.values = lexical.new_full((program.rows, layout.cells), -torch.inf)

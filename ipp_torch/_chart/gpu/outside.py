@@ -50,7 +50,7 @@ class OutsidePass:
         if wanted[3] and inside.gates is not None:
             gates = torch.zeros_like(inside.gates)
             self._gather(gates, tables.edges_by_channel, everywhere, inside.edges(everywhere))
-        lexical = self.gradients[: tables.program.tags, layout.of_width(1)].clone()
+        lexical = self.gradients[: inside.tags, layout.of_width(1)].clone()
         return Potentials(binary, unary, lexical, gates)
 
     def _binary_rules(self, width: int) -> None:
@@ -64,7 +64,7 @@ class OutsidePass:
         pairs = self.pairs, self.pair_gradients, self.pairs.stride(0), spans
         # One span's left part is another's right part, so the two sides take turns.
         for is_right, by in enumerate([tables.pairs_by_left, tables.pairs_by_right]):
-            arguments = *by, tables.program.top_row, is_right, *pairs, *inside.parts(width)
+            arguments = *by, tables.top_row, is_right, *pairs, *inside.parts(width)
             launch(_share_splits, by.size, (width - 1) * spans, self.gradients, *arguments)
 
     def _gather(

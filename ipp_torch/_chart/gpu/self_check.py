@@ -1,42 +1,27 @@
 """Try the kernels on a device before trusting them with it."""
 
-import logging
-from functools import cache
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ipp_torch._chart.base import Chart, Potentials
+from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, Chart, Potentials, Request
 from ipp_torch._chart.layout import Layout
 from ipp_torch._chart.plain import PlainChart
 from ipp_torch._chart.program import Program, compile_program
 from ipp_torch._chart.topology import Topology
 
-logger = logging.getLogger(__name__)
-
 _TOLERANCE = {torch.float32: 1e-4, torch.float64: 1e-9}
 _LAYOUT = Layout(sentences=29, length=6)  # more spans, and more splits, than one tile holds
 
 
-@cache
-def checked_chart(device: torch.device) -> type[Chart]:
-    """The Triton chart if it agrees with the plain one on this device, or else the plain one."""
-    try:
-        from ipp_torch._chart.gpu.fused import TritonChart
-
-        for dtype in _TOLERANCE:
-            compare(TritonChart, *small_input(_LAYOUT, dtype), device)
-    except Exception as error:  # a driver, a compiler or an import can fail in any way
-        logger.warning(
-            "The Triton kernels failed their self-check on %s, so the slower torch back end runs "
-            "instead. %s: %s",
-            device,
-            type(error).__name__,
-            error,
-        )
-        return PlainChart
-    return TritonChart
+def check(chart_type: type[Chart], device: torch.device) -> None:
+    """Raise unless a back end agrees with the plain chart on this device."""
+    for dtype in _TOLERANCE:
+        compare(chart_type, *small_input(_LAYOUT, dtype), device)
+    # Each precision of the walk takes seconds to compile, and both compute in the same one.
+    compare_walks(chart_type, *small_input(_LAYOUT, torch.float32), device)
 
 
 def compare(
@@ -52,6 +37,39 @@ def compare(
     torch.testing.assert_close(found.pop("viterbi"), expected.pop("viterbi"), rtol=0, atol=0)
     tolerance = _TOLERANCE[potentials.lexical.dtype]
     torch.testing.assert_close(found, expected, rtol=tolerance, atol=tolerance)
+
+
+def compare_walks(
+    chart_type: type[Chart],
+    program: Program,
+    layout: Layout,
+    potentials: Potentials,
+    device: torch.device,
+) -> None:
+    """Raise unless trees, rankings and open entries are the plain chart's, also in the back-off."""
+    prefixes = [[], [(2, layout.length), (0, 1)], [(NEW_PHRASE, layout.length), (NEW_TAG, 1)]]
+    requests = [Request(at, layout.length, prefixes[at % 3]) for at in range(layout.sentences)]
+    moved = potentials.to(device)
+    for summing in False, True:
+        charts = (
+            chart_type(program, layout, moved, summing),
+            PlainChart(program, layout, potentials, summing),
+        )
+        found, expected = (_walked(chart, requests) for chart in charts)
+        torch.testing.assert_close(found, expected, rtol=1e-4, atol=1e-4, check_dtype=False)
+
+
+def _walked(chart: Chart, requests: list[Request]) -> dict[str, Any]:
+    walks = chart.walk(requests, ranked=2)
+    found = {"steps": walks.steps, "log_weight": walks.log_weight}
+    is_step = np.arange(walks.constituents.shape[1]) < walks.steps[:, None]
+    for name in "constituents", "ranking", "ranking_losses":
+        found[name] = getattr(walks, name)[is_step]
+    if chart.summing:
+        rows, cells, shares = (each.cpu().numpy() for each in chart.open_entries(requests))
+        entries = chart.program.rows * chart.layout.cells
+        found["open_entries"] = np.bincount(rows * chart.layout.cells + cells, shares, entries)
+    return found
 
 
 def small_input(layout: Layout, dtype: torch.dtype) -> tuple[Program, Layout, Potentials]:

@@ -1,15 +1,14 @@
 """A program's terms, grouped each way that a kernel sums them, and kept on the device."""
 
-import weakref
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import torch
-from jaxtyping import Int
+from jaxtyping import Float, Int
 from torch import Tensor
 
-from ipp_torch._chart.program import Program, to_device
+from ipp_torch._chart.program import Program, derived_from
 
 
 class Groups(NamedTuple):
@@ -31,7 +30,8 @@ class Groups(NamedTuple):
 
 
 class Tables(NamedTuple):
-    program: Program  # as tensors, for the walk
+    top_row: Int[Tensor, "symbols"]
+    log_prior: Float[Tensor, "symbols"]
     pairs: Int[Tensor, "pairs 4"]
     rules_by_parent: Groups
     stages: list[tuple[slice, Groups]]  # rows, and the edges into each
@@ -46,19 +46,8 @@ class Tables(NamedTuple):
     pairs_by_right: Groups
 
 
-_TABLES: dict[int, dict[torch.device, Tables]] = {}
-
-
 def tables_for(program: Program, device: torch.device) -> Tables:
-    """Built once, and freed with the program."""
-    # A tuple of arrays has neither a hash nor weak references, so one of its arrays stands for it.
-    key = id(program.row_symbol)
-    if key not in _TABLES:
-        weakref.finalize(program.row_symbol, _TABLES.pop, key, None)
-    by_device = _TABLES.setdefault(key, {})
-    if device not in by_device:
-        by_device[device] = _build(program, device)
-    return by_device[device]
+    return derived_from(program, _build, device)
 
 
 def _build(program: Program, device: torch.device) -> Tables:
@@ -82,7 +71,8 @@ def _build(program: Program, device: torch.device) -> Tables:
     )
     stage_from = program.stage_from.tolist()
     return Tables(
-        program=to_device(program, device),
+        top_row=tensor(program.top_row),
+        log_prior=torch.from_numpy(program.log_prior).to(device),
         pairs=tensor(pairs),
         rules_by_parent=grouped(rules, program.rule_parent),
         stages=by_stage(program.edge_target, stage_from),

@@ -1,0 +1,390 @@
+"""The walk of `chart.plain_walk` in one launch: a program takes a request to its end."""
+
+from typing import NamedTuple
+
+import triton
+import triton.language as tl
+
+from ipp_torch._chart import base
+from ipp_torch._chart.gpu.candidates import (
+    BLOCK,
+    Candidates,
+    Sentence,
+    cell_of,
+    clear,
+    draw,
+    inside,
+    next_in_rank,
+    offer,
+    plus,
+    record,
+    sum_of,
+    summarise,
+    weight_of,
+)
+from ipp_torch._chart.gpu.tiles import ZERO, kernel
+
+NEW_TAG = tl.constexpr(base.NEW_TAG)
+
+
+class Stack(NamedTuple):
+    """Frames, and after one another their rows with weights."""
+
+    frames: tl.tensor  # [length + 2, 6]
+    rows: tl.tensor
+    weights: tl.tensor
+    sibling_rows: tl.tensor
+    sibling_weights: tl.tensor  # by row; all -inf between uses
+
+
+class Frame(NamedTuple):
+    start: tl.tensor
+    end: tl.tensor
+    phrase: tl.tensor
+    opened: tl.tensor
+    rows_from: tl.tensor  # its place on the stack
+    rows_to: tl.tensor
+
+
+class Found(NamedTuple):
+    """As in `Walks`. If the walk stops after the prefix, the last three have its open entries."""
+
+    steps: tl.tensor
+    constituents: tl.tensor
+    ranking: tl.tensor
+    ranking_losses: tl.tensor
+    log_weight: tl.tensor
+    entry_cells: tl.tensor  # beside the stack's rows, like the shares
+    entry_shares: tl.tensor
+
+
+@kernel
+def walk(
+    tables: tl.tuple,
+    values: tl.tensor,  # [rows, cells]
+    gates: tl.tensor,  # [channels, cells]
+    weights: tl.tensor,
+    offsets: tl.tensor,
+    headers: tl.tensor,  # [requests, 3]
+    prefixes: tl.tensor,  # [requests, prefix_stride, 2]
+    noise: tl.tensor,  # [requests, step_limit]
+    stacks: tl.tuple,
+    all_candidates: tl.tuple,
+    found: tl.tuple,
+    cells: tl.int64,
+    gate_stride: tl.int64,
+    sentences: tl.int32,
+    longest: tl.int32,
+    labels: tl.int32,
+    rows: tl.int32,
+    root_row: tl.int32,
+    stack_size: tl.int32,
+    prefix_stride: tl.int32,
+    step_limit: tl.int32,
+    ranked: tl.int32,
+    draws: tl.int32,
+    stops_early: tl.int32,
+    summing: tl.constexpr,
+) -> None:
+    request = tl.program_id(0).to(tl.int64)
+    number, length = tl.load(headers + 3 * request), tl.load(headers + 3 * request + 1)
+    given = tl.load(headers + 3 * request + 2)
+    chart = Sentence(values, gates, weights, offsets, cells, gate_stride, sentences, number, labels)
+    own, places = request * stack_size, request * longest * labels
+    stack = Stack(
+        stacks.frames + request * (longest + 2) * 6,
+        stacks.rows + own,
+        stacks.weights + own,
+        stacks.sibling_rows + own,
+        stacks.sibling_weights + request * rows,
+    )
+    candidates = Candidates(
+        all_candidates.scores + places,
+        all_candidates.rows + places,
+        all_candidates.row_scores + places,
+    )
+
+    step = tl.full((), 0, tl.int32)
+    depth = _open(tables, stack, step, step, root_row, step, length)
+    log_weight = inside(chart, root_row, cell_of(chart, step, length), length > 0)
+    while (depth > 0) & (step < tl.where(stops_early != 0, given, step_limit)):
+        depth -= 1
+        frame = _frame(stack, depth)
+        count, at = (frame.end - frame.start) * labels, request * step_limit + step
+        _collect(tables, chart, stack, candidates, frame, count, summing)
+        best, total = summarise(candidates, count, summing)
+        is_stuck = best == ZERO
+        if is_stuck:
+            best, total = _collect_fragments(tables, chart, candidates, frame, rows, count, summing)
+
+        choice = _rank(
+            candidates, found, frame, count, labels, best, total, is_stuck, at, ranked, summing
+        )
+        if draws != 0:
+            choice = draw(candidates, count, total, tl.load(noise + at))
+        label, end = choice % labels, frame.start + 1 + choice // labels
+        if step < given:
+            label = tl.load(prefixes + 2 * (request * prefix_stride + step))
+            end = tl.load(prefixes + 2 * (request * prefix_stride + step) + 1)
+            choice = (end - frame.start - 1) * labels + label
+        score = tl.load(candidates.scores + choice, label >= 0, ZERO)
+        log_weight += tl.where(is_stuck, ZERO, score - total)
+        tl.store(found.constituents + 3 * at, label)
+        tl.store(found.constituents + 3 * at + 1, frame.start)
+        tl.store(found.constituents + 3 * at + 2, end)
+        step += 1
+
+        # A constituent that the rules do not derive takes the row that its context calls for.
+        context = tl.load(tables.context + 1 + frame.phrase)
+        row = tl.load(tables.row_in_context + context * labels + label, label >= 0, -1)
+        row = tl.where(score > ZERO, tl.load(candidates.rows + choice, score > ZERO, 0), row)
+        top = frame.rows_from
+        if end < frame.end:
+            top = _push_siblings(tables, chart, stack, depth, frame, label, end, summing)
+            depth += 1
+        if (tl.load(tables.label_is_tag + label, label >= 0, 0) == 0) & (label != NEW_TAG):
+            depth = _open(tables, stack, depth, top, row, frame.start, end)
+        tl.debug_barrier()
+    tl.store(found.steps + request, step)
+    tl.store(found.log_weight + request, log_weight)
+    for slot in range(depth):
+        _list_entries(
+            chart, stack, _frame(stack, slot), found.entry_cells + own, found.entry_shares + own
+        )
+
+
+@triton.jit
+def _frame(stack: Stack, depth: tl.tensor) -> Frame:
+    at = stack.frames + 6 * depth
+    return Frame(
+        tl.load(at),
+        tl.load(at + 1),
+        tl.load(at + 2),
+        tl.load(at + 3),
+        tl.load(at + 4),
+        tl.load(at + 5),
+    )
+
+
+@triton.jit
+def _push(stack: Stack, depth: tl.tensor, frame: Frame) -> None:
+    tl.debug_barrier()
+    for field in tl.static_range(6):
+        tl.store(stack.frames + 6 * depth + field, frame[field])
+    tl.debug_barrier()
+
+
+@triton.jit
+def _open(
+    tables: tl.tuple,
+    stack: Stack,
+    depth: tl.tensor,
+    top: tl.tensor,
+    row: tl.tensor,
+    start: tl.tensor,
+    end: tl.tensor,
+) -> tl.tensor:
+    """A label that the grammar lacks has the row -1, and so a frame with no rows."""
+    tl.debug_barrier()
+    tl.store(stack.rows + top, row)
+    tl.store(stack.weights + top, 0.0)
+    phrase, opened = tl.load(tables.row_symbol + row, row >= 0, -1), tl.full((), 1, tl.int32)
+    _push(stack, depth, Frame(start, end, phrase, opened, top, top + (row >= 0).to(tl.int32)))
+    return depth + 1
+
+
+@triton.jit
+def _expand(
+    tables: tl.tuple, chart: Sentence, stack: Stack, frame: Frame, entry: tl.tensor
+) -> tuple[tl.tensor, ...]:
+    """An entry's row and weight, whether its children come next, and the bare row that it reaches
+    (or -1), with that weight."""
+    row, weight = tl.load(stack.rows + entry), tl.load(stack.weights + entry)
+    is_parent = (frame.opened != 0) | (tl.load(tables.row_label + row) == chart.labels)
+    ending, cell = tables.endings + 3 * row, cell_of(chart, frame.start, frame.end)
+    bare = tl.load(ending, is_parent, -1)
+    reached = weight + weight_of(chart, tl.load(ending + 1), tl.load(ending + 2), cell, bare >= 0)
+    return row, weight, is_parent, bare, reached
+
+
+@triton.jit
+def _collect(
+    tables: tl.tuple,
+    chart: Sentence,
+    stack: Stack,
+    candidates: Candidates,
+    frame: Frame,
+    count: tl.tensor,
+    summing: tl.constexpr,
+) -> None:
+    start, end = frame.start, frame.end
+    clear(candidates, count)
+    if frame.opened == 0:  # A labelled row is itself the last child.
+        for done in range(frame.rows_from, frame.rows_to, BLOCK):
+            entries = done + tl.arange(0, BLOCK)
+            lasts = tl.load(stack.rows + entries, entries < frame.rows_to, 0)
+            label = tl.load(tables.row_label + lasts)
+            is_last = (entries < frame.rows_to) & (label < chart.labels)
+            score = inside(chart, lasts, cell_of(chart, start, end), is_last)
+            score += tl.load(stack.weights + entries, is_last, 0.0)
+            record(candidates, count - chart.labels + label, score, lasts, score, summing)
+    for entry in range(frame.rows_from, frame.rows_to):
+        row, weight, is_parent, bare, reached = _expand(tables, chart, stack, frame, entry)
+        if is_parent:
+            offer(tables, chart, candidates, row, weight, start, end, end, end, summing)
+        if (reached > ZERO) & (end - start > 1):
+            offer(tables, chart, candidates, bare, reached, start, end, start + 1, end - 1, summing)
+
+
+@triton.jit
+def _collect_fragments(
+    tables: tl.tuple,
+    chart: Sentence,
+    candidates: Candidates,
+    frame: Frame,
+    rows: tl.tensor,
+    count: tl.tensor,
+    summing: tl.constexpr,
+) -> tuple[tl.tensor, tl.tensor]:
+    """Offer whatever the chart has over the longest stretch from the start of the frame."""
+    best, total = tl.full((), ZERO, tl.float64), tl.full((), ZERO, tl.float64)
+    end, one = frame.end, tl.full((), 0.0, tl.float64)
+    while (best == ZERO) & (end > frame.start):
+        # An opened phrase needs a smaller child, or the walk might never end.
+        group = rows + ((frame.opened != 0) & (end == frame.end)).to(tl.int32)
+        offer(tables, chart, candidates, group, one, frame.start, frame.end, end, end, summing)
+        best, total = summarise(candidates, count, summing)
+        end -= 1
+    if best == ZERO:  # The last resort is the first tag.
+        row = tl.load(tables.first_tag_row)
+        record(candidates, tl.load(tables.row_label + row), one, row, one, summing)
+        best, total = one, one
+    return best, total
+
+
+@triton.jit
+def _rank(
+    candidates: Candidates,
+    found: Found,
+    frame: Frame,
+    count: tl.tensor,
+    labels: tl.tensor,
+    best: tl.tensor,
+    total: tl.tensor,
+    is_stuck: tl.tensor,
+    at: tl.tensor,
+    ranked: tl.tensor,
+    summing: tl.constexpr,
+) -> tl.tensor:
+    """Write down the leading candidates, and return the first."""
+    position = tl.full((), 0, tl.int32)
+    key, place = next_in_rank(candidates, count, best, best + 1, position, summing)
+    first = place
+    while (position < ranked) & (key > ZERO):
+        loss = tl.where(is_stuck, ZERO, tl.load(candidates.scores + place) - total)
+        tl.store(found.ranking_losses + at * ranked + position, loss)
+        tl.store(found.ranking + 2 * (at * ranked + position), place % labels)
+        tl.store(
+            found.ranking + 2 * (at * ranked + position) + 1, frame.start + 1 + place // labels
+        )
+        position += 1
+        if position < ranked:
+            key, place = next_in_rank(candidates, count, best, key, place, summing)
+    return first
+
+
+@triton.jit
+def _push_siblings(
+    tables: tl.tuple,
+    chart: Sentence,
+    stack: Stack,
+    depth: tl.tensor,
+    frame: Frame,
+    label: tl.tensor,
+    end: tl.tensor,
+    summing: tl.constexpr,
+) -> tl.tensor:
+    """Put the frame of what follows a child in the place of its own, and return the stack's top."""
+    count, cell = tl.full((), 0, tl.int32), cell_of(chart, end, frame.end)
+    for entry in range(frame.rows_from, frame.rows_to):
+        _, _, _, bare, reached = _expand(tables, chart, stack, frame, entry)
+        if reached > ZERO:
+            stop_run = tl.load(tables.runs_from + bare + 1)
+            for done in range(tl.load(tables.runs_from + bare), stop_run, BLOCK):
+                runs = done + tl.arange(0, BLOCK)
+                is_its_run = (
+                    tl.load(tables.run_label + runs, runs < stop_run, chart.labels) == label
+                )
+                own = tl.max(tl.where(is_its_run, runs, -1))
+                if own >= 0:
+                    count = _add_siblings(tables, chart, stack, count, own, cell, reached, summing)
+    if (count == 0) & (frame.phrase >= 0):  # Go on as after any first child.
+        runs_from, one = tables.runs_from + frame.phrase, tl.full((), 0.0, tl.float64)
+        for run in range(tl.load(runs_from), tl.load(runs_from + 1)):
+            count = _add_siblings(tables, chart, stack, count, run, cell, one, summing)
+
+    peak = tl.full((), ZERO, tl.float64)
+    for done in range(0, count, BLOCK):
+        at = done + tl.arange(0, BLOCK)
+        row = tl.load(stack.sibling_rows + at, at < count, 0)
+        peak = tl.maximum(peak, tl.max(tl.load(stack.sibling_weights + row, at < count, ZERO)))
+    for done in range(0, count, BLOCK):
+        at = done + tl.arange(0, BLOCK)
+        row = tl.load(stack.sibling_rows + at, at < count, 0)
+        weight = tl.load(stack.sibling_weights + row, at < count, ZERO) - peak
+        tl.debug_barrier()
+        tl.store(stack.rows + frame.rows_from + at, row, at < count)
+        tl.store(stack.weights + frame.rows_from + at, weight, at < count)
+        tl.store(stack.sibling_weights + row, ZERO, at < count)
+    top, opened = frame.rows_from + count, tl.full((), 0, tl.int32)
+    _push(stack, depth, Frame(end, frame.end, frame.phrase, opened, frame.rows_from, top))
+    return top
+
+
+@triton.jit
+def _add_siblings(
+    tables: tl.tuple,
+    chart: Sentence,
+    stack: Stack,
+    count: tl.tensor,
+    run: tl.tensor,
+    cell: tl.tensor,
+    weight: tl.tensor,
+    summing: tl.constexpr,
+) -> tl.tensor:
+    """Add the right children of a run that are live in a cell. They all differ."""
+    stop = tl.load(tables.terms_from + run + 1)
+    for done in range(tl.load(tables.terms_from + run), stop, BLOCK):
+        term = done + tl.arange(0, BLOCK)
+        row = tl.load(tables.terms + 4 * term + 1, term < stop, 0)
+        rule = tl.load(tables.terms + 4 * term + 2, term < stop, 0)
+        score = weight + tl.load(chart.weights + rule, term < stop, ZERO).to(tl.float64)
+        is_live = inside(chart, row, cell, score > ZERO) > ZERO
+        so_far = tl.load(stack.sibling_weights + row, is_live, ZERO)
+        is_new = (is_live & (so_far == ZERO)).to(tl.int32)
+        tl.debug_barrier()
+        tl.store(stack.sibling_rows + count + tl.cumsum(is_new, 0) - 1, row, is_new != 0)
+        tl.store(stack.sibling_weights + row, plus(so_far, score, summing), is_live)
+        tl.debug_barrier()
+        count += tl.sum(is_new)
+    return count
+
+
+@triton.jit
+def _list_entries(
+    chart: Sentence, stack: Stack, frame: Frame, cells: tl.tensor, shares: tl.tensor
+) -> None:
+    cell, total = cell_of(chart, frame.start, frame.end), tl.full((), ZERO, tl.float64)
+    for is_second_time in tl.static_range(2):
+        for done in range(frame.rows_from, frame.rows_to, BLOCK):
+            entry = done + tl.arange(0, BLOCK)
+            is_entry = entry < frame.rows_to
+            score = inside(chart, tl.load(stack.rows + entry, is_entry, 0), cell, is_entry)
+            score += tl.load(stack.weights + entry, is_entry, 0.0)
+            if is_second_time:
+                tl.store(cells + entry, cell, is_entry)
+                tl.store(
+                    shares + entry, tl.exp(score - tl.where(total == ZERO, 0.0, total)), is_entry
+                )
+            else:
+                total = plus(total, sum_of(score, True), True)
