@@ -124,12 +124,16 @@ class Predictor:
         due = growth.due
         if due and due.is_attached and due.constituent.label:
             growth.take_due(due.constituent.label)
-        elif not any(growth.offer(each) for each, _ in charts.ranked(growth.prefix)):
-            if due:
-                growth.take_due(due.constituent.label or self._commonest_phrase())
-            else:
-                word = growth.position
-                growth.offer(Constituent(self._likeliest_tag(word), word, word + 1, True))
+            return
+        # With no rule that leads to a fixed phrase, the parser would put it off by repeating itself.
+        offers = (each for each, _ in charts.ranked(growth.prefix) if each not in growth.prefix)
+        if any(map(growth.offer, offers)):
+            return
+        if due:
+            growth.take_due(due.constituent.label or self._commonest_phrase())
+        else:
+            word = growth.position
+            growth.offer(Constituent(self._likeliest_tag(word), word, word + 1, True))
 
     def _around(self, ahead: FixedAhead, prefix: Sequence[Constituent]) -> _Charts:
         if self._masked is None or self._masked[0] != ahead:
