@@ -1,6 +1,6 @@
 """Measure ipp-torch on the WSJ sample, beside other parsers, and print the tables as Markdown.
 
-    python experiments/benchmark.py [--only SECTION...] [--baseline SCRIPT]
+    python experiments/benchmark.py [--only SECTION...] [--baseline SCRIPT] [--release FOLDER]
 
 Every ratio compares timings that were taken in turn in this run. A GPU is measured if there is one.
 """
@@ -11,10 +11,13 @@ import tempfile
 from pathlib import Path
 
 import torch
-from benchmarks import annotator, commands, dense, library, peers
+from benchmarks import annotator, commands, dense, gpu_costs, library, models, peers
 from benchmarks.setting import Setting
 
 SECTIONS = {
+    "models": models.corrections_and_speed,
+    "release": models.against_release,
+    "gpu": gpu_costs.cost_model,
     "back-ends": library.back_ends,
     "threads": library.threads,
     "length": library.length,
@@ -38,13 +41,17 @@ def main() -> None:
         help="another parser: takes --train, --test and --vertical, prints JSON with "
         "sentences_per_second",
     )
+    parser.add_argument("--release", metavar="FOLDER", help="a checkout of an earlier release")
+    parser.add_argument(
+        "--network", metavar="MODEL", help="a network for the WSJ sample, to save training one"
+    )
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_grad_enabled(False)
     gpu = torch.cuda.get_device_name() if torch.cuda.is_available() else "no GPU"
     print(f"{platform.machine()}, {torch.backends.cpu.get_cpu_capability()}, {gpu}")
     with tempfile.TemporaryDirectory() as folder:
-        setting = Setting(Path(folder), arguments.baseline)
+        setting = Setting(Path(folder), arguments)
         for name in arguments.only:
             print(f"\n## {SECTIONS[name].__doc__}\n\n{SECTIONS[name](setting)}", flush=True)
 

@@ -21,9 +21,9 @@ _SENTENCES = 50_000
 def latency(setting: Setting) -> str:
     """The annotator, with the default model, in a project of 50,000 sentences"""
     trees = [tree for tree in setting.test if 38 <= len(tree.leaves()) <= 42]
-    lines = [" ".join(tree.leaves()) for tree in trees + setting.test * 205][:_SENTENCES]
+    lines = [" ".join(tree.leaves()) for tree in trees * 2 + setting.test * 205][:_SENTENCES]
     model, text = setting.folder / "default.model", setting.folder / "project.txt"
-    ipp.train(setting.train).save(model)
+    setting.default.save(model)
     text.write_text("\n".join(lines), encoding="utf-8")
     flags = ["--db", setting.folder / "project.db", "--port", "0"]
     command = [sys.executable, "-m", "ipp_torch", "annotate", model, text, *flags]
@@ -33,12 +33,46 @@ def latency(setting: Setting) -> str:
             connection = HTTPConnection(urlsplit(server.stdout.readline()).netloc)
             _ask(connection, "/api/sentences?limit=50")
             opening = time.perf_counter() - started
-            times = [ms for id, tree in enumerate(trees, 1) for ms in _edits(connection, id, tree)]
+            numbered = list(enumerate(trees, 1))
+            times = {
+                "a node anywhere, alone": [
+                    ms
+                    for id, tree in numbered
+                    for ms in _edits_alone(connection, id + len(trees), tree)
+                ],
+                "the first wrong node": [
+                    ms for id, tree in numbered for ms in _edits(connection, id, tree)
+                ],
+            }
         finally:
             server.kill()
-    figures = opening, statistics.median(times), statistics.quantiles(times, n=20)[-1]
-    header = ["import and open, s", "edit of 38 to 42 words: median ms", "95th percentile ms"]
-    return table([*header, "edits"], [[*(f"{each:.1f}" for each in figures), str(len(times))]])
+    rows = [
+        [
+            edit,
+            str(len(own)),
+            f"{statistics.median(own):.1f}",
+            f"{statistics.quantiles(own, n=20)[-1]:.1f}",
+        ]
+        for edit, own in times.items()
+    ]
+    header = ["edit of 38 to 42 words", "edits", "median ms", "95th percentile ms"]
+    return (
+        f"{table(header, rows)}\n\nAdding the sentences and opening the page take {opening:.1f} s."
+    )
+
+
+def _edits_alone(connection: HTTPConnection, id: int, gold: Tree) -> list[float]:
+    """Bracket each missing phrase, from the right. Every one fills a new chart."""
+    path, times = f"/api/sentences/{id}", []
+    sentence = _ask(connection, path)
+    for label, start, end, is_tag in reversed(ipp.preorder(gold)):
+        found = {(each["label"], each["start"], each["end"]) for each in sentence["constituents"]}
+        if not is_tag and (label, start, end) not in found:
+            edit = {"action": "bracket", "label": label, "start": start, "end": end}
+            started = time.perf_counter()
+            sentence = _ask(connection, f"{path}/edits", edit | {"version": sentence["version"]})
+            times.append(1000 * (time.perf_counter() - started))
+    return times
 
 
 def _edits(connection: HTTPConnection, id: int, gold: Tree) -> list[float]:
@@ -50,7 +84,7 @@ def _edits(connection: HTTPConnection, id: int, gold: Tree) -> list[float]:
         whole = drag | {"action": "correct", "label": wanted.label, "is_tag": wanted.is_tag}
         for edit, keys in (drag, ["end"]), (whole, ["label", "end", "is_tag"]):
             if any(sentence["constituents"][at][key] != edit[key] for key in keys):
-                body = edit | {"at": at, "version": sentence["version"], "confirm": True}
+                body = edit | {"at": at, "version": sentence["version"], "keep": True}
                 started = time.perf_counter()
                 sentence = _ask(connection, f"{path}/edits", body)
                 times.append(1000 * (time.perf_counter() - started))

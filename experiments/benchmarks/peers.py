@@ -18,7 +18,7 @@ def baseline(setting: Setting) -> str:
     """The baseline script, v=1, on one thread"""
     if not setting.baseline:
         return "Not measured: no --baseline was given."
-    files = ["--train", setting.folder / "train.mrg", "--test", setting.folder / "test.mrg"]
+    files = ["--train", setting.train_file, "--test", setting.test_file]
     command = [sys.executable, setting.baseline, *files, "--vertical", "1"]
     parser, ours, theirs = setting.parser(), 0.0, 0.0
     for _ in range(4):

@@ -2,7 +2,9 @@
 
 import gc
 import time
+from argparse import Namespace
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 
 import torch
@@ -11,16 +13,32 @@ import ipp_torch as ipp
 from ipp_torch._experiment.config import load_config
 from ipp_torch._treebank.writing import format_tree
 
+_CONFIGS = Path(__file__).parents[2] / "configs"
+
 
 class Setting:
-    def __init__(self, folder: Path, baseline: str | None) -> None:
-        data = load_config(Path(__file__).parents[2] / "configs" / "wsj-sample.toml").data
-        self.folder, self.baseline = folder, baseline
-        self.train, self.test = data.train.read(), data.test.read()
+    def __init__(self, folder: Path, options: Namespace) -> None:
+        data = load_config(_CONFIGS / "wsj-sample.toml").data
+        assert data.dev
+        self.folder = folder
+        self.baseline, self.release = options.baseline, options.release
+        self.network = options.network
+        self.train, self.dev, self.test = data.train.read(), data.dev.read(), data.test.read()
         self.sentences = [tree.leaves() for tree in self.test]
-        for name, trees in ("train.mrg", self.train), ("test.mrg", self.test):
-            (folder / name).write_text("\n".join(map(format_tree, trees)), encoding="utf-8")
+        self.train_file, self.test_file = self.write_treebank("wsj-sample")
         gc.freeze()  # as the commands do
+
+    def write_treebank(self, config: str) -> tuple[Path, Path]:
+        """Files of a config's training and test trees."""
+        data = load_config(_CONFIGS / f"{config}.toml").data
+        paths = self.folder / f"{config}-train.mrg", self.folder / f"{config}-test.mrg"
+        for path, split in zip(paths, (data.train, data.test), strict=True):
+            path.write_text("\n".join(map(format_tree, split.read())), encoding="utf-8")
+        return paths
+
+    @cached_property
+    def default(self) -> ipp.Parser:
+        return ipp.train(self.train)
 
     def parser(self, vertical: int = 1, backend: str | None = None) -> ipp.Parser:
         grammar = ipp.Grammar.from_trees(self.train, preset="paper", vertical=vertical)

@@ -144,9 +144,8 @@ class SmoothedEstimator:
         by_place += _SHARE_IN_ANY_PLACE * (in_any_place - by_place)
         counts[is_broadest] = by_place.reshape(len(by_place), -1)
         probabilities = states.interpolate(counts, _SMOOTHING)
-        size = min(
-            1, states.totals[0] / _EVENTS_FOR_THOSE_COUNTS
-        )  # A small grammar is fast anyway.
+        # A small grammar is fast anyway.
+        size = min(1, states.totals[0] / _EVENTS_FOR_THOSE_COUNTS)
         gains = [size * _LEAST_GAIN_BY_SIBLING] + [_LEAST_GAIN] * (len(self._state_facts) - 2)
         states.merge_alike(counts, probabilities, [-np.inf, -np.inf, *gains])
         is_seen = (counts > 0) & ~is_broadest[:, None]

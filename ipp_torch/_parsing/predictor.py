@@ -125,7 +125,7 @@ class Predictor:
         if due and due.is_attached and due.constituent.label:
             growth.take_due(due.constituent.label)
             return
-        # With no rule that leads to a fixed phrase, the parser would put it off by repeating itself.
+        # With no rule that leads to a fixed phrase, the parser would repeat itself instead.
         offers = (each for each, _ in charts.ranked(growth.prefix) if each not in growth.prefix)
         if any(map(growth.offer, offers)):
             return

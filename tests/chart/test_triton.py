@@ -12,13 +12,12 @@ from torch.utils._pytree import tree_leaves
 pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
 
 from ipp_torch import Grammar, Parser
-from ipp_torch._chart.base import Potentials, Request
+from ipp_torch._chart.base import Potentials
 from ipp_torch._chart.gpu import inside, outside, tiles
 from ipp_torch._chart.gpu.fused import TritonChart
-from ipp_torch._chart.gpu.self_check import compare, small_input
+from ipp_torch._chart.gpu.self_check import compare, compare_walks, small_input
 from ipp_torch._chart.gpu.tables import tables_for
 from ipp_torch._chart.layout import Layout
-from ipp_torch._chart.plain_walk import Walker
 from ipp_torch._parsing.parser import engine_of
 
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
@@ -55,9 +54,8 @@ def test_tables_are_built_once_and_freed_with_their_program():
     assert table() is None
 
 
-def test_batches_shrink_with_length(demo_grammar):
-    sizes = [TritonChart.batch_size(demo_grammar._structure.program(), n) for n in (1, 10, 100)]
-    assert sizes[0] > sizes[1] > sizes[2] > 0
+def test_trees_rankings_and_open_entries_match_the_plain_walk():
+    compare_walks(TritonChart, *small_input(Layout(3, 4), torch.float32), DEVICE)
 
 
 class OnlyMeta(TorchDispatchMode):
@@ -81,14 +79,12 @@ def test_no_loop_waits_for_the_device_or_uses_a_tensor_from_the_host(monkeypatch
     potentials = Potentials(*(each.to("meta") for each in potentials))
     chart = TritonChart(program, layout, potentials, summing)
     chart.inside = inside.InsidePass(program, layout, potentials, summing)
-    walker = Walker(chart, chart.log_values, [Request(0, 5, [(2, 5)]), Request(1, 3)])
     entries, stages = torch.zeros(2, dtype=torch.int64, device="meta"), len(program.stage_from) - 1
 
     with OnlyMeta():
         chart.inside.fill()
         assert len(launches) == stages + (layout.length - 1) * (2 + stages)
         chart.outside(entries, entries, entries.float(), [True] * 4)
-        walker.step(0, walker.depth > 0, 2, entries.double() if summing else None)
     assert all(each.is_meta for call in launches for each in call.args if torch.is_tensor(each))
 
 

@@ -9,29 +9,31 @@ import torch
 pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
 
 from ipp_torch import InputError
-from ipp_torch._chart.backends import chart_type
-from ipp_torch._chart.gpu import self_check, tiles
+from ipp_torch._chart import backends
+from ipp_torch._chart.backends import chart_type, checked_chart
+from ipp_torch._chart.cpu.hosted import HostedChart
+from ipp_torch._chart.gpu import needs, self_check, tiles
 from ipp_torch._chart.gpu.fused import TritonChart
 from ipp_torch._chart.layout import Layout
-from ipp_torch._chart.plain import PlainChart
 
 CPU, CUDA = torch.device("cpu"), torch.device("cuda")
 
 
 @pytest.fixture(autouse=True)
 def unchecked():
-    self_check.checked_chart.cache_clear()
+    checked_chart.cache_clear()
     yield
-    self_check.checked_chart.cache_clear()
+    checked_chart.cache_clear()
 
 
 @pytest.fixture
 def pretend_gpu(monkeypatch):
     """Without a GPU, the self-check runs in the interpreter, on less."""
     if not torch.cuda.is_available():
-        compare = self_check.compare
-        monkeypatch.setattr(self_check, "compare", lambda *given: compare(*given[:-1], CPU))
-        monkeypatch.setattr(self_check, "_LAYOUT", Layout(4, 2))
+        check = self_check.check
+        monkeypatch.setattr(self_check, "check", lambda chart, _: check(chart, CPU))
+        monkeypatch.setattr(self_check, "_LAYOUT", Layout(3, 2))
+        monkeypatch.setattr(backends, "what_triton_lacks", lambda: None)
 
 
 @pytest.mark.usefixtures("pretend_gpu")
@@ -54,12 +56,13 @@ def crash(_):
         ("read", crash, "no kernel image"),
         ("read", lambda values: values.nextafter(values + 1), "not equal"),
         ("outside", lambda found: found._replace(gates=found.gates * 1.01), "gates"),
+        ("walk", lambda found: found._replace(ranking=found.ranking[:, :, ::-1].copy()), "ranking"),
     ],
 )
 def test_a_failed_check_warns_once_and_falls_back(monkeypatch, caplog, method, spoil, reason):
     sound = getattr(TritonChart, method)
-    monkeypatch.setattr(TritonChart, method, lambda *given: spoil(sound(*given)))
-    assert chart_type(None, CUDA) is chart_type("triton", CUDA) is PlainChart
+    monkeypatch.setattr(TritonChart, method, lambda *given, **named: spoil(sound(*given, **named)))
+    assert chart_type(None, CUDA) is chart_type("triton", CUDA) is HostedChart
     (message,) = caplog.messages
     assert "self-check on cuda" in message
     assert reason in message
@@ -71,9 +74,26 @@ def test_the_cpu_needs_the_interpreter(monkeypatch):
         chart_type("triton", CPU)
 
 
-def test_without_triton_cuda_gets_the_plain_chart_and_asking_names_the_install(monkeypatch):
+@pytest.mark.parametrize("missing", ["a C compiler", "Python's headers"])
+def test_a_missing_tool_is_named_and_the_cpu_kernels_take_over(
+    monkeypatch, caplog, tmp_path, missing
+):
+    has_compiler = missing != "a C compiler"
+    monkeypatch.setenv("CC", sys.executable if has_compiler else str(tmp_path / "cc"))
+    monkeypatch.setattr(needs.sysconfig, "get_path", lambda *_: str(tmp_path))
+    if not has_compiler:
+        (tmp_path / "Python.h").touch()
+    monkeypatch.setattr(self_check, "check", lambda _, device: crash(device))
+    assert chart_type(None, CUDA) is HostedChart
+    (message,) = caplog.messages
+    assert f"Triton needs {missing}" in message
+    assert " and " not in message
+
+
+def test_without_triton_cuda_gets_the_cpu_kernels_and_asking_names_the_install(monkeypatch, caplog):
     monkeypatch.setitem(sys.modules, "triton", None)
-    assert chart_type(None, CUDA) is PlainChart
+    assert chart_type(None, CUDA) is HostedChart
+    assert "pip install triton" in caplog.text
     with pytest.raises(InputError, match=r"pip install triton.*\[gpu\]"):
         chart_type("triton", CUDA)
 

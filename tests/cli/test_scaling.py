@@ -38,12 +38,13 @@ def test_the_size_of_the_window_does_not_show(run, files, monkeypatch):
     assert run("parse", files / "model", files / "test.txt", "--json").out == whole
 
 
-def torchrun(*arguments):
+def torchrun(*arguments, standard_input=""):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     launch = ["--nproc-per-node=2", "--master-addr=127.0.0.1", f"--master-port={port}"]
     return subprocess.run(
         [sys.executable, "-m", "torch.distributed.run", *launch, *map(str, arguments)],
+        input=standard_input,
         capture_output=True,
         text=True,
         timeout=240,
@@ -56,9 +57,10 @@ def test_two_processes_parse_as_one_does(run, files):
     assert run(*arguments).out == torchrun("-m", "ipp_torch", *arguments).stdout
 
 
-def test_two_processes_simulate_as_one_does(run, files):
-    arguments = "simulate", files / "model", files / "test.mrg", "--json", "--trace"
-    assert run(*arguments, "one").out == torchrun("-m", "ipp_torch", *arguments, "two").stdout
+def test_two_processes_simulate_standard_input_as_one_does_a_file(run, files):
+    command, trees = ("simulate", files / "model", "--json", "--trace"), files / "test.mrg"
+    two = torchrun("-m", "ipp_torch", *command, "two", "-", standard_input=trees.read_text())
+    assert run(*command, "one", trees).out == two.stdout
     assert Path("one").read_text() == Path("two").read_text()
 
 
@@ -75,6 +77,22 @@ def test_two_processes_run_an_experiment_as_one_does(run, files):
     one, two = (json.loads(Path(each, "results.json").read_text()) for each in ("one", "two"))
     assert (one["processes"], two["processes"]) == (1, 2)
     assert one["results"][0] | {"seconds": 0} == two["results"][0] | {"seconds": 0}
+
+
+def test_an_overlong_sentence_does_not_stop_the_first_rank_at_its_work(run, files):
+    Path("slow.py").write_text(
+        "import os, time\n"
+        "from ipp_torch._cli.main import main\n"
+        "status = main()\n"
+        "if os.environ['RANK'] == '0':\n"
+        "    time.sleep(2)\n"
+        "    print('finished with', status)\n"
+        "raise SystemExit(status)\n"
+    )
+    finished = torchrun(
+        "slow.py", "simulate", files / "model", files / "test.mrg", "--max-length", 12
+    )
+    assert finished.stdout.endswith("finished with 2\n")
 
 
 def test_a_rank_that_dies_fails_the_job_and_leaves_no_result(run, files):

@@ -7,6 +7,7 @@ from nltk import Tree
 from oracle import random_tree
 
 from ipp_torch import Grammar, InputError, Parser, read_treebank, simulate, train
+from ipp_torch._grammar.context_tree import UNKNOWN, ContextTree
 from ipp_torch._grammar.symbols import Kind
 from ipp_torch._support.choices import PRESETS
 
@@ -96,3 +97,12 @@ def test_the_default_saves_a_third_of_the_papers_corrections_on_wsj(wsj_train, w
 def test_the_default_saves_a_quarter_of_the_papers_corrections_on_spanish(data_dir):
     trees = read_treebank("nltk:cess_esp", skip_bad=True)
     assert simulate(train(trees[:1400], vertical=1), trees[-100:]).corrections <= 0.75 * 1664
+
+
+def test_a_context_is_told_apart_only_if_it_predicts_something_new():
+    # Under label 0, context 0 is like the whole, and contexts 1 and 2 each prefer one outcome.
+    facts = np.array([[0, 0], [0, 0], [0, 1], [0, 1], [0, 2], [0, 2]])
+    tree = ContextTree(facts, np.array([50.0, 50, 90, 10, 10, 90]), [1, 1])
+    counts = tree.count(np.array([0, 1] * 3), 2)
+    tree.merge_alike(counts, tree.interpolate(counts, 1.0), [-np.inf, 10])
+    assert tree.facts[tree.longest_match(facts[::2])].tolist() == [[0, UNKNOWN], [0, 1], [0, 2]]

@@ -14,16 +14,16 @@ MOST_PADDED = 1.4  # the work with padding, over the work without
 _BYTES_A_LAUNCH = 2e7  # what a large card moves while the host queues one kernel
 _BATCHES_A_PROCESS = 3  # at least, so that the processes can share the work evenly
 _SHARE_OF_MEMORY = 0.25  # Two batches are under way at once, and a caller has a model of its own.
-_INTERPRETER_BYTES = 2**28
+_INTERPRETER_MEMORY = 2**30
 
 
 def fill_bytes(program: Program, length: Int[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
     """What filling one sentence's chart loads and stores, in single precision and with no gates."""
     wide, pairs = int(program.kind_from[BOTH_WIDE + 1]), len(program.pair_left)
-    terms = len(program.rule_id) + len(program.edge_rule)
-    a_cell = terms + 2 * program.rows + pairs + 2 * (pairs - wide)
-    length = np.asarray(length, dtype=np.float64)
-    return 4 * (a_cell * length * (length + 1) / 2 + 2 * wide * (length**3 - length) / 6)
+    any_span = len(program.edge_rule) + program.rows - program.symbols
+    split_span = len(program.rule_id) + program.symbols + pairs + 2 * (pairs - wide)
+    n = np.asarray(length, dtype=np.float64)
+    return 4 * (any_span * n * (n + 1) / 2 + split_span * n * (n - 1) / 2 + wide * (n**3 - n) / 3)
 
 
 def launches_a_width(program: Program) -> int:
@@ -36,7 +36,7 @@ def most_sentences(program: Program, length: int) -> int:
     # Values, gates, span scores and one width's pairs, each with its gradients, in float32.
     chart = 2 * 4 * ((rows + 2 * labels) * length * (length + 1) // 2 + pairs * length)
     walk = 8 * rows + length * (28 * derived_from(program, most_siblings) + 20 * labels + 1000)
-    return _batch_bytes() // (chart + 2 * walk)
+    return int(_device_memory() * _SHARE_OF_MEMORY) // (chart + 2 * walk)
 
 
 def cut(program: Program, lengths: Sequence[int], processes: int) -> list[int]:
@@ -82,8 +82,7 @@ def _cheapest_groups(
 
 
 @cache
-def _batch_bytes() -> int:
+def _device_memory() -> int:
     """Batches are cut before their device is known, so they fit the smallest."""
     gpus = map(torch.cuda.get_device_properties, range(torch.cuda.device_count()))
-    budgets = (int(gpu.total_memory * _SHARE_OF_MEMORY) for gpu in gpus)
-    return min(budgets, default=_INTERPRETER_BYTES)
+    return min((gpu.total_memory for gpu in gpus), default=_INTERPRETER_MEMORY)

@@ -23,7 +23,7 @@ class Groups(NamedTuple):
 
     @property
     def size(self) -> int:
-        return len(self.starts) - 1
+        return self.starts.shape[0] - 1
 
     def between(self, first: int, stop: int) -> "Groups":
         return Groups(self.starts[first : stop + 1], self.terms)

@@ -16,34 +16,21 @@ from ipp_torch._chart.gpu.candidates import (
     inside,
     next_in_rank,
     offer,
-    plus,
     record,
-    sum_of,
     summarise,
-    weight_of,
+)
+from ipp_torch._chart.gpu.frames import (
+    Frame,
+    Stack,
+    expand,
+    frame_at,
+    list_entries,
+    open_frame,
+    push_siblings,
 )
 from ipp_torch._chart.gpu.tiles import ZERO, kernel
 
 NEW_TAG = tl.constexpr(base.NEW_TAG)
-
-
-class Stack(NamedTuple):
-    """Frames, and after one another their rows with weights."""
-
-    frames: tl.tensor  # [length + 2, 6]
-    rows: tl.tensor
-    weights: tl.tensor
-    sibling_rows: tl.tensor
-    sibling_weights: tl.tensor  # by row; all -inf between uses
-
-
-class Frame(NamedTuple):
-    start: tl.tensor
-    end: tl.tensor
-    phrase: tl.tensor
-    opened: tl.tensor
-    rows_from: tl.tensor  # its place on the stack
-    rows_to: tl.tensor
 
 
 class Found(NamedTuple):
@@ -105,11 +92,11 @@ def walk(
     )
 
     step = tl.full((), 0, tl.int32)
-    depth = _open(tables, stack, step, step, root_row, step, length)
+    depth = open_frame(tables, stack, step, step, root_row, step, length)
     log_weight = inside(chart, root_row, cell_of(chart, step, length), length > 0)
     while (depth > 0) & (step < tl.where(stops_early != 0, given, step_limit)):
         depth -= 1
-        frame = _frame(stack, depth)
+        frame = frame_at(stack, depth)
         count, at = (frame.end - frame.start) * labels, request * step_limit + step
         _collect(tables, chart, stack, candidates, frame, count, summing)
         best, total = summarise(candidates, count, summing)
@@ -140,71 +127,17 @@ def walk(
         row = tl.where(score > ZERO, tl.load(candidates.rows + choice, score > ZERO, 0), row)
         top = frame.rows_from
         if end < frame.end:
-            top = _push_siblings(tables, chart, stack, depth, frame, label, end, summing)
+            top = push_siblings(tables, chart, stack, depth, frame, label, end, summing)
             depth += 1
         if (tl.load(tables.label_is_tag + label, label >= 0, 0) == 0) & (label != NEW_TAG):
-            depth = _open(tables, stack, depth, top, row, frame.start, end)
+            depth = open_frame(tables, stack, depth, top, row, frame.start, end)
         tl.debug_barrier()
     tl.store(found.steps + request, step)
     tl.store(found.log_weight + request, log_weight)
     for slot in range(depth):
-        _list_entries(
-            chart, stack, _frame(stack, slot), found.entry_cells + own, found.entry_shares + own
+        list_entries(
+            chart, stack, frame_at(stack, slot), found.entry_cells + own, found.entry_shares + own
         )
-
-
-@triton.jit
-def _frame(stack: Stack, depth: tl.tensor) -> Frame:
-    at = stack.frames + 6 * depth
-    return Frame(
-        tl.load(at),
-        tl.load(at + 1),
-        tl.load(at + 2),
-        tl.load(at + 3),
-        tl.load(at + 4),
-        tl.load(at + 5),
-    )
-
-
-@triton.jit
-def _push(stack: Stack, depth: tl.tensor, frame: Frame) -> None:
-    tl.debug_barrier()
-    for field in tl.static_range(6):
-        tl.store(stack.frames + 6 * depth + field, frame[field])
-    tl.debug_barrier()
-
-
-@triton.jit
-def _open(
-    tables: tl.tuple,
-    stack: Stack,
-    depth: tl.tensor,
-    top: tl.tensor,
-    row: tl.tensor,
-    start: tl.tensor,
-    end: tl.tensor,
-) -> tl.tensor:
-    """A label that the grammar lacks has the row -1, and so a frame with no rows."""
-    tl.debug_barrier()
-    tl.store(stack.rows + top, row)
-    tl.store(stack.weights + top, 0.0)
-    phrase, opened = tl.load(tables.row_symbol + row, row >= 0, -1), tl.full((), 1, tl.int32)
-    _push(stack, depth, Frame(start, end, phrase, opened, top, top + (row >= 0).to(tl.int32)))
-    return depth + 1
-
-
-@triton.jit
-def _expand(
-    tables: tl.tuple, chart: Sentence, stack: Stack, frame: Frame, entry: tl.tensor
-) -> tuple[tl.tensor, ...]:
-    """An entry's row and weight, whether its children come next, and the bare row that it reaches
-    (or -1), with that weight."""
-    row, weight = tl.load(stack.rows + entry), tl.load(stack.weights + entry)
-    is_parent = (frame.opened != 0) | (tl.load(tables.row_label + row) == chart.labels)
-    ending, cell = tables.endings + 3 * row, cell_of(chart, frame.start, frame.end)
-    bare = tl.load(ending, is_parent, -1)
-    reached = weight + weight_of(chart, tl.load(ending + 1), tl.load(ending + 2), cell, bare >= 0)
-    return row, weight, is_parent, bare, reached
 
 
 @triton.jit
@@ -229,7 +162,7 @@ def _collect(
             score += tl.load(stack.weights + entries, is_last, 0.0)
             record(candidates, count - chart.labels + label, score, lasts, score, summing)
     for entry in range(frame.rows_from, frame.rows_to):
-        row, weight, is_parent, bare, reached = _expand(tables, chart, stack, frame, entry)
+        row, weight, is_parent, bare, reached = expand(tables, chart, stack, frame, entry)
         if is_parent:
             offer(tables, chart, candidates, row, weight, start, end, end, end, summing)
         if (reached > ZERO) & (end - start > 1):
@@ -291,100 +224,3 @@ def _rank(
         if position < ranked:
             key, place = next_in_rank(candidates, count, best, key, place, summing)
     return first
-
-
-@triton.jit
-def _push_siblings(
-    tables: tl.tuple,
-    chart: Sentence,
-    stack: Stack,
-    depth: tl.tensor,
-    frame: Frame,
-    label: tl.tensor,
-    end: tl.tensor,
-    summing: tl.constexpr,
-) -> tl.tensor:
-    """Put the frame of what follows a child in the place of its own, and return the stack's top."""
-    count, cell = tl.full((), 0, tl.int32), cell_of(chart, end, frame.end)
-    for entry in range(frame.rows_from, frame.rows_to):
-        _, _, _, bare, reached = _expand(tables, chart, stack, frame, entry)
-        if reached > ZERO:
-            stop_run = tl.load(tables.runs_from + bare + 1)
-            for done in range(tl.load(tables.runs_from + bare), stop_run, BLOCK):
-                runs = done + tl.arange(0, BLOCK)
-                is_its_run = (
-                    tl.load(tables.run_label + runs, runs < stop_run, chart.labels) == label
-                )
-                own = tl.max(tl.where(is_its_run, runs, -1))
-                if own >= 0:
-                    count = _add_siblings(tables, chart, stack, count, own, cell, reached, summing)
-    if (count == 0) & (frame.phrase >= 0):  # Go on as after any first child.
-        runs_from, one = tables.runs_from + frame.phrase, tl.full((), 0.0, tl.float64)
-        for run in range(tl.load(runs_from), tl.load(runs_from + 1)):
-            count = _add_siblings(tables, chart, stack, count, run, cell, one, summing)
-
-    peak = tl.full((), ZERO, tl.float64)
-    for done in range(0, count, BLOCK):
-        at = done + tl.arange(0, BLOCK)
-        row = tl.load(stack.sibling_rows + at, at < count, 0)
-        peak = tl.maximum(peak, tl.max(tl.load(stack.sibling_weights + row, at < count, ZERO)))
-    for done in range(0, count, BLOCK):
-        at = done + tl.arange(0, BLOCK)
-        row = tl.load(stack.sibling_rows + at, at < count, 0)
-        weight = tl.load(stack.sibling_weights + row, at < count, ZERO) - peak
-        tl.debug_barrier()
-        tl.store(stack.rows + frame.rows_from + at, row, at < count)
-        tl.store(stack.weights + frame.rows_from + at, weight, at < count)
-        tl.store(stack.sibling_weights + row, ZERO, at < count)
-    top, opened = frame.rows_from + count, tl.full((), 0, tl.int32)
-    _push(stack, depth, Frame(end, frame.end, frame.phrase, opened, frame.rows_from, top))
-    return top
-
-
-@triton.jit
-def _add_siblings(
-    tables: tl.tuple,
-    chart: Sentence,
-    stack: Stack,
-    count: tl.tensor,
-    run: tl.tensor,
-    cell: tl.tensor,
-    weight: tl.tensor,
-    summing: tl.constexpr,
-) -> tl.tensor:
-    """Add the right children of a run that are live in a cell. They all differ."""
-    stop = tl.load(tables.terms_from + run + 1)
-    for done in range(tl.load(tables.terms_from + run), stop, BLOCK):
-        term = done + tl.arange(0, BLOCK)
-        row = tl.load(tables.terms + 4 * term + 1, term < stop, 0)
-        rule = tl.load(tables.terms + 4 * term + 2, term < stop, 0)
-        score = weight + tl.load(chart.weights + rule, term < stop, ZERO).to(tl.float64)
-        is_live = inside(chart, row, cell, score > ZERO) > ZERO
-        so_far = tl.load(stack.sibling_weights + row, is_live, ZERO)
-        is_new = (is_live & (so_far == ZERO)).to(tl.int32)
-        tl.debug_barrier()
-        tl.store(stack.sibling_rows + count + tl.cumsum(is_new, 0) - 1, row, is_new != 0)
-        tl.store(stack.sibling_weights + row, plus(so_far, score, summing), is_live)
-        tl.debug_barrier()
-        count += tl.sum(is_new)
-    return count
-
-
-@triton.jit
-def _list_entries(
-    chart: Sentence, stack: Stack, frame: Frame, cells: tl.tensor, shares: tl.tensor
-) -> None:
-    cell, total = cell_of(chart, frame.start, frame.end), tl.full((), ZERO, tl.float64)
-    for is_second_time in tl.static_range(2):
-        for done in range(frame.rows_from, frame.rows_to, BLOCK):
-            entry = done + tl.arange(0, BLOCK)
-            is_entry = entry < frame.rows_to
-            score = inside(chart, tl.load(stack.rows + entry, is_entry, 0), cell, is_entry)
-            score += tl.load(stack.weights + entry, is_entry, 0.0)
-            if is_second_time:
-                tl.store(cells + entry, cell, is_entry)
-                tl.store(
-                    shares + entry, tl.exp(score - tl.where(total == ZERO, 0.0, total)), is_entry
-                )
-            else:
-                total = plus(total, sum_of(score, True), True)

@@ -8,8 +8,9 @@ from torch import Tensor
 
 from ipp_torch._chart.base import Chart, OpenEntries, Request, Walks, pack
 from ipp_torch._chart.gpu.candidates import Candidates
+from ipp_torch._chart.gpu.frames import Stack
 from ipp_torch._chart.gpu.inside import InsidePass
-from ipp_torch._chart.gpu.walk import Found, Stack, walk
+from ipp_torch._chart.gpu.walk import Found, walk
 from ipp_torch._chart.gpu.walk_tables import walk_tables
 from ipp_torch._chart.program import derived_from
 from ipp_torch._support.devices import download, upload

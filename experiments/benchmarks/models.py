@@ -1,0 +1,86 @@
+"""Corrections against speed for every kind of model, and the same beside an earlier release."""
+
+import os
+import subprocess
+import sys
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import ipp_torch as ipp
+from benchmarks.setting import Setting, best_times
+from ipp_torch._experiment.tables import table
+
+_ROUNDS = 3
+
+
+def corrections_and_speed(setting: Setting) -> str:
+    """Corrections against speed, on one thread"""
+    parsers = {f"paper, v={vertical}": setting.parser(vertical) for vertical in range(3)}
+    parsers["default, v=1"] = ipp.train(setting.train, horizontal=2, vertical=1)
+    parsers["default"] = setting.default
+    parsers["neural"] = (
+        ipp.Parser.load(setting.network)
+        if setting.network
+        else ipp.train(setting.train, setting.dev, neural=True)
+    )
+    rows = []
+    for name, parser in parsers.items():
+        times = best_times(
+            partial(parser.parse, setting.sentences),
+            partial(ipp.simulate, parser, setting.test),
+            lambda parser=parser: parser(setting.sentences).marginals,
+            rounds=_ROUNDS,
+        )
+        corrections = ipp.simulate(parser, setting.test).corrections
+        rates = (f"{len(setting.test) / time:,.0f}" for time in times)
+        rows.append([name, f"{corrections:,}", *rates])
+    return table(["model", "corrections", "parsed a second", "simulated", "posteriors"], rows)
+
+
+def against_release(setting: Setting) -> str:
+    """Against an earlier release, each with the model that it trains, on one thread"""
+    if not setting.release:
+        return "Not measured: no --release was given."
+    cases = ("wsj-sample", "paper"), ("wsj-sample", "default"), ("spanish-cess", "default")
+    rows = [[*case, *_take_turns(setting, setting.release, *case)] for case in cases]
+    header = ["treebank", "preset", "its corrections", "ours", "it simulates a second", "we do"]
+    return table([*header, "simulate, times as fast", "parse", "posteriors"], rows)
+
+
+def _take_turns(setting: Setting, release: str, treebank: str, preset: str) -> list[str]:
+    train, test = setting.write_treebank(treebank)
+    command = [sys.executable, "-P", Path(__file__).with_name("on_request.py"), train, test, preset]
+    with ExitStack() as stack:
+        both = [
+            stack.enter_context(
+                subprocess.Popen(
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    text=True,
+                    env=os.environ | {"PYTHONPATH": str(checkout)},
+                )
+            )
+            for checkout in (release, Path(__file__).parents[2])
+        ]
+        corrections = [_ask(each, "simulate") for each in both]
+        simulate, parse, posteriors = (
+            best_times(*(partial(_ask, each, work) for each in both), rounds=_ROUNDS)
+            for work in ("simulate", "parse", "posteriors")
+        )
+    sentences = len(ipp.read_treebank(test))
+    return [
+        *(f"{int(count):,}" for count in corrections),
+        *(f"{sentences / time:,.0f}" for time in simulate),
+        *(f"{theirs / ours:.1f}" for theirs, ours in (simulate, parse, posteriors)),
+    ]
+
+
+def _ask(process: subprocess.Popen[str], work: str) -> str:
+    assert process.stdin
+    assert process.stdout
+    print(work, file=process.stdin, flush=True)
+    if not (answer := process.stdout.readline()):
+        raise RuntimeError(f"{process.args} stopped")
+    return answer

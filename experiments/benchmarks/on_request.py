@@ -1,0 +1,29 @@
+"""Train a model with whichever release is on the path, then do the work that each line names."""
+
+import gc
+import sys
+
+import torch
+
+import ipp_torch as ipp
+
+
+def main(train: str, test: str, preset: str) -> None:
+    torch.set_num_threads(1)
+    torch.set_grad_enabled(False)
+    vertical = 1 if preset == "paper" else None
+    parser = ipp.train(ipp.read_treebank(train), preset=preset, vertical=vertical)
+    trees = ipp.read_treebank(test)
+    sentences = [tree.leaves() for tree in trees]
+    works = {
+        "simulate": lambda: ipp.simulate(parser, trees).corrections,
+        "parse": lambda: len(parser.parse(sentences)),
+        "posteriors": lambda: len(parser(sentences).marginals),
+    }
+    gc.freeze()
+    for line in sys.stdin:
+        print(works[line.strip()](), flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

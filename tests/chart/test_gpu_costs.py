@@ -1,0 +1,93 @@
+"""How batches are cut for a GPU, and what they ask of it. These are counts, never times."""
+
+import numpy as np
+import pytest
+import torch
+
+pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
+
+from benchmarks.gpu_costs import on_a_card
+
+from ipp_torch import Grammar, Parser, preorder, read_treebank, simulate
+from ipp_torch._chart.gpu import batching, tiles
+from ipp_torch._chart.gpu.fused import TritonChart
+from ipp_torch._chart.gpu.self_check import small_input
+from ipp_torch._chart.layout import Layout
+
+interpreted = pytest.mark.skipif(not tiles.is_interpreted(), reason="counts in the interpreter")
+
+
+@pytest.fixture
+def large_card(monkeypatch):
+    monkeypatch.setattr(batching, "_device_memory", lambda: 24e9)
+
+
+def padding(program, lengths, sizes):
+    longest = np.array(lengths)[np.cumsum(sizes) - sizes]
+    padded = batching.fill_bytes(program, longest) @ sizes
+    return padded / batching.fill_bytes(program, np.array(lengths)).sum()
+
+
+@pytest.mark.usefixtures("large_card")
+@pytest.mark.parametrize("preset", ["paper", "default"])
+def test_padding_adds_at_most_half_on_craft(data_dir, wsj_train, preset):
+    program = Grammar.from_trees(wsj_train, preset=preset)._structure.program()
+    trees = read_treebank(data_dir / "craft/dev")
+    lengths = sorted((len(tree.leaves()) for tree in trees), reverse=True)
+    sizes = TritonChart.cut(program, lengths, 1)
+    assert sum(sizes) == len(lengths)
+    assert len(sizes) < 40
+    assert padding(program, lengths, sizes) <= 1.5
+
+
+@pytest.mark.usefixtures("large_card")
+@pytest.mark.parametrize("processes", [2, 8])
+@pytest.mark.parametrize("lengths", [[20] * 64, list(range(64, 0, -1))])
+def test_every_process_gets_several_batches(demo_grammar, lengths, processes):
+    sizes = TritonChart.cut(demo_grammar._structure.program(), lengths, processes)
+    assert (sum(sizes), min(sizes) > 0) == (64, True)
+    assert len(sizes) >= 2 * processes
+
+
+def test_no_batch_is_larger_than_memory_allows(demo_grammar):
+    program = demo_grammar._structure.program()
+    most = TritonChart.batch_size(program, 100)
+    assert 0 < most < TritonChart.batch_size(program, 10)
+    assert max(TritonChart.cut(program, [100] * (3 * most + 1), 1)) <= most
+
+
+def test_launches_follow_the_widths_and_not_the_steps(demo_grammar, demo_test):
+    def launches(trees):
+        with on_a_card(Parser(demo_grammar), trees) as (parser, costs), costs:
+            simulate(parser, trees)
+        assert (costs.counts["batches"], costs.counts["waits"]) == (1, 2)
+        return costs.counts["launches"]
+
+    by_steps = sorted(demo_test, key=lambda tree: len(preorder(tree)))
+    few, *_, many = (tree for tree in by_steps if len(tree.leaves()) == 9)
+    longer = next(tree for tree in by_steps if len(tree.leaves()) == 12)
+    a_width = batching.launches_a_width(demo_grammar._structure.program())
+    assert len(preorder(few)) < len(preorder(many))
+    assert launches([few]) == launches([few, many, many]) == launches([longer]) - 3 * a_width
+
+
+@interpreted
+def test_the_bytes_of_a_fill_are_what_the_interpreter_counts(monkeypatch):
+    from benchmarks.interpreter import counting_bytes
+
+    # In a larger tile, terms that read the same row would be counted once.
+    monkeypatch.setattr(tiles, "tile_for", lambda *_: tiles.Tile(groups=1, terms=1, lanes=256))
+    program, layout, potentials = small_input(Layout(64, 4), torch.float32)
+    chart = TritonChart(program, layout, potentials._replace(gates=None), summing=False)
+    with counting_bytes() as moved:
+        assert chart.log_values.isfinite().any()
+    assert sum(moved) == pytest.approx(64 * batching.fill_bytes(program, np.array(4)), rel=0.25)
+
+
+@interpreted
+def test_the_walks_move_fewer_bytes_than_the_fill(wsj_grammar, wsj_test):
+    from benchmarks.interpreter import bytes_of_walks
+
+    tree = next(tree for tree in wsj_test if len(tree.leaves()) == 12)
+    fill = batching.fill_bytes(wsj_grammar._structure.program(), np.array(12))
+    assert 0 < bytes_of_walks(Parser(wsj_grammar), tree) < fill
