@@ -35,13 +35,13 @@ def latency(setting: Setting) -> str:
             opening = time.perf_counter() - started
             numbered = list(enumerate(trees, 1))
             times = {
-                "a node anywhere, alone": [
+                "the first wrong node": [
+                    ms for id, tree in numbered for ms in _edits(connection, id, tree)
+                ],
+                "a bracket out of order": [
                     ms
                     for id, tree in numbered
                     for ms in _edits_alone(connection, id + len(trees), tree)
-                ],
-                "the first wrong node": [
-                    ms for id, tree in numbered for ms in _edits(connection, id, tree)
                 ],
             }
         finally:
