@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
@@ -134,7 +135,15 @@ def test_no_tree_is_less_risky_than_the_minimum_bayes_risk_tree(scene):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 10])
-def test_samples_follow_the_distribution(make_parser, seed):
+def test_samples_follow_the_distribution(make_parser, backend, seed):
+    if backend == "triton" and not torch.cuda.is_available():
+        # The interpreter takes too long for statistics, so it must draw as the plain chart does.
+        forests = (
+            Scene(make, seed).forest for make in (make_parser, partial(Parser, backend="torch"))
+        )
+        found, expected = (each.sample(6, torch.Generator().manual_seed(0)) for each in forests)
+        assert found == expected
+        return
     scene, count = Scene(make_parser, seed), 640
     samples = scene.forest.sample(count, torch.Generator().manual_seed(0))[0]
     seen = Counter(tuple(preorder(tree)) for tree in samples)
