@@ -34,7 +34,9 @@ def display_name(path: StrPath) -> str:
 
 def read_text(path: StrPath, encoding: str | None = None) -> str:
     """The whole text of a file, or of standard input for `-`."""
-    return "".join(decode_lines(_in_chunks(read_bytes(path)), display_name(path), encoding))
+    # Decoding as it is read refuses an endless line before it fills the memory.
+    chunks = _in_chunks(read_bytes(path)) if _stream_readers else _read_chunks(path, None)
+    return "".join(decode_lines(chunks, display_name(path), encoding))
 
 
 def read_bytes(path: StrPath) -> bytes:

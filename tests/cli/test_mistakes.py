@@ -123,7 +123,10 @@ def test_a_mistake_gets_one_message(run, files, command, cause):
     assert cause in err
 
 
-def test_an_interrupt_leaves_the_old_trace_as_it_was(run, files, monkeypatch):
+def test_an_interrupt_leaves_the_old_trace_as_it_was(run, files, monkeypatch, request):
+    # A shell starts its background jobs with interrupts ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     Path("trace").write_text("old")
     monkeypatch.setattr(Batch, "propose", lambda *_: signal.raise_signal(signal.SIGINT))
     status, _, err = run("simulate", files / "model", files / "test.mrg", "--trace", "trace")
