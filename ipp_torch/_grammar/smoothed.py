@@ -21,11 +21,11 @@ from ipp_torch._grammar.word_counts import WordCounts
 _LEAST_STATE_COUNT = 10
 _LEAST_TAG_COUNT = 20
 _EVENTS_FOR_THOSE_COUNTS = 150_000  # beyond this they grow, so that the grammar does not
-_SMOOTHING = 3.0
+_SMOOTHING = 4.5
 # In nats, over all of a state's events. One that gains less costs time and saves no corrections.
-_LEAST_GAIN_BY_SIBLING, _LEAST_GAIN = 6.0, 10.0
+_LEAST_GAIN_BY_SIBLING, _LEAST_GAIN = 4.0, 7.0
 _SHARE_IN_ANY_PLACE = 0.02  # lets a child that was only seen last, or never last, be the other
-_LEAST_PROBABILITY = 5e-5
+_LEAST_PROBABILITY = 2e-5
 
 # A label's code is four times the number of its name, plus its kind. The empty name comes first.
 _NO_SIBLING, _SOME_SIBLING = 0, 1
