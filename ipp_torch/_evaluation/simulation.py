@@ -20,11 +20,14 @@ from ipp_torch._parsing.batch import Batch
 from ipp_torch._parsing.parser import Parser, engine_of, fork
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._treebank.constituents import (
+    Bracket,
     Constituent,
+    as_constituent,
     build_tree,
+    flatten,
     phrases,
+    preorder,
     rooted,
-    words_and_constituents,
 )
 
 Constituents = list[Constituent]
@@ -34,7 +37,7 @@ _ALTERNATIVES = 3
 class Interactions:
     """The user's work on one batch."""
 
-    def __init__(self, batch: Batch, chart: Chart, gold: Sequence[Constituents]) -> None:
+    def __init__(self, batch: Batch, chart: Chart, gold: Sequence[Sequence[Bracket]]) -> None:
         self.batch, self.chart, self.gold = batch, chart, gold
         # One walk follows each gold tree, and one more gives each first proposal.
         requests = batch.requests([*enumerate(gold), *batch.no_prefixes()])
@@ -78,7 +81,7 @@ class Interactions:
         yield [(sentence, []) for sentence in range(len(self.gold))]
         for done in range(max(map(len, self.corrected))):
             yield [
-                (sentence, self.gold[sentence][: positions[done] + 1])
+                (sentence, list(map(as_constituent, self.gold[sentence][: positions[done] + 1])))
                 for sentence, positions in enumerate(self.corrected)
                 if done < len(positions)
             ]
@@ -126,7 +129,7 @@ def simulate(
 
 
 def _all_at_once(parser: Parser, trees: Sequence[Tree], tracing: bool) -> list[Outcome]:
-    engine, gold = engine_of(parser), list(map(words_and_constituents, trees))
+    engine, gold = engine_of(parser), list(map(flatten, trees))
     fitting = [place for place, (words, _) in enumerate(gold) if not engine.excess(words)]
 
     def simulate_batch(batch: Batch, places: list[int]) -> Iterator[Outcome]:
@@ -137,7 +140,7 @@ def _all_at_once(parser: Parser, trees: Sequence[Tree], tracing: bool) -> list[O
     progress = "simulating" if len(trees) > 1 else None
     outcomes = engine.run(simulate_batch, [gold[place][0] for place in fitting], progress)
     by_place = dict(zip(fitting, outcomes, strict=True))
-    return [by_place.get(place) or _by_hand(tree) for place, (_, tree) in enumerate(gold)]
+    return [by_place.get(place) or _by_hand(preorder(tree)) for place, tree in enumerate(trees)]
 
 
 def _by_hand(gold: Constituents) -> Outcome:

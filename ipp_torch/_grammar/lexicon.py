@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import chain, repeat
 
 import numpy as np
 import torch
@@ -41,7 +42,7 @@ class Lexicon(nn.Module):
     def forward(self, sentences: Sequence[Sequence[str]]) -> Float[Tensor, "words tags"]:
         """Score the words of all the sentences, one sentence after another."""
         unknown, number, weights = len(self.words), self._numbers.get, self.weights
-        words = np.array([number(word, unknown) for each in sentences for word in each])
+        words = np.fromiter(map(number, chain.from_iterable(sentences), repeat(unknown)), np.int64)
         first, stop = self._entries_from[words], self._entries_from[words + 1]
         position = np.repeat(np.arange(len(words)), stop - first)
         entry = np.arange(len(position)) + (stop - np.cumsum(stop - first))[position]

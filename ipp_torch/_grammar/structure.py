@@ -12,7 +12,7 @@ from ipp_torch._chart.program import Move, Program, compile_program
 from ipp_torch._chart.topology import Topology
 from ipp_torch._grammar.rules import Rules
 from ipp_torch._grammar.symbols import Label, Symbol
-from ipp_torch._treebank.constituents import Constituent, as_constituent
+from ipp_torch._treebank.constituents import Bracket, Constituent, as_constituent
 
 
 class Structure:
@@ -23,6 +23,10 @@ class Structure:
         shown = dict.fromkeys(filter(None, (symbol.label for symbol in rules.symbols)))
         self.labels = sorted(shown, key=lambda label: label.is_tag)
         self.numbers: dict[object, int] = {label: at for at, label in enumerate(self.labels)}
+        self._numbers_by_kind = [
+            {name: at for at, (name, is_tag) in enumerate(self.labels) if is_tag == kind}
+            for kind in (False, True)
+        ]
         self._names = np.array([name for name, _ in self.labels], dtype=object)
         hidden = len(self.labels)
         label = np.array([self.numbers.get(symbol.label, hidden) for symbol in rules.symbols])
@@ -51,11 +55,11 @@ class Structure:
             is_tag = end == start + 1 and Label(label, True) in self.numbers
         return Constituent(label, start, end, is_tag)
 
-    def encode(self, constituents: Iterable[Constituent]) -> list[tuple[int, int]]:
+    def encode(self, constituents: Iterable[Bracket]) -> list[tuple[int, int]]:
         """The label number and end of each resolved constituent."""
-        number = self.numbers.get
+        phrase, tag = (numbers.get for numbers in self._numbers_by_kind)
         return [
-            (number((label, is_tag), NEW_TAG if is_tag else NEW_PHRASE), end)
+            (tag(label, NEW_TAG) if is_tag else phrase(label, NEW_PHRASE), end)
             for label, _, end, is_tag in constituents
         ]
 

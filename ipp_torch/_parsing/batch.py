@@ -16,7 +16,7 @@ from ipp_torch._chart.plain import PlainChart
 from ipp_torch._grammar.structure import Structure
 from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.constituents import Constituent
+from ipp_torch._treebank.constituents import Bracket, Constituent
 
 Words = Sequence[str]
 SpanScores = Float[Tensor, "sentences length+1 length+1 labels"]  # by start, then end
@@ -118,7 +118,7 @@ class Batch:
     def no_prefixes(self) -> Prefixes:
         return [(sentence, ()) for sentence in range(len(self.sentences))]
 
-    def requests(self, prefixes: Prefixes) -> list[Request]:
+    def requests(self, prefixes: Sequence[tuple[int, Sequence[Bracket]]]) -> list[Request]:
         encode = self.structure.encode
         return [
             Request(sentence, self.lengths[sentence], encode(each)) for sentence, each in prefixes

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple, TypeVar
 
 import torch
@@ -138,7 +139,7 @@ class Engine:
 
 def check_sentences(sentences: Sequence[Words]) -> None:
     for place, words in enumerate(sentences):
-        if isinstance(words, str) or not words or not all(isinstance(word, str) for word in words):
+        if isinstance(words, str) or not words or not all(map(isinstance, words, repeat(str))):
             raise InputError(f"sentence {place} must be a list of one or more words")
 
 

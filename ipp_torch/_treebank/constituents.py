@@ -32,10 +32,10 @@ class Constituent(_Fields):
         return f"{self.label}[{self.start}:{self.end}]"
 
 
-# From a tuple of all four fields, several times as fast as the constructor.
-as_constituent: Callable[[tuple[str, int, int, bool]], Constituent] = partial(
-    tuple.__new__, Constituent
-)
+# A constituent's fields. As a plain tuple, they cost the garbage collector far less.
+Bracket = tuple[str, int, int, bool | None]
+# Several times as fast as the constructor.
+as_constituent: Callable[[Bracket], Constituent] = partial(tuple.__new__, Constituent)
 
 
 def is_tag_node(node: Tree | str) -> bool:
@@ -56,30 +56,31 @@ def rooted(tree: Tree) -> Tree:
 
 def preorder(tree: Tree) -> list[Constituent]:
     """List the constituents of a tree. Its root, `TOP` or `ROOT`, is not one."""
-    return words_and_constituents(tree)[1]
+    return list(map(as_constituent, flatten(tree)[1]))
 
 
-def words_and_constituents(tree: Tree) -> tuple[list[str], list[Constituent]]:
+def flatten(tree: Tree) -> tuple[list[str], list[Bracket]]:
+    """A tree's words, and its constituents in preorder."""
     words: list[str] = []
-    found: list[Constituent] = []
-
-    # NLTK's own accessors would take most of the time that a GPU needs to simulate a sentence.
-    def visit(parent: Tree) -> None:
-        for node in parent:
-            start = len(words)
-            if not isinstance(node, Tree) or not node:
-                is_tag_node(node)  # raises
-            if len(node) == 1 and isinstance(word := _item(node, 0), str):
-                words.append(word)
-                found.append(as_constituent((node._label, start, start + 1, True)))
-            else:
-                place = len(found)
-                found.append(_PLACEHOLDER)
-                visit(node)
-                found[place] = as_constituent((node._label, start, len(words), False))
-
-    visit(rooted(tree))
+    found: list[Bracket] = []
+    _flatten_children(rooted(tree), words, found)
     return words, found
+
+
+def _flatten_children(parent: Tree, words: list[str], found: list[Bracket]) -> None:
+    # NLTK's own accessors would take most of the time that a GPU needs to simulate a sentence.
+    for node in parent:
+        start = len(words)
+        if not isinstance(node, Tree) or not node:
+            is_tag_node(node)  # raises
+        if len(node) == 1 and isinstance(word := _item(node, 0), str):
+            words.append(word)
+            found.append((node._label, start, start + 1, True))
+        else:
+            place = len(found)
+            found.append(_PLACEHOLDER)
+            _flatten_children(node, words, found)
+            found[place] = node._label, start, len(words), False
 
 
 _item = list.__getitem__

@@ -26,7 +26,7 @@ from ipp_torch._support.threads import alongside_others
 # Several sentences fill the vectors better; too many spill out of the cache. A large grammar
 # does so anyway, and gains from fewer calls.
 _BATCH_BYTES, _BATCH_SQUARES = 8 * 2**20, 6000
-_MOST_SENTENCES = 16
+_MOST_SENTENCES = 32
 _SINGLE_SPREAD, _DOUBLE_SPREAD = 30, 500  # nats
 
 

@@ -9,9 +9,10 @@ from jaxtyping import Float, Int
 
 from ipp_torch._chart.program import BOTH_WIDE, Program, derived_from, most_siblings
 
-MOST_PADDED = 1.4  # the work with padding, over the work without
-
-_BYTES_A_LAUNCH = 2e7  # what a large card moves while the host queues one kernel
+_MOST_PADDING = 0.4  # of the work without it
+# A large card moves this in 10 ms. A small job waits for its launches, and has that time to spare.
+_BYTES_OF_FREE_PADDING = 1e10
+_BYTES_A_LAUNCH = 2.5e7  # what such a card moves while the host queues one kernel
 _BATCHES_A_PROCESS = 3  # at least, so that the processes can share the work evenly
 _SHARE_OF_MEMORY = 0.25  # Two batches are under way at once, and a caller has a model of its own.
 _INTERPRETER_MEMORY = 2**30
@@ -44,9 +45,10 @@ def cut(program: Program, lengths: Sequence[int], processes: int) -> list[int]:
     distinct, counts = (each[::-1] for each in np.unique(lengths, return_counts=True))
     work = fill_bytes(program, distinct)
     price = _BYTES_A_LAUNCH * launches_a_width(program)
+    unpadded = work @ counts
     while True:
         sizes, padded = _cheapest_groups(distinct, counts, work, price)
-        if padded <= MOST_PADDED * (work @ counts):
+        if padded - unpadded <= max(_MOST_PADDING * unpadded, _BYTES_OF_FREE_PADDING):
             break
         price /= 1.5
     most_work = padded / (processes * _BATCHES_A_PROCESS) if processes > 1 else padded
