@@ -145,9 +145,11 @@ class Chart(ABC):
         longest_prefix = max(len(request.prefix) for request in requests)
         return longest_prefix + 2 * self.layout.length * len(self.program.stage_from)
 
-    def stack_size(self) -> int:
-        """No walk has more rows in its frames at once."""
-        return (self.layout.length + 1) * derived_from(self.program, most_siblings)
+    def stack_size(self, prefixes: Int[np.ndarray, "requests steps 2"]) -> int:
+        """No walk has more rows in its frames at once. A new label's frame can have any row."""
+        frames, new = self.layout.length + 1, int((prefixes[..., 0] == NEW_PHRASE).sum(1).max())
+        usual = frames * derived_from(self.program, most_siblings)
+        return usual + min(new, frames) * self.program.rows
 
 
 def pack(

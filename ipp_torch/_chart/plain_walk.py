@@ -6,6 +6,7 @@ a frame for the siblings to its right. This is the definition of `Chart.walk`.
 
 Where the rules run out, the walk backs off, and only there:
 - a constituent that they do not derive takes the symbol that its context calls for;
+- a phrase with a label that they lack may be any known phrase, as likely as that is common;
 - siblings that cannot follow a child continue as they would after any first child;
 - a span that still has no derivation starts with the longest fragment in the chart.
 """
@@ -67,6 +68,9 @@ class Walker:
         self.is_top = tables.top_row[tables.row_symbol] == self.rows
         self.row_is_tag = tables.row_symbol < tables.tags
         self.row_prior = tables.log_prior[tables.row_symbol]
+        self.any_phrase = torch.full_like(self.rows, ZERO, dtype=self.dtype)
+        phrases = tables.phrase_symbols
+        self.any_phrase[tables.top_row[phrases]] = tables.log_prior[phrases].to(self.dtype)
 
         start = torch.zeros_like(self.length)
         root = self._opened(start + tables.root_row, start, self.length)
@@ -126,7 +130,12 @@ class Walker:
         label = torch.where(is_given, given[:, 0], choice % self.labels)
         end = torch.where(is_given, given[:, 1], choice // self.labels)
 
-        row = self._row_for(label, frame, by_row[self.each, :, end])
+        offered = by_row[self.each, :, end]
+        # A phrase with no symbol gives its children no context.
+        by_prior = self.any_phrase + from_start[self.each, :, end]
+        is_offered = scores[self.each, end * self.labels + label.clamp(min=0)] > ZERO
+        offered = by_prior.where(((frame.phrase < 0) & is_offered)[:, None], offered)
+        row = self._row_for(label, frame, offered)
         self._replace(frame, active, label, end, row, rule_weights)
 
         is_offered = (scores.gather(1, order) > ZERO)[..., None]
@@ -223,6 +232,7 @@ class Walker:
 
     def _opened(self, row: Tensor, start: Tensor, end: Tensor) -> Frames:
         weights = (self.rows == row[:, None]).to(self.dtype).log()
+        weights = weights.where(row[:, None] >= 0, self.any_phrase)
         phrase = self.tables.row_symbol[row].where(row >= 0, -1)
         return Frames(start, end, phrase, torch.ones_like(row, dtype=torch.bool), weights)
 

@@ -69,6 +69,7 @@ class Program(NamedTuple):
     wide_edges_to: Any  # the rest of a row's edges only apply to one word
 
     label_is_tag: Any
+    phrase_symbols: Any  # those that show as phrases, by their top rows
     context: Any
     symbol_in_context: Any
     log_prior: Any
@@ -83,11 +84,13 @@ def compile_program(topology: Topology, moves: tuple[Move, ...] | None = None) -
     is_wide = _wide_symbols(topology)
     rows = _unroll_chains(topology, moves, is_wide)
     tables = rows | _index_binary_rules(topology, rows["top_row"], is_wide)
+    phrases = np.flatnonzero(~np.append(topology.label_is_tag, True)[topology.label])
     return Program(
         tags=topology.tags,
         symbols=topology.symbols,
         root_row=int(rows["top_row"][topology.root]),
         label_is_tag=topology.label_is_tag,
+        phrase_symbols=phrases[rows["top_row"][phrases].argsort()],
         context=topology.context.astype(np.int32),
         symbol_in_context=topology.symbol_in_context.astype(np.int32),
         log_prior=topology.log_prior.astype(np.float32),

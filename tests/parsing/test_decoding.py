@@ -6,6 +6,7 @@ from collections import Counter
 
 import pytest
 import torch
+from nltk import Tree
 from oracle import (
     best_weight,
     log_total,
@@ -17,7 +18,7 @@ from oracle import (
     weight_of,
 )
 
-from ipp_torch import Grammar, InputError, Parser, Prefix, preorder, simulate
+from ipp_torch import Constituent, Grammar, InputError, Parser, Prefix, preorder, simulate
 from ipp_torch._parsing.constraints import SentenceConstraints
 from ipp_torch._parsing.parser import engine_of
 from ipp_torch._support.choices import DECODERS
@@ -130,3 +131,24 @@ def test_the_posterior_decoder_and_its_alternatives_rank_by_what_comes_next(make
         offered = session.alternatives(at)
         assert [expected[other] for other, _ in offered] == pytest.approx(others[:3], abs=1e-4)
         assert [probability for _, probability in offered] == pytest.approx(others[:3], abs=1e-4)
+
+
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_a_phrase_with_a_new_label_borrows_from_known_ones(make_parser, decoder):
+    known = ["(S (NP (D the) (N dog)) (VP (V saw) (NP (D a) (N cat))))"] * 2
+    grammar = Grammar.from_trees(map(Tree.fromstring, known), preset="paper")
+    parser = make_parser(grammar, decoder=decoder)
+    for text in "(D a) (N cat)", "(V saw) (NP (D a) (N dog))":
+        wanted = Tree.fromstring(f"(TOP (TITLE {text}))")
+        assert parser.interact(wanted.leaves(), preorder(wanted)[:1]).tree == wanted
+
+
+def test_new_labels_can_nest_to_any_depth(demo_grammar):
+    words = ["the", "dog"] * 20
+    prefix = [Constituent("NEW", 0, end) for end in range(40, 1, -1)]
+    sessions = [
+        Parser(demo_grammar, decoder="posterior", backend=backend).interact(words, prefix)
+        for backend in ("numba", "torch")
+    ]
+    assert sessions[0].constituents == sessions[1].constituents
+    assert sessions[0].confidence == pytest.approx(sessions[1].confidence, abs=1e-3)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from ipp_torch._chart.base import NEW_TAG, Walks
+from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, ROW_TOLERANCE, Walks
 from ipp_torch._chart.cpu.arrays import Arrays, one, plus, times, zero
 from ipp_torch._chart.cpu.candidates import (
     END,
@@ -88,12 +88,15 @@ def walk(
 
             if end < frame.end:
                 depth = _push_siblings(program, chart, stack, depth, frame, label, end)
-            if not (label == NEW_TAG if label < 0 else program.label_is_tag[label]):
-                row = (
-                    candidates.found[choice, ROW]
-                    if choice >= 0
-                    else _row_for(program, frame, label)
-                )
+            if label == NEW_PHRASE:
+                depth = _open_any_phrase(program, chart, stack, depth, frame.start, end)
+            elif label != NEW_TAG and not program.label_is_tag[label]:
+                if choice < 0:
+                    row = _row_for(program, frame, label)
+                elif frame.phrase < 0:
+                    row = _likeliest_row(program, chart, frame, label, end)
+                else:
+                    row = candidates.found[choice, ROW]
                 depth = _open(program, chart, stack, depth, row, frame.start, end)
         walks.steps[request], walks.log_weight[request] = step, log_weight
         for slot in range(depth):
@@ -124,9 +127,20 @@ def _push(
 def _open(
     program: Program, chart: Arrays, stack: Stack, depth: int, row: int, start: int, end: int
 ) -> int:
-    phrase = program.row_symbol[row] if row >= 0 else -1
-    first = _push(stack, depth, start, end, phrase, 1, 1 if row >= 0 else 0)
+    first = _push(stack, depth, start, end, program.row_symbol[row], 1, 1)
     stack.rows[first], stack.weights[first] = row, one(chart.summing)
+    return depth + 1
+
+
+@inline
+def _open_any_phrase(
+    program: Program, chart: Arrays, stack: Stack, depth: int, start: int, end: int
+) -> int:
+    first = _push(stack, depth, start, end, -1, 1, len(program.phrase_symbols))
+    for at, symbol in enumerate(program.phrase_symbols):
+        prior = np.float64(program.log_prior[symbol])
+        stack.rows[first + at] = program.top_row[symbol]
+        stack.weights[first + at] = math.exp(prior) if chart.summing else prior
     return depth + 1
 
 
@@ -194,9 +208,21 @@ def _add_siblings(
 
 @inline
 def _row_for(program: Program, frame: Frame, label: int) -> int:
-    if label < 0:
-        return -1
     return program.top_row[program.symbol_in_context[program.context[frame.phrase], label]]
+
+
+@inline
+def _likeliest_row(program: Program, chart: Arrays, frame: Frame, label: int, end: int) -> int:
+    """For a child of a phrase that has no symbol, and so gives it no context."""
+    likeliest, best = -1, -math.inf
+    for symbol in program.phrase_symbols:
+        row = np.int64(program.top_row[symbol])
+        if program.row_label[row] == label:
+            inside = value_at(program, chart, row, frame.sentence, frame.start, end)
+            score = (np.log(inside) if chart.summing else inside) + program.log_prior[symbol]
+            if score > best + ROW_TOLERANCE:
+                likeliest, best = row, score
+    return likeliest
 
 
 @inline

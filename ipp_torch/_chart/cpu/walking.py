@@ -11,7 +11,6 @@ from ipp_torch._chart.cpu.candidates import Candidates
 from ipp_torch._chart.cpu.walk import Entries, Stack, walk
 
 _NO_NOISE = np.empty((0, 0))
-_NO_ENTRIES = Entries(False, np.empty((0, 2), np.int64), np.empty(0))
 
 
 def walks(
@@ -22,13 +21,11 @@ def walks(
     noise: np.ndarray | None,
 ) -> Walks:
     noise = _NO_NOISE if noise is None else noise
-    return _walk(chart, arrays, requests, ranked, noise, _NO_ENTRIES)[0]
+    return _walk(chart, arrays, requests, ranked, noise, lists_entries=False)[0]
 
 
 def open_entries(chart: Chart, arrays: Arrays, requests: Sequence[Request]) -> OpenEntries:
-    most = len(requests) * chart.stack_size()
-    entries = Entries(True, np.empty((most, 2), np.int64), np.empty(most))
-    _, count = _walk(chart, arrays, requests, 1, _NO_NOISE, entries)
+    _, entries, count = _walk(chart, arrays, requests, 1, _NO_NOISE, lists_entries=True)
     rows, cells = torch.from_numpy(entries.places[:count]).unbind(1)
     return OpenEntries(rows, cells, torch.from_numpy(entries.shares[:count]))
 
@@ -39,8 +36,12 @@ def _walk(
     requests: Sequence[Request],
     ranked: int,
     noise: np.ndarray,
-    entries: Entries,
-) -> tuple[Walks, int]:
+    lists_entries: bool,
+) -> tuple[Walks, Entries, int]:
+    headers, prefixes = pack(requests)
+    stack_size = chart.stack_size(prefixes)
+    most = len(requests) * stack_size if lists_entries else 0
+    entries = Entries(lists_entries, np.empty((most, 2), np.int64), np.empty(most))
     program, shape = chart.program, (len(requests), chart.step_limit(requests))
     found = Walks(
         np.empty(len(requests), np.int64),
@@ -52,8 +53,8 @@ def _walk(
     ends, labels = chart.layout.length + 1, len(program.label_is_tag)
     stack = Stack(
         np.empty((ends + 1, 6), np.int64),
-        np.empty(chart.stack_size(), np.int64),
-        np.empty(chart.stack_size()),
+        np.empty(stack_size, np.int64),
+        np.empty(stack_size),
         np.empty(program.rows, np.int64),
         np.full(program.rows, 0.0 if chart.summing else -np.inf),
     )
@@ -64,5 +65,5 @@ def _walk(
         np.full((ends, labels), -1, np.int32),
         np.empty(ends),
     )
-    arguments = (*pack(requests), noise, stack, candidates, found, entries)
-    return found, walk(program, arrays, *arguments)
+    arguments = headers, prefixes, noise, stack, candidates, found, entries
+    return found, entries, walk(program, arrays, *arguments)

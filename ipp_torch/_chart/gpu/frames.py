@@ -67,12 +67,33 @@ def open_frame(
     start: tl.tensor,
     end: tl.tensor,
 ) -> tl.tensor:
-    """A label that the grammar lacks has the row -1, and so a frame with no rows."""
     tl.debug_barrier()
     tl.store(stack.rows + top, row)
     tl.store(stack.weights + top, 0.0)
-    phrase, opened = tl.load(tables.row_symbol + row, row >= 0, -1), tl.full((), 1, tl.int32)
-    _push(stack, depth, Frame(start, end, phrase, opened, top, top + (row >= 0).to(tl.int32)))
+    phrase, opened = tl.load(tables.row_symbol + row), tl.full((), 1, tl.int32)
+    _push(stack, depth, Frame(start, end, phrase, opened, top, top + 1))
+    return depth + 1
+
+
+@triton.jit
+def open_any_phrase(
+    tables: tl.tuple,
+    chart: Sentence,
+    stack: Stack,
+    depth: tl.tensor,
+    top: tl.tensor,
+    start: tl.tensor,
+    end: tl.tensor,
+) -> tl.tensor:
+    tl.debug_barrier()
+    count, opened = tl.load(tables.any_phrase), tl.full((), 1, tl.int32)
+    for done in range(0, count, BLOCK):
+        at = done + tl.arange(0, BLOCK)
+        row = tl.load(tables.any_phrase + 1 + 2 * at, at < count, 0)
+        prior = tl.load(chart.weights + tl.load(tables.any_phrase + 2 + 2 * at, at < count, 0))
+        tl.store(stack.rows + top + at, row, at < count)
+        tl.store(stack.weights + top + at, prior.to(tl.float64), at < count)
+    _push(stack, depth, Frame(start, end, -opened, opened, top, top + count))
     return depth + 1
 
 

@@ -25,12 +25,13 @@ from ipp_torch._chart.gpu.frames import (
     expand,
     frame_at,
     list_entries,
+    open_any_phrase,
     open_frame,
     push_siblings,
 )
 from ipp_torch._chart.gpu.tiles import ZERO, kernel
 
-NEW_TAG = tl.constexpr(base.NEW_TAG)
+NEW_PHRASE = tl.constexpr(base.NEW_PHRASE)
 
 
 class Found(NamedTuple):
@@ -125,11 +126,18 @@ def walk(
         context = tl.load(tables.context + 1 + frame.phrase)
         row = tl.load(tables.row_in_context + context * labels + label, label >= 0, -1)
         row = tl.where(score > ZERO, tl.load(candidates.rows + choice, score > ZERO, 0), row)
+        if (frame.phrase < 0) & (score > ZERO):  # With no symbol, it gives its children no context.
+            clear(candidates, count)
+            one = tl.full((), 0.0, tl.float64)
+            offer(tables, chart, candidates, rows, one, frame.start, frame.end, end, end, summing)
+            row = tl.load(candidates.rows + choice)
         top = frame.rows_from
         if end < frame.end:
             top = push_siblings(tables, chart, stack, depth, frame, label, end, summing)
             depth += 1
-        if (tl.load(tables.label_is_tag + label, label >= 0, 0) == 0) & (label != NEW_TAG):
+        if label == NEW_PHRASE:
+            depth = open_any_phrase(tables, chart, stack, depth, top, frame.start, end)
+        elif tl.load(tables.label_is_tag + label, label >= 0, 1) == 0:
             depth = open_frame(tables, stack, depth, top, row, frame.start, end)
         tl.debug_barrier()
     tl.store(found.steps + request, step)

@@ -30,6 +30,7 @@ class WalkTables(NamedTuple):
     row_is_wide: Int[Tensor, "rows"]
     label_is_tag: Int[Tensor, "labels"]
     first_tag_row: Int[Tensor, "1"]
+    any_phrase: Int[Tensor, "1+2*phrases"]  # how many, then each phrase's row and its prior
     context: Int[Tensor, "1+symbols"]  # first the root's, for a phrase that has no symbol
     row_in_context: Int[Tensor, "contexts labels"]
 
@@ -43,6 +44,7 @@ def walk_tables(program: Program, device: torch.device) -> WalkTables:
 
     shown = np.flatnonzero(program.row_label[program.top_row] < labels)
     tags, first_prior = np.arange(program.tags), endings[:, 1].max() + 1
+    phrases = program.phrase_symbols
     kinds = [
         (
             program.rule_parent,
@@ -76,6 +78,7 @@ def walk_tables(program: Program, device: torch.device) -> WalkTables:
         program.row_is_wide,
         program.label_is_tag,
         program.top_row[:1],
+        np.append(len(phrases), np.stack([program.top_row[phrases], first_prior + phrases], 1)),
         np.append(program.context[-1], program.context),
         program.top_row[program.symbol_in_context],
     )

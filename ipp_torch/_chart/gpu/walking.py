@@ -46,11 +46,9 @@ def _launch(
     stops_early: bool,
 ) -> tuple[Found, Stack]:
     program, layout, device = chart.program, chart.layout, inside.values.device
-    labels, stack_size, limit = (
-        len(program.label_is_tag),
-        chart.stack_size(),
-        chart.step_limit(requests),
-    )
+    packed = pack(requests)
+    labels, limit = len(program.label_is_tag), chart.step_limit(requests)
+    stack_size = chart.stack_size(packed[1])
 
     def integers(*shape: int, dtype: torch.dtype = torch.int32) -> Tensor:
         return torch.empty(len(requests), *shape, dtype=dtype, device=device)
@@ -75,7 +73,7 @@ def _launch(
         integers(entries, dtype=torch.int64),
         reals(entries).zero_(),
     )
-    headers, prefixes = (upload(each.astype(np.int32), device) for each in pack(requests))
+    headers, prefixes = (upload(each.astype(np.int32), device) for each in packed)
     weights = torch.cat([inside.binary, inside.unary, inside.tables.log_prior.to(inside.unary)])
     with torch.cuda.device_of(inside.values):
         walk[(len(requests),)](
