@@ -51,9 +51,13 @@ def build_parser() -> ArgumentParser:
     )
     train.add_argument("--horizontal", metavar="H", type=_at_least(0), help="siblings to remember")
     train.add_argument("--vertical", metavar="V", type=_at_least(0), help="ancestors to remember")
+    train.add_argument("--from", dest="start", metavar="MODEL", help="go on from this model")
     network = train.add_argument_group("adding a neural network")
     network.add_argument("--neural", action="store_true", help="fewer corrections, in minutes")
-    network.add_argument("--epochs", metavar="N", type=_at_least(1), help="default: up to 30")
+    network.add_argument(
+        "--encoder", metavar="NAME", help="a Hugging Face model or its folder; implies --neural"
+    )
+    network.add_argument("--epochs", metavar="N", type=_at_least(1), help="default: up to 36")
     network.add_argument("--seed", metavar="N", type=_at_least(0), help="default: 0")
 
     parse = command("parse", "parse a sentence a line into a tree a line", _running, _encoding)

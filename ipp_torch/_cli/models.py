@@ -21,7 +21,11 @@ from ipp_torch._treebank.labels import have_function_tags
 
 
 def load_parser(arguments: Namespace) -> Parser:
-    parser = configure(Parser.load(arguments.model), arguments)
+    return configure(load_model(arguments.model, arguments), arguments)
+
+
+def load_model(path: str, arguments: Namespace) -> Parser:
+    parser = Parser.load(path)
     # Trees without the function tags that the model predicts would count every one as an error.
     if have_function_tags(name for name, is_tag in parser.grammar.labels if not is_tag):
         arguments.keep_function_tags = True

@@ -28,7 +28,7 @@ _WINDOW_WORDS = 100_000
 
 
 def main(arguments: Namespace) -> int:
-    engine = engine_of(load_parser(arguments))
+    engine = engine_of(load_parser(arguments), only_proposes=not arguments.confidence)
     split, name = tokenize if arguments.tokenize else split_words, display_name(arguments.file)
     is_conversation = sys.stdout.isatty() or distributed.rank() > 0
     with progress_bar(None if is_conversation else "parsing", total=None) as bar:
@@ -93,8 +93,7 @@ class _Stream:
     def _describe(self, batch: Batch) -> list[dict[str, Any]]:
         summing = self.engine.summing
         posteriors = Posteriors(batch) if self.with_confidence else None
-        chart = posteriors.chart_for(summing) if posteriors else batch.chart(summing)
-        proposals = batch.propose(chart)
+        proposals = batch.propose((posteriors or batch).decoder(summing))
         records: list[dict[str, Any]] = [
             {
                 "tree": format_constituents(batch.structure.root, words, constituents),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import torch
 
-from ipp_torch._cli.models import find_device
+from ipp_torch._cli.models import find_device, load_model
 from ipp_torch._cli.treebanks import check_output, read_trees
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
@@ -16,7 +16,9 @@ logger = logging.getLogger("ipp_torch")
 
 
 def main(arguments: Namespace) -> None:
-    if not arguments.neural and (arguments.epochs, arguments.seed) != (None, None):
+    start = load_model(arguments.start, arguments) if arguments.start else None
+    is_neural = arguments.neural or arguments.encoder is not None or (start and start.span_scorer)
+    if not is_neural and (arguments.epochs, arguments.seed) != (None, None):
         raise InputError("--epochs and --seed are for training a network: add --neural")
     if arguments.threads:
         torch.set_num_threads(arguments.threads)
@@ -34,11 +36,13 @@ def main(arguments: Namespace) -> None:
         seed=arguments.seed or 0,
         checkpoint=checkpoint,
         device=device,
+        encoder=arguments.encoder,
+        start=start,
     )
     if distributed.rank() > 0:
         return
     parser.save(arguments.output)
-    if arguments.neural:
+    if is_neural:
         checkpoint.unlink(missing_ok=True)
     grammar, size = parser.grammar, f"{len(trees):,}"
     logger.info(

@@ -121,14 +121,14 @@ def phrases_by_step(parser: Parser, trees: Sequence[Tree], conditioned: bool) ->
 
     def follow_batch(batch: Batch, places: list[int]) -> list[list[Phrases]]:
         gold, posteriors = [preorder(trees[place]) for place in places], Posteriors(batch)
-        chart = posteriors.chart_for(engine.summing)
+        decoder = posteriors.decoder(engine.summing)
         counts = posteriors.given()
         steps: list[list[Phrases]] = [[] for _ in places]
-        for step, prefixes in enumerate(Interactions(batch, chart, gold).prefixes()):
+        for step, prefixes in enumerate(Interactions(batch, decoder, gold).prefixes()):
             if conditioned and step > 0:
                 counts = posteriors.given(prefixes)
             for (at, prefix), (tree, _) in zip(
-                prefixes, batch.propose(chart, prefixes), strict=True
+                prefixes, batch.propose(decoder, prefixes), strict=True
             ):
                 confidence = posteriors.confidence(counts, at, tree, len(prefix))
                 steps[at].append(_judge(tree, confidence, gold[at]))

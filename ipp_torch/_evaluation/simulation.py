@@ -14,9 +14,9 @@ import numpy as np
 from jaxtyping import Bool, Int
 from nltk import Tree
 
-from ipp_torch._chart.base import NEW_TAG, Chart
+from ipp_torch._chart.base import NEW_TAG
 from ipp_torch._evaluation.metrics import Report, compare, count_errors, total
-from ipp_torch._parsing.batch import Batch
+from ipp_torch._parsing.batch import Batch, Decoder
 from ipp_torch._parsing.parser import Parser, engine_of, fork
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._treebank.constituents import (
@@ -37,11 +37,11 @@ _ALTERNATIVES = 3
 class Interactions:
     """The user's work on one batch."""
 
-    def __init__(self, batch: Batch, chart: Chart, gold: Sequence[Sequence[Bracket]]) -> None:
-        self.batch, self.chart, self.gold = batch, chart, gold
+    def __init__(self, batch: Batch, decoder: Decoder, gold: Sequence[Sequence[Bracket]]) -> None:
+        self.batch, self.decoder, self.gold = batch, decoder, gold
         # One walk follows each gold tree, and one more gives each first proposal.
         requests = batch.requests([*enumerate(gold), *batch.no_prefixes()])
-        walks = chart.walk(requests, ranked=1 + _ALTERNATIVES)
+        walks = decoder.walk(requests, ranked=1 + _ALTERNATIVES)
         longest = walks.steps.max()
         self._is_step = np.arange(longest) < walks.steps[:, None]
         self._walked = walks.constituents[:, :longest].astype(np.int64) * self._is_step[..., None]
@@ -89,7 +89,7 @@ class Interactions:
     def proposals(self) -> list[list[Constituents]]:
         found: list[list[Constituents]] = [[] for _ in self.gold]
         for prefixes in self.prefixes():
-            proposals = self.batch.propose(self.chart, prefixes)
+            proposals = self.batch.propose(self.decoder, prefixes)
             for (sentence, _), proposal in zip(prefixes, proposals, strict=True):
                 found[sentence].append(proposal.constituents)
         return found
@@ -129,12 +129,12 @@ def simulate(
 
 
 def _all_at_once(parser: Parser, trees: Sequence[Tree], tracing: bool) -> list[Outcome]:
-    engine, gold = engine_of(parser), list(map(flatten, trees))
+    engine, gold = engine_of(parser, only_proposes=True), list(map(flatten, trees))
     fitting = [place for place, (words, _) in enumerate(gold) if not engine.excess(words)]
 
     def simulate_batch(batch: Batch, places: list[int]) -> Iterator[Outcome]:
         wanted = [gold[fitting[place]][1] for place in places]
-        user = Interactions(batch, batch.chart(engine.summing), wanted)
+        user = Interactions(batch, batch.decoder(engine.summing), wanted)
         return map(Outcome, user.reports(), user.proposals() if tracing else repeat([]))
 
     progress = "simulating" if len(trees) > 1 else None

@@ -1,5 +1,7 @@
 """What a grammar remembers of its training trees."""
 
+import hashlib
+import json
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -7,7 +9,7 @@ from dataclasses import dataclass, field
 from nltk import Tree
 
 from ipp_torch._grammar.symbols import Kind, Label, Symbol
-from ipp_torch._treebank.constituents import is_tag_node, rooted
+from ipp_torch._treebank.constituents import flatten, is_tag_node, rooted
 
 Production = tuple[Symbol, tuple[Label, ...]]  # a phrase or the root, and all its children
 # A tag, its parent, LAST or NOT_LAST among the children, then the parent's ancestors.
@@ -24,18 +26,29 @@ class Counts:
     productions: Counter[Production] = field(default_factory=Counter)
     tagged_words: Counter[tuple[str, TagContext]] = field(default_factory=Counter)
     longest_unary_chain: int = 0
+    fingerprints: Counter[int] = field(default_factory=Counter)  # of the trees
 
     @classmethod
     def of(cls, trees: Iterable[Tree], vertical: int, root: str) -> "Counts":
         counts = cls(vertical, root)
         for tree in trees:
             counts._add_node(rooted(tree), Symbol(Kind.ROOT, root), chain=0)
+            counts.fingerprints[_fingerprint(tree)] += 1
         return counts
 
     def update(self, more: "Counts") -> None:
         self.productions.update(more.productions)
         self.tagged_words.update(more.tagged_words)
         self.longest_unary_chain = max(self.longest_unary_chain, more.longest_unary_chain)
+        self.fingerprints.update(more.fingerprints)
+
+    def are_new(self, trees: Iterable[Tree]) -> list[bool]:
+        """A tree is new from the time that it comes more often than it has been counted."""
+        seen, found = Counter[int](), []
+        for fingerprint in map(_fingerprint, trees):
+            seen[fingerprint] += 1
+            found.append(seen[fingerprint] > self.fingerprints[fingerprint])
+        return found
 
     def _add_node(self, node: Tree, symbol: Symbol, chain: int) -> None:
         chain = chain + 1 if len(node) == 1 else 0
@@ -49,3 +62,8 @@ class Counts:
                 self.tagged_words[child[0], (name, symbol.name, place, *symbol.ancestors)] += 1
             else:
                 self._add_node(child, Symbol(Kind.PHRASE, name, ancestors), chain)
+
+
+def _fingerprint(tree: Tree) -> int:
+    digest = hashlib.blake2b(json.dumps(flatten(tree)).encode(), digest_size=7).digest()
+    return int.from_bytes(digest)

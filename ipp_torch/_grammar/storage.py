@@ -43,6 +43,8 @@ def to_arrays(grammar: Grammar) -> dict[str, np.ndarray]:
         }
     if grammar._learner:
         arrays["counts"] = to_json_array(_learner_to_json(grammar._learner))
+        if fingerprints := sorted(grammar._learner.counts.fingerprints.elements()):
+            arrays["fingerprints"] = np.array(fingerprints, np.int64)
     return arrays
 
 
@@ -59,6 +61,8 @@ def from_arrays(arrays: dict[str, np.ndarray]) -> Grammar:
     )
     weights = arrays["lexical_weights"]
     learner = _learner_from_json(from_json_array(arrays["counts"])) if "counts" in arrays else None
+    if learner and "fingerprints" in arrays:
+        learner.counts.fingerprints.update(arrays["fingerprints"].tolist())
     if learner is None or "words" in arrays:
         words, entries = from_json_array(arrays["words"]), arrays["lexical"].astype(np.int64)
         return Grammar(rules, Lexicon(words, len(rules.tags), entries, weights), learner)

@@ -88,6 +88,15 @@ class BiLSTM(nn.Module):
         return torch.cat([_run(self.rightward, inputs), leftward], -1)
 
 
+def drop(vectors: Float[Tensor, "items ... size"], rate: float) -> Float[Tensor, "items ... size"]:
+    """Dropout with one mask for all the words of a sentence, so that no neighbour fills a gap."""
+    if not rate:
+        return vectors
+    shape = len(vectors), *[1] * (vectors.dim() - 2), vectors.shape[-1]
+    is_kept = torch.rand(shape, device=vectors.device) >= rate
+    return vectors * (is_kept.to(vectors.dtype) / (1 - rate))
+
+
 def _run(
     lstm: nn.LSTM, inputs: Float[Tensor, "sentences length inputs"]
 ) -> Float[Tensor, "sentences length size"]:

@@ -1,16 +1,23 @@
-"""A network that says which phrases and tags a sentence has, judging each on its own."""
+"""One encoder under three heads: which phrases a sentence has, which tags, and what comes next."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from torch import Tensor, nn
-from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
+from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, embedding
 
 from ipp_torch._grammar.symbols import Label
-from ipp_torch._neural.encoder import BiLSTM, Sentences, WordEmbedding
-from ipp_torch._treebank.constituents import Constituent
+from ipp_torch._neural.encoder import BiLSTM, Sentences, WordEmbedding, drop
+from ipp_torch._neural.next_head import NextHead
+from ipp_torch._neural.pretrained import PretrainedEncoder
+from ipp_torch._neural.steps import START, Steps
+from ipp_torch._support.devices import upload
+from ipp_torch._treebank.constituents import Bracket
+
+_NARROW, _SHARE_OF_WIDE_SPANS = 4, 0.25
 
 
 class Sizes(NamedTuple):
@@ -19,81 +26,105 @@ class Sizes(NamedTuple):
     layers: int = 2
     span: int = 128
     dropout: float = 0.3
+    next: int = 192  # 0 for a network of model format 1, which has no such head
 
 
-class Logits(NamedTuple):
-    phrases: Float[Tensor, "sentences length+1 length+1 phrases"]  # log odds, by start and end
-    tags: Float[Tensor, "sentences length tags"]
+class Reading(NamedTuple):
+    """What the network makes of the words alone."""
+
+    fenceposts: Float[Tensor, "sentences length+1 size"]
+    tags: Float[Tensor, "sentences length tags"]  # logits
 
 
-class SpanNetwork(nn.Module):
+class Network(nn.Module):
     """`labels` has the phrases before the tags, as a grammar's do."""
 
     def __init__(
-        self, labels: Sequence[Label], word_counts: Mapping[str, int], sizes: Sizes
+        self,
+        labels: Sequence[Label],
+        word_counts: Mapping[str, int],
+        sizes: Sizes,
+        pretrained: PretrainedEncoder | None = None,
     ) -> None:
         super().__init__()
         self.labels, self.word_counts, self.sizes = list(labels), word_counts, sizes
-        self.phrases = {name: at for at, name in enumerate(_names(labels, tags=False))}
-        self.tags = {name: at for at, name in enumerate(_names(labels, tags=True))}
-        context = 2 * sizes.lstm
-        self.embedding = WordEmbedding(word_counts, sizes.word)
-        inputs = [sizes.word] + [context] * (sizes.layers - 1)
+        self.numbers: dict[object, int] = {label: at for at, label in enumerate(labels)}
+        self.first_tag = phrases = sum(not label.is_tag for label in labels)
+        tags, context = len(labels) - phrases, 2 * sizes.lstm
+        self.embedding, self.pretrained = WordEmbedding(word_counts, sizes.word), pretrained
+        word = sizes.word + (pretrained.size if pretrained else 0)
+        inputs = [word] + [context] * (sizes.layers - 1)
         self.layers = nn.ModuleList(BiLSTM(size, sizes.lstm) for size in inputs)
         self.boundaries = nn.Linear(2 * context, 2 * sizes.span)
-        self.phrase_output = nn.Linear(sizes.span, len(self.phrases))
-        self.tag_output = nn.Linear(sizes.word + context, len(self.tags))
+        self.phrase_output = nn.Linear(sizes.span, phrases)
+        self.tag_output = nn.Linear(word + context, tags)
         nn.init.constant_(self.phrase_output.bias, -6)  # Few spans are phrases.
+        self.next_head = (
+            NextHead(2 * context, sizes.next, phrases, tags, sizes.dropout) if sizes.next else None
+        )
 
-    def forward(self, sentences: Sentences) -> Logits:
-        states = words = self._drop(self.embedding(sentences))
+    def length_of(self, words: Sequence[str]) -> int:
+        """In the units that cost most."""
+        return self.pretrained.count_pieces(words) if self.pretrained else len(words)
+
+    def forward(self, sentences: Sentences) -> Reading:
+        words, dropout = self.embedding(sentences), self.sizes.dropout * self.training
+        if self.pretrained:
+            words = torch.cat([words, self.pretrained(sentences)], -1)
+        states = words = drop(words, dropout)
         lengths = torch.tensor([len(each) + 2 for each in sentences], device=words.device)
         for layer in self.layers:
-            states = self._drop(layer(states, lengths))
-        fenceposts = torch.cat([states[:, :-1], states[:, 1:]], -1)
-        # The first layer is linear in a span's two ends, so it runs once for each fencepost.
-        starts, ends = self.boundaries(fenceposts).chunk(2, -1)
-        spans = (starts[:, :, None] + ends[:, None, :]).relu_()
+            states = drop(layer(states, lengths), dropout)
         tags = self.tag_output(torch.cat([words, states], -1)[:, 1:-1])
-        return Logits(self.phrase_output(spans), tags)
+        return Reading(torch.cat([states[:, :-1], states[:, 1:]], -1), tags)
 
-    def loss(self, logits: Logits, trees: Sequence[Sequence[Constituent]]) -> Float[Tensor, ""]:
-        """Summed over the trees. A span may have several labels, so each is a yes or a no."""
-        is_phrase = torch.zeros(logits.phrases.shape)
-        is_span = torch.zeros(logits.phrases.shape[:3], dtype=torch.bool)
-        tags = torch.full(logits.tags.shape[:2], -1)
-        for at, tree in enumerate(trees):
-            own = [self.tags[each.label] for each in tree if each.is_tag]
-            tags[at, : len(own)] = torch.tensor(own)
-            is_span[at, :, : len(own) + 1] = True
-        gold = [
-            (at, start, end, self.phrases[label])
-            for at, tree in enumerate(trees)
-            for label, start, end, is_tag in tree
-            if not is_tag
+    def phrases(self, reading: Reading) -> Float[Tensor, "sentences length+1 length+1 phrases"]:
+        """Log odds, by start and end."""
+        # The first layer is linear in a span's two ends, so it runs once for each fencepost.
+        starts, ends = self.boundaries(reading.fenceposts).chunk(2, -1)
+        log_odds: Tensor = self.phrase_output((starts[:, :, None] + ends[:, None, :]).relu_())
+        return log_odds
+
+    def loss(self, reading: Reading, trees: Sequence[Sequence[Bracket]]) -> Float[Tensor, ""]:
+        """Summed over the trees, and over the heads."""
+        numbered = [
+            [(self.numbers[label, is_tag], end) for label, _, end, is_tag in tree] for tree in trees
         ]
-        is_phrase[torch.tensor(gold, dtype=torch.long).view(-1, 4).unbind(1)] = 1
-        spans = is_span.triu(1).flatten().nonzero()[:, 0]
-        device = logits.tags.device
-        phrase_loss = binary_cross_entropy_with_logits(
-            logits.phrases.flatten(0, 2).index_select(0, spans.to(device)).float(),
-            is_phrase.flatten(0, 2).index_select(0, spans).to(device),
-            reduction="sum",
+        lengths = [tree[-1][1] for tree in numbered]
+        steps = Steps.along(zip(range(len(trees)), lengths, numbered, strict=True), self.first_tag)
+        label, end = np.concatenate(numbered).T
+        gold = np.stack([steps.sentence, steps.fenceposts[:, START], end, label])
+        loss = self._phrase_loss(reading, gold[:, label < self.first_tag], lengths)
+        sentence, word, _, tag = upload(gold[:, label >= self.first_tag], loss.device)
+        tags = reading.tags[sentence, word].float()
+        loss = loss + cross_entropy(tags, tag - self.first_tag, reduction="sum")
+        if self.next_head:
+            choices = self.next_head(self.next_head.read(reading.fenceposts), reading.tags, steps)
+            loss = loss - choices.of(label[:, None], (end - gold[1])[:, None]).sum()
+        return loss
+
+    def _phrase_loss(
+        self,
+        reading: Reading,
+        gold: Int[np.ndarray, "4 gold"],  # sentence, start, end, label
+        lengths: Sequence[int],
+    ) -> Float[Tensor, ""]:
+        """A span may have several labels, so each is a yes or a no. Nearly all the wide spans are
+        easy, so a sample stands for those that are no phrase."""
+        posts, device = np.arange(reading.fenceposts.shape[1]), reading.fenceposts.device
+        width = posts - posts[:, None]
+        share = np.where(width > _NARROW, _SHARE_OF_WIDE_SPANS, width > 0)
+        share = share * (posts <= np.array(lengths)[:, None, None])
+        share[tuple(gold[:3])] = 1
+        is_drawn = torch.rand(share.shape, device="cpu").numpy() < share
+        sentence, start, end = np.nonzero(is_drawn)
+        is_phrase = np.zeros((len(start), self.first_tag), np.float32)
+        is_phrase[is_drawn.cumsum().reshape(share.shape)[tuple(gold[:3])] - 1, gold[3]] = 1
+
+        boundaries = self.boundaries(reading.fenceposts).view(-1, self.sizes.span)
+        rows = 2 * (sentence * len(posts) + np.stack([start, end])) + [[0], [1]]
+        spans = embedding(upload(rows, device), boundaries).sum(0).relu_()
+        weight = upload(1 / share[is_drawn][:, None].astype(np.float32), device)
+        return binary_cross_entropy_with_logits(
+            self.phrase_output(spans).float(), upload(is_phrase, device), weight, reduction="sum"
         )
-        guesses = logits.tags.flatten(0, 1).float()
-        tag_loss = cross_entropy(
-            guesses, tags.flatten().to(device), ignore_index=-1, reduction="sum"
-        )
-        return phrase_loss + tag_loss
-
-    def _drop(self, vectors: Float[Tensor, "sentences length size"]) -> Tensor:
-        if not self.training:
-            return vectors
-        keep = 1 - self.sizes.dropout
-        # On a CPU this is several times as fast as `dropout`.
-        is_kept = torch.rand(vectors.shape, device=vectors.device) < keep
-        return vectors * (is_kept.to(vectors.dtype) / keep)
-
-
-def _names(labels: Sequence[Label], *, tags: bool) -> list[str]:
-    return [name for name, is_tag in labels if is_tag == tags]

@@ -14,6 +14,8 @@ from ipp_torch._chart.layout import layout_for
 from ipp_torch._chart.masks import SentenceMask, masks_for
 from ipp_torch._chart.plain import PlainChart
 from ipp_torch._grammar.structure import Structure
+from ipp_torch._neural.scorer import Outlook
+from ipp_torch._parsing.mixture import Mixture
 from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.constituents import Bracket, Constituent
@@ -21,6 +23,7 @@ from ipp_torch._treebank.constituents import Bracket, Constituent
 Words = Sequence[str]
 SpanScores = Float[Tensor, "sentences length+1 length+1 labels"]  # by start, then end
 Prefixes = Sequence[tuple[int, Sequence[Constituent]]]  # each with its sentence in the batch
+Decoder = Chart | Mixture
 
 
 class Weights(NamedTuple):
@@ -30,6 +33,7 @@ class Weights(NamedTuple):
     unary: Float[Tensor, "unary_rules"]
     lexical: Float[Tensor, "words tags"]  # one sentence after another
     span_scores: SpanScores | None = None
+    outlook: Outlook | None = None
 
 
 def check_shape(span_scores: SpanScores, sentences: Sequence[Words], labels: int) -> None:
@@ -64,7 +68,7 @@ class Batch:
         self.masks = masks_for(masks, self.layout, len(structure.labels)) if masks else None
         self.program = structure.program(self.masks.moves if self.masks else None)
         self.device = weights.lexical.device
-        self.binary, self.unary = weights.binary, weights.unary
+        self.binary, self.unary, self.outlook = weights.binary, weights.unary, weights.outlook
         self.lexical = self._by_cell(weights.lexical)
         self.span_scores = None if weights.span_scores is None else self._pack(weights.span_scores)
 
@@ -107,6 +111,15 @@ class Batch:
         chart = self.chart_type(*arguments)
         return chart if chart.has_range() else PlainChart(*arguments)
 
+    def decoder(self, summing: bool) -> Decoder:
+        """What chooses the proposals. Beside a head, span scores would say the same twice."""
+        if not (summing and self.outlook):
+            return self.chart(summing)
+        chart = self.chart(
+            True, Potentials(self.binary, self.unary, self.lexical, self.gates(None))
+        )
+        return Mixture(chart, self.outlook, self.structure.labels, self.masks is not None)
+
     def root_cells(self) -> Int[Tensor, "sentences"]:
         lengths = np.array(self.lengths)
         return self.tensor(self.layout.cell(np.arange(len(lengths)), 0, lengths))
@@ -124,10 +137,10 @@ class Batch:
             Request(sentence, self.lengths[sentence], encode(each)) for sentence, each in prefixes
         ]
 
-    def propose(self, chart: Chart, prefixes: Prefixes | None = None) -> list[Proposal]:
+    def propose(self, decoder: Decoder, prefixes: Prefixes | None = None) -> list[Proposal]:
         """Complete each prefix; with none given, parse every sentence."""
         prefixes = prefixes or self.no_prefixes()
-        return self.read(chart.walk(self.requests(prefixes)), prefixes)
+        return self.read(decoder.walk(self.requests(prefixes)), prefixes)
 
     def read(self, walks: Walks, prefixes: Prefixes) -> list[Proposal]:
         proposals = []

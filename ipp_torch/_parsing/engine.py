@@ -35,7 +35,10 @@ class Part(NamedTuple):
         if weights is not None:
             words = slice(*(sum(map(len, self.sentences[:at])) for at in (first, stop)))
             scores = None if weights.span_scores is None else weights.span_scores[first:stop]
-            weights = weights._replace(lexical=weights.lexical[words], span_scores=scores)
+            outlook = weights.outlook and weights.outlook.cut(first, stop)
+            weights = Weights(
+                weights.binary, weights.unary, weights.lexical[words], scores, outlook
+            )
         return Part(self.places[first:stop], self.sentences[first:stop], weights)
 
 

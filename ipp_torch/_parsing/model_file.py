@@ -13,14 +13,16 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath, write_atomically
 
 FORMAT = "ipp-torch model"
-VERSION = 1
+# Format 2 adds a network's next-constituent head and its pretrained encoder. A model with neither
+# is written as format 1, so that earlier releases can read it.
+VERSION = 2
 
 Arrays = dict[str, np.ndarray]
 
 
-def write(path: StrPath, arrays: Arrays) -> None:
+def write(path: StrPath, arrays: Arrays, version: int = VERSION) -> None:
     arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
-    header = {"format": FORMAT, "version": VERSION, "checksum": _checksum(arrays)}
+    header = {"format": FORMAT, "version": version, "checksum": _checksum(arrays)}
     # One key, since safetensors orders several differently from run to run.
     write_atomically(path, safetensors.numpy.save(arrays, {"ipp_torch": json.dumps(header)}))
 
@@ -32,7 +34,7 @@ def read(path: StrPath) -> Arrays:
             header = json.loads((file.metadata() or {}).get("ipp_torch", "{}"))
             if not isinstance(header, dict) or header.get("format") != FORMAT:
                 raise InputError(f"{path}: this safetensors file is not an ipp-torch model")
-            if header.get("version") != VERSION:
+            if header.get("version") not in range(1, VERSION + 1):
                 raise InputError(
                     f"{path}: the model has format version {header.get('version')}, and this "
                     f"release reads up to version {VERSION}; upgrade ipp-torch"

@@ -11,7 +11,8 @@ from torch import nn
 from ipp_torch._chart.backends import chart_type
 from ipp_torch._grammar import storage
 from ipp_torch._grammar.grammar import Grammar
-from ipp_torch._neural.scorer import NeuralScorer
+from ipp_torch._neural import storage as network_storage
+from ipp_torch._neural.scorer import NeuralScorer, Outlook
 from ipp_torch._parsing import model_file
 from ipp_torch._parsing.batch import Batch, SpanScores, Weights, Words, check_shape
 from ipp_torch._parsing.constraints import Constraint
@@ -62,23 +63,24 @@ class Parser(nn.Module):
         """Read a model file, onto the CPU."""
         arrays = model_file.read(path)
         try:
-            scorer = NeuralScorer.from_arrays(arrays) if "scorer" in arrays else None
+            scorer = network_storage.from_arrays(arrays) if "scorer" in arrays else None
             settings = storage.from_json_array(arrays["parser"])
             return cls(storage.from_arrays(arrays), scorer, **settings).eval()
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{path}: the model file is not well formed: {error}") from None
 
     def save(self, path: StrPath) -> None:
-        arrays = storage.to_arrays(self.grammar)
+        arrays, version = storage.to_arrays(self.grammar), 1
         arrays["parser"] = storage.to_json_array({"decoder": self.decoder})
         if type(self.span_scorer) is NeuralScorer:
-            arrays |= self.span_scorer.to_arrays()
+            arrays |= network_storage.to_arrays(self.span_scorer)
+            version = 2 if self.span_scorer.network.next_head else 1
         elif self.span_scorer is not None:
             raise InputError(
                 f"a model file holds no code, so it cannot hold a {type(self.span_scorer).__name__}"
                 ": save Parser(parser.grammar), and the scorer's state_dict beside it"
             )
-        model_file.write(path, arrays)
+        model_file.write(path, arrays, version)
 
     def forward(
         self,
@@ -95,11 +97,11 @@ class Parser(nn.Module):
 
     def parse(self, sentences: Iterable[Words]) -> list[Tree]:
         """One tree for each list of words, in the same order."""
-        engine = engine_of(self)
+        engine = engine_of(self, only_proposes=True)
 
         def parse_batch(batch: Batch, _: list[int]) -> list[Tree]:
             proposals = zip(
-                batch.sentences, batch.propose(batch.chart(engine.summing)), strict=True
+                batch.sentences, batch.propose(batch.decoder(engine.summing)), strict=True
             )
             return [
                 build_tree(engine.structure.root, words, proposal.constituents)
@@ -125,23 +127,25 @@ def _check_decoder(decoder: str) -> None:
         raise InputError(f"there is no decoder {decoder!r}: choose {' or '.join(DECODERS)}")
 
 
-def engine_of(parser: Parser) -> Engine:
+def engine_of(parser: Parser, only_proposes: bool = False) -> Engine:
+    """One that only proposes can do without the span scores, where a head takes their place."""
     _check_decoder(parser.decoder)
-    grammar, scorer = parser.grammar, parser.span_scorer
+    grammar, scorer, summing = parser.grammar, parser.span_scorer, parser.decoder == "posterior"
     binary, unary, lexicon = grammar.binary_weights, grammar.unary_weights, grammar.lexicon
     # Labels that the grammar has learnt since the scorer was made get a score of zero.
     scored = {label: at for at, label in enumerate(parser._scored_labels)}
     columns = [scored.get(label, len(scored)) for label in grammar.labels]
 
     def model(part: Part) -> Weights:
-        scores = None
+        scores = outlook = None
         if scorer is not None:
             with alongside_others():
-                scores = scorer(part.sentences)
+                scores, outlook = _opinions(scorer, part.sentences, summing and only_proposes)
+        if scores is not None:
             check_shape(scores, part.sentences, len(scored))
             if columns != list(range(len(scored))):
                 scores = nn.functional.pad(scores, (0, 1))[..., columns]
-        return Weights(binary, unary, lexicon(part.sentences), scores)
+        return Weights(binary, unary, lexicon(part.sentences), scores, outlook)
 
     charts = chart_type(parser.backend, grammar.binary_weights.device)
     threads = parser.threads or torch.get_num_threads()
@@ -149,8 +153,17 @@ def engine_of(parser: Parser) -> Engine:
         grammar._structure,
         model,
         charts,
-        parser.decoder == "posterior",
+        summing,
         threads,
         max_length=parser.max_length,
         max_memory=parser.max_memory,
     )
+
+
+def _opinions(
+    scorer: nn.Module, sentences: Sequence[Words], head_is_enough: bool
+) -> tuple[SpanScores | None, Outlook | None]:
+    if not (isinstance(scorer, NeuralScorer) and scorer.network.next_head):
+        return scorer(sentences), None
+    reading = scorer.network(sentences)
+    return None if head_is_enough else scorer.scores(reading), scorer.outlook(reading)

@@ -9,8 +9,8 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ipp_torch._chart.base import Chart, Potentials
-from ipp_torch._parsing.batch import Batch, Prefixes, Words
+from ipp_torch._chart.base import Potentials
+from ipp_torch._parsing.batch import Batch, Decoder, Prefixes, Words
 from ipp_torch._parsing.engine import Engine
 from ipp_torch._treebank.constituents import Constituent
 
@@ -31,9 +31,9 @@ class Posteriors:
             self.chart = batch.chart(True, potentials)
             self._log_partition = batch.log_partition(self.chart)
 
-    def chart_for(self, summing: bool) -> Chart:
-        """The chart for a decoder, which is this one's if it sums."""
-        return self.chart if summing else self.batch.chart(summing=False)
+    def decoder(self, summing: bool) -> Decoder:
+        """As `Batch.decoder`, but this chart if it will do."""
+        return self.chart if summing and not self.batch.outlook else self.batch.decoder(summing)
 
     def given(self, prefixes: Prefixes | None = None) -> Float[Tensor, "labels cells"]:
         """Expected counts of labelled spans; given prefixes, of the spans that they leave open."""
@@ -108,7 +108,7 @@ def mean_confidences(engine: Engine, sentences: Sequence[Words]) -> list[float]:
 
     def of_batch(batch: Batch, _: list[int]) -> Iterator[float]:
         posteriors = Posteriors(batch)
-        proposals, counts = batch.propose(posteriors.chart_for(engine.summing)), posteriors.given()
+        proposals, counts = batch.propose(posteriors.decoder(engine.summing)), posteriors.given()
         for sentence, proposal in enumerate(proposals):
             yield fmean(posteriors.confidence(counts, sentence, proposal.constituents))
 

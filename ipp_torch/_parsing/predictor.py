@@ -10,10 +10,11 @@ from torch import Tensor
 
 from ipp_torch._editing.draft import Draft, Hold
 from ipp_torch._editing.growth import Growth
-from ipp_torch._parsing.batch import Batch, Proposal, Words
+from ipp_torch._parsing.batch import Batch, Decoder, Proposal, Words
 from ipp_torch._parsing.constraints import allow_fixed_tags
 from ipp_torch._parsing.engine import Engine
 from ipp_torch._parsing.fixed import FixedAhead
+from ipp_torch._parsing.mixture import Mixture
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._treebank.constituents import Constituent, check_prefix
 
@@ -25,17 +26,22 @@ _LOG_PENALTY = -30.0
 
 
 class _Charts:
-    """One sentence's sum chart, and the chart that its decoder reads."""
+    """One sentence's sum chart, and what its decoder reads."""
 
     def __init__(self, batch: Batch, summing: bool) -> None:
         self.batch = batch
         self._counts: tuple[list[Constituent], Tensor] | None = None
         with torch.no_grad():
-            self._decoded = self._posteriors.chart if summing else batch.chart(summing=False)
+            self._decoded = self._ranker if summing else batch.decoder(summing=False)
 
     @cached_property
     def _posteriors(self) -> Posteriors:
         return Posteriors(self.batch)
+
+    @cached_property
+    def _ranker(self) -> Decoder:
+        """Alternatives are the posterior decoder's, whichever one proposes."""
+        return self.batch.decoder(summing=True) if self.batch.outlook else self._posteriors.chart
 
     def propose(self, prefix: Sequence[Constituent]) -> Proposal:
         with torch.no_grad():
@@ -43,10 +49,15 @@ class _Charts:
 
     def ranked(self, prefix: Sequence[Constituent], count: int = _MOST_RANKED) -> Ranking:
         """What can come next, with its probability."""
-        walks = self._posteriors.chart.walk(self.batch.requests([(0, prefix)]), count)
-        at, start = len(prefix), sum(bool(each.is_tag) for each in prefix)
-        ranking = [(label, start, end) for label, end in walks.ranking[0, at].tolist() if end]
-        probabilities = map(math.exp, walks.ranking_losses[0, at].tolist())
+        (request,), at = self.batch.requests([(0, prefix)]), len(prefix)
+        if isinstance(decoder := self._ranker, Mixture):
+            choices, log_probs = (each[0] for each in decoder.rank_next(request, count))
+        else:
+            walks = decoder.walk([request], count)
+            choices, log_probs = walks.ranking[0, at], walks.ranking_losses[0, at]
+        start = sum(bool(each.is_tag) for each in prefix)
+        ranking = [(label, start, end) for label, end in choices.tolist() if end]
+        probabilities = map(math.exp, log_probs.tolist())
         return list(zip(self.batch.structure.decode(ranking), probabilities, strict=False))
 
     def confidence(self, constituents: list[Constituent], given: int) -> list[float]:

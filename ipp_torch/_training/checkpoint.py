@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from ipp_torch._parsing import model_file
 from ipp_torch._support import distributed
@@ -46,3 +46,11 @@ class Checkpoint:
             logger.warning("%s: made with other data or settings; starting afresh", self.path)
             return None
         return state
+
+
+def digest_of(module: nn.Module) -> str:
+    """Stands for its weights in a run."""
+    digest = hashlib.sha256()
+    for tensor in module.state_dict().values():
+        digest.update(tensor.cpu().float().numpy().tobytes())
+    return digest.hexdigest()

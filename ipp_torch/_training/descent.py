@@ -1,6 +1,7 @@
-"""Gradient descent on a span network, an epoch at a time, in one process or several."""
+"""Gradient descent on a network, an epoch at a time, in one process or several."""
 
 import copy
+import math
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,27 +10,31 @@ import torch
 from nltk import Tree
 from torch import Tensor
 
-from ipp_torch._neural.network import Sizes, SpanNetwork
+from ipp_torch._neural.network import Network, Sizes
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.progress import progress_bar
-from ipp_torch._treebank.constituents import preorder
+from ipp_torch._training.grafting import Example, Grafter
+from ipp_torch._treebank.constituents import flatten
 
 _WARM_UP_STEPS = 50
 _AVERAGED_STEPS = 500
-_DEFAULT_WORDS = 2_500_000  # to read in all: a large treebank needs fewer epochs
+_EARLY_SHARE = 0.5  # of the epochs
 
 
 @dataclass(frozen=True)
 class Settings:
-    """How a network is trained. The most `epochs` default to between 10 and 30, by corpus size."""
+    """How a network is trained."""
 
     seed: int = 0
-    epochs: int | None = None
+    epochs: int | None = None  # by default, enough to read `words` words, within `epoch_limits`
+    words: int = 2_700_000
+    epoch_limits: tuple[int, int] = 8, 36
     check_every: int = 3  # epochs between counts of the corrections on development trees
-    patience: int = 4  # counts without a new low, after which training stops
-    batch_words: int = 600  # over all processes
+    batch_words: int = 500  # over all processes
     learning_rate: float = 4e-3
+    pretrained_learning_rate: float = 1.5e-4
+    grafting: float = 0.5  # the share of trees that get a phrase from another, in each epoch
     sizes: Sizes = field(default_factory=Sizes)
 
     def __post_init__(self) -> None:
@@ -40,16 +45,34 @@ class Settings:
 class Descent:
     """`average` follows the weights of `network`, and parses better than any one step's do."""
 
-    def __init__(self, network: SpanNetwork, trees: Sequence[Tree], settings: Settings) -> None:
-        self.network, self.settings = network, settings
+    def __init__(
+        self, network: Network, trees: Sequence[Tree], late: Sequence[Tree], settings: Settings
+    ) -> None:
+        """The `late` trees are first read after `early_epochs`."""
+        self.network, self.settings = network.train(), settings
         self.average = copy.deepcopy(network).eval()
         self.device = network.tag_output.weight.device
-        self.sentences = [tree.leaves() for tree in trees]
-        self.gold = [preorder(tree) for tree in trees]
-        self.words = sum(map(len, self.sentences))
-        self.epochs = settings.epochs or min(max(_DEFAULT_WORDS // self.words, 10), 30)
+        early = [flatten(tree) for tree in trees]
+        self.early = Grafter(early)
+        self.all = Grafter(early + [flatten(tree) for tree in late]) if late else self.early
+        fewest, most = settings.epoch_limits
+        usual = settings.words // sum(len(words) for words, _ in self.all.examples)
+        self.epochs = settings.epochs or min(max(usual, fewest), most)
+        self.early_epochs = math.ceil(self.epochs * _EARLY_SHARE) if late else self.epochs
+        # A GPU without bfloat16 takes float16, whose gradients would underflow.
+        self.precision = _fast_precision(self.device)
+        self.scaler = torch.amp.GradScaler(self.device.type, enabled=self.precision == torch.half)
+        self.trained = {name: x for name, x in network.named_parameters() if x.requires_grad}
+        groups: dict[bool, list[Tensor]] = {False: [], True: []}
+        for name, parameter in self.trained.items():
+            # Every process must add up the same gradients, whichever parameters its batch used.
+            parameter.grad = torch.zeros_like(parameter)
+            groups[name.startswith("pretrained.")].append(parameter)
         self.optimiser = torch.optim.AdamW(
-            network.parameters(), betas=(0.9, 0.98), weight_decay=0.05, fused=True
+            [{"params": group} for group in groups.values()],
+            betas=(0.9, 0.98),
+            weight_decay=0.05,
+            fused=True,
         )
         self.epochs_done = self.steps = 0
 
@@ -58,16 +81,18 @@ class Descent:
         epoch = self.epochs_done
         # All chance comes from the seed and the epoch, so a resumed run repeats an unbroken one.
         chance = random.Random(f"{self.settings.seed} {epoch}")
-        batches = self._batches(chance)
+        grafter = self.early if epoch < self.early_epochs else self.all
+        examples = grafter.varied(self.settings.grafting, chance)
+        batches = self._batches(examples, chance)
         torch.manual_seed(chance.getrandbits(62) + distributed.rank())
         loss, title = 0.0, None if distributed.rank() else f"epoch {epoch + 1}"
-        with progress_bar(title, len(self.sentences)) as bar:
+        with progress_bar(title, len(examples)) as bar:
             for done, batch in enumerate(batches):
                 loss += self._backward(batch[distributed.rank() :: distributed.processes()])
                 self._update(progress=(epoch + done / len(batches)) / self.epochs)
                 bar.update(len(batch))
         self.epochs_done += 1
-        return sum(distributed.gathered(loss)) / self.words
+        return sum(distributed.gathered(loss)) / sum(len(words) for words, _ in examples)
 
     def state(self) -> dict[str, Tensor]:
         state = self.network.state_dict(prefix="network.")
@@ -79,53 +104,60 @@ class Descent:
     def restore(self, state: dict[str, Tensor]) -> None:
         self.network.load_state_dict(under("network.", state))
         self.average.load_state_dict(under("average.", state))
-        numbers = range(len(list(self.network.parameters())))
+        numbers = range(len(self.trained))
         moments = {number: under(f"optimiser.{number}.", state) for number in numbers}
         self.optimiser.load_state_dict(self.optimiser.state_dict() | {"state": moments})
         self.epochs_done, self.steps = state["done"].tolist()
 
-    def _batches(self, chance: random.Random) -> list[list[int]]:
+    def _batches(self, examples: list[Example], chance: random.Random) -> list[list[Example]]:
         """Sentences of about the same length go together, since padding costs as much as words."""
-        lengths = [len(words) for words in self.sentences]
-        batches: list[list[int]] = [[]]
-        for place in sorted(range(len(lengths)), key=lambda at: lengths[at] + 3 * chance.random()):
-            if batches[-1] and (len(batches[-1]) + 1) * lengths[place] > self.settings.batch_words:
+        batches: list[list[Example]] = [[]]
+        length_of = self.network.length_of
+        for example in sorted(examples, key=lambda each: length_of(each[0]) + 3 * chance.random()):
+            if batches[-1] and (len(batches[-1]) + 1) * len(example[0]) > self.settings.batch_words:
                 batches.append([])
-            batches[-1].append(place)
+            batches[-1].append(example)
         chance.shuffle(batches)
         return batches
 
-    def _backward(self, places: list[int]) -> float:
-        self.optimiser.zero_grad()
-        if not places:
-            for parameter in self.network.parameters():
-                parameter.grad = torch.zeros_like(parameter)
+    def _backward(self, examples: list[Example]) -> float:
+        self.optimiser.zero_grad(set_to_none=False)
+        if not examples:
+            self.scaler.scale(torch.zeros((), device=self.device))  # It starts on first use.
             return 0.0
-        with torch.autocast(self.device.type, torch.bfloat16, _has_fast_bfloat16(self.device)):
-            logits = self.network([self.sentences[place] for place in places])
-        loss = self.network.loss(logits, [self.gold[place] for place in places])
-        (loss / self.settings.batch_words).backward()
+        sentences, trees = zip(*examples, strict=True)
+        with torch.autocast(self.device.type, self.precision, enabled=bool(self.precision)):
+            loss = self.network.loss(self.network(sentences), trees)
+        self.scaler.scale(loss / self.settings.batch_words).backward()
         return loss.item()
 
     @torch.no_grad()
     def _update(self, progress: float) -> None:
-        parameters = list(self.network.parameters())
+        parameters, settings = list(self.trained.values()), self.settings
         distributed.add_up([each.grad for each in parameters if each.grad is not None])
+        self.scaler.unscale_(self.optimiser)
         torch.nn.utils.clip_grad_norm_(parameters, 1.0)
         self.steps += 1
         rate = min(self.steps / _WARM_UP_STEPS, 1, 2.05 - 2 * progress)
-        self.optimiser.param_groups[0]["lr"] = self.settings.learning_rate * rate
-        self.optimiser.step()
+        peaks = settings.learning_rate, settings.pretrained_learning_rate
+        for group, peak in zip(self.optimiser.param_groups, peaks, strict=True):
+            group["lr"] = peak * rate
+        self.scaler.step(self.optimiser)
+        self.scaler.update()
         share = max(1 / _AVERAGED_STEPS, 8 / (self.steps + 7))
-        for average, parameter in zip(self.average.parameters(), parameters, strict=True):
-            average.lerp_(parameter, share)
+        for name, average in self.average.named_parameters():
+            if name in self.trained:
+                average.lerp_(self.trained[name], share)
 
 
 def under(prefix: str, state: dict[str, Tensor]) -> dict[str, Tensor]:
     return {key.removeprefix(prefix): each for key, each in state.items() if key.startswith(prefix)}
 
 
-def _has_fast_bfloat16(device: torch.device) -> bool:
+def _fast_precision(device: torch.device) -> torch.dtype | None:
     """Where the hardware lacks it, bfloat16 is emulated, and far slower than float32."""
+    if device.type == "cuda":
+        has_it = torch.cuda.is_bf16_supported(including_emulation=False)
+        return torch.bfloat16 if has_it else torch.half
     capabilities: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()  # new in torch
-    return device.type == "cpu" and bool(capabilities.get("avx512_bf16"))
+    return torch.bfloat16 if device.type == "cpu" and capabilities.get("avx512_bf16") else None

@@ -1,0 +1,50 @@
+"""A network as named arrays."""
+
+import numpy as np
+import torch
+
+from ipp_torch._grammar.storage import from_json_array, to_json_array
+from ipp_torch._grammar.symbols import Label
+from ipp_torch._neural.network import Network, Sizes
+from ipp_torch._neural.pretrained import PretrainedEncoder
+from ipp_torch._neural.scorer import Mix, NeuralScorer
+
+_WEIGHTS, _ENCODER_FILES = "network.", "encoder_file."
+
+
+def to_arrays(scorer: NeuralScorer) -> dict[str, np.ndarray]:
+    network = scorer.network
+    sizes, mix = network.sizes._asdict(), scorer.mix._asdict()
+    if not network.next_head:  # as format 1 has it
+        del sizes["next"], mix["next_share"]
+    description = {
+        "labels": network.labels,
+        "word_counts": network.word_counts,
+        "sizes": sizes,
+        "mix": mix,
+    }
+    weights = network.state_dict(prefix=_WEIGHTS)
+    arrays = {name: tensor.cpu().float().numpy() for name, tensor in weights.items()}
+    for name, content in (network.pretrained.files if network.pretrained else {}).items():
+        arrays[_ENCODER_FILES + name] = np.frombuffer(content, np.uint8)
+    return arrays | {"scorer": to_json_array(description)}
+
+
+def from_arrays(arrays: dict[str, np.ndarray]) -> NeuralScorer:
+    description = from_json_array(arrays["scorer"])
+    labels = [Label(*label) for label in description["labels"]]
+    sizes = Sizes(**{"next": 0} | description["sizes"])
+    files = {
+        name.removeprefix(_ENCODER_FILES): array.tobytes()
+        for name, array in arrays.items()
+        if name.startswith(_ENCODER_FILES)
+    }
+    with torch.random.fork_rng(devices=[]):  # Loading must not disturb the caller's seed.
+        pretrained = PretrainedEncoder.from_files(files) if files else None
+        network = Network(labels, description["word_counts"], sizes, pretrained)
+    try:
+        names = network.state_dict()
+        network.load_state_dict({name: torch.tensor(arrays[_WEIGHTS + name]) for name in names})
+    except RuntimeError:
+        raise ValueError("the network's weights do not fit its sizes") from None
+    return NeuralScorer(network, Mix(**description["mix"])).eval()
