@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from ipp_torch._parsing.parser import Parser
     from ipp_torch._parsing.sentcfg import from_sentcfg, to_sentcfg
     from ipp_torch._parsing.session import Session
+    from ipp_torch._project.reading import read_treebank
     from ipp_torch._support.errors import InputError
     from ipp_torch._training.train import train
     from ipp_torch._treebank.constituents import Constituent, preorder
-    from ipp_torch._treebank.reading import read_treebank
 
 __version__ = "0.1.0"
 __all__ = [
@@ -58,7 +58,7 @@ _NAMES_BY_MODULE = {
     "_parsing.session": ["Session"],
     "_training.train": ["train"],
     "_treebank.constituents": ["Constituent", "preorder"],
-    "_treebank.reading": ["read_treebank"],
+    "_project.reading": ["read_treebank"],
 }
 
 

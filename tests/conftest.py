@@ -10,6 +10,7 @@ import nltk
 import pytest
 import torch
 from hypothesis import settings
+from tiny_network import train_tiny
 
 from ipp_torch import Grammar, Parser
 from ipp_torch._chart import backends
@@ -144,6 +145,12 @@ def demo_test():
 @pytest.fixture(scope="session")
 def demo_grammar(demo_train):
     return Grammar.from_trees(demo_train, preset="paper")
+
+
+@pytest.fixture(scope="session")
+def network(demo_train):
+    """A parser with a tiny one. Whoever changes it takes a copy."""
+    return train_tiny(demo_train)
 
 
 @pytest.fixture(scope="session")

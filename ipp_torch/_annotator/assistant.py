@@ -3,9 +3,11 @@
 import logging
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
+
+from nltk import Tree
 
 from ipp_torch._editing.draft import Draft
 from ipp_torch._grammar.symbols import Label
@@ -13,7 +15,7 @@ from ipp_torch._parsing.parser import Parser, engine_of, fork
 from ipp_torch._parsing.posteriors import mean_confidences
 from ipp_torch._parsing.predictor import Predictor
 from ipp_torch._project.project import Project
-from ipp_torch._project.records import RefusalError
+from ipp_torch._project.records import RefusalError, Sentence
 
 logger = logging.getLogger("ipp_torch")
 
@@ -23,11 +25,11 @@ _RANKED_AT_ONCE = 8  # few, because editing waits for them
 
 
 class Assistant:
-    """The model is always the given parser plus the accepted trees. The given one never changes."""
+    """The model is always the given parser plus the accepted trees, learnt by a copy of it."""
 
     def __init__(self, parser: Parser, project: Project, learns: bool) -> None:
         self._given, self._project = parser, project
-        self._learns = learns and parser.grammar._learner is not None
+        self._learns = learns
         self._learnt: set[tuple[int, int]] = set()
         self._predictors: OrderedDict[tuple[str, ...], tuple[Predictor, threading.Lock]] = (
             OrderedDict()
@@ -96,6 +98,19 @@ class Assistant:
         """Call whenever the set of accepted trees has changed."""
         self._learning = _in_background(self._learner, self._learn)
 
+    def replace(self, parser: Parser) -> None:
+        """Use another model from the next chart on. No stored tree changes."""
+
+        def start_again() -> None:
+            self._given, self._learnt = parser, set()
+            self._learn()
+            if not self._learnt:
+                self._use(parser)
+            with self._cache_lock:
+                self._predictors.clear()
+
+        self._learning = _in_background(self._learner, start_again)
+
     def rank(self) -> None:
         """Bring the confidences of the open sentences up to date."""
         if self._ranking is None or self._ranking.done():
@@ -108,21 +123,26 @@ class Assistant:
 
     def _learn(self) -> None:
         accepted = self._project.accepted_versions()
-        if not self._learns or accepted == self._learnt:
+        if not (self._learns and self._given.grammar._learner) or accepted == self._learnt:
             return
         if self._learnt and self._learnt < accepted:
             new = [self._project.sentence(id) for id, _ in sorted(accepted - self._learnt)]
             new = [sentence for sentence in new if sentence.status == "accepted"]
             with self._parser_lock:
-                self.parser.grammar.learn(sentence.state.tree.bare() for sentence in new)
+                self.parser.grammar.learn(self._uncounted(new))
                 self._use(self.parser)
             self._learnt |= {(sentence.id, sentence.version) for sentence in new}
         else:  # The start, or a tree was reopened. Counts cannot be taken back.
             parser, sentences = fork(self._given), list(self._project.sentences(only_accepted=True))
-            if sentences:
-                parser.grammar.learn(sentence.state.tree.bare() for sentence in sentences)
+            if trees := self._uncounted(sentences):
+                parser.grammar.learn(trees)
             self._use(parser)
             self._learnt = {(each.id, each.version) for each in sentences}
+
+    def _uncounted(self, sentences: Sequence[Sentence]) -> list[Tree]:
+        """The given model may have been trained on the project."""
+        trees = (sentence.state.tree.bare() for sentence in sentences)
+        return [tree for tree in trees if self._given.grammar._uncounted([tree])]
 
     def _rank(self) -> None:
         accepted = self._project.progress()["accepted"]

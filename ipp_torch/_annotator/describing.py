@@ -17,8 +17,9 @@ Json = dict[str, Any]
 _FIXED_BY = {Hold.FREE: None, Hold.SPAN: "span", Hold.KEPT: "kept", Hold.VOUCHED: "person"}
 
 
-def describe(project: Project, sentence: Sentence, confidence: Sequence[float] | None) -> Json:
-    """Without `confidence`, a constituent has 1 if a person vouches for it, and else 0."""
+def describe(project: Project, sentence: Sentence, judged: Sequence[tuple[float, float]]) -> Json:
+    """`judged` has each constituent's confidence and step probability. If it is empty, both are 1
+    where a person vouches for the constituent, and else 0."""
     state, draft = sentence.state, sentence.state.draft
     tree, holds = state.tree, [item.hold for item in draft.items]
     if not state.has_tree:  # It is over the limits, but its words must show, to be shortened.
@@ -26,13 +27,14 @@ def describe(project: Project, sentence: Sentence, confidence: Sequence[float] |
         tree, holds = plain_tree("TOP", draft.words, tags), [Hold.FREE] * len(tags)
     if is_accepted := sentence.status == "accepted":
         holds = [Hold.VOUCHED] * len(holds)
-    confidence = confidence or [float(hold == Hold.VOUCHED) for hold in holds]
+    judged = judged or [(1.0, 1.0) if hold == Hold.VOUCHED else (0.0, 0.0) for hold in holds]
     keys = "id", "version", "status", "note", "annotator", "seconds"
     return {key: getattr(sentence, key) for key in keys} | {
         "words": draft.words,
         "constituents": [
-            each._asdict() | {"confidence": value, "fixed": _FIXED_BY[hold]}
-            for each, value, hold in zip(tree.constituents, confidence, holds, strict=True)
+            each._asdict()
+            | {"confidence": sure, "step_probability": step, "fixed": _FIXED_BY[hold]}
+            for each, (sure, step), hold in zip(tree.constituents, judged, holds, strict=True)
         ],
         "validated": len(holds) if is_accepted else draft.validated,
         "corrections": state.corrections,

@@ -138,9 +138,10 @@ class Workbench:
         return replace(state, tree=tree, draft=draft)
 
     def _describe(self, sentence: Sentence) -> Json:
-        draft, confidence = sentence.state.draft, None
+        draft, judged = sentence.state.draft, []
         is_in_doubt = sentence.status != "accepted" and draft.validated < len(draft.items)
         if is_in_doubt and not self.assistant.excess(draft.words):
             with self.assistant.predictor(draft.words) as predictor:
-                confidence = predictor.confidence(draft)
-        return describe(self.project, sentence, confidence)
+                measures = predictor.confidence(draft), predictor.step_probabilities(draft)
+            judged = list(zip(*measures, strict=True))
+        return describe(self.project, sentence, judged)

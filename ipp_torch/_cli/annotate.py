@@ -4,7 +4,8 @@ import logging
 import os
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -18,14 +19,16 @@ from ipp_torch._parsing.parser import Parser, engine_of
 from ipp_torch._project.importing import import_files
 from ipp_torch._project.incoming import LINES_SAMPLED, Content, Incoming, has_trees, read_sources
 from ipp_torch._project.project import Project
-from ipp_torch._support.errors import muted
+from ipp_torch._support.errors import InputError, muted
 from ipp_torch._support.files import read_lines
+from ipp_torch._support.watching import WatchedFile
 
 logger = logging.getLogger("ipp_torch")
 
 
 def main(arguments: Namespace) -> None:
-    parser, files = load_parser(arguments), []
+    model, files = WatchedFile(arguments.model), []
+    parser = load_parser(arguments)
     if arguments.file:
         content = given_content(arguments) or _detect(arguments)
         files = read_sources([arguments.file], reading_options(arguments), content)
@@ -33,10 +36,15 @@ def main(arguments: Namespace) -> None:
     for file in files:
         for place, state in file.entries:  # One over the limits stays, for a higher limit.
             report_excess(engine, state.draft.words, f"{file.shown_as}:{place.line}")
-    annotate(arguments, parser, files)
+    annotate(arguments, parser, files, model)
 
 
-def annotate(arguments: Namespace, parser: Parser, files: Sequence[Incoming]) -> None:
+def annotate(
+    arguments: Namespace,
+    parser: Parser,
+    files: Sequence[Incoming],
+    model: WatchedFile | None = None,
+) -> None:
     with (
         listen(arguments.host, arguments.port) as listener,
         closing(Project(arguments.db, create=True)) as project,
@@ -46,10 +54,20 @@ def annotate(arguments: Namespace, parser: Parser, files: Sequence[Incoming]) ->
         logger.info("%s Open the address below; Ctrl-C stops.", summary(project, report))
         with (
             closing(Assistant(parser, project, not arguments.no_learning)) as assistant,
+            model.calling(partial(_reload, arguments, assistant)) if model else nullcontext(),
             suppress(KeyboardInterrupt),
         ):
             token = arguments.token or os.environ.get("IPP_TORCH_TOKEN") or None
             serve(Workbench(project, assistant), listener, token)
+
+
+def _reload(arguments: Namespace, assistant: Assistant) -> None:
+    try:
+        assistant.replace(load_parser(arguments))
+    except InputError as error:
+        logger.warning("%s. The annotator keeps the model that it has.", error)
+    else:
+        logger.info("%s has changed, and the annotator now uses it.", arguments.model)
 
 
 def _detect(arguments: Namespace) -> Content:

@@ -7,7 +7,8 @@ from contextlib import suppress
 from ipp_torch import __version__
 from ipp_torch._support.choices import BACKENDS, DECODERS, MAX_LENGTH, MAX_MEMORY, PRESETS
 
-_TREEBANK = "a file, a folder, a glob, or an NLTK corpus such as nltk:treebank"
+_SOURCE = "a file, a folder, a glob, or an NLTK corpus such as nltk:treebank"
+_TREEBANK = f"a project, {_SOURCE}"
 _TOKENIZE = "the lines are raw text, a sentence each"
 _MODEL = "the file that `train` wrote"
 
@@ -98,7 +99,7 @@ def build_parser() -> ArgumentParser:
 
     importing = command("import", "add trees or sentences to a project, or update them", _reading)
     importing.add_argument("project", metavar="PROJECT", help="made if it is not there")
-    importing.add_argument("sources", metavar="SOURCE", nargs="+", help=_TREEBANK)
+    importing.add_argument("sources", metavar="SOURCE", nargs="+", help=_SOURCE)
     _content(importing)
     importing.add_argument(
         "--prefer", choices=("file", "project"), help="where both have changed a tree"

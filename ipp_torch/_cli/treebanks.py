@@ -6,9 +6,9 @@ from pathlib import Path
 
 from nltk import Tree
 
+from ipp_torch._project.reading import read_located
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import check_writable
-from ipp_torch._treebank.reading import read_located
 from ipp_torch._treebank.sources import find_files
 from ipp_torch._treebank.tree_file import ReadingOptions
 

@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress, count
+from operator import ne
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,8 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.constituents import Constituent, phrases, preorder
 
 Confidences = Float[np.ndarray, "phrases"]
+
+_MEASURES = "confidence", "step_probability"
 
 
 class Phrases(NamedTuple):
@@ -77,6 +81,8 @@ class ConfidenceReport:
     steps: list[dict[str, Any]]  # step, acer, and `global` and `per_step`: threshold, cer, detected
     first_proposals: Phrases
     too_long: int  # sentences of either set that are over the parser's limits, and left out
+    # On the test set, by measure: the mean place of the first wrong constituent, least sure first.
+    first_error_rank: dict[str, float]
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -85,6 +91,7 @@ class ConfidenceReport:
             "steps": self.steps,
             "roc_area": self.first_proposals.roc_area,
             "calibration": self.first_proposals.calibration(),
+            "first_error_rank": self.first_error_rank,
         }
 
 
@@ -96,7 +103,8 @@ def measure_confidence(
     fitting = [[tree for tree in each if not engine.excess(tree.leaves())] for each in (dev, test)]
     if not all(fitting):
         raise InputError("both the development and the test set need a sentence within the limits")
-    tuning, measured = (phrases_by_step(parser, trees, conditioned) for trees in fitting)
+    on_dev, on_test = (_follow(parser, trees, conditioned) for trees in fitting)
+    tuning, measured = _by_step(on_dev), _by_step(on_test)
     overall = tuning[0].best_threshold()
     steps = []
     for step, found in enumerate(measured):
@@ -104,7 +112,9 @@ def measure_confidence(
         marks = {"global": _marks(found, overall), "per_step": _marks(found, own)}
         steps.append({"step": step, "acer": found.acer, **marks})
     too_long = len(dev) + len(test) - sum(map(len, fitting))
-    return ConfidenceReport(conditioned, steps, measured[0], too_long)
+    ranks = [each.ranks for own in on_test for each in own if each.ranks] or [(0.0, 0.0)]
+    means = dict(zip(_MEASURES, np.mean(ranks, 0).tolist(), strict=True))
+    return ConfidenceReport(conditioned, steps, measured[0], too_long, means)
 
 
 def _marks(found: Phrases, threshold: float) -> dict[str, float]:
@@ -116,32 +126,61 @@ def _marks(found: Phrases, threshold: float) -> dict[str, float]:
     }
 
 
-def phrases_by_step(parser: Parser, trees: Sequence[Tree], conditioned: bool) -> list[Phrases]:
+class _Judged(NamedTuple):
+    """One proposal."""
+
+    phrases: Phrases
+    ranks: tuple[float, ...] = ()  # of its first wrong constituent, by each measure
+
+
+def _follow(parser: Parser, trees: Sequence[Tree], conditioned: bool) -> list[list[_Judged]]:
+    """Each sentence's proposals, as the simulated user corrects it."""
     engine = engine_of(parser)
 
-    def follow_batch(batch: Batch, places: list[int]) -> list[list[Phrases]]:
+    def follow_batch(batch: Batch, places: list[int]) -> list[list[_Judged]]:
         gold, posteriors = [preorder(trees[place]) for place in places], Posteriors(batch)
-        decoder = posteriors.decoder(engine.summing)
-        counts = posteriors.given()
-        steps: list[list[Phrases]] = [[] for _ in places]
+        ranker, counts = posteriors.decoder(summing=True), posteriors.given()
+        decoder = ranker if engine.summing else batch.decoder(summing=False)
+        steps: list[list[_Judged]] = [[] for _ in places]
         for step, prefixes in enumerate(Interactions(batch, decoder, gold).prefixes()):
             if conditioned and step > 0:
                 counts = posteriors.given(prefixes)
-            for (at, prefix), (tree, _) in zip(
-                prefixes, batch.propose(decoder, prefixes), strict=True
-            ):
+            proposals = zip(prefixes, batch.propose(decoder, prefixes), strict=True)
+            proposed = [(at, proposal.constituents) for (at, _), proposal in proposals]
+            as_next = batch.step_probabilities(ranker, proposed)
+            for (at, prefix), (_, tree), own in zip(prefixes, proposed, as_next, strict=True):
                 confidence = posteriors.confidence(counts, at, tree, len(prefix))
-                steps[at].append(_judge(tree, confidence, gold[at]))
+                ranks = _ranks(tree, gold[at], len(prefix), confidence, own)
+                steps[at].append(_Judged(_judge(tree, confidence, gold[at]), ranks))
         # Once accepted, a sentence stays in, fully validated.
         return [
-            [*own, _judge(tree, [1.0] * len(tree), tree)]
+            [*own, _Judged(_judge(tree, [1.0] * len(tree), tree))]
             for own, tree in zip(steps, gold, strict=True)
         ]
 
-    sentences = engine.run(follow_batch, [tree.leaves() for tree in trees], "confidence")
+    return engine.run(follow_batch, [tree.leaves() for tree in trees], "confidence")
+
+
+def _ranks(
+    proposal: Sequence[Constituent],
+    gold: Sequence[Constituent],
+    validated: int,
+    *measures: Sequence[float],
+) -> tuple[float, ...]:
+    """Among the constituents that are not validated. Those that tie share their places."""
+    first = next(compress(count(), map(ne, proposal, gold)), None)
+    if first is None:
+        return ()
+    above = (np.sign(each[first] - np.array(each[validated:])) for each in measures)
+    return tuple(float((1 + signs).sum() + 1) / 2 for signs in above)
+
+
+def _by_step(sentences: Sequence[Sequence[_Judged]]) -> list[Phrases]:
     by_step = []
     for step in range(max(map(len, sentences))):
-        right, wrong = zip(*(own[min(step, len(own) - 1)] for own in sentences), strict=True)
+        right, wrong = zip(
+            *(own[min(step, len(own) - 1)].phrases for own in sentences), strict=True
+        )
         by_step.append(Phrases(np.concatenate(right), np.concatenate(wrong)))
     while len(by_step) > 1 and not by_step[-1].acer:
         by_step.pop()

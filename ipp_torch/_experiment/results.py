@@ -56,9 +56,12 @@ def confidence_table(report: ConfidenceReport) -> str:
         for step in report.steps[:_STEPS_SHOWN]
     ]
     threshold, area = report.steps[0]["global"]["threshold"], report.first_proposals.roc_area
-    return (
-        f"{table(header, rows)}\n\nGlobal threshold {threshold:.2f}; ROC area at step 0 {area:.3f}."
+    summary = (
+        f"Global threshold {threshold:.2f}; ROC area at step 0 {area:.3f}.\n"
+        "Least sure first, the first wrong constituent has a mean place of {confidence:.1f} by "
+        "confidence, and {step_probability:.1f} by step probability."
     )
+    return f"{table(header, rows)}\n\n{summary.format_map(report.first_error_rank)}"
 
 
 def _row(result: ModelResult) -> list[str]:

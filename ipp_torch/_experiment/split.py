@@ -7,8 +7,8 @@ from pathlib import Path
 
 from nltk import Tree
 
+from ipp_torch._project.reading import read_treebank
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.reading import read_treebank
 from ipp_torch._treebank.sources import find_files
 
 _VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)\})")

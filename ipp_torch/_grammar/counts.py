@@ -42,12 +42,13 @@ class Counts:
         self.longest_unary_chain = max(self.longest_unary_chain, more.longest_unary_chain)
         self.fingerprints.update(more.fingerprints)
 
-    def are_new(self, trees: Iterable[Tree]) -> list[bool]:
-        """A tree is new from the time that it comes more often than it has been counted."""
+    def uncounted(self, trees: Iterable[Tree]) -> list[Tree]:
+        """A tree that was counted twice is left out twice."""
         seen, found = Counter[int](), []
-        for fingerprint in map(_fingerprint, trees):
-            seen[fingerprint] += 1
-            found.append(seen[fingerprint] > self.fingerprints[fingerprint])
+        for tree in trees:
+            seen[fingerprint := _fingerprint(tree)] += 1
+            if seen[fingerprint] > self.fingerprints[fingerprint]:
+                found.append(tree)
         return found
 
     def _add_node(self, node: Tree, symbol: Symbol, chain: int) -> None:

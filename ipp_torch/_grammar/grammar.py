@@ -1,7 +1,7 @@
 """A grammar whose rule weights are parameters."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import torch
 from nltk import PCFG, Tree
@@ -95,6 +95,9 @@ class Grammar(nn.Module):
         before = self.binary_weights
         self._adopt(*self._learner.estimator.estimate())
         self.to(before.device, before.dtype).requires_grad_(before.requires_grad)
+
+    def _uncounted(self, trees: Sequence[Tree]) -> list[Tree]:
+        return self._learner.counts.uncounted(trees) if self._learner else list(trees)
 
     def _fork(self) -> "Grammar":
         """A grammar that can learn without changing this one. What learning replaces is shared."""

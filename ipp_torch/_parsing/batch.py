@@ -25,6 +25,8 @@ SpanScores = Float[Tensor, "sentences length+1 length+1 labels"]  # by start, th
 Prefixes = Sequence[tuple[int, Sequence[Constituent]]]  # each with its sentence in the batch
 Decoder = Chart | Mixture
 
+_RANKED_FOR_A_STEP = 8
+
 
 class Weights(NamedTuple):
     """What a model says of some sentences, as log weights."""
@@ -141,6 +143,15 @@ class Batch:
         """Complete each prefix; with none given, parse every sentence."""
         prefixes = prefixes or self.no_prefixes()
         return self.read(decoder.walk(self.requests(prefixes)), prefixes)
+
+    def step_probabilities(self, decoder: Decoder, trees: Prefixes) -> list[list[float]]:
+        """Of each constituent, given all before it. One far down the ranking gets 0."""
+        requests = self.requests(trees)
+        walks, found = decoder.walk(requests, _RANKED_FOR_A_STEP), []
+        for at, (_, _, tree) in enumerate(requests):
+            is_it = (walks.ranking[at, : len(tree)] == np.array(tree)[:, None]).all(2)
+            found.append((np.exp(walks.ranking_losses[at, : len(tree)]) * is_it).sum(1).tolist())
+        return found
 
     def read(self, walks: Walks, prefixes: Prefixes) -> list[Proposal]:
         proposals = []

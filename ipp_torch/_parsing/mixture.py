@@ -15,6 +15,7 @@ from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, Chart, Request, Walks
 from ipp_torch._grammar.symbols import Label
 from ipp_torch._neural.scorer import Outlook
 from ipp_torch._neural.steps import START, Steps
+from ipp_torch._support.devices import upload
 from ipp_torch._support.threads import alongside_others
 
 _OFFERS = 16  # that the chart makes at each step
@@ -42,10 +43,11 @@ class Mixture:
         self.first_tag = outlook.head.phrase_output.out_features
 
     def walk(self, requests: Sequence[Request], ranked: int = 1) -> Walks:
-        """As `Chart.walk`. The log weights are the chart's."""
+        """As `Chart.walk`. A tree's weight is the grammar's of the words, times the mixture's
+        probability of each step that was not given."""
         rankings: list[list[Ranking]] = [[] for _ in requests]
         trees: list[np.ndarray] = [np.empty(0)] * len(requests)
-        log_weight = np.empty(len(requests))
+        log_weight = self._log_partition(requests)
         pending = {at: (request, 0) for at, request in enumerate(requests)}  # with its steps so far
         while pending:
             asked, done = zip(*pending.values(), strict=True)
@@ -54,14 +56,18 @@ class Mixture:
             for row, (at, (ranking, log_probs)) in enumerate(found):
                 request, first = pending.pop(at)
                 trees[at] = walks.constituents[row, : walks.steps[row]]
-                log_weight[at], tree = walks.log_weight[row], trees[at][:, ::2]
+                tree = trees[at][:, ::2]
                 differs = (ranking[:, 0] != tree[first:]).any(1)
                 differs[: len(request.prefix) - first] = False
                 agreed = int(differs.argmax()) + 1 if differs.any() else len(ranking)
                 rankings[at].append((ranking[:agreed], log_probs[:agreed]))
+                given = max(len(requests[at].prefix) - first, 0)
+                log_weight[at] += log_probs[given:agreed, 0].sum()
                 if differs.any():
                     prefix = [*tree[: first + agreed - 1].tolist(), ranking[agreed - 1, 0].tolist()]
                     pending[at] = request._replace(prefix=prefix), first + agreed
+                elif walks.log_weight[row] == -np.inf:
+                    log_weight[at] = -np.inf
         joined = [[np.concatenate(part) for part in zip(*own, strict=True)] for own in rankings]
         by_step = map(_padded, (trees, *zip(*joined, strict=True)))
         return Walks(np.array([len(tree) for tree in trees]), *by_step, log_weight)
@@ -70,6 +76,14 @@ class Mixture:
         """For the step after the prefix, and on along the chart's own tree."""
         walks = self.chart.walk([request], max(ranked, _OFFERS))
         return self._rank([request], walks, [len(request.prefix)], ranked)[0]
+
+    @torch.no_grad()
+    def _log_partition(self, requests: Sequence[Request]) -> Float[np.ndarray, "requests"]:
+        chart = self.chart
+        sentences, lengths = np.array([request[:2] for request in requests]).T
+        cells = upload(chart.layout.cell(sentences, 0, lengths), chart.potentials.lexical.device)
+        found = chart.log_inside(torch.full_like(cells, chart.program.root_row), cells)
+        return found.cpu().double().numpy()
 
     def _rank(
         self, requests: Sequence[Request], walks: Walks, done: Sequence[int], ranked: int

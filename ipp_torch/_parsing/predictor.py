@@ -1,7 +1,7 @@
 """The parser's side of correcting a sentence: it completes drafts, and says how sure it is."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -65,6 +65,9 @@ class _Charts:
             self._counts = constituents[:given], self._posteriors.given([(0, constituents[:given])])
         return self._posteriors.confidence(self._counts[1], 0, constituents, given)
 
+    def step_probabilities(self, constituents: list[Constituent], _: int) -> list[float]:
+        return self.batch.step_probabilities(self._ranker, [(0, constituents)])[0]
+
 
 class Predictor:
     """A prefix needs no new chart. Fixed constituents beyond it get a second, masked one."""
@@ -89,17 +92,27 @@ class Predictor:
         return growth.draft
 
     def confidence(self, draft: Draft) -> list[float]:
+        """The probability that the tree has each constituent."""
+        return self._judge(draft, _Charts.confidence)
+
+    def step_probabilities(self, draft: Draft) -> list[float]:
+        """The probability that each constituent comes next, if all before it are right."""
+        return self._judge(draft, _Charts.step_probabilities)
+
+    def _judge(
+        self, draft: Draft, measure: Callable[[_Charts, list[Constituent], int], list[float]]
+    ) -> list[float]:
         """A predicted constituent is judged given all the fixed ones, and an imported one given
         the validated prefix, so that it can still be doubted."""
         constituents, holds = draft.constituents, [item.hold for item in draft.items]
         by_hold = {Hold.VOUCHED: [1.0] * len(holds)}
         if Hold.KEPT in holds:
-            by_hold[Hold.KEPT] = self._free.confidence(constituents, draft.given)
+            by_hold[Hold.KEPT] = measure(self._free, constituents, draft.given)
         if Hold.FREE in holds:
             growth = Growth(draft)
             ahead = FixedAhead.of(draft, growth)
             charts = self._around(ahead, growth.prefix) if ahead else self._free
-            by_hold[Hold.FREE] = charts.confidence(constituents, len(growth.prefix))
+            by_hold[Hold.FREE] = measure(charts, constituents, len(growth.prefix))
         return [
             self._confidence_of_label(constituents, at) if hold == Hold.SPAN else by_hold[hold][at]
             for at, hold in enumerate(holds)

@@ -60,6 +60,12 @@ class Session:
         return self._predictor.confidence(self._draft)
 
     @property
+    def step_probabilities(self) -> list[float]:
+        """For each of `constituents`, the probability that it comes next if all before it are
+        right. The first wrong one is found sooner by this than by `confidence`."""
+        return self._predictor.step_probabilities(self._draft)
+
+    @property
     def corrections(self) -> int:
         """How many edits stand."""
         return len(self._history)

@@ -5,7 +5,7 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
@@ -14,13 +14,14 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath, write_atomically
 
 _APPLICATION_ID = int.from_bytes(b"IPPT")
+_MAGIC = b"SQLite format 3\0"
 
 logger = logging.getLogger("ipp_torch")
 
 
 class Database:
-    def __init__(self, path: StrPath, create: bool) -> None:
-        self.path = Path(path)
+    def __init__(self, path: StrPath, create: bool, read_only: bool = False) -> None:
+        self.path, self._read_only = Path(path), read_only
         if not create and not self.path.exists():
             raise InputError(f"{path}: there is no such project")
         self._lock = threading.RLock()
@@ -34,7 +35,8 @@ class Database:
 
     @property
     def is_writable(self) -> bool:
-        return os.access(self.path, os.W_OK) and os.access(self.path.resolve().parent, os.W_OK)
+        places = self.path, self.path.resolve().parent
+        return not self._read_only and all(os.access(place, os.W_OK) for place in places)
 
     def _prepare(self, create: bool) -> None:
         # With a rollback journal the project is always one file, safe to copy between edits.
@@ -102,6 +104,15 @@ class Database:
     def close(self) -> None:
         with self._lock:
             self._connection.close()
+
+
+def is_database(path: str) -> bool:
+    """Only a regular file is looked into, since a pipe would lose what is read."""
+    if not os.path.isfile(path):
+        return False
+    with suppress(OSError), open(path, "rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
+    return False
 
 
 def _connect(path: StrPath) -> sqlite3.Connection:

@@ -34,8 +34,8 @@ _ACCEPTED_BETWEEN_RANKINGS = 50
 
 
 class Project:
-    def __init__(self, path: StrPath, create: bool = False) -> None:
-        self._database = Database(path, create)
+    def __init__(self, path: StrPath, create: bool = False, read_only: bool = False) -> None:
+        self._database = Database(path, create, read_only)
         self.path, self.transaction = self._database.path, self._database.transaction
         self._query, self.is_writable = self._database.query, self._database.is_writable
 

@@ -3,8 +3,9 @@
 import copy
 import math
 import random
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 import torch
 from nltk import Tree
@@ -40,6 +41,17 @@ class Settings:
     def __post_init__(self) -> None:
         if self.epochs is not None and self.epochs < 1:
             raise InputError("a network needs at least one epoch of training")
+
+    def for_an_encoder(self) -> "Settings":
+        """A pretrained one needs less above it, fewer epochs, and text that makes more sense."""
+        return replace(
+            self,
+            words=1_200_000,
+            epoch_limits=(4, 20),
+            learning_rate=3e-3,
+            grafting=0.3,
+            sizes=self.sizes._replace(layers=1),
+        )
 
 
 class Descent:
@@ -148,6 +160,14 @@ class Descent:
         for name, average in self.average.named_parameters():
             if name in self.trained:
                 average.lerp_(self.trained[name], share)
+
+
+@contextmanager
+def seeded(seed: int, device: torch.device) -> Iterator[None]:
+    """The caller's own random numbers go on afterwards as if nothing had happened."""
+    with torch.random.fork_rng([] if device.type == "cpu" else [device]):
+        torch.manual_seed(seed)
+        yield
 
 
 def under(prefix: str, state: dict[str, Tensor]) -> dict[str, Tensor]:

@@ -37,10 +37,6 @@ def files_by_source(sources: Sequence[StrPath]) -> list[list[str]]:
     return [[file for file in own if file not in strays] for own in found]
 
 
-def find_all_files(sources: Sequence[StrPath]) -> list[str]:
-    return [file for own in files_by_source(sources) for file in own]
-
-
 def find_files(source: StrPath) -> list[str]:
     """The files of a file, folder, glob, `-` or `nltk:NAME`, sorted by name."""
     name = os.fspath(source)

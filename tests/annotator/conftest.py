@@ -80,7 +80,7 @@ def serve(model, tmp_path):
     """Start the real command on some text. Starting it again opens the same project."""
     with ExitStack() as stack:
 
-        def serve(text, *flags):
+        def serve(text, *flags, model=model):
             file, db = tmp_path / "sentences.txt", tmp_path / "project.db"
             file.write_text(text, encoding="utf-8")
             arguments = [

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ipp_torch import Parser, preorder
-from ipp_torch._evaluation.confidence import Phrases, measure_confidence, phrases_by_step
+from ipp_torch._evaluation.confidence import Phrases, _by_step, _follow, _ranks, measure_confidence
 
 
 def test_measures_of_a_worked_example():
@@ -14,6 +14,13 @@ def test_measures_of_a_worked_example():
         {"confidence": pytest.approx(0.7 / 3), "right": 1 / 3, "phrases": 3},
         {"confidence": pytest.approx(0.75), "right": 3 / 5, "phrases": 5},
     ]
+
+
+def test_the_place_of_the_first_error_counts_what_is_not_validated():
+    proposal, gold = "abcXeY", "abcdef"
+    measures = [0, 0.9, 0.2, 0.5, 0.7, 0.1], [0, 0.9, 0.9, 0.1, 0.7, 0.1]
+    assert _ranks(proposal, gold, 1, *measures) == (3, 1.5)
+    assert _ranks(gold, gold, 1, *measures) == ()
 
 
 def test_batched_steps_are_what_sessions_show_one_by_one(demo_grammar, demo_test):
@@ -30,7 +37,7 @@ def test_batched_steps_are_what_sessions_show_one_by_one(demo_grammar, demo_test
         confidence = session.confidence if wrong else [1.0] * len(gold)
         pairs = zip(session.constituents, confidence, strict=True)
         expected += [value for constituent, value in pairs if not constituent.is_tag]
-    found = np.concatenate(phrases_by_step(parser, demo_test, conditioned=True)[1])
+    found = np.concatenate(_by_step(_follow(parser, demo_test, conditioned=True))[1])
     assert sorted(found) == pytest.approx(sorted(expected), abs=1e-5)
 
 

@@ -1,6 +1,7 @@
 """`train --neural`, and the commands that use its model."""
 
 import json
+import math
 from pathlib import Path
 
 import pytest
@@ -40,7 +41,11 @@ def test_every_command_takes_the_model(capsys):
     assert not Path("model.checkpoint").exists()
     Path("text").write_text("Yes\nThe dog slept .\n")
     assert main(["parse", "model", "text", "--confidence"]) == 0
-    assert len([json.loads(line) for line in capsys.readouterr().out.splitlines()]) == 2
+    _, parsed = map(json.loads, capsys.readouterr().out.splitlines())
+    parser, words = Parser.load("model"), ["The", "dog", "slept", "."]
+    of_words = Parser(parser.grammar)([words]).log_partition.item()
+    of_steps = sum(map(math.log, parser.interact(words).step_probabilities))
+    assert parsed["log_prob"] == pytest.approx(of_words + of_steps, abs=1e-3)
     assert main(["simulate", "model", "dev.mrg", "--trace", "trace"]) == 0
     assert main(["confidence", "model", "--dev", "dev.mrg", "--test", "dev.mrg"]) == 0
 

@@ -1,48 +1,29 @@
 """Training a tiny network on the bundled treebank."""
 
 import logging
+import random
 from dataclasses import replace
-from unittest.mock import patch
 
 import pytest
 import torch
 from nltk import Tree
+from tiny_network import TINY, train_tiny
 
-from ipp_torch import Grammar, Parser, simulate
-from ipp_torch._neural.network import Sizes
+from ipp_torch import InputError, Parser, preorder, simulate, train
 from ipp_torch._parsing import model_file
-from ipp_torch._support.errors import InputError
-from ipp_torch._training import scorer_training as trainer
-from ipp_torch._training.descent import Descent, Settings
-from ipp_torch._training.scorer_training import train_scorer
-from ipp_torch._training.train import train
-
-TINY = Settings(epochs=3, batch_words=200, learning_rate=0.03, sizes=Sizes(16, 16, 1, 16))
-
-
-@pytest.fixture(scope="module", autouse=True)
-def one_thread():
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    yield
-    torch.set_num_threads(threads)
+from ipp_torch._training import mixing
+from ipp_torch._training.descent import Descent
+from ipp_torch._training.grafting import Grafter
+from ipp_torch._treebank.constituents import as_constituent, build_tree, flatten
 
 
 @pytest.fixture(scope="module")
-def fit(demo_train, demo_test):
-    trees = demo_train[:40]
-    grammar = Grammar.from_trees(trees, preset="paper", vertical=0)
-
-    def fit(checkpoint=None, trees=trees, **changes):
-        return train_scorer(grammar, trees, demo_test[:4], replace(TINY, **changes), checkpoint)
+def fit(demo_train):
+    def fit(checkpoint=None, trees=demo_train[:20], **changes):
+        settings = replace(TINY, **{"epochs": 3} | changes)
+        return train_tiny(trees, settings, checkpoint=checkpoint).span_scorer
 
     return fit
-
-
-@pytest.fixture(scope="module")
-def parser(demo_train):
-    with patch("ipp_torch._training.train.Settings", return_value=replace(TINY, epochs=8)):
-        return train(demo_train, preset="paper", vertical=0, neural=True)
 
 
 def same(one, other):
@@ -50,33 +31,33 @@ def same(one, other):
     return one.mix == other.mix and all(a.equal(b) for a, b in pairs)
 
 
-def test_the_network_saves_corrections(parser, demo_test):
-    alone = Parser(parser.grammar, decoder="posterior")
-    assert simulate(parser, demo_test).corrections < simulate(alone, demo_test).corrections
+def test_the_network_saves_corrections(network, demo_test):
+    alone = Parser(network.grammar, decoder="posterior")
+    assert simulate(network, demo_test).corrections < simulate(alone, demo_test).corrections
 
 
-def test_scores_do_not_depend_on_the_rest_of_the_batch(parser):
+def test_scores_do_not_depend_on_the_rest_of_the_batch(network):
     short, long = ["Ünseen", "dogs", "slept"], ["antidisestablishmentarianism"] * 9
-    together = parser.span_scorer([long, short])[1, :4, :4]
-    alone = parser.span_scorer([short])[0]
+    together = network.span_scorer([long, short])[1, :4, :4]
+    alone = network.span_scorer([short])[0]
     is_span = torch.ones(4, 4, dtype=torch.bool).triu(1)
     torch.testing.assert_close(together[is_span], alone[is_span], atol=1e-4, rtol=0)
 
 
-def test_one_file_holds_the_model_even_after_new_labels(parser, demo_test, tmp_path):
-    parser.save(tmp_path / "model")
+def test_one_file_holds_the_model_even_after_new_labels(network, demo_test, tmp_path):
+    network.save(tmp_path / "model")
     loaded = Parser.load(tmp_path / "model")
     assert not loaded.span_scorer.training
-    assert same(loaded.span_scorer, parser.span_scorer)
-    assert simulate(loaded, demo_test) == simulate(parser, demo_test)
+    assert same(loaded.span_scorer, network.span_scorer)
+    assert simulate(loaded, demo_test) == simulate(network, demo_test)
 
     loaded.grammar.learn([Tree.fromstring("(TOP (AAA (AA new) (NN dog)))")])
     loaded.save(tmp_path / "model")
     assert simulate(Parser.load(tmp_path / "model"), demo_test) == simulate(loaded, demo_test)
 
 
-def test_weights_of_the_wrong_shape_are_refused(parser, tmp_path):
-    parser.save(tmp_path / "model")
+def test_weights_of_the_wrong_shape_are_refused(network, tmp_path):
+    network.save(tmp_path / "model")
     arrays = model_file.read(tmp_path / "model")
     arrays["network.tag_output.bias"] = arrays["network.tag_output.bias"][1:]
     model_file.write(tmp_path / "model", arrays)
@@ -113,20 +94,53 @@ def test_a_checkpoint_of_another_run_is_ignored(fit, demo_train, tmp_path, caplo
     path.write_text("damaged")
     fit(path, epochs=1)
     fit(path, epochs=1, seed=1)
-    fit(path, demo_train[:39], epochs=1, seed=1)
+    fit(path, demo_train[:19], epochs=1, seed=1)
     assert caplog.text.count("cannot be read") == 1
     assert caplog.text.count("other data or settings") == 2
 
 
-def test_training_stops_when_corrections_stop_falling(fit, caplog):
-    with caplog.at_level(logging.INFO, "ipp_torch"):
-        fit(epochs=9, check_every=1, patience=2, learning_rate=0.0)
-    assert caplog.text.count("of at most 9") == 3
+def test_held_out_trees_are_learnt_once_they_have_served(fit, demo_train, monkeypatch):
+    read, backward = {}, Descent._backward
+
+    def noting(descent, examples):
+        read[descent.epochs_done] = read.get(descent.epochs_done, 0) + len(examples)
+        return backward(descent, examples)
+
+    monkeypatch.setattr(Descent, "_backward", noting)
+    fit(epochs=4)
+    assert read == {0: 18, 1: 18, 2: 20, 3: 20}
 
 
-def test_tuning_finds_the_mix_with_fewest_corrections():
-    wanted = trainer.Mix()._replace(phrase_bias=trainer.Mix().phrase_bias - 1)
-    assert trainer._tune(lambda mix: 10 * torch.dist(*map(torch.tensor, (mix, wanted)))) == wanted
+def test_tuning_finds_the_mix_that_costs_least():
+    start = mixing.Mix()
+    wanted = start._replace(phrase_bias=start.phrase_bias - 1)
+    assert mixing._climb(lambda mix: torch.dist(*map(torch.tensor, (mix, wanted))), start) == wanted
+
+
+def test_one_lucky_count_does_not_choose_the_share():
+    assert mixing._best_share([90, 80, 57, 80, 70, 62, 60, 62, 70]) == 0.7
+    assert mixing._best_share([5] * 9) == mixing.Mix().next_share
+
+
+def test_grafts_are_trees_with_only_the_treebanks_own_rules(demo_train):
+    def rules(trees):
+        return {rule for tree in trees for rule in tree.productions()}
+
+    grafter = Grafter([flatten(tree) for tree in demo_train])
+    assert grafter.varied(0, random.Random(0)) == grafter.examples
+    varied = grafter.varied(0.7, random.Random(0))
+    trees = [build_tree("TOP", words, map(as_constituent, tree)) for words, tree in varied]
+    assert [(tree.leaves(), preorder(tree)) for tree in trees] == varied
+    assert rules(trees) <= rules(demo_train)
+    assert sum(tree not in demo_train for tree in trees) > len(trees) / 2
+
+
+def test_forests_gain_from_the_network_too(network, demo_test):
+    sentences = [tree.leaves() for tree in demo_test]
+    with torch.no_grad():
+        alone = Parser(network.grammar)(sentences).log_prob(demo_test)
+        helped = network(sentences).log_prob(demo_test)
+    assert helped[alone.isfinite()].sum() > alone[alone.isfinite()].sum()
 
 
 def test_one_tree_leaves_nothing_to_hold_out(demo_train):

@@ -124,10 +124,13 @@ def test_the_posterior_decoder_and_its_alternatives_rank_by_what_comes_next(make
     case = random_case(seed)
     prefix = random_prefix(case)[: seed % 3]
     session = make_parser(case.grammar, decoder="posterior").interact(case.words, prefix)
+    steps = session.step_probabilities
+    assert steps[: len(prefix)] == [1] * len(prefix)
     for at in range(len(prefix), len(session.constituents)):
         expected = next_constituents(case, session.constituents[:at])
         best, *others = sorted(expected.values(), reverse=True)
         assert expected[session.constituents[at]] == pytest.approx(best, abs=1e-4)
+        assert steps[at] == pytest.approx(best, abs=1e-4)
         offered = session.alternatives(at)
         assert [expected[other] for other, _ in offered] == pytest.approx(others[:3], abs=1e-4)
         assert [probability for _, probability in offered] == pytest.approx(others[:3], abs=1e-4)

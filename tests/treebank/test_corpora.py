@@ -2,7 +2,7 @@
 
 import pytest
 
-from ipp_torch._treebank.reading import read_treebank
+from ipp_torch._project.reading import read_treebank
 from ipp_torch._treebank.writing import format_tree
 
 

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from nltk import Tree
 
+from ipp_torch._project.reading import read_treebank
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.dialects import DIALECTS
-from ipp_torch._treebank.reading import read_treebank
 from ipp_torch._treebank.writing import escape_token, format_tree
 
 LABELS = ["S", "TOP", "ROOT", "A+B", "ID", "CODE", "META", "sn.e", "#", ";"]

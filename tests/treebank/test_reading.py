@@ -2,9 +2,9 @@ import re
 
 import pytest
 
+from ipp_torch._project.reading import read_located, read_treebank
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.blocks import MAX_DEPTH
-from ipp_torch._treebank.reading import read_located, read_treebank
 from ipp_torch._treebank.tree_file import ReadingOptions
 from ipp_torch._treebank.writing import format_tree
 

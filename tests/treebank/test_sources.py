@@ -5,8 +5,8 @@ from unittest.mock import Mock
 import nltk
 import pytest
 
+from ipp_torch._project.reading import read_located, read_treebank
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.reading import read_located, read_treebank
 from ipp_torch._treebank.tree_file import ReadingOptions
 
 

@@ -15,9 +15,12 @@
  * @property {number} start
  * @property {number} end
  * @property {boolean} is_tag
- * @property {number} confidence
+ * @property {number} confidence that the tree has it
+ * @property {number} step_probability that it comes next, if all before it are right
  * @property {"person" | "kept" | "span" | null} fixed
  */
+
+const CERTAIN = { confidence: 1, step_probability: 1 };
 
 /** @returns {TreeNode[]} */
 export function nodesOf(/** @type {any} */ { nodes, constituents }) {
@@ -26,7 +29,7 @@ export function nodesOf(/** @type {any} */ { nodes, constituents }) {
   const places = new Map();
   for (const [number, node] of nodes.entries()) {
     if (node.kind === "root") continue;
-    const silent = { end: node.start, is_tag: false, confidence: 1, fixed: null, label: "" };
+    const silent = { end: node.start, is_tag: false, fixed: null, label: "", ...CERTAIN };
     const own = constituents[node.at] ?? silent;
     places.set(number, shown.length);
     const parent = places.get(node.parent) ?? -1;
@@ -47,7 +50,7 @@ export function tagOf(/** @type {TreeNode[]} */ nodes, /** @type {number} */ wor
 }
 
 export function doubtfulPlaces(/** @type {TreeNode[]} */ nodes, /** @type {number} */ percent) {
-  return [...nodes.keys()].filter((place) => nodes[place].confidence * 100 < percent);
+  return [...nodes.keys()].filter((place) => nodes[place].step_probability * 100 < percent);
 }
 
 const identity = (/** @type {TreeNode} */ { label, kind, text, lemma, start, end }) =>

@@ -40,10 +40,11 @@ function drawSelection() {
   );
 }
 
-function standingOf({ at, fixed, confidence }) {
+function standingOf({ at, fixed, confidence, step_probability }) {
   if (at < state.sentence.validated) return "validated";
   if (fixed === "person") return "fixed";
-  return `${fixed ? "fixed, " : ""}${percent(confidence)} confident`;
+  const asNext = `${percent(step_probability)} if all before is right`;
+  return `${fixed ? "fixed, " : ""}${percent(confidence)} confident, ${asNext}`;
 }
 
 function markText() {

@@ -21,7 +21,7 @@ export function selectChild() {
 
 export function selectDoubtful(direction) {
   const places = doubtfulPlaces(state.nodes, state.threshold);
-  if (!places.length) return say(`Nothing here is below ${state.threshold}% confidence.`);
+  if (!places.length) return say(`Nothing here is below the ${state.threshold}% threshold.`);
   if (direction < 0) places.reverse();
   select(places.find((place) => (place - state.selected) * direction > 0) ?? places[0]);
 }

@@ -1,0 +1,21 @@
+"""Networks that train in a second or two."""
+
+from dataclasses import replace
+from unittest.mock import patch
+
+from ipp_torch import train
+from ipp_torch._neural.network import Sizes
+from ipp_torch._training.descent import Settings
+
+TINY = Settings(epochs=10, batch_words=200, learning_rate=0.03, sizes=Sizes(16, 16, 1, 16, 0.1, 16))
+
+
+def train_tiny(trees, settings=TINY, **options):
+    if "start" not in options:
+        options = {"preset": "paper", "vertical": 0} | options
+
+    def tiny(seed, epochs):
+        return replace(settings, epochs=epochs or settings.epochs)
+
+    with patch("ipp_torch._training.train.Settings", tiny):
+        return train(trees, neural=True, seed=settings.seed, **options)
