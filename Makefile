@@ -3,12 +3,16 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 JS := .ci/javascript
 
-.PHONY: demo test lint lint-page wheel install
+.PHONY: demo kernels test lint lint-page wheel install
 
 demo: $(INSTALLED)
 	$(BIN)/ipp-torch demo
 
-test: $(INSTALLED)
+# Compiled once, here, and not by every process of the tests.
+kernels: $(INSTALLED)
+	$(BIN)/python .ci/compile_kernels.py
+
+test: kernels
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(INSTALLED)

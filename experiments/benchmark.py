@@ -42,9 +42,12 @@ def main() -> None:
         "sentences_per_second",
     )
     parser.add_argument("--release", metavar="FOLDER", help="a checkout of an earlier release")
-    parser.add_argument(
-        "--network", metavar="MODEL", help="a network for the WSJ sample, to save training one"
-    )
+    for flag, purpose in {
+        "--network": "a network for the WSJ sample, to save training one",
+        "--encoder-network": "one on a pretrained encoder, to measure too",
+        "--release-network": "one that the earlier release trained, to compare with",
+    }.items():
+        parser.add_argument(flag, metavar="MODEL", help=purpose)
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_grad_enabled(False)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from http.client import HTTPConnection
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -19,46 +20,42 @@ _SENTENCES = 50_000
 
 
 def latency(setting: Setting) -> str:
-    """The annotator, with the default model, in a project of 50,000 sentences"""
+    """The annotator, in a project of 50,000 sentences"""
     trees = [tree for tree in setting.test if 38 <= len(tree.leaves()) <= 42]
     lines = [" ".join(tree.leaves()) for tree in trees * 2 + setting.test * 205][:_SENTENCES]
-    model, text = setting.folder / "default.model", setting.folder / "project.txt"
-    setting.default.save(model)
+    default, text = setting.folder / "default.model", setting.folder / "project.txt"
+    setting.default.save(default)
     text.write_text("\n".join(lines), encoding="utf-8")
-    flags = ["--db", setting.folder / "project.db", "--port", "0"]
-    command = [sys.executable, "-m", "ipp_torch", "annotate", model, text, *flags]
-    started = time.perf_counter()
+    rows = []
+    for name, model in ({"default": default} | setting.networks).items():
+        opening, times = _annotate(model, text, setting.folder / f"{name}.db", trees)
+        for edit, own in times.items():
+            figures = statistics.median(own), statistics.quantiles(own, n=20)[-1], opening
+            rows.append([name, edit, str(len(own)), *(f"{each:.1f}" for each in figures)])
+    header = ["model", "edit of 38 to 42 words", "edits", "median ms", "95th percentile ms"]
+    return table([*header, "to import and open, s"], rows)
+
+
+def _annotate(
+    model: Path, text: Path, project: Path, trees: list[Tree]
+) -> tuple[float, dict[str, list[float]]]:
+    arguments = ["annotate", model, text, "--db", project, "--port", "0"]
+    command, started = [sys.executable, "-m", "ipp_torch", *arguments], time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             connection = HTTPConnection(urlsplit(server.stdout.readline()).netloc)
             _ask(connection, "/api/sentences?limit=50")
             opening = time.perf_counter() - started
             numbered = list(enumerate(trees, 1))
-            times = {
-                "the first wrong node": [
-                    ms for id, tree in numbered for ms in _edits(connection, id, tree)
-                ],
-                "a bracket out of order": [
-                    ms
-                    for id, tree in numbered
-                    for ms in _edits_alone(connection, id + len(trees), tree)
-                ],
-            }
+            in_order = [ms for id, tree in numbered for ms in _edits(connection, id, tree)]
+            out_of_order = [
+                ms
+                for id, tree in numbered
+                for ms in _edits_alone(connection, id + len(trees), tree)
+            ]
         finally:
             server.kill()
-    rows = [
-        [
-            edit,
-            str(len(own)),
-            f"{statistics.median(own):.1f}",
-            f"{statistics.quantiles(own, n=20)[-1]:.1f}",
-        ]
-        for edit, own in times.items()
-    ]
-    header = ["edit of 38 to 42 words", "edits", "median ms", "95th percentile ms"]
-    return (
-        f"{table(header, rows)}\n\nAdding the sentences and opening the page take {opening:.1f} s."
-    )
+    return opening, {"the first wrong node": in_order, "a bracket out of order": out_of_order}
 
 
 def _edits_alone(connection: HTTPConnection, id: int, gold: Tree) -> list[float]:

@@ -19,11 +19,7 @@ def corrections_and_speed(setting: Setting) -> str:
     parsers = {f"paper, v={vertical}": setting.parser(vertical) for vertical in range(3)}
     parsers["default, v=1"] = ipp.train(setting.train, horizontal=2, vertical=1)
     parsers["default"] = setting.default
-    parsers["neural"] = (
-        ipp.Parser.load(setting.network)
-        if setting.network
-        else ipp.train(setting.train, setting.dev, neural=True)
-    )
+    parsers |= {name: ipp.Parser.load(file) for name, file in setting.networks.items()}
     rows = []
     for name, parser in parsers.items():
         times = best_times(
@@ -42,27 +38,37 @@ def against_release(setting: Setting) -> str:
     """Against an earlier release, each with the model that it trains, on one thread"""
     if not setting.release:
         return "Not measured: no --release was given."
-    cases = ("wsj-sample", "paper"), ("wsj-sample", "default"), ("spanish-cess", "default")
-    rows = [[*case, *_take_turns(setting, setting.release, *case)] for case in cases]
+    cases = [
+        ("wsj-sample", "paper", ["paper"] * 2),
+        ("wsj-sample", "default", ["default"] * 2),
+        ("spanish-cess", "default", ["default"] * 2),
+    ]
+    if setting.release_network:
+        cases += [("wsj-sample", "neural", [setting.release_network, setting.networks["neural"]])]
+    rows = [
+        [treebank, name, *_take_turns(setting, treebank, each)] for treebank, name, each in cases
+    ]
     header = ["treebank", "preset", "its corrections", "ours", "it simulates a second", "we do"]
     return table([*header, "simulate, times as fast", "parse", "posteriors"], rows)
 
 
-def _take_turns(setting: Setting, release: str, treebank: str, preset: str) -> list[str]:
+def _take_turns(setting: Setting, treebank: str, models: list[str | Path]) -> list[str]:
+    """The earlier release's model comes first. Each is a preset or a file."""
     train, test = setting.write_treebank(treebank)
-    command = [sys.executable, "-P", Path(__file__).with_name("on_request.py"), train, test, preset]
+    command = [sys.executable, "-P", Path(__file__).with_name("on_request.py"), train, test]
+    checkouts = setting.release, Path(__file__).parents[2]
     with ExitStack() as stack:
         both = [
             stack.enter_context(
                 subprocess.Popen(
-                    command,
+                    [*command, model],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     text=True,
                     env=os.environ | {"PYTHONPATH": str(checkout)},
                 )
             )
-            for checkout in (release, Path(__file__).parents[2])
+            for checkout, model in zip(checkouts, models, strict=True)
         ]
         corrections = [_ask(each, "simulate") for each in both]
         simulate, parse, posteriors = (

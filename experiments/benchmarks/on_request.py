@@ -1,4 +1,4 @@
-"""Train a model with whichever release is on the path, then do the work that each line names."""
+"""Train or load a model with whichever release is on the path, then do what each line names."""
 
 import gc
 import sys
@@ -8,11 +8,14 @@ import torch
 import ipp_torch as ipp
 
 
-def main(train: str, test: str, preset: str) -> None:
+def main(train: str, test: str, model: str) -> None:
     torch.set_num_threads(1)
     torch.set_grad_enabled(False)
-    vertical = 1 if preset == "paper" else None
-    parser = ipp.train(ipp.read_treebank(train), preset=preset, vertical=vertical)
+    if model in ("paper", "default"):
+        vertical = 1 if model == "paper" else None
+        parser = ipp.train(ipp.read_treebank(train), preset=model, vertical=vertical)
+    else:
+        parser = ipp.Parser.load(model)
     trees = ipp.read_treebank(test)
     sentences = [tree.leaves() for tree in trees]
     works = {

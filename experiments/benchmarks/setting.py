@@ -22,7 +22,8 @@ class Setting:
         assert data.dev
         self.folder = folder
         self.baseline, self.release = options.baseline, options.release
-        self.network = options.network
+        self._network, self._encoder_network = options.network, options.encoder_network
+        self.release_network = options.release_network
         self.train, self.dev, self.test = data.train.read(), data.dev.read(), data.test.read()
         self.sentences = [tree.leaves() for tree in self.test]
         self.train_file, self.test_file = self.write_treebank("wsj-sample")
@@ -39,6 +40,15 @@ class Setting:
     @cached_property
     def default(self) -> ipp.Parser:
         return ipp.train(self.train)
+
+    @cached_property
+    def networks(self) -> dict[str, Path]:
+        """Model files, by name."""
+        files = {"neural": Path(self._network or self.folder / "network.model")}
+        if not self._network:
+            with torch.enable_grad():
+                ipp.train(self.train, self.dev, neural=True).save(files["neural"])
+        return files | ({"encoder": Path(self._encoder_network)} if self._encoder_network else {})
 
     def parser(self, vertical: int = 1, backend: str | None = None) -> ipp.Parser:
         grammar = ipp.Grammar.from_trees(self.train, preset="paper", vertical=vertical)

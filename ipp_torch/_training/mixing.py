@@ -1,14 +1,13 @@
 """Choose how much a network counts beside a grammar, on trees that neither has seen."""
 
 import logging
-import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
 import numpy as np
 from nltk import Tree
 
-from ipp_torch._evaluation.simulation import simulate
+from ipp_torch._evaluation.simulation import Interactions, simulate
 from ipp_torch._grammar.grammar import Grammar
 from ipp_torch._neural.network import Network
 from ipp_torch._neural.scorer import Mix, NeuralScorer
@@ -19,13 +18,11 @@ from ipp_torch._treebank.constituents import preorder
 logger = logging.getLogger("ipp_torch")
 
 _SHARES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
-_STEPS = {"phrase_scale": 0.15, "phrase_bias": 0.5, "phrase_ceiling": 0.5, "tag_scale": 0.2}
-_MOST_STEPS = 4  # A handful of trees might ask for ever more.
+_STEPS = {"phrase_scale": 0.15, "phrase_bias": 0.5, "phrase_ceiling": 0.5, "tag_scale": 0.3}
 
 
 def choose_mix(grammar: Grammar, network: Network, dev: Sequence[Tree], start: Mix) -> Mix:
-    """The head's share by corrections, and the span scores' by the probability of the trees."""
-    mix = _climb(lambda mix: _surprise(_parser(grammar, network, mix), dev), start)
+    mix = _climb(lambda mix: _corrections_by_spans(_parser(grammar, network, mix), dev), start)
     counts = [corrections(grammar, network, dev, mix._replace(next_share=x)) for x in _SHARES]
     mix = mix._replace(next_share=_best_share(counts))
     logger.debug("chose %s from %s corrections", mix, counts)
@@ -46,18 +43,14 @@ def _best_share(counts: Sequence[int]) -> float:
     return _SHARES[np.lexsort((abs(np.array(_SHARES) - Mix().next_share), smoothed))[0]]
 
 
-def _surprise(parser: Parser, trees: Sequence[Tree]) -> float:
-    """In nats, at the trees that the grammar derives."""
+def _corrections_by_spans(parser: Parser, trees: Sequence[Tree]) -> int:
+    """With the chart alone, as forests and confidences have it."""
     engine = engine_of(parser)
     trees = [tree for tree in trees if not engine.excess(tree.leaves())]
 
-    def of_batch(batch: Batch, places: list[int]) -> Iterator[float]:
-        chart, gold = batch.chart(summing=True), [preorder(trees[place]) for place in places]
-        totals = batch.log_partition(chart).tolist()
-        for (_, weight), total in zip(
-            batch.propose(chart, [*enumerate(gold)]), totals, strict=True
-        ):
-            yield total - weight if weight > -math.inf else 0.0
+    def of_batch(batch: Batch, places: list[int]) -> Iterator[int]:
+        gold = [preorder(trees[place]) for place in places]
+        return map(len, Interactions(batch, batch.chart(summing=True), gold).corrected)
 
     return sum(engine.run(of_batch, [tree.leaves() for tree in trees]))
 
@@ -67,7 +60,7 @@ def _climb(cost: Callable[[Mix], float], mix: Mix) -> Mix:
     cost = cache(cost)
     for name, step in _STEPS.items():
         for change in step, -step:
-            for _ in range(_MOST_STEPS):
+            while True:
                 moved = mix._replace(**{name: round(getattr(mix, name) + change, 2)})
                 if cost(moved) >= cost(mix):
                     break

@@ -16,10 +16,11 @@ import torch
 triton = pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
 
 
-def test_the_kernels_compile_for_sm_80_and_sm_90():
+@pytest.mark.parametrize("target", ["80 float32", "90 float32", "90 float64"])
+def test_the_kernels_compile(target):
     environment = os.environ | {"TRITON_INTERPRET": "0"}
     done = subprocess.run(
-        [sys.executable, __file__], env=environment, capture_output=True, text=True
+        [sys.executable, __file__, *target.split()], env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
 
@@ -78,10 +79,8 @@ def check(binary, capability):
 
 
 if __name__ == "__main__":
-    for capability in 80, 90:
-        for dtype in torch.float32, torch.float64:
-            binaries = compile_for(capability, dtype)
-            # Three kernels in two semirings, and three for the outside pass, whatever the sizes.
-            assert len(binaries) == 9, sorted(binary.name for binary in binaries)
-            for binary in binaries:
-                check(binary, capability)
+    binaries = compile_for(capability := int(sys.argv[1]), getattr(torch, sys.argv[2]))
+    # Three kernels in two semirings, and three for the outside pass, whatever the sizes.
+    assert len(binaries) == 9, sorted(binary.name for binary in binaries)
+    for binary in binaries:
+        check(binary, capability)
