@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ipp_torch._evaluation.metrics import Report
+    from ipp_torch._evaluation.scoring import evaluate
     from ipp_torch._evaluation.simulation import simulate
     from ipp_torch._grammar.grammar import Grammar
     from ipp_torch._parsing.constraints import ConstraintError, Forbid, Prefix, Require, Tags
@@ -36,6 +37,7 @@ __all__ = [
     "Require",
     "Session",
     "Tags",
+    "evaluate",
     "from_sentcfg",
     "preorder",
     "read_treebank",
@@ -48,6 +50,7 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "_support.errors": ["InputError"],
     "_evaluation.metrics": ["Report"],
+    "_evaluation.scoring": ["evaluate"],
     "_evaluation.simulation": ["simulate"],
     "_grammar.grammar": ["Grammar"],
     "_parsing.neural_pcfg": ["NeuralPCFG"],

@@ -10,9 +10,10 @@ import nltk
 import pytest
 import torch
 from hypothesis import settings
+from samples import PENN
 from tiny_network import train_tiny
 
-from ipp_torch import Grammar, Parser
+from ipp_torch import Grammar, Parser, read_treebank, train
 from ipp_torch._chart import backends
 from ipp_torch._chart.base import OpenEntries
 from ipp_torch._experiment.bundled import DEMO
@@ -151,6 +152,16 @@ def demo_grammar(demo_train):
 def network(demo_train):
     """A parser with a tiny one. Whoever changes it takes a copy."""
     return train_tiny(demo_train)
+
+
+@pytest.fixture(scope="session")
+def full_model(tmp_path_factory):
+    """The file of a model that knows the whole trees of `samples.PENN` by heart."""
+    folder = tmp_path_factory.mktemp("full")
+    (folder / "trees").write_text(PENN * 10)
+    whole = read_treebank(folder / "trees", full=True)
+    train(whole, horizontal=1, vertical=1, full=True).save(folder / "model")
+    return folder / "model"
 
 
 @pytest.fixture(scope="session")

@@ -1,23 +1,23 @@
 """The parser's part in a project: charts for open sentences, and learning in the background."""
 
-import logging
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
 
 from nltk import Tree
 
+from ipp_torch._annotator.background import in_background
+from ipp_torch._annotator.suggester import Suggester
 from ipp_torch._editing.draft import Draft
 from ipp_torch._grammar.symbols import Label
 from ipp_torch._parsing.parser import Parser, engine_of, fork
 from ipp_torch._parsing.posteriors import mean_confidences
 from ipp_torch._parsing.predictor import Predictor
 from ipp_torch._project.project import Project
-from ipp_torch._project.records import RefusalError, Sentence
-
-logger = logging.getLogger("ipp_torch")
+from ipp_torch._project.records import RefusalError, Sentence, State
+from ipp_torch._treebank.whole import plain_tree
 
 _MOST_CACHED_SPANS = 14_000  # about 16 sentences of 40 words
 _SECONDS_TO_WAIT_FOR_LEARNING = 3
@@ -39,6 +39,7 @@ class Assistant:
         self._learner, self._ranker = futures.ThreadPoolExecutor(1), futures.ThreadPoolExecutor(1)
         self._ranking: futures.Future[None] | None = None
         self._is_closing = False
+        self.suggester = Suggester(parser._enricher, project, learns)
         self.catch_up()
 
     def _use(self, parser: Parser) -> None:
@@ -87,7 +88,9 @@ class Assistant:
         """Compile or load the kernels now, so that the first sentence does not wait for them."""
         if not self.excess(words := ["warm", "up"]):
             with self.predictor(words) as predictor:
-                predictor.confidence(predictor.complete(Draft(words)))
+                predictor.confidence(draft := predictor.complete(Draft(words)))
+            tree = plain_tree(self.root, words, draft.constituents)
+            self.suggester.suggest(State(tree, draft, suggests=True))
 
     def forget(self, words: list[str]) -> None:
         """Have the next chart for these words start from what the model knows by then."""
@@ -96,7 +99,8 @@ class Assistant:
 
     def catch_up(self) -> None:
         """Call whenever the set of accepted trees has changed."""
-        self._learning = _in_background(self._learner, self._learn)
+        self._learning = in_background(self._learner, self._learn)
+        self.suggester.catch_up()
 
     def replace(self, parser: Parser) -> None:
         """Use another model from the next chart on. No stored tree changes."""
@@ -109,15 +113,17 @@ class Assistant:
             with self._cache_lock:
                 self._predictors.clear()
 
-        self._learning = _in_background(self._learner, start_again)
+        self._learning = in_background(self._learner, start_again)
+        self.suggester.replace(parser._enricher)
 
     def rank(self) -> None:
         """Bring the confidences of the open sentences up to date."""
         if self._ranking is None or self._ranking.done():
-            self._ranking = _in_background(self._ranker, self._rank)
+            self._ranking = in_background(self._ranker, self._rank)
 
     def close(self) -> None:
         self._is_closing = True
+        self.suggester.close()
         for pool in self._learner, self._ranker:
             pool.shutdown(cancel_futures=True)
 
@@ -160,13 +166,3 @@ class Assistant:
                 )
             # A sentence that is too long to open goes last.
             self._project.set_confidences({id: found.get(id, 1.0) for id in some}, accepted)
-
-
-def _in_background(pool: futures.Executor, work: Callable[[], None]) -> futures.Future[None]:
-    def logged() -> None:
-        try:
-            work()
-        except Exception:
-            logger.exception("Background work failed. All edits are saved.")
-
-    return pool.submit(logged)

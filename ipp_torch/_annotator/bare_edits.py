@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ipp_torch._annotator.assistant import Assistant
+from ipp_torch._annotator.claiming import refusals_after
 from ipp_torch._annotator.labels import check_label
 from ipp_torch._annotator.requests import Edit
 from ipp_torch._editing import edits
@@ -145,4 +146,5 @@ class BareEdit:
         corrections = state.corrections + (self._edit.action not in _NOT_CORRECTIONS)
         if self._keeps:
             draft = fix_decorated(tree, draft, Hold.KEPT)
-        return State(tree, draft, corrections, is_imported), gone
+        refused = refusals_after(state, draft.words)
+        return State(tree, draft, corrections, is_imported, state.suggests, refused), gone

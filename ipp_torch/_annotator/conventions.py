@@ -4,15 +4,16 @@ from collections import Counter
 from collections.abc import Iterable
 
 from ipp_torch._treebank.dialects import EMPTY_TAG
-from ipp_torch._treebank.links import indices, links, sole_element, split_element
+from ipp_torch._treebank.links import sole_element, split_element, traces
 from ipp_torch._treebank.whole import WholeTree
 
 
 class Conventions:
-    def __init__(self, trees: Iterable[WholeTree]) -> None:
+    def __init__(self, trees: Iterable[WholeTree], indexed_above: Iterable[str] = ()) -> None:
+        """`indexed_above` holds unless the trees show otherwise."""
         self.functions = Counter[str]()
         self.empties = Counter[tuple[str, str]]()  # the label above, and the element
-        self._index_is_above = Counter[str]()  # by element: the votes for, less those against
+        self._index_is_above = Counter(indexed_above)  # the votes for, less those against
         for tree in trees:
             self._count(tree)
 
@@ -30,9 +31,7 @@ class Conventions:
                 is_own = sole_element(tree, above) == number
                 label = tree.marked_label(above).without_numbers() if is_own else ""
                 self.empties[str(label), split_element(node.text)[0]] += 1
-        on_elements = {index.node for index in indices(tree) if index.is_on_element}
-        for source, antecedent, _, is_gapping in links(tree):
-            element = sole_element(tree, source)
-            if element is not None and antecedent is not None and not is_gapping:
+        for element, antecedent, index in traces(tree).values():
+            if antecedent is not None:
                 name = split_element(tree.nodes[element].text)[0]
-                self._index_is_above[name] += -1 if element in on_elements else 1
+                self._index_is_above[name] += -1 if index.is_on_element else 1

@@ -3,21 +3,26 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ipp_torch._annotator.doubts import Doubts
 from ipp_torch._editing.decorations import takes_function_tags
 from ipp_torch._editing.draft import Hold
+from ipp_torch._editing.proposals import Flag, is_proposed
 from ipp_torch._project.merging import tree_in_file
 from ipp_torch._project.project import Project
 from ipp_torch._project.records import Sentence
 from ipp_torch._treebank.constituents import Constituent
-from ipp_torch._treebank.links import links
+from ipp_torch._treebank.links import links, traces
 from ipp_torch._treebank.whole import WholeTree, format_nodes, plain_tree
 
 Json = dict[str, Any]
 
+_PROPOSED = (Flag.PROPOSED_FUNCTIONS | Flag.PROPOSED_NODE).value
 _FIXED_BY = {Hold.FREE: None, Hold.SPAN: "span", Hold.KEPT: "kept", Hold.VOUCHED: "person"}
 
 
-def describe(project: Project, sentence: Sentence, judged: Sequence[tuple[float, float]]) -> Json:
+def describe(
+    project: Project, sentence: Sentence, judged: Sequence[tuple[float, float]], doubts: Doubts
+) -> Json:
     """`judged` has each constituent's confidence and step probability. If it is empty, both are 1
     where a person vouches for the constituent, and else 0."""
     state, draft = sentence.state, sentence.state.draft
@@ -42,11 +47,9 @@ def describe(project: Project, sentence: Sentence, judged: Sequence[tuple[float,
         "can_redo": sentence.step < sentence.last_step,
         "dialect": tree.dialect_name,
         "has_lemmas": tree.dialect.has_lemmas,
-        "nodes": _nodes(tree),
-        "links": [
-            {"node": source, "to": antecedent, "index": number, "gapping": is_gapping}
-            for source, antecedent, number, is_gapping in links(tree)
-        ],
+        "suggests": state.suggests,
+        "nodes": _nodes(tree, doubts),
+        "links": _links(tree),
         "brackets": _as_text(tree),
         "source": _source(project, sentence),
     }
@@ -59,7 +62,16 @@ def describe_removed(tree: WholeTree, numbers: Sequence[int]) -> list[Json]:
     ]
 
 
-def _nodes(tree: WholeTree) -> list[Json]:
+def _links(tree: WholeTree) -> list[Json]:
+    proposed = {each.source[:2] for each in traces(tree).values() if is_proposed(tree, each)}
+    return [
+        {"node": source, "to": antecedent, "index": number, "gapping": is_gapping}
+        | {"proposed": (source, number) in proposed}
+        for source, antecedent, number, is_gapping in links(tree)
+    ]
+
+
+def _nodes(tree: WholeTree, doubts: Doubts) -> list[Json]:
     positions = {number: at for at, number in enumerate(tree.bare_nodes)}
     return [
         {
@@ -73,6 +85,8 @@ def _nodes(tree: WholeTree) -> list[Json]:
             "functions": (
                 tree.marked_label(number).functions if takes_function_tags(tree, number) else None
             ),
+            "proposed": bool(node.flags & _PROPOSED),
+            "decoration_confidence": doubts.confidence(number),
         }
         for number, node in enumerate(tree.nodes)
     ]

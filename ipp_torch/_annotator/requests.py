@@ -49,6 +49,10 @@ class Edit(BaseModel):
         "unlink",
         "brackets",
         "choose",
+        "fill",
+        "confirm",
+        "suggest",
+        "dismiss",
     ]
     annotator: str = Field("", max_length=100)
     seconds: float = Field(0, ge=0, le=86_400)

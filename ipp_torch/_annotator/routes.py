@@ -62,7 +62,8 @@ def _api(workbench: Workbench) -> APIRouter:
     def show_project() -> Json:
         labels = [label._asdict() for label in assistant.parser.grammar.labels]
         has_tree_files = any(source.has_trees for source in project.sources())
-        return project.progress() | {"labels": labels, "has_tree_files": has_tree_files}
+        more = {"has_tree_files": has_tree_files, "can_suggest": bool(assistant.suggester.enricher)}
+        return project.progress() | {"labels": labels} | more
 
     @api.get("/sentences")
     def list_sentences(
@@ -92,6 +93,10 @@ def _api(workbench: Workbench) -> APIRouter:
     @api.get("/sentences/{id}/alternatives")
     def list_alternatives(id: Id, at: Count) -> Json:
         return {"alternatives": workbench.alternatives(id, at)}
+
+    @api.get("/sentences/{id}/decorations")
+    def list_other_decorations(id: Id, node: Count) -> Json:
+        return {"alternatives": workbench.other_decorations(id, node)}
 
     @api.get("/sentences/{id}/conventions")
     def list_conventions(id: Id) -> Json:

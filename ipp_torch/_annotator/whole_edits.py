@@ -12,10 +12,9 @@ from ipp_torch._editing.draft import Draft, Hold, Item
 from ipp_torch._editing.regrowing import fix_decorated
 from ipp_torch._project.records import RefusalError, State
 from ipp_torch._treebank.brackets import BracketError, parse_trees
+from ipp_torch._treebank.gaps import Gap
 from ipp_torch._treebank.matching import match_nodes
 from ipp_torch._treebank.whole import WholeTree
-
-DECORATING = ("functions", "lemma", "empty", "rename", "shift", "remove", "link", "unlink")
 
 
 def decorate(edit: Edit, state: State, conventions: Callable[[], Conventions]) -> State:
@@ -38,6 +37,11 @@ def _decorated(
         case "empty":
             side, element = edit.needs(edit.side, "side"), edit.needs(edit.text, "text").strip()
             return decorations.add_empty(tree, node, side, edit.label or "", element)
+        case "fill":
+            gap = Gap(node, edit.needs(edit.start, "start"))
+            return decorations.fill_gap(tree, gap, edit.text or "")
+        case "confirm":  # Claiming its proposals was all there is to do.
+            return tree
         case "rename":
             return decorations.rename_silent(tree, node, edit.label, edit.text)
         case "shift":

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 from ipp_torch._annotator.assistant import Assistant
 from ipp_torch._annotator.bare_edits import ANYWHERE, AT_A_POSITION, BareEdit, Changed
+from ipp_torch._annotator.claiming import claimed
 from ipp_torch._annotator.conventions import Conventions
 from ipp_torch._annotator.describing import Json, describe, describe_removed
+from ipp_torch._annotator.doubts import Doubts
 from ipp_torch._annotator.requests import Edit
 from ipp_torch._annotator.whole_edits import decorate, from_brackets
 from ipp_torch._project.merging import chosen, worked_on
@@ -22,7 +24,7 @@ _WITHOUT_A_NEW_STEP = ("undo", "redo", "accept", "skip", "reopen", "choose")
 
 class Workbench:
     def __init__(self, project: Project, assistant: Assistant) -> None:
-        self.project, self.assistant = project, assistant
+        self.project, self.assistant, self.suggester = project, assistant, assistant.suggester
         self._conventions: dict[int | None, Conventions] = {}
 
     def add(self, text: str, is_raw: bool) -> Json:
@@ -42,13 +44,17 @@ class Workbench:
             ranked = predictor.alternatives(draft.constituents, at, _ALTERNATIVES)
         return [each._asdict() | {"probability": probability} for each, probability in ranked]
 
+    def other_decorations(self, id: int, node: int) -> list[Json]:
+        return self._doubts(self._opened(id).state).alternatives(node, _ALTERNATIVES)
+
     def conventions(self, id: int) -> Conventions:
         """Those of the sentence's own file, and of as many other trees as it lacks."""
         sentence = self.project.sentence(id)
         source, dialect = sentence.place.source, sentence.state.tree.dialect_name
         if (found := self._conventions.get(source)) is None:
             sample = (each.state.tree for each in self.project.sample(source, _TREES_SAMPLED))
-            found = Conventions(tree for tree in sample if tree.dialect_name == dialect)
+            learnt = enricher.indexed_above if (enricher := self.suggester.enricher) else ()
+            found = Conventions((tree for tree in sample if tree.dialect_name == dialect), learnt)
             self._conventions[source] = found
         return found
 
@@ -59,12 +65,14 @@ class Workbench:
         if (before.status == "open") == (edit.action == "reopen") and edit.action != "choose":
             advice = "" if before.status == "open" else " Reopen it first."
             raise RefusalError(f"This sentence is {before.status}.{advice}")
-        removed: list[int] = []
+        removed: list[Json] = []
         if edit.action in _WITHOUT_A_NEW_STEP:
             after = self._manage(edit, before)
         else:
-            state, removed = self._change(edit, before)
-            after = worked_on(before.then(state))
+            renumbered, own = claimed(edit, before.state)
+            state, gone = self._change(renumbered, own, id)
+            after = worked_on(before.then(self.suggester.suggest(state)))
+            removed = describe_removed(own.tree, gone)
         after = replace(
             after,
             version=before.version + 1,
@@ -77,7 +85,7 @@ class Workbench:
             self.assistant.forget(after.state.draft.words)
             if not after.place.original:  # Its conventions are still being made.
                 self._conventions.pop(after.place.source, None)
-        return self._describe(after) | {"removed": describe_removed(before.state.tree, removed)}
+        return self._describe(after) | {"removed": removed}
 
     def _manage(self, edit: Edit, sentence: Sentence) -> Sentence:
         state = sentence.state
@@ -90,7 +98,7 @@ class Workbench:
             case "accept":
                 if not state.has_tree:
                     self.assistant.check_limits(state.draft.words)
-                return worked_on(replace(sentence, status="accepted"))
+                return worked_on(replace(sentence, status="accepted", state=state.adopted()))
             case "skip":
                 return replace(sentence, status="skipped", note=edit.note)
             case "reopen":
@@ -99,8 +107,7 @@ class Workbench:
                 return replace(sentence, status="open", note="", state=state)
         return chosen(self.project, sentence, edit.needs(edit.choice, "choice"))
 
-    def _change(self, edit: Edit, sentence: Sentence) -> Changed:
-        state = sentence.state
+    def _change(self, edit: Edit, state: State, id: int) -> Changed:
         if edit.action == "words":
             words = self._words(edit.needs(edit.text, "text"), is_raw=False)
             if not state.has_tree:
@@ -114,7 +121,11 @@ class Workbench:
             return BareEdit(edit, state, self.assistant).of_tree()
         if edit.action == "brackets":
             return from_brackets(edit, state, self.assistant.labels)
-        return decorate(edit, state, lambda: self.conventions(sentence.id)), []
+        if edit.action == "suggest" and not self.suggester.enricher:
+            raise RefusalError("The model knows only bare trees. Train it with --full.")
+        if edit.action in ("suggest", "dismiss"):
+            return replace(state, suggests=edit.action == "suggest"), []
+        return decorate(edit, state, lambda: self.conventions(id)), []
 
     def _words(self, text: str, is_raw: bool) -> list[str]:
         words = (tokenize if is_raw else split_words)(text.replace("\0", ""))
@@ -135,7 +146,7 @@ class Workbench:
         root = state.tree.nodes[0].bare or self.assistant.root
         keeps = have_function_tags(name for name, is_tag in labels if not is_tag)
         tree = plain_tree(root, draft.words, draft.constituents, state.tree.dialect_name, keeps)
-        return replace(state, tree=tree, draft=draft)
+        return self.suggester.first_suggestions(replace(state, tree=tree, draft=draft))
 
     def _describe(self, sentence: Sentence) -> Json:
         draft, judged = sentence.state.draft, []
@@ -144,4 +155,7 @@ class Workbench:
             with self.assistant.predictor(draft.words) as predictor:
                 measures = predictor.confidence(draft), predictor.step_probabilities(draft)
             judged = list(zip(*measures, strict=True))
-        return describe(self.project, sentence, judged)
+        return describe(self.project, sentence, judged, self._doubts(sentence.state))
+
+    def _doubts(self, state: State) -> Doubts:
+        return Doubts(state, self.suggester.choices(state))

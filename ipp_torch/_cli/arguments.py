@@ -10,6 +10,7 @@ from ipp_torch._support.choices import BACKENDS, DECODERS, MAX_LENGTH, MAX_MEMOR
 _SOURCE = "a file, a folder, a glob, or an NLTK corpus such as nltk:treebank"
 _TREEBANK = f"a project, {_SOURCE}"
 _TOKENIZE = "the lines are raw text, a sentence each"
+_DECORATIONS = "function tags, empty elements and links"
 _MODEL = "the file that `train` wrote"
 
 
@@ -53,6 +54,7 @@ def build_parser() -> ArgumentParser:
     train.add_argument("--horizontal", metavar="H", type=_at_least(0), help="siblings to remember")
     train.add_argument("--vertical", metavar="V", type=_at_least(0), help="ancestors to remember")
     train.add_argument("--from", dest="start", metavar="MODEL", help="go on from this model")
+    train.add_argument("--full", action="store_true", help=f"also learn {_DECORATIONS}")
     network = train.add_argument_group("adding a neural network")
     network.add_argument("--neural", action="store_true", help="fewer corrections, in minutes")
     network.add_argument(
@@ -69,6 +71,12 @@ def build_parser() -> ArgumentParser:
     parse.add_argument("--json", action="store_true", help="print an object a line")
     parse.add_argument("--confidence", action="store_true", help="add posteriors; implies --json")
     parse.add_argument("--tokenize", action="store_true", help=_TOKENIZE)
+    parse.add_argument("--full", action="store_true", help=f"also propose {_DECORATIONS}")
+
+    enrich = command("enrich", f"add {_DECORATIONS} to any parser's trees", _reading)
+    enrich.add_argument("model", metavar="MODEL", help="the file that `train --full` wrote")
+    enrich.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
+    enrich.add_argument("--json", action="store_true", help="with the probability of each addition")
 
     simulate = command("simulate", "count a simulated user's corrections", _running, _reading)
     simulate.add_argument("model", metavar="MODEL", help=_MODEL)
@@ -76,12 +84,14 @@ def build_parser() -> ArgumentParser:
     simulate.add_argument("--json", action="store_true", help="print one object")
     simulate.add_argument("--trace", metavar="FILE", help="write every proposal, as JSON Lines")
     simulate.add_argument("--online", action="store_true", help="learn from each finished tree")
+    simulate.add_argument("--full", action="store_true", help=f"also the edits for {_DECORATIONS}")
 
     evaluate = command("evaluate", "score any parser's trees against gold trees", _reading)
     evaluate.add_argument("gold", metavar="GOLD", help=_TREEBANK)
     evaluate.add_argument("predicted", metavar="PREDICTED", help="the same sentences, in order")
     evaluate.add_argument("--json", action="store_true", help="print one object")
     evaluate.add_argument("--evalb", action="store_true", help="score as EVALB with COLLINS.prm")
+    evaluate.add_argument("--full", action="store_true", help=f"also score {_DECORATIONS}")
 
     confidence = command("confidence", "measure how posteriors find errors", _running, _reading)
     confidence.add_argument("model", metavar="MODEL", help=_MODEL)

@@ -10,14 +10,16 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 import torch
 from nltk import Tree
 
-from ipp_torch._cli.treebanks import located_trees
+from ipp_torch._cli.treebanks import reading_options
+from ipp_torch._enriching.enricher import Enricher
 from ipp_torch._parsing.batch import Words
 from ipp_torch._parsing.engine import Engine
-from ipp_torch._parsing.parser import Parser, engine_of
+from ipp_torch._parsing.parser import Parser, engine_of, keeps_function_tags
+from ipp_torch._project.reading import read_whole
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import streams_read_by
-from ipp_torch._treebank.labels import have_function_tags
+from ipp_torch._treebank.whole import WholeTree
 
 
 def load_parser(arguments: Namespace) -> Parser:
@@ -27,7 +29,7 @@ def load_parser(arguments: Namespace) -> Parser:
 def load_model(path: str, arguments: Namespace) -> Parser:
     parser = Parser.load(path)
     # Trees without the function tags that the model predicts would count every one as an error.
-    if have_function_tags(name for name, is_tag in parser.grammar.labels if not is_tag):
+    if keeps_function_tags(parser):
         arguments.keep_function_tags = True
     return parser
 
@@ -39,12 +41,25 @@ def report_excess(engine: Engine, words: Words, place: str) -> bool:
     return excess is not None
 
 
+def check_learnt_whole_trees(parser: Parser, arguments: Namespace) -> Enricher:
+    if not parser._enricher:
+        raise InputError(
+            f"{arguments.model}: the model knows only bare trees; train it with --full"
+        )
+    return parser._enricher
+
+
+def read_whole_gold(
+    arguments: Namespace, parser: Parser, sources: list[str]
+) -> Iterator[WholeTree]:
+    engine = engine_of(parser)
+    for tree, place in read_whole(sources, reading_options(arguments)):
+        report_excess(engine, tree.words, place)
+        yield tree
+
+
 def read_gold(arguments: Namespace, parser: Parser, sources: list[str]) -> list[Tree]:
-    engine, trees = engine_of(parser), []
-    for tree, place in located_trees(arguments, *sources):
-        report_excess(engine, tree.leaves(), place)
-        trees.append(tree)
-    return trees
+    return [tree.bare() for tree in read_whole_gold(arguments, parser, sources)]
 
 
 def configure(parser: Parser, arguments: Namespace) -> Parser:

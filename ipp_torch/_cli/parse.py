@@ -9,10 +9,11 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ipp_torch._cli.models import load_parser, report_excess
+from ipp_torch._cli.models import check_learnt_whole_trees, load_parser, report_excess
+from ipp_torch._enriching.enricher import Enricher
+from ipp_torch._enriching.results import enriched, proposals_in
 from ipp_torch._parsing.batch import Batch
-from ipp_torch._parsing.engine import Engine
-from ipp_torch._parsing.parser import engine_of
+from ipp_torch._parsing.parser import Parser, engine_of, whole_tree_builder
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT, InputError
@@ -28,11 +29,11 @@ _WINDOW_WORDS = 100_000
 
 
 def main(arguments: Namespace) -> int:
-    engine = engine_of(load_parser(arguments), only_proposes=not arguments.confidence)
+    parser = load_parser(arguments)
     split, name = tokenize if arguments.tokenize else split_words, display_name(arguments.file)
     is_conversation = sys.stdout.isatty() or distributed.rank() > 0
     with progress_bar(None if is_conversation else "parsing", total=None) as bar:
-        stream, status = _Stream(engine, arguments.json, arguments.confidence, bar), 0
+        stream, status = _Stream(parser, arguments, bar), 0
         if distributed.rank() > 0:
             while (sentences := distributed.from_first(None)) is not None:
                 stream.parse(sentences)
@@ -45,7 +46,7 @@ def main(arguments: Namespace) -> int:
                         "%s:1: this looks like a tree; `convert --words` gives its words", name
                     )
                 words = split(line)
-                if report_excess(engine, words, f"{name}:{number}"):
+                if report_excess(stream.engine, words, f"{name}:{number}"):
                     words, status = [], BAD_INPUT
                 stream.add(words)
         except InputError:
@@ -58,9 +59,12 @@ def main(arguments: Namespace) -> int:
 class _Stream:
     """Collects lines until it has enough or the input pauses, then answers them in order."""
 
-    def __init__(self, engine: Engine, as_json: bool, with_confidence: bool, bar: tqdm) -> None:
-        self.engine, self.with_confidence, self.bar = engine, with_confidence, bar
-        self.as_json = as_json or with_confidence
+    def __init__(self, parser: Parser, arguments: Namespace, bar: tqdm) -> None:
+        self.with_confidence, self.bar = arguments.confidence, bar
+        self.as_json = arguments.json or arguments.confidence
+        self.engine = engine_of(parser, only_proposes=not arguments.confidence)
+        self.enricher = check_learnt_whole_trees(parser, arguments) if arguments.full else None
+        self.build = whole_tree_builder(parser) if arguments.full else format_constituents
         self.lines: list[list[str]] = []
         self.words = 0
 
@@ -73,9 +77,12 @@ class _Stream:
 
     def flush(self) -> None:
         lines, self.lines, self.words = self.lines, [], 0
-        answers = iter(self.parse(distributed.from_first([words for words in lines if words])))
-        empty: dict[str, Any] = {"tree": None, "log_prob": None}
-        blank = self._format(empty | {"constituents": []} if self.with_confidence else empty)
+        records = self.parse(distributed.from_first([words for words in lines if words]))
+        if self.enricher:
+            self._enrich(self.enricher, records)
+        answers = map(self._format, records)
+        lists = ["constituents", *["decorations"] * bool(self.enricher)] * self.with_confidence
+        blank = self._format({"tree": None, "log_prob": None} | {key: [] for key in lists})
         sys.stdout.writelines(f"{next(answers) if words else blank}\n" for words in lines)
         sys.stdout.flush()
         self.bar.update(len(lines))
@@ -84,8 +91,16 @@ class _Stream:
         self.flush()
         distributed.from_first(None)
 
-    def parse(self, sentences: list[list[str]]) -> list[str]:
-        return self.engine.run(lambda batch, _: map(self._format, self._describe(batch)), sentences)
+    def parse(self, sentences: list[list[str]]) -> list[dict[str, Any]]:
+        return self.engine.run(lambda batch, _: self._describe(batch), sentences)
+
+    def _enrich(self, enricher: Enricher, records: list[dict[str, Any]]) -> None:
+        trees = enriched(enricher, [record["tree"] for record in records])
+        for record, tree in zip(records, trees, strict=True):
+            record["tree"] = str(tree)
+        if self.with_confidence:
+            for record, added in zip(records, proposals_in(enricher, trees), strict=True):
+                record["decorations"] = added
 
     def _format(self, record: dict[str, Any]) -> str:
         return json.dumps(record, ensure_ascii=False) if self.as_json else record["tree"] or ""
@@ -96,7 +111,7 @@ class _Stream:
         proposals = batch.propose((posteriors or batch).decoder(summing))
         records: list[dict[str, Any]] = [
             {
-                "tree": format_constituents(batch.structure.root, words, constituents),
+                "tree": self.build(batch.structure.root, words, constituents),
                 "log_prob": log_prob if math.isfinite(log_prob) else None,
             }
             for words, (constituents, log_prob) in zip(batch.sentences, proposals, strict=True)

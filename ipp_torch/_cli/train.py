@@ -7,10 +7,12 @@ from pathlib import Path
 import torch
 
 from ipp_torch._cli.models import find_device, load_model
-from ipp_torch._cli.treebanks import check_output, read_trees
+from ipp_torch._cli.treebanks import check_output, read_trees, reading_options
+from ipp_torch._project.reading import read_whole
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
 from ipp_torch._training.train import train
+from ipp_torch._treebank.nltk_trees import to_nltk
 
 logger = logging.getLogger("ipp_torch")
 
@@ -24,7 +26,8 @@ def main(arguments: Namespace) -> None:
         torch.set_num_threads(arguments.threads)
     check_output(arguments.output, *arguments.treebanks, *arguments.dev or [])
     device, checkpoint = find_device(arguments.device), Path(f"{arguments.output}.checkpoint")
-    trees = read_trees(arguments, *arguments.treebanks)
+    read = read_whole(arguments.treebanks, reading_options(arguments))
+    trees = [to_nltk(tree) if arguments.full else tree.bare() for tree, _ in read]
     parser = train(
         trees,
         read_trees(arguments, *arguments.dev) if arguments.dev else None,
@@ -38,6 +41,7 @@ def main(arguments: Namespace) -> None:
         device=device,
         encoder=arguments.encoder,
         start=start,
+        full=arguments.full,
     )
     if distributed.rank() > 0:
         return

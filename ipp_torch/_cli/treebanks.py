@@ -1,12 +1,11 @@
 """Read treebanks as the command line's flags say."""
 
 from argparse import Namespace
-from collections.abc import Iterator
 from pathlib import Path
 
 from nltk import Tree
 
-from ipp_torch._project.reading import read_located
+from ipp_torch._project.reading import read_whole
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import check_writable
 from ipp_torch._treebank.sources import find_files
@@ -19,12 +18,8 @@ def reading_options(arguments: Namespace) -> ReadingOptions:
     )
 
 
-def located_trees(arguments: Namespace, *sources: str) -> Iterator[tuple[Tree, str]]:
-    return read_located(sources, reading_options(arguments))
-
-
 def read_trees(arguments: Namespace, *sources: str) -> list[Tree]:
-    return [tree for tree, _ in located_trees(arguments, *sources)]
+    return [tree.bare() for tree, _ in read_whole(sources, reading_options(arguments))]
 
 
 def check_output(output: str, *sources: str) -> None:

@@ -8,8 +8,9 @@ from typing import Literal
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.brackets import BracketError, parse_trees
 from ipp_torch._treebank.dialects import EMPTY_TAG
+from ipp_torch._treebank.gaps import Gap, filled, occupants
 from ipp_torch._treebank.labels import GAPPING, LINK, MarkedLabel
-from ipp_torch._treebank.links import Index, indices, sole_element, split_element
+from ipp_torch._treebank.links import Index, holder, indices, sole_element, split_element
 from ipp_torch._treebank.whole import Node, WholeTree, deeper
 
 Side = Literal["before", "after"]
@@ -51,7 +52,7 @@ def set_lemma(tree: WholeTree, number: int, lemma: str) -> WholeTree:
             "import with --dialect lemmas or icepahc to have one"
         )
     text = tree.dialect.join_word(node.word, lemma and _one_token(lemma))
-    return _with(tree, number, node._replace(text=text))
+    return tree.with_node(number, node._replace(text=text))
 
 
 def add_empty(tree: WholeTree, beside: int, side: Side, labels: str, element: str) -> WholeTree:
@@ -68,6 +69,25 @@ def add_empty(tree: WholeTree, beside: int, side: Side, labels: str, element: st
     return replace(tree, nodes=(*tree.nodes[:at], *new, *tree.nodes[at:]))
 
 
+def fill_gap(tree: WholeTree, gap: Gap, text: str) -> WholeTree:
+    """Replace the empty elements of a gap with those in some brackets, or with none."""
+    parent = tree.nodes[gap.parent]
+    edges = (edge for child in tree.children(gap.parent) for edge in tree.spans[child])
+    if parent.kind not in ("phrase", "root") or gap.position not in edges:
+        raise InputError(f"{parent.label or 'the root'} has no gap at position {gap.position}")
+    try:
+        ((read, _, _),) = parse_trees(f"(X {text} (X x))", tree.dialect_name)
+    except (BracketError, ValueError):
+        raise InputError(f"{text!r} is not well-formed brackets") from None
+    if not all(node.kind == "empty" for node in read.nodes[2:-1]):
+        raise InputError(f"{text!r} holds more than empty elements")
+    old = set(occupants(tree).get(gap, ()))
+    shared = {index.number for index in indices(tree) if index.node in old}
+    rest = replace(tree, nodes=tuple(n for at, n in enumerate(tree.nodes) if at not in old))
+    new = tuple((node.depth - 2, node.label, node.text) for node in read.nodes[2:-1])
+    return _without_lone_indices(filled(rest, {gap: new}), shared)
+
+
 def rename_silent(tree: WholeTree, number: int, label: str | None, text: str | None) -> WholeTree:
     node = _silent_at(tree, number)
     if text is not None and not node.is_leaf:
@@ -75,7 +95,7 @@ def rename_silent(tree: WholeTree, number: int, label: str | None, text: str | N
     node = node._replace(label=node.label if label is None else _one_token(label))
     if text is not None:
         node = node._replace(text=" ".join(map(_one_token, text.split() or [""])))
-    return _with(tree, number, node)
+    return tree.with_node(number, node)
 
 
 def remove_silent(tree: WholeTree, number: int) -> WholeTree:
@@ -119,7 +139,7 @@ def link(
         raise InputError("a note cannot be linked")
     if tree.dialect.roles_come_first:
         raise InputError(f"the dialect {tree.dialect_name} has no place for an index")
-    first, second = _labelled(tree, first), _labelled(tree, second)
+    first, second = holder(tree, first), holder(tree, second)
     if first == second:
         raise InputError("a link needs two different nodes")
     if not is_gapping and _rank_as_trace(tree, second) > _rank_as_trace(tree, first):
@@ -127,24 +147,43 @@ def link(
     before = indices(tree)
     if (number := tree.marked_label(second).number()) is None:
         number = 1 + max((index.number for index in before), default=0)
-        tree = _with_index(tree, Index(second, number), number)
+        tree = with_index(tree, Index(second, number), number)
     element = sole_element(tree, first) if _rank_as_trace(tree, first) and not is_gapping else None
     if element is not None and split_element(tree.nodes[element].text)[0] not in indexed_above:
         new = Index(element, number, is_on_element=True)
     else:
         new = Index(first, number, is_gapping)
     replaced = {old.number for old in before if old._replace(number=number) == new} - {number}
-    return _without_lone_indices(_with_index(tree, new, number), replaced)
+    return _without_lone_indices(with_index(tree, new, number), replaced)
 
 
 def unlink(tree: WholeTree, number: int) -> WholeTree:
     node_at(tree, number)
-    places = {number, _labelled(tree, number), sole_element(tree, number)}
+    places = {number, holder(tree, number), sole_element(tree, number)}
     if not (own := [index for index in indices(tree) if index.node in places]):
         raise InputError(f"{tree.nodes[number].label} has no index")
     for index in own:
-        tree = _with_index(tree, index, None)
+        tree = with_index(tree, index, None)
     return _without_lone_indices(tree, {index.number for index in own})
+
+
+def with_index(tree: WholeTree, place: Index, number: int | None) -> WholeTree:
+    node = tree.nodes[place.node]
+    if not can_have_index(tree, place):
+        raise InputError(f"in this treebank a tag has no index: pick the phrase above {node.label}")
+    if place.is_on_element:
+        text = split_element(node.text)[0] + ("" if number is None else f"-{number}")
+        return tree.with_node(place.node, node._replace(text=text))
+    label = tree.marked_label(place.node).with_number(number, GAPPING if place.is_gapping else LINK)
+    return tree.with_node(place.node, node._replace(label=tree.dialect.join_label(label)))
+
+
+def can_have_index(tree: WholeTree, place: Index) -> bool:
+    node = tree.nodes[place.node]
+    if place.is_on_element or (node.kind != "tag" and node.label != EMPTY_TAG):
+        return True
+    indexed = tree.dialect.join_label(tree.marked_label(place.node).with_number(1))
+    return tree.dialect.bare_label(indexed, True, False) == node.bare
 
 
 def check_reads_back(tree: WholeTree) -> None:
@@ -163,10 +202,6 @@ def check_reads_back(tree: WholeTree) -> None:
             raise InputError(f"({ours.label} {ours.text or '...'}) cannot be written: {cause}")
 
 
-def _with(tree: WholeTree, number: int, node: Node) -> WholeTree:
-    return replace(tree, nodes=(*tree.nodes[:number], node, *tree.nodes[number + 1 :]))
-
-
 def _cut(tree: WholeTree, gone: range) -> WholeTree:
     return replace(tree, nodes=tree.nodes[: gone.start] + tree.nodes[gone.stop :])
 
@@ -176,35 +211,15 @@ def _relabelled(tree: WholeTree, number: int, label: MarkedLabel) -> WholeTree:
     if node.kind == "phrase":
         keeps = tree.keeps_function_tags
         node = node._replace(bare=tree.dialect.bare_label(node.label, False, keeps))
-    return _with(tree, number, node)
-
-
-def _with_index(tree: WholeTree, place: Index, number: int | None) -> WholeTree:
-    node = tree.nodes[place.node]
-    if place.is_on_element:
-        text = split_element(node.text)[0] + ("" if number is None else f"-{number}")
-        return _with(tree, place.node, node._replace(text=text))
-    label = tree.marked_label(place.node).with_number(number, GAPPING if place.is_gapping else LINK)
-    written = tree.dialect.join_label(label)
-    is_a_tag = node.kind == "tag" or node.label == EMPTY_TAG
-    if is_a_tag and tree.dialect.bare_label(written, True, False) != node.bare:
-        raise InputError(f"in this treebank a tag has no index: pick the phrase above {node.label}")
-    return _with(tree, place.node, node._replace(label=written))
+    return tree.with_node(number, node)
 
 
 def _without_lone_indices(tree: WholeTree, numbers: Container[int]) -> WholeTree:
     found = indices(tree)
     for index in found:
         if index.number in numbers and sum(each.number == index.number for each in found) == 1:
-            tree = _with_index(tree, index, None)
+            tree = with_index(tree, index, None)
     return tree
-
-
-def _labelled(tree: WholeTree, number: int) -> int:
-    """`(-NONE- *)` stands for the phrase that holds only it."""
-    parent = tree.parents[number]
-    is_alone = tree.nodes[number].label == EMPTY_TAG and sole_element(tree, parent) == number
-    return parent if is_alone else number
 
 
 def _rank_as_trace(tree: WholeTree, number: int) -> int:

@@ -28,7 +28,7 @@ def is_decorated(tree: WholeTree, number: int) -> bool:
     """Whether something would be lost with this phrase, or have to find another parent."""
     node = tree.nodes[number]
     has_empties = any(tree.nodes[child].kind == "empty" for child in tree.children(number))
-    return node.kind == "phrase" and (node.label != node.bare or has_empties)
+    return node.kind == "phrase" and bool(node.label != node.bare or node.flags or has_empties)
 
 
 def fix_decorated(tree: WholeTree, draft: Draft, hold: Hold) -> Draft:

@@ -13,6 +13,7 @@ from jaxtyping import Bool, Float, Int
 
 from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, Chart, Request, Walks
 from ipp_torch._grammar.symbols import Label
+from ipp_torch._neural.next_head import Choices
 from ipp_torch._neural.scorer import Outlook
 from ipp_torch._neural.steps import START, Steps
 from ipp_torch._support.devices import upload
@@ -69,8 +70,9 @@ class Mixture:
                 elif walks.log_weight[row] == -np.inf:
                     log_weight[at] = -np.inf
         joined = [[np.concatenate(part) for part in zip(*own, strict=True)] for own in rankings]
-        by_step = map(_padded, (trees, *zip(*joined, strict=True)))
-        return Walks(np.array([len(tree) for tree in trees]), *by_step, log_weight)
+        ranking, log_probs = map(_padded, zip(*joined, strict=True))
+        steps = np.array([len(tree) for tree in trees])
+        return Walks(steps, _padded(trees), ranking, log_probs, log_weight)
 
     def rank_next(self, request: Request, ranked: int) -> Ranking:
         """For the step after the prefix, and on along the chart's own tree."""
@@ -123,7 +125,7 @@ class Mixture:
         is_stuck = of_chart[:, :1] == -np.inf
         with torch.no_grad(), alongside_others():
             opinion = outlook.head(outlook.roles, outlook.tags, steps)
-        favourite, is_added = self._favourite(steps, *opinion.favourite(), offers)
+        favourite, is_added = self._favourite(steps, opinion, offers)
         is_added &= is_stuck[:, 0] | (not self.is_masked)
         choices = np.concatenate([offers, (favourite * is_added[:, None])[:, None]], 1)
         of_chart = np.pad(of_chart, ((0, 0), (0, 1)), constant_values=-np.inf)
@@ -143,13 +145,10 @@ class Mixture:
         return choices, np.where(is_known, _normalised(mixed, is_known) + left, of_chart)
 
     def _favourite(
-        self,
-        steps: Steps,
-        label: Int[np.ndarray, "steps"],
-        width: Int[np.ndarray, "steps"],
-        offers: Int[np.ndarray, "steps offers 2"],
+        self, steps: Steps, opinion: Choices, offers: Int[np.ndarray, "steps offers 2"]
     ) -> tuple[Int[np.ndarray, "steps 2"], Bool[np.ndarray, "steps"]]:
         """In the grammar's numbers, and whether it is a further choice."""
+        label, width = opinion.favourite()
         favourite = np.stack([self.to_grammar[label], steps.fenceposts[:, START] + width], 1)
         is_offered = (offers == favourite[:, None]).all(2).any(1)
         is_unary = (label < self.first_tag) & (width == steps.widths)

@@ -13,8 +13,8 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath, write_atomically
 
 FORMAT = "ipp-torch model"
-# Format 2 adds a network's next-constituent head and its pretrained encoder. A model with neither
-# is written as format 1, so that earlier releases can read it.
+# Format 2 adds a network's next-constituent head, its pretrained encoder, and an enricher. A model
+# with none of them is written as format 1, so that earlier releases can read it.
 VERSION = 2
 
 Arrays = dict[str, np.ndarray]

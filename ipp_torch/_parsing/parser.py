@@ -1,7 +1,8 @@
 """The parser: a grammar, a decoder and a back end."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -9,6 +10,9 @@ from nltk import Tree
 from torch import nn
 
 from ipp_torch._chart.backends import chart_type
+from ipp_torch._enriching import storage as enricher_storage
+from ipp_torch._enriching.enricher import Enricher
+from ipp_torch._enriching.results import enriched, proposals_in
 from ipp_torch._grammar import storage
 from ipp_torch._grammar.grammar import Grammar
 from ipp_torch._neural import storage as network_storage
@@ -24,6 +28,9 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.threads import alongside_others
 from ipp_torch._treebank.constituents import Constituent, build_tree
+from ipp_torch._treebank.labels import have_function_tags
+from ipp_torch._treebank.nltk_trees import from_nltk, to_nltk
+from ipp_torch._treebank.whole import WholeTree, plain_tree
 
 
 class Parser(nn.Module):
@@ -50,6 +57,7 @@ class Parser(nn.Module):
         _check_decoder(decoder)
         self.grammar, self.decoder, self.backend, self.threads = grammar, decoder, backend, threads
         self.span_scorer, self.max_length, self.max_memory = span_scorer, max_length, max_memory
+        self._enricher: Enricher | None = None
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
@@ -65,7 +73,10 @@ class Parser(nn.Module):
         try:
             scorer = network_storage.from_arrays(arrays) if "scorer" in arrays else None
             settings = storage.from_json_array(arrays["parser"])
-            return cls(storage.from_arrays(arrays), scorer, **settings).eval()
+            parser = cls(storage.from_arrays(arrays), scorer, **settings).eval()
+            if enricher_storage.KEY in arrays:
+                parser._enricher = enricher_storage.from_arrays(arrays)
+            return parser
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{path}: the model file is not well formed: {error}") from None
 
@@ -80,6 +91,8 @@ class Parser(nn.Module):
                 f"a model file holds no code, so it cannot hold a {type(self.span_scorer).__name__}"
                 ": save Parser(parser.grammar), and the scorer's state_dict beside it"
             )
+        if self._enricher:
+            arrays, version = arrays | enricher_storage.to_arrays(self._enricher), 2
         model_file.write(path, arrays, version)
 
     def forward(
@@ -95,20 +108,37 @@ class Parser(nn.Module):
         """
         return Forest(engine_of(self), sentences, constraints, span_scores)
 
-    def parse(self, sentences: Iterable[Words]) -> list[Tree]:
-        """One tree for each list of words, in the same order."""
+    def parse(self, sentences: Iterable[Words], *, full: bool = False) -> list[Tree]:
+        """One tree for each list of words, in the same order. With `full` it is a whole tree."""
+        enricher = self._needed_enricher() if full else None
         engine = engine_of(self, only_proposes=True)
+        build: Callable[..., Any] = whole_tree_builder(self) if full else build_tree
 
-        def parse_batch(batch: Batch, _: list[int]) -> list[Tree]:
+        def parse_batch(batch: Batch, _: list[int]) -> list[Any]:
             proposals = zip(
                 batch.sentences, batch.propose(batch.decoder(engine.summing)), strict=True
             )
             return [
-                build_tree(engine.structure.root, words, proposal.constituents)
+                build(engine.structure.root, words, proposal.constituents)
                 for words, proposal in proposals
             ]
 
-        return engine.run(parse_batch, list(sentences), "parsing")
+        trees = engine.run(parse_batch, list(sentences), "parsing")
+        return list(map(to_nltk, enriched(enricher, trees))) if enricher else trees
+
+    def enrich(self, trees: Iterable[Tree]) -> list[Tree]:
+        """New trees, with the function tags, empty elements and links that these seem to lack."""
+        return list(map(to_nltk, enriched(self._needed_enricher(), from_nltk(trees))))
+
+    def decorations(self, trees: Iterable[Tree]) -> list[list[dict[str, Any]]]:
+        """What `enrich` adds to each tree: `kind`, `text`, `start`, `end` and `probability`."""
+        enricher = self._needed_enricher()
+        return proposals_in(enricher, enriched(enricher, from_nltk(trees)))
+
+    def _needed_enricher(self) -> Enricher:
+        if not self._enricher:
+            raise InputError("the model knows only bare trees; train it with full=True")
+        return self._enricher
 
     def interact(self, words: Words, validated: Sequence[Constituent] = ()) -> Session:
         """Start correcting a sentence, or carry on from a prefix that is already validated."""
@@ -120,6 +150,15 @@ def fork(parser: Parser) -> Parser:
     forked = copy.copy(parser)
     forked._modules = parser._modules | {"grammar": parser.grammar._fork()}
     return forked
+
+
+def keeps_function_tags(parser: Parser) -> bool:
+    return have_function_tags(name for name, is_tag in parser.grammar.labels if not is_tag)
+
+
+def whole_tree_builder(parser: Parser) -> Callable[[str, Words, Iterable[Constituent]], WholeTree]:
+    """From a root, words and constituents."""
+    return partial(plain_tree, keeps_function_tags=keeps_function_tags(parser))
 
 
 def _check_decoder(decoder: str) -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 from ipp_torch._editing.draft import Hold
+from ipp_torch._editing.proposals import without_proposals
 from ipp_torch._editing.regrowing import Regrowth, fix_decorated, is_decorated
 from ipp_torch._project.project import Project
 from ipp_torch._project.records import RefusalError, Sentence, Standing, State
@@ -82,7 +83,7 @@ def _adopted(project: Project, sentence: Sentence, theirs: WholeTree) -> tuple[S
     history = _history(project, sentence)
     if not sentence.state.has_tree:  # There is nothing to go back to.
         return replace(sentence, state=State.imported(theirs)), "updated"
-    is_plain = not any(_has_decorations(state.tree) for state in history)
+    is_plain = not any(_has_decorations(without_proposals(state.tree)[0]) for state in history)
     bare_trees = [
         (each.tree.words, each.tree.constituents) for each in (history[0], sentence.state)
     ]
@@ -108,7 +109,7 @@ def _decorated(
             if is_theirs
             else fix_decorated(grown.tree, state.draft, Hold.KEPT)
         )
-        state = replace(state, tree=grown.tree, draft=draft)
+        state = replace(state, tree=grown.tree, draft=draft, suggests=False)
         project.put_state(sentence.id, step, state)
         if step == sentence.step:
             sentence = replace(sentence, state=state)

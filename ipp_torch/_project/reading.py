@@ -1,4 +1,4 @@
-"""Read bare trees, as `nltk.Tree` objects, from treebank files and from projects."""
+"""Read trees from treebank files and from projects."""
 
 import logging
 import os
@@ -12,6 +12,7 @@ from ipp_torch._project.project import Project
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath, display_name, read_bytes
 from ipp_torch._treebank.brackets import parse_trees
+from ipp_torch._treebank.nltk_trees import to_nltk
 from ipp_torch._treebank.sources import files_by_source
 from ipp_torch._treebank.tree_file import ReadingOptions, TreeFile
 from ipp_torch._treebank.whole import WholeTree, format_nodes
@@ -23,6 +24,7 @@ def read_treebank(
     keep_function_tags: bool = False,
     encoding: str | None = None,
     dialect: str | None = None,
+    full: bool = False,
 ) -> list[Tree]:
     """Read trees, each under one root, without empty elements, lemmas or function tags.
 
@@ -34,16 +36,19 @@ def read_treebank(
         encoding: Overrides the encoding detected for each file.
         dialect: Overrides the dialect detected for each file: `penn`, `lemmas`, `cess`,
             `corpussearch`, `icepahc`, `floresta` or `sinica`.
+        full: Give whole trees instead, with their labels and leaves as they are written.
 
     Raises:
         InputError: A source cannot be read, a tree is malformed, or there are no trees at all.
     """
     options = ReadingOptions(skip_bad, keep_function_tags, encoding, dialect)
-    return [tree for tree, _ in read_located(sources, options)]
+    return [to_nltk(tree) if full else tree.bare() for tree, _ in read_whole(sources, options)]
 
 
-def read_located(sources: Sequence[StrPath], options: ReadingOptions) -> Iterator[tuple[Tree, str]]:
-    """Like `read_treebank`, but yield each tree with the `FILE:LINE` where it starts."""
+def read_whole(
+    sources: Sequence[StrPath], options: ReadingOptions
+) -> Iterator[tuple[WholeTree, str]]:
+    """Each tree with the `FILE:LINE` where it starts."""
     found_a_tree = False
     for source, paths in zip(sources, files_by_source(sources), strict=True):
         for path in paths:
@@ -51,7 +56,7 @@ def read_located(sources: Sequence[StrPath], options: ReadingOptions) -> Iterato
             reader = _of_project if not os.path.isdir(source) and is_database(path) else _of_file
             for tree, place in reader(path, options):
                 found_a_tree = True
-                yield tree.bare(), place
+                yield tree, place
     if not found_a_tree:
         raise InputError(f"{', '.join(map(display_name, sources)) or 'no source'}: found no trees")
 

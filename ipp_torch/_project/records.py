@@ -3,9 +3,11 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import starmap
 from typing import Any, Literal, NamedTuple
 
 from ipp_torch._editing.draft import Bar, Draft, Hold, Item
+from ipp_torch._editing.proposals import Refusals, all_adopted
 from ipp_torch._treebank.whole import Node, WholeTree, plain_tree
 
 Status = Literal["open", "accepted", "skipped"]
@@ -36,6 +38,8 @@ class State:
     draft: Draft  # its bare view, and what of that is fixed
     corrections: int = 0
     is_imported: bool = False  # what is not validated is from a file, not from the parser
+    suggests: bool = False  # a model proposes the decorations that no person has decided
+    refused: Refusals = frozenset()
 
     @classmethod
     def imported(cls, tree: WholeTree) -> "State":
@@ -49,9 +53,14 @@ class State:
     def has_tree(self) -> bool:
         return bool(self.draft.items)
 
+    def adopted(self) -> "State":
+        """With the proposed decorations as a person's, and no more to come."""
+        return replace(self, tree=all_adopted(self.tree), suggests=False)
+
     def to_row(self) -> tuple[Any, ...]:
         tree, draft = self.tree, self.draft
-        whole = tree.dialect_name, tree.keeps_function_tags, tree.has_root, tree.nodes
+        settings = tree.dialect_name, tree.keeps_function_tags, tree.has_root
+        whole = *settings, tree.nodes, self.suggests, sorted(self.refused)
         holds = "".join([str(item.hold + 4 * item.is_attached) for item in draft.items])
         words, nodes, bars = map(to_json, (draft.words, whole, sorted(draft.bars)))
         return words, nodes, holds, bars, self.corrections, self.is_imported
@@ -59,12 +68,15 @@ class State:
     @classmethod
     def from_row(cls, row: Sequence[Any]) -> "State":
         words, whole, holds, bars, corrections, is_imported = row
-        *settings, nodes = json.loads(whole)
-        tree = WholeTree(tuple(map(Node._make, nodes)), *settings)
+        dialect, keeps, has_root, nodes, *suggesting = json.loads(whole)
+        suggests, refused = suggesting or (False, [])
+        tree = WholeTree(tuple(starmap(Node, nodes)), dialect, keeps, has_root)
         marked = zip(tree.constituents, map(int, holds), strict=True)
         items = tuple(Item(each, Hold(digit % 4), digit >= 4) for each, digit in marked)
         draft = Draft(json.loads(words), items, frozenset(map(Bar._make, json.loads(bars))))
-        return cls(tree, draft, corrections, bool(is_imported))
+        return cls(
+            tree, draft, corrections, bool(is_imported), suggests, frozenset(map(tuple, refused))
+        )
 
 
 class Source(NamedTuple):

@@ -49,7 +49,8 @@ CREATE TABLE states (
     step        INTEGER NOT NULL,
     words       TEXT NOT NULL,  -- a JSON list
     -- JSON: the dialect, whether bare labels keep their function tags, whether the file has the
-    -- root, and the nodes in preorder, each [depth, kind, label, text, bare label, word].
+    -- root, the nodes in preorder, each [depth, kind, label, text, bare label, word, flags], whether
+    -- decorations are proposed, and the empty elements that were refused, each [position, element].
     tree        TEXT NOT NULL,
     -- A digit for each constituent: 0 if predicted, 1 if its span was given, 2 if imported or
     -- accepted, 3 if vouched for; and 4 more if no phrase may come between it and its parent.

@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
 from functools import partial
+from typing import NamedTuple
 
 import torch
 from nltk import Tree
@@ -18,8 +18,18 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._training.descent import Settings, seeded
 from ipp_torch._training.development import choose_orders, hold_out, sample
+from ipp_torch._training.enriching import train_enricher
 from ipp_torch._training.going_on import refreshed, taught
 from ipp_torch._training.scorer_training import Trial, train_scorer
+from ipp_torch._treebank.nltk_trees import from_nltk
+
+Estimator = Callable[[Sequence[Tree]], Grammar]
+
+
+class _Split(NamedTuple):
+    fitting: Sequence[Tree]
+    held_out: Sequence[Tree]  # from the training trees, unless development trees were given
+    dev: Sequence[Tree]
 
 
 def train(
@@ -36,6 +46,7 @@ def train(
     device: torch.device | str = "cpu",
     encoder: StrPath | None = None,
     start: Parser | None = None,
+    full: bool = False,
 ) -> Parser:
     """The `default` preset takes the posterior decoder, and chooses the orders that are not given
     on `dev`, or else on a held-out part of `trees`. `paper` takes Viterbi, h=0 and v=1.
@@ -46,37 +57,64 @@ def train(
 
     With `start`, the result goes on from that parser, which stays as it is: the grammar counts the
     trees that it has not counted yet, and a network is trained further on them all.
+
+    With `full`, the trees are whole ones, and the parser also learns to `enrich` bare trees.
     """
-    trees, device, neural = list(trees), torch.device(device), neural or encoder is not None
+    settings, device = Settings(seed, epochs), torch.device(device)
     if start and (preset, horizontal, vertical) != ("default", None, None):
         raise InputError("a model that goes on from another keeps its preset and its orders")
     if start and start.span_scorer and encoder is not None:
         raise InputError("a network keeps the encoder that it has; for another, train a new one")
-    if start and start.span_scorer:
-        return refreshed(start, trees, dev, Settings(seed, epochs), checkpoint, device)
-    with seeded(seed, device) if neural else nullcontext():
-        pretrained = None if encoder is None else PretrainedEncoder.from_name(os.fspath(encoder))
-        fitting, held_out = (trees, ()) if dev else _hold_out_unseen(trees, start)
-        dev = dev or held_out
-        if neural and not dev:
-            raise InputError("a network needs development trees, or at least 10 new training trees")
-        estimate = (
-            partial(taught, start.grammar)
-            if start
-            else _estimator(fitting, dev, preset, horizontal, vertical)
-        )
-        grammar = estimate(trees).to(device)
-        if not neural:
-            usual = "viterbi" if preset == "paper" else "posterior"
-            return Parser(grammar, decoder=start.decoder if start else usual)
+    trees, enricher = list(trees), start._enricher if start else None
+    if full:
+        whole = from_nltk(trees)
+        enricher, trees = train_enricher(whole, start), [tree.bare() for tree in whole]
+        dev = dev and [tree.bare() for tree in from_nltk(dev)]
 
-        settings = Settings(seed, epochs).for_an_encoder() if pretrained else Settings(seed, epochs)
-        words = count_words(tree.leaves() for tree in trees)
-        network = Network(grammar.labels, words, settings.sizes, pretrained).to(device)
-        # Beside a grammar that had seen the held-out trees, the network would seem of little use.
-        trial = Trial(estimate(fitting).to(device) if held_out else grammar, sample(dev) or dev)
-        scorer = NeuralScorer(network, Mix())
-        scorer = train_scorer(scorer, fitting, held_out, trial, settings, checkpoint)
+    def estimator(fitting: Sequence[Tree], dev: Sequence[Tree]) -> Estimator:
+        if start:
+            return partial(taught, start.grammar)
+        return _estimator(fitting, dev, preset, horizontal, vertical)
+
+    if start and start.span_scorer:
+        parser = refreshed(start, trees, dev, settings, checkpoint, device)
+    elif neural or encoder is not None:
+        with seeded(seed, device):
+            pretrained = (
+                None if encoder is None else PretrainedEncoder.from_name(os.fspath(encoder))
+            )
+            split = _split(trees, dev, start)
+            if not split.dev:
+                raise InputError(
+                    "a network needs development trees, or at least 10 new training trees"
+                )
+            estimate = estimator(split.fitting, split.dev)
+            parser = _with_network(trees, split, estimate, pretrained, settings, checkpoint, device)
+    else:
+        split, usual = _split(trees, dev, start), "viterbi" if preset == "paper" else "posterior"
+        grammar = estimator(split.fitting, split.dev)(trees).to(device)
+        parser = Parser(grammar, decoder=start.decoder if start else usual)
+    parser._enricher = enricher
+    return parser
+
+
+def _with_network(
+    trees: Sequence[Tree],
+    split: _Split,
+    estimate: Estimator,
+    pretrained: PretrainedEncoder | None,
+    settings: Settings,
+    checkpoint: StrPath | None,
+    device: torch.device,
+) -> Parser:
+    grammar, (fitting, held_out, dev) = estimate(trees).to(device), split
+    settings = settings.for_an_encoder() if pretrained else settings
+    words = count_words(tree.leaves() for tree in trees)
+    network = Network(grammar.labels, words, settings.sizes, pretrained).to(device)
+    # Beside a grammar that had seen the held-out trees, the network would seem of little use.
+    trial = Trial(estimate(fitting).to(device) if held_out else grammar, sample(dev) or dev)
+    scorer = NeuralScorer(network, Mix())
+    scorer = train_scorer(scorer, fitting, held_out, trial, settings, checkpoint)
     return Parser(grammar, scorer, decoder="posterior").eval()
 
 
@@ -86,18 +124,19 @@ def _estimator(
     preset: str,
     horizontal: int | None,
     vertical: int | None,
-) -> Callable[[Sequence[Tree]], Grammar]:
+) -> Estimator:
     if preset == "default" and None in (horizontal, vertical):
         horizontal, vertical = choose_orders(trees, dev, horizontal, vertical)
     vertical = 1 if vertical is None else vertical
     return partial(Grammar.from_trees, preset=preset, horizontal=horizontal, vertical=vertical)
 
 
-def _hold_out_unseen(
-    trees: Sequence[Tree], start: Parser | None
-) -> tuple[Sequence[Tree], Sequence[Tree]]:
+def _split(trees: Sequence[Tree], dev: Sequence[Tree] | None, start: Parser | None) -> _Split:
+    if dev:
+        return _Split(trees, (), dev)
     if not start:
-        return hold_out(trees)
+        fitting, held_out = hold_out(trees)
+        return _Split(fitting, held_out, held_out)
     held_out = hold_out(start.grammar._uncounted(trees))[1]
     apart = set(map(id, held_out))
-    return [tree for tree in trees if id(tree) not in apart], held_out
+    return _Split([tree for tree in trees if id(tree) not in apart], held_out, held_out)

@@ -4,9 +4,11 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
+from ipp_torch._treebank.dialects import EMPTY_TAG
 from ipp_torch._treebank.labels import GAPPING, LINK
 from ipp_torch._treebank.whole import WholeTree
 
+_DIGIT = re.compile(r"\d")
 _INDEXED_ELEMENT = re.compile(r"(?P<element>.+)-(?P<index>\d+)")
 
 
@@ -22,6 +24,14 @@ class Link(NamedTuple):
     antecedent: int | None  # None if the index dangles
     number: int
     is_gapping: bool
+
+
+class Trace(NamedTuple):
+    """An empty element with an index, which may be on the label above it."""
+
+    element: int
+    antecedent: int | None
+    source: Index
 
 
 def split_element(text: str) -> tuple[str, int | None]:
@@ -42,7 +52,7 @@ def indices(tree: WholeTree) -> list[Index]:
     for at, node in enumerate(tree.nodes):
         if node.kind == "empty" and (number := split_element(node.text)[1]) is not None:
             found.append(Index(at, number, is_on_element=True))
-        if node.kind != "note" and node.label != node.bare:
+        if node.kind != "note" and node.label != node.bare and _DIGIT.search(node.label):
             label = tree.marked_label(at)
             for kind in LINK, GAPPING:
                 if (number := label.number(kind)) is not None:
@@ -71,3 +81,22 @@ def links(tree: WholeTree) -> list[Link]:
             if each is not head:
                 found.append(Link(each.node, head.node if head else None, number, each.is_gapping))
     return found
+
+
+def traces(tree: WholeTree) -> dict[int, Trace]:
+    """By element. In `(NP-1 (-NONE- *T*-2))`, the index that leads somewhere else is the 2."""
+    found: dict[int, Trace] = {}
+    for source, antecedent, number, is_gapping in links(tree):
+        is_on_element = split_element(tree.nodes[source].text)[1] == number
+        index = Index(source, number, is_on_element=is_on_element)
+        element = None if is_gapping else sole_element(tree, source)
+        if element is not None and (index.is_on_element or element not in found):
+            found[element] = Trace(element, antecedent, index)
+    return found
+
+
+def holder(tree: WholeTree, number: int) -> int:
+    """`(-NONE- *)` stands for the phrase that holds only it. Any other node stands for itself."""
+    parent = tree.parents[number]
+    is_alone = tree.nodes[number].label == EMPTY_TAG and sole_element(tree, parent) == number
+    return parent if is_alone else number

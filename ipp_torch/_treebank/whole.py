@@ -1,8 +1,8 @@
 """A whole tree: all that a treebank says of a sentence. Its bare tree is a view of it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 from nltk import Tree
@@ -24,6 +24,7 @@ class Node(NamedTuple):
     text: str = ""  # as written after the label of a leaf
     bare: str = ""  # the label in the bare tree
     word: str = ""  # the word in the bare tree
+    flags: int = 0  # who decided its decorations: see `_editing/proposals.py`
 
     @property
     def is_bare(self) -> bool:
@@ -58,6 +59,14 @@ class WholeTree:
     @property
     def id(self) -> str | None:
         return next((n.text for n in self.nodes if n.kind == "note" and n.label == "ID"), None)
+
+    @property
+    def is_decorated(self) -> bool:
+        """With a function tag or an empty element."""
+        return any(
+            node.kind == "empty" or (node.is_bare and self.marked_label(number).functions)
+            for number, node in enumerate(self.nodes)
+        )
 
     @cached_property
     def words(self) -> list[str]:
@@ -116,11 +125,14 @@ class WholeTree:
         node = self.nodes[number]
         # CorpusSearch and CESS put an empty element straight under a phrase label.
         is_tag = node.kind in ("tag", "note") or node.label.startswith("-NONE-")
-        return self.dialect.split_label(node.label, is_tag)
+        return _split_label(self.dialect_name, node.label, is_tag)
 
     def lemma(self, number: int) -> str:
         node = self.nodes[number]
         return self.dialect.split_word(node.text)[1] if node.kind == "tag" else ""
+
+    def with_node(self, number: int, node: Node) -> "WholeTree":
+        return replace(self, nodes=(*self.nodes[:number], node, *self.nodes[number + 1 :]))
 
     def written(self) -> Sequence[Node]:
         """The nodes that have brackets. Several at the top need a root around them."""
@@ -132,6 +144,11 @@ class WholeTree:
 
 
 _END = Node(0, "root", "")
+
+
+@lru_cache(maxsize=1 << 14)
+def _split_label(dialect_name: str, label: str, is_tag: bool) -> MarkedLabel:
+    return DIALECTS[dialect_name].split_label(label, is_tag)
 
 
 def deeper(nodes: Iterable[Node], by: int) -> list[Node]:

@@ -151,3 +151,22 @@ def edit_the_brackets(tab):
     expect(tab.page.get_by_role("alert")).to_contain_text("no tag 'VBDS' yet")
     tab.press("Control+Enter")
     expect(tab.labelled("VBDS")).to_contain_class("changed")
+
+
+def test_suggestions_are_stepped_through_and_replaced(serve, visit, full_model):
+    tab = visit(serve("The bread was cut with a sharp knife .\n", model=full_model).url)
+    assert list(filter(None, tab.texts(".suggested"))) == ["-SBJ-1", "-MNR"]
+    expect(tab.page.locator(".link.proposed")).to_have_count(1)
+    tab.press(*["."] * 6)
+    tab.go_to(".")
+    tab.type("l.\n")  # This validates the bare tree, so only decorations are still in doubt.
+    doubtful = tab.texts(".node.doubtful .label")
+    assert {"NP-SBJ-1", "PP-MNR"} <= set(doubtful)
+
+    tab.go_to("PP-MNR")
+    expect(tab.page.locator("#selection")).to_contain_text(re.compile(r"decorations \d+%"))
+    expect(tab.page.locator("#alternatives b").first).to_have_text("PP")
+    tab.press("1")
+    tab.press("Home", "d", *["Space"] * len(doubtful))
+    assert tab.texts(".node.doubtful") == tab.texts(".proposed") == []
+    assert tab.brackets() == PASSIVE.replace("-MNR", "").replace("a) ", "a) (JJ sharp) ")

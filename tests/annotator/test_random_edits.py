@@ -138,3 +138,42 @@ def test_random_edits_lose_nothing_and_can_all_be_undone(start, name, seed):
             assert sentence[key] == earlier[key]
         assert fixed(sentence) == fixed(earlier)
     assert whole_export(client) == exported
+
+
+def count_own_decorations(sentence):
+    own = [node for node in sentence["nodes"] if not node["proposed"]]
+    return sum((node["kind"] == "empty") + len(node["functions"] or ()) for node in own)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_among_suggestions_they_keep_what_a_person_decided(start, full_model, seed):
+    text = "The boat we painted was cut with a sharp knife yesterday .\n"
+    client, dice = start(text, model=full_model, learns=False), random.Random(seed)
+    history, proposed = [client.get("/api/sentences/1").json()], 0
+    while len(history) < 40:
+        before = history[-1]
+        action, fields = random_edit(dice, before)
+        node = dice.randrange(len(before["nodes"]))
+        others = client.get("/api/sentences/1/decorations", params={"node": node}).json()
+        if others["alternatives"] and dice.random() < 0.5:
+            fields = dice.choice(others["alternatives"])["edit"]
+            after = edit(client, before, action := fields.pop("action"), **fields)
+        elif (response := post_edit(client, before, action, **fields)).status_code == 200:
+            after = response.json()
+        else:
+            assert response.json()["code"] == "impossible"
+            continue
+        history.append(after)
+        proposed += any(each["proposed"] for each in after["nodes"])
+        assert all(link["to"] is not None for link in after["links"] if link["proposed"])
+        if action in [*DECORATING, "fill"]:
+            assert constituents(after) == constituents(before)
+        elif not after["removed"]:
+            assert count_own_decorations(after) >= count_own_decorations(before)
+        assert whole_export(client).strip() == one_line(after)
+    assert proposed > 20
+
+    sentence = history.pop()
+    for earlier in reversed(history):
+        sentence = edit(client, sentence, "undo")
+        assert (sentence["nodes"], sentence["links"]) == (earlier["nodes"], earlier["links"])

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from ipp_torch._project.reading import read_located, read_treebank
+from ipp_torch._project.reading import read_treebank, read_whole
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.blocks import MAX_DEPTH
 from ipp_torch._treebank.tree_file import ReadingOptions
@@ -98,7 +98,7 @@ def test_a_named_dialect_overrides_detection(convert):
 
 def test_each_tree_comes_with_its_first_line(path):
     path.write_text("# header\n(S\n  (A a)) (S (B b))\n\n  ( (S (C c)))\n")
-    located = [(tree.leaves(), place) for tree, place in read_located([path], ReadingOptions())]
+    located = [(tree.words, place) for tree, place in read_whole([path], ReadingOptions())]
     assert located == [(["a"], f"{path}:2"), (["b"], f"{path}:3"), (["c"], f"{path}:5")]
 
 

@@ -5,7 +5,7 @@ from unittest.mock import Mock
 import nltk
 import pytest
 
-from ipp_torch._project.reading import read_located, read_treebank
+from ipp_torch._project.reading import read_treebank, read_whole
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.tree_file import ReadingOptions
 
@@ -66,7 +66,7 @@ def test_a_source_that_matches_nothing_is_refused(folder, source, cause):
 
 def test_a_dash_is_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"\n(S (NN pipe))")))
-    assert [(tree.leaves(), place) for tree, place in read_located(["-"], ReadingOptions())] == [
+    assert [(tree.words, place) for tree, place in read_whole(["-"], ReadingOptions())] == [
         (["pipe"], "<stdin>:2")
     ]
 

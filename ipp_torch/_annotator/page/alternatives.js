@@ -1,13 +1,14 @@
-// What else the parser would put at the selected position.
+// What else the model would put at the selected position, and how else it would decorate that.
 
 import { Refusal, get } from "./api.js";
 import { byId, focusTree, html } from "./dom.js";
-import { correct } from "./editing.js";
+import { change, correct } from "./editing.js";
 import { excerpt, percent } from "./format.js";
 import { isEditable, selectedNode, state, update, watch } from "./state.js";
 import { inTurn, isBusy } from "./turns.js";
 
 const SETTLING_MILLISECONDS = 80; // Running through the tree need not ask about every node.
+const MOST_SHOWN = 5;
 const panel = byId("alternatives");
 
 let asked = null; // the promise of the alternatives for the current selection
@@ -17,15 +18,34 @@ export function pickAlternative(rank) {
   inTurn(async () => {
     const alternative = (await alternatives())[rank - 1];
     if (!alternative) throw new Refusal(`The parser has no alternative ${rank} here.`);
-    const { label, end, is_tag } = alternative;
-    await correct({ action: "correct", label, end, is_tag });
+    const { label, end, is_tag, edit } = alternative;
+    await (edit ? change(edit) : correct({ action: "correct", label, end, is_tag }));
   });
 }
 
-function alternatives() {
-  const path = `sentences/${state.sentence.id}/alternatives`;
-  asked ??= get(path, { at: selectedNode().at }).then((answer) => answer.alternatives);
-  return asked;
+const alternatives = () => (asked ??= ask(state.sentence, selectedNode()));
+
+async function ask({ id, suggests }, { at, node, fixed }) {
+  const list = async (route, query) => (await get(`sentences/${id}/${route}`, query)).alternatives;
+  const [bare, decorations] = await Promise.all([
+    at === null ? [] : list("alternatives", { at }),
+    suggests ? list("decorations", { node }) : [],
+  ]);
+  const all = [...decorations, ...bare];
+  // Of a node that a person vouches for, only the decorations are still in question.
+  if (fixed !== "person") all.sort((a, b) => b.probability - a.probability);
+  return all.slice(0, MOST_SHOWN);
+}
+
+/** A heading, and a line below it. */
+function captionOf(alternative, most) {
+  const { kind, label, start } = alternative;
+  const { words } = state.sentence;
+  const span = excerpt(words, alternative, most);
+  if (kind === "link") return [label ? `Link to ${label}` : "No link", span];
+  if (kind !== "empties") return [label, span];
+  const place = start ? `after “${words[start - 1]}”` : `before “${words[0]}”`;
+  return [label.replaceAll(/\(-NONE- ([^()]*)\)/g, "$1") || "No empty element", place];
 }
 
 async function show() {
@@ -39,16 +59,17 @@ async function show() {
 }
 
 function button(alternative, index) {
-  const span = excerpt(state.sentence.words, alternative, 4);
+  const [heading, span] = captionOf(alternative, 4);
   const element = html(
     "button",
-    { title: `${alternative.label}: ${excerpt(state.sentence.words, alternative, 30)}` },
+    { title: captionOf(alternative, 30).join(": ") },
     html("kbd", {}, index + 1),
-    html("b", {}, alternative.label),
+    html("b", {}, heading),
     html("small", {}, percent(alternative.probability)),
     html("span", {}, html("bdi", {}, span)),
   );
-  element.onpointermove = element.onfocus = () => update({ preview: alternative });
+  element.onpointermove = element.onfocus = () =>
+    update({ preview: alternative.edit ? null : alternative });
   element.onpointerleave = element.onblur = () => {
     if (state.preview === alternative) update({ preview: null });
   };
@@ -64,7 +85,8 @@ export function startAlternatives() {
     asked = null;
     panel.inert = true;
     clearTimeout(timer);
-    if (isEditable() && selectedNode().at !== null) timer = setTimeout(show, SETTLING_MILLISECONDS);
+    const hasSome = isEditable() && (selectedNode().at !== null || state.sentence.suggests);
+    if (hasSome) timer = setTimeout(show, SETTLING_MILLISECONDS);
     else panel.replaceChildren();
   });
 }

@@ -26,6 +26,8 @@ const isNotOnTag = () => isEditable() && !selectedNode().is_tag;
 const isNotOnNote = () => isEditable() && selectedNode().kind !== "note";
 const takesFunctions = () => isEditable() && selectedNode().functions !== null;
 const takesLemma = () => isEditable() && selectedNode().is_tag && state.sentence.has_lemmas;
+const isSuggesting = () => isNotOnNote() && state.sentence.suggests;
+const canSuggest = () => isEditable() && (state.project.can_suggest || state.sentence.suggests);
 const canUndo = () => isEditable() && state.sentence.can_undo;
 const canRedo = () => isEditable() && state.sentence.can_redo;
 
@@ -84,7 +86,7 @@ export const GROUPS = {
     shrinkFully: command("Shift+Home", "End at the first word", isOnBare, moveEnd(-Infinity)),
     apply: command("Enter Shift+Enter", "Apply, or else label", isEditable, applyOrLabel),
     label: command("L", "Type a label, with any new end", isEditable, label),
-    alternative: command("1 2 3 4 5", "Alternative", isOnBare, pickAlternative),
+    alternative: command("1 2 3 4 5", "Alternative", isEditable, pickAlternative),
     insert: command("I", "Insert a unary node above", isOnBare, askForInsertion),
     delete: command("X Delete", "Delete the node", isNotOnTag, remove),
     undo: command("U Ctrl+Z", "Undo", canUndo, queued(change, { action: "undo" })),
@@ -108,6 +110,12 @@ export const GROUPS = {
     empty: command("0 *", "Add an empty element beside it", isEditable, decorating.askForEmpty),
     link: command("C", "Co-index with a node that you pick", isNotOnNote, () => pick("link")),
     unlink: command("Shift+C", "Remove its index", isNotOnNote, here("unlink")),
+    confirm: command("Space", "Its decorations are right; next doubtful", isSuggesting, () =>
+      inTurn(decorating.confirmAndGoOn),
+    ),
+    suggest: command("Shift+S", "Suggest decorations, or stop", canSuggest, () =>
+      inTurn(() => change({ action: state.sentence.suggests ? "dismiss" : "suggest" })),
+    ),
     brackets: command("Shift+T", "Edit the brackets as text", isEditable, openBracketView),
   },
   Sentence: {

@@ -6,7 +6,8 @@ import { say } from "./messages.js";
 import { isEditable, selectedNode, state, update, watch } from "./state.js";
 import { isBusy } from "./turns.js";
 
-const KEY_NAMES = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", Escape: "Esc" };
+const ARROWS = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓" };
+const KEY_NAMES = { ...ARROWS, Escape: "Esc", " ": "Space" };
 const buttons = [...document.querySelectorAll("[data-command]")];
 
 function nameOf({ key, shiftKey, ctrlKey, metaKey, altKey }) {
@@ -24,8 +25,8 @@ function nameOf({ key, shiftKey, ctrlKey, metaKey, altKey }) {
 
 function isForControl({ target, key }) {
   if (target.closest("dialog[open]") || isTextField(target)) return true;
-  if (target.matches("button")) return key === "Enter";
-  return target.matches("select, input") && /^(Arrow|Home|End|Enter)/.test(key);
+  if (target.matches("button")) return key === "Enter" || key === " ";
+  return target.matches("select, input") && /^(Arrow|Home|End|Enter| )/.test(key);
 }
 
 function pressKey(event) {
@@ -70,6 +71,8 @@ function enableButtons() {
     button.disabled = !COMMANDS[name].isAvailable();
     if (name === "reopen") button.hidden = button.disabled;
     if (name === "lemma") button.hidden = !state.sentence?.has_lemmas;
+    if (name === "confirm") button.hidden = !state.sentence?.suggests;
+    if (name === "suggest") button.hidden = button.disabled || state.sentence.suggests;
     if (name === "accept") button.hidden = COMMANDS.reopen.isAvailable();
   }
 }

@@ -5,6 +5,7 @@ import { get } from "./api.js";
 import { openDialog } from "./dialogs.js";
 import { byId, html } from "./dom.js";
 import { change } from "./editing.js";
+import { selectDoubtful } from "./selection.js";
 import { selectedNode, state } from "./state.js";
 
 /** @typedef {Record<string, HTMLInputElement>} Fields */
@@ -12,6 +13,12 @@ import { selectedNode, state } from "./state.js";
 const MOST_OFFERED = 16;
 
 const splitTags = (/** @type {string} */ text) => text.split(/[\s,-]+/).filter(Boolean);
+
+export async function confirmAndGoOn() {
+  const { node, decoration_confidence } = selectedNode();
+  if (decoration_confidence !== null) await change({ action: "confirm", node });
+  selectDoubtful(+1);
+}
 
 export function askForFunctions() {
   const { node, label, functions } = selectedNode();

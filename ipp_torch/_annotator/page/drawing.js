@@ -109,7 +109,8 @@ function markSpan({ start, end, isTarget, isBracket }) {
   drawn.tether.setAttribute("d", hasOwnWords || isBracket ? "" : tether);
 }
 
-function drawNode({ x, y, width }, { label, confidence, kind, at }, place) {
+function drawNode({ x, y, width }, node, place) {
+  const { confidence, kind, proposed } = node;
   const level = confidence >= 0.9 ? "high" : confidence >= 0.6 ? "medium" : "low";
   const box = (name, grow) => {
     const size = { width: width + 2 * grow, height: NODE_HEIGHT + 2 * grow };
@@ -119,15 +120,15 @@ function drawNode({ x, y, width }, { label, confidence, kind, at }, place) {
   return svg(
     "g",
     {
-      class: `node ${level} ${kind}`,
+      class: `node ${level} ${kind} ${proposed ? "proposed" : ""}`,
       "data-at": place,
       transform: `translate(${x - width / 2} ${y})`,
     },
-    svg("title", {}, at === null ? label : `${label}: ${percent(confidence)} confidence`),
+    svg("title", {}, titleOf(node)),
     box("ring", 3.5),
     box("box", 0),
     svg("rect", { class: "meter", ...meter }),
-    svg("text", { class: "label", x: width / 2, y: 15.5 }, label),
+    svg("text", { class: "label", x: width / 2, y: 15.5 }, ...labelOf(node)),
     svg("path", { class: "change-mark", d: "M0 -5.5 5.5 0 0 5.5 -5.5 0Z" }),
     svg(
       "g",
@@ -136,6 +137,21 @@ function drawNode({ x, y, width }, { label, confidence, kind, at }, place) {
       svg("text", { y: 3.7 }, "?"),
     ),
   );
+}
+
+function titleOf({ label, at, confidence, decoration_confidence }) {
+  const own = at !== null && `${percent(confidence)} confidence`;
+  const decorations =
+    decoration_confidence !== null && `${percent(decoration_confidence)} in its decorations`;
+  return [label, own, decorations].filter(Boolean).join(", ");
+}
+
+/** Function tags that are only suggested look different from the label. */
+function labelOf({ label, bare, proposed }) {
+  const at = proposed && bare ? label.lastIndexOf(bare, label.startsWith(bare) ? 0 : Infinity) : -1;
+  if (at < 0) return [label];
+  const suggested = (text) => svg("tspan", { class: "suggested" }, text);
+  return [suggested(label.slice(0, at)), bare, suggested(label.slice(at + bare.length))];
 }
 
 function drawLeaf(place, { nodes, borders, wordsHeight }) {

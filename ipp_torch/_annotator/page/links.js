@@ -5,7 +5,8 @@ import { svg } from "./dom.js";
 import { NODE_HEIGHT } from "./layout.js";
 
 /** @typedef {{x: number, y: number, width: number}} Box */
-/** @typedef {{node: number, to: number | null, index: number, gapping: boolean}} Link */
+/** @typedef {{node: number, to: number | null, index: number, gapping: boolean,
+ *   proposed: boolean}} Link */
 
 const REACH = 28;
 const HEAD = 7;
@@ -15,8 +16,8 @@ const HEAD = 7;
  * @param {(node: number) => Box} boxOf
  */
 export function drawLinks(links, boxOf) {
-  return links.map(({ node, to, index, gapping }) => {
-    const kind = to === null ? "dangling" : gapping ? "gapping" : "";
+  return links.map(({ node, to, index, gapping, proposed }) => {
+    const kind = to === null ? "dangling" : gapping ? "gapping" : proposed ? "proposed" : "";
     const title = to === null ? `Nothing else has the index ${index}` : `Index ${index}`;
     const parts = to === null ? stub(boxOf(node)) : arrow(boxOf(node), boxOf(to));
     const attributes = { class: `link ${kind}`, "data-from": node, "data-to": to ?? "" };

@@ -18,9 +18,9 @@
  * @property {number} confidence that the tree has it
  * @property {number} step_probability that it comes next, if all before it are right
  * @property {"person" | "kept" | "span" | null} fixed
+ * @property {boolean} proposed whether its function tags, or an empty node itself, are a suggestion
+ * @property {number | null} decoration_confidence in those that no person has decided
  */
-
-const CERTAIN = { confidence: 1, step_probability: 1 };
 
 /** @returns {TreeNode[]} */
 export function nodesOf(/** @type {any} */ { nodes, constituents }) {
@@ -29,8 +29,8 @@ export function nodesOf(/** @type {any} */ { nodes, constituents }) {
   const places = new Map();
   for (const [number, node] of nodes.entries()) {
     if (node.kind === "root") continue;
-    const silent = { end: node.start, is_tag: false, fixed: null, label: "", ...CERTAIN };
-    const own = constituents[node.at] ?? silent;
+    const silent = { end: node.start, is_tag: false, fixed: null, label: "", step_probability: 1 };
+    const own = constituents[node.at] ?? { ...silent, confidence: node.decoration_confidence ?? 1 };
     places.set(number, shown.length);
     const parent = places.get(node.parent) ?? -1;
     shown.push({ ...own, ...node, node: number, parent, bare: own.label });
@@ -50,7 +50,10 @@ export function tagOf(/** @type {TreeNode[]} */ nodes, /** @type {number} */ wor
 }
 
 export function doubtfulPlaces(/** @type {TreeNode[]} */ nodes, /** @type {number} */ percent) {
-  return [...nodes.keys()].filter((place) => nodes[place].step_probability * 100 < percent);
+  return [...nodes.keys()].filter((place) => {
+    const { step_probability, decoration_confidence } = nodes[place];
+    return Math.min(step_probability, decoration_confidence ?? 1) * 100 < percent;
+  });
 }
 
 const identity = (/** @type {TreeNode} */ { label, kind, text, lemma, start, end }) =>

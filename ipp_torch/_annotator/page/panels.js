@@ -36,7 +36,7 @@ function drawSelection() {
   byId("selection").replaceChildren(
     html("b", {}, node.label),
     html("span", {}, words),
-    html("small", {}, SILENT_KINDS[node.kind] ?? standingOf(node)),
+    html("small", {}, SILENT_KINDS[node.kind] ?? standingOf(node), suggestionIn(node)),
   );
 }
 
@@ -45,6 +45,10 @@ function standingOf({ at, fixed, confidence, step_probability }) {
   if (fixed === "person") return "fixed";
   const asNext = `${percent(step_probability)} if all before is right`;
   return `${fixed ? "fixed, " : ""}${percent(confidence)} confident, ${asNext}`;
+}
+
+function suggestionIn({ decoration_confidence: confidence }) {
+  return confidence === null ? "" : `; decorations ${percent(confidence)}`;
 }
 
 function markText() {

@@ -214,7 +214,7 @@ def _row_for(program: Program, frame: Frame, label: int) -> int:
 @inline
 def _likeliest_row(program: Program, chart: Arrays, frame: Frame, label: int, end: int) -> int:
     """For a child of a phrase that has no symbol, and so gives it no context."""
-    likeliest, best = -1, -math.inf
+    likeliest, best = np.int64(-1), -math.inf
     for symbol in program.phrase_symbols:
         row = np.int64(program.top_row[symbol])
         if program.row_label[row] == label:
@@ -222,7 +222,7 @@ def _likeliest_row(program: Program, chart: Arrays, frame: Frame, label: int, en
             score = (np.log(inside) if chart.summing else inside) + program.log_prior[symbol]
             if score > best + ROW_TOLERANCE:
                 likeliest, best = row, score
-    return likeliest
+    return int(likeliest)
 
 
 @inline

@@ -1,0 +1,1 @@
+"""From bare trees to whole ones: function tags, empty elements and links."""

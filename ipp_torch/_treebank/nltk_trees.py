@@ -1,0 +1,55 @@
+"""Whole trees as `nltk.Tree` objects, with labels and leaves as a file has them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from nltk import Tree
+
+from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.blocks import Block
+from ipp_torch._treebank.brackets import BracketError, parse_trees
+from ipp_torch._treebank.detection import detect_dialect
+from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.writing import format_tree
+
+
+def to_nltk(whole: WholeTree) -> Tree:
+    """It remembers how it was read, which one tree alone may not show."""
+    path: list[Tree] = []
+    nodes = whole.written()
+    for node in nodes:
+        del path[node.depth - nodes[0].depth :]
+        path.append(Tree(node.label, [node.text] if node.text else []))
+        if len(path) > 1:
+            path[-2].append(path[-1])
+    path[0]._read_as = whole.dialect_name, whole.keeps_function_tags
+    return path[0]
+
+
+def from_nltk(trees: Iterable[Tree]) -> list[WholeTree]:
+    """Those that `to_nltk` did not make are read as a file of them would be."""
+    trees = list(trees)
+    if stray := next((repr(each) for each in trees if not isinstance(each, Tree)), None):
+        raise InputError(f"expected a list of trees, and found {stray[:50]}")
+    texts = list(map(format_tree, trees))
+    detected = detect_dialect([Block(1, text) for text in texts]), False
+    found = []
+    for number, (tree, text) in enumerate(zip(trees, texts, strict=True), 1):
+        try:
+            ((whole, _, _),) = parse_trees(text, *getattr(tree, "_read_as", detected))
+        except BracketError as error:
+            raise InputError(f"tree {number}: {str(error).partition('; if ')[0]}") from None
+        if not whole.words:
+            raise InputError(f"tree {number} has no words")
+        found.append(_with_leaves(whole, tree.leaves()))
+    return found
+
+
+def _with_leaves(whole: WholeTree, leaves: list[str]) -> WholeTree:
+    """Brackets and spaces in them were escaped on the way."""
+    nodes, dialect = list(whole.nodes), whole.dialect
+    for at, leaf in zip((at for at, node in enumerate(nodes) if node.text), leaves, strict=True):
+        if leaf != nodes[at].text:
+            word = dialect.split_word(leaf)[0] if dialect.has_lemmas else leaf
+            nodes[at] = nodes[at]._replace(text=leaf, word=word * (nodes[at].kind == "tag"))
+    return replace(whole, nodes=tuple(nodes))
