@@ -21,8 +21,14 @@ def decorate(edit: Edit, state: State, conventions: Callable[[], Conventions]) -
     """A phrase is fixed by being decorated. Nothing is predicted again."""
     tree = _decorated(edit, state.tree, edit.needs(edit.node, "node"), conventions)
     decorations.check_reads_back(tree)
-    pairs = zip(state.draft.items, tree.constituents, strict=True)
-    draft = replace(state.draft, items=tuple(item._replace(constituent=new) for item, new in pairs))
+    confirmed = edit.node if edit.action == "confirm" else None
+    items = (
+        item._replace(constituent=new, hold=Hold.VOUCHED if number == confirmed else item.hold)
+        for item, new, number in zip(
+            state.draft.items, tree.constituents, tree.bare_nodes, strict=True
+        )
+    )
+    draft = replace(state.draft, items=tuple(items))
     return replace(state, tree=tree, draft=fix_decorated(tree, draft, Hold.VOUCHED))
 
 

@@ -28,8 +28,8 @@ class Settings:
     """How a network is trained."""
 
     seed: int = 0
-    epochs: int | None = None  # by default, enough to read `words` words, within `epoch_limits`
-    words: int = 2_700_000
+    epochs: int | None = None  # by default, enough to read `constituents`, within `epoch_limits`
+    constituents: int = 3_650_000
     epoch_limits: tuple[int, int] = 8, 36
     check_every: int = 3  # epochs between counts of the corrections on development trees
     batch_words: int = 500  # over all processes
@@ -46,7 +46,7 @@ class Settings:
         """A pretrained one needs less above it, fewer epochs, and text that makes more sense."""
         return replace(
             self,
-            words=1_200_000,
+            constituents=2_100_000,
             epoch_limits=(4, 20),
             learning_rate=3e-3,
             grafting=0.3,
@@ -68,7 +68,7 @@ class Descent:
         self.early = Grafter(early)
         self.all = Grafter(early + [flatten(tree) for tree in late]) if late else self.early
         fewest, most = settings.epoch_limits
-        usual = settings.words // sum(len(words) for words, _ in self.all.examples)
+        usual = settings.constituents // sum(len(tree) for _, tree in self.all.examples)
         self.epochs = settings.epochs or min(max(usual, fewest), most)
         self.early_epochs = math.ceil(self.epochs * _EARLY_SHARE) if late else self.epochs
         # A GPU without bfloat16 takes float16, whose gradients would underflow.

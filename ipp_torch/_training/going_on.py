@@ -41,7 +41,7 @@ def refreshed(
     grammar = taught(start.grammar, trees).to(device)
     words = count_words(tree.leaves() for tree in start.grammar._uncounted(trees))
     settings = settings.for_an_encoder() if old.network.pretrained else settings
-    settings = replace(settings, words=400_000, epoch_limits=(2, 12), learning_rate=2e-3)
+    settings = replace(settings, constituents=700_000, epoch_limits=(2, 12), learning_rate=2e-3)
     trial = Trial(grammar, sample(dev) or dev) if dev else None
     with seeded(settings.seed, device):
         scorer = NeuralScorer(grown(old.network, grammar.labels, words).to(device), old.mix)

@@ -102,6 +102,7 @@ def test_confirming_changes_nothing_but_ends_the_doubt(client, sentence):
         sentence = edit(client, sentence, "confirm", node=node(sentence, label))
         assert sentence["nodes"][node(sentence, label)]["decoration_confidence"] is None
     assert (one_line(sentence), proposed(sentence)) == (WHOLE, ["NP-SBJ-1"])
+    assert sentence["constituents"][position(sentence, "PP-MNR")]["fixed"] == "person"
     active = edit(client, sentence, "label", at=position(sentence, "VBN"), label="JJ", keep=True)
     assert f"(JJ cut){TRACE}" in one_line(active)
 

@@ -110,7 +110,7 @@ export const GROUPS = {
     empty: command("0 *", "Add an empty element beside it", isEditable, decorating.askForEmpty),
     link: command("C", "Co-index with a node that you pick", isNotOnNote, () => pick("link")),
     unlink: command("Shift+C", "Remove its index", isNotOnNote, here("unlink")),
-    confirm: command("Space", "Its decorations are right; next doubtful", isSuggesting, () =>
+    confirm: command("Space", "Right, with its decorations; next doubtful", isSuggesting, () =>
       inTurn(decorating.confirmAndGoOn),
     ),
     suggest: command("Shift+S", "Suggest decorations, or stop", canSuggest, () =>

@@ -15,8 +15,7 @@ const MOST_OFFERED = 16;
 const splitTags = (/** @type {string} */ text) => text.split(/[\s,-]+/).filter(Boolean);
 
 export async function confirmAndGoOn() {
-  const { node, decoration_confidence } = selectedNode();
-  if (decoration_confidence !== null) await change({ action: "confirm", node });
+  await change({ action: "confirm", node: selectedNode().node });
   selectDoubtful(+1);
 }
 

@@ -47,8 +47,9 @@ function standingOf({ at, fixed, confidence, step_probability }) {
   return `${fixed ? "fixed, " : ""}${percent(confidence)} confident, ${asNext}`;
 }
 
-function suggestionIn({ decoration_confidence: confidence }) {
-  return confidence === null ? "" : `; decorations ${percent(confidence)}`;
+function suggestionIn({ proposed, decoration_confidence: confidence }) {
+  const isWorthSaying = confidence !== null && (proposed || confidence < 0.99);
+  return isWorthSaying ? `; decorations ${percent(confidence)}` : "";
 }
 
 function markText() {
