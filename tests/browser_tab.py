@@ -91,3 +91,16 @@ class Tab:
         self.settle()
         shown = self.page.evaluate("import('/page/state.js').then(({state}) => state.sentence)")
         return " ".join(shown["brackets"].split())
+
+    def selected(self):
+        return tuple(self.texts("#selection b, #selection span"))
+
+    def in_view(self, selector, frame):
+        """How many of these elements are wholly inside another."""
+        count = """(elements, frame) => {
+            const outer = document.querySelector(frame).getBoundingClientRect();
+            return elements.map((each) => each.getBoundingClientRect()).filter((box) =>
+                box.top >= outer.top && box.bottom <= outer.bottom &&
+                box.left >= outer.left && box.right <= outer.right).length;
+        }"""
+        return self.page.locator(selector).evaluate_all(count, frame)

@@ -1,58 +1,73 @@
-"""The parser's part in a project: charts for open sentences, and learning in the background."""
+"""The parser's part in a project: charts for the sentences that are open, and for the next."""
 
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent import futures
 from contextlib import contextmanager
-
-from nltk import Tree
+from dataclasses import dataclass, field
 
 from ipp_torch._annotator.background import in_background
+from ipp_torch._annotator.flat import FlatPredictor
+from ipp_torch._annotator.labels import Labels
+from ipp_torch._annotator.ranking import Ranker
+from ipp_torch._annotator.student import Beginning, Model, Student
 from ipp_torch._annotator.suggester import Suggester
 from ipp_torch._editing.draft import Draft
-from ipp_torch._grammar.symbols import Label
-from ipp_torch._parsing.parser import Parser, engine_of, fork
-from ipp_torch._parsing.posteriors import mean_confidences
+from ipp_torch._enriching.enricher import Enricher
+from ipp_torch._parsing.engine import excess_of_words
+from ipp_torch._parsing.parser import Parser
 from ipp_torch._parsing.predictor import Predictor
 from ipp_torch._project.project import Project
-from ipp_torch._project.records import RefusalError, Sentence, State
-from ipp_torch._treebank.whole import plain_tree
+from ipp_torch._project.records import RefusalError, State
+from ipp_torch._treebank.whole import WholeTree, plain_tree
 
 _MOST_CACHED_SPANS = 14_000  # about 16 sentences of 40 words
-_SECONDS_TO_WAIT_FOR_LEARNING = 3
-_RANKED_AT_ONCE = 8  # few, because editing waits for them
+_FEW_TREES = 20
+# A sentence waits for the trees before it to be learnt: for long only if that matters much.
+_LONG_WAIT, _SHORT_WAIT = 3.0, 0.15  # seconds
+_RULES_OF_A_SMALL_GRAMMAR, _WORDS_OF_A_QUICK_CHART = 8000, 35
+
+
+@dataclass
+class _Chart:
+    predictor: Predictor
+    model: Model
+    is_early: bool = False  # made before anyone asked for it
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
 
 class Assistant:
-    """The model is always the given parser plus the accepted trees, learnt by a copy of it."""
+    """A sentence keeps its chart while it is worked on, whatever is learnt meanwhile."""
 
-    def __init__(self, parser: Parser, project: Project, learns: bool) -> None:
-        self._given, self._project = parser, project
-        self._learns = learns
-        self._learnt: set[tuple[int, int]] = set()
-        self._predictors: OrderedDict[tuple[str, ...], tuple[Predictor, threading.Lock]] = (
-            OrderedDict()
-        )
-        self._use(parser)
-        self._parser_lock, self._cache_lock = threading.Lock(), threading.Lock()
-        self._learner, self._ranker = futures.ThreadPoolExecutor(1), futures.ThreadPoolExecutor(1)
-        self._ranking: futures.Future[None] | None = None
-        self._is_closing = False
-        self.suggester = Suggester(parser._enricher, project, learns)
-        self.catch_up()
+    def __init__(self, given: Parser | Beginning, project: Project, learns: bool) -> None:
+        self._project, self._max_length = project, given.max_length
+        self._student = Student(given, project, learns)
+        enricher = given._enricher if isinstance(given, Parser) else Enricher()
+        self.suggester = Suggester(enricher, project, learns, self._student.starts_from_nothing)
+        self.ranker = Ranker(self._student, project)
+        self._charts: OrderedDict[tuple[str, ...], _Chart] = OrderedDict()
+        self._lock, self._pool = threading.Lock(), futures.ThreadPoolExecutor(1)
+        self._preparing: dict[tuple[str, ...], futures.Future[None]] = {}
+        self._urgent = self._student.learning
 
-    def _use(self, parser: Parser) -> None:
-        self.parser, self._engine = parser, engine_of(parser)
-        self.labels: frozenset[Label] = frozenset(parser.grammar.labels)
-        self.root = self._engine.structure.root
+    @property
+    def model(self) -> Model | None:
+        return self._student.model
+
+    def labels(self) -> Labels:
+        student, tagset = self._student, self._project.tagset()
+        are_few = student.starts_from_nothing and student.trees_learnt < _FEW_TREES
+        known = model.labels if (model := self.model) else frozenset()
+        return Labels(known, tagset, are_few and not tagset.entries)
 
     def excess(self, words: list[str]) -> str | None:
-        return self._engine.excess(words)
+        model = self.model
+        return model.engine.excess(words) if model else excess_of_words(words, self._max_length)
 
     def check_limits(self, words: list[str]) -> None:
         if excess := self.excess(words):
-            raise RefusalError(f"The sentence {excess}. Shorten it, or skip it.")
+            raise RefusalError(f"The sentence {excess}. Split it, shorten it, or skip it.")
 
     def complete(self, draft: Draft) -> Draft:
         """An edit that leaves nothing open needs no chart, however long the sentence."""
@@ -62,107 +77,94 @@ class Assistant:
             return predictor.complete(draft)
 
     @contextmanager
-    def predictor(self, words: list[str]) -> Iterator[Predictor]:
+    def predictor(self, words: list[str]) -> Iterator[Predictor | FlatPredictor]:
         """For this thread alone."""
         self.check_limits(words)
-        key = tuple(words)
-        with self._cache_lock:
-            entry = self._predictors.get(key)
-        if entry is None:
-            futures.wait([self._learning], _SECONDS_TO_WAIT_FOR_LEARNING)
-            with self._parser_lock:
-                entry = Predictor(self._engine, words), threading.Lock()
-        with self._cache_lock:
-            self._predictors[key] = entry
-            self._predictors.move_to_end(key)
-            while (
-                len(self._predictors) > 1
-                and sum(len(k) ** 2 // 2 + 50 for k in self._predictors) > _MOST_CACHED_SPANS
-            ):
-                self._predictors.popitem(last=False)
-        predictor, lock = entry
-        with lock:
-            yield predictor
+        if chart := self._chart_for(words):
+            with chart.lock:
+                yield chart.predictor
+        else:
+            yield FlatPredictor()
+
+    def prepare(self, words: list[str]) -> None:
+        """Make a chart in the background, for a sentence that is likely to be opened next."""
+
+        def make() -> None:
+            if (model := self.model) and not model.engine.excess(words) and key not in self._charts:
+                predictor = Predictor(model.engine, words)
+                predictor.confidence(predictor.complete(Draft(words)))
+                self._keep(key, _Chart(predictor, model, is_early=True))
+
+        if (key := tuple(words)) not in self._preparing and not self._is_small():
+            for waiting in self._preparing.values():
+                waiting.cancel()
+            self._preparing = {key: in_background(self._pool, make)}
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first sentence does not wait for them."""
         if not self.excess(words := ["warm", "up"]):
-            with self.predictor(words) as predictor:
-                predictor.confidence(draft := predictor.complete(Draft(words)))
-            tree = plain_tree(self.root, words, draft.constituents)
+            self._student.warm_up()
+            draft = FlatPredictor().complete(Draft(words))
+            tree = plain_tree("TOP", words, draft.constituents)
             self.suggester.suggest(State(tree, draft, suggests=True))
 
-    def forget(self, words: list[str]) -> None:
-        """Have the next chart for these words start from what the model knows by then."""
-        with self._cache_lock:
-            self._predictors.pop(tuple(words), None)
-
-    def catch_up(self) -> None:
-        """Call whenever the set of accepted trees has changed."""
-        self._learning = in_background(self._learner, self._learn)
+    def catch_up(self, tree: WholeTree | None = None) -> None:
+        """Call when a tree has been accepted or reopened, and with none after an import."""
+        known = model.labels if (model := self.model) else frozenset()
+        is_routine = tree and known >= {(each.label, each.is_tag) for each in tree.constituents}
+        self._student.catch_up()
         self.suggester.catch_up()
+        if self._is_small() or not is_routine:
+            self._urgent = self._student.learning
+        if tree:  # It must not be judged by a model that has learnt it, nor the other way round.
+            self._forget(tree.words)
+            self._student.learning.add_done_callback(lambda _: self._forget(tree.words))
 
     def replace(self, parser: Parser) -> None:
         """Use another model from the next chart on. No stored tree changes."""
-
-        def start_again() -> None:
-            self._given, self._learnt = parser, set()
-            self._learn()
-            if not self._learnt:
-                self._use(parser)
-            with self._cache_lock:
-                self._predictors.clear()
-
-        self._learning = in_background(self._learner, start_again)
+        self._student.replace(parser)
         self.suggester.replace(parser._enricher)
-
-    def rank(self) -> None:
-        """Bring the confidences of the open sentences up to date."""
-        if self._ranking is None or self._ranking.done():
-            self._ranking = in_background(self._ranker, self._rank)
+        self._urgent = self._student.learning
+        self._urgent.add_done_callback(lambda _: self._forget())
 
     def close(self) -> None:
-        self._is_closing = True
-        self.suggester.close()
-        for pool in self._learner, self._ranker:
-            pool.shutdown(cancel_futures=True)
+        for part in self.ranker, self.suggester, self._student:
+            part.close()
+        self._pool.shutdown(cancel_futures=True)
 
-    def _learn(self) -> None:
-        accepted = self._project.accepted_versions()
-        if not (self._learns and self._given.grammar._learner) or accepted == self._learnt:
-            return
-        if self._learnt and self._learnt < accepted:
-            new = [self._project.sentence(id) for id, _ in sorted(accepted - self._learnt)]
-            new = [sentence for sentence in new if sentence.status == "accepted"]
-            with self._parser_lock:
-                self.parser.grammar.learn(self._uncounted(new))
-                self._use(self.parser)
-            self._learnt |= {(sentence.id, sentence.version) for sentence in new}
-        else:  # The start, or a tree was reopened. Counts cannot be taken back.
-            parser, sentences = fork(self._given), list(self._project.sentences(only_accepted=True))
-            if trees := self._uncounted(sentences):
-                parser.grammar.learn(trees)
-            self._use(parser)
-            self._learnt = {(each.id, each.version) for each in sentences}
+    def _chart_for(self, words: list[str]) -> _Chart | None:
+        if preparing := self._preparing.get(key := tuple(words)):
+            futures.wait([preparing], _LONG_WAIT)
+        chart = self._charts.get(key)
+        if chart is None or chart.is_early:
+            is_quick = len(words) <= _WORDS_OF_A_QUICK_CHART
+            futures.wait([self._urgent], _LONG_WAIT)
+            futures.wait([self._student.learning], _SHORT_WAIT * is_quick)
+            if not (model := self.model):
+                return None
+            is_outdated = chart and chart.model is not model
+            if not chart or (is_outdated and (is_quick or chart.model.labels != model.labels)):
+                chart = _Chart(Predictor(model.engine, words), model)
+            chart.is_early = False
+        self._keep(key, chart)
+        return chart
 
-    def _uncounted(self, sentences: Sequence[Sentence]) -> list[Tree]:
-        """The given model may have been trained on the project."""
-        trees = (sentence.state.tree.bare() for sentence in sentences)
-        return [tree for tree in trees if self._given.grammar._uncounted([tree])]
+    def _keep(self, key: tuple[str, ...], chart: _Chart) -> None:
+        with self._lock:
+            charts = self._charts
+            charts[key] = chart
+            charts.move_to_end(key)
+            # The two latest are the open sentence and the next, however long they are.
+            while (
+                len(charts) > 2 and sum(len(k) ** 2 // 2 + 50 for k in charts) > _MOST_CACHED_SPANS
+            ):
+                charts.popitem(last=False)
 
-    def _rank(self) -> None:
-        accepted = self._project.progress()["accepted"]
-        ids = self._project.to_rank(accepted)
-        for first in range(0, len(ids), _RANKED_AT_ONCE):
-            if self._is_closing:
-                return
-            some = ids[first : first + _RANKED_AT_ONCE]
-            words = {id: self._project.sentence(id).state.draft.words for id in some}
-            with self._parser_lock:
-                engine = self._engine
-                words = {id: each for id, each in words.items() if not engine.excess(each)}
-                found = dict(
-                    zip(words, mean_confidences(engine, list(words.values())), strict=True)
-                )
-            # A sentence that is too long to open goes last.
-            self._project.set_confidences({id: found.get(id, 1.0) for id in some}, accepted)
+    def _forget(self, words: list[str] | None = None) -> None:
+        with self._lock:
+            for key in list(self._charts) if words is None else [tuple(words)]:
+                self._charts.pop(key, None)
+
+    def _is_small(self) -> bool:
+        model = self.model
+        return not model or len(model.parser.grammar.binary_weights) < _RULES_OF_A_SMALL_GRAMMAR

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from ipp_torch._annotator.assistant import Assistant
 from ipp_torch._annotator.claiming import refusals_after
-from ipp_torch._annotator.labels import check_label
 from ipp_torch._annotator.requests import Edit
 from ipp_torch._editing import edits
 from ipp_torch._editing.decorations import check_reads_back, set_functions
@@ -25,7 +24,7 @@ Changed = tuple[State, list[int]]  # with the nodes of the old tree that the edi
 
 class BareEdit:
     def __init__(self, edit: Edit, state: State, assistant: Assistant) -> None:
-        self._edit, self._assistant = edit, assistant
+        self._edit, self._assistant, self._labels = edit, assistant, assistant.labels()
         self._keeps = edit.keep or edit.alone or edit.action in ANYWHERE
         # An edit without `keep` can have left decorated phrases free.
         self._held = fix_decorated(state.tree, state.draft, Hold.KEPT)
@@ -97,17 +96,18 @@ class BareEdit:
             return predictor.likeliest(draft.constituents, at, end, is_tag)
 
     def _labelled(self, start: int, end: int, is_tag: bool | None) -> Constituent:
-        edit, tree, known = self._edit, self._state.tree, self._assistant.labels
+        edit, tree, labels = self._edit, self._state.tree, self._labels
         label = edit.needs(edit.label, "label").strip()
         if is_tag is None:
-            is_tag = end == start + 1 and (label, True) in known
+            is_tag = end == start + 1 and labels.knows(label, True)
         marked = MarkedLabel.of(label)
-        is_plain_phrase = not (is_tag or tree.keeps_function_tags or (label, False) in known)
+        is_plain_phrase = not (is_tag or tree.keeps_function_tags or labels.knows(label, False))
         if self._keeps and is_plain_phrase:
             if marked != marked.without_numbers() and not self._has_indices_of(marked):
                 raise RefusalError(f"{label!r} has an index, which is set by linking two nodes.")
             label, self._functions = marked.name, marked.functions
-        check_label(label, is_tag, tree, known, edit.confirm)
+        labels.check(label, is_tag, tree, edit.confirm)
+        labels.check_functions(self._functions)
         self._typed = Constituent(label, start, end, is_tag)
         return self._typed
 
@@ -146,5 +146,5 @@ class BareEdit:
         corrections = state.corrections + (self._edit.action not in _NOT_CORRECTIONS)
         if self._keeps:
             draft = fix_decorated(tree, draft, Hold.KEPT)
-        refused = refusals_after(state, draft.words)
-        return State(tree, draft, corrections, is_imported, state.suggests, refused), gone
+        state = replace(state, corrections=corrections, refused=refusals_after(state, draft.words))
+        return replace(state, tree=tree, draft=draft, is_imported=is_imported), gone

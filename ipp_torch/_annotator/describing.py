@@ -52,6 +52,10 @@ def describe(
         "links": _links(tree),
         "brackets": _as_text(tree),
         "source": _source(project, sentence),
+        "text": state.text or None,
+        "place": project.count_before(sentence.id),
+        "previous": _neighbour(project.neighbour(sentence.id, -1)),
+        "next": _neighbour(project.neighbour(sentence.id, +1)),
     }
 
 
@@ -90,6 +94,12 @@ def _nodes(tree: WholeTree, doubts: Doubts) -> list[Json]:
         }
         for number, node in enumerate(tree.nodes)
     ]
+
+
+def _neighbour(sentence: Sentence | None) -> Json | None:
+    if sentence is None:
+        return None
+    return {"id": sentence.id, "text": sentence.state.text or " ".join(sentence.state.draft.words)}
 
 
 def _source(project: Project, sentence: Sentence) -> Json | None:

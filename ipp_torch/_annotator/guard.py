@@ -8,7 +8,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-MOST_REQUEST_BYTES = 2**16
+MOST_REQUEST_BYTES, MOST_TEXT_BYTES = 2**16, 2**24
 
 _RESPONSE_HEADERS = {
     "Content-Security-Policy": (
@@ -70,10 +70,9 @@ class Guard:
         # The HTTP server holds a body to its declared length, so one must be declared.
         if "transfer-encoding" in headers:
             return refusal(411, "too_large", "A request must state its Content-Length.")
-        if int(headers.get("content-length", "0")) > MOST_REQUEST_BYTES:
-            return refusal(
-                413, "too_large", f"A request may have {MOST_REQUEST_BYTES:,} bytes at most."
-            )
+        most = MOST_TEXT_BYTES if scope["path"] == "/api/texts" else MOST_REQUEST_BYTES
+        if int(headers.get("content-length", "0")) > most:
+            return refusal(413, "too_large", f"A request may have {most:,} bytes at most.")
         return None
 
 

@@ -1,28 +1,61 @@
-"""Check a label that an annotator has typed."""
+"""Check the labels that an annotator has typed."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterable
+from dataclasses import dataclass
 
 from ipp_torch._project.records import RefusalError
+from ipp_torch._project.tagset import Kind, Tagset
 from ipp_torch._treebank.dialects import EMPTY_TAG
-from ipp_torch._treebank.labels import normalise_label
+from ipp_torch._treebank.labels import MarkedLabel, normalise_label
 from ipp_torch._treebank.whole import WholeTree
 
+_NOUNS = {"tag": "tag", "phrase": "phrase label", "function": "function tag"}
 
-def check_label(
-    label: str, is_tag: bool, tree: WholeTree, known: Container[object], is_confirmed: bool
-) -> None:
-    """An exported tree must read back with its labels, and a new one may be a slip."""
-    if (label, is_tag) in known or (label, is_tag) in {
-        (c.label, c.is_tag) for c in tree.constituents
-    }:
-        return
-    is_one_token = re.fullmatch(r"[^\s()]+", label) and label.isprintable()
-    has_index = not is_tag and normalise_label(label, keep_function_tags=True) != label
-    if not is_one_token or has_index or label in (EMPTY_TAG, "TOP", "ROOT"):
-        raise RefusalError(f"{label!r} cannot be a label: a treebank would not read it back.")
-    if not is_confirmed:
-        message = f"The model has no {'tag' if is_tag else 'phrase label'} {label!r} yet."
-        if not is_tag and normalise_label(label, keep_function_tags=False) != label:
-            message += " Reading it back whole takes --keep-function-tags."
-        raise RefusalError(message, "new_label")
+
+@dataclass(frozen=True)
+class Labels:
+    of_model: Container[object]
+    tagset: Tagset
+    are_few: bool = False  # A new one is then the rule, and no sign of a slip.
+
+    def knows(self, label: str, is_tag: bool) -> bool:
+        return (label, is_tag) in self.of_model or self.tagset.has(label, _kind(is_tag))
+
+    def check(self, label: str, is_tag: bool, tree: WholeTree, is_confirmed: bool) -> None:
+        """An exported tree must read back with its labels, and a new one may be a slip."""
+        self._check_listed(label if is_tag else MarkedLabel.of(label).name, _kind(is_tag))
+        in_tree = {(each.label, each.is_tag) for each in tree.constituents}
+        if (label, is_tag) in self.of_model or (label, is_tag) in in_tree:
+            return
+        is_one_token = re.fullmatch(r"[^\s()]+", label) and label.isprintable()
+        has_index = not is_tag and normalise_label(label, keep_function_tags=True) != label
+        if not is_one_token or has_index or label in (EMPTY_TAG, "TOP", "ROOT"):
+            raise RefusalError(f"{label!r} cannot be a label: a treebank would not read it back.")
+        if not (is_confirmed or self.are_few or self.knows(label, is_tag)):
+            owner = "tag set" if self.tagset.entries else "model"
+            message = f"The {owner} has no {_NOUNS[_kind(is_tag)]} {label!r} yet."
+            if not is_tag and normalise_label(label, keep_function_tags=False) != label:
+                message += " Reading it back whole takes --keep-function-tags."
+            raise RefusalError(message, "new_label")
+
+    def check_functions(self, functions: Iterable[str], where: str = "") -> None:
+        for function in functions:
+            self._check_listed(function, "function", where)
+
+    def check_tree(self, tree: WholeTree) -> None:
+        """The parser, or the file, may have labels that the tag set refuses."""
+        for number in tree.bare_nodes if self.tagset.is_closed else ():
+            node, label = tree.nodes[number], tree.marked_label(number)
+            where = f", which is at “{tree.words[tree.spans[number][0]]}”"
+            self._check_listed(label.name, _kind(node.kind == "tag"), where)
+            self.check_functions(label.functions, where)
+
+    def _check_listed(self, name: str, kind: Kind, where: str = "") -> None:
+        if self.tagset.refuses(name, kind):
+            message = f"The project's tag set has no {_NOUNS[kind]} {name!r}{where}."
+            raise RefusalError(message, "outside_tagset")
+
+
+def _kind(is_tag: bool) -> Kind:
+    return "tag" if is_tag else "phrase"

@@ -53,6 +53,10 @@ class Edit(BaseModel):
         "confirm",
         "suggest",
         "dismiss",
+        "split",
+        "merge",
+        "discard",
+        "restore",
     ]
     annotator: str = Field("", max_length=100)
     seconds: float = Field(0, ge=0, le=86_400)

@@ -10,6 +10,7 @@ from fastapi import Path as InPath
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, PlainTextResponse, Response
 from fastapi.staticfiles import StaticFiles
+from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from ipp_torch import __version__
@@ -19,6 +20,7 @@ from ipp_torch._annotator.guard import Guard, refusal
 from ipp_torch._annotator.requests import Edit, NewSentence
 from ipp_torch._annotator.workbench import Workbench
 from ipp_torch._project.exporting import as_lines, whole_files
+from ipp_torch._project.listing import listing
 from ipp_torch._project.records import RefusalError, Status
 from ipp_torch._support.errors import InputError
 
@@ -60,10 +62,14 @@ def _api(workbench: Workbench) -> APIRouter:
 
     @api.get("/project")
     def show_project() -> Json:
-        labels = [label._asdict() for label in assistant.parser.grammar.labels]
-        has_tree_files = any(source.has_trees for source in project.sources())
-        more = {"has_tree_files": has_tree_files, "can_suggest": bool(assistant.suggester.enricher)}
-        return project.progress() | {"labels": labels} | more
+        model, tagset = assistant.model, project.tagset()
+        return project.progress() | {
+            "labels": [each._asdict() for each in model.parser.grammar.labels] if model else [],
+            "has_tree_files": any(source.has_trees for source in project.sources()),
+            "can_suggest": bool(assistant.suggester.enricher),
+            "tagset": [entry._asdict() for entry in tagset.entries],
+            "tagset_is_closed": tagset.is_closed,
+        }
 
     @api.get("/sentences")
     def list_sentences(
@@ -73,18 +79,28 @@ def _api(workbench: Workbench) -> APIRouter:
         limit: Annotated[int, Query(ge=1, le=200)] = 50,
     ) -> Json:
         if order == "confidence":
-            assistant.rank()
-        return project.listing(order, status, offset, limit)
+            assistant.ranker.catch_up()
+        return listing(project, order, status, offset, limit)
 
     @api.get("/next")
     def next_open_sentence(after: Count = 0, order: Order = "corpus") -> Json:
         if order == "confidence":
-            assistant.rank()
-        return {"id": project.next_open(after, order)}
+            assistant.ranker.catch_up()
+        return {"id": workbench.next_open(after, order)}
 
     @api.post("/sentences")
     def add_sentence(sentence: NewSentence) -> Json:
         return workbench.add(sentence.text, sentence.tokenize)
+
+    @api.post("/texts")
+    async def add_text(
+        request: Request,
+        content: Literal["paragraphs", "text", "words"] = "paragraphs",
+        name: Annotated[str | None, Query(max_length=200, pattern=r"^[^\x00-\x1f]*$")] = None,
+        language: Annotated[str, Query(max_length=20)] = "en",
+    ) -> Json:
+        data = await request.body()
+        return await run_in_threadpool(workbench.take_in, data, name, content, language or "en")
 
     @api.get("/sentences/{id}")
     def show_sentence(id: Id) -> Json:

@@ -3,6 +3,7 @@
 import gc
 import secrets
 import socket
+import sys
 from urllib.parse import quote
 
 import uvicorn
@@ -37,6 +38,8 @@ def serve(workbench: Workbench, listener: socket.socket, token: str | None) -> N
         token = token or secrets.token_urlsafe(24)
     workbench.assistant.warm_up()
     gc.freeze()
+    # An edit gives the interpreter up again and again, and learning keeps it this long each time.
+    sys.setswitchinterval(0.0002)
     config = uvicorn.Config(create_app(workbench, token), log_level="warning", ws="none")
     name = (
         socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host

@@ -8,7 +8,7 @@ from ipp_torch._annotator.background import in_background
 from ipp_torch._enriching.enricher import Choice, Enricher
 from ipp_torch._enriching.results import in_dialect_of
 from ipp_torch._project.project import Project
-from ipp_torch._project.records import State
+from ipp_torch._project.records import Lesson, State
 
 _SECONDS_TO_WAIT_FOR_LEARNING = 0.5
 _LEARNT_IN_PLACE = 5  # trees. Edits wait for that, so more are learnt by a copy.
@@ -18,15 +18,17 @@ _OTHERS = 5
 class Suggester:
     """A reopened tree is not forgotten until the next start, but its new version is learnt."""
 
-    def __init__(self, enricher: Enricher | None, project: Project, learns: bool) -> None:
-        self._project, self._learns = project, learns
+    def __init__(
+        self, enricher: Enricher | None, project: Project, learns: bool, from_imported: bool
+    ) -> None:
+        self._project, self._learns, self._from_imported = project, learns, from_imported
         self._lock, self._learner = threading.Lock(), futures.ThreadPoolExecutor(1)
         self._start_from(enricher)
         self.catch_up()
 
     def _start_from(self, enricher: Enricher | None) -> None:
         self._given = self.enricher = enricher
-        self._learnt: set[tuple[int, int]] = set()
+        self._learnt: set[Lesson] = set()
 
     def first_suggestions(self, state: State) -> State:
         """For a tree that the parser has just made."""
@@ -60,9 +62,8 @@ class Suggester:
     def _learn(self) -> None:
         if not (self._learns and (enricher := self.enricher)):
             return
-        new = sorted(self._project.accepted_versions() - self._learnt)
-        sentences = (self._project.sentence(id) for id, _ in new)
-        trees = [each.state.tree for each in sentences if each.status == "accepted"]
+        new = sorted(self._project.lessons(self._from_imported) - self._learnt)
+        trees = [self._project.state(lesson.id, lesson.step).tree for lesson in new]
         # A tree with no decorations at all may come from a treebank that has none.
         trees = [tree for tree in trees if tree.is_decorated]
         if trees and (enricher is self._given or len(trees) > _LEARNT_IN_PLACE):

@@ -1,11 +1,11 @@
 """The actions that change what the bare tree leaves out, and the one that rewrites it all."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from dataclasses import replace
 
 from ipp_torch._annotator.bare_edits import Changed
 from ipp_torch._annotator.conventions import Conventions
-from ipp_torch._annotator.labels import check_label
+from ipp_torch._annotator.labels import Labels
 from ipp_torch._annotator.requests import Edit
 from ipp_torch._editing import decorations
 from ipp_torch._editing.draft import Draft, Hold, Item
@@ -60,7 +60,7 @@ def _decorated(
     return decorations.unlink(tree, node)
 
 
-def from_brackets(edit: Edit, state: State, known: Container[object]) -> Changed:
+def from_brackets(edit: Edit, state: State, labels: Labels) -> Changed:
     """The text is the tree, so all of it is fixed, and what is new in it is vouched for."""
     old = state.tree
     tree = _read_one_tree(edit.needs(edit.text, "text").replace("\0", ""), old)
@@ -76,7 +76,7 @@ def from_brackets(edit: Edit, state: State, known: Container[object]) -> Changed
     old_items = dict(zip(old.bare_nodes, state.draft.items, strict=True))
     items = []
     for number, constituent in zip(tree.bare_nodes, tree.constituents, strict=True):
-        check_label(constituent.label, bool(constituent.is_tag), old, known, edit.confirm)
+        labels.check(constituent.label, bool(constituent.is_tag), old, edit.confirm)
         before = old_items.get(matches.get(number, -1))
         is_as_it_was = before is not None and before.constituent.label == constituent.label
         hold = max(before.hold, Hold.KEPT) if before and is_as_it_was else Hold.VOUCHED
@@ -84,7 +84,8 @@ def from_brackets(edit: Edit, state: State, known: Container[object]) -> Changed
     is_correction = (tree.words, tree.constituents) != (old.words, old.constituents)
     draft = Draft(tree.words, tuple(items))
     gone = [at for at, item in old_items.items() if item.hold and at not in matches.values()]
-    return State(tree, draft, state.corrections + is_correction, state.is_imported), gone
+    corrections = state.corrections + is_correction
+    return replace(state, tree=tree, draft=draft, corrections=corrections, suggests=False), gone
 
 
 def _read_one_tree(text: str, like: WholeTree) -> WholeTree:

@@ -1,6 +1,7 @@
 """What the API does, apart from HTTP. Nothing is answered before it is saved."""
 
 from dataclasses import replace
+from typing import get_args
 
 from ipp_torch._annotator.assistant import Assistant
 from ipp_torch._annotator.bare_edits import ANYWHERE, AT_A_POSITION, BareEdit, Changed
@@ -8,33 +9,56 @@ from ipp_torch._annotator.claiming import claimed
 from ipp_torch._annotator.conventions import Conventions
 from ipp_torch._annotator.describing import Json, describe, describe_removed
 from ipp_torch._annotator.doubts import Doubts
+from ipp_torch._annotator.intake import dialect_for_text, take_in
 from ipp_torch._annotator.requests import Edit
+from ipp_torch._annotator.reshaping import Reshaper, Step
 from ipp_torch._annotator.whole_edits import decorate, from_brackets
-from ipp_torch._project.merging import chosen, worked_on
+from ipp_torch._parsing.parser import keeps_function_tags
+from ipp_torch._project.incoming import Content
+from ipp_torch._project.listing import next_open
+from ipp_torch._project.merging import chosen, restored, worked_on
 from ipp_torch._project.project import Project, stale
-from ipp_torch._project.records import Place, RefusalError, Sentence, State
-from ipp_torch._treebank.labels import have_function_tags
+from ipp_torch._project.records import Place, RefusalError, Sentence, State, Status
 from ipp_torch._treebank.sentences import split_words, tokenize
 from ipp_torch._treebank.whole import plain_tree
 
 _ALTERNATIVES = 5
 _TREES_SAMPLED = 150
-_WITHOUT_A_NEW_STEP = ("undo", "redo", "accept", "skip", "reopen", "choose")
+_WITHOUT_A_NEW_STEP = ("undo", "redo", "accept", "skip", "reopen", "choose", "discard", "restore")
+_STATUSES_FOR = {  # Any other action needs an open sentence.
+    "reopen": ("accepted", "skipped"),
+    "discard": ("open", "skipped"),
+    "restore": ("deleted",),
+    "choose": get_args(Status),
+}
 
 
 class Workbench:
     def __init__(self, project: Project, assistant: Assistant) -> None:
         self.project, self.assistant, self.suggester = project, assistant, assistant.suggester
         self._conventions: dict[int | None, Conventions] = {}
+        self._reshaper, self._order = Reshaper(project, assistant), "corpus"
 
     def add(self, text: str, is_raw: bool) -> Json:
-        dialects = {source.dialect for source in self.project.sources()} - {"sinica"}
-        dialect = dialects.pop() if len(dialects) == 1 else "penn"
-        (id,) = self.project.add([(Place(), State.unparsed(self._words(text, is_raw), dialect))])
+        words, dialect = self._words(text, is_raw), dialect_for_text(self.project)
+        (id,) = self.project.add([(Place(), State.unparsed(words, dialect, text.strip()))])
         return self.show(id)
 
+    def take_in(self, data: bytes, name: str | None, content: Content, language: str) -> Json:
+        report = take_in(self.project, data, name, content, language)
+        self.assistant.catch_up()
+        self._conventions.clear()
+        return report
+
     def show(self, id: int) -> Json:
-        return self._describe(self._opened(id))
+        shown = self._describe(self._opened(id))
+        if upcoming := next_open(self.project, id, self._order):
+            self.assistant.prepare(self.project.sentence(upcoming).state.draft.words)
+        return shown
+
+    def next_open(self, after: int, order: str) -> int | None:
+        self._order = order
+        return next_open(self.project, after, order)
 
     def alternatives(self, id: int, at: int) -> list[Json]:
         draft = self._opened(id).state.draft
@@ -62,30 +86,42 @@ class Workbench:
         before = self._opened(id)
         if edit.version != before.version:
             raise stale()
-        if (before.status == "open") == (edit.action == "reopen") and edit.action != "choose":
-            advice = "" if before.status == "open" else " Reopen it first."
+        if before.status not in _STATUSES_FOR.get(edit.action, ["open"]):
+            advice = {"open": "", "deleted": " Restore it first."}.get(before.status)
+            advice = " Reopen it first." if advice is None else advice
             raise RefusalError(f"This sentence is {before.status}.{advice}")
-        removed: list[Json] = []
-        if edit.action in _WITHOUT_A_NEW_STEP:
-            after = self._manage(edit, before)
-        else:
-            renumbered, own = claimed(edit, before.state)
-            state, gone = self._change(renumbered, own, id)
-            after = worked_on(before.then(self.suggester.suggest(state)))
-            removed = describe_removed(own.tree, gone)
-        after = replace(
-            after,
-            version=before.version + 1,
-            annotator=edit.annotator,
-            seconds=before.seconds + edit.seconds,
-        )
-        self.project.save(after, edit.model_dump_json(exclude_unset=True))
+        # The parser does its work first, since a transaction keeps everyone else waiting.
+        step = None if edit.action in _WITHOUT_A_NEW_STEP else self._step(edit, before)
+        with self.project.transaction():
+            after = worked_on(before.then(step.saving(step.state))) if step else None
+            after = replace(
+                after or self._manage(edit, before),
+                version=before.version + 1,
+                annotator=edit.annotator,
+                seconds=before.seconds + edit.seconds,
+            )
+            self.project.save(after, edit.model_dump_json(exclude_unset=True))
         if "accepted" in (before.status, after.status):
-            self.assistant.catch_up()
-            self.assistant.forget(after.state.draft.words)
+            self.assistant.catch_up(after.state.tree)
             if not after.place.original:  # Its conventions are still being made.
                 self._conventions.pop(after.place.source, None)
-        return self._describe(after) | {"removed": removed}
+        return self._describe(after) | {"removed": step.removed if step else []}
+
+    def _step(self, edit: Edit, sentence: Sentence) -> Step:
+        edit, own = claimed(edit, replace(sentence.state, partner=None))
+        if edit.action == "split":
+            step = self._reshaper.split(sentence, edit.needs(edit.start, "start"))
+        elif edit.action == "merge":
+            if not (following := self.project.neighbour(sentence.id, +1)):
+                raise RefusalError("This is the last sentence.")
+            step = self._reshaper.merge(sentence, self._opened(following.id))
+        else:
+            state, gone = self._change(edit, own, sentence.id)
+            step = Step(state, describe_removed(own.tree, gone))
+        if step.state.has_tree:
+            return step._replace(state=self.suggester.suggest(step.state))
+        is_too_long = self.assistant.excess(step.state.draft.words)
+        return step if is_too_long else step._replace(state=self._first_proposal(step.state))
 
     def _manage(self, edit: Edit, sentence: Sentence) -> Sentence:
         state = sentence.state
@@ -94,10 +130,18 @@ class Workbench:
                 step = sentence.step + (1 if edit.action == "redo" else -1)
                 if not 0 <= step <= sentence.last_step:
                     raise RefusalError(f"There is nothing to {edit.action}.")
-                return replace(sentence, step=step, state=self.project.state(sentence.id, step))
+                other = self.project.state(sentence.id, step)
+                if partner := (other if edit.action == "redo" else state).partner:
+                    self._reshaper.replay(sentence.id, partner, backwards=edit.action == "undo")
+                return replace(sentence, step=step, state=other)
+            case "discard":
+                return replace(sentence, status="deleted")
+            case "restore":
+                return restored(sentence)
             case "accept":
                 if not state.has_tree:
                     self.assistant.check_limits(state.draft.words)
+                self.assistant.labels().check_tree(state.tree)
                 return worked_on(replace(sentence, status="accepted", state=state.adopted()))
             case "skip":
                 return replace(sentence, status="skipped", note=edit.note)
@@ -111,20 +155,19 @@ class Workbench:
         if edit.action == "words":
             words = self._words(edit.needs(edit.text, "text"), is_raw=False)
             if not state.has_tree:
-                return self._first_proposal(
-                    replace(state, draft=replace(state.draft, words=words))
-                ), []
+                return replace(state, draft=replace(state.draft, words=words)), []
             return BareEdit(edit, state, self.assistant).of_words(words)
         if not state.has_tree:
             self.assistant.check_limits(state.draft.words)
         if edit.action in AT_A_POSITION + ANYWHERE:
             return BareEdit(edit, state, self.assistant).of_tree()
         if edit.action == "brackets":
-            return from_brackets(edit, state, self.assistant.labels)
+            return from_brackets(edit, state, self.assistant.labels())
         if edit.action == "suggest" and not self.suggester.enricher:
             raise RefusalError("The model knows only bare trees. Train it with --full.")
         if edit.action in ("suggest", "dismiss"):
             return replace(state, suggests=edit.action == "suggest"), []
+        self.assistant.labels().check_functions(edit.functions or ())
         return decorate(edit, state, lambda: self.conventions(id)), []
 
     def _words(self, text: str, is_raw: bool) -> list[str]:
@@ -142,9 +185,9 @@ class Workbench:
         return self.project.sentence(id)
 
     def _first_proposal(self, state: State) -> State:
-        draft, labels = self.assistant.complete(state.draft), self.assistant.labels
-        root = state.tree.nodes[0].bare or self.assistant.root
-        keeps = have_function_tags(name for name, is_tag in labels if not is_tag)
+        draft, model = self.assistant.complete(state.draft), self.assistant.model
+        root = state.tree.nodes[0].bare or (model.engine.structure.root if model else "TOP")
+        keeps = model is not None and keeps_function_tags(model.parser)
         tree = plain_tree(root, draft.words, draft.constituents, state.tree.dialect_name, keeps)
         return self.suggester.first_suggestions(replace(state, tree=tree, draft=draft))
 

@@ -11,14 +11,17 @@ from pathlib import Path
 
 from ipp_torch._annotator.assistant import Assistant
 from ipp_torch._annotator.server import listen, serve
+from ipp_torch._annotator.student import Beginning
 from ipp_torch._annotator.workbench import Workbench
-from ipp_torch._cli.importing import explain, given_content, summary
-from ipp_torch._cli.models import load_parser, report_excess
+from ipp_torch._cli.importing import explain, given_content, given_tagset, store_tagset, summary
+from ipp_torch._cli.models import configure, find_device, load_parser, report_excess
 from ipp_torch._cli.treebanks import reading_options
+from ipp_torch._parsing.engine import excess_of_words
 from ipp_torch._parsing.parser import Parser, engine_of
 from ipp_torch._project.importing import import_files
 from ipp_torch._project.incoming import LINES_SAMPLED, Content, Incoming, has_trees, read_sources
 from ipp_torch._project.project import Project
+from ipp_torch._project.tagset import Tagset
 from ipp_torch._support.errors import InputError, muted
 from ipp_torch._support.files import read_lines
 from ipp_torch._support.watching import WatchedFile
@@ -27,23 +30,33 @@ logger = logging.getLogger("ipp_torch")
 
 
 def main(arguments: Namespace) -> None:
-    model, files = WatchedFile(arguments.model), []
-    parser = load_parser(arguments)
+    given: Parser | Beginning
+    if arguments.model == "none" and not os.path.exists(arguments.model):
+        find_device(arguments.device)
+        given = Beginning(partial(configure, arguments=arguments), arguments.max_length)
+        watched, excess = None, partial(excess_of_words, max_length=arguments.max_length)
+    else:
+        watched, given = WatchedFile(arguments.model), load_parser(arguments)
+        excess = partial(engine_of(given).excess)
+    tagset, files = given_tagset(arguments), []
     if arguments.file:
-        content = given_content(arguments) or _detect(arguments)
-        files = read_sources([arguments.file], reading_options(arguments), content)
-    engine = engine_of(parser)
+        options, content = (
+            reading_options(arguments),
+            given_content(arguments) or _detect(arguments),
+        )
+        files = read_sources([arguments.file], options, content, arguments.language)
     for file in files:
-        for place, state in file.entries:  # One over the limits stays, for a higher limit.
-            report_excess(engine, state.draft.words, f"{file.shown_as}:{place.line}")
-    annotate(arguments, parser, files, model)
+        for place, state in file.entries:  # One over the limits stays, to be split.
+            report_excess(excess, state.draft.words, f"{file.shown_as}:{place.line}")
+    annotate(arguments, given, files, watched, tagset)
 
 
 def annotate(
     arguments: Namespace,
-    parser: Parser,
+    given: Parser | Beginning,
     files: Sequence[Incoming],
     model: WatchedFile | None = None,
+    tagset: Tagset | None = None,
 ) -> None:
     with (
         listen(arguments.host, arguments.port) as listener,
@@ -51,9 +64,10 @@ def annotate(
     ):
         report = import_files(project, files, adds_repeats=False) if files else {}
         explain(report)
+        store_tagset(project, tagset)
         logger.info("%s Open the address below; Ctrl-C stops.", summary(project, report))
         with (
-            closing(Assistant(parser, project, not arguments.no_learning)) as assistant,
+            closing(Assistant(given, project, not arguments.no_learning)) as assistant,
             model.calling(partial(_reload, arguments, assistant)) if model else nullcontext(),
             suppress(KeyboardInterrupt),
         ):

@@ -102,14 +102,14 @@ def build_parser() -> ArgumentParser:
     confidence.add_argument("--plot", metavar="FILE", help="draw the figures: .png, .pdf or .svg")
 
     annotate = command("annotate", "build a treebank in the browser", _serving, _running, _reading)
-    annotate.add_argument("model", metavar="MODEL", help=_MODEL)
+    annotate.add_argument("model", metavar="MODEL", help=f"{_MODEL}, or none to start from nothing")
     annotate.add_argument("file", metavar="FILE", nargs="?", help="sentences, or trees to review")
     annotate.add_argument("--db", metavar="PROJECT", required=True, help="made if it is not there")
     _content(annotate)
 
     importing = command("import", "add trees or sentences to a project, or update them", _reading)
     importing.add_argument("project", metavar="PROJECT", help="made if it is not there")
-    importing.add_argument("sources", metavar="SOURCE", nargs="+", help=_SOURCE)
+    importing.add_argument("sources", metavar="SOURCE", nargs="*", help=_SOURCE)
     _content(importing)
     importing.add_argument(
         "--prefer", choices=("file", "project"), help="where both have changed a tree"
@@ -161,6 +161,12 @@ def _content(parser: ArgumentParser) -> None:
     kind.add_argument(
         "--trees", action="store_true", help="the input has trees (default: detected)"
     )
+    kind.add_argument("--paragraphs", action="store_true", help="running text, to be split")
+    parser.add_argument(
+        "--language", metavar="CODE", default="en", help="whose abbreviations the paragraphs have"
+    )
+    parser.add_argument("--tagset", metavar="FILE", help="a label a line, with its guidance")
+    parser.add_argument("--closed", action="store_true", help="refuse labels outside that tag set")
 
 
 def _encoding(parser: ArgumentParser) -> None:

@@ -75,6 +75,8 @@ def _report(project: Project, everything: bool) -> None:
         _report_unparsed(project.count_unparsed())
     elif others := progress["sentences"] - progress["accepted"]:
         logger.info("Sentences that are not accepted, left out: %d; --all has them.", others)
+    if progress["deleted"]:
+        logger.info("Sentences that were deleted or merged, left out: %d.", progress["deleted"])
     if conflicts := project.in_conflict():
         logger.warning(
             "Sentences in conflict with their file, written as the file has them: %d, from "

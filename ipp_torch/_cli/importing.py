@@ -8,6 +8,8 @@ from ipp_torch._cli.treebanks import reading_options
 from ipp_torch._project.importing import Event, Report, import_files
 from ipp_torch._project.incoming import Content, read_sources
 from ipp_torch._project.project import Project
+from ipp_torch._project.tagset import Tagset, read_tagset
+from ipp_torch._support.errors import InputError
 
 logger = logging.getLogger("ipp_torch")
 
@@ -25,15 +27,36 @@ _EVENTS: dict[Event, str] = {
 
 
 def main(arguments: Namespace) -> None:
-    files = read_sources(arguments.sources, reading_options(arguments), given_content(arguments))
+    tagset, files = given_tagset(arguments), []
+    if arguments.sources:
+        options, content = reading_options(arguments), given_content(arguments)
+        files = read_sources(arguments.sources, options, content, arguments.language)
+    elif tagset is None:
+        raise InputError("there is nothing to import: name a SOURCE, or a --tagset")
     with closing(Project(arguments.project, create=True)) as project:
         report = import_files(project, files, adds_repeats=True, prefer=arguments.prefer)
         explain(report, arguments.prefer)
+        store_tagset(project, tagset)
         logger.info("%s", summary(project, report))
 
 
 def given_content(arguments: Namespace) -> Content | None:
+    if arguments.paragraphs:
+        return "paragraphs"
     return "text" if arguments.tokenize else "trees" if arguments.trees else None
+
+
+def given_tagset(arguments: Namespace) -> Tagset | None:
+    if arguments.closed and not arguments.tagset:
+        raise InputError("--closed goes with --tagset")
+    return read_tagset(arguments.tagset, arguments.closed) if arguments.tagset else None
+
+
+def store_tagset(project: Project, tagset: Tagset | None) -> None:
+    if tagset is not None:
+        project.set_tagset(tagset)
+        others = "refused" if tagset.is_closed else "allowed"
+        logger.info("The tag set has %d labels, and others are %s.", len(tagset.entries), others)
 
 
 def summary(project: Project, report: Report) -> str:

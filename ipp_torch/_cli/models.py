@@ -13,7 +13,6 @@ from nltk import Tree
 from ipp_torch._cli.treebanks import reading_options
 from ipp_torch._enriching.enricher import Enricher
 from ipp_torch._parsing.batch import Words
-from ipp_torch._parsing.engine import Engine
 from ipp_torch._parsing.parser import Parser, engine_of, keeps_function_tags
 from ipp_torch._project.reading import read_whole
 from ipp_torch._support import distributed
@@ -34,9 +33,9 @@ def load_model(path: str, arguments: Namespace) -> Parser:
     return parser
 
 
-def report_excess(engine: Engine, words: Words, place: str) -> bool:
+def report_excess(excess_of: Callable[[Words], str | None], words: Words, place: str) -> bool:
     """Say so if the sentence at `FILE:LINE` is over the limits."""
-    if excess := engine.excess(words):
+    if excess := excess_of(words):
         logging.getLogger("ipp_torch").warning("%s: the sentence %s", place, excess)
     return excess is not None
 
@@ -54,7 +53,7 @@ def read_whole_gold(
 ) -> Iterator[WholeTree]:
     engine = engine_of(parser)
     for tree, place in read_whole(sources, reading_options(arguments)):
-        report_excess(engine, tree.words, place)
+        report_excess(engine.excess, tree.words, place)
         yield tree
 
 
@@ -68,7 +67,8 @@ def configure(parser: Parser, arguments: Namespace) -> Parser:
     parser.backend = arguments.backend
     parser.max_length, parser.max_memory = arguments.max_length, arguments.max_memory
     parser.decoder = arguments.decoder or parser.decoder
-    gc.freeze()  # Otherwise every few trees set off a scan of all that is loaded by now.
+    if not gc.get_freeze_count():
+        gc.freeze()  # Otherwise every few trees set off a scan of all that is loaded by now.
     return parser.to(find_device(arguments.device))
 
 

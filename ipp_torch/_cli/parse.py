@@ -19,6 +19,7 @@ from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT, InputError
 from ipp_torch._support.files import display_name, read_lines
 from ipp_torch._support.progress import progress_bar
+from ipp_torch._treebank.advice import Adviser
 from ipp_torch._treebank.sentences import looks_like_trees, split_words, tokenize
 from ipp_torch._treebank.writing import format_constituents
 
@@ -38,6 +39,7 @@ def main(arguments: Namespace) -> int:
             while (sentences := distributed.from_first(None)) is not None:
                 stream.parse(sentences)
             return status
+        adviser = Adviser("Put each on a line of its own")
         try:
             lines = read_lines(arguments.file, arguments.encoding, before_waiting=stream.flush)
             for number, line in enumerate(lines, start=1):
@@ -45,14 +47,15 @@ def main(arguments: Namespace) -> int:
                     logger.warning(
                         "%s:1: this looks like a tree; `convert --words` gives its words", name
                     )
-                words = split(line)
-                if report_excess(stream.engine, words, f"{name}:{number}"):
+                adviser.see(line, words := split(line), f"{name}:{number}")
+                if report_excess(stream.engine.excess, words, f"{name}:{number}"):
                     words, status = [], BAD_INPUT
                 stream.add(words)
         except InputError:
             stream.close()  # The lines before a bad one still get their trees.
             raise
         stream.close()
+        adviser.finish()
     return status
 
 

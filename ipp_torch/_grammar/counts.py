@@ -25,7 +25,7 @@ class Counts:
     root: str
     productions: Counter[Production] = field(default_factory=Counter)
     tagged_words: Counter[tuple[str, TagContext]] = field(default_factory=Counter)
-    longest_unary_chain: int = 0
+    unary_chains: Counter[int] = field(default_factory=Counter)  # by length
     fingerprints: Counter[int] = field(default_factory=Counter)  # of the trees
 
     @classmethod
@@ -39,8 +39,18 @@ class Counts:
     def update(self, more: "Counts") -> None:
         self.productions.update(more.productions)
         self.tagged_words.update(more.tagged_words)
-        self.longest_unary_chain = max(self.longest_unary_chain, more.longest_unary_chain)
+        self.unary_chains.update(more.unary_chains)
         self.fingerprints.update(more.fingerprints)
+
+    def subtract(self, fewer: "Counts") -> None:
+        self.productions -= fewer.productions
+        self.tagged_words -= fewer.tagged_words
+        self.unary_chains -= fewer.unary_chains
+        self.fingerprints -= fewer.fingerprints
+
+    @property
+    def longest_unary_chain(self) -> int:
+        return max(self.unary_chains, default=0)
 
     def uncounted(self, trees: Iterable[Tree]) -> list[Tree]:
         """A tree that was counted twice is left out twice."""
@@ -53,7 +63,7 @@ class Counts:
 
     def _add_node(self, node: Tree, symbol: Symbol, chain: int) -> None:
         chain = chain + 1 if len(node) == 1 else 0
-        self.longest_unary_chain = max(self.longest_unary_chain, chain)
+        self.unary_chains[chain] += 1
         ancestors = (symbol.name, *symbol.ancestors)[: self.vertical]
         children = tuple(Label(is_tag=is_tag_node(child), name=child.label()) for child in node)
         self.productions[symbol, children] += 1

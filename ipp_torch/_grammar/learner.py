@@ -1,6 +1,6 @@
 """A grammar's counts together with the way to estimate it, so that it can learn more later."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,6 +29,12 @@ class Learner:
         more = Counts.of(trees, self.counts.vertical, self.counts.root)
         self.estimator.add(more)
         self.counts.update(more)
+
+    def remove(self, trees: Sequence[Tree]) -> None:
+        """Take back trees that were added."""
+        if trees:
+            self.counts.subtract(Counts.of(trees, self.counts.vertical, self.counts.root))
+            vars(self).pop("estimator", None)  # It can only grow, so it is made anew from these.
 
     def fork(self) -> "Learner":
         counts = Counts(self.counts.vertical, self.counts.root)

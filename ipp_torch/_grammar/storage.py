@@ -103,6 +103,6 @@ def _learner_from_json(fields: dict[str, Any]) -> Learner:
         for context, words in fields["words_by_context"]
         for word, count in words.items()
     }
-    tables = Counter(productions), Counter(tagged_words)
-    counts = Counts(fields["vertical"], fields["root"], *tables, fields["longest_unary_chain"])
+    tables = Counter(productions), Counter(tagged_words), Counter([fields["longest_unary_chain"]])
+    counts = Counts(fields["vertical"], fields["root"], *tables)
     return Learner(fields["preset"], fields["horizontal"], counts)

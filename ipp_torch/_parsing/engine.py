@@ -58,8 +58,8 @@ class Engine:
     def excess(self, words: Words) -> str | None:
         """How a sentence is over the limits, if it is: the words that follow "the sentence"."""
         length = len(words)
-        if length > self.max_length:
-            return f"has {length:,} words, and the limit is {self.max_length:,} (--max-length)"
+        if excess := excess_of_words(words, self.max_length):
+            return excess
         gigabytes = 2 * length**2 * self.structure.program().rows / 1e9
         if gigabytes > self.max_memory:
             return (
@@ -138,6 +138,12 @@ class Engine:
         with progress_bar(progress, sum(len(part.places) for part in parts)) as bar:
             for_each(finish, parts, self.chart_type.workers(self.threads))
         return results
+
+
+def excess_of_words(words: Words, max_length: int) -> str | None:
+    if len(words) <= max_length:
+        return None
+    return f"has {len(words):,} words, and the limit is {max_length:,} (--max-length)"
 
 
 def check_sentences(sentences: Sequence[Words]) -> None:

@@ -147,9 +147,13 @@ class Parser(nn.Module):
 
 def fork(parser: Parser) -> Parser:
     """A parser whose grammar can learn without changing this one's."""
-    forked = copy.copy(parser)
-    forked._modules = parser._modules | {"grammar": parser.grammar._fork()}
-    return forked
+    return with_grammar(parser, parser.grammar._fork())
+
+
+def with_grammar(parser: Parser, grammar: Grammar) -> Parser:
+    other = copy.copy(parser)
+    other._modules = parser._modules | {"grammar": grammar}
+    return other
 
 
 def keeps_function_tags(parser: Parser) -> bool:

@@ -43,6 +43,7 @@ def as_lines(sentences: Iterable[Sentence], as_json: bool, whole: bool = False) 
         if as_json:
             record = {"id": sentence.id, "tree": line, "corrections": sentence.state.corrections}
             record |= {key: getattr(sentence, key) for key in ("seconds", "annotator", "note")}
+            record["text"] = sentence.state.text or None
             line = json.dumps(record, ensure_ascii=False)
         yield f"{line}\n"
 
@@ -72,7 +73,7 @@ def whole_files(project: Project, everything: bool, encoding: str | None = None)
         names = {_checked(project, source.name) for source in sources if source.has_trees}
         for source in [*sources, None]:
             sentences = project.sentences_of(source.id if source else None)
-            wanted = [each for each in sentences if everything or each.status == "accepted"]
+            wanted = _wanted(sentences, everything)
             if source and source.has_trees:
                 is_written = any(
                     each.place.standing not in ("removed", "missing") for each in wanted
@@ -88,6 +89,11 @@ def whole_files(project: Project, everything: bool, encoding: str | None = None)
     return files
 
 
+def _wanted(sentences: Sequence[Sentence], everything: bool) -> list[Sentence]:
+    statuses = ("accepted", "open", "skipped") if everything else ("accepted",)
+    return [each for each in sentences if each.status in statuses]
+
+
 def _tree_file(
     project: Project,
     source: Source,
@@ -97,15 +103,18 @@ def _tree_file(
 ) -> Exported:
     data = project.data_of(source)
     exact = ExactText.of(data, source.name, source.encoding)
-    wanted = [each for each in sentences if everything or each.status == "accepted"]
-    changes = list(_edited_trees(exact.text, source, sentences, wanted))
+    changes = list(_edited_trees(exact.text, source, sentences, _wanted(sentences, everything)))
+    deleted = (each.place for each in sentences if each.status == "deleted")
+    changes += (_cut(exact.text, *each[2:4]) for each in deleted if each.standing == "current")
     left_out = []
     if not everything:
-        left_out = [each.place[2:4] for each in sentences if each.status != "accepted"]
+        left_out = [each.place[2:4] for each in sentences if each.status in ("open", "skipped")]
         left_out = [span for span in left_out + json.loads(source.repeats) if span[0] < span[1]]
         changes += (_cut(exact.text, *span) for span in left_out)
     pieces, done = [], 0
     for start, stop, new in sorted(changes, key=lambda change: change[:2]):
+        if start < done:  # The tree before it has gone, with the line end that it was to follow.
+            new = new.lstrip() + new[: -len(new.lstrip())]
         pieces += [exact.text[done:start], new]
         done = max(done, stop)
     written = exact._replace(text="".join([*pieces, exact.text[done:]]))

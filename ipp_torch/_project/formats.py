@@ -13,7 +13,7 @@ from ipp_torch._treebank.labels import have_function_tags
 from ipp_torch._treebank.whole import plain_tree
 
 VERSION = 2
-PUT_STATE = "INSERT OR REPLACE INTO states VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+PUT_STATE = f"INSERT OR REPLACE INTO states VALUES (?, ?{', ?' * len(State.COLUMNS)})"
 
 _TABLES_OF_FORMAT_1 = "edits", "states", "sentences"
 _KEPT_COLUMNS = (
@@ -38,7 +38,8 @@ def migrate_from_format_1(connection: sqlite3.Connection) -> None:
         connection.execute(f"ALTER TABLE {table} RENAME TO old_{table}")
     create_tables(connection)
     connection.execute(
-        f"INSERT INTO sentences ({_KEPT_COLUMNS}) SELECT {_KEPT_COLUMNS} FROM old_sentences"
+        f"INSERT INTO sentences (position, {_KEPT_COLUMNS}) "
+        f"SELECT id, {_KEPT_COLUMNS} FROM old_sentences"
     )
     connection.execute("INSERT INTO edits SELECT * FROM old_edits")
     connection.executemany(PUT_STATE, _whole_states(connection))

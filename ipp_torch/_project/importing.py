@@ -72,7 +72,8 @@ class _Import:
         sentences = self.project.sentences_of(source.id)
         bases = [Original(each.place.original, earlier.dialect).read() for each in sentences]
         is_a_copy = bool(source.path) and not self.project.is_at(earlier, source.path)
-        pairs = pair_trees(bases, [each.state.tree for each in entries])
+        trees = [each.state.tree for each in entries]
+        pairs = pair_trees(_as_expected(sentences, bases, trees), trees)
         for new, old in pairs.items():
             self._merge(sentences[old], bases[old], unplaced[new], is_a_copy)
 
@@ -172,3 +173,15 @@ class _Import:
             self.report["new"].append((each.shown_at, id))
             if is_repeated:
                 self.report["repeated"].append((each.shown_at, id))
+
+
+def _as_expected(
+    sentences: Sequence[Sentence], bases: Sequence[WholeTree], found: Sequence[WholeTree]
+) -> list[WholeTree]:
+    """The halves of a split tree have one base. A file that has them is known by what they are."""
+    present = {tuple(tree.words) for tree in found}
+    return [
+        ours if ours.words != base.words and tuple(ours.words) in present else base
+        for sentence, base in zip(sentences, bases, strict=True)
+        for ours in [sentence.state.tree]
+    ]

@@ -13,15 +13,24 @@ from ipp_torch._support.errors import InputError, muted
 from ipp_torch._support.files import STANDARD_INPUT, display_name, lines_of, read_bytes
 from ipp_torch._support.text import ExactText
 from ipp_torch._treebank import sinica
+from ipp_torch._treebank.advice import Adviser
 from ipp_torch._treebank.other_formats import refuse_other_formats
+from ipp_torch._treebank.paragraphs import sentences_of
 from ipp_torch._treebank.sentences import looks_like_trees, split_words, tokenize
 from ipp_torch._treebank.sources import base_folder, files_by_source
 from ipp_torch._treebank.tree_file import ReadingOptions, TreeFile
 
-Content = Literal["trees", "words", "text"]
+Content = Literal["trees", "words", "text", "paragraphs"]
 
 _NAME_OF_A_TREEBANK = re.compile(r"\.(mrg|psd|ptb|tbf|tree)(\.gz)?$", re.IGNORECASE)
 LINES_SAMPLED = 200
+
+
+class Reading(NamedTuple):
+    options: ReadingOptions
+    language: str = "en"  # of paragraphs
+    how_to_split: str = "For running text, use --paragraphs"
+    dialect_for_text: str = "penn"
 
 
 class Entry(NamedTuple):
@@ -37,7 +46,7 @@ class Incoming(NamedTuple):
 
 
 def read_sources(
-    sources: Sequence[str], options: ReadingOptions, content: Content | None
+    sources: Sequence[str], options: ReadingOptions, content: Content | None, language: str = "en"
 ) -> list[Incoming]:
     """With no `content` given, a source holds trees if any of its files looks as if it does."""
     files: dict[str, Incoming] = {}
@@ -47,7 +56,9 @@ def read_sources(
         folder = base_folder(source)
         is_folder = os.path.isdir(os.path.expanduser(source))
         for path in paths:
-            file = read_file(path, _name(path, folder, kind), data[path], options, kind)
+            file = read_file(
+                path, _name(path, folder, kind), data[path], Reading(options, language), kind
+            )
             file = file._replace(source=file.source._replace(in_folder=is_folder))
             files.setdefault(os.path.realpath(path), file)
     expects_trees = any(file.source.has_trees for file in files.values())
@@ -62,7 +73,7 @@ def has_trees(lines: Sequence[str]) -> bool:
     return looks_like_trees(sample) or sinica.is_sinica(sample)
 
 
-def _detect(data: dict[str, bytes], options: ReadingOptions) -> Content:
+def _detect(data: dict[str, bytes], options: ReadingOptions, refuses: bool = True) -> Content:
     if any(map(_NAME_OF_A_TREEBANK.search, data)):
         return "trees"
     samples = {}
@@ -72,31 +83,54 @@ def _detect(data: dict[str, bytes], options: ReadingOptions) -> Content:
             samples[path] = lines_of(own, display_name(path), options.encoding)
         if has_trees(samples[path]):
             return "trees"
-    for path, lines in samples.items():
+    for path, lines in samples.items() if refuses else ():
         refuse_other_formats(display_name(path), lines)
     return "words"
 
 
-def read_file(
-    path: str, name: str, data: bytes, options: ReadingOptions, kind: Content
-) -> Incoming:
-    shown_as, entries = display_name(path), []
+def read_file(path: str, name: str, data: bytes, reading: Reading, kind: Content) -> Incoming:
+    file = _read(display_name(path), name, data, reading, kind)
+    stored_path = as_stored(os.path.realpath(path)) if _is_a_file(path) else ""
+    return file._replace(source=file.source._replace(path=stored_path))
+
+
+def read_upload(name: str | None, data: bytes, reading: Reading, kind: Content) -> Incoming:
+    """Trees are taken as trees, whatever `kind` says."""
+    name = name or "the text"
+    is_treebank = _detect({name: data}, reading.options, refuses=False) == "trees"
+    return _read(name, name, data, reading, "trees" if is_treebank else kind)
+
+
+def _read(shown_as: str, name: str, data: bytes, reading: Reading, kind: Content) -> Incoming:
+    options = reading.options
     if kind == "trees":
         file = TreeFile(shown_as, data, options)
-        dialect, exact = file.dialect, file.exact
+        dialect, exact, entries = file.dialect, file.exact, []
         for placed in file.trees():
             start, stop = file.exact_span(placed)
             place = Place(0, placed.first.line, start, stop, exact.text[start:stop], placed.tree.id)
             entries.append(Entry(place, State.imported(placed.tree)))
     else:
-        dialect = options.dialect or "penn"
-        for number, line in enumerate(lines_of(data, shown_as, options.encoding), start=1):
-            if words := tokenize(line) if kind == "text" else split_words(line):
-                entries.append(Entry(Place(0, number), State.unparsed(words, dialect)))
+        dialect = options.dialect or reading.dialect_for_text
+        lines = lines_of(data, shown_as, options.encoding)
+        entries = list(_sentences(shown_as, lines, dialect, reading, kind))
         exact = ExactText.of(data, shown_as, options.encoding)
-    stored_path = as_stored(os.path.realpath(path)) if _is_a_file(path) else ""
-    source = Source(0, name, stored_path, kind == "trees", exact.encoding, dialect)
+    source = Source(0, name, "", kind == "trees", exact.encoding, dialect)
     return Incoming(source, shown_as, data, entries)
+
+
+def _sentences(
+    shown_as: str, lines: list[str], dialect: str, reading: Reading, kind: Content
+) -> Iterator[Entry]:
+    is_running = kind == "paragraphs"
+    adviser = Adviser(None if is_running else reading.how_to_split)
+    for number, text in (
+        sentences_of(lines, reading.language) if is_running else enumerate(lines, 1)
+    ):
+        if words := split_words(text) if kind == "words" else tokenize(text):
+            adviser.see(text, words, f"{shown_as}:{number}")
+            yield Entry(Place(0, number), State.unparsed(words, dialect, text.strip()))
+    adviser.finish()
 
 
 def _is_a_file(path: str) -> bool:

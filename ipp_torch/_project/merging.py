@@ -37,7 +37,7 @@ def merged(
     if str(base) == str(theirs):
         is_pending = sentence.place.standing == "changed"
         return (sentence, "changed") if is_pending else (current, "unchanged")
-    is_unedited = str(base) == str(ours)
+    is_unedited = str(base) == str(ours) and sentence.status != "deleted"
     if is_a_copy or not is_unedited:
         history = _history(project, sentence)
         if str(theirs) in (str(state.tree) for state in history):
@@ -52,11 +52,18 @@ def worked_on(sentence: Sentence) -> Sentence:
     return _standing(sentence, "missing") if sentence.place.standing == "removed" else sentence
 
 
+def restored(sentence: Sentence) -> Sentence:
+    """A deleted sentence, open again. An export may have taken it out of its file by now."""
+    sentence = replace(sentence, status="open")
+    return _standing(sentence, "restored") if sentence.place.standing == "removed" else sentence
+
+
 def without_its_tree(sentence: Sentence, base: WholeTree) -> tuple[Sentence, Outcome]:
     """For a sentence that its file no longer has."""
     if sentence.place.standing in ("removed", "restored"):
         return sentence, "unchanged"
-    if sentence.status == "accepted" or str(base) != str(sentence.state.tree):
+    is_worked_on = sentence.status == "accepted" or str(base) != str(sentence.state.tree)
+    if is_worked_on and sentence.status != "deleted":
         return _standing(sentence, "missing"), "missing"
     return _standing(sentence, "removed"), "removed"
 
@@ -68,7 +75,10 @@ def chosen(project: Project, sentence: Sentence, side: Side) -> Sentence:
     if sentence.place.standing != "changed":
         return _standing(sentence, "removed" if side == "file" else "restored")
     sentence = _standing(sentence, "current")
-    return _taking(sentence, tree_in_file(project, sentence)) if side == "file" else sentence
+    if side == "project":
+        return sentence
+    sentence = restored(sentence) if sentence.status == "deleted" else sentence
+    return _taking(sentence, tree_in_file(project, sentence))
 
 
 def tree_in_file(project: Project, sentence: Sentence) -> WholeTree:
@@ -82,7 +92,9 @@ def _adopted(project: Project, sentence: Sentence, theirs: WholeTree) -> tuple[S
     """The sentence came as text, or from a project of format 1, which kept only bare trees."""
     history = _history(project, sentence)
     if not sentence.state.has_tree:  # There is nothing to go back to.
-        return replace(sentence, state=State.imported(theirs)), "updated"
+        return replace(
+            sentence, state=replace(State.imported(theirs), text=sentence.state.text)
+        ), "updated"
     is_plain = not any(_has_decorations(without_proposals(state.tree)[0]) for state in history)
     bare_trees = [
         (each.tree.words, each.tree.constituents) for each in (history[0], sentence.state)
@@ -142,7 +154,8 @@ def _has_decorations(tree: WholeTree) -> bool:
 
 
 def _taking(sentence: Sentence, tree: WholeTree) -> Sentence:
-    return sentence.then(replace(State.imported(tree), corrections=sentence.state.corrections))
+    old = sentence.state
+    return sentence.then(replace(State.imported(tree), corrections=old.corrections, text=old.text))
 
 
 def _standing(sentence: Sentence, standing: Standing) -> Sentence:

@@ -3,21 +3,20 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import starmap
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from ipp_torch._editing.draft import Bar, Draft, Hold, Item
 from ipp_torch._editing.proposals import Refusals, all_adopted
 from ipp_torch._treebank.whole import Node, WholeTree, plain_tree
 
-Status = Literal["open", "accepted", "skipped"]
+Status = Literal["open", "accepted", "skipped", "deleted"]
 # How a sentence stands with the file that its tree came from:
 Standing = Literal[
     "current",  # the project's tree follows on from the file's
     "changed",  # each has changed it, and a person is to choose
     "missing",  # the file has lost it after work on it in the project, and a person is to choose
     "removed",  # the file has lost it
-    "restored",  # the file has lost it, and export puts it back
+    "restored",  # the file lacks it, and export puts it in
 ]
 CONFLICTS = ("changed", "missing")
 
@@ -30,6 +29,22 @@ class RefusalError(Exception):
         self.code, self.details = code, details
 
 
+class Partner(NamedTuple):
+    """The other sentence of a split or a merge."""
+
+    id: int
+    step: int
+    was_made: bool
+
+
+class Lesson(NamedTuple):
+    """A tree that a model can learn from."""
+
+    id: int
+    step: int
+    version: int
+
+
 @dataclass(frozen=True)
 class State:
     """One step in a sentence's history. It is stored whole, so undo needs no model."""
@@ -40,14 +55,21 @@ class State:
     is_imported: bool = False  # what is not validated is from a file, not from the parser
     suggests: bool = False  # a model proposes the decorations that no person has decided
     refused: Refusals = frozenset()
+    text: str = ""  # as it came, before tokenising
+    partner: Partner | None = None
+
+    COLUMNS: ClassVar = (
+        *("words", "tree", "holds", "bars", "corrections", "is_imported"),
+        *("suggests", "refused", "text", "partner"),
+    )
 
     @classmethod
     def imported(cls, tree: WholeTree) -> "State":
         return cls(tree, Draft.of(tree.words, tree.constituents, Hold.KEPT), is_imported=True)
 
     @classmethod
-    def unparsed(cls, words: Sequence[str], dialect: str = "penn") -> "State":
-        return cls(plain_tree("", [], [], dialect), Draft(list(words)))
+    def unparsed(cls, words: Sequence[str], dialect: str, text: str) -> "State":
+        return cls(plain_tree("", [], [], dialect), Draft(list(words)), text=text)
 
     @property
     def has_tree(self) -> bool:
@@ -59,24 +81,23 @@ class State:
 
     def to_row(self) -> tuple[Any, ...]:
         tree, draft = self.tree, self.draft
-        settings = tree.dialect_name, tree.keeps_function_tags, tree.has_root
-        whole = *settings, tree.nodes, self.suggests, sorted(self.refused)
+        whole = tree.dialect_name, tree.keeps_function_tags, tree.has_root, tree.nodes
         holds = "".join([str(item.hold + 4 * item.is_attached) for item in draft.items])
         words, nodes, bars = map(to_json, (draft.words, whole, sorted(draft.bars)))
-        return words, nodes, holds, bars, self.corrections, self.is_imported
+        more = self.suggests, to_json(sorted(self.refused)), self.text, to_json(self.partner)
+        return words, nodes, holds, bars, self.corrections, self.is_imported, *more
 
     @classmethod
     def from_row(cls, row: Sequence[Any]) -> "State":
-        words, whole, holds, bars, corrections, is_imported = row
-        dialect, keeps, has_root, nodes, *suggesting = json.loads(whole)
-        suggests, refused = suggesting or (False, [])
-        tree = WholeTree(tuple(starmap(Node, nodes)), dialect, keeps, has_root)
+        words, whole, holds, bars, corrections, is_imported, suggests, refused, text, partner = row
+        *settings, nodes = json.loads(whole)
+        tree = WholeTree(tuple(map(Node._make, nodes)), *settings)
         marked = zip(tree.constituents, map(int, holds), strict=True)
         items = tuple(Item(each, Hold(digit % 4), digit >= 4) for each, digit in marked)
         draft = Draft(json.loads(words), items, frozenset(map(Bar._make, json.loads(bars))))
-        return cls(
-            tree, draft, corrections, bool(is_imported), suggests, frozenset(map(tuple, refused))
-        )
+        refused, partner = frozenset(map(tuple, json.loads(refused))), json.loads(partner)
+        more = bool(suggests), refused, text, partner and Partner(*partner)
+        return cls(tree, draft, corrections, bool(is_imported), *more)
 
 
 class Source(NamedTuple):

@@ -24,8 +24,10 @@ CREATE TABLE known_files (
 
 CREATE TABLE sentences (
     id         INTEGER PRIMARY KEY,
+    position   INTEGER NOT NULL,  -- in corpus order, which is that of the ids until one is split
     version    INTEGER NOT NULL DEFAULT 0,
-    status     TEXT NOT NULL DEFAULT 'open' CHECK (status IN ('open', 'accepted', 'skipped')),
+    status     TEXT NOT NULL DEFAULT 'open'
+               CHECK (status IN ('open', 'accepted', 'skipped', 'deleted')),
     note       TEXT NOT NULL DEFAULT '',
     annotator  TEXT NOT NULL DEFAULT '',
     seconds    REAL NOT NULL DEFAULT 0,
@@ -42,6 +44,7 @@ CREATE TABLE sentences (
     standing   TEXT NOT NULL DEFAULT 'current'
 );
 CREATE INDEX sentences_by_status ON sentences (status, confidence);
+CREATE INDEX sentences_in_order ON sentences (position, status);
 CREATE INDEX sentences_by_source ON sentences (source, start);
 
 CREATE TABLE states (
@@ -49,8 +52,7 @@ CREATE TABLE states (
     step        INTEGER NOT NULL,
     words       TEXT NOT NULL,  -- a JSON list
     -- JSON: the dialect, whether bare labels keep their function tags, whether the file has the
-    -- root, the nodes in preorder, each [depth, kind, label, text, bare label, word, flags], whether
-    -- decorations are proposed, and the empty elements that were refused, each [position, element].
+    -- root, and the nodes in preorder, each [depth, kind, label, text, bare label, word, flags].
     tree        TEXT NOT NULL,
     -- A digit for each constituent: 0 if predicted, 1 if its span was given, 2 if imported or
     -- accepted, 3 if vouched for; and 4 more if no phrase may come between it and its parent.
@@ -58,7 +60,18 @@ CREATE TABLE states (
     bars        TEXT NOT NULL,  -- a JSON list of removed phrases, each [label, start, end]
     corrections INTEGER NOT NULL,
     is_imported INTEGER NOT NULL,
+    suggests    INTEGER NOT NULL,  -- whether a model proposes decorations
+    refused     TEXT NOT NULL,  -- a JSON list of removed empty elements, each [position, element]
+    text        TEXT NOT NULL,  -- as it came, before tokenising; empty if it came as a tree
+    -- JSON: null, or if this step split or merged sentences, the other one's id, the step that it
+    -- was at, and whether it was made by this.
+    partner     TEXT NOT NULL,
     PRIMARY KEY (sentence, step)
+);
+
+CREATE TABLE settings (
+    name  TEXT PRIMARY KEY,  -- tagset: [[[label, kind, guidance], ...], whether it is closed]
+    value TEXT NOT NULL      -- JSON
 );
 
 -- Every edit, undone ones too. Nothing is ever deleted from here.

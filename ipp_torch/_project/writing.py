@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ipp_torch._project.exporting import Exported
 from ipp_torch._project.importing import import_files
-from ipp_torch._project.incoming import read_file
+from ipp_torch._project.incoming import Reading, read_file
 from ipp_torch._project.project import Project
 from ipp_torch._support.errors import InputError, muted
 from ipp_torch._support.files import check_writable, make_folder, write_atomically
@@ -73,7 +73,7 @@ def _catch_up(project: Project, written: dict[Path, Exported]) -> None:
     """A source that was written over is from now on what later changes to it are compared with."""
     with muted():
         files = [
-            read_file(str(target), source.name, file.data, options, "trees")
+            read_file(str(target), source.name, file.data, Reading(options), "trees")
             for target, file in written.items()
             if (source := file.source) and project.is_at(source, target)
             for options in [ReadingOptions(True, False, file.text.encoding, source.dialect)]

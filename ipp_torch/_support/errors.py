@@ -1,6 +1,7 @@
 """The error for mistakes in what a user supplied."""
 
 import logging
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -28,11 +29,21 @@ def suggest(mistake: str, choices: Iterable[str]) -> str:
 
 
 @contextmanager
-def muted() -> Iterator[None]:
-    """Hold back our warnings, around a first look at something that will be read again."""
-    logger = logging.getLogger("ipp_torch")
-    was_disabled, logger.disabled = logger.disabled, True
+def collected_warnings() -> Iterator[list[str]]:
+    """Those of this thread go into a list, instead of the log."""
+    logger, thread = logging.getLogger("ipp_torch"), threading.get_ident()
+    warnings: list[str] = []
+
+    def is_logged(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            warnings.append(record.getMessage())
+        return record.thread != thread
+
+    logger.filters.insert(0, is_logged)  # An inner block comes before an outer one.
     try:
-        yield
+        yield warnings
     finally:
-        logger.disabled = was_disabled
+        logger.removeFilter(is_logged)
+
+
+muted = collected_warnings  # around a first look at something that will be read again

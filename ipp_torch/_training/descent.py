@@ -29,7 +29,7 @@ class Settings:
 
     seed: int = 0
     epochs: int | None = None  # by default, enough to read `constituents`, within `epoch_limits`
-    constituents: int = 3_650_000
+    constituents: int = 4_400_000
     epoch_limits: tuple[int, int] = 8, 36
     check_every: int = 3  # epochs between counts of the corrections on development trees
     batch_words: int = 500  # over all processes

@@ -1,6 +1,7 @@
 """Raw text to Penn Treebank tokens, in one pass and in linear time."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
 _TO_PLAIN = str.maketrans(
@@ -27,24 +28,34 @@ _SPELLINGS = {
     "\N{HORIZONTAL BAR}": "--",
 }
 
+# All other punctuation beyond ASCII, but for the marks that some scripts write inside a word.
+_INSIDE_WORDS = "\u055a-\u055f\u05be\u05f3\u05f4\u066b\u066c\u0970\u0f0b\u2010\u2011\u203f\u30a0"
+_MARKS = re.sub(
+    f"[{_INSIDE_WORDS}]",
+    "",
+    "".join(x for x in map(chr, range(0x80, 0x10000)) if unicodedata.category(x)[0] == "P"),
+)
+
 _TOKEN = re.compile(
     r"""
       (?:https?://|www\.) [^\s<>"“”()]* [\w/]
     | \.{2,} | -{2,} | `` | ''(?!')
     | [A-Z]{0,3}\$
     | '(?i: s|d|m|ll|re|ve | em|til|tis|twas|cause|n'? | \d0s | \d\d(?![^\s.,;:!?)]) ) (?![\w'-])
-    | (?: [^-.\s'"`“”„«»\u2039\u203a()\[\]{}<>,;:!?¿¡&%\#*$£€¥\u2013-\u2015]
+    | (?: [^-.\s'"`()\[\]{}<>,;:!?&%\#*$£€¥MARKS]
         | \.(?!\.) | -(?!-)
-        | (?<=\d) [,:\u2013\xa0\u2007\u202f] (?=\d)  # inside a number, a time or a range
+        | (?<=\d) [,:\u2013\xa0\u2007\u202f\uff0e] (?=\d)  # in a number, a time or a range
+        | (?<=[lL]) · (?=[lL]) | (?<=[\u30a1-\u30ff]) \u30fb (?=[\u30a1-\u30ff])
+        | (?<=[\u05d0-\u05ea]) " (?=[\u05d0-\u05ea])   # Hebrew's acronyms
         | (?<=[\w.]) ['&] (?=\w)                     # O'Neil, AT&T
       )++
     | \S
-    """,
+    """.replace("MARKS", _MARKS),
     re.VERBOSE,
 )
 _BEFORE_AN_OPENING_QUOTE = re.compile(r"[\s(\[{<«¿¡`\u2013-\u2015-]?")
 _STARTS_A_QUOTATION = re.compile(r"""['"“`]{0,3}+(?:[^\s.,;:!?)\]}]|\.\.)""")
-_CLOSERS = frozenset({"''", "'", ")", "]", "-RCB-", "»", "\u203a", "*"})
+_CLOSERS = frozenset({"''", "'", ")", "]", "-RCB-", "»", "\u203a", "*", "」", "』", "\uff09"})
 _INITIALISM = re.compile(r"(?:[^\W\d]{1,2}\.){2,}")
 _INSIDE_A_CONTRACTION = re.compile(
     r"""

@@ -3,12 +3,14 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import pytest
+import uvicorn
 from annotator_client import TREE
 from browser_tab import Tab
 from fastapi.testclient import TestClient
@@ -16,6 +18,8 @@ from fastapi.testclient import TestClient
 from ipp_torch import Grammar, Parser
 from ipp_torch._annotator.assistant import Assistant
 from ipp_torch._annotator.routes import create_app
+from ipp_torch._annotator.server import listen
+from ipp_torch._annotator.student import Beginning
 from ipp_torch._annotator.workbench import Workbench
 from ipp_torch._project.importing import import_files
 from ipp_torch._project.incoming import read_sources
@@ -45,8 +49,9 @@ def connect(model, tmp_path):
     with ExitStack() as stack:
 
         def connect(db=tmp_path / "db", *, model=model, learns=False, token=None):
-            project = stack.enter_context(closing(Project(db)))
-            assistant = stack.enter_context(closing(Assistant(Parser.load(model), project, learns)))
+            project = stack.enter_context(closing(Project(db, create=True)))
+            given = Parser.load(model) if model else Beginning()
+            assistant = stack.enter_context(closing(Assistant(given, project, learns)))
             app = create_app(Workbench(project, assistant), token)
             return stack.enter_context(TestClient(app, base_url="http://127.0.0.1:8765"))
 
@@ -107,6 +112,25 @@ def serve(model, tmp_path):
         yield serve
 
 
+@pytest.fixture
+def open_page(visit):
+    """A tab on a client's server, which runs in this process and so starts at once."""
+    with ExitStack() as stack:
+
+        def open_page(client):
+            listener = stack.enter_context(listen("127.0.0.1", 0))
+            server = uvicorn.Server(uvicorn.Config(client.app, log_level="warning", ws="none"))
+            thread = threading.Thread(target=server.run, args=[[listener]])
+            thread.start()
+            stack.callback(thread.join)
+            stack.callback(setattr, server, "should_exit", True)
+            tab = visit(f"http://127.0.0.1:{listener.getsockname()[1]}/")
+            stack.callback(tab.page.close)
+            return tab
+
+        yield open_page
+
+
 @pytest.fixture(scope="module")
 def browser():
     found = filter(None, map(shutil.which, BROWSER_NAMES))
@@ -122,7 +146,7 @@ def browser():
 def visit(browser):
     """Opens a tab. No tab may log an error, or ask anything of another origin."""
     problems = []
-    context = browser.new_context(viewport={"width": 1400, "height": 850})
+    context = browser.new_context(viewport={"width": 1366, "height": 768})
     context.set_default_timeout(15_000)
 
     def check_console(message):

@@ -26,12 +26,8 @@ def misparsed(model, demo_test):
     return trees
 
 
-def text_of(trees):
-    return "".join(" ".join(tree.leaves()) + "\n" for tree in trees)
-
-
-def test_the_mouse_takes_wrong_proposals_to_their_gold_trees(serve, visit, misparsed):
-    tab = visit(serve(text_of(misparsed), "--no-learning").url)
+def test_the_mouse_takes_wrong_proposals_to_their_gold_trees(start, open_page, misparsed):
+    tab = open_page(start(misparsed, learns=False))
     drags = 0
     for gold in misparsed:
         for at, old, new in tab.errors(gold):
@@ -58,8 +54,8 @@ def test_the_mouse_takes_wrong_proposals_to_their_gold_trees(serve, visit, mispa
     assert list(map(Tree.fromstring, lines)) == misparsed
 
 
-def test_the_keyboard_alone_takes_wrong_proposals_to_their_gold_trees(serve, visit, misparsed):
-    tab = visit(serve(text_of(misparsed), "--no-learning").url)
+def test_the_keyboard_alone_takes_wrong_proposals_to_their_gold_trees(start, open_page, misparsed):
+    tab = open_page(start(misparsed, learns=False))
     tab.type("mfirst\n")
     for gold in misparsed:
         tab.reach(gold)
@@ -114,8 +110,8 @@ def type_ahead_of_the_server(tab):
     tab.press("Home", "ArrowDown")
     proposal = tab.constituents()
     tab.page.route("**/edits?*", lambda route: delayed.append(route))
-    tab.page.keyboard.type("iadjp\n")
-    for key in "ArrowUp", *"lsx", "Backspace", *"bar", "Enter":
+    tab.page.keyboard.type("iADJP\n")
+    for key in "ArrowUp", *"lSX", "Backspace", *"BAR", "Enter":
         tab.page.keyboard.press(key)
     assert tab.texts(".node .label") == [each.label for each in proposal]
     (first_edit,) = delayed

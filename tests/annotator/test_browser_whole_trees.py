@@ -1,4 +1,4 @@
-"""Whole trees and work in any order, in Chromium. Few stories, since a server is slow to start."""
+"""Whole trees and work in any order, in Chromium."""
 
 import re
 
@@ -16,8 +16,8 @@ PASSIVE = (
 )
 
 
-def test_a_passive_sentence_gets_its_trace_and_index_from_nothing(serve, visit):
-    tab = visit(serve("The bread was cut with a knife .\n" * 2, "--no-learning").url)
+def test_a_passive_sentence_gets_its_trace_and_index_from_nothing(start, open_page):
+    tab = open_page(start("The bread was cut with a knife .\n" * 2, learns=False))
     for decorate in by_keyboard, by_mouse:
         tab.reach(Tree.fromstring(re.sub(r"-SBJ-1|-MNR|\(NP \(-NONE- \*-1\)\)", "", PASSIVE)))
         decorate(tab)
@@ -66,6 +66,8 @@ def work_in_any_order(tab):
     assert tab.brackets() == PASSIVE
 
     tab.go_to("PP-MNR")
+    tab.press(">", "<")
+    assert tab.brackets() == PASSIVE
     tab.press(">")
     assert "(NP (-NONE- *-1))) (PP-MNR" in tab.brackets()
     tab.click("Move")
@@ -104,9 +106,8 @@ def work_in_any_order(tab):
     assert tab.brackets() == PASSIVE.replace("(DT a)", "(DT a) (JJ sharp)")
 
 
-def test_an_icepahc_tree_is_fixed_and_exported(serve, visit, tmp_path):
-    server = serve(ICEPAHC, "--no-learning")
-    tab = visit(server.url)
+def test_an_icepahc_tree_is_fixed_and_exported(start, open_page, tmp_path):
+    tab = open_page(start(ICEPAHC, review=True, learns=False))
     assert tab.texts(".lemma")[:3] == ["kona", "hinn", "selja"]
     expect(tab.page.locator(".link polygon")).to_have_count(1)
     tab.labelled("NP-OB1").click()
@@ -125,9 +126,9 @@ def test_an_icepahc_tree_is_fixed_and_exported(serve, visit, tmp_path):
     fixed = fixed.replace("(VBDI lak", "(VBDS lak")
     assert tab.downloaded(lambda: tab.press("e", "Enter")) == fixed.splitlines()
 
-    file = tmp_path / "sentences.txt"
+    file = tmp_path / "source"
     file.write_text(ICEPAHC.replace("N-A", "NS-A"), encoding="utf-8")
-    assert main(["import", str(server.db), str(file)]) == 0
+    assert main(["import", str(tmp_path / "db"), str(file)]) == 0
     tab.type("g1\n")
     expect(tab.page.locator("#conflict")).to_contain_text("changed both here and in its file")
     tab.click("Compare and choose")
@@ -153,10 +154,13 @@ def edit_the_brackets(tab):
     expect(tab.labelled("VBDS")).to_contain_class("changed")
 
 
-def test_suggestions_are_stepped_through_and_replaced(serve, visit, full_model):
-    tab = visit(serve("The bread was cut with a sharp knife .\n", model=full_model).url)
+def test_suggestions_are_stepped_through_and_replaced(start, open_page, full_model):
+    tab = open_page(start("The bread was cut with a sharp knife .\n", model=full_model))
     assert list(filter(None, tab.texts(".suggested"))) == ["-SBJ-1", "-MNR"]
     expect(tab.page.locator(".link.proposed")).to_have_count(1)
+    tab.press("Shift+S")
+    assert "-" not in tab.brackets()
+    tab.click("Suggest")
     tab.press(*["."] * 6)
     tab.go_to(".")
     tab.type("l.\n")  # This validates the bare tree, so only decorations are still in doubt.

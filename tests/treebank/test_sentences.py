@@ -37,6 +37,12 @@ TOKENIZED = {
     "See https://example.org/a?b=1, or a@b.org.": "See https://example.org/a?b=1 , or a@b.org .",
     "co\xadoperate\u200bnow\u3000please": "cooperate now please",
     "He said `` I do n't -LRB- John 's -RRB- . ''": "He said `` I do n't -LRB- John 's -RRB- . ''",
+    "ذهب، ثم عاد؛ هل رأيته؟": "ذهب ، ثم عاد ؛ هل رأيته ؟",
+    'צה"ל ביקש: לא.': 'צה"ל ביקש : לא .',
+    "यह है। वह॥": "यह है । वह ॥",
+    "「猫」 を 見た、ジョン・スミス。": "「 猫 」 を 見た 、 ジョン・スミス 。",
+    "（３．５）元！": "（ ３．５ ） 元 ！",
+    "Ինչո՞ւ։ ሰላም። col·legi·": "Ինչո՞ւ ։ ሰላም ። col·legi ·",
 }
 
 

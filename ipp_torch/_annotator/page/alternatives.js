@@ -66,7 +66,7 @@ function button(alternative, index) {
     html("kbd", {}, index + 1),
     html("b", {}, heading),
     html("small", {}, percent(alternative.probability)),
-    html("span", {}, html("bdi", {}, span)),
+    html("span", { dir: alternative.kind === "empties" ? "ltr" : state.direction }, span),
   );
   element.onpointermove = element.onfocus = () =>
     update({ preview: alternative.edit ? null : alternative });

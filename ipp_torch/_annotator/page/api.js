@@ -25,6 +25,11 @@ export async function post(path, body) {
   return (await request(path, {}, { method: "POST", headers, body: JSON.stringify(body) })).json();
 }
 
+/** A text or a file. */
+export async function upload(query, body) {
+  return (await request("texts", query, { method: "POST", body })).json();
+}
+
 async function request(path, query = {}, options = {}) {
   const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
   const address = `api/${path}?${new URLSearchParams(query)}`;

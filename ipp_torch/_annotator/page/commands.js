@@ -1,20 +1,24 @@
 // Everything an annotator can do. Keys, buttons and the help overlay all come from this table.
 
+import { addText } from "./adding.js";
 import { pickAlternative } from "./alternatives.js";
 import { openBracketView } from "./bracket-view.js";
 import { askToChoose, isAtOdds } from "./conflict.js";
+import * as context from "./context.js";
 import * as decorating from "./decorating.js";
 import { openDialog } from "./dialogs.js";
 import { byId, focusTree } from "./dom.js";
 import { change, correct, finish, openNext } from "./editing.js";
+import { foldedView, toggleFold, toggleFoldingValidated } from "./folding.js";
 import { askForInsertion, askForLabel } from "./label-field.js";
 import { isSilent } from "./nodes.js";
+import { toggleOutline } from "./outline.js";
 import { moveThreshold, toggleValidating } from "./panels.js";
 import { cancelPicking, finishPicking, moveSideways, pick } from "./picking.js";
 import * as selection from "./selection.js";
 import * as forms from "./sentence-forms.js";
 import * as list from "./sentence-list.js";
-import { isEditable, selectedNode, state } from "./state.js";
+import { isDeleted, isEditable, selectedNode, state } from "./state.js";
 import { inTurn } from "./turns.js";
 import { toggleFit, zoomBy } from "./viewport.js";
 
@@ -28,6 +32,8 @@ const takesFunctions = () => isEditable() && selectedNode().functions !== null;
 const takesLemma = () => isEditable() && selectedNode().is_tag && state.sentence.has_lemmas;
 const isSuggesting = () => isNotOnNote() && state.sentence.suggests;
 const canSuggest = () => isEditable() && (state.project.can_suggest || state.sentence.suggests);
+const canSplit = () => isEditable() && selectedNode().start > 0;
+const canDiscard = () => ["open", "skipped"].includes(state.sentence?.status);
 const canUndo = () => isEditable() && state.sentence.can_undo;
 const canRedo = () => isEditable() && state.sentence.can_redo;
 
@@ -41,8 +47,9 @@ const command = (keys, help, isAvailable, run) => ({
 const repeating = (...parts) => ({ ...command(...parts), repeats: true });
 const queued = (work, argument) => () => inTurn(() => work(argument));
 
-const step = (by) => () => selection.select(state.selected + by);
-const selectLast = () => selection.select(state.nodes.length - 1);
+const step = (by) => () => selection.step(by);
+const selectLast = () => selection.select(foldedView().shown.at(-1));
+const reopen = () => inTurn(() => change({ action: isDeleted() ? "restore" : "reopen" }));
 const moveEnd = (by) => () => selection.moveEnd(by);
 const label = () => (isOnBare() ? askForLabel() : decorating.askToRename());
 /** An edit that needs no more than the selected node. */
@@ -121,8 +128,12 @@ export const GROUPS = {
   Sentence: {
     accept: command("A", "Accept, and go on", isEditable, queued(finish, { action: "accept" })),
     skip: command("S", "Skip with a note", isEditable, forms.skip),
-    reopen: command("R", "Reopen", isFinished, queued(change, { action: "reopen" })),
+    reopen: command("R", "Reopen, or restore", isFinished, reopen),
     words: command("W", "Add, remove, split or join words", isEditable, forms.fixWords),
+    split: command("/", "Split it before the selected node", canSplit, queued(context.split)),
+    merge: command("&", "Merge it with the next", isEditable, queued(context.merge)),
+    discard: command("Shift+X", "Delete it", canDiscard, queued(context.discard)),
+    context: command("H", "Its original text, and its neighbours", always, context.toggleContext),
     choose: command("Shift+R", "Settle a conflict with its file", isAtOdds, askToChoose),
     nextOpen: command("N", "Next open sentence", always, queued(openNext)),
     below: command("J", "Next in the list", always, queued(list.openNeighbour, +1)),
@@ -133,7 +144,7 @@ export const GROUPS = {
     browse: command("B", "Browse the list with the arrows", always, list.focusList),
     order: command("O", "Change the list's order", always, list.cycleOrder),
     filter: command("Shift+O", "Change which sentences are listed", always, list.cycleFilter),
-    add: command("Shift+N", "Add a sentence", always, forms.addSentence),
+    add: command("Shift+N", "Add text, or a file", always, addText),
     export: command("E", "Export", always, forms.exportTrees),
     name: command("M", "Set your name", always, () => {
       byId("annotator").focus();
@@ -141,6 +152,9 @@ export const GROUPS = {
     }),
   },
   View: {
+    outline: command("Q", "Show or hide the outline", hasSentence, toggleOutline),
+    fold: command("Z", "Fold or unfold the phrase", hasSentence, () => toggleFold()),
+    foldValidated: command("Shift+Z", "Fold validated phrases", always, toggleFoldingValidated),
     fit: command("F", "Fit the whole tree, and back", hasSentence, toggleFit),
     zoomIn: repeating("+ =", "Zoom in", hasSentence, () => zoomBy(+1)),
     zoomOut: repeating("-", "Zoom out", hasSentence, () => zoomBy(-1)),

@@ -11,7 +11,7 @@ export const STANDINGS = {
   changed: "changed both here and in its file",
   missing: "gone from its file, after work on it here",
   removed: "gone from its file, and not exported",
-  restored: "gone from its file, and export puts it back",
+  restored: "not in its file, and export adds it",
 };
 
 export const isAtOdds = () => state.sentence?.source?.standing in STANDINGS;

@@ -1,9 +1,11 @@
 // Keys and buttons, wired to the commands.
 
 import { COMMANDS } from "./commands.js";
+import { mirrored } from "./direction.js";
 import { focusTree, html, isTextField } from "./dom.js";
 import { say } from "./messages.js";
-import { isEditable, selectedNode, state, update, watch } from "./state.js";
+import { showsOutline } from "./outline.js";
+import { isDeleted, isEditable, selectedNode, state, update, watch } from "./state.js";
 import { isBusy } from "./turns.js";
 
 const ARROWS = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓" };
@@ -23,6 +25,10 @@ function nameOf({ key, shiftKey, ctrlKey, metaKey, altKey }) {
     .join("+");
 }
 
+const asMeant = (key) => (state.direction === "rtl" ? mirrored(key) : key);
+
+const commandFor = (key) => Object.values(COMMANDS).find(({ keys }) => keys.includes(key));
+
 function isForControl({ target, key }) {
   if (target.closest("dialog[open]") || isTextField(target)) return true;
   if (target.matches("button")) return key === "Enter" || key === " ";
@@ -31,8 +37,8 @@ function isForControl({ target, key }) {
 
 function pressKey(event) {
   if (isForControl(event)) return;
-  const name = nameOf(event);
-  const command = Object.values(COMMANDS).find(({ keys }) => keys.includes(name));
+  const name = asMeant(nameOf(event));
+  const command = commandFor(name);
   if (!command) return;
   event.preventDefault();
   if (event.repeat && !command.repeats) return;
@@ -52,7 +58,7 @@ function wire(button) {
     focusTree();
     // The second half of a double click on Accept must not accept a sentence unseen.
     const isSlip = clicks > 1 && command === COMMANDS.accept;
-    if (!isBusy() && !isSlip) command.run();
+    if (!isBusy() && !isSlip) commandFor(asMeant(key)).run();
   };
 }
 
@@ -70,6 +76,9 @@ function enableButtons() {
     const name = button.dataset.command;
     button.disabled = !COMMANDS[name].isAvailable();
     if (name === "reopen") button.hidden = button.disabled;
+    if (name === "reopen") button.firstChild.data = isDeleted() ? "Restore" : "Reopen";
+    if (name === "outline") button.setAttribute("aria-pressed", showsOutline());
+    if (name === "context") button.setAttribute("aria-pressed", state.showsContext);
     if (name === "lemma") button.hidden = !state.sentence?.has_lemmas;
     if (name === "confirm") button.hidden = !state.sentence?.suggests;
     if (name === "suggest") button.hidden = button.disabled || state.sentence.suggests;
@@ -90,6 +99,6 @@ export function startControls() {
   buttons.forEach(wire);
   document.querySelectorAll("#corrections [data-command]").forEach(previewOnHover);
   document.querySelectorAll("select, #threshold, #validates").forEach(returnFocusAfterMouse);
-  watch(["sentence", "selected"], enableButtons);
+  watch(["project", "sentence", "selected", "outline", "showsContext"], enableButtons);
   enableButtons();
 }

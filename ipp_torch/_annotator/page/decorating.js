@@ -2,6 +2,7 @@
 // The forms for function tags, lemmas, empty elements and notes.
 
 import { get } from "./api.js";
+import { guidanceFor } from "./completions.js";
 import { openDialog } from "./dialogs.js";
 import { byId, html } from "./dom.js";
 import { change } from "./editing.js";
@@ -85,9 +86,16 @@ async function offer(kind, describe) {
   const place = byId(`usual-${kind}`);
   place.replaceChildren();
   const usual = await get(`sentences/${state.sentence.id}/conventions`).catch(() => null);
-  const buttons = (usual?.[kind] ?? []).slice(0, MOST_OFFERED).map((/** @type {any} */ choice) => {
+  const listed = state.project.tagset
+    .filter((/** @type {any} */ each) => `${each.kind}s` === kind)
+    .map((/** @type {any} */ each) => each.name);
+  const common = (usual?.[kind] ?? []).slice(0, MOST_OFFERED);
+  const buttons = (listed.length ? listed : common).map((/** @type {any} */ choice) => {
     const [name, onclick] = describe(choice);
-    return Object.assign(html("button", { type: "button", tabindex: -1 }, name), { onclick });
+    const guidance = guidanceFor(name, "function");
+    const attributes = { type: "button", tabindex: -1, class: guidance && "guided" };
+    const button = html("button", attributes, name, guidance && html("small", {}, guidance));
+    return Object.assign(button, { onclick });
   });
   place.replaceChildren(...buttons);
 }

@@ -13,6 +13,7 @@ export function openDialog(name, submit) {
   form.onkeydown = (event) => {
     // A sentence is one line, however many it takes up in a text area.
     if (event.key !== "Enter" || event.isComposing || !event.target.matches("textarea")) return;
+    if (event.shiftKey) return;
     if (event.target.matches(".lines") && !event.ctrlKey && !event.metaKey) return;
     event.preventDefault();
     form.requestSubmit();

@@ -1,10 +1,10 @@
 // The tree in SVG. The words have a drawing of their own, which stays in view under a tall tree.
 
 import { byId, setAttributes, svg } from "./dom.js";
-import { percent } from "./format.js";
-import { NODE_HEIGHT, layOut } from "./layout.js";
+import { excerpt } from "./format.js";
+import { NODE_HEIGHT, layOut, mirror } from "./layout.js";
 import { drawLinks } from "./links.js";
-import { doubtfulPlaces, isSilent } from "./nodes.js";
+import { classesOf, labelOf, markNodes, titleOf } from "./marks.js";
 import { markedSpan, selectedNode, state } from "./state.js";
 
 const CORNER = 6;
@@ -14,35 +14,46 @@ const pen = document.createElement("canvas").getContext("2d");
 
 let drawn = null;
 
-export function drawTree(heightFor) {
+/** Boxes and their elements are numbered by their rank in `shown`. */
+export function drawTree({ shown, folded }, heightFor) {
   const { nodes, sentence } = state;
+  // A node that is folded away counts as the phrase above it.
+  const ranks = nodes.map((_, place) => shown.findLastIndex((each) => each <= place));
+  const tree = shown.map((place) => {
+    const [node, isFolded] = [nodes[place], folded.has(place)];
+    const text = isFolded ? excerpt(sentence.words, node, 3) : node.text;
+    return { ...node, place, parent: ranks[node.parent] ?? -1, text, isFolded };
+  });
   const measureWord = measurerFor(byId("words"));
   const leaf = (node) =>
     Math.max(
       measureWord(textOf(node)) * (node.kind === "note" ? SMALL_TEXT : 1),
       measureWord(node.lemma) * SMALL_TEXT,
     );
-  const layout = layOut(nodes, { label: measurerFor(byId("tree")), leaf }, heightFor);
-  const leaves = layout.leaves.map((place) => drawLeaf(place, layout));
-  const boxOf = (number) => layout.nodes[nodes.findIndex(({ node }) => node === number)];
+  const upright = layOut(tree, { label: measurerFor(byId("tree")), leaf }, heightFor);
+  const layout = state.direction === "rtl" ? mirror(upright) : upright;
+  const leaves = layout.leaves.map((rank) => drawLeaf(tree[rank], layout.nodes[rank], layout));
+  const boxOf = (number) => layout.nodes[ranks[nodes.findIndex(({ node }) => node === number)]];
+  const isDrawable = ({ node, to }) =>
+    boxOf(node) && (to === null || (boxOf(to) && boxOf(to) !== boxOf(node)));
   drawn = {
     layout,
+    shown,
+    ranks,
+    leaves,
     band: svg("rect", { class: "band", rx: CORNER }),
     wordBand: svg("rect", { class: "band", y: -CORNER, height: layout.wordsHeight, rx: CORNER }),
     edges: layout.nodes.map((box) => svg("path", { class: "edge", d: edgeAbove(box, layout) })),
-    nodes: layout.nodes.map((box, place) => drawNode(box, nodes[place], place)),
-    words: leaves.filter((each) => each.matches(".word")),
-    wordColumns: layout.nodes.filter((_, place) => nodes[place].is_tag).map(({ start }) => start),
+    nodes: layout.nodes.map((box, rank) => drawNode(box, tree[rank])),
+    wordColumns: nodes.flatMap(({ is_tag }, at) => (is_tag ? layout.nodes[ranks[at]].start : [])),
     tether: svg("path", { class: "tether" }),
   };
   // Siblings share part of a line, and the green of the earlier ones belongs on top.
   byId("tree").replaceChildren(
     drawn.band,
     ...drawn.edges.toReversed(),
-    ...drawLinks(
-      sentence.links.filter(({ node, to }) => boxOf(node) && (to === null || boxOf(to))),
-      boxOf,
-    ),
+    ...layout.nodes.filter((_, rank) => tree[rank].isFolded).map((box) => drawFold(box, layout)),
+    ...drawLinks(sentence.links.filter(isDrawable), boxOf),
     drawn.tether,
     ...drawn.nodes,
   );
@@ -53,55 +64,36 @@ export function drawTree(heightFor) {
 
 /** Everything that changes while the tree stays the same. */
 export function markTree() {
-  const { sentence, nodes, selected, changed, threshold, picking } = state;
-  const span = markedSpan();
-  const isCorrecting = span.isTarget && !span.isBracket;
-  const doubtful = new Set(doubtfulPlaces(nodes, threshold));
-  nodes.forEach((node, place) => {
-    const isValidated = !isSilent(node) && node.at < sentence.validated;
-    const willValidate = isCorrecting && state.validates && place < selected && !isSilent(node);
-    const marks = {
-      validated: isValidated && !(isCorrecting && place === selected),
-      vouched: node.fixed === "person" && !isValidated,
-      fixed: node.fixed !== null,
-      silent: isSilent(node),
-      "to-validate": willValidate && !isValidated,
-      "to-predict": isCorrecting && place > selected && !node.fixed && !isSilent(node),
-      selected: place === selected,
-      picked: place === picking?.from,
-      doubtful: doubtful.has(place),
-      changed: changed.has(place) && !span.isTarget,
-    };
-    for (const [mark, isOn] of Object.entries(marks)) {
-      drawn.nodes[place].classList.toggle(mark, isOn);
-      drawn.edges[place].classList.toggle(mark, isOn);
-    }
-  });
-  markSpan(span);
+  const { shown, ranks, nodes, edges } = drawn;
+  markNodes(shown, (place) => [nodes[ranks[place]], edges[ranks[place]]]);
+  markSpan(markedSpan());
 }
 
-export const nodeElement = (place) => drawn.nodes[place];
+export const nodeElement = (place) => drawn.nodes[drawn.ranks[place]];
 
-export const wordElement = (index) => drawn.words[index];
+export const wordElement = (index) => drawn.leaves[drawn.wordColumns[index]];
 
 /** The word in whose column a point on the screen lies, or the last before it. */
 export function wordAt(clientX) {
   const x = new DOMPoint(clientX, 0).matrixTransform(byId("tree").getScreenCTM().inverse()).x;
-  return drawn.wordColumns.slice(1).filter((column) => drawn.layout.borders[column] <= x).length;
+  const onward = state.direction === "rtl" ? -1 : 1;
+  const isReached = (column) => (x - drawn.layout.borders[column]) * onward >= 0;
+  return drawn.wordColumns.slice(1).filter(isReached).length;
 }
 
 function markSpan({ start, end, isTarget, isBracket }) {
   const { borders, nodes, height } = drawn.layout;
-  const box = nodes[state.selected];
+  const box = nodes[drawn.ranks[state.selected]];
   const hasOwnWords = start === end || (!isBracket && end === selectedNode().end);
   const first = isBracket && !hasOwnWords ? drawn.wordColumns[start] : box.start;
   const stop = hasOwnWords ? box.end : drawn.wordColumns[end - 1] + 1;
-  const across = { x: borders[first], width: borders[stop] - borders[first] };
+  const across = between(borders[first], borders[stop]);
   const kind = { class: isTarget ? "band target" : "band" };
   const y = box.y - 8;
   setAttributes(drawn.band, { ...across, ...kind, y, height: height - y + CORNER });
   setAttributes(drawn.wordBand, { ...across, ...kind });
-  drawn.words.forEach((word, at) => word.classList.toggle("within", start <= at && at < end));
+  const within = new Set(drawn.wordColumns.slice(start, end));
+  drawn.leaves.forEach((leaf, column) => leaf.classList.toggle("within", within.has(column)));
 
   const lastWord = (borders[stop - 1] + borders[stop]) / 2;
   const middle = box.y + NODE_HEIGHT / 2;
@@ -109,26 +101,27 @@ function markSpan({ start, end, isTarget, isBracket }) {
   drawn.tether.setAttribute("d", hasOwnWords || isBracket ? "" : tether);
 }
 
-function drawNode({ x, y, width }, node, place) {
-  const { confidence, kind, proposed } = node;
-  const level = confidence >= 0.9 ? "high" : confidence >= 0.6 ? "medium" : "low";
+const between = (one, other) => ({ x: Math.min(one, other), width: Math.abs(other - one) });
+
+function drawNode({ x, y, width }, node) {
   const box = (name, grow) => {
     const size = { width: width + 2 * grow, height: NODE_HEIGHT + 2 * grow };
     return svg("rect", { class: name, x: -grow, y: -grow, ...size, rx: 5 + grow });
   };
-  const meter = { x: 4, y: NODE_HEIGHT - 4.5, width: (width - 8) * confidence, height: 2.5, rx: 1 };
+  const meter = { x: 4, y: NODE_HEIGHT - 4.5, width: (width - 8) * node.confidence, height: 2.5 };
+  const suggested = (text) => svg("tspan", { class: "suggested" }, text);
   return svg(
     "g",
     {
-      class: `node ${level} ${kind} ${proposed ? "proposed" : ""}`,
-      "data-at": place,
+      class: `node ${classesOf(node)}`,
+      "data-at": node.place,
       transform: `translate(${x - width / 2} ${y})`,
     },
     svg("title", {}, titleOf(node)),
     box("ring", 3.5),
     box("box", 0),
-    svg("rect", { class: "meter", ...meter }),
-    svg("text", { class: "label", x: width / 2, y: 15.5 }, ...labelOf(node)),
+    svg("rect", { class: "meter", ...meter, rx: 1 }),
+    svg("text", { class: "label", x: width / 2, y: 15.5 }, ...labelOf(node, suggested)),
     svg("path", { class: "change-mark", d: "M0 -5.5 5.5 0 0 5.5 -5.5 0Z" }),
     svg(
       "g",
@@ -139,32 +132,24 @@ function drawNode({ x, y, width }, node, place) {
   );
 }
 
-function titleOf({ label, at, confidence, decoration_confidence }) {
-  const own = at !== null && `${percent(confidence)} confidence`;
-  const decorations =
-    decoration_confidence !== null && `${percent(decoration_confidence)} in its decorations`;
-  return [label, own, decorations].filter(Boolean).join(", ");
+/** The roof that linguists draw over words whose structure is left out. */
+function drawFold({ x, y, start, end }, { borders, height }) {
+  const { x: left, width } = between(borders[start], borders[end]);
+  const points = `${x},${y + NODE_HEIGHT / 3} ${left + 5},${height} ${left + width - 5},${height}`;
+  return svg("polygon", { class: "roof", points });
 }
 
-/** Function tags that are only suggested look different from the label. */
-function labelOf({ label, bare, proposed }) {
-  const at = proposed && bare ? label.lastIndexOf(bare, label.startsWith(bare) ? 0 : Infinity) : -1;
-  if (at < 0) return [label];
-  const suggested = (text) => svg("tspan", { class: "suggested" }, text);
-  return [suggested(label.slice(0, at)), bare, suggested(label.slice(at + bare.length))];
-}
-
-function drawLeaf(place, { nodes, borders, wordsHeight }) {
-  const [node, { start, end }] = [state.nodes[place], nodes[place]];
-  const [x, width] = [borders[start], borders[end] - borders[start]];
-  const role = node.is_tag
-    ? { class: "word", "data-word": node.start }
-    : { class: `silent-text ${node.kind}`, "data-at": place };
+function drawLeaf(node, { start, end }, { borders, wordsHeight }) {
+  const { x, width } = between(borders[start], borders[end]);
+  let role = { class: `silent-text ${node.kind}`, "data-at": node.place };
+  if (node.is_tag) role = { class: "word", "data-word": node.start };
+  else if (node.isFolded) role = { class: "word", "data-fold": node.place };
+  const direction = node.is_tag || node.isFolded ? state.direction : "ltr";
   const leaf = svg(
     "g",
     role,
     svg("rect", { x, width, height: wordsHeight }),
-    svg("text", { x: x + width / 2, y: 20 }, textOf(node)),
+    svg("text", { x: x + width / 2, y: 20, direction }, textOf(node)),
   );
   if (node.lemma) leaf.append(svg("text", { class: "lemma", x: x + width / 2, y: 36 }, node.lemma));
   if (textOf(node) !== node.text) leaf.append(svg("title", {}, node.text));

@@ -3,6 +3,7 @@
 import { rememberSentence } from "./address.js";
 import { get, post } from "./api.js";
 import { closeDialog, openDialog } from "./dialogs.js";
+import { directionOf } from "./direction.js";
 import { count, excerpt } from "./format.js";
 import { say } from "./messages.js";
 import { changedPlaces, nodesOf, placeOf, successorOf } from "./nodes.js";
@@ -11,7 +12,11 @@ import { activeSeconds, restartStopwatch } from "./stopwatch.js";
 import { dropHeldKeys } from "./turns.js";
 
 const HINT = "Drag a constituent to its last word, or press L to label it. Press ? for help.";
-const DONE = { undo: "Undone", redo: "Redone", reopen: "Reopened" };
+const FIRST_HINT =
+  "Start at the top: Shift+End, then L labels the whole sentence. Shift+→ makes a phrase of a " +
+  "few words, I one of a single word, and L tags a word.";
+const DONE = { undo: "Undone.", redo: "Redone.", reopen: "Reopened.", restore: "Restored." };
+const STARTS_AFRESH = ["reopen", "restore", "split", "merge"];
 const SELECTS_THE_CHANGE = ["undo", "redo", "words", "empty", "brackets", "choose"];
 const MOST_NAMED = 4;
 
@@ -21,14 +26,19 @@ export function showSentence(sentence, before = null, select = null) {
   const changed = before ? changedPlaces(before, nodes) : new Set();
   const firstToCheck = placeOf(nodes, sentence.status === "accepted" ? 0 : sentence.validated);
   const selected = Math.min(select?.(nodes, changed) ?? firstToCheck, nodes.length - 1);
+  const folds = sentence.id === state.sentence?.id ? state.folds : new Map();
+  const view = { direction: directionOf(sentence.words.join(" ")), folds };
+  const nothingPending = { draftEnd: null, preview: null, picking: null };
   restartStopwatch();
   rememberSentence(sentence.id);
-  update({ sentence, nodes, changed, selected, draftEnd: null, preview: null, picking: null });
+  update({ sentence, nodes, changed, selected, ...view, ...nothingPending });
 }
 
 export async function openSentence(id) {
   showSentence(await get(`sentences/${id}`));
-  say(state.sentence.status === "open" ? HINT : "Reopen this sentence to change it.");
+  const { status, constituents } = state.sentence;
+  if (status !== "open") say(`Press R to ${status === "deleted" ? "restore" : "reopen"} it.`);
+  else say(constituents.every(({ label }) => label === "X") ? FIRST_HINT : HINT);
 }
 
 /** Returns whether there was one. */
@@ -51,7 +61,8 @@ export async function correct(edit) {
   }
 }
 
-export async function change(edit) {
+/** `summary` words the outcome, from the sentence after the edit. */
+export async function change(edit, /** @type {Function?} */ summary = null) {
   const [old, oldPlace] = [selectedNode(), state.selected];
   const after = await send({ keep: true, ...edit });
   showSentence(after, state.nodes, (nodes, [firstChanged]) => {
@@ -59,23 +70,22 @@ export async function change(edit) {
     if (edit.action === "bracket") return successorOf(nodes, { ...edit, kind: "phrase" }, 0);
     // Reading goes on after a correction, also where all that follows is validated already.
     if (edit.alone === false) return placeOf(nodes, Math.min(after.validated, edit.at + 1));
-    return edit.action === "reopen" ? null : successorOf(nodes, old, oldPlace);
+    return STARTS_AFRESH.includes(edit.action) ? null : successorOf(nodes, old, oldPlace);
   });
   const validated = `${after.validated} of ${after.constituents.length} validated`;
   const outcome = `${count(state.changed.size, "node")} changed; ${validated}.`;
   const costs = [removals(after), danglingIndices(after)].filter(Boolean);
-  say(
-    [`${DONE[edit.action] ?? "Saved"}.`, ...costs, outcome].join(" "),
-    costs.length ? "warning" : "",
-  );
+  const done = summary?.(after) ?? DONE[edit.action] ?? "Saved.";
+  say([done, ...costs, outcome].join(" "), costs.length ? "warning" : "");
 }
 
-/** Accept or skip, and move on. */
-export async function finish(edit) {
+/** Accept, skip or delete, and move on. */
+export async function finish(edit, remark = "") {
   const finished = await send(edit);
   showSentence(finished);
-  const ending = (await openNext()) ? "" : " No open sentences are left.";
-  say(`Sentence ${finished.id} is ${finished.status}.${ending}`, "success");
+  const ending = (await openNext()) ? "" : "No open sentences are left.";
+  const parts = [`Sentence ${finished.id} is ${finished.status}.`, remark, ending];
+  say(parts.filter(Boolean).join(" "), "success");
 }
 
 async function send(edit) {

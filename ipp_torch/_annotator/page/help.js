@@ -9,6 +9,7 @@ const MOUSE = [
   ["Drag on words", "Bracket them"],
   ["Shift+click", "End the selection at a word"],
   ["Double click", "Label a node, or fix a word"],
+  ["▾", "Fold a phrase, in the outline"],
   ["Ctrl+wheel", "Zoom"],
 ];
 

@@ -1,17 +1,19 @@
 // Typing a label, with completion, in a field beside the selected node.
 
+import { choicesFor } from "./completions.js";
 import { byId, focusTree, html } from "./dom.js";
 import { nodeElement } from "./drawing.js";
 import { correct } from "./editing.js";
 import { clamp } from "./layout.js";
 import { say } from "./messages.js";
+import { lineElement } from "./outline.js";
 import { selectedNode, state, update, watch } from "./state.js";
 import { inTurn } from "./turns.js";
 
 const FULL_HEIGHT = 256;
 const [field, input, list] = ["label-field", "label", "completions"].map(byId);
 
-let request = null; // {action, start, end, prefersTag, labels}
+let request = null; // {action, start, end, prefersTag, allowsTags}
 let choices = [];
 let highlighted = 0;
 
@@ -25,8 +27,7 @@ export const askForBracket = (start, end) => open("bracket", start, end);
 function open(action, start, end) {
   const { label, is_tag } = selectedNode();
   const allowsTags = action === "correct" && end === start + 1;
-  const labels = knownLabels().filter((each) => allowsTags || !each.is_tag);
-  request = { action, start, end, prefersTag: allowsTags && is_tag, labels };
+  request = { action, start, end, prefersTag: allowsTags && is_tag, allowsTags };
   update({ preview: { start, end, isBracket: action === "bracket" } });
   input.value = "";
   input.placeholder = {
@@ -38,7 +39,7 @@ function open(action, start, end) {
   place();
   complete();
   input.focus();
-  say("Type a label. ↑ and ↓ choose, Tab completes, Enter applies, Esc cancels.");
+  say("Enter applies the label as you type it. Tab completes, ↑ and ↓ choose, Esc cancels.");
 }
 
 function close() {
@@ -50,57 +51,30 @@ function close() {
   say("");
 }
 
-/** The model's labels, and new ones that this tree has already. */
-function knownLabels() {
-  const inTree = state.sentence.constituents.map(({ label, is_tag }) => ({ name: label, is_tag }));
-  const all = [...state.project.labels, ...inTree];
-  return [...new Map(all.map((each) => [`${each.is_tag} ${each.name}`, each])).values()];
-}
-
 /** Beside the node, but never over the words. */
 function place() {
-  const node = nodeElement(state.selected).getBoundingClientRect();
+  const anchor = lineElement(state.selected)?.querySelector(".text") ?? nodeElement(state.selected);
+  const node = anchor.getBoundingClientRect();
   const wordsTop = byId("words").getBoundingClientRect().top;
-  field.style.left = `${clamp(node.right + 12, 8, innerWidth - field.offsetWidth - 8)}px`;
+  const left = state.direction === "rtl" ? node.left - 12 - field.offsetWidth : node.right + 12;
+  field.style.left = `${clamp(left, 8, innerWidth - field.offsetWidth - 8)}px`;
   field.style.top = `${clamp(node.top - 8, 8, wordsTop - FULL_HEIGHT)}px`;
 }
 
 function complete() {
-  choices = choicesFor(input.value.trim());
+  choices = choicesFor(input.value.trim(), request);
   list.replaceChildren(
-    ...choices.map(({ name, is_tag, remark }, index) =>
+    ...choices.map(({ name, is_tag, remark, guidance }, index) =>
       html(
         "li",
         { id: `completion-${index}`, role: "option", "data-index": index },
         html("b", {}, name ?? "Let the parser choose"),
         html("small", {}, remark ?? (is_tag ? "tag" : "phrase")),
+        html("span", {}, guidance ?? ""),
       ),
     ),
   );
   highlight(0);
-}
-
-function choicesFor(typed) {
-  const { labels, prefersTag, action } = request;
-  const lower = typed.toLowerCase();
-  const closeness = ({ name, is_tag }) =>
-    8 * (name === typed) +
-    4 * (name.toLowerCase() === lower) +
-    2 * name.toLowerCase().startsWith(lower) +
-    (is_tag === prefersTag);
-  const matches = labels
-    .filter(({ name }) => name.toLowerCase().includes(lower))
-    .sort((a, b) => closeness(b) - closeness(a) || a.name.localeCompare(b.name));
-
-  if (!typed) {
-    const kept = { name: selectedNode().bare, is_tag: prefersTag, remark: "keep" };
-    const keepsKind = prefersTag === selectedNode().is_tag;
-    const first = action === "correct" && keepsKind ? kept : { remark: "" };
-    return [first, ...matches.filter(({ name }) => name !== first.name)];
-  }
-  if (matches.some(({ name, is_tag }) => name === typed && is_tag === prefersTag)) return matches;
-  const remark = prefersTag ? "new tag" : "new label";
-  return [...matches, { name: typed, is_tag: prefersTag, remark }];
 }
 
 function highlight(index) {
@@ -128,7 +102,9 @@ const KEYS = {
   Enter: () => apply(choices[highlighted]),
   Escape: close,
   Tab() {
-    input.value = choices[highlighted].name ?? "";
+    const isCompletion = ({ name }) => name !== undefined && name !== input.value.trim();
+    const completion = highlighted ? choices[highlighted] : choices.find(isCompletion);
+    input.value = completion?.name ?? input.value;
     complete();
   },
 };

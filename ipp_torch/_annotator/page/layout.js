@@ -43,6 +43,12 @@ export function layOut(tree, measure, heightFor) {
   return { nodes, leaves, borders, rowHeight, width, height, wordsHeight };
 }
 
+/** For text that runs from right to left. The borders then fall, in the order of the leaves. */
+export function mirror(layout) {
+  for (const node of layout.nodes) node.x = layout.width - node.x;
+  return { ...layout, borders: layout.borders.map((x) => layout.width - x) };
+}
+
 export const clamp = (value, least, most) => Math.max(least, Math.min(value, most));
 
 function columnBorders(wordWidths, bottomUp) {

@@ -3,6 +3,7 @@
 import { requestedSentence } from "./address.js";
 import { startAlternatives } from "./alternatives.js";
 import { startConflicts } from "./conflict.js";
+import { startContext } from "./context.js";
 import { startControls } from "./controls.js";
 import { focusTree } from "./dom.js";
 import { openNext, openSentence } from "./editing.js";
@@ -11,21 +12,22 @@ import { startLabelField } from "./label-field.js";
 import { say } from "./messages.js";
 import { startMouse } from "./mouse.js";
 import { startPanels } from "./panels.js";
-import { refreshList, startList } from "./sentence-list.js";
+import { openNeighbour, refreshList, startList } from "./sentence-list.js";
 import { state } from "./state.js";
 import { inTurn } from "./turns.js";
 import { startViewport } from "./viewport.js";
 
 async function openFirstSentence() {
   await refreshList();
-  const { sentences } = state.project;
-  if (!sentences) say("This project is empty. Press Shift+N to add a sentence.");
-  else if (requestedSentence && requestedSentence <= sentences)
+  const { sentences, deleted } = state.project;
+  if (requestedSentence && requestedSentence <= sentences + deleted) {
     await openSentence(requestedSentence);
-  else if (!(await openNext())) await openSentence(1);
+  } else if (!sentences) say("This project is empty. Press Shift+N to add some text.");
+  else if (!(await openNext())) await openNeighbour(+1);
 }
 
 startConflicts();
+startContext();
 startPanels(); // before the viewport, which gets the room that the panels leave
 startViewport();
 startMouse();

@@ -1,12 +1,14 @@
 // Clicking in the tree, and dragging a constituent to its new last word.
 
 import { askToRename } from "./decorating.js";
-import { byId } from "./dom.js";
+import { byId, focusTree } from "./dom.js";
 import { wordAt } from "./drawing.js";
+import { toggleFold } from "./folding.js";
 import { excerpt } from "./format.js";
 import { askForBracket, askForLabel } from "./label-field.js";
 import { say } from "./messages.js";
 import { isSilent, tagOf } from "./nodes.js";
+import { wordInOutline } from "./outline.js";
 import { finishPicking } from "./picking.js";
 import { endAt, objectionToEnd, select } from "./selection.js";
 import { fixWords } from "./sentence-forms.js";
@@ -15,12 +17,18 @@ import { isBusy } from "./turns.js";
 
 const SHORTEST_DRAG = 16; // so that a shaky click is not an edit
 const SCROLLING_EDGE = 40;
-const viewport = byId("viewport");
+const [viewport, outline] = ["viewport", "outline"].map(byId);
 
-let drag = null; // {origin, pointer, hasMoved, end, firstWord}: from a word, it draws a bracket
+let drag = null; // {within, origin, pointer, hasMoved, end, firstWord}: from a word, it brackets
 
 function press(event) {
   if (event.button !== 0 || isBusy()) return;
+  if (outline.contains(event.target) && event.target !== outline) {
+    event.preventDefault(); // The keys are to go on working.
+    focusTree();
+  }
+  const fold = event.target.closest("[data-fold]");
+  if (fold) return toggleFold(Number(fold.dataset.fold));
   const node = event.target.closest("[data-at]");
   const word = event.target.closest("[data-word]");
   const index = word && Number(word.dataset.word);
@@ -32,8 +40,9 @@ function press(event) {
   if (state.picking) {
     event.preventDefault(); // A field that opens now is to keep the focus.
     finishPicking(event.shiftKey);
-  } else if (isEditable() && !isSilent(selectedNode()) && viewport.contains(event.target)) {
-    drag = { origin: event, pointer: event, hasMoved: false, end: null, firstWord: index };
+  } else if (isEditable() && !isSilent(selectedNode()) && event.currentTarget !== byId("text")) {
+    const start = { within: event.currentTarget, origin: event, firstWord: index };
+    drag = { ...start, pointer: event, hasMoved: false, end: null };
   }
 }
 
@@ -50,7 +59,8 @@ function move(event) {
 }
 
 function aim() {
-  const end = wordAt(drag.pointer.x) + 1;
+  const { x, y } = drag.pointer;
+  const end = (drag.within === outline ? wordInOutline(y) : wordAt(x)) + 1;
   if (end === drag.end) return;
   drag.end = end;
   if (drag.firstWord !== null) return aimBracket(drag.firstWord, end - 1);
@@ -69,10 +79,11 @@ function aimBracket(...words) {
 
 function scrollAtEdges(ownDrag) {
   if (drag !== ownDrag) return;
-  const { left, right } = viewport.getBoundingClientRect();
-  const pastRight = Math.max(drag.pointer.x - right + SCROLLING_EDGE, 0);
-  const pastLeft = Math.max(left + SCROLLING_EDGE - drag.pointer.x, 0);
-  viewport.scrollBy((pastRight - pastLeft) / 2, 0);
+  const { left, right, top, bottom } = drag.within.getBoundingClientRect();
+  const push = (at, from, to) =>
+    (Math.max(at - to + SCROLLING_EDGE, 0) - Math.max(from + SCROLLING_EDGE - at, 0)) / 2;
+  if (drag.within === outline) outline.scrollBy(0, push(drag.pointer.y, top, bottom) / 2);
+  else viewport.scrollBy(push(drag.pointer.x, left, right), 0);
   aim();
   requestAnimationFrame(() => scrollAtEdges(ownDrag));
 }
@@ -99,12 +110,13 @@ function cancel() {
 
 function doubleClick({ target, shiftKey }) {
   if (!isEditable() || isBusy() || shiftKey) return;
-  if (target.closest("[data-at]")) (isSilent(selectedNode()) ? askToRename : askForLabel)();
-  else if (target.closest("[data-word]")) fixWords();
+  if (target.closest("[data-fold]")) return;
+  if (target.closest("[data-word]")) fixWords();
+  else if (target.closest("[data-at]")) (isSilent(selectedNode()) ? askToRename : askForLabel)();
 }
 
 export function startMouse() {
-  for (const element of [viewport, byId("text")]) {
+  for (const element of [viewport, outline, byId("text")]) {
     element.addEventListener("pointerdown", press);
     element.addEventListener("dblclick", doubleClick);
   }

@@ -45,6 +45,13 @@ export function placeOf(/** @type {TreeNode[]} */ nodes, /** @type {number} */ a
   return nodes.findLastIndex((node) => node.at !== null && node.at <= at);
 }
 
+/** The last place of a node's subtree. */
+export function lastBelow(/** @type {TreeNode[]} */ nodes, /** @type {number} */ place) {
+  let last = place;
+  while (nodes[last + 1]?.parent >= place) last++;
+  return last;
+}
+
 export function tagOf(/** @type {TreeNode[]} */ nodes, /** @type {number} */ word) {
   return nodes.findIndex((node) => node.is_tag && node.start === word);
 }

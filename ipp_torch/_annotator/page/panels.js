@@ -1,5 +1,6 @@
 // The text around the tree: heading, plain sentence, selection, threshold and annotator's name.
 
+import { guidanceFor } from "./completions.js";
 import { byId, focusTree, html } from "./dom.js";
 import { count, duration, excerpt, percent } from "./format.js";
 import { clamp } from "./layout.js";
@@ -27,6 +28,8 @@ function drawSentence() {
   byId("effort").textContent = effort.filter(Boolean).join(" · ");
   Object.assign(byId("note"), { textContent: `Note: ${note}`, hidden: !note });
   const spans = words.map((word, index) => html("span", { "data-word": index }, word));
+  byId("text").dir = state.direction;
+  byId("empty").hidden = true;
   byId("text").replaceChildren(...spans.flatMap((span) => [span, html("span", {}, " ")]));
 }
 
@@ -34,8 +37,8 @@ function drawSelection() {
   const node = selectedNode();
   const words = isSilent(node) ? node.text : excerpt(state.sentence.words, node);
   byId("selection").replaceChildren(
-    html("b", {}, node.label),
-    html("span", {}, words),
+    html("b", { title: guidanceFor(node.bare, node.kind) }, node.label),
+    html("span", { dir: state.direction }, words),
     html("small", {}, SILENT_KINDS[node.kind] ?? standingOf(node), suggestionIn(node)),
   );
 }
@@ -60,6 +63,10 @@ function markText() {
   [...byId("text").children].forEach((piece, index) => {
     piece.classList.toggle("within", first <= index && index <= last);
   });
+  // If the words do not all fit, the end that is being moved is the one to see.
+  for (const index of isTarget ? [first, last] : [last, first]) {
+    byId("text").children[index]?.scrollIntoView({ block: "nearest" });
+  }
 }
 
 function drawThreshold() {
@@ -72,6 +79,7 @@ function drawThreshold() {
 
 export function startPanels() {
   watch(["sentence"], drawSentence);
+  watch(["project"], () => (byId("empty").hidden = Boolean(state.sentence ?? state.project.sentences)));
   watch(["sentence", "selected"], drawSelection);
   watch(
     ["sentence", "selected", "draftEnd", "preview", "picking"],

@@ -1,6 +1,7 @@
 // Moving the selection, and drafting a new end for the selected constituent.
 
 import { correct } from "./editing.js";
+import { foldedView } from "./folding.js";
 import { excerpt } from "./format.js";
 import { say } from "./messages.js";
 import { doubtfulPlaces } from "./nodes.js";
@@ -11,6 +12,12 @@ export function select(place) {
   if (!(place in state.nodes)) return;
   dropDraft();
   update({ selected: place, preview: null });
+}
+
+/** In preorder, past what is folded. */
+export function step(by) {
+  const { shown } = foldedView();
+  select(shown[shown.indexOf(state.selected) + by]);
 }
 
 export const selectParent = () => select(selectedNode().parent);

@@ -1,9 +1,9 @@
 // The commands that ask for something first.
 
-import { download, post } from "./api.js";
+import { download } from "./api.js";
 import { openDialog } from "./dialogs.js";
 import { html } from "./dom.js";
-import { change, finish, openSentence, showSentence } from "./editing.js";
+import { change, finish, openSentence } from "./editing.js";
 import { say } from "./messages.js";
 import { selectedNode, state } from "./state.js";
 
@@ -22,13 +22,6 @@ export function fixWords() {
   fields.text.value = words.join(" ");
   const from = words.slice(0, start).join(" ").length + (start > 0);
   fields.text.setSelectionRange(from, from + (is_tag ? words[start].length : 0));
-}
-
-export function addSentence() {
-  openDialog("add", async ({ text, tokenize }) => {
-    showSentence(await post("sentences", { text: text.value, tokenize: tokenize.checked }));
-    say(`Added as sentence ${state.sentence.id}.`, "success");
-  });
 }
 
 export function goToSentence() {

@@ -2,6 +2,7 @@
 
 import { get } from "./api.js";
 import { STANDINGS } from "./conflict.js";
+import { directionOf } from "./direction.js";
 import { byId, focusTree, html } from "./dom.js";
 import { openSentence } from "./editing.js";
 import { count, number, percent } from "./format.js";
@@ -11,7 +12,7 @@ import { inTurn } from "./turns.js";
 
 const PAGE_SIZE = 50;
 const POLL_MILLISECONDS = { ranking: 1500, idle: 15_000 }; // idle, for other people's work
-const STATUS_SIGNS = { open: "○", accepted: "✓", skipped: "»" };
+const STATUS_SIGNS = { open: "○", accepted: "✓", skipped: "»", deleted: "×" };
 const [list, order, filter] = ["sentences", "order", "filter"].map(byId);
 
 let offset = 0;
@@ -69,9 +70,9 @@ function rearrange() {
   inTurn(() => showPage(placeOfCurrent() ?? 0));
 }
 
-/** Known only in the plain list, where a sentence's number is its place. */
+/** Known only in the plain list. */
 function placeOfCurrent() {
-  return state.sentence && state.order === "corpus" && !filter.value ? state.sentence.id - 1 : null;
+  return state.sentence && state.order === "corpus" && !filter.value ? state.sentence.place : null;
 }
 
 function showPage(place) {
@@ -93,14 +94,15 @@ async function followSentence() {
   const { status, corrections, note, annotator, words } = now;
   const standing = now.source?.standing ?? "current";
   const isSameStatus = listed?.status === status && listed.standing === standing;
-  if (listed)
-    Object.assign(listed, { status, corrections, note, annotator, text: words.join(" ") });
+  const text = words.join(" ");
+  if (listed) Object.assign(listed, { status, corrections, note, annotator, text });
   draw();
+  const isReshaped = before?.id === now.id && before.next?.id !== now.next?.id;
   const isNews =
     before?.id !== now.id ||
     before.status !== status ||
     before.source?.standing !== now.source?.standing;
-  if (isNews && !isSameStatus) await showPage(placeOfCurrent() ?? offset);
+  if (isReshaped || (isNews && !isSameStatus)) await showPage(placeOfCurrent() ?? offset);
   if (isNews) currentRow()?.scrollIntoView({ block: "nearest" });
 }
 
@@ -155,7 +157,8 @@ function row({ id, text, status, corrections, confidence, note, annotator, stand
     "button",
     { class: status, "data-id": id, "aria-current": isCurrent, tabindex: isCurrent ? 0 : -1 },
     html("i", { role: "img", "aria-label": status, title: status }, STATUS_SIGNS[status]),
-    html("span", {}, html("b", {}, id), " ", text),
+    html("b", {}, id),
+    html("span", { dir: directionOf(text) }, text),
     html("small", {}, details.filter(Boolean).join(" · ")),
   );
 }

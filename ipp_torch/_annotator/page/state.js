@@ -1,7 +1,16 @@
 // What the page shows. Views watch the parts that they draw.
 
-const REMEMBERED = { annotator: "", threshold: 70, order: "corpus", validates: true };
+const REMEMBERED = {
+  annotator: "",
+  threshold: 70,
+  order: "corpus",
+  validates: true,
+  foldsValidated: false,
+  showsContext: false,
+  language: "en",
+};
 
+/** @type {any} */
 export const state = {
   project: null,
   sentence: null, // always as the server last answered
@@ -11,6 +20,9 @@ export const state = {
   draftEnd: null, // a new end for the selected constituent, not yet sent
   preview: null, // {end}, or {start, end, isBracket}: an edit that is being chosen or pointed at
   changed: new Set(), // the places that the last edit changed
+  direction: "ltr", // of the sentence
+  folds: new Map(), // the phrases that were folded or unfolded by hand
+  outline: null, // whether it is shown; until that is chosen, it is for long sentences
   ...REMEMBERED,
   ...JSON.parse(localStorage.getItem("preferences")),
 };
@@ -46,6 +58,8 @@ export function markedSpan() {
 }
 
 export const isEditable = () => state.sentence?.status === "open";
+
+export const isDeleted = () => state.sentence?.status === "deleted";
 
 watch(Object.keys(REMEMBERED), () => {
   localStorage.setItem("preferences", JSON.stringify(state, Object.keys(REMEMBERED)));

@@ -1,0 +1,114 @@
+"""Cut a sentence in two, or join two, with the subtrees that this leaves whole."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from rapidfuzz.distance import Levenshtein
+
+from ipp_torch._editing.decorations import with_index
+from ipp_torch._editing.draft import Bar, Draft, Item
+from ipp_torch._treebank.links import indices
+from ipp_torch._treebank.whole import Node, WholeTree, deeper
+
+
+class Piece(NamedTuple):
+    """A tree whose top may be missing, and how firmly each of its constituents is held."""
+
+    tree: WholeTree
+    draft: Draft
+
+
+def halves(whole: Piece, position: int) -> tuple[Piece, Piece, list[int]]:
+    """The words before a position and those from it on, and the phrases that crossed it."""
+    tree, crossing = whole.tree, []
+    sides: tuple[list[int], list[int]] = [], []
+    side_of: dict[int, bool] = {}
+    for number, (node, (start, end)) in enumerate(zip(tree.nodes, tree.spans, strict=True)):
+        if node.kind == "root":
+            for side in sides:
+                side.append(number)
+        elif start < position < end:
+            crossing.append(number)
+        else:
+            is_later = start + (node.kind != "note") > position and not _is_id(node)
+            side_of[number] = side_of.get(tree.parents[number], is_later)
+            sides[side_of[number]].append(number)
+    first = _part(whole, sides[0], 0, position)
+    return first, _part(whole, sides[1], position, len(tree.words)), crossing
+
+
+def _part(whole: Piece, numbers: Sequence[int], start: int, stop: int) -> Piece:
+    tree, nodes = whole.tree, []
+    depths = {-1: -1}
+    for number in numbers:
+        above = tree.parents[number]
+        while above not in depths:
+            above = tree.parents[above]
+        depths[number] = depths[above] + 1
+        nodes.append(tree.nodes[number]._replace(depth=depths[number]))
+    items = [
+        _moved(item, -start, is_attached=tree.parents[number] in depths)
+        for item, number in zip(whole.draft.items, tree.bare_nodes, strict=True)
+        if number in depths
+    ]
+    bars = (bar for bar in whole.draft.bars if start <= bar.start and bar.end <= stop)
+    draft = Draft(tree.words[start:stop], tuple(items), _shifted(bars, -start))
+    return Piece(replace(tree, nodes=tuple(nodes)), draft)
+
+
+def joined(first: Piece, second: Piece) -> tuple[Piece, list[int]]:
+    """With the nodes of the second that have no place: a sentence has one ID."""
+    offset, later = len(first.draft.words), second.tree
+    highest = max((index.number for index in indices(first.tree)), default=0)
+    for index in indices(later):
+        later = with_index(later, index, index.number + highest)
+    spare = [at for at, node in enumerate(later.nodes) if _is_id(node) and first.tree.id]
+    top, own_top = _last_root(first.tree), _last_root(later)
+    rest = [node for at, node in enumerate(later.nodes) if node.kind != "root" and at not in spare]
+    below = [node._replace(depth=max(node.depth - own_top, 1)) for node in rest]
+    cut = max(
+        at for at, node in enumerate(first.tree.nodes) if node.depth > top and not _is_id(node)
+    )
+    nodes = *first.tree.nodes[: cut + 1], *deeper(below, top), *first.tree.nodes[cut + 1 :]
+    items = [
+        _moved(item, by, is_attached=tree.nodes[tree.parents[number]].kind != "root")
+        for (tree, draft), by in ((first, 0), (second, offset))
+        for item, number in zip(draft.items, tree.bare_nodes, strict=True)
+    ]
+    bars = first.draft.bars | _shifted(second.draft.bars, offset)
+    draft = Draft(first.draft.words + second.draft.words, tuple(items), bars)
+    return Piece(replace(first.tree, nodes=nodes), draft), spare
+
+
+def cut_text(text: str, words: Sequence[str], position: int) -> tuple[str, str]:
+    """At the place of a word, which the tokeniser or a person may have respelt."""
+    spelt = "".join(words)
+    wanted, cut = len("".join(words[:position])), len(text)
+    for step in Levenshtein.opcodes(spelt, text):
+        if step.src_end > wanted:
+            cut = min(step.dest_start + wanted - step.src_start, step.dest_end)
+            break
+    # Quotes and brackets are the least like their spelling, and a space nearby is the better guess.
+    near = (at for at in (cut, cut - 1, cut + 1, cut - 2, cut + 2) if text[at - 1 : at] == " ")
+    is_clear = text[cut:].startswith(words[position]) and text[:cut].endswith(words[position - 1])
+    cut = cut if is_clear else next(near, cut)
+    return text[:cut].strip(), text[cut:].strip()
+
+
+def _is_id(node: Node) -> bool:
+    return (node.kind, node.label) == ("note", "ID")
+
+
+def _last_root(tree: WholeTree) -> int:
+    return max(node.depth for node in tree.nodes if node.kind == "root")
+
+
+def _moved(item: Item, by: int, is_attached: bool) -> Item:
+    old = item.constituent
+    new = old._replace(start=old.start + by, end=old.end + by)
+    return Item(new, item.hold, item.is_attached and is_attached)
+
+
+def _shifted(bars: Iterable[Bar], by: int) -> frozenset[Bar]:
+    return frozenset(Bar(label, start + by, end + by) for label, start, end in bars)

@@ -1,0 +1,81 @@
+"""From running text to its sentences."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, groupby, pairwise
+
+import sentencex
+
+Numbered = tuple[int, str]  # a line's number, from 1, and some text that starts on it
+
+# Scripts that put no spaces between words, with their punctuation.
+UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3000-\u30ff\u3400-\u9fff\uff01-\uff9f"
+_IN_A_WORD = re.compile(r"[^\W_][-/\u00ad\u2010]\n\w")
+_IN_UNSPACED_TEXT = re.compile(rf"[{UNSPACED}]\n[{UNSPACED}]")
+_SEGMENTED = re.compile(rf"[{UNSPACED}] \S+ \S+ [{UNSPACED}]")
+_WRAPPED_WIDTHS = range(30, 150)
+_SHORT_LINE = 0.7  # of the widest
+# The library keeps a quotation in one piece, but a treebank has a tree for each sentence in it.
+_QUOTES = re.compile(r"""["“”„«»]|``|''""")
+_TO_THE_END = re.compile(r"""(?:["“”«»')\]\u2019]+(?!\w))?""")
+_GOES_ON = re.compile(r"\s*(?:[,;:]|と|って)")
+
+
+def sentences_of(lines: Sequence[str], language: str = "en") -> Iterator[Numbered]:
+    for paragraph in _paragraphs(lines):
+        pieces = _unwrapped([line for _, line in paragraph])
+        text, starts = "".join(pieces), list(accumulate(map(len, pieces), initial=0))
+        for start, stop in pairwise([0, *boundaries(text, language), len(text)]):
+            if sentence := text[start:stop].strip():
+                start = text.index(sentence, start)
+                yield paragraph[bisect_right(starts, start) - 1][0], sentence
+
+
+def boundaries(text: str, language: str = "en") -> list[int]:
+    """Where one sentence of a paragraph ends and another begins."""
+    masked, found = _QUOTES.sub(lambda quote: " " * len(quote[0]), text), []
+    for sentence in sentencex.get_sentence_boundaries(language, masked)[:-1]:
+        end = len(masked[: sentence["end_index"]].rstrip())
+        closed = _TO_THE_END.match(text, end)
+        rest = text[(stop := closed.end() if closed else end) :][:80].lstrip()
+        ends_in_a_quote = stop > end or text[end - 1 : end] in "」』"
+        if rest and not (ends_in_a_quote and (rest[0].islower() or _GOES_ON.match(rest))):
+            found.append(stop)
+    return found
+
+
+def _paragraphs(lines: Sequence[str]) -> Iterator[list[Numbered]]:
+    for is_text, run in groupby(enumerate(lines, 1), lambda each: bool(each[1].strip())):
+        if is_text:
+            block = list(run)
+            width = max(len(line.rstrip()) for _, line in block)
+            ends = (_ends_paragraph(a, b, width) for (_, a), (_, b) in pairwise(block))
+            cuts = [at for at, is_last in enumerate(ends, 1) if is_last]
+            yield from (block[first:stop] for first, stop in pairwise([0, *cuts, len(block)]))
+
+
+def _ends_paragraph(line: str, following: str, width: int) -> bool:
+    """A blank line is not the only sign: a heading is short, and a first line may be indented."""
+    word = following.split()[0]
+    if word[0].islower() or re.search(r"[,-]\s*$", line):
+        return False
+    if width >= _WRAPPED_WIDTHS.stop or _indent(following) > _indent(line):
+        return True
+    next_piece = 1 if re.match(f"[{UNSPACED}]", word) else 1 + len(word)
+    return width in _WRAPPED_WIDTHS and len(line.rstrip()) + next_piece < _SHORT_LINE * width
+
+
+def _indent(line: str) -> int:
+    return len(line) - len(line.lstrip())
+
+
+def _unwrapped(lines: Sequence[str]) -> list[str]:
+    """Each line, with the space that its end stood for. A hyphen there stays in its word."""
+    lines = [line.strip() for line in lines]
+    is_spaced = any(map(_SEGMENTED.search, lines))
+    breaks = (f"{line[-2:]}\n{following[:1]}" for line, following in pairwise([*lines, ""]))
+    are_tight = (
+        _IN_A_WORD.search(x) or (_IN_UNSPACED_TEXT.search(x) and not is_spaced) for x in breaks
+    )
+    return [line + " " * (not is_tight) for line, is_tight in zip(lines, are_tight, strict=True)]
