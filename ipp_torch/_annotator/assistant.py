@@ -24,8 +24,9 @@ from ipp_torch._treebank.whole import WholeTree, plain_tree
 
 _MOST_CACHED_SPANS = 14_000  # about 16 sentences of 40 words
 _FEW_TREES = 20
-# A sentence waits for the trees before it to be learnt: for long only if that matters much.
-_LONG_WAIT, _SHORT_WAIT = 3.0, 0.15  # seconds
+# Seconds. A new sentence waits for the trees before it to be learnt if that matters or is quick.
+# If it does not wait, learning gives it a head start.
+_LONG_WAIT, _SHORT_WAIT, _HEAD_START = 3.0, 0.2, 0.4
 _RULES_OF_A_SMALL_GRAMMAR, _WORDS_OF_A_QUICK_CHART = 8000, 35
 
 
@@ -49,7 +50,7 @@ class Assistant:
         self._charts: OrderedDict[tuple[str, ...], _Chart] = OrderedDict()
         self._lock, self._pool = threading.Lock(), futures.ThreadPoolExecutor(1)
         self._preparing: dict[tuple[str, ...], futures.Future[None]] = {}
-        self._urgent = self._student.learning
+        self._urgent, self._patience = self._student.learning, 0.0
 
     @property
     def model(self) -> Model | None:
@@ -108,17 +109,20 @@ class Assistant:
             tree = plain_tree("TOP", words, draft.constituents)
             self.suggester.suggest(State(tree, draft, suggests=True))
 
-    def catch_up(self, tree: WholeTree | None = None) -> None:
+    def catch_up(self, tree: WholeTree | None = None, is_reopened: bool = False) -> None:
         """Call when a tree has been accepted or reopened, and with none after an import."""
-        known = model.labels if (model := self.model) else frozenset()
+        student, known = self._student, model.labels if (model := self.model) else frozenset()
         is_routine = tree and known >= {(each.label, each.is_tag) for each in tree.constituents}
-        self._student.catch_up()
+        is_urgent = self._is_small() or not is_routine
+        is_quick = student.seconds_for_a_tree < _SHORT_WAIT and not is_reopened
+        student.catch_up(after_seconds=0 if is_urgent or is_quick else _HEAD_START)
         self.suggester.catch_up()
-        if self._is_small() or not is_routine:
-            self._urgent = self._student.learning
-        if tree:  # It must not be judged by a model that has learnt it, nor the other way round.
-            self._forget(tree.words)
-            self._student.learning.add_done_callback(lambda _: self._forget(tree.words))
+        self._urgent = student.learning if is_urgent else self._urgent
+        self._patience = _SHORT_WAIT * is_quick
+        if tree:  # Its chart is from a model that did not know it, or one that did and will not.
+            if is_urgent or is_quick:
+                self._forget(tree.words)
+            student.learning.add_done_callback(lambda _: self._forget(tree.words))
 
     def replace(self, parser: Parser) -> None:
         """Use another model from the next chart on. No stored tree changes."""
@@ -139,7 +143,7 @@ class Assistant:
         if chart is None or chart.is_early:
             is_quick = len(words) <= _WORDS_OF_A_QUICK_CHART
             futures.wait([self._urgent], _LONG_WAIT)
-            futures.wait([self._student.learning], _SHORT_WAIT * is_quick)
+            futures.wait([self._student.learning], self._patience * is_quick)
             if not (model := self.model):
                 return None
             is_outdated = chart and chart.model is not model

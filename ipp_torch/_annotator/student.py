@@ -1,6 +1,7 @@
 """A model that keeps up with a project, in the background."""
 
 import json
+import time
 from collections.abc import Callable, Iterable
 from concurrent import futures
 from typing import NamedTuple
@@ -49,6 +50,7 @@ class Student:
     def __init__(self, given: Parser | Beginning, project: Project, learns: bool) -> None:
         self._project, self._learns = project, learns
         self._pool = futures.ThreadPoolExecutor(1)
+        self.seconds_for_a_tree = 0.0
         self._start_from(given)
         self.catch_up()
 
@@ -66,8 +68,9 @@ class Student:
     def trees_learnt(self) -> int:
         return len(self._learnt)
 
-    def catch_up(self) -> None:
+    def catch_up(self, after_seconds: float = 0) -> None:
         """Call whenever a tree has been accepted, reopened or imported."""
+        self._pool.submit(time.sleep, after_seconds)
         self.learning = in_background(self._pool, self._learn)
 
     def replace(self, parser: Parser) -> None:
@@ -86,7 +89,7 @@ class Student:
         base = self._given.grammar if isinstance(self._given, Parser) else None
         if not self._learns or (base and not base._learner):
             return
-        lessons = self._project.lessons(with_imported=base is None)
+        started, lessons = time.monotonic(), self._project.lessons(with_imported=base is None)
         gone = [self._learnt.pop(each) for each in self._learnt.keys() - lessons]
         new = list(self._read(sorted(lessons - self._learnt.keys()), base))
         old = [build_tree(*json.loads(text)) for text in gone if text]
@@ -105,6 +108,8 @@ class Student:
         model = self._model_of(Grammar(*self._learner.estimator.estimate()))
         model.warm_up()
         self.model = model
+        if len(new) == 1 and not old:
+            self.seconds_for_a_tree = time.monotonic() - started
 
     def _read(self, lessons: Iterable[Lesson], base: Grammar | None) -> Iterable[Tree]:
         for lesson in lessons:

@@ -51,8 +51,10 @@ class Workbench:
         return report
 
     def show(self, id: int) -> Json:
-        shown = self._describe(self._opened(id))
-        if upcoming := next_open(self.project, id, self._order):
+        shown = self._describe(sentence := self._opened(id))
+        # An accepted tree has no chart yet, and may be about to be reopened.
+        is_done = sentence.status == "accepted"
+        if upcoming := id if is_done else next_open(self.project, id, self._order):
             self.assistant.prepare(self.project.sentence(upcoming).state.draft.words)
         return shown
 
@@ -102,7 +104,7 @@ class Workbench:
             )
             self.project.save(after, edit.model_dump_json(exclude_unset=True))
         if "accepted" in (before.status, after.status):
-            self.assistant.catch_up(after.state.tree)
+            self.assistant.catch_up(after.state.tree, is_reopened=after.status != "accepted")
             if not after.place.original:  # Its conventions are still being made.
                 self._conventions.pop(after.place.source, None)
         return self._describe(after) | {"removed": step.removed if step else []}

@@ -8,7 +8,8 @@ from ipp_torch._treebank.paragraphs import UNSPACED
 
 # A stop that no abbreviation has, between stretches that could each be a sentence.
 _TWO_SENTENCES = re.compile(
-    r"(?:\s\S+){2}(?:\s|[^\W\dA-Z_]{5})[.!?؟।]\s+(?P<next>[^\W\d_])\S*(?:\s+\S+){2}"
+    r"\S\s\S+\s(?:\S+\s|[^\W\dA-Z_]{3}|\S*[^\W\dA-Z_]{4})[.!?؟।]"
+    r"\s+(?P<next>[^\W\d_])\S*(?:\s+\S+){2}"
     r"|[。\uff01\uff1f](?=.{4}.*[。\uff01\uff1f])"
 )
 _UNSEGMENTED = re.compile(f"(?:[{UNSPACED}]\\w?){{10}}")

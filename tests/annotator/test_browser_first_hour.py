@@ -52,7 +52,7 @@ def test_what_is_typed_is_what_is_applied(start, open_page, tmp_path):
     assert tab.constituents()[0].label == "S"
     tab.press("l", "n", "p", "Tab", "Enter")
     assert tab.constituents()[0].label == "NP"
-    tab.press("Home", "l", "q", "ArrowDown", "Enter")
+    tab.press("Home", "l", "q", "q", "ArrowDown", "Enter")
     assert tab.constituents()[0].label == "QQ"
     tab.press("Home", "t")
     expect(tab.page.locator("#usual-functions")).to_have_text("SBJthe subject")

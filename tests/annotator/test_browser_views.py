@@ -76,7 +76,7 @@ def test_phrases_fold_in_both_views_by_hand_and_by_being_validated(start, open_p
 
 
 def test_zoom_and_fit(start, open_page, demo_train):
-    tab = open_page(start([long_tree(demo_train, 20)], review=True))
+    tab = open_page(start([long_tree(demo_train, 40)], review=True))
     zoom, nodes = tab.page.locator("#zoom"), len(tab.texts(".node"))
     expect(zoom).to_have_text("80%")
     tab.press("+", "+", "-")
@@ -95,7 +95,7 @@ def test_zoom_and_fit(start, open_page, demo_train):
 
 
 def test_doubtful_nodes_are_those_under_the_threshold(start, open_page):
-    client = start("zork the blip of saw and .\n")
+    client = start("zork blip wug of saw and fep dax the .\n")
     steps = [
         each["step_probability"] for each in client.get("/api/sentences/1").json()["constituents"]
     ]

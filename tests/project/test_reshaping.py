@@ -112,7 +112,7 @@ def test_the_second_half_alone_can_be_accepted_and_exported(bench):
 def test_a_merged_tree_has_one_id_and_says_which_went(bench):
     bench.load(ICEPAHC)
     assert bench.edit(1, "merge")["removed"] == [{"label": "ID", "words": ["SAGA,.2"]}]
-    assert " ".join(bench.text().split()).endswith("(. .-.)) (ID SAGA,.1))")
+    assert " ".join(bench.text().split()).endswith("(. .-.))) (ID SAGA,.1))")
     assert "{COM:blot}" in bench.text()
 
 
