@@ -14,7 +14,7 @@ _HOW_TO_SPLIT = "Split it with /, or delete it and add the text again as paragra
 
 
 def dialect_for_text(project: Project) -> str:
-    dialects = {source.dialect for source in project.sources()} - {"sinica"}
+    dialects = {source.dialect.partition("+root=")[0] for source in project.sources()} - {"sinica"}
     return dialects.pop() if len(dialects) == 1 else "penn"
 
 

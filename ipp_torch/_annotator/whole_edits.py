@@ -100,6 +100,5 @@ def _read_one_tree(text: str, like: WholeTree) -> WholeTree:
     except BracketError as error:
         before = text[: error.offset]
         line, column = before.count("\n") + 1, len(before.rpartition("\n")[2]) + 1
-        cause = str(error).partition("; if ")[0]  # What follows is advice about flags.
-        raise RefusalError(f"Line {line}: {cause}.", "brackets", line=line, column=column) from None
+        raise RefusalError(f"Line {line}: {error}.", "brackets", line=line, column=column) from None
     return found[0].tree

@@ -40,7 +40,9 @@ def build_parser() -> ArgumentParser:
 
     convert = command("convert", "print normalised trees, one a line", _reading)
     convert.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
-    convert.add_argument("--words", action="store_true", help="print their words instead")
+    instead = convert.add_mutually_exclusive_group()
+    instead.add_argument("--words", action="store_true", help="print their words instead")
+    instead.add_argument("--summary", action="store_true", help="say how the files were understood")
 
     train = command("train", "learn a model from a treebank", _reading, _hardware)
     train.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)

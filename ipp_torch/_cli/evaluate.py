@@ -2,19 +2,25 @@
 
 import logging
 from argparse import Namespace
+from dataclasses import replace
 
 from ipp_torch._cli.treebanks import reading_options
 from ipp_torch._evaluation import evalb
 from ipp_torch._evaluation.scoring import Pair, figures, paired, whole_figures
 from ipp_torch._experiment.tables import print_figures
-from ipp_torch._project.reading import read_whole
+from ipp_torch._project.reading import read_contents
 
 logger = logging.getLogger("ipp_torch")
 
 
 def main(arguments: Namespace) -> None:
-    options, sources = reading_options(arguments), (arguments.gold, arguments.predicted)
-    pairs = list(paired(*((source, read_whole([source], options)) for source in sources)))
+    options = reading_options(arguments)
+    gold = list(read_contents([arguments.gold], options))
+    predicted = list(read_contents([arguments.predicted], replace(options, expects_failures=True)))
+    pairs = paired((arguments.gold, gold), (arguments.predicted, predicted))
+    for pair in pairs:
+        if pair.predicted is None:
+            _report_left_out(pair, "the parser gave no tree")
     if not arguments.evalb:
         print_figures(figures(pairs, arguments.full), arguments.json)
         return
@@ -25,7 +31,13 @@ def main(arguments: Namespace) -> None:
 
 
 def _score_like_evalb(pair: Pair) -> evalb.Score:
+    if pair.predicted is None:
+        return evalb.Score(len(pair.gold.words), "skipped")
     score = evalb.score(pair.predicted.bare(), pair.gold.bare())
     if score.cause:
-        logger.warning("%s: sentence %d is left out: %s", pair.place, pair.number, score.cause)
+        _report_left_out(pair, score.cause)
     return score
+
+
+def _report_left_out(pair: Pair, cause: str) -> None:
+    logger.warning("%s: sentence %d is left out: %s", pair.place, pair.number, cause)

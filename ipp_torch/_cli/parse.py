@@ -27,6 +27,7 @@ logger = logging.getLogger("ipp_torch")
 
 # Enough for batches of even length, and little enough to hold for a corpus of any size.
 _WINDOW_WORDS = 100_000
+_BACK_OFFS_NAMED = 3
 
 
 def main(arguments: Namespace) -> int:
@@ -50,7 +51,7 @@ def main(arguments: Namespace) -> int:
                 adviser.see(line, words := split(line), f"{name}:{number}")
                 if report_excess(stream.engine.excess, words, f"{name}:{number}"):
                     words, status = [], BAD_INPUT
-                stream.add(words)
+                stream.add(words, f"{name}:{number}")
         except InputError:
             stream.close()  # The lines before a bad one still get their trees.
             raise
@@ -69,10 +70,12 @@ class _Stream:
         self.enricher = check_learnt_whole_trees(parser, arguments) if arguments.full else None
         self.build = whole_tree_builder(parser) if arguments.full else format_constituents
         self.lines: list[list[str]] = []
-        self.words = 0
+        self.places: list[str] = []  # of the lines that have words
+        self.words = self.backed_off = 0
 
-    def add(self, words: list[str]) -> None:
+    def add(self, words: list[str], place: str) -> None:
         """A line with no words gets a line with no tree."""
+        self.places += [place] * bool(words)
         self.lines.append(words)
         self.words += len(words) + 1
         if self.words >= _WINDOW_WORDS * distributed.processes():
@@ -81,6 +84,7 @@ class _Stream:
     def flush(self) -> None:
         lines, self.lines, self.words = self.lines, [], 0
         records = self.parse(distributed.from_first([words for words in lines if words]))
+        self._report_back_offs(records)
         if self.enricher:
             self._enrich(self.enricher, records)
         answers = map(self._format, records)
@@ -93,6 +97,15 @@ class _Stream:
     def close(self) -> None:
         self.flush()
         distributed.from_first(None)
+        if self.backed_off > _BACK_OFFS_NAMED:
+            logger.warning("In all, %d sentences got a back-off tree.", self.backed_off)
+
+    def _report_back_offs(self, records: list[dict[str, Any]]) -> None:
+        places, self.places = self.places, []
+        for record, place in zip(records, places, strict=True):
+            self.backed_off += record["log_prob"] is None
+            if record["log_prob"] is None and self.backed_off <= _BACK_OFFS_NAMED:
+                logger.warning("%s: the grammar has no parse; this is a back-off tree", place)
 
     def parse(self, sentences: list[list[str]]) -> list[dict[str, Any]]:
         return self.engine.run(lambda batch, _: self._describe(batch), sentences)

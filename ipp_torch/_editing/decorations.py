@@ -60,7 +60,7 @@ def add_empty(tree: WholeTree, beside: int, side: Side, labels: str, element: st
     depth, dialect = node_at(tree, beside).depth, tree.dialect
     names, element = [_one_token(name) for name in labels.split()], _one_token(element)
     needs_a_tag = not names or not dialect.is_empty(names[-1], element)
-    if needs_a_tag and dialect.untagged_empties:
+    if needs_a_tag and dialect.is_corpussearch:
         raise InputError("here an empty element is 0 or starred, like *T*, and has a label")
     names += [EMPTY_TAG] * needs_a_tag
     new = [Node(depth + below, "empty", name) for below, name in enumerate(names)]

@@ -114,7 +114,10 @@ class Regrowth:
         for number in olds:
             in_bare_label = () if new.is_tag else MarkedLabel.of(old.nodes[number].bare).marks
             marks = [each for each in old.marked_label(number).marks if each not in in_bare_label]
-            label = label._replace(marks=tuple(dict.fromkeys([*label.marks, *marks])))
+            label = label._replace(
+                marks=tuple(dict.fromkeys([*label.marks, *marks])),
+                features=label.features or old.marked_label(number).features,
+            )
         node = node._replace(label=dialect.join_label(label), bare=new.label)
         return (
             self._respelt(node, word)

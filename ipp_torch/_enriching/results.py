@@ -6,7 +6,7 @@ from typing import Any
 
 from ipp_torch._editing.proposals import Flag, is_proposed
 from ipp_torch._enriching.enricher import Choice, Enricher
-from ipp_torch._treebank.dialects import DIALECTS
+from ipp_torch._treebank.dialects import dialect_named
 from ipp_torch._treebank.gaps import Gap, occupants
 from ipp_torch._treebank.links import traces
 from ipp_torch._treebank.whole import Node, WholeTree, deeper, format_nodes
@@ -21,18 +21,24 @@ def in_dialect_of(enricher: Enricher, tree: WholeTree) -> WholeTree:
 
     Its files are known by their unlabelled roots. A tree that it would misread stays as it is.
     """
-    learnt = DIALECTS[enricher.dialect_name]
-    if tree.dialect_name != "penn" or not (learnt.untagged_empties or learnt.elided_subjects):
+    learnt = dialect_named(enricher.dialect_name)
+    names = {
+        "corpussearch": learnt.is_corpussearch,
+        "cess": learnt.elided_subjects,
+        "penn+starred-empties": learnt.starred_empties,
+    }
+    name = next((name for name, is_learnt in names.items() if is_learnt), None)
+    if name is None or tree.dialect_name.partition("+root=")[0] != "penn":
         return tree
-    dialect = DIALECTS[name := "corpussearch" if learnt.untagged_empties else "cess"]
+    dialect = dialect_named(name)
     if any(
-        node.label in dialect.metadata_labels
+        dialect.is_note(node.label, node.text)
         or (node.kind == "tag" and dialect.is_empty(node.label, node.text))
         or (node.kind == "tag" and dialect.bare_label(node.label, True, False) != node.bare)
         for node in tree.nodes
     ):
         return tree
-    is_usual = tree.nodes[0].label in ("", "TOP")
+    is_usual = tree.nodes[0].bare in ("", "TOP")
     below = tree.nodes[1:] if is_usual else deeper(tree.nodes, 1)
     return replace(tree, nodes=(Node(0, "root", ""), *below), dialect_name=name, has_root=True)
 

@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from ipp_torch._chart.cpu.simd import inline, kernel
-from ipp_torch._treebank.dialects import DIALECTS, EMPTY_TAG, is_punctuation
+from ipp_torch._treebank.dialects import EMPTY_TAG, dialect_named, is_punctuation
 from ipp_torch._treebank.links import split_element
 from ipp_torch._treebank.whole import Node, WholeTree
 
@@ -109,7 +109,7 @@ _OWN_FACTS = Columns._fields.index("parent")
 
 @lru_cache(maxsize=1 << 17)
 def _own_facts(dialect_name: str, kind: str, label: str, text: str) -> bytes:
-    dialect = DIALECTS[dialect_name]
+    dialect = dialect_named(dialect_name)
     marked = dialect.split_label(label * (kind != "root"), kind == "tag" or label == EMPTY_TAG)
     word = dialect.split_word(text)[0] if kind == "tag" else split_element(text)[0]
     classes = "".join(

@@ -1,7 +1,7 @@
 """Score any parser's trees against gold trees."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import zip_longest
+from collections.abc import Iterable, Sequence
+from itertools import product, zip_longest
 from typing import NamedTuple
 
 from nltk import Tree
@@ -10,16 +10,17 @@ from ipp_torch._evaluation import decorations
 from ipp_torch._evaluation.metrics import Report, compare, total
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.nltk_trees import from_nltk
+from ipp_torch._treebank.tree_file import Hole
 from ipp_torch._treebank.whole import WholeTree
 
-Located = Iterable[tuple[WholeTree, str]]  # each tree with its place, for messages
+Content = tuple[WholeTree | Hole, str]  # with its place, for messages
 
 
 class Pair(NamedTuple):
     number: int
     gold: WholeTree
     gold_place: str
-    predicted: WholeTree
+    predicted: WholeTree | None  # if the parser failed
     place: str
 
 
@@ -32,38 +33,64 @@ def evaluate(
     """
     both = {"the gold trees": from_nltk(gold), "the predicted trees": from_nltk(predicted)}
     located = {name: [(tree, name) for tree in trees] for name, trees in both.items()}
-    return figures(list(paired(*located.items())), full)
+    return figures(paired(*located.items()), full)
 
 
-def paired(gold: tuple[str, Located], predicted: tuple[str, Located]) -> Iterator[Pair]:
-    """Each side comes with its name."""
-    for number, (left, right) in enumerate(zip_longest(gold[1], predicted[1]), start=1):
-        if left is None or right is None:
-            shorter, place = gold[0] if left is None else predicted[0], (left or right)[1]
-            raise InputError(
-                f"{place}: sentence {number} has no counterpart: {shorter} ends before it"
-            )
-        yield Pair(number, *left, *right)
+def paired(
+    gold: tuple[str, Sequence[Content]], predicted: tuple[str, Sequence[Content]]
+) -> list[Pair]:
+    """Each side comes with its name. A hole may stand for a sentence or for nothing, so of the
+    readings that give both sides one length, the one that pairs most equal words is taken."""
+    readings = list(product(_readings(gold[1], blanks=False), _readings(predicted[1], blanks=True)))
+    even = [(left, right) for left, right in readings if len(left) == len(right)]
+    left, right = max(even, key=_agreement) if even else readings[0]
+    if len(left) != len(right):
+        shorter, longer = (gold[0], right) if len(left) < len(right) else (predicted[0], left)
+        count = min(len(left), len(right))
+        cause = f"sentence {count + 1} has no counterpart: {shorter} ends before it"
+        raise InputError(f"{longer[count][1]}: {cause}")
+    numbered = enumerate(zip(left, right, strict=True), start=1)
+    return [
+        Pair(number, wanted, gold_place, None if isinstance(found, Hole) else found, place)
+        for number, ((wanted, gold_place), (found, place)) in numbered
+        if isinstance(wanted, WholeTree)
+    ]
+
+
+def _readings(contents: Sequence[Content], blanks: bool) -> Iterable[list[Content]]:
+    holes = [each for each in contents if not (isinstance(each[0], Hole) and each[0].is_blank)]
+    trees = [each for each in contents if isinstance(each[0], WholeTree)]
+    readings = [holes, *([list(contents)] if blanks else []), trees]
+    return {len(each): each for each in readings}.values()
+
+
+def _agreement(reading: tuple[list[Content], list[Content]]) -> int:
+    return sum(
+        isinstance(a, WholeTree) and isinstance(b, WholeTree) and a.words == b.words
+        for (a, _), (b, _) in zip(*reading, strict=True)
+    )
 
 
 def figures(pairs: Sequence[Pair], full: bool) -> dict[str, float]:
-    report = total(map(_compare, pairs))
-    found = {
-        key: getattr(report, key) for key in ("sentences", "f1", "precision", "recall", "tcer")
-    }
+    """As in EVALB, a sentence that the parser failed on is left out, and counted."""
+    report = total(_compare(pair, pair.predicted) for pair in pairs if pair.predicted)
+    rates = {key: getattr(report, key) for key in ("f1", "precision", "recall", "tcer")}
+    found = {"sentences": len(pairs)} | (rates if report.sentences else dict.fromkeys(rates, 0.0))
+    if skipped := len(pairs) - report.sentences:
+        found["skipped_sentences"] = skipped
     return found | (whole_figures(pairs) if full else {})
 
 
 def whole_figures(pairs: Iterable[Pair]) -> dict[str, float]:
-    return decorations.scores((pair.gold, pair.predicted) for pair in pairs)
+    return decorations.scores((pair.gold, pair.predicted) for pair in pairs if pair.predicted)
 
 
-def _compare(pair: Pair) -> Report:
-    for position, words in enumerate(zip_longest(pair.gold.words, pair.predicted.words), 1):
+def _compare(pair: Pair, predicted: WholeTree) -> Report:
+    for position, words in enumerate(zip_longest(pair.gold.words, predicted.words), 1):
         if words[0] != words[1]:
             expected, found = ("missing" if word is None else repr(word) for word in words)
             raise InputError(
                 f"{pair.place}: word {position} of sentence {pair.number} is {found}, "
                 f"but {expected} at {pair.gold_place}"
             )
-    return compare(pair.predicted.constituents, pair.gold.constituents)
+    return compare(predicted.constituents, pair.gold.constituents)

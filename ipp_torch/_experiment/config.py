@@ -6,8 +6,9 @@ from typing import TypeVar
 from ipp_torch._experiment.split import Split
 from ipp_torch._experiment.toml_table import Table
 from ipp_torch._support.choices import DECODERS, PRESETS
+from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
-from ipp_torch._treebank.dialects import DIALECTS
+from ipp_torch._treebank.dialects import dialect_named
 
 _LAST_WSJ_SECTION = 24
 _READING_KEYS = ("skip_bad", "keep_function_tags", "encoding", "dialect")
@@ -107,9 +108,18 @@ def _split(table: Table) -> Split:
         skip_bad=table.get("skip_bad", bool) or False,
         keep_function_tags=table.get("keep_function_tags", bool) or False,
         encoding=table.get("encoding", str),
-        dialect=table.choice("dialect", list(DIALECTS)),
+        dialect=_dialect(table),
         location=table.location(),
     )
+
+
+def _dialect(table: Table) -> str | None:
+    name = table.get("dialect", str)
+    try:
+        dialect_named(name or "penn")
+    except InputError as error:
+        raise table.error("dialect", str(error)) from None
+    return name
 
 
 def _sources(table: Table) -> tuple[str, ...]:

@@ -113,7 +113,8 @@ class Grammar(nn.Module):
         """The binarised grammar, with symbols named as `chomsky_normal_form` names them."""
         if not isinstance(self.lexicon, Lexicon):
             raise InputError("NLTK cannot hold a lexicon that guesses words: use preset='paper'")
-        return nltk_pcfg.to_pcfg(self._current_rules(), self.lexicon)
+        # NLTK cannot read its own `|` back, which matters to a grammar that was written as text.
+        return nltk_pcfg.to_pcfg(self._current_rules(), self.lexicon, "|" if self._learner else "/")
 
     def _current_rules(self) -> Rules:
         """The rules with the weights that the parameters have now."""

@@ -21,6 +21,8 @@ Readings = dict[str, dict[Symbol, float]]  # the tag and the phrase behind a nam
 
 def from_pcfg(pcfg: PCFG, max_unary: int) -> tuple[Rules, Lexicon]:
     """A nonterminal that has both words and other expansions becomes a tag and a phrase."""
+    if not isinstance(pcfg, PCFG):
+        raise InputError(f"a {type(pcfg).__name__} has no probabilities: give an nltk.PCFG")
     words: dict[tuple[str, str], float] = {}
     expansions: dict[tuple[str, tuple[str, ...]], float] = {}
     for (parent, children), probability in _without_empty(pcfg).items():
@@ -111,10 +113,11 @@ def _unary_bound(rules: Sequence[Rule], with_a_cycle: int) -> int:
     return max(height.values(), default=0)
 
 
-def to_pcfg(rules: Rules, lexicon: Lexicon) -> PCFG:
+def to_pcfg(rules: Rules, lexicon: Lexicon, separator: str) -> PCFG:
+    """The start symbol's rules come first, as `PCFG.fromstring` expects."""
     names: dict[str, None] = {}
     for symbol in rules.symbols:
-        name = str(symbol)
+        name = str(symbol).replace("|<", f"{separator}<")
         while name in names:  # a tag and a phrase of the same name
             name += "'"
         names[name] = None
@@ -129,6 +132,7 @@ def to_pcfg(rules: Rules, lexicon: Lexicon) -> PCFG:
     ]
     for (word, tag), weight in zip(lexicon.entries.tolist(), lexicon.weights.tolist(), strict=True):
         weighted.append((symbols[tag], [lexicon.words[word]], weight))
+    weighted.sort(key=lambda rule: rule[0] != symbols[-1])
     productions = [ProbabilisticProduction(lhs, rhs, prob=math.exp(w)) for lhs, rhs, w in weighted]
     try:
         return PCFG(symbols[-1], productions)

@@ -37,6 +37,10 @@ class Weights(NamedTuple):
     span_scores: SpanScores | None = None
     outlook: Outlook | None = None
 
+    def in_double_precision(self) -> "Weights":
+        binary, unary, lexical = (each.double() for each in self[:3])
+        return self._replace(binary=binary, unary=unary, lexical=lexical)
+
 
 def check_shape(span_scores: SpanScores, sentences: Sequence[Words], labels: int) -> None:
     fenceposts = max(map(len, sentences)) + 1

@@ -25,6 +25,8 @@ from ipp_torch._treebank.constituents import Constituent, build_tree, preorder
 
 Result = TypeVar("Result")
 
+_LARGE_SCORE = 100
+
 
 class Forest:
     """A tree's probability is its weight over that of all the trees that meet the constraints.
@@ -78,8 +80,10 @@ class Forest:
     @cached_property
     def entropy(self) -> Float[Tensor, "sentences"]:
         """In nats."""
-        singles = [part.cut(at, at + 1) for part in self._parts for at in range(len(part.places))]
-        return self._stack(lambda batch, _: entropy(batch, self._differentiable), parts=singles)
+        parts = self._precise_parts()
+        singles = [part.cut(at, at + 1) for part in parts for at in range(len(part.places))]
+        found = self._stack(lambda batch, _: entropy(batch, self._differentiable), parts=singles)
+        return self._in_own_precision(found)
 
     @cached_property
     def argmax(self) -> list[Tree]:
@@ -116,9 +120,15 @@ class Forest:
         """The log probability of one tree for each sentence, given its words and constraints."""
         if [len(tree.leaves()) for tree in trees] != [len(words) for words in self._sentences]:
             raise InputError("log_prob needs a tree for each sentence, with as many words")
-        weight = self._stack(lambda batch, _: batch.log_partition(batch.chart(True)), trees=trees)
+
+        def log_weight(batch: Batch, _: list[int]) -> Tensor:
+            return batch.log_partition(batch.chart(summing=True))
+
+        parts = self._precise_parts()
+        weight = self._stack(log_weight, trees=trees, parts=parts)
+        total = self.log_partition if parts is self._parts else self._stack(log_weight, parts=parts)
         with torch.set_grad_enabled(self._differentiable):
-            return (weight - self.log_partition).where(weight > -torch.inf, -torch.inf)
+            return self._in_own_precision((weight - total).where(weight > -torch.inf, -torch.inf))
 
     def evaluate(self, semiring: Any) -> Float[Tensor, "sentences"]:
         """Sum over the trees in one of torch-struct's semirings, such as `EntropySemiring`."""
@@ -160,6 +170,24 @@ class Forest:
     def _trees(self, work: Work[list[Proposal]]) -> list[list[Tree]]:
         found = self._run(work, with_gradients=False)
         return [[self._tree(at, each.constituents) for each in own] for at, own in enumerate(found)]
+
+    def _precise_parts(self) -> list[Part]:
+        """For a result that is a small difference between sums of large scores."""
+        weights = [part.weights for part in self._parts if part.weights]
+        scores = (each.span_scores for each in weights if each.span_scores is not None)
+        is_large = any((each.nan_to_num(0, 0, 0).abs() > _LARGE_SCORE).any() for each in scores)
+        if not is_large or weights[0].lexical.is_mps:
+            return self._parts
+        with torch.set_grad_enabled(self._differentiable):
+            return [
+                part._replace(weights=own.in_double_precision())
+                for part, own in zip(self._parts, weights, strict=True)
+            ]
+
+    def _in_own_precision(self, result: Tensor) -> Tensor:
+        weights = self._parts[0].weights
+        with torch.set_grad_enabled(self._differentiable):
+            return result.to(weights.lexical.dtype) if weights else result
 
     def _stack(self, work: Work[Tensor], **options: Any) -> Float[Tensor, "sentences"]:
         with torch.set_grad_enabled(self._differentiable):

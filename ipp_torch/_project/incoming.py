@@ -8,7 +8,9 @@ from pathlib import Path, PurePath
 from typing import Literal, NamedTuple
 
 from ipp_torch._project.project import as_stored
+from ipp_torch._project.reading import report_barren
 from ipp_torch._project.records import Place, Source, State
+from ipp_torch._support.archives import in_archive
 from ipp_torch._support.errors import InputError, muted
 from ipp_torch._support.files import STANDARD_INPUT, display_name, lines_of, read_bytes
 from ipp_torch._support.text import ExactText
@@ -17,7 +19,7 @@ from ipp_torch._treebank.advice import Adviser
 from ipp_torch._treebank.other_formats import refuse_other_formats
 from ipp_torch._treebank.paragraphs import sentences_of
 from ipp_torch._treebank.sentences import looks_like_trees, split_words, tokenize
-from ipp_torch._treebank.sources import base_folder, files_by_source
+from ipp_torch._treebank.sources import base_folder, files_by_source, options_for
 from ipp_torch._treebank.tree_file import ReadingOptions, TreeFile
 
 Content = Literal["trees", "words", "text", "paragraphs"]
@@ -53,18 +55,17 @@ def read_sources(
     for source, paths in zip(sources, files_by_source(sources), strict=True):
         data = {path: read_bytes(path) for path in paths}
         kind = content or _detect(data, options)
-        folder = base_folder(source)
+        folder, reading = base_folder(source), Reading(options_for(source, options), language)
         is_folder = os.path.isdir(os.path.expanduser(source))
         for path in paths:
-            file = read_file(
-                path, _name(path, folder, kind), data[path], Reading(options, language), kind
-            )
+            file = read_file(path, _name(path, folder, kind), data[path], reading, kind)
             file = file._replace(source=file.source._replace(in_folder=is_folder))
             files.setdefault(os.path.realpath(path), file)
     expects_trees = any(file.source.has_trees for file in files.values())
     if (expects_trees or not content) and not any(file.entries for file in files.values()):
         wanted = "trees" if expects_trees else "sentences"
         raise InputError(f"{', '.join(map(display_name, sources))}: found no {wanted}")
+    report_barren(x.shown_as for x in files.values() if x.source.has_trees and not x.entries)
     return list(_with_distinct_names(list(files.values())))
 
 
@@ -138,7 +139,7 @@ def _is_a_file(path: str) -> bool:
 
 
 def _name(path: str, folder: Path, kind: Content) -> str:
-    if not _is_a_file(path):
+    if not (_is_a_file(path) or in_archive(path)):
         return "input.mrg" if kind == "trees" else "input.txt"
     return as_stored(Path(os.path.relpath(path, folder)).as_posix())
 

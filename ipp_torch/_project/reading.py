@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 
 from nltk import Tree
@@ -13,8 +13,8 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath, display_name, read_bytes
 from ipp_torch._treebank.brackets import parse_trees
 from ipp_torch._treebank.nltk_trees import to_nltk
-from ipp_torch._treebank.sources import files_by_source
-from ipp_torch._treebank.tree_file import ReadingOptions, TreeFile
+from ipp_torch._treebank.sources import files_by_source, options_for
+from ipp_torch._treebank.tree_file import Hole, ReadingOptions, TreeFile
 from ipp_torch._treebank.whole import WholeTree, format_nodes
 
 
@@ -35,7 +35,7 @@ def read_treebank(
         keep_function_tags: Leave `NP-SBJ` as it is, instead of making it `NP`.
         encoding: Overrides the encoding detected for each file.
         dialect: Overrides the dialect detected for each file: `penn`, `lemmas`, `cess`,
-            `corpussearch`, `icepahc`, `floresta` or `sinica`.
+            `corpussearch`, `icepahc`, `floresta` or `sinica`, and any further conventions.
         full: Give whole trees instead, with their labels and leaves as they are written.
 
     Raises:
@@ -46,24 +46,49 @@ def read_treebank(
 
 
 def read_whole(
-    sources: Sequence[StrPath], options: ReadingOptions
+    sources: Sequence[StrPath],
+    options: ReadingOptions,
+    after_file: Callable[[TreeFile], object] = lambda file: None,
 ) -> Iterator[tuple[WholeTree, str]]:
     """Each tree with the `FILE:LINE` where it starts."""
-    found_a_tree = False
+    for content, place in read_contents(sources, options, after_file):
+        if isinstance(content, WholeTree):
+            yield content, place
+
+
+def read_contents(
+    sources: Sequence[StrPath],
+    options: ReadingOptions,
+    after_file: Callable[[TreeFile], object] = lambda file: None,
+) -> Iterator[tuple[WholeTree | Hole, str]]:
+    """The trees, and the places that lack one."""
+    found_a_tree, barren = False, []
     for source, paths in zip(sources, files_by_source(sources), strict=True):
         for path in paths:
             # A project in a folder would repeat the trees of the files beside it.
-            reader = _of_project if not os.path.isdir(source) and is_database(path) else _of_file
-            for tree, place in reader(path, options):
-                found_a_tree = True
-                yield tree, place
+            if not os.path.isdir(source) and is_database(path):
+                for each in _of_project(path, options):
+                    found_a_tree = True
+                    yield each
+                continue
+            file = TreeFile(display_name(path), read_bytes(path), options_for(source, options))
+            for content in file.contents():
+                if isinstance(content, Hole):
+                    found_a_tree |= options.expects_failures and not content.is_blank
+                    yield content, f"{file.name}:{content.line}"
+                else:
+                    found_a_tree = True
+                    yield content.tree, f"{file.name}:{content.first.line}"
+            barren += [] if file.survey.trees else [file.name]
+            after_file(file)
     if not found_a_tree:
         raise InputError(f"{', '.join(map(display_name, sources)) or 'no source'}: found no trees")
+    report_barren(barren)
 
 
-def _of_file(path: str, options: ReadingOptions) -> Iterator[tuple[WholeTree, str]]:
-    file = TreeFile(display_name(path), read_bytes(path), options)
-    return ((tree, f"{file.name}:{first.line}") for tree, first, _ in file.trees())
+def report_barren(files: Iterable[str]) -> None:
+    for name in files:
+        logging.getLogger("ipp_torch").warning("%s: found no trees in this file", name)
 
 
 def _of_project(path: str, options: ReadingOptions) -> Iterator[tuple[WholeTree, str]]:

@@ -15,6 +15,7 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
+from ipp_torch._support.archives import in_archive, read_member
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.text import CHUNK_BYTES, decode_lines
 
@@ -43,6 +44,8 @@ def read_bytes(path: StrPath) -> bytes:
     def read() -> bytes:
         return b"".join(_read_chunks(path, None))
 
+    if not os.path.exists(path) and (member := in_archive(os.fspath(path))):
+        return read_member(*member)
     is_stream = path == STANDARD_INPUT or (os.path.exists(path) and not os.path.isfile(path))
     return _stream_readers[-1](read) if is_stream and _stream_readers else read()
 

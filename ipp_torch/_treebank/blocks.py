@@ -17,6 +17,7 @@ _OPENING_LABEL = re.compile(r"\(\s*([^\s()]*)")
 # `*x*` frames the Penn Treebank's copyright notice; the Chinese Treebank has lines of SGML.
 # Markup with a tree inside is no comment: the tree would be lost in silence.
 _COMMENT_LINE = re.compile(r"[#%;]|//|\*x\*|<(?!.*\)\s*\)).*>\s*$")
+_OPEN_LEAF, _REST_OF_A_LEAF = re.compile(r"\([^\s()]*\s*$"), re.compile(r"[^\s()]+\s*(\)|$)")
 _COMMENT_BRACKETS = {"/*": "*/", "/~*": "*~/"}
 
 
@@ -72,21 +73,25 @@ def _block_end(lines: Sequence[str], start: int) -> int:
     first_label = _opening_label(lines[start].lstrip())
     margin = len(lines[start]) - len(lines[start].lstrip())
     depth = lines[start].count("(") - lines[start].count(")")
-    first_at_margin = None
+    first_at_margin = None  # or after a blank line: where the next tree would start
     end = start + 1
     while end < len(lines):
         line = lines[end]
         text = line.lstrip()
         at_margin = len(line) - len(text) <= margin
+        follows_a_gap = not lines[end - 1].strip()
+        if _COMMENT_LINE.match(text) and not _is_a_word(text, lines[end - 1]):
+            break
         if text and depth <= 0:
             # What hangs on after the last bracket shows that the tree was closed too early.
             hangs_on = text[0] == ")" or (
-                not at_margin and _opening_label(text) not in (None, *WRAPPER_LABELS)
+                not (at_margin or follows_a_gap)
+                and _opening_label(text) not in (None, *WRAPPER_LABELS)
             )
             if not hangs_on:
                 break
-        elif at_margin and text.startswith("("):
-            if _opening_label(text) in (first_label, *WRAPPER_LABELS):
+        elif (at_margin or follows_a_gap) and text.startswith("("):
+            if at_margin and _opening_label(text) in (first_label, *WRAPPER_LABELS):
                 break
             first_at_margin = first_at_margin or end
         depth += line.count("(") - line.count(")")
@@ -95,6 +100,11 @@ def _block_end(lines: Sequence[str], start: int) -> int:
         # Where trees have no wrapper, what looked like the rest of this one were the next ones.
         return first_at_margin
     return end
+
+
+def _is_a_word(text: str, line_before: str) -> bool:
+    """A `#` or a `%` may be one, on the line after its tag."""
+    return bool(_OPEN_LEAF.search(line_before[-200:]) and _REST_OF_A_LEAF.match(text))
 
 
 def _opening_label(text: str) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ipp_torch._treebank.blocks import MAX_DEPTH, ROOT_LABELS, WRAPPER_LABELS
-from ipp_torch._treebank.dialects import DIALECTS, Dialect, is_punctuation
+from ipp_torch._treebank.dialects import Dialect, dialect_named, is_punctuation
 from ipp_torch._treebank.whole import Kind, Node, WholeTree, deeper
 
 _QUOTED_CHARACTERS = 50
@@ -37,15 +37,19 @@ class Found(NamedTuple):
 
 
 def parse_trees(
-    text: str, dialect_name: str, keep_function_tags: bool = False, first_line: int = 1
+    text: str,
+    dialect_name: str,
+    keep_function_tags: bool = False,
+    first_line: int = 1,
+    start: int = 0,
 ) -> Iterator[Found]:
     """Each tree with its place in the text, also those that have no words."""
-    dialect = DIALECTS[dialect_name]
+    dialect = dialect_named(dialect_name)
     nodes: list[Node] = []
     unclosed: list[tuple[int, int]] = []  # each with the number of words before it
-    start = words = 0
+    words = 0
     note_depth = None  # of the metadata that is open
-    for token in _TOKEN.finditer(text):
+    for token in _TOKEN.finditer(text, start):
         if not unclosed and token.lastgroup in ("open", "leaf"):
             start, nodes = token.start(), []
         match token.lastgroup:
@@ -58,7 +62,7 @@ def parse_trees(
                 # The root that is added counts, so that what is read can be written and read again.
                 if unclosed and len(unclosed) + (nodes[0].label not in WRAPPER_LABELS) == MAX_DEPTH:
                     raise BracketError(start, f"the tree is nested more than {MAX_DEPTH} deep")
-                if note_depth is None and label in dialect.metadata_labels:
+                if note_depth is None and dialect.is_note(label):
                     note_depth = len(unclosed)
                 kind: Kind = "phrase" if note_depth is None else "note"
                 bare = dialect.bare_label(label, False, keep_function_tags) * (note_depth is None)
@@ -95,16 +99,14 @@ def _read_leaf(token: re.Match[str], dialect: Dialect, depth: int) -> Node:
     label, word, rest = token.group("tag", "word", "leaf")
     label, text = label.strip(), " ".join([word, *rest.split()]) if rest else word
     tag = dialect.bare_label(label, True, False)
-    if tag in dialect.metadata_labels:
+    if dialect.is_note(tag, text):
         return Node(depth, "note", label, text)
-    if not word and is_punctuation(tag):
-        if dialect.bare_punctuation:
-            return Node(depth, "tag", label, "", tag, tag)
-        fault = "has no word; if punctuation is its own tag, use --dialect floresta"
-    elif not word:
+    if not word and is_punctuation(tag) and dialect.bare_punctuation:
+        return Node(depth, "tag", label, "", tag, tag)
+    if not word:
         fault = "has no word"
     elif rest and not (dialect.lemma_follows_word and len(rest.split()) == 1):
-        fault = "has several words under one tag; if the second is a lemma, use --dialect lemmas"
+        fault = "has several words under one tag"
     elif not tag or (tag in ROOT_LABELS and not depth):
         fault = "has a word without a tag"
     elif dialect.is_empty(tag, word):
@@ -117,6 +119,8 @@ def _read_leaf(token: re.Match[str], dialect: Dialect, depth: int) -> Node:
 def _with_root(nodes: list[Node], dialect: Dialect) -> tuple[tuple[Node, ...], bool]:
     """Mark the file's own root, or add one. `( (ROOT ...))` has two, of which one has a name."""
     top = nodes[0]
+    if top.kind == "phrase" and top.label == dialect.root and top.bare not in ROOT_LABELS:
+        return (top._replace(kind="root", bare=""), *nodes[1:]), True
     if top.label and not (top.kind == "phrase" and top.bare in ROOT_LABELS):
         label = "TOP" * dialect.roles_come_first  # Sinica cannot write a bracket without one.
         return (Node(0, "root", label), *deeper(nodes, 1)), False

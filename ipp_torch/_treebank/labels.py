@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-_ANNOTATIONS = re.compile(r"(?<=.)[-=|].*")
+# A hyphen with nothing after it is part of the name: Floresta's `P+vp-` goes on elsewhere.
+_MARK = r"(?<=.)(?:[=|]|-(?![-=|]|$))"
+_ANNOTATIONS = re.compile(rf"{_MARK}.*")
 _INDEX = re.compile(r"(?<=.)[-=]\d+(?=[-=|]|$)")
-_BEFORE_A_MARK = re.compile(r"(?<=.)(?=[-=|])")
+_BEFORE_A_MARK = re.compile(rf"(?={_MARK})")
 _FUNCTION_TAG = re.compile(r"[-=|](?!\d+$).+")
 
 LINK, GAPPING = "-", "="  # the two kinds of index
@@ -28,6 +30,7 @@ class MarkedLabel(NamedTuple):
 
     name: str
     marks: tuple[str, ...] = ()
+    features: str = ""  # whatever else follows, as it is written
 
     @classmethod
     def of(cls, label: str) -> "MarkedLabel":
@@ -35,7 +38,7 @@ class MarkedLabel(NamedTuple):
         return cls(name, tuple(marks))
 
     def __str__(self) -> str:
-        return self.name + "".join(self.marks)
+        return self.name + "".join(self.marks) + self.features
 
     @property
     def functions(self) -> list[str]:

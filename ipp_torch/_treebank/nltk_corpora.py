@@ -5,17 +5,18 @@ import logging
 import os
 import re
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import nltk
 
+from ipp_torch._support.archives import in_archive, members
 from ipp_torch._support.errors import InputError
 
 NLTK_PREFIX = "nltk:"
 
 _PACKAGES_URL = "https://raw.githubusercontent.com/nltk/nltk_data/gh-pages/packages/corpora"
 # Their other folders repeat the text without full trees.
-_TREE_FOLDERS = {"treebank": "combined", "ycoe": "psd"}
+_TREE_FOLDERS = {"treebank": "combined", "ycoe": "psd", "sinica_treebank": "parsed"}
 # NLTK has readers for these but may not distribute their trees. Each has the files to look for.
 _LICENSED = {
     "ptb": (
@@ -47,7 +48,11 @@ def corpus_folder(name: str) -> Path:
 def _licensed_copy(name: str) -> Path:
     tree_files, what_to_copy = _LICENSED[name]
     folder = _installed(name)
-    if folder and any(folder.glob(tree_files)):
+    if folder and (archived := in_archive(folder)):  # NLTK's own archive has no trees.
+        if any(PurePosixPath(name).match(tree_files) for name in members(*archived)):
+            return folder
+        folder = archived[0].with_suffix("")
+    elif folder and any(folder.glob(tree_files)):
         return folder
     raise InputError(
         f"{NLTK_PREFIX}{name}: its trees need a licence, so NLTK has none to download. "
@@ -58,7 +63,10 @@ def _licensed_copy(name: str) -> Path:
 def _installed(name: str) -> Path | None:
     candidates = (Path(root, "corpora", name) for root in nltk.data.path)
     # Unlike `Path.is_dir`, this passes over a folder on the search path that we may not enter.
-    return next(filter(os.path.isdir, candidates), None)
+    if folder := next(filter(os.path.isdir, candidates), None):
+        return folder
+    archives = (Path(root, "corpora", f"{name}.zip") for root in nltk.data.path)
+    return next((archive / name for archive in archives if os.path.isfile(archive)), None)
 
 
 def _download(name: str) -> Path:

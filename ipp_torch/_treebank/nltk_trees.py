@@ -8,7 +8,7 @@ from nltk import Tree
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.blocks import Block
 from ipp_torch._treebank.brackets import BracketError, parse_trees
-from ipp_torch._treebank.detection import detect_dialect
+from ipp_torch._treebank.detection import detect_dialect, detect_root
 from ipp_torch._treebank.whole import WholeTree
 from ipp_torch._treebank.writing import format_tree
 
@@ -32,13 +32,14 @@ def from_nltk(trees: Iterable[Tree]) -> list[WholeTree]:
     if stray := next((repr(each) for each in trees if not isinstance(each, Tree)), None):
         raise InputError(f"expected a list of trees, and found {stray[:50]}")
     texts = list(map(format_tree, trees))
-    detected = detect_dialect([Block(1, text) for text in texts]), False
+    name = detect_dialect(blocks := [Block(1, text) for text in texts])
+    detected = f"{name}+root={root}" if (root := detect_root(blocks, name)) else name, False
     found = []
     for number, (tree, text) in enumerate(zip(trees, texts, strict=True), 1):
         try:
             ((whole, _, _),) = parse_trees(text, *getattr(tree, "_read_as", detected))
         except BracketError as error:
-            raise InputError(f"tree {number}: {str(error).partition('; if ')[0]}") from None
+            raise InputError(f"tree {number}: {error}") from None
         if not whole.words:
             raise InputError(f"tree {number} has no words")
         found.append(_with_leaves(whole, tree.leaves()))

@@ -9,7 +9,9 @@ from collections.abc import Iterable, Sequence
 
 from ipp_torch._treebank.whole import Node
 
-_LINE = re.compile(r"\ufeff*+\s*#\d\S*+\s++(?P<tree>[^\s()]++\([^\s):]*+:.*?\))\s*+(#.*)?")
+_LINE = re.compile(
+    r"\ufeff*+\s*#\d(?:[\d:.]*+\[[^\]\s]*+\]\s*+|\S*+\s++)(?P<tree>[^\s()]++\([^\s):]*+:.*?\))\s*+(#.*)?"
+)
 _NODE = re.compile(r"(?P<fields>[^()|]++)(?P<opens>\()?|\|")
 
 

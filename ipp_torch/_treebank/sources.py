@@ -5,11 +5,14 @@ import logging
 import os
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from ipp_torch._support.archives import in_archive, members
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import STANDARD_INPUT, StrPath
 from ipp_torch._treebank.nltk_corpora import NLTK_PREFIX, corpus_folder
+from ipp_torch._treebank.tree_file import ReadingOptions
 
 _NOT_A_TREEBANK = re.compile(
     r"""
@@ -50,6 +53,8 @@ def find_files(source: StrPath) -> list[str]:
         path = os.path.expanduser(name)
     if os.path.isdir(path):
         files = _files_among(_entries(Path(path)))
+    elif archived := in_archive(path):
+        files = _files_in_archive(*archived)
     elif os.path.exists(path) or glob.escape(path) == path:
         return [path]  # If it is missing, reading it says so.
     else:
@@ -64,11 +69,31 @@ def base_folder(source: StrPath) -> Path:
     """The folder from which the files of a source are named: itself, if it is a folder."""
     name = os.fspath(source)
     if name.startswith(NLTK_PREFIX):
-        return corpus_folder(name.removeprefix(NLTK_PREFIX))
-    path = Path(os.path.expanduser(name))
+        path = corpus_folder(name.removeprefix(NLTK_PREFIX))
+    else:
+        path = Path(os.path.expanduser(name))
+    if archived := in_archive(path):
+        return path.parent if members(*archived) == [archived[1]] else path
     if os.path.exists(path):
         return path if path.is_dir() else path.parent
     return next((above for above in path.parents if glob.escape(str(above)) == str(above)), Path())
+
+
+def _files_in_archive(archive: Path, name: str) -> list[str]:
+    names = [each.split("/") for each in members(archive, name)]
+    folders = {tuple(parts[:size]) for parts in names for size in range(len(parts))}
+    unwanted = {
+        (*folder[:-1], lesser)
+        for folder in filter(None, folders)
+        for lesser in _LESSER_COPIES.get(folder[-1], ())
+    }
+    return [
+        os.path.join(archive, *parts)
+        for parts in names
+        if all(parts)
+        and not any(map(_NOT_A_TREEBANK.fullmatch, parts))
+        and not any(tuple(parts[:size]) in unwanted for size in range(len(parts)))
+    ]
 
 
 def _files_among(paths: Iterable[Path]) -> list[str]:
@@ -90,3 +115,8 @@ def _entries(folder: Path) -> list[Path]:
             logger.warning("%s: reading %s, and not %s", folder, best, ", ".join(left_out))
             entries = [entry for entry in entries if entry.name.lower() not in left_out]
     return entries
+
+
+def options_for(source: StrPath, options: ReadingOptions) -> ReadingOptions:
+    """NLTK's corpora come with a few malformed trees, which are not the user's to mend."""
+    return replace(options, is_flawed_corpus=os.fspath(source).startswith(NLTK_PREFIX))

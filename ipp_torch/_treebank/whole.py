@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from nltk import Tree
 
 from ipp_torch._treebank.constituents import Constituent, as_constituent, build_tree
-from ipp_torch._treebank.dialects import DIALECTS, Dialect
+from ipp_torch._treebank.dialects import Dialect, dialect_named
 from ipp_torch._treebank.labels import MarkedLabel
 
 # An `empty` node has no words below it, and a `note` is an ID or an editor's remark.
@@ -50,7 +50,7 @@ class WholeTree:
 
     @property
     def dialect(self) -> Dialect:
-        return DIALECTS[self.dialect_name]
+        return dialect_named(self.dialect_name)
 
     @property
     def root(self) -> str:
@@ -148,7 +148,7 @@ _END = Node(0, "root", "")
 
 @lru_cache(maxsize=1 << 14)
 def _split_label(dialect_name: str, label: str, is_tag: bool) -> MarkedLabel:
-    return DIALECTS[dialect_name].split_label(label, is_tag)
+    return dialect_named(dialect_name).split_label(label, is_tag)
 
 
 def deeper(nodes: Iterable[Node], by: int) -> list[Node]:
@@ -180,9 +180,9 @@ def plain_tree(
     keeps_function_tags: bool = False,
 ) -> WholeTree:
     """The whole tree that says no more than a bare one."""
-    dialect = DIALECTS[dialect_name]
+    dialect = dialect_named(dialect_name)
     # It is by an unlabelled root that CorpusSearch, and our own reader, know its files.
-    nodes = [Node(0, "root", "" if dialect.metadata_labels else root, bare=root)]
+    nodes = [Node(0, "root", "" if dialect.is_corpussearch else root, bare=root)]
     ends: list[int] = []
     for label, start, end, is_tag in constituents:
         while ends and ends[-1] <= start:

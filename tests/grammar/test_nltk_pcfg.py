@@ -72,3 +72,16 @@ def test_weights_that_are_not_probabilities_are_not_exported():
         grammar.binary_weights += 1
     with pytest.raises(InputError, match="probabilities"):
         grammar.to_nltk()
+
+
+def test_a_grammar_without_probabilities_is_refused():
+    with pytest.raises(InputError, match="a CFG has no probabilities"):
+        Grammar.from_nltk(nltk.CFG.fromstring("S -> 'a'"))
+
+
+def test_the_rules_that_are_printed_can_be_read_again():
+    text = "S -> N V N [0.75] | N V [0.25]\nN -> 'cats' [1.0]\nV -> 'eat' [1.0]"
+    written = Grammar.from_nltk(nltk.PCFG.fromstring(text)).to_nltk()
+    again = nltk.PCFG.fromstring("\n".join(map(str, written.productions())))
+    (tree,) = nltk.ViterbiParser(again).parse(["cats", "eat", "cats"])
+    assert (tree.label(), tree.prob()) == ("TOP", pytest.approx(0.75))

@@ -1,6 +1,9 @@
 """Real treebanks, against counts taken with an independent reader."""
 
+import re
+
 import pytest
+from nltk.corpus import SinicaTreebankCorpusReader
 
 from ipp_torch._project.reading import read_treebank
 from ipp_torch._treebank.writing import format_tree
@@ -30,7 +33,7 @@ def test_craft(data_dir, split, expected):
 @pytest.mark.usefixtures("data_dir")
 def test_cess(caplog):
     trees = read_treebank("nltk:cess_esp", skip_bad=True)
-    assert len(caplog.messages) == 3
+    assert ["skipped" in each for each in caplog.messages] == [True, True, True, False]
     assert counts(trees) == (6013, 188680, 284617, 143)
     assert counts(trees[:1400]) == (1400, 52216, 78709, 119)
     assert counts(trees[-100:]) == (100, 3226, 4918, 128)
@@ -44,3 +47,25 @@ def test_icepahc_has_only_real_words(data_dir):
         assert not word.startswith(("*", "0"))
         assert "<dash" not in word
         assert not tag[-1].isdigit() or "-" not in tag
+
+
+def test_farpahc_has_the_words_of_its_leaves(data_dir, caplog):
+    (file,) = (data_dir / "farpahc").glob("*.psd")
+    leaves = re.findall(r"\((?!ID |CODE )[^\s()]+ ([^\s()*0][^\s()]*)\)", file.read_text("utf-8"))
+    expected = [word[0] if word[1:2] == "-" else word.replace("<dash/>", "-") for word in leaves]
+    assert [word for tree in read_treebank(file) for word in tree.leaves()] == expected
+    assert not caplog.messages
+
+
+@pytest.mark.usefixtures("data_dir")
+def test_floresta_is_read_as_it_comes(caplog):
+    assert len(read_treebank("nltk:floresta")) >= 9227
+    assert sum("skipped" in each for each in caplog.messages) == 1
+
+
+def test_sinica_has_nltks_trees(data_dir):
+    folder = str(data_dir / "nltk_data/corpora/sinica_treebank")
+    theirs = SinicaTreebankCorpusReader(folder, ["parsed"], encoding="utf-8").parsed_sents()[:2000]
+    ours = read_treebank("nltk:sinica_treebank")
+    assert len(ours) == 10_000
+    assert [tree.leaves() for tree in ours[:2000]] == [tree.leaves() for tree in theirs]

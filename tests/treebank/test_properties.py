@@ -67,6 +67,8 @@ SAMPLES = [
     "/*\nnote\n*/\n( (IP (NP *pro*) (CODE {x}) (VB-1 las-lesa) (, <dash/>)) (ID A,.1))\n",
     "#1 Chove.\n(STA+fcl\n  (A[-1]+vp (P+v Chove))\n  (.))\n",
     "#1:1.[7] S(agent:NP(Head:Nab:貓)|Head:VA12:睡)#。(PERIODCATEGORY)\n",
+    "(S1 (S (NP##a=b## *T*-1) (V|M=Ind go) (. .-.))) (S1 (NP (N tea)))\n",
+    "( (VERSION (FORMAT dash)))\n( (IP (META (N x)) (NP {COM:y}) (V go)) (ID A,1))\n",
 ]
 FRAGMENTS = [*LOOK_ALIKES, *"()()  \n\t\r-=|:\0", "(S", "(A a)", "(TOP", "(ID x)", "()", "[1]"]
 

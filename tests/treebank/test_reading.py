@@ -47,7 +47,7 @@ NORMALISED = {
     ),
     "corpussearch": (
         "( (CODE <P_2>))\n"
-        "( (IP-SUB (META (N title)) (C 0) (NP *T*-1) (TO *) (VB owe) (NUM 0)) (ID TALE,3.1))",
+        "( (IP-SUB (META (CODE <title>)) (C 0) (NP *T*-1) (TO *) (VB owe) (NUM 0)) (ID TALE,3.1))",
         "(TOP (IP (VB owe) (NUM 0)))",
     ),
     "icepahc": (
@@ -74,6 +74,45 @@ NORMALISED = {
         "#1:1.[7] S(agent:NP(Head:Nab:貓)|Head:VA12:睡)#。(PERIODCATEGORY)",
         "(TOP (S (NP (Nab 貓)) (VA12 睡)))",
     ),
+    "BLLIP's root": ("(S1 (S (VB Go)) (. !))", "(TOP (S (VB Go)) (. !))"),
+    "NEGRA's root": ("(VROOT (S (V geh)) ($. !))", "(TOP (S (V geh)) ($. !))"),
+    "a phrase with a root's name": ("(S1 (A a) (S1 (B b)))", "(TOP (S1 (A a) (S1 (B b))))"),
+    "lemmas on punctuation only": (
+        "( (IP (N ull<dash/>sokk) (N e-post) (, ;-;) (CD 0)) (ID A,1))",
+        "(TOP (IP (N ull-sokk) (N e-post) (, ;) (CD 0)))",
+    ),
+    "the same, with no sign of CorpusSearch": ("(S (V kom) (. .-.))", "(TOP (S (V kom) (. .)))"),
+    "and after a space": ("(S (V kom) (N hon) (. . .))", "(TOP (S (V kom) (N hon) (. .)))"),
+    "lemmas on some words": (
+        "( (IP (N bells-bell) (V rang-ring) (P in) (D the) (N towers-tower) (. .)))",
+        "(TOP (IP (N bells) (V rang) (P in) (D the) (N towers) (. .)))",
+    ),
+    "compounds are no lemmas": (
+        "( (NP (JJ well-known) (JJ long-term) (NN side-effect)))",
+        "(TOP (NP (JJ well-known) (JJ long-term) (NN side-effect)))",
+    ),
+    "CorpusSearch with lemmas after a space": (
+        "( (IP (NP *pro*) (V fell fall)) (ID A,1))",
+        "(TOP (IP (V fell)))",
+    ),
+    "headers and codings": (
+        "( (VERSION (FORMAT old) (HASH (MD5 0a))))\n( (IP (CODING-IP a:b) (V go)) (ID A,1))",
+        "(TOP (IP (V go)))",
+    ),
+    "an ID in front": ("( (ID A,1) (IP (C 0) (V go)))", "(TOP (IP (V go)))"),
+    "a note in the place of a word": (
+        "( (IP (NP (N {TEXT:ill egible})) (V go) (PP {ED:lost})))",
+        "(TOP (IP (V go)))",
+    ),
+    "features": (
+        "(S##a=b## (NP-SBJ[n=sg] (N|Case=Nom|N=Sg a) (N{g=m} b)) (PP;{PLACE} (P;* c) (; ;)))",
+        "(TOP (S (NP (N a) (N b)) (PP (P c) (; ;))))",
+    ),
+    "other empty elements": (
+        "(S (NP *PRO*) (NP ∅) (NP *-1) (-None- *) (-EMPTY- x) (CD 0) (SYM *) (RB *so*))",
+        "(TOP (S (CD 0) (SYM *) (RB *so*)))",
+    ),
+    "half a split phrase": ("(S (VP--H (V a)) (-VP (V b)))", "(TOP (S (VP- (V a)) (-VP (V b))))"),
     "no-break spaces as layout": ("(\xa0(S\xa0(VB\xa0 Go)\xa0))", "(TOP (S (VB Go)))"),
 }
 
@@ -111,7 +150,7 @@ BROKEN = {
     "(S (A a)\n  (B ))": "3: '(B )' has no word",
     "(S (NNP Cape Cod))": "2: '(NNP Cape Cod)' has several words",
     "(S (A a) ((B b)))": "2: a bracket has no label",
-    "(S (A a) (.))": "2: '(.)' has no word; if punctuation is its own tag, use --dialect floresta",
+    "(S (A a) (.))": "2: '(.)' has no word; if punctuation is its own tag, use --dialect",
     "<s> (S (A a)) </s>": "2: '<s>' is outside any tree",
     "(())": "2: '()' has no word",
     "(TOP hello)": "2: '(TOP hello)' has a word without a tag",
