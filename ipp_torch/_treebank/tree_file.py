@@ -13,7 +13,7 @@ from ipp_torch._support.files import lines_of
 from ipp_torch._support.text import ExactText
 from ipp_torch._treebank import sinica
 from ipp_torch._treebank.blocks import Block, split_blocks
-from ipp_torch._treebank.brackets import Found
+from ipp_torch._treebank.brackets import BracketError, Found
 from ipp_torch._treebank.detection import WELL_KNOWN_ROOT, detect_dialect, detect_root
 from ipp_torch._treebank.dialects import dialect_named, with_convention
 from ipp_torch._treebank.other_formats import refuse_other_brackets, refuse_other_formats
@@ -120,6 +120,8 @@ class TreeFile:
         found = list(
             trees_and_faults(text, self.dialect, self.options.keep_function_tags, first_line)
         )
+        if self._is_sinica and len(found) > 1 and sinica.tree_span(self._lines[first_line - 1]):
+            found = [Fault(BracketError(0, "the line holds more than one tree"), 0, len(text))]
         brackets = (offset for _, start, end in found for offset in (start, end - 1))
         positions = _positions(text, first_line, brackets)
         for each, first, last in zip(found, positions, positions, strict=True):
