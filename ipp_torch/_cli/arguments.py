@@ -62,7 +62,7 @@ def build_parser() -> ArgumentParser:
     network.add_argument(
         "--encoder", metavar="NAME", help="a Hugging Face model or its folder; implies --neural"
     )
-    network.add_argument("--epochs", metavar="N", type=_at_least(1), help="default: up to 36")
+    network.add_argument("--epochs", metavar="N", type=_at_least(1), help="default: 2 to 36, by the data")
     network.add_argument("--seed", metavar="N", type=_at_least(0), help="default: 0")
 
     parse = command("parse", "parse a sentence a line into a tree a line", _running, _encoding)
@@ -180,7 +180,8 @@ def _reading(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading treebanks")
     group.add_argument(
         "--dialect",
-        help="penn, lemmas, cess, corpussearch, icepahc, floresta or sinica (default: detected)",
+        help="penn, lemmas, cess, corpussearch, icepahc, floresta or sinica, and any further "
+        "conventions, as in penn+starred-empties+root=S1 (default: detected)",
     )
     group.add_argument("--skip-bad", action="store_true", help="report and skip malformed trees")
     group.add_argument("--keep-function-tags", action="store_true", help="leave NP-SBJ as it is")

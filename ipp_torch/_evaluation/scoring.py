@@ -44,17 +44,20 @@ def paired(
     readings = list(product(_readings(gold[1], blanks=False), _readings(predicted[1], blanks=True)))
     even = [(left, right) for left, right in readings if len(left) == len(right)]
     left, right = max(even, key=_agreement) if even else readings[0]
-    if len(left) != len(right):
-        shorter, longer = (gold[0], right) if len(left) < len(right) else (predicted[0], left)
-        count = min(len(left), len(right))
-        cause = f"sentence {count + 1} has no counterpart: {shorter} ends before it"
-        raise InputError(f"{longer[count][1]}: {cause}")
-    numbered = enumerate(zip(left, right, strict=True), start=1)
-    return [
+    numbered = enumerate(zip(left, right, strict=False), start=1)
+    pairs = [
         Pair(number, wanted, gold_place, None if isinstance(found, Hole) else found, place)
         for number, ((wanted, gold_place), (found, place)) in numbered
         if isinstance(wanted, WholeTree)
     ]
+    if len(left) != len(right):
+        for pair in pairs:  # The first other word shows where a tree is missing.
+            _check_words(pair)
+        shorter, longer = (gold[0], right) if len(left) < len(right) else (predicted[0], left)
+        count = min(len(left), len(right))
+        cause = f"sentence {count + 1} has no counterpart: {shorter} ends before it"
+        raise InputError(f"{longer[count][1]}: {cause}")
+    return pairs
 
 
 def _readings(contents: Sequence[Content], blanks: bool) -> Iterable[list[Content]]:
@@ -86,11 +89,16 @@ def whole_figures(pairs: Iterable[Pair]) -> dict[str, float]:
 
 
 def _compare(pair: Pair, predicted: WholeTree) -> Report:
-    for position, words in enumerate(zip_longest(pair.gold.words, predicted.words), 1):
+    _check_words(pair)
+    return compare(predicted.constituents, pair.gold.constituents)
+
+
+def _check_words(pair: Pair) -> None:
+    both = zip_longest(pair.gold.words, (pair.predicted or pair.gold).words)
+    for position, words in enumerate(both, 1):
         if words[0] != words[1]:
             expected, found = ("missing" if word is None else repr(word) for word in words)
             raise InputError(
                 f"{pair.place}: word {position} of sentence {pair.number} is {found}, "
                 f"but {expected} at {pair.gold_place}"
             )
-    return compare(predicted.constituents, pair.gold.constituents)

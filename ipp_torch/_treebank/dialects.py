@@ -65,7 +65,7 @@ class Dialect:
             label = marked.name if is_tag else str(marked)
         label = _without_features(label)[0]
         label = self.index.sub("", label) if self.index else label
-        return (label if is_tag else normalise_label(label, keep_function_tags)).rstrip()
+        return (label if is_tag else normalise_label(label, keep_function_tags)).strip()
 
     def split_label(self, label: str, is_tag: bool) -> MarkedLabel:
         if self.roles_come_first:

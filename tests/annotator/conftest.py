@@ -50,6 +50,7 @@ def connect(model, tmp_path):
 
         def connect(db=tmp_path / "db", *, model=model, learns=False, token=None):
             project = stack.enter_context(closing(Project(db, create=True)))
+            project.query("PRAGMA synchronous = OFF")  # Waiting for the disk is most of an edit.
             given = Parser.load(model) if model else Beginning()
             assistant = stack.enter_context(closing(Assistant(given, project, learns)))
             app = create_app(Workbench(project, assistant), token)

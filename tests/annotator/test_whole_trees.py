@@ -32,7 +32,8 @@ def test_the_bare_tree_is_a_view_of_the_whole_one(review):
     client, sentence = review(PENN)
     assert [each.label for each in constituents(sentence)[:3]] == ["S", "NP", "DT"]
     trace, subject = node(sentence, "-NONE-"), node(sentence, "NP-SBJ-1")
-    assert sentence["links"] == [{"node": trace, "to": subject, "index": 1, "gapping": False}]
+    link = {"node": trace, "to": subject, "index": 1, "gapping": False, "proposed": False}
+    assert sentence["links"] == [link]
     assert sentence["source"] == {
         "name": "source",
         "line": 3,
