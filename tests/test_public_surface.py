@@ -64,7 +64,7 @@ def routes():
             yield f"{method.upper()} {path}"
             for each in route.get("parameters", ()):
                 yield f"{method.upper()} {path} {each['name']}"
-    for body in "Edit", "NewSentence":
+    for body in "Edit", "NewSentence", "Dismissal":
         for field, schema in description["components"]["schemas"][body]["properties"].items():
             yield from (f"JSON {body} {field} {each}".strip() for each in schema.get("enum", [""]))
 

@@ -38,12 +38,13 @@ def test_a_version_1_project_has_its_trees_notes_and_history(tmp_path):
         closing(Assistant(parser, project, learns=True)) as assistant,
     ):
         workbench = Workbench(project, assistant)
-        lines = as_lines(project.sentences(only_accepted=True), as_json=True)
+        lines = as_lines(project.sentences(only_accepted=True), project)
         for line, then in zip(lines, EXPECTED["export"], strict=True):
             assert json.loads(line).items() >= json.loads(then).items()
         edited, skipped, unopened = (workbench.show(id) for id in (2, 3, 4))
         assert (edited["constituents"][1]["label"], edited["validated"]) == ("NEW", 2)
         assert (edited["seconds"], edited["annotator"], edited["can_undo"]) == (6, "first", True)
+        assert edited["contributors"] == [{"annotator": "first", "corrections": 1, "seconds": 6}]
         redone = workbench.edit(2, Edit(version=edited["version"], action="redo"))
         assert (redone["constituents"][0]["label"], redone["corrections"]) == ("NEW", 2)
         assert (skipped["status"], skipped["note"]) == ("skipped", "check this")

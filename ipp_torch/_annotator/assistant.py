@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from ipp_torch._annotator.background import in_background
+from ipp_torch._annotator.checker import Checker
 from ipp_torch._annotator.flat import FlatPredictor
 from ipp_torch._annotator.labels import Labels
 from ipp_torch._annotator.ranking import Ranker
@@ -46,7 +47,7 @@ class Assistant:
         self._student = Student(given, project, learns)
         enricher = given._enricher if isinstance(given, Parser) else Enricher()
         self.suggester = Suggester(enricher, project, learns, self._student.starts_from_nothing)
-        self.ranker = Ranker(self._student, project)
+        self.ranker, self.checker = Ranker(self._student, project), Checker(project)
         self._charts: OrderedDict[tuple[str, ...], _Chart] = OrderedDict()
         self._lock, self._pool = threading.Lock(), futures.ThreadPoolExecutor(1)
         self._preparing: dict[tuple[str, ...], futures.Future[None]] = {}
@@ -132,7 +133,7 @@ class Assistant:
         self._urgent.add_done_callback(lambda _: self._forget())
 
     def close(self) -> None:
-        for part in self.ranker, self.suggester, self._student:
+        for part in self.checker, self.ranker, self.suggester, self._student:
             part.close()
         self._pool.shutdown(cancel_futures=True)
 

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ipp_torch._annotator.disputes import Disputes
 from ipp_torch._annotator.doubts import Doubts
 from ipp_torch._editing.decorations import takes_function_tags
 from ipp_torch._editing.draft import Hold
 from ipp_torch._editing.proposals import Flag, is_proposed
+from ipp_torch._project.credit import contributors, notes
 from ipp_torch._project.merging import tree_in_file
 from ipp_torch._project.project import Project
 from ipp_torch._project.records import Sentence
@@ -56,6 +58,10 @@ def describe(
         "place": project.count_before(sentence.id),
         "previous": _neighbour(project.neighbour(sentence.id, -1)),
         "next": _neighbour(project.neighbour(sentence.id, +1)),
+        "contributors": contributors(project, sentence.id),
+        "notes": notes(project, sentence.id),
+        "last_step_by": state.author,
+        "differences": Disputes(project.readings(sentence.id), state).described(),
     }
 
 

@@ -19,6 +19,14 @@ class NewSentence(BaseModel):
     tokenize: bool = False
 
 
+class Dismissal(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    key: str = Field(min_length=1)
+    annotator: str = Field("", max_length=100)
+    dismissed: bool = True
+
+
 class Edit(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
@@ -57,6 +65,8 @@ class Edit(BaseModel):
         "merge",
         "discard",
         "restore",
+        "note",
+        "take",
     ]
     annotator: str = Field("", max_length=100)
     seconds: float = Field(0, ge=0, le=86_400)
@@ -77,6 +87,14 @@ class Edit(BaseModel):
     lemma: Text | None = Field(None, max_length=1000)
     gapping: bool = False
     choice: Literal["project", "file"] | None = None
+    difference: int | None = None
+    reading: Literal["a", "b"] | None = None
+
+    @property
+    def sets_the_note(self) -> bool:
+        """Only an edit that is about the note can clear it."""
+        is_about_it = self.action in ("skip", "note") and "note" in self.model_fields_set
+        return is_about_it or bool(self.note)
 
     def needs(self, value: Value | None, name: str) -> Value:
         if value is None:

@@ -15,10 +15,13 @@ from starlette.exceptions import HTTPException
 
 from ipp_torch import __version__
 from ipp_torch._annotator.describing import Json
+from ipp_torch._annotator.desks import Person
 from ipp_torch._annotator.download import download
-from ipp_torch._annotator.guard import Guard, refusal
-from ipp_torch._annotator.requests import Edit, NewSentence
+from ipp_torch._annotator.guard import Guard, PublicAddress, refusal
+from ipp_torch._annotator.requests import Dismissal, Edit, NewSentence
 from ipp_torch._annotator.workbench import Workbench
+from ipp_torch._consistency.searching import search_trees, search_words
+from ipp_torch._project.credit import history, people
 from ipp_torch._project.exporting import as_lines, whole_files
 from ipp_torch._project.listing import listing
 from ipp_torch._project.records import RefusalError, Status
@@ -30,9 +33,12 @@ _STATUS_BY_CODE = {"not_found": 404, "stale": 409}
 Id = Annotated[int, InPath(ge=0, lt=2**63)]
 Count = Annotated[int, Query(ge=0, lt=2**63)]
 Order = Literal["corpus", "confidence"]
+Name = Annotated[str, Query(max_length=100)]
 
 
-def create_app(workbench: Workbench, token: str | None) -> FastAPI:
+def create_app(
+    workbench: Workbench, token: str | None, public: PublicAddress | None = None
+) -> FastAPI:
     # FastAPI's own documentation pages would load scripts from the network.
     app = FastAPI(
         title="ipp-torch",
@@ -42,6 +48,7 @@ def create_app(workbench: Workbench, token: str | None) -> FastAPI:
         redoc_url=None,
     )
     app.include_router(_api(workbench))
+    app.include_router(_api_for_consistency(workbench))
     app.add_api_route("/", lambda: FileResponse(_PAGE / "index.html"), include_in_schema=False)
     mimetypes.add_type("text/javascript", ".js")  # Some Windows registries say otherwise.
     app.mount("/page", StaticFiles(directory=_PAGE))
@@ -53,7 +60,7 @@ def create_app(workbench: Workbench, token: str | None) -> FastAPI:
         sqlite3.OperationalError,
     ):
         app.add_exception_handler(kind, _explain)
-    app.add_middleware(Guard, token=token)
+    app.add_middleware(Guard, token=token, public=public)
     return app
 
 
@@ -61,7 +68,8 @@ def _api(workbench: Workbench) -> APIRouter:
     api, project, assistant = APIRouter(prefix="/api"), workbench.project, workbench.assistant
 
     @api.get("/project")
-    def show_project() -> Json:
+    def show_project(annotator: Name = "", client: Name = "") -> Json:
+        workbench.desks.stay(Person(annotator, client))
         model, tagset = assistant.model, project.tagset()
         return project.progress() | {
             "labels": [each._asdict() for each in model.parser.grammar.labels] if model else [],
@@ -83,10 +91,14 @@ def _api(workbench: Workbench) -> APIRouter:
         return listing(project, order, status, offset, limit)
 
     @api.get("/next")
-    def next_open_sentence(after: Count = 0, order: Order = "corpus") -> Json:
+    def next_open_sentence(
+        after: Count = 0, order: Order = "corpus", annotator: Name = "", client: Name = ""
+    ) -> Json:
         if order == "confidence":
             assistant.ranker.catch_up()
-        return {"id": workbench.next_open(after, order)}
+        person = Person(annotator, client)
+        id = workbench.next_open(after, order, person)
+        return {"id": id, "held": len(workbench.desks.held_from(person))}
 
     @api.post("/sentences")
     def add_sentence(sentence: NewSentence) -> Json:
@@ -103,8 +115,8 @@ def _api(workbench: Workbench) -> APIRouter:
         return await run_in_threadpool(workbench.take_in, data, name, content, language or "en")
 
     @api.get("/sentences/{id}")
-    def show_sentence(id: Id) -> Json:
-        return workbench.show(id)
+    def show_sentence(id: Id, annotator: Name = "", client: Name = "") -> Json:
+        return workbench.show(id, Person(annotator, client))
 
     @api.get("/sentences/{id}/alternatives")
     def list_alternatives(id: Id, at: Count) -> Json:
@@ -125,8 +137,8 @@ def _api(workbench: Workbench) -> APIRouter:
         }
 
     @api.post("/sentences/{id}/edits")
-    def edit_sentence(id: Id, edit: Edit) -> Json:
-        return workbench.edit(id, edit)
+    def edit_sentence(id: Id, edit: Edit, client: Name = "") -> Json:
+        return workbench.edit(id, edit, client)
 
     @api.get("/export", response_class=PlainTextResponse)
     def export(
@@ -134,8 +146,52 @@ def _api(workbench: Workbench) -> APIRouter:
     ) -> Response:
         if format == "full":
             return download(whole_files(project, all, "utf-8" if utf8 else None))
-        lines = as_lines(project.sentences(only_accepted=not all), as_json=format == "jsonl")
+        lines = as_lines(
+            project.sentences(only_accepted=not all), project if format == "jsonl" else None
+        )
         return PlainTextResponse("".join(lines))
+
+    return api
+
+
+def _api_for_consistency(workbench: Workbench) -> APIRouter:
+    api, project, assistant = APIRouter(prefix="/api"), workbench.project, workbench.assistant
+
+    @api.get("/search")
+    def search(
+        query: Annotated[str, Query(max_length=2000)],
+        kind: Literal["words", "pattern"] = "words",
+        after: Count = 0,
+    ) -> Json:
+        return (search_words if kind == "words" else search_trees)(project, query, after)
+
+    @api.post("/findings")
+    def start_check() -> Json:
+        assistant.checker.start()
+        return assistant.checker.report(limit=0)
+
+    @api.get("/findings")
+    def list_findings(limit: Annotated[int, Query(ge=1, le=2000)] = 200) -> Json:
+        return assistant.checker.report(limit)
+
+    @api.post("/sentences/{id}/dismissals")
+    def dismiss_finding(id: Id, dismissal: Dismissal) -> Json:
+        key, annotator, is_dismissed = dismissal.key, dismissal.annotator, dismissal.dismissed
+        project.set_dismissed(project.sentence(id).id, key, annotator, is_dismissed)
+        return {"dismissed": is_dismissed}
+
+    @api.get("/sentences/{id}/history")
+    def list_edits(id: Id) -> Json:
+        return {"edits": history(project, project.sentence(id).id)}
+
+    @api.post("/leave")
+    def leave(annotator: Name = "", client: Name = "") -> Json:
+        workbench.desks.sit(Person(annotator, client), None)
+        return {}
+
+    @api.get("/people")
+    def list_people() -> Json:
+        return {"people": people(project)}
 
     return api
 

@@ -1,6 +1,7 @@
 """Start the annotator, and say where it is."""
 
 import gc
+import logging
 import secrets
 import socket
 import sys
@@ -8,7 +9,7 @@ from urllib.parse import quote
 
 import uvicorn
 
-from ipp_torch._annotator.guard import is_loopback
+from ipp_torch._annotator.guard import PublicAddress, is_loopback
 from ipp_torch._annotator.routes import create_app
 from ipp_torch._annotator.workbench import Workbench
 from ipp_torch._support.errors import InputError
@@ -32,19 +33,26 @@ def listen(host: str, port: int | None) -> socket.socket:
     return listener
 
 
-def serve(workbench: Workbench, listener: socket.socket, token: str | None) -> None:
+def serve(
+    workbench: Workbench,
+    listener: socket.socket,
+    token: str | None,
+    public: PublicAddress | None = None,
+) -> None:
     host, port = listener.getsockname()[:2]
-    if not is_loopback(host):
+    if public or not is_loopback(host):
         token = token or secrets.token_urlsafe(24)
     workbench.assistant.warm_up()
     gc.freeze()
     # An edit gives the interpreter up again and again, and learning keeps it this long each time.
     sys.setswitchinterval(0.0002)
-    config = uvicorn.Config(create_app(workbench, token), log_level="warning", ws="none")
+    config = uvicorn.Config(create_app(workbench, token, public), log_level="warning", ws="none")
     name = (
         socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     )
-    print(
-        f"http://{name}:{port}/" + (f"#token={quote(token, safe='')}" if token else ""), flush=True
-    )
+    address = f"http://{name}:{port}/"
+    if public:
+        logging.getLogger("ipp_torch").info("The proxy is to pass requests on to %s", address)
+        address = f"{public.origin}{public.path}/"
+    print(address + (f"#token={quote(token, safe='')}" if token else ""), flush=True)
     uvicorn.Server(config).run([listener])

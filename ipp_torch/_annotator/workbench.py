@@ -1,6 +1,7 @@
 """What the API does, apart from HTTP. Nothing is answered before it is saved."""
 
 from dataclasses import replace
+from functools import partial
 from typing import get_args
 
 from ipp_torch._annotator.assistant import Assistant
@@ -8,6 +9,8 @@ from ipp_torch._annotator.bare_edits import ANYWHERE, AT_A_POSITION, BareEdit, C
 from ipp_torch._annotator.claiming import claimed
 from ipp_torch._annotator.conventions import Conventions
 from ipp_torch._annotator.describing import Json, describe, describe_removed
+from ipp_torch._annotator.desks import Desks, Person
+from ipp_torch._annotator.disputes import Disputes
 from ipp_torch._annotator.doubts import Doubts
 from ipp_torch._annotator.intake import dialect_for_text, take_in
 from ipp_torch._annotator.requests import Edit
@@ -24,12 +27,17 @@ from ipp_torch._treebank.whole import plain_tree
 
 _ALTERNATIVES = 5
 _TREES_SAMPLED = 150
-_WITHOUT_A_NEW_STEP = ("undo", "redo", "accept", "skip", "reopen", "choose", "discard", "restore")
+_WITHOUT_A_NEW_STEP = (
+    *("undo", "redo", "accept", "skip", "reopen"),
+    *("choose", "discard", "restore", "note"),
+)
+_NOBODY = Person()
 _STATUSES_FOR = {  # Any other action needs an open sentence.
     "reopen": ("accepted", "skipped"),
     "discard": ("open", "skipped"),
     "restore": ("deleted",),
     "choose": get_args(Status),
+    "note": get_args(Status),
 }
 
 
@@ -38,6 +46,7 @@ class Workbench:
         self.project, self.assistant, self.suggester = project, assistant, assistant.suggester
         self._conventions: dict[int | None, Conventions] = {}
         self._reshaper, self._order = Reshaper(project, assistant), "corpus"
+        self.desks = Desks()
 
     def add(self, text: str, is_raw: bool) -> Json:
         words, dialect = self._words(text, is_raw), dialect_for_text(self.project)
@@ -50,17 +59,18 @@ class Workbench:
         self._conventions.clear()
         return report
 
-    def show(self, id: int) -> Json:
-        shown = self._describe(sentence := self._opened(id))
+    def show(self, id: int, person: Person = _NOBODY) -> Json:
+        sentence = self._opened(id)
+        shown, taken = self._describe(sentence, person), self.desks.held_from(person)
         # An accepted tree has no chart yet, and may be about to be reopened.
         is_done = sentence.status == "accepted"
-        if upcoming := id if is_done else next_open(self.project, id, self._order):
+        if upcoming := id if is_done else next_open(self.project, id, self._order, taken):
             self.assistant.prepare(self.project.sentence(upcoming).state.draft.words)
         return shown
 
-    def next_open(self, after: int, order: str) -> int | None:
+    def next_open(self, after: int, order: str, person: Person = _NOBODY) -> int | None:
         self._order = order
-        return next_open(self.project, after, order)
+        return self.desks.hand_out(person, partial(next_open, self.project, after, order))
 
     def alternatives(self, id: int, at: int) -> list[Json]:
         draft = self._opened(id).state.draft
@@ -84,7 +94,7 @@ class Workbench:
             self._conventions[source] = found
         return found
 
-    def edit(self, id: int, edit: Edit) -> Json:
+    def edit(self, id: int, edit: Edit, client: str = "") -> Json:
         before = self._opened(id)
         if edit.version != before.version:
             raise stale()
@@ -95,19 +105,22 @@ class Workbench:
         # The parser does its work first, since a transaction keeps everyone else waiting.
         step = None if edit.action in _WITHOUT_A_NEW_STEP else self._step(edit, before)
         with self.project.transaction():
-            after = worked_on(before.then(step.saving(step.state))) if step else None
+            if step:
+                state = replace(step.saving(step.state), author=edit.annotator)
             after = replace(
-                after or self._manage(edit, before),
+                worked_on(before.then(state)) if step else self._manage(edit, before),
                 version=before.version + 1,
                 annotator=edit.annotator,
                 seconds=before.seconds + edit.seconds,
+                note=edit.note if edit.sets_the_note else before.note,
             )
             self.project.save(after, edit.model_dump_json(exclude_unset=True))
-        if "accepted" in (before.status, after.status):
+        if "accepted" in (before.status, after.status) and edit.action != "note":
             self.assistant.catch_up(after.state.tree, is_reopened=after.status != "accepted")
             if not after.place.original:  # Its conventions are still being made.
                 self._conventions.pop(after.place.source, None)
-        return self._describe(after) | {"removed": step.removed if step else []}
+        shown = self._describe(after, Person(edit.annotator, client))
+        return shown | {"removed": step.removed if step else []}
 
     def _step(self, edit: Edit, sentence: Sentence) -> Step:
         edit, own = claimed(edit, replace(sentence.state, partner=None))
@@ -144,13 +157,17 @@ class Workbench:
                 if not state.has_tree:
                     self.assistant.check_limits(state.draft.words)
                 self.assistant.labels().check_tree(state.tree)
+                if not edit.confirm:
+                    Disputes(self.project.readings(sentence.id), state).check_decided()
                 return worked_on(replace(sentence, status="accepted", state=state.adopted()))
             case "skip":
-                return replace(sentence, status="skipped", note=edit.note)
+                return replace(sentence, status="skipped")
+            case "note":
+                return sentence
             case "reopen":
                 if sentence.status == "accepted":  # So all of it was someone's judgement.
                     state = replace(state, draft=state.draft.kept_whole())
-                return replace(sentence, status="open", note="", state=state)
+                return replace(sentence, status="open", state=state)
         return chosen(self.project, sentence, edit.needs(edit.choice, "choice"))
 
     def _change(self, edit: Edit, state: State, id: int) -> Changed:
@@ -163,6 +180,8 @@ class Workbench:
             self.assistant.check_limits(state.draft.words)
         if edit.action in AT_A_POSITION + ANYWHERE:
             return BareEdit(edit, state, self.assistant).of_tree()
+        if edit.action == "take":
+            return Disputes(self.project.readings(id), state).take(edit), []
         if edit.action == "brackets":
             return from_brackets(edit, state, self.assistant.labels())
         if edit.action == "suggest" and not self.suggester.enricher:
@@ -193,14 +212,16 @@ class Workbench:
         tree = plain_tree(root, draft.words, draft.constituents, state.tree.dialect_name, keeps)
         return self.suggester.first_suggestions(replace(state, tree=tree, draft=draft))
 
-    def _describe(self, sentence: Sentence) -> Json:
+    def _describe(self, sentence: Sentence, person: Person) -> Json:
         draft, judged = sentence.state.draft, []
         is_in_doubt = sentence.status != "accepted" and draft.validated < len(draft.items)
         if is_in_doubt and not self.assistant.excess(draft.words):
             with self.assistant.predictor(draft.words) as predictor:
                 measures = predictor.confidence(draft), predictor.step_probabilities(draft)
             judged = list(zip(*measures, strict=True))
-        return describe(self.project, sentence, judged, self._doubts(sentence.state))
+        holder = self.desks.sit(person, sentence.id if sentence.status == "open" else None)
+        shown = describe(self.project, sentence, judged, self._doubts(sentence.state))
+        return shown | {"held_by": holder.annotator if holder else None}
 
     def _doubts(self, state: State) -> Doubts:
         return Doubts(state, self.suggester.choices(state))

@@ -10,10 +10,11 @@ from itertools import islice
 from pathlib import Path
 
 from ipp_torch._annotator.assistant import Assistant
+from ipp_torch._annotator.guard import PublicAddress
 from ipp_torch._annotator.server import listen, serve
 from ipp_torch._annotator.student import Beginning
 from ipp_torch._annotator.workbench import Workbench
-from ipp_torch._cli.importing import explain, given_content, given_tagset, store_tagset, summary
+from ipp_torch._cli.importing import Standards, explain, given_content, summary
 from ipp_torch._cli.models import configure, find_device, load_parser, report_excess
 from ipp_torch._cli.treebanks import reading_options
 from ipp_torch._parsing.engine import excess_of_words
@@ -21,7 +22,6 @@ from ipp_torch._parsing.parser import Parser, engine_of
 from ipp_torch._project.importing import import_files
 from ipp_torch._project.incoming import LINES_SAMPLED, Content, Incoming, has_trees, read_sources
 from ipp_torch._project.project import Project
-from ipp_torch._project.tagset import Tagset
 from ipp_torch._support.errors import InputError, muted
 from ipp_torch._support.files import read_lines
 from ipp_torch._support.watching import WatchedFile
@@ -38,7 +38,7 @@ def main(arguments: Namespace) -> None:
     else:
         watched, given = WatchedFile(arguments.model), load_parser(arguments)
         excess = partial(engine_of(given).excess)
-    tagset, files = given_tagset(arguments), []
+    standards, files = Standards.given(arguments), []
     if arguments.file:
         options, content = (
             reading_options(arguments),
@@ -48,7 +48,7 @@ def main(arguments: Namespace) -> None:
     for file in files:
         for place, state in file.entries:  # One over the limits stays, to be split.
             report_excess(excess, state.draft.words, f"{file.shown_as}:{place.line}")
-    annotate(arguments, given, files, watched, tagset)
+    annotate(arguments, given, files, watched, standards)
 
 
 def annotate(
@@ -56,15 +56,16 @@ def annotate(
     given: Parser | Beginning,
     files: Sequence[Incoming],
     model: WatchedFile | None = None,
-    tagset: Tagset | None = None,
+    standards: Standards | None = None,
 ) -> None:
+    public = PublicAddress.of(arguments.public_url) if arguments.public_url else None
     with (
         listen(arguments.host, arguments.port) as listener,
         closing(Project(arguments.db, create=True)) as project,
     ):
         report = import_files(project, files, adds_repeats=False) if files else {}
         explain(report)
-        store_tagset(project, tagset)
+        (standards or Standards()).store(project)
         logger.info("%s Open the address below; Ctrl-C stops.", summary(project, report))
         with (
             closing(Assistant(given, project, not arguments.no_learning)) as assistant,
@@ -72,7 +73,7 @@ def annotate(
             suppress(KeyboardInterrupt),
         ):
             token = arguments.token or os.environ.get("IPP_TORCH_TOKEN") or None
-            serve(Workbench(project, assistant), listener, token)
+            serve(Workbench(project, assistant), listener, token, public)
 
 
 def _reload(arguments: Namespace, assistant: Assistant) -> None:

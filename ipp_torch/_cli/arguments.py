@@ -62,7 +62,9 @@ def build_parser() -> ArgumentParser:
     network.add_argument(
         "--encoder", metavar="NAME", help="a Hugging Face model or its folder; implies --neural"
     )
-    network.add_argument("--epochs", metavar="N", type=_at_least(1), help="default: 2 to 36, by the data")
+    network.add_argument(
+        "--epochs", metavar="N", type=_at_least(1), help="default: 2 to 36, by the data"
+    )
     network.add_argument("--seed", metavar="N", type=_at_least(0), help="default: 0")
 
     parse = command("parse", "parse a sentence a line into a tree a line", _running, _encoding)
@@ -117,6 +119,29 @@ def build_parser() -> ArgumentParser:
         "--prefer", choices=("file", "project"), help="where both have changed a tree"
     )
 
+    search = command("search", "print the nodes that match a pattern, one a line", _reading)
+    search.add_argument("pattern", metavar="PATTERN", help="in NLTK's tgrep, such as 'NP < PP'")
+    search.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
+    search.add_argument("--words", action="store_true", help="look for these words, in any case")
+    search.add_argument("--json", action="store_true", help="print an object a line")
+
+    check = command("check", "list a treebank's probable errors", _hardware_and_limits, _reading)
+    check.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
+    check.add_argument("--json", action="store_true", help="print an object a line")
+    check.add_argument("--top", metavar="N", type=_at_least(0), help="only the likeliest")
+    check.set_defaults(backend=None, decoder=None)
+    _standards(check)
+
+    agree = command("agree", "compare two annotations of the same sentences", _reading)
+    agree.add_argument("a", metavar="A", help=_TREEBANK)
+    agree.add_argument("b", metavar="B", help="another")
+    agree.add_argument("--json", action="store_true", help="print one object")
+    agree.add_argument("-o", "--output", metavar="PROJECT", help="write one for adjudication")
+
+    progress = command("progress", "report each person's sentences, corrections and time")
+    progress.add_argument("project", metavar="PROJECT", help="the --db of `annotate`")
+    progress.add_argument("--json", action="store_true", help="print one object")
+
     export = command("export", "print a project's accepted trees, or write its files")
     export.add_argument("project", metavar="PROJECT", help="the --db of `annotate`")
     export.add_argument("--json", action="store_true", help="as JSON Lines, with effort and notes")
@@ -140,6 +165,14 @@ def _running(parser: ArgumentParser) -> None:
     group = _hardware(parser)
     group.add_argument("--backend", choices=BACKENDS, help="default: the device's fastest")
     group.add_argument("--decoder", choices=DECODERS, help="default: the model's own")
+    _limits(group)
+
+
+def _hardware_and_limits(parser: ArgumentParser) -> None:
+    _limits(_hardware(parser))
+
+
+def _limits(group: _ArgumentGroup) -> None:
     limit = "the limit for one sentence (default: %(default)s)"
     group.add_argument(
         "--max-length", metavar="WORDS", type=_at_least(1), default=MAX_LENGTH, help=limit
@@ -154,6 +187,7 @@ def _serving(parser: ArgumentParser) -> None:
     )
     group.add_argument("--host", default="127.0.0.1", help="any other address needs a token")
     group.add_argument("--token", help="default: $IPP_TORCH_TOKEN, or a random one if it is needed")
+    group.add_argument("--public-url", metavar="URL", help="the address of a proxy in front of it")
     group.add_argument("--no-learning", action="store_true", help="keep the model as it is")
 
 
@@ -167,8 +201,13 @@ def _content(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--language", metavar="CODE", default="en", help="whose abbreviations the paragraphs have"
     )
+    _standards(parser)
+    parser.add_argument("--closed", action="store_true", help="refuse labels outside the tag set")
+
+
+def _standards(parser: ArgumentParser) -> None:
     parser.add_argument("--tagset", metavar="FILE", help="a label a line, with its guidance")
-    parser.add_argument("--closed", action="store_true", help="refuse labels outside that tag set")
+    parser.add_argument("--forbid", metavar="FILE", help="tgrep patterns that `check` reports")
 
 
 def _encoding(parser: ArgumentParser) -> None:

@@ -42,7 +42,9 @@ def main(arguments: Namespace) -> None:
 def _print_lines(project: Project, arguments: Namespace) -> None:
     left_out, unparsed = Counter[str](), 0
     for sentence in project.sentences(only_accepted=not arguments.all):
-        sys.stdout.writelines(as_lines([sentence], arguments.json, arguments.full))
+        sys.stdout.writelines(
+            as_lines([sentence], project if arguments.json else None, arguments.full)
+        )
         unparsed += not sentence.state.has_tree
         if not arguments.full:
             left_out += count_decorations(sentence.state.tree)

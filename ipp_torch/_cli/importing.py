@@ -3,11 +3,14 @@
 import logging
 from argparse import Namespace
 from contextlib import closing
+from typing import NamedTuple
 
 from ipp_torch._cli.treebanks import reading_options
+from ipp_torch._consistency.rules import read_forbidden
 from ipp_torch._project.importing import Event, Report, import_files
 from ipp_torch._project.incoming import Content, read_sources
 from ipp_torch._project.project import Project
+from ipp_torch._project.records import Forbidden
 from ipp_torch._project.tagset import Tagset, read_tagset
 from ipp_torch._support.errors import InputError
 
@@ -26,17 +29,44 @@ _EVENTS: dict[Event, str] = {
 }
 
 
+class Standards(NamedTuple):
+    """Each replaces the project's own, unless it is None."""
+
+    tagset: Tagset | None = None
+    forbidden: list[Forbidden] | None = None
+
+    @classmethod
+    def given(cls, arguments: Namespace) -> "Standards":
+        if arguments.closed and not arguments.tagset:
+            raise InputError("--closed goes with --tagset")
+        return cls(
+            read_tagset(arguments.tagset, arguments.closed) if arguments.tagset else None,
+            read_forbidden(arguments.forbid) if arguments.forbid else None,
+        )
+
+    def store(self, project: Project) -> None:
+        if (tagset := self.tagset) is not None:
+            project.set_tagset(tagset)
+            others = "refused" if tagset.is_closed else "allowed"
+            logger.info(
+                "The tag set has %d labels, and others are %s.", len(tagset.entries), others
+            )
+        if self.forbidden is not None:
+            project.set_forbidden(self.forbidden)
+            logger.info("Forbidden patterns, which `check` reports: %d.", len(self.forbidden))
+
+
 def main(arguments: Namespace) -> None:
-    tagset, files = given_tagset(arguments), []
+    standards, files = Standards.given(arguments), []
     if arguments.sources:
         options, content = reading_options(arguments), given_content(arguments)
         files = read_sources(arguments.sources, options, content, arguments.language)
-    elif tagset is None:
-        raise InputError("there is nothing to import: name a SOURCE, or a --tagset")
+    elif standards == Standards():
+        raise InputError("there is nothing to import: name a SOURCE, a --tagset or --forbid")
     with closing(Project(arguments.project, create=True)) as project:
         report = import_files(project, files, adds_repeats=True, prefer=arguments.prefer)
         explain(report, arguments.prefer)
-        store_tagset(project, tagset)
+        standards.store(project)
         logger.info("%s", summary(project, report))
 
 
@@ -44,19 +74,6 @@ def given_content(arguments: Namespace) -> Content | None:
     if arguments.paragraphs:
         return "paragraphs"
     return "text" if arguments.tokenize else "trees" if arguments.trees else None
-
-
-def given_tagset(arguments: Namespace) -> Tagset | None:
-    if arguments.closed and not arguments.tagset:
-        raise InputError("--closed goes with --tagset")
-    return read_tagset(arguments.tagset, arguments.closed) if arguments.tagset else None
-
-
-def store_tagset(project: Project, tagset: Tagset | None) -> None:
-    if tagset is not None:
-        project.set_tagset(tagset)
-        others = "refused" if tagset.is_closed else "allowed"
-        logger.info("The tag set has %d labels, and others are %s.", len(tagset.entries), others)
 
 
 def summary(project: Project, report: Report) -> str:

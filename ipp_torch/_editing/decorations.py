@@ -83,7 +83,10 @@ def fill_gap(tree: WholeTree, gap: Gap, text: str) -> WholeTree:
         raise InputError(f"{text!r} holds more than empty elements")
     old = set(occupants(tree).get(gap, ()))
     shared = {index.number for index in indices(tree) if index.node in old}
-    rest = replace(tree, nodes=tuple(n for at, n in enumerate(tree.nodes) if at not in old))
+    nodes = list(tree.nodes)
+    for below in (below for at in old for below in tree.subtree(at)[1:]):  # A note in one stays.
+        nodes[below] = nodes[below]._replace(depth=nodes[below].depth - 1)
+    rest = replace(tree, nodes=tuple(n for at, n in enumerate(nodes) if at not in old))
     new = tuple((node.depth - 2, node.label, node.text) for node in read.nodes[2:-1])
     return _without_lone_indices(filled(rest, {gap: new}), shared)
 

@@ -41,10 +41,13 @@ def fix_decorated(tree: WholeTree, draft: Draft, hold: Hold) -> Draft:
 
 
 class Regrowth:
-    """`tree` is the new whole tree, and `heirs` says which of its nodes each old one became."""
+    """`tree` is the new whole tree, and `heirs` says which of its nodes each old one became.
 
-    def __init__(self, old: WholeTree, draft: Draft) -> None:
-        self._old, self._draft = old, draft
+    With `in_place`, an empty element stays at its place among the words, even if its parent leaves.
+    """
+
+    def __init__(self, old: WholeTree, draft: Draft, in_place: bool = False) -> None:
+        self._old, self._draft, self._in_place = old, draft, in_place
         self._change = WordChange(old.words, draft.words)
         # Nodes are collected in any order, each with its span and its children.
         self._nodes: list[Node] = []
@@ -141,7 +144,7 @@ class Regrowth:
             above = old.parents[above]
         parent = self._heirs[above]
         start, end = self._spans[parent]
-        if has_its_parent and old.nodes[number].kind == "empty":
+        if has_its_parent and old.nodes[number].kind == "empty" and not self._in_place:
             position = min(max(position, start), end)
         while not self._spans[parent][0] <= position <= self._spans[parent][1]:
             parent = self._parents[parent]

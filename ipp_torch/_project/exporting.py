@@ -9,6 +9,7 @@ from itertools import pairwise
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import NamedTuple
 
+from ipp_torch._project.credit import contributors, notes
 from ipp_torch._project.project import Project
 from ipp_torch._project.records import Sentence, Source
 from ipp_torch._support.errors import InputError
@@ -34,16 +35,21 @@ class Exported(NamedTuple):
     left_out: int  # trees that the file has, and that are not accepted
 
 
-def as_lines(sentences: Iterable[Sentence], as_json: bool, whole: bool = False) -> Iterator[str]:
+def as_lines(
+    sentences: Iterable[Sentence], json_from: Project | None = None, whole: bool = False
+) -> Iterator[str]:
+    """Given their project, as JSON."""
     for sentence in sentences:
         tree = sentence.state.tree
         if not sentence.state.has_tree:
             continue
         line = str(tree) if whole else format_constituents(tree.root, tree.words, tree.constituents)
-        if as_json:
+        if json_from:
             record = {"id": sentence.id, "tree": line, "corrections": sentence.state.corrections}
             record |= {key: getattr(sentence, key) for key in ("seconds", "annotator", "note")}
             record["text"] = sentence.state.text or None
+            record["contributors"] = contributors(json_from, sentence.id)
+            record["notes"] = notes(json_from, sentence.id)
             line = json.dumps(record, ensure_ascii=False)
         yield f"{line}\n"
 
@@ -80,7 +86,7 @@ def whole_files(project: Project, everything: bool, encoding: str | None = None)
                 )
                 if is_written or (everything and not source.is_gone):
                     files.append(_tree_file(project, source, sentences, everything, encoding))
-            elif text := "".join(as_lines(wanted, as_json=False, whole=True)):
+            elif text := "".join(as_lines(wanted, whole=True)):
                 name = _free_name(source.name if source else project.path.name, names)
                 exact = ExactText(text, encoding or "utf-8", is_gzipped=False)
                 files.append(

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,7 @@ def migrate_from_format_1(connection: sqlite3.Connection) -> None:
 
 def _whole_states(connection: sqlite3.Connection) -> Iterator[tuple[Any, ...]]:
     """Format 1 has bare trees: a validated prefix, and a rest that is imported or predicted."""
+    authors = _authors(connection)
     rows = connection.execute(
         "SELECT old_states.*, root FROM old_states JOIN old_sentences ON sentence = id"
     )
@@ -61,4 +63,19 @@ def _whole_states(connection: sqlite3.Connection) -> Iterator[tuple[Any, ...]]:
         )
         keeps = have_function_tags(each.label for each in constituents if not each.is_tag)
         whole = plain_tree(root, words, constituents, keeps_function_tags=keeps)
-        yield id, step, *State(whole, Draft(words, items), corrections, is_imported).to_row()
+        author = authors.get((id, step), "")
+        state = State(whole, Draft(words, items), corrections, is_imported, author=author)
+        yield id, step, *state.to_row()
+
+
+def _authors(connection: sqlite3.Connection) -> dict[tuple[int, int], str]:
+    """By sentence and step, from playing the log of format 1 again."""
+    authors, steps = {}, Counter[int]()
+    for id, text in connection.execute("SELECT sentence, edit FROM old_edits ORDER BY id"):
+        action = (edit := json.loads(text))["action"]
+        if action in ("undo", "redo"):
+            steps[id] += 1 if action == "redo" else -1
+        elif action not in ("accept", "skip", "reopen"):
+            steps[id] += 1
+            authors[id, steps[id]] = edit.get("annotator", "")
+    return authors

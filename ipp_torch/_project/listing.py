@@ -1,8 +1,10 @@
 """A project's sentences in corpus order, or with the least confident first."""
 
 import json
+from collections.abc import Collection
 from typing import Any
 
+from ipp_torch._project.credit import contributors
 from ipp_torch._project.project import CURRENT, IS_IN_CONFLICT, IS_THERE, Project
 
 _ORDERS = {
@@ -29,15 +31,17 @@ def listing(
         "unranked": project.query(unranked)[0][0],
         "sentences": [
             dict(zip(keys, values, strict=True), text=" ".join(json.loads(words)))
+            | {"contributors": contributors(project, values[0])}
             for words, *values in rows
         ],
     }
 
 
-def next_open(project: Project, after: int, order: str) -> int | None:
+def next_open(project: Project, after: int, order: str, taken: Collection[int] = ()) -> int | None:
     """In corpus order it goes round to the start; by confidence it is the least confident."""
     key = _ORDERS[order]
     is_open = "status = 'open' AND standing != 'removed' AND id != ?1"
+    is_open += f" AND id NOT IN ({', '.join(f'{id:d}' for id in taken)})"
     ranges = ["position > ?2", "position < ?2"] if order == "corpus" else ["?2 = ?2"]
     for within in ranges:
         sql = f"SELECT id FROM sentences WHERE {is_open} AND {within} ORDER BY {key} LIMIT 1"

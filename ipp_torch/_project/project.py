@@ -12,13 +12,17 @@ from ipp_torch._project.database import Database
 from ipp_torch._project.formats import PUT_STATE
 from ipp_torch._project.records import (
     CONFLICTS,
+    Forbidden,
     Lesson,
     Place,
+    Reading,
     RefusalError,
     Sentence,
     Source,
     State,
     to_json,
+    tree_from_json,
+    tree_to_json,
 )
 from ipp_torch._project.tagset import Entry, Tagset
 from ipp_torch._support.files import StrPath
@@ -212,6 +216,33 @@ class Project:
 
     def set_tagset(self, tagset: Tagset) -> None:
         self.query("INSERT OR REPLACE INTO settings VALUES ('tagset', ?)", to_json(tagset))
+
+    def forbidden(self) -> list[Forbidden]:
+        stored = self.query("SELECT value FROM settings WHERE name = 'forbidden'")
+        return [Forbidden(*each) for (value,) in stored for each in json.loads(value)]
+
+    def set_forbidden(self, forbidden: Sequence[Forbidden]) -> None:
+        self.query("INSERT OR REPLACE INTO settings VALUES ('forbidden', ?)", to_json(forbidden))
+
+    def dismissed(self) -> set[tuple]:
+        """Sentences, each with the key of a finding."""
+        return set(self.query("SELECT sentence, finding FROM dismissals"))
+
+    def set_dismissed(self, id: int, key: str, annotator: str, is_dismissed: bool) -> None:
+        if is_dismissed:
+            self.query("INSERT OR IGNORE INTO dismissals VALUES (?, ?, ?)", id, key, annotator)
+        else:
+            self.query("DELETE FROM dismissals WHERE sentence = ? AND finding = ?", id, key)
+
+    def readings(self, id: int) -> list[Reading]:
+        rows = self.query("SELECT name, tree FROM readings WHERE sentence = ? ORDER BY side", id)
+        return [Reading(name, tree_from_json(tree)) for name, tree in rows]
+
+    def set_readings(self, id: int, readings: Sequence[Reading]) -> None:
+        for side, (name, tree) in enumerate(readings):
+            self.query(
+                "INSERT INTO readings VALUES (?, ?, ?, ?)", id, side, name, tree_to_json(tree)
+            )
 
 
 def stale() -> RefusalError:

@@ -101,4 +101,8 @@ def _of_project(path: str, options: ReadingOptions) -> Iterator[tuple[WholeTree,
         if tree.keeps_function_tags != options.keep_function_tags:
             text = format_nodes(tree.written())
             tree = next(parse_trees(text, tree.dialect_name, options.keep_function_tags)).tree
-        yield tree, f"{path}, sentence {sentence.id}"
+        yield tree, place_in_project(path, sentence.id)
+
+
+def place_in_project(path: str, id: int) -> str:
+    return f"{path}, sentence {id}"

@@ -45,6 +45,18 @@ class Lesson(NamedTuple):
     version: int
 
 
+class Reading(NamedTuple):
+    """One side's tree, for a sentence that is being adjudicated."""
+
+    name: str
+    tree: WholeTree
+
+
+class Forbidden(NamedTuple):
+    pattern: str
+    reason: str
+
+
 @dataclass(frozen=True)
 class State:
     """One step in a sentence's history. It is stored whole, so undo needs no model."""
@@ -57,10 +69,12 @@ class State:
     refused: Refusals = frozenset()
     text: str = ""  # as it came, before tokenising
     partner: Partner | None = None
+    author: str = ""  # of this step
+    decided: frozenset[int] = frozenset()  # the differences that are adjudicated
 
     COLUMNS: ClassVar = (
         *("words", "tree", "holds", "bars", "corrections", "is_imported"),
-        *("suggests", "refused", "text", "partner"),
+        *("suggests", "refused", "text", "partner", "author", "decided"),
     )
 
     @classmethod
@@ -80,24 +94,25 @@ class State:
         return replace(self, tree=all_adopted(self.tree), suggests=False)
 
     def to_row(self) -> tuple[Any, ...]:
-        tree, draft = self.tree, self.draft
-        whole = tree.dialect_name, tree.keeps_function_tags, tree.has_root, tree.nodes
+        draft = self.draft
         holds = "".join([str(item.hold + 4 * item.is_attached) for item in draft.items])
-        words, nodes, bars = map(to_json, (draft.words, whole, sorted(draft.bars)))
-        more = self.suggests, to_json(sorted(self.refused)), self.text, to_json(self.partner)
-        return words, nodes, holds, bars, self.corrections, self.is_imported, *more
+        return (
+            *(to_json(draft.words), tree_to_json(self.tree), holds, to_json(sorted(draft.bars))),
+            *(self.corrections, self.is_imported, self.suggests, to_json(sorted(self.refused))),
+            *(self.text, to_json(self.partner), self.author, to_json(sorted(self.decided))),
+        )
 
     @classmethod
     def from_row(cls, row: Sequence[Any]) -> "State":
-        words, whole, holds, bars, corrections, is_imported, suggests, refused, text, partner = row
-        *settings, nodes = json.loads(whole)
-        tree = WholeTree(tuple(map(Node._make, nodes)), *settings)
+        words, whole, holds, bars, corrections, is_imported, suggests, refused = row[:8]
+        text, partner, author, decided = row[8:]
+        tree = tree_from_json(whole)
         marked = zip(tree.constituents, map(int, holds), strict=True)
         items = tuple(Item(each, Hold(digit % 4), digit >= 4) for each, digit in marked)
         draft = Draft(json.loads(words), items, frozenset(map(Bar._make, json.loads(bars))))
         refused, partner = frozenset(map(tuple, json.loads(refused))), json.loads(partner)
-        more = bool(suggests), refused, text, partner and Partner(*partner)
-        return cls(tree, draft, corrections, bool(is_imported), *more)
+        more = refused, text, partner and Partner(*partner), author, frozenset(json.loads(decided))
+        return cls(tree, draft, corrections, bool(is_imported), bool(suggests), *more)
 
 
 class Source(NamedTuple):
@@ -147,3 +162,12 @@ class Sentence:
 
 def to_json(value: object) -> str:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def tree_to_json(tree: WholeTree) -> str:
+    return to_json((tree.dialect_name, tree.keeps_function_tags, tree.has_root, tree.nodes))
+
+
+def tree_from_json(text: str) -> WholeTree:
+    *settings, nodes = json.loads(text)
+    return WholeTree(tuple(map(Node._make, nodes)), *settings)

@@ -66,12 +66,33 @@ CREATE TABLE states (
     -- JSON: null, or if this step split or merged sentences, the other one's id, the step that it
     -- was at, and whether it was made by this.
     partner     TEXT NOT NULL,
+    author      TEXT NOT NULL,  -- who made this step
+    decided     TEXT NOT NULL,  -- a JSON list: the numbers of the differences that are adjudicated
     PRIMARY KEY (sentence, step)
 );
 
+-- The two annotations of a sentence that is being adjudicated.
+CREATE TABLE readings (
+    sentence INTEGER NOT NULL REFERENCES sentences,
+    side     INTEGER NOT NULL,
+    name     TEXT NOT NULL,
+    tree     TEXT NOT NULL,  -- as in `states`
+    PRIMARY KEY (sentence, side)
+);
+
+-- Findings of `check` that a person has found to be no errors.
+CREATE TABLE dismissals (
+    sentence  INTEGER NOT NULL REFERENCES sentences,
+    finding   TEXT NOT NULL,  -- its kind, label and words
+    annotator TEXT NOT NULL,
+    PRIMARY KEY (sentence, finding)
+);
+
+-- tagset: [[[label, kind, guidance], ...], whether it is closed]
+-- forbidden: [[pattern, reason], ...]
 CREATE TABLE settings (
-    name  TEXT PRIMARY KEY,  -- tagset: [[[label, kind, guidance], ...], whether it is closed]
-    value TEXT NOT NULL      -- JSON
+    name  TEXT PRIMARY KEY,
+    value TEXT NOT NULL  -- JSON
 );
 
 -- Every edit, undone ones too. Nothing is ever deleted from here.
@@ -81,3 +102,4 @@ CREATE TABLE edits (
     made_at  TEXT NOT NULL DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ')),
     edit     TEXT NOT NULL  -- JSON, as the API received it
 );
+CREATE INDEX edits_by_sentence ON edits (sentence);

@@ -48,12 +48,12 @@ def connect(model, tmp_path):
     """The API, in this process, on a project file."""
     with ExitStack() as stack:
 
-        def connect(db=tmp_path / "db", *, model=model, learns=False, token=None):
+        def connect(db=tmp_path / "db", *, model=model, learns=False, token=None, public=None):
             project = stack.enter_context(closing(Project(db, create=True)))
             project.query("PRAGMA synchronous = OFF")  # Waiting for the disk is most of an edit.
             given = Parser.load(model) if model else Beginning()
             assistant = stack.enter_context(closing(Assistant(given, project, learns)))
-            app = create_app(Workbench(project, assistant), token)
+            app = create_app(Workbench(project, assistant), token, public)
             return stack.enter_context(TestClient(app, base_url="http://127.0.0.1:8765"))
 
         yield connect
@@ -114,22 +114,25 @@ def serve(model, tmp_path):
 
 
 @pytest.fixture
-def open_page(visit):
-    """A tab on a client's server, which runs in this process and so starts at once."""
+def port_of():
+    """Serves a client's API from this process, which starts at once."""
     with ExitStack() as stack:
 
-        def open_page(client):
+        def port_of(client):
             listener = stack.enter_context(listen("127.0.0.1", 0))
             server = uvicorn.Server(uvicorn.Config(client.app, log_level="warning", ws="none"))
             thread = threading.Thread(target=server.run, args=[[listener]])
             thread.start()
             stack.callback(thread.join)
             stack.callback(setattr, server, "should_exit", True)
-            tab = visit(f"http://127.0.0.1:{listener.getsockname()[1]}/")
-            stack.callback(tab.page.close)
-            return tab
+            return listener.getsockname()[1]
 
-        yield open_page
+        yield port_of
+
+
+@pytest.fixture
+def open_page(port_of, visit):
+    return lambda client: visit(f"http://127.0.0.1:{port_of(client)}/")
 
 
 @pytest.fixture(scope="module")

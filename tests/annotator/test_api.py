@@ -211,7 +211,7 @@ def test_a_sentence_over_the_limits_can_be_skipped_or_shortened(start):
         assert "501 words" in post_edit(client, sentence, action, at=0).json()["error"]
     reopened = edit(client, edit(client, sentence, "skip", note="long"), "reopen")
     shortened = edit(client, reopened, "words", text=" ".join(TREE.leaves()))
-    assert (constituents(shortened), shortened["note"]) == (preorder(TREE), "")
+    assert (constituents(shortened), shortened["note"]) == (preorder(TREE), "long")
 
 
 def test_a_file_that_has_grown_adds_only_its_new_sentences(start, demo_test):

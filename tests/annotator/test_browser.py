@@ -79,7 +79,7 @@ def test_two_annotators_at_work(serve, visit):
     assert "s3" not in tab.page.url
     edit_and_take_back(tab)
     type_ahead_of_the_server(tab)
-    edit_a_stale_sentence(tab, other=visit(url))
+    edit_a_stale_sentence(tab, other=visit(f"{url}&sentence=1"))
     skip_add_and_reopen(tab)
     keep_markup_as_text(tab)
 

@@ -90,7 +90,7 @@ def test_a_project_starts_from_trees_to_review(serve, demo_test):
 
 def test_any_address_but_loopback_gets_a_token(monkeypatch, capsys):
     listener, tokens = Mock(**{"getsockname.return_value": ("192.0.2.1", 80)}), []
-    monkeypatch.setattr(serving, "create_app", lambda _, token: tokens.append(token))
+    monkeypatch.setattr(serving, "create_app", lambda _, token, public: tokens.append(token))
     monkeypatch.setattr(serving, "uvicorn", Mock())
     serving.serve(MagicMock(), listener, None)
     assert len(tokens[0]) >= 32

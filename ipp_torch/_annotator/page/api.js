@@ -1,6 +1,7 @@
 // The server's JSON API.
 
-import { token } from "./address.js";
+import { client, token } from "./address.js";
+import { state } from "./state.js";
 
 /** The message is for the annotator, and `code` and `details` for the page. */
 export class Refusal extends Error {
@@ -32,7 +33,8 @@ export async function upload(query, body) {
 
 async function request(path, query = {}, options = {}) {
   const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
-  const address = `api/${path}?${new URLSearchParams(query)}`;
+  const person = { annotator: state.annotator.trim(), client };
+  const address = `api/${path}?${new URLSearchParams({ ...query, ...person })}`;
   const response = await fetch(address, { ...options, headers }).catch(() => {
     throw new Refusal("The server does not answer. The tree on show is saved.", "offline");
   });
@@ -41,3 +43,8 @@ async function request(path, query = {}, options = {}) {
   const message = error ?? `The server failed (status ${response.status}).`;
   throw new Refusal(message, code ?? "server", details);
 }
+
+// Others need not wait for the sentence of a tab that is closed.
+addEventListener("pagehide", () => {
+  request("leave", {}, { method: "POST", keepalive: true }).catch(() => {});
+});

@@ -7,20 +7,25 @@ import { askToChoose, isAtOdds } from "./conflict.js";
 import * as context from "./context.js";
 import * as decorating from "./decorating.js";
 import { openDialog } from "./dialogs.js";
+import { accept, firstUndecided, take } from "./differences.js";
 import { byId, focusTree } from "./dom.js";
-import { change, correct, finish, openNext } from "./editing.js";
+import { change, correct, openNext } from "./editing.js";
 import { foldedView, toggleFold, toggleFoldingValidated } from "./folding.js";
 import { askForInsertion, askForLabel } from "./label-field.js";
+import { report } from "./messages.js";
 import { isSilent } from "./nodes.js";
 import { toggleOutline } from "./outline.js";
 import { moveThreshold, toggleValidating } from "./panels.js";
 import { cancelPicking, finishPicking, moveSideways, pick } from "./picking.js";
+import { askToSearch, check, dismiss } from "./searching.js";
 import * as selection from "./selection.js";
 import * as forms from "./sentence-forms.js";
 import * as list from "./sentence-list.js";
 import { isDeleted, isEditable, selectedNode, state } from "./state.js";
+import * as team from "./team.js";
 import { inTurn } from "./turns.js";
 import { toggleFit, zoomBy } from "./viewport.js";
+import { closeWork, currentItem, openItem } from "./worklist.js";
 
 const always = () => true;
 const hasSentence = () => state.sentence !== null;
@@ -36,6 +41,9 @@ const canSplit = () => isEditable() && selectedNode().start > 0;
 const canDiscard = () => ["open", "skipped"].includes(state.sentence?.status);
 const canUndo = () => isEditable() && state.sentence.can_undo;
 const canRedo = () => isEditable() && state.sentence.can_redo;
+const isUndecided = () => isEditable() && firstUndecided() >= 0;
+const hasWork = () => state.work !== null;
+const isOnFinding = () => Boolean(currentItem()?.key) && currentItem().sentence === state.sentence.id;
 
 const command = (keys, help, isAvailable, run) => ({
   keys: keys.split(" "),
@@ -50,6 +58,7 @@ const queued = (work, argument) => () => inTurn(() => work(argument));
 const step = (by) => () => selection.step(by);
 const selectLast = () => selection.select(foldedView().shown.at(-1));
 const reopen = () => inTurn(() => change({ action: isDeleted() ? "restore" : "reopen" }));
+const stepInList = (by) => (state.work ? openItem(state.work.at + by) : list.openNeighbour(by));
 const moveEnd = (by) => () => selection.moveEnd(by);
 const label = () => (isOnBare() ? askForLabel() : decorating.askToRename());
 /** An edit that needs no more than the selected node. */
@@ -96,7 +105,7 @@ export const GROUPS = {
     alternative: command("1 2 3 4 5", "Alternative", isEditable, pickAlternative),
     insert: command("I", "Insert a unary node above", isOnBare, askForInsertion),
     delete: command("X Delete", "Delete the node", isNotOnTag, remove),
-    undo: command("U Ctrl+Z", "Undo", canUndo, queued(change, { action: "undo" })),
+    undo: command("U Ctrl+Z", "Undo", canUndo, queued(team.undo)),
     redo: command("Y Ctrl+Y Ctrl+Shift+Z", "Redo", canRedo, queued(change, { action: "redo" })),
     cancel: command("Esc", "Cancel, and back to the tree", always, backToTree),
   },
@@ -126,7 +135,7 @@ export const GROUPS = {
     brackets: command("Shift+T", "Edit the brackets as text", isEditable, openBracketView),
   },
   Sentence: {
-    accept: command("A", "Accept, and go on", isEditable, queued(finish, { action: "accept" })),
+    accept: command("A", "Accept, and go on", isEditable, queued(accept)),
     skip: command("S", "Skip with a note", isEditable, forms.skip),
     reopen: command("R", "Reopen, or restore", isFinished, reopen),
     words: command("W", "Add, remove, split or join words", isEditable, forms.fixWords),
@@ -136,8 +145,8 @@ export const GROUPS = {
     context: command("H", "Its original text, and its neighbours", always, context.toggleContext),
     choose: command("Shift+R", "Settle a conflict with its file", isAtOdds, askToChoose),
     nextOpen: command("N", "Next open sentence", always, queued(openNext)),
-    below: command("J", "Next in the list", always, queued(list.openNeighbour, +1)),
-    above: command("K", "Previous in the list", always, queued(list.openNeighbour, -1)),
+    below: command("J", "Next in the list", always, queued(stepInList, +1)),
+    above: command("K", "Previous in the list", always, queued(stepInList, -1)),
     goTo: command("G", "Go to a sentence by number", always, forms.goToSentence),
   },
   Project: {
@@ -150,6 +159,21 @@ export const GROUPS = {
       byId("annotator").focus();
       byId("annotator").select();
     }),
+  },
+  "Search and check": {
+    search: command("Shift+F", "Search for words or a pattern", always, askToSearch),
+    check: command("Shift+E", "List probable errors", always, () => check().catch(report)),
+    dismiss: command("Shift+J", "Dismiss the finding, or take that back", isOnFinding, () =>
+      inTurn(dismiss),
+    ),
+    closeWork: command("Shift+Q", "Back to the list of sentences", hasWork, closeWork),
+  },
+  "With other people": {
+    note: command("Shift+W", "Write a note", hasSentence, team.askForNote),
+    history: command("Shift+H", "Who did what here", hasSentence, queued(team.showHistory)),
+    people: command("Shift+G", "Everyone's progress", always, queued(team.showPeople)),
+    takeFirst: command("(", "Decide for the first annotation", isUndecided, queued(take, "a")),
+    takeSecond: command(")", "Decide for the second", isUndecided, queued(take, "b")),
   },
   View: {
     outline: command("Q", "Show or hide the outline", hasSentence, toggleOutline),

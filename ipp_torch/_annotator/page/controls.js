@@ -82,6 +82,7 @@ function enableButtons() {
     if (name === "lemma") button.hidden = !state.sentence?.has_lemmas;
     if (name === "confirm") button.hidden = !state.sentence?.suggests;
     if (name === "suggest") button.hidden = button.disabled || state.sentence.suggests;
+    if (name === "dismiss") button.parentElement.hidden = button.disabled;
     if (name === "accept") button.hidden = COMMANDS.reopen.isAvailable();
   }
 }
@@ -99,6 +100,6 @@ export function startControls() {
   buttons.forEach(wire);
   document.querySelectorAll("#corrections [data-command]").forEach(previewOnHover);
   document.querySelectorAll("select, #threshold, #validates").forEach(returnFocusAfterMouse);
-  watch(["project", "sentence", "selected", "outline", "showsContext"], enableButtons);
+  watch(["project", "sentence", "selected", "outline", "showsContext", "work"], enableButtons);
   enableButtons();
 }

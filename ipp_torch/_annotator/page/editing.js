@@ -43,8 +43,8 @@ export async function openSentence(id) {
 
 /** Returns whether there was one. */
 export async function openNext() {
-  const { id } = await get("next", { after: state.sentence?.id ?? 0, order: state.order });
-  if (id === null) say("No other sentence is open.");
+  const { id, held } = await get("next", { after: state.sentence?.id ?? 0, order: state.order });
+  if (id === null) say(held ? "Other people have all the open sentences." : "No other sentence is open.");
   else await openSentence(id);
   return id !== null;
 }
@@ -83,7 +83,8 @@ export async function change(edit, /** @type {Function?} */ summary = null) {
 export async function finish(edit, remark = "") {
   const finished = await send(edit);
   showSentence(finished);
-  const ending = (await openNext()) ? "" : "No open sentences are left.";
+  const noneLeft = state.work ? "The list ends here." : "No open sentences are left for you.";
+  const ending = (await (state.work?.goOn ?? openNext)()) ? "" : noneLeft;
   const parts = [`Sentence ${finished.id} is ${finished.status}.`, remark, ending];
   say(parts.filter(Boolean).join(" "), "success");
 }

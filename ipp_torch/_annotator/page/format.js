@@ -17,3 +17,10 @@ export function excerpt(words, { start, end }, most = 7) {
   const head = Math.floor((most - 1) / 2);
   return [...span.slice(0, head), "…", ...span.slice(head + 1 - most)].join(" ");
 }
+
+/** Everyone who has worked on a sentence. */
+export const namesOf = ({ contributors }) =>
+  contributors
+    .map(({ annotator }) => annotator)
+    .filter(Boolean)
+    .join(", ");

@@ -5,6 +5,7 @@ import { startAlternatives } from "./alternatives.js";
 import { startConflicts } from "./conflict.js";
 import { startContext } from "./context.js";
 import { startControls } from "./controls.js";
+import { startDifferences } from "./differences.js";
 import { focusTree } from "./dom.js";
 import { openNext, openSentence } from "./editing.js";
 import { fillHelp } from "./help.js";
@@ -14,8 +15,10 @@ import { startMouse } from "./mouse.js";
 import { startPanels } from "./panels.js";
 import { openNeighbour, refreshList, startList } from "./sentence-list.js";
 import { state } from "./state.js";
+import { startTeam } from "./team.js";
 import { inTurn } from "./turns.js";
 import { startViewport } from "./viewport.js";
+import { startWork } from "./worklist.js";
 
 async function openFirstSentence() {
   await refreshList();
@@ -28,6 +31,9 @@ async function openFirstSentence() {
 
 startConflicts();
 startContext();
+startDifferences();
+startTeam();
+startWork();
 startPanels(); // before the viewport, which gets the room that the panels leave
 startViewport();
 startMouse();

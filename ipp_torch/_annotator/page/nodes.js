@@ -113,3 +113,20 @@ export function neighbouringParent(nodes, place, direction) {
   if (beside >= 0) return nodes[beside].is_tag ? null : beside;
   return parent < 0 ? null : nodes[parent].parent;
 }
+
+/**
+ * The node that a match, a finding or a difference is about, or else the nearest to it.
+ * @param {TreeNode[]} nodes
+ * @param {{start: number, end: number, label?: string, node?: number, is_tag?: boolean}} wanted
+ */
+export function placeOfSpan(nodes, { start, end, label, node, is_tag = !label }) {
+  const likeness = nodes.map(
+    (each) =>
+      16 * Number(each.start === start && (start === end) === isSilent(each)) +
+      8 * Number(each.end <= end) +
+      4 * Number(each.end === end) +
+      2 * Number(label ? [each.label, each.bare].includes(label) : each.is_tag === is_tag) +
+      Number(each.node === node),
+  );
+  return likeness.indexOf(Math.max(...likeness));
+}

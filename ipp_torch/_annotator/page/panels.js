@@ -2,7 +2,7 @@
 
 import { guidanceFor } from "./completions.js";
 import { byId, focusTree, html } from "./dom.js";
-import { count, duration, excerpt, percent } from "./format.js";
+import { count, duration, excerpt, namesOf, percent } from "./format.js";
 import { clamp } from "./layout.js";
 import { say } from "./messages.js";
 import { doubtfulPlaces, isSilent } from "./nodes.js";
@@ -19,14 +19,14 @@ export function toggleValidating() {
 }
 
 function drawSentence() {
-  const { id, status, corrections, seconds, annotator, note, words, source } = state.sentence;
+  const { id, status, corrections, seconds, words, source } = state.sentence;
   document.title = `Sentence ${id} · ipp-torch annotator`;
   byId("title").textContent = `Sentence ${id}`;
   Object.assign(byId("status"), { textContent: status, className: status, hidden: false });
-  const effort = [count(corrections, "correction"), seconds >= 1 && duration(seconds), annotator];
+  const effort = [count(corrections, "correction"), seconds >= 1 && duration(seconds)];
+  effort.push(namesOf(state.sentence));
   if (source) effort.push(`${source.name}:${source.line}`);
   byId("effort").textContent = effort.filter(Boolean).join(" · ");
-  Object.assign(byId("note"), { textContent: `Note: ${note}`, hidden: !note });
   const spans = words.map((word, index) => html("span", { "data-word": index }, word));
   byId("text").dir = state.direction;
   byId("empty").hidden = true;

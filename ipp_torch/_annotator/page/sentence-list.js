@@ -5,7 +5,7 @@ import { STANDINGS } from "./conflict.js";
 import { directionOf } from "./direction.js";
 import { byId, focusTree, html } from "./dom.js";
 import { openSentence } from "./editing.js";
-import { count, number, percent } from "./format.js";
+import { count, namesOf, number, percent } from "./format.js";
 import { report, say } from "./messages.js";
 import { state, update, watch } from "./state.js";
 import { inTurn } from "./turns.js";
@@ -91,11 +91,11 @@ async function followSentence() {
   const [before, now] = [followed, state.sentence];
   followed = now;
   const listed = page.sentences.find(({ id }) => id === now.id);
-  const { status, corrections, note, annotator, words } = now;
+  const { status, corrections, note, contributors, words } = now;
   const standing = now.source?.standing ?? "current";
   const isSameStatus = listed?.status === status && listed.standing === standing;
   const text = words.join(" ");
-  if (listed) Object.assign(listed, { status, corrections, note, annotator, text });
+  if (listed) Object.assign(listed, { status, corrections, note, contributors, text });
   draw();
   const isReshaped = before?.id === now.id && before.next?.id !== now.next?.id;
   const isNews =
@@ -143,14 +143,14 @@ function replaceChangedRows(rows) {
   for (const surplus of old.slice(rows.length)) surplus.remove();
 }
 
-function row({ id, text, status, corrections, confidence, note, annotator, standing }) {
+function row({ id, text, status, corrections, confidence, note, contributors, standing }) {
   const isRanked = state.order === "confidence" && status === "open" && confidence !== null;
   const details = [
     STANDINGS[standing],
     isRanked && `${percent(confidence)} confident`,
     corrections > 0 && count(corrections, "correction"),
-    annotator,
-    status === "skipped" && note,
+    namesOf({ contributors }),
+    note,
   ];
   const isCurrent = id === state.sentence?.id;
   return html(

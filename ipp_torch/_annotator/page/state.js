@@ -23,6 +23,7 @@ export const state = {
   direction: "ltr", // of the sentence
   folds: new Map(), // the phrases that were folded or unfolded by hand
   outline: null, // whether it is shown; until that is chosen, it is for long sentences
+  work: null, // the work list, if one is on show
   ...REMEMBERED,
   ...JSON.parse(localStorage.getItem("preferences")),
 };

@@ -1,0 +1,95 @@
+"""A project's probable errors, found in the background."""
+
+import threading
+from concurrent import futures
+from typing import NamedTuple
+
+from ipp_torch._annotator.background import in_background
+from ipp_torch._annotator.describing import Json
+from ipp_torch._consistency.findings import Finding
+from ipp_torch._consistency.rules import Rules
+from ipp_torch._consistency.suspects import judge
+from ipp_torch._project.project import Project
+from ipp_torch._project.records import Sentence
+from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.constituents import Constituent
+
+
+class _Found(NamedTuple):
+    sentence: int
+    key: str
+    finding: Finding
+
+
+class Checker:
+    """It checks the trees that a person stands for: accepted, imported or wholly fixed ones."""
+
+    def __init__(self, project: Project) -> None:
+        self._project, self._pool = project, futures.ThreadPoolExecutor(1)
+        self._lock, self._is_closing = threading.Lock(), False
+        self._run: futures.Future[None] | None = None
+        self._found: list[_Found] = []
+        self._problems: list[str] = []
+        self._trees = self._checked = 0
+
+    def start(self) -> None:
+        with self._lock:
+            if self._run is None or self._run.done():
+                self._found, self._problems, self._trees, self._checked = [], [], 0, 0
+                self._run = in_background(self._pool, self._check)
+
+    def report(self, limit: int) -> Json:
+        """Without the findings that have been mended or dismissed since."""
+        state = "new" if self._run is None else "done" if self._run.done() else "running"
+        dismissed, findings = self._project.dismissed(), list[Json]()
+        rules = Rules(self._project.tagset(), self._project.forbidden())
+        found = [each for each in self._found if each[:2] not in dismissed] * (state == "done")
+        for id, key, finding in found:
+            if len(findings) == limit:
+                break
+            if _still_holds(finding, key, sentence := self._project.sentence(id), rules):
+                entry = finding.as_json(tree := sentence.state.tree)
+                findings.append(entry | {"sentence": id, "key": key, "words": tree.words})
+        progress = {"trees": self._trees, "checked": self._checked, "problems": self._problems}
+        return {"state": state, **progress, "findings": findings}
+
+    def close(self) -> None:
+        self._is_closing = True
+        self._pool.shutdown(cancel_futures=True)
+
+    def _check(self) -> None:
+        sentences = self._project.sentences(only_accepted=False)
+        by_id = {each.id: each.state.tree for each in sentences if _is_finished(each)}
+        ids, trees, self._trees = list(by_id), list(by_id.values()), len(by_id)
+        found: list[tuple[int, Finding]] = []
+        try:
+            rules = Rules(self._project.tagset(), self._project.forbidden())
+            found += [(id, each) for id in ids for each in rules.broken_by(by_id[id])]
+        except InputError as error:
+            self._problems.append(f"Not all rules were checked: {error}.")
+        for at, judged in judge(trees, lambda parser: parser):
+            if self._is_closing:
+                return
+            self._checked += 1
+            if isinstance(judged, str):
+                self._problems.append(f"Sentence {ids[at]} {judged}, and no model has judged it.")
+            else:
+                found += [(ids[at], each) for each in judged]
+        found.sort(key=lambda each: -each[1].doubt)
+        self._found = [_Found(id, each.key(by_id[id]), each) for id, each in found]
+
+
+def _is_finished(sentence: Sentence) -> bool:
+    state = sentence.state
+    is_fixed = state.has_tree and all(item.hold for item in state.draft.items)
+    return is_fixed or sentence.status == "accepted"
+
+
+def _still_holds(finding: Finding, key: str, sentence: Sentence, rules: Rules) -> bool:
+    tree = sentence.state.tree
+    if sentence.status == "deleted" or finding.key(tree) != key:
+        return False
+    if finding.kind in ("index", "tagset", "pattern"):
+        return key in {each.key(tree) for each in rules.broken_by(tree)}
+    is_there = Constituent(*finding[1:4], finding.kind == "tag") in tree.constituents
+    return is_there != (finding.kind == "missing")

@@ -1,0 +1,99 @@
+"""A sentence that is being adjudicated: its differences, and the edit that decides one."""
+
+from dataclasses import replace
+
+from ipp_torch._annotator.requests import Edit
+from ipp_torch._consistency.adjudication import taking
+from ipp_torch._consistency.differences import (
+    Difference,
+    differences,
+    slot_of,
+    written_without_index,
+)
+from ipp_torch._consistency.findings import quoted
+from ipp_torch._editing.decorations import check_reads_back
+from ipp_torch._project.records import Reading, RefusalError, State
+from ipp_torch._treebank.gaps import occupants
+from ipp_torch._treebank.links import links, traces
+from ipp_torch._treebank.whole import WholeTree, format_nodes
+
+_SIDES = "a", "b"
+
+
+class Disputes:
+    """There are none once the words have changed."""
+
+    def __init__(self, readings: list[Reading], state: State) -> None:
+        self._readings, self._state = readings, state
+        applies = bool(readings) and readings[0].tree.words == state.draft.words
+        self._differences = differences(*(each.tree for each in readings)) if applies else []
+
+    def described(self) -> list[dict[str, object]]:
+        found: list[dict[str, object]] = []
+        for number, each in enumerate(self._differences):
+            sides = dict(zip(_SIDES, self._readings, strict=True))
+            ours = each.version_in(self._state.tree)
+            shown = (side for side, x in sides.items() if each.version_in(x.tree) == ours)
+            found.append(
+                {side: {"name": x.name, "has": _version(each, x.tree)} for side, x in sides.items()}
+                | {
+                    "start": min((slot.start for slot in each.slots), default=0),
+                    "end": max((slot.end for slot in each.slots), default=0),
+                    "is_tag": any(slot.is_tag for slot in each.slots),
+                    "shown": next(shown, None),
+                    "decided": number in self._state.decided,
+                }
+            )
+        return found
+
+    def check_decided(self) -> None:
+        """Or the first annotator would win every difference that was overlooked."""
+        if count := len(set(range(len(self._differences))) - self._state.decided):
+            subject = "One difference is" if count == 1 else f"{count} differences are"
+            raise RefusalError(f"{subject} not decided yet.", "undecided")
+
+    def take(self, edit: Edit) -> State:
+        number, before = edit.needs(edit.difference, "difference"), self._state
+        if not 0 <= number < len(self._differences):
+            raise RefusalError(f"The sentence has no difference {number}.")
+        theirs = self._readings[_SIDES.index(edit.needs(edit.reading, "reading"))].tree
+        after = taking(before, self._differences[number], theirs)
+        check_reads_back(after.tree)
+        # A decision that this one has changed is open again.
+        standing = (
+            at
+            for at, each in enumerate(self._differences)
+            if at in before.decided and each.version_in(before.tree) == each.version_in(after.tree)
+        )
+        return replace(after, decided=frozenset({number, *standing}))
+
+
+def _version(difference: Difference, tree: WholeTree) -> list[str]:
+    """What a tree has there, for people to read."""
+
+    def name(at: int) -> str:
+        words = tree.words[slice(*tree.spans[at])]
+        lemma = f"({tree.lemma(at)})" * bool(tree.lemma(at))
+        parts = written_without_index(tree, at), quoted(words) * bool(words), lemma
+        return " ".join(filter(None, parts))
+
+    if difference.kind == "constituents":
+        own = zip(tree.bare_nodes, tree.constituents, strict=True)
+        return [name(at) for at, each in own if slot_of(each) in difference.slots]
+    linked = traces(tree)
+    if difference.kind == "rest":
+        of_traces = {trace.source.node for trace in linked.values()}
+        others = [each for each in links(tree) if each.is_gapping or each.source not in of_traces]
+        notes = [x for x in tree.nodes if x.kind == "note" and x.text and x.label != "ID"]
+        arrows = (
+            f"{name(x.source)} → {name(x.antecedent) if x.antecedent else '?'}" for x in others
+        )
+        return [*(format_nodes([note]) for note in notes), *arrows]
+    found = []
+    for gap, numbers in occupants(tree).items():
+        if any(slot.start == gap.position for slot in difference.slots):
+            targets = (linked[at].antecedent for at in numbers if at in linked)
+            arrows = (f" → {name(at)}" for at in targets if at)
+            brackets = format_nodes(tree.nodes[at] for at in numbers)
+            found.append(f"{brackets} in {name(gap.parent)}{''.join(arrows)}")
+    return found

@@ -1,0 +1,101 @@
+// @ts-check
+// Other people: their notes, their edits, their progress, and who has this sentence open.
+
+import { get } from "./api.js";
+import { openDialog } from "./dialogs.js";
+import { byId, html } from "./dom.js";
+import { change } from "./editing.js";
+import { count, duration, number } from "./format.js";
+import { state, watch } from "./state.js";
+import { dropHeldKeys } from "./turns.js";
+
+/** @type {Record<string, string>} */
+const DEEDS = {
+  correct: "corrected a node",
+  span: "changed a span",
+  label: "changed a label",
+  insert: "inserted a phrase",
+  delete: "deleted a phrase",
+  bracket: "bracketed words",
+  words: "changed the words",
+  brackets: "edited the brackets",
+  functions: "set function tags",
+  empty: "added an empty element",
+  take: "decided a difference",
+  undo: "undid a step",
+  redo: "redid a step",
+  accept: "accepted it",
+  skip: "skipped it",
+  reopen: "reopened it",
+  discard: "deleted it",
+  note: "wrote a note",
+  import: "updated from its file",
+  agree: "accepted, since both annotations agree",
+};
+
+const named = (/** @type {string} */ annotator) => annotator || "Someone without a name";
+
+const row = (/** @type {string} */ cell, /** @type {string[]} */ texts) =>
+  html("tr", {}, ...texts.map((text) => html(cell, {}, text)));
+
+function showTable(
+  /** @type {string} */ title,
+  /** @type {string[]} */ header,
+  /** @type {string[][]} */ rows,
+) {
+  const lines = rows.map((texts) => row("td", texts));
+  byId("table-title").textContent = title;
+  byId("table").replaceChildren(rows.length ? row("th", header) : row("td", ["Nothing yet."]));
+  byId("table").append(...lines);
+  openDialog("table", () => {});
+}
+
+export async function showHistory() {
+  const { id } = state.sentence;
+  const { edits } = await get(`sentences/${id}/history`);
+  const rows = edits.map((/** @type {any} */ edit) => [
+    new Date(edit.time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }),
+    "version" in edit ? named(edit.annotator) : "",
+    DEEDS[edit.action] ?? edit.action,
+    [edit.label, edit.functions?.join(" "), edit.note].filter(Boolean).join(" "),
+  ]);
+  showTable(`History of sentence ${id}`, ["When", "Who", "What", ""], rows.reverse());
+}
+
+export async function showPeople() {
+  const { people } = await get("people");
+  const rows = people.map((/** @type {any} */ person) => [
+    named(person.annotator),
+    ...[person.sentences, person.accepted, person.skipped, person.corrections].map(number),
+    duration(person.seconds),
+  ]);
+  showTable("People", ["Who", "Worked on", "Accepted", "Skipped", "Corrections", "Time"], rows);
+}
+
+export function askForNote() {
+  const fields = openDialog("note", (/** @type {any} */ { note }) =>
+    change({ action: "note", note: note.value }),
+  );
+  fields.note.value = state.sentence.note;
+  fields.note.select();
+}
+
+export async function undo() {
+  const { last_step_by: author } = state.sentence;
+  if (!author || author === state.annotator.trim()) return change({ action: "undo" });
+  dropHeldKeys(); // An Enter typed ahead must not answer the question.
+  const done = () => `Undone: an edit by ${author}. Y redoes it.`;
+  openDialog("undo", () => change({ action: "undo" }, done)).author.value = author;
+}
+
+function draw() {
+  const { note, notes, held_by: holder } = state.sentence;
+  const [latest, earlier] = [notes.at(-1), notes.length - 1];
+  const by = latest?.note === note && latest.annotator ? ` by ${latest.annotator}` : "";
+  const more = earlier > 0 ? ` (Shift+H shows ${count(earlier, "earlier note")}.)` : "";
+  Object.assign(byId("note"), { textContent: `Note${by}: ${note}${more}`, hidden: !note });
+  byId("held").textContent = `${holder || "Someone else"} has this sentence open. N goes to a free one.`;
+  byId("held").hidden = holder === null;
+}
+
+export const startTeam = () => watch(["sentence"], draw);

@@ -1,0 +1,91 @@
+"""`ipp-torch agree`"""
+
+import json
+import logging
+import os
+from argparse import Namespace
+from collections.abc import Container, Sequence
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ipp_torch._cli.treebanks import reading_options
+from ipp_torch._consistency.adjudication import add_for_adjudication
+from ipp_torch._consistency.agreement import (
+    Pairs,
+    agreement,
+    confusions,
+    pair_sentences,
+    with_shared_lemmas,
+)
+from ipp_torch._experiment.tables import print_figures, table
+from ipp_torch._project.database import is_database
+from ipp_torch._project.project import Project, as_stored
+from ipp_torch._project.reading import read_whole
+from ipp_torch._project.records import Reading
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.files import check_writable, display_name, write_atomically
+
+logger = logging.getLogger("ipp_torch")
+
+_CONFUSIONS = 10
+
+
+def main(arguments: Namespace) -> None:
+    if arguments.output and os.path.lexists(arguments.output):
+        raise InputError(f"{arguments.output}: it exists already; name a new project")
+    if arguments.output:
+        check_writable(arguments.output)
+    (first, ours), (second, theirs) = (
+        zip(*read_whole([source], reading_options(arguments)), strict=True)
+        for source in (arguments.a, arguments.b)
+    )
+    if not (partners := pair_sentences(first, second)):
+        names = f"{display_name(arguments.a)} and {display_name(arguments.b)}"
+        raise InputError(f"{names}: no sentence has the same words in both")
+    pairs = [with_shared_lemmas(first[a], second[b]) for a, b in partners.items()]
+    figures = {
+        "sentences": len(pairs),
+        "only_in_a": _count_unpaired(ours, partners),
+        "only_in_b": _count_unpaired(theirs, set(partners.values())),
+    } | agreement(pairs)
+    commonest = confusions(pairs).most_common(_CONFUSIONS)
+    if arguments.json:
+        listed = [each._asdict() | {"count": count} for each, count in commonest]
+        print(json.dumps(figures | {"confusions": listed}, ensure_ascii=False))
+    else:
+        print_figures(figures, as_json=False)
+        if rows := [[*each, f"{count:,}"] for each, count in commonest]:
+            print(f"\n{table(['confusion', *_names(arguments), 'times'], rows)}")
+    if arguments.output:
+        _write_project(arguments, pairs)
+
+
+def _count_unpaired(places: Sequence[str], paired: Container[int]) -> int:
+    if alone := [place for at, place in enumerate(places) if at not in paired]:
+        more = f", and so are {len(alone) - 1:,} more" * (len(alone) > 1)
+        logger.warning("%s: the other side lacks these words, so it is left out%s", alone[0], more)
+    return len(alone)
+
+
+def _names(arguments: Namespace) -> list[str]:
+    sources = [as_stored(display_name(each)) for each in (arguments.a, arguments.b)]
+    stems = [Path(each).stem for each in sources]
+    return stems if all(stems) and stems[0] != stems[1] else sources
+
+
+def _write_project(arguments: Namespace, pairs: Pairs) -> None:
+    """It takes the tag set and the forbidden patterns of the first side that is a project."""
+    a, b = _names(arguments)
+    with TemporaryDirectory() as folder:
+        with closing(Project(Path(folder, "new"), create=True)) as project:
+            count = add_for_adjudication(
+                project, [(Reading(a, x), Reading(b, y)) for x, y in pairs]
+            )
+            if path := next(filter(is_database, (arguments.a, arguments.b)), None):
+                with closing(Project(path, read_only=True)) as old:
+                    project.set_tagset(old.tagset())
+                    project.set_forbidden(old.forbidden())
+        write_atomically(arguments.output, project.path.read_bytes())
+    message = "%s: %d of its %d sentences have differences to decide; open it with `annotate`."
+    logger.info(message, arguments.output, count, len(pairs))

@@ -1,0 +1,74 @@
+"""`ipp-torch check`"""
+
+import json
+import logging
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from typing import NamedTuple
+
+from ipp_torch._cli.models import configure, find_device
+from ipp_torch._cli.treebanks import reading_options
+from ipp_torch._consistency.findings import Finding, quoted
+from ipp_torch._consistency.rules import Rules, read_forbidden
+from ipp_torch._consistency.suspects import judge
+from ipp_torch._project.database import is_database
+from ipp_torch._project.project import Project
+from ipp_torch._project.reading import place_in_project, read_whole
+from ipp_torch._project.tagset import Tagset, read_tagset
+from ipp_torch._support.progress import progress_bar
+from ipp_torch._treebank.whole import WholeTree
+
+logger = logging.getLogger("ipp_torch")
+
+
+class _Standards(NamedTuple):
+    rules: Rules
+    dismissed: set[tuple[str, str]]  # places, each with the key of a finding
+
+
+def main(arguments: Namespace) -> None:
+    find_device(arguments.device)
+    standards = _standards(arguments)
+    trees, places = zip(*read_whole(arguments.treebanks, reading_options(arguments)), strict=True)
+    found = [(at, each) for at, x in enumerate(trees) for each in standards.rules.broken_by(x)]
+    found += _suspects(arguments, trees, places)
+    shown = [
+        (at, x) for at, x in found if (places[at], x.key(trees[at])) not in standards.dismissed
+    ]
+    shown.sort(key=lambda each: -each[1].doubt)
+    for at, finding in shown[: arguments.top]:
+        if arguments.json:
+            record = {"sentence": at + 1, "place": places[at]} | finding.as_json(trees[at])
+            print(json.dumps(record, ensure_ascii=False))
+        else:
+            words = trees[at].words[finding.start : finding.end]
+            subject = f"{finding.label} {quoted(words)}" if words else finding.label
+            print(f"{places[at]}: {subject} {finding.reason}")
+    dismissed = f", and {len(found) - len(shown):,} that were dismissed" * (len(shown) < len(found))
+    logger.info("%s findings in %s trees%s.", f"{len(shown):,}", f"{len(trees):,}", dismissed)
+
+
+def _standards(arguments: Namespace) -> _Standards:
+    """Those of the flags, and of any project among the treebanks."""
+    entries = read_tagset(arguments.tagset, True).entries if arguments.tagset else ()
+    forbidden, dismissed = read_forbidden(arguments.forbid) if arguments.forbid else [], set()
+    for path in filter(is_database, arguments.treebanks):
+        with closing(Project(path, read_only=True)) as project:
+            entries += () if arguments.tagset else project.tagset().entries
+            forbidden += [each for each in project.forbidden() if each not in forbidden]
+            dismissed |= {(place_in_project(path, id), key) for id, key in project.dismissed()}
+    return _Standards(Rules(Tagset(entries), forbidden), dismissed)
+
+
+def _suspects(
+    arguments: Namespace, trees: tuple[WholeTree, ...], places: tuple[str, ...]
+) -> Iterator[tuple[int, Finding]]:
+    with progress_bar("checking", len(trees), "trees") as bar:
+        for at, judged in judge(trees, partial(configure, arguments=arguments)):
+            bar.update()
+            if isinstance(judged, str):
+                logger.warning("%s: the sentence %s; no model has judged it", places[at], judged)
+            else:
+                yield from ((at, each) for each in judged)

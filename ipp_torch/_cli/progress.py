@@ -1,0 +1,30 @@
+"""`ipp-torch progress`"""
+
+import json
+from argparse import Namespace
+from contextlib import closing
+
+from ipp_torch._experiment.tables import print_figures, table
+from ipp_torch._project.credit import people
+from ipp_torch._project.project import Project
+
+_COUNTS = "sentences", "accepted", "skipped", "corrections"
+
+
+def main(arguments: Namespace) -> None:
+    with closing(Project(arguments.project, read_only=True)) as project:
+        progress, everyone = project.progress(), people(project)
+    if arguments.json:
+        print(json.dumps(progress | {"people": everyone}, ensure_ascii=False))
+        return
+    print_figures(progress, as_json=False)
+    rows = [
+        [
+            each["annotator"] or "(no name)",
+            *(f"{each[key]:,}" for key in _COUNTS),
+            f"{each['seconds'] / 60:,.1f}",
+        ]
+        for each in everyone
+    ]
+    if rows:
+        print(f"\n{table(['annotator', *_COUNTS, 'minutes'], rows)}")

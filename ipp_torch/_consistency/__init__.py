@@ -1,0 +1,1 @@
+"""Keeping a treebank consistent: searching it, finding its errors, and comparing two."""

@@ -1,0 +1,116 @@
+"""Searching, checking, working together and adjudicating, in Chromium."""
+
+import pytest
+from annotator_client import TREE
+from nltk import Tree
+from samples import PENN
+
+from ipp_torch._cli.main import main
+from ipp_torch._treebank.writing import format_tree
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+HIGH = Tree.fromstring(
+    "(TOP (S (NP (PRP We)) (VP (VBD saw) (NP (DT a) (NN cat)) (PP (IN in) (NP (NN town)))) (. .)))"
+)
+LOW = Tree.fromstring(
+    "(TOP (S (NP (PRP We)) (VP (VBD saw)"
+    " (NP (NP (DT a) (NN cat)) (PP (IN in) (NP (NNP town))))) (. .)))"
+)
+
+
+def sign(tab, name):
+    tab.press("m")
+    tab.type(f"{name}\n")
+
+
+def test_two_people_annotate_the_same_sentences_and_adjudicate(connect, open_page, tmp_path):
+    (text := tmp_path / "text").write_text(
+        "".join(" ".join(x.leaves()) + "\n" for x in (TREE, HIGH))
+    )
+    for name, last in ("ana", HIGH), ("ben", LOW):
+        assert main(["import", str(tmp_path / f"{name}.db"), str(text)]) == 0
+        tab = open_page(connect(tmp_path / f"{name}.db"))
+        sign(tab, name)
+        for tree in TREE, last:
+            tab.reach(tree)
+            tab.press("a")
+    ana, ben, both = (str(tmp_path / f"{name}.db") for name in ("ana", "ben", "both"))
+    assert main(["agree", ana, ben, "-o", both]) == 0
+
+    tab = open_page(connect(both))
+    expect(tab.page.locator("#title")).to_have_text("Sentence 2")
+    options = ["nothing here", "NP “a cat in town”", "NN “town”", "NNP “town”"]
+    assert tab.texts("#differences span") == options
+    tab.press(")")
+    assert tab.selected() == ("NN", "town")
+    tab.press("a")
+    expect(tab.page.locator("#undecided-dialog")).to_contain_text("One difference is not decided")
+    tab.press("Escape")
+    tab.page.locator("#differences button").nth(3).click()
+    tab.settle()
+    assert "(NNP town)" in tab.brackets()
+    tab.press("u", "(", "a", "e")
+    settled = format_tree(LOW).replace("NNP", "NN")
+    assert tab.downloaded(lambda: tab.click("Download")) == [format_tree(TREE), settled]
+
+
+def test_two_people_on_one_project(start, port_of, visit):
+    url = f"http://127.0.0.1:{port_of(start([TREE, HIGH]))}/"
+    ana, ben = visit(url), visit(url)
+    assert ana.texts("#title") + ben.texts("#title") == ["Sentence 1", "Sentence 2"]
+    sign(ana, "ana")
+    sign(ben, "ben")
+    ana.type("lSBAR\n")
+    ana.press("Shift+W")
+    ana.type("<b>odd\n")
+    ben.press("k")
+    expect(ben.page.locator("#held")).to_contain_text("ana has this sentence open")
+    expect(ben.page.locator("#note")).to_have_text("Note by ana: <b>odd")
+    ben.press("u")
+    expect(ben.page.locator("#undo-dialog")).to_contain_text("made by ana")
+    assert ben.constituents()[0].label == "SBAR"
+    ben.press("Enter")
+    assert ben.constituents()[0].label == "S"
+    ben.press("Shift+H")
+    assert ben.texts("#table td")[1::4] == ["ben", "ana", "ana"]
+    assert ben.texts("#table td")[2::4] == ["undid a step", "wrote a note", "changed a label"]
+    ben.press("Escape", "Shift+G")
+    assert ben.texts("#table td:first-child") == ["ana", "ben"]
+
+
+def test_matches_are_a_work_list(start, open_page):
+    tab = open_page(start(PENN, review=True))
+    tab.press("Shift+F")
+    tab.type("the\n")
+    expect(tab.page.locator("#work-title")).to_have_text("2 matches of the")
+    tab.press("a")
+    assert (tab.texts("#title"), tab.selected()) == (["Sentence 2"], ("DT", "The"))
+
+    tab.press("Shift+F")
+    tab.page.get_by_label("A tgrep pattern").check()
+    tab.page.get_by_label("Look for").fill("NP <")
+    tab.press("Enter")
+    expect(tab.page.locator("#search-dialog .error")).to_contain_text("cannot be read")
+    tab.type(" -NONE- ; NP-TMP\n")
+    assert tab.selected() == ("NP", "")
+    tab.press("j", "j")
+    assert tab.selected() == ("NP-TMP", "yesterday")
+    tab.press("Shift+Q")
+    expect(tab.page.locator("#sentences")).to_be_visible()
+
+
+def test_findings_are_a_work_list(start, open_page, demo_train):
+    wrong = format_tree(TREE).replace("(NP (DT a)", "(XP (DT a)")
+    trees = "\n".join([*map(format_tree, demo_train[:60]), wrong])
+    tab = open_page(start(trees, review=True, learns=False))
+    tab.press("Shift+E")
+    finding = tab.page.locator("#work-items button", has_text="XP is likelier to be NP")
+    finding.click(timeout=60_000)
+    tab.settle()
+    assert (tab.texts("#title"), tab.selected()) == (["Sentence 61"], ("XP", "a cat"))
+    tab.press("Shift+J")
+    expect(finding).to_contain_class("dismissed")
+    tab.click("Check again")
+    expect(tab.page.locator("#work-title")).to_contain_text("findings in 61 trees", timeout=60_000)
+    expect(finding).to_have_count(0)

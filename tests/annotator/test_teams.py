@@ -1,0 +1,105 @@
+"""Several people on one project."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+from annotator_client import TREE, edit
+
+from ipp_torch._annotator.desks import Desks, Person
+from ipp_torch._cli.main import main
+
+
+def next_for(client, name, /, **more):
+    return client.get("/api/next", params={"annotator": name, **more}).json()
+
+
+def show(client, id, name=""):
+    return client.get(f"/api/sentences/{id}", params={"annotator": name}).json()
+
+
+def test_eight_clients_never_share_a_sentence_and_lose_nothing(start, demo_test):
+    client = start(demo_test, learns=False)
+
+    def work(name):
+        done, id = [], 0
+        while id := next_for(client, name, after=id)["id"]:
+            sentence = show(client, id, name)
+            assert (sentence["status"], sentence["version"]) == ("open", 0)
+            sentence = edit(
+                client, sentence, "label", at=0, label="SBAR", annotator=name, seconds=2
+            )
+            sentence = edit(client, sentence, "note", note=f"{name} was here", annotator=name)
+            edit(client, sentence, "accept" if id % 2 else "skip", annotator=name, seconds=1)
+            done.append(id)
+        return done
+
+    names = [f"client {number}" for number in range(8)]
+    with ThreadPoolExecutor(8) as pool:
+        shares = dict(zip(names, pool.map(work, names), strict=True))
+    assert sorted(id for ids in shares.values() for id in ids) == list(range(1, len(demo_test) + 1))
+    for person in client.get("/api/people").json()["people"]:
+        ids = shares.pop(name := person["annotator"])
+        accepted, count = sum(id % 2 for id in ids), len(ids)
+        assert list(person.values()) == [name, count, accepted, count - accepted, count, 3 * count]
+        for sentence in (show(client, id) for id in ids):
+            assert sentence["note"] == f"{name} was here"
+            assert sentence["constituents"][0]["label"] == "SBAR"
+    assert not any(shares.values())
+
+
+def test_a_sentence_is_held_until_its_person_moves_on(start):
+    client = start([TREE] * 2)
+    assert [next_for(client, name)["id"] for name in ("ana", "ben", "ana")] == [1, 2, 1]
+    assert next_for(client, "cy") == {"id": None, "held": 2}
+    assert (show(client, 1, "cy")["held_by"], show(client, 1, "ana")["held_by"]) == ("ana", None)
+    assert client.get("/api/next").json()["id"] == 1  # as for programs that give no name
+    client.post("/api/leave?annotator=ben")
+    assert next_for(client, "", client="tab")["id"] == 2
+    assert show(client, 2, "ana")["held_by"] == ""
+
+
+def test_someone_who_is_not_heard_from_loses_their_sentence():
+    now = [0]
+    desks, ana, ben = Desks(lambda: now[0]), Person("ana"), Person("ben")
+    desks.sit(ana, 1)
+    now[0] = 500
+    desks.stay(ana)
+    now[0] = 1000
+    assert desks.held_from(ben) == [1]
+    now[0] = 1200
+    assert desks.sit(ben, 1) is None
+
+
+def test_credit_goes_to_whoever_did_the_work(client, tmp_path, capsys):
+    sentence = show(client, 1)
+    for name, label in ("ana", "SBAR"), ("ana", "S"), ("ben", "VP"):
+        sentence = edit(client, sentence, "label", at=0, label=label, annotator=name, seconds=30)
+    assert sentence["last_step_by"] == "ben"
+    sentence = edit(client, sentence, "undo", annotator="cy")
+    assert sentence["last_step_by"] == "ana"
+    edit(client, sentence, "accept", annotator="cy", seconds=6)
+    record = json.loads(client.get("/api/export?format=jsonl").text)
+    shares = [tuple(each.values()) for each in record["contributors"]]
+    assert shares == [("ana", 2, 60), ("ben", 0, 30), ("cy", 0, 6)]
+    edits = client.get("/api/sentences/1/history").json()["edits"]
+    assert [(each["annotator"], each["action"]) for each in edits[2:4]] == [
+        ("ben", "label"),
+        ("cy", "undo"),
+    ]
+    assert main(["progress", str(tmp_path / "db")]) == 0
+    rows = [line.replace("|", "").split() for line in capsys.readouterr().out.splitlines()]
+    assert ["ana", "1", "0", "0", "2", "1.0"] in rows
+    assert ["cy", "1", "1", "0", "0", "0.1"] in rows
+
+
+def test_notes_outlive_reopening_and_each_other(client):
+    sentence = edit(client, show(client, 1), "skip", note="first", annotator="ana")
+    sentence = edit(client, edit(client, sentence, "reopen"), "skip")
+    assert sentence["note"] == "first"
+    sentence = edit(client, edit(client, sentence, "reopen"), "accept", note="second")
+    sentence = edit(client, sentence, "note", note="")
+    assert (sentence["status"], sentence["note"]) == ("accepted", "")
+    assert [(each["annotator"], each["note"]) for each in sentence["notes"]] == [
+        ("ana", "first"),
+        ("", "second"),
+    ]
