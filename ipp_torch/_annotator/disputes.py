@@ -13,11 +13,13 @@ from ipp_torch._consistency.differences import (
 from ipp_torch._consistency.findings import quoted
 from ipp_torch._editing.decorations import check_reads_back
 from ipp_torch._project.records import Reading, RefusalError, State
+from ipp_torch._treebank.constituents import Constituent
 from ipp_torch._treebank.gaps import occupants
 from ipp_torch._treebank.links import links, traces
 from ipp_torch._treebank.whole import WholeTree, format_nodes
 
 _SIDES = "a", "b"
+_FIRST_WORD = Constituent("", 0, 1, True)
 
 
 class Disputes:
@@ -30,16 +32,18 @@ class Disputes:
 
     def described(self) -> list[dict[str, object]]:
         found: list[dict[str, object]] = []
+        present = set(map(slot_of, self._state.tree.constituents))
         for number, each in enumerate(self._differences):
             sides = dict(zip(_SIDES, self._readings, strict=True))
             ours = each.version_in(self._state.tree)
             shown = (side for side, x in sides.items() if each.version_in(x.tree) == ours)
+            slot = max(each.slots, key=present.__contains__, default=_FIRST_WORD)
             found.append(
                 {side: {"name": x.name, "has": _version(each, x.tree)} for side, x in sides.items()}
                 | {
-                    "start": min((slot.start for slot in each.slots), default=0),
-                    "end": max((slot.end for slot in each.slots), default=0),
-                    "is_tag": any(slot.is_tag for slot in each.slots),
+                    "start": slot.start,
+                    "end": slot.end,
+                    "is_tag": bool(slot.is_tag),
                     "shown": next(shown, None),
                     "decided": number in self._state.decided,
                 }

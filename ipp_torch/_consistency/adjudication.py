@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ipp_torch._consistency.differences import Difference, differences, slot_of
-from ipp_torch._editing.decorations import fill_gap, with_index
+from ipp_torch._editing.decorations import fill_gap, with_index, without_lone_indices
 from ipp_torch._editing.draft import Draft, Hold, Item, crosses
 from ipp_torch._editing.regrowing import Regrowth
 from ipp_torch._project.project import Project
@@ -117,11 +117,21 @@ def _with_empties(tree: WholeTree, theirs: WholeTree, positions: set[int]) -> Wh
     numbers = {key: number for number, key in _keys(tree).items()}
     for source, target, is_on_element in wanted:
         if source in numbers and target in numbers:
-            if (index := tree.marked_label(numbers[target]).number()) is None:
-                index = 1 + max((each.number for each in indices(tree)), default=0)
-                tree = with_index(tree, Index(numbers[target], index), index)
-            tree = with_index(tree, Index(numbers[source], index, False, is_on_element), index)
+            tree = _linked(tree, numbers[source], numbers[target], is_on_element)
     return tree
+
+
+def _linked(tree: WholeTree, source: int, target: int, is_on_element: bool) -> WholeTree:
+    """The antecedent keeps its index, unless another phrase has the same by mistake."""
+    old = tree.marked_label(target).number()
+    labels = (x for x in indices(tree) if x.number == old and not x.is_gapping)
+    is_taken = any(x.node != target and not tree.nodes[x.node].is_silent for x in labels)
+    index = old
+    if index is None or is_taken:
+        index = 1 + max((each.number for each in indices(tree)), default=0)
+        tree = with_index(tree, Index(target, index), index)
+    tree = with_index(tree, Index(source, index, False, is_on_element), index)
+    return without_lone_indices(tree, {old} if old and is_taken else ())
 
 
 # The same for a node in any tree with these constituents: the place of a phrase among them, and

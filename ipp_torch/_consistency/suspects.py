@@ -5,7 +5,7 @@ posterior is low even so has a much likelier rival, given the rest of its tree.
 """
 
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -55,8 +55,9 @@ def _judge_some(engine: Engine, trees: Sequence[WholeTree]) -> list[list[Finding
         batch.span_scores = batch.tensor(_trust(batch, own)).to(batch.lexical.dtype)
         posteriors = Posteriors(batch).given().cpu().numpy()
         for tree, chances in zip(own, _likely(batch, posteriors), strict=True):
-            yield list(_findings(tree, chances))
+            yield [_noting_new_label(each, known) for each in _findings(tree, chances)]
 
+    known = {name for name, _ in engine.structure.labels}
     return engine.run(of_batch, [tree.words for tree in trees])
 
 
@@ -125,3 +126,9 @@ def _finding(tree: WholeTree, own: Constituent, rival: Constituent | None, doubt
         return Finding("tag" if own.is_tag else "label", *own[:3], reason, doubt, rival)
     reason = f"is less likely than {rival.label} {quoted(tree.words[rival.start : rival.end])}"
     return Finding("bracket", *own[:3], reason, doubt, rival)
+
+
+def _noting_new_label(finding: Finding, known: Container[str]) -> Finding:
+    if finding.label in known:
+        return finding
+    return finding._replace(reason=f"has a label that is rare here, and {finding.reason}")

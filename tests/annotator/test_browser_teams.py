@@ -105,7 +105,7 @@ def test_findings_are_a_work_list(start, open_page, demo_train):
     trees = "\n".join([*map(format_tree, demo_train[:60]), wrong])
     tab = open_page(start(trees, review=True, learns=False))
     tab.press("Shift+E")
-    finding = tab.page.locator("#work-items button", has_text="XP is likelier to be NP")
+    finding = tab.page.locator("#work-items button", has_text="XP has a label that is rare")
     finding.click(timeout=60_000)
     tab.settle()
     assert (tab.texts("#title"), tab.selected()) == (["Sentence 61"], ("XP", "a cat"))

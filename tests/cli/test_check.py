@@ -33,7 +33,8 @@ def test_a_tree_is_not_judged_by_its_own_copies(run, demo_train):
     found = [each for each in findings(run, "a.mrg") if each["label"] == "XP"]
     assert sorted(each["sentence"] for each in found) == list(range(1, 11))
     assert found[0]["alternative"] == {"label": "NP", "start": 3, "end": 5}
-    assert "a.mrg:1: XP “a cat” is likelier to be NP\n" in run("check", "a.mrg").out
+    line = "a.mrg:1: XP “a cat” has a label that is rare here, and is likelier to be NP"
+    assert line in run("check", "a.mrg").out.splitlines()
 
 
 def test_rules_need_no_model(run):

@@ -15,6 +15,7 @@ const HINT = "Drag a constituent to its last word, or press L to label it. Press
 const FIRST_HINT =
   "Start at the top: Shift+End, then L labels the whole sentence. Shift+→ makes a phrase of a " +
   "few words, I one of a single word, and L tags a word.";
+const ADJUDICATING_HINT = "( and ) decide the marked difference. If both are wrong, edit the tree.";
 const DONE = { undo: "Undone.", redo: "Redone.", reopen: "Reopened.", restore: "Restored." };
 const STARTS_AFRESH = ["reopen", "restore", "split", "merge"];
 const SELECTS_THE_CHANGE = ["undo", "redo", "words", "empty", "brackets", "choose"];
@@ -36,8 +37,9 @@ export function showSentence(sentence, before = null, select = null) {
 
 export async function openSentence(id) {
   showSentence(await get(`sentences/${id}`));
-  const { status, constituents } = state.sentence;
+  const { status, constituents, differences } = state.sentence;
   if (status !== "open") say(`Press R to ${status === "deleted" ? "restore" : "reopen"} it.`);
+  else if (differences.length) say(ADJUDICATING_HINT);
   else say(constituents.every(({ label }) => label === "X") ? FIRST_HINT : HINT);
 }
 
