@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ipp_torch._consistency.differences import Difference, differences, slot_of
-from ipp_torch._editing.decorations import fill_gap, with_index, without_lone_indices
+from ipp_torch._editing.decorations import fill_gap, with_index
 from ipp_torch._editing.draft import Draft, Hold, Item, crosses
 from ipp_torch._editing.regrowing import Regrowth
 from ipp_torch._project.project import Project
@@ -41,6 +41,8 @@ def _first_state(tree: WholeTree, disputes: Sequence[Difference]) -> State:
 
 def taking(state: State, difference: Difference, theirs: WholeTree) -> State:
     """With their version of one difference, and the rest as it is."""
+    if difference.version_in(state.tree) == difference.version_in(theirs):
+        return _vouching(state, difference)
     if difference.kind == "constituents":
         return _with_constituents(state, difference, theirs)
     ours, theirs = state.tree, _regrown(theirs, state.draft)
@@ -51,6 +53,14 @@ def taking(state: State, difference: Difference, theirs: WholeTree) -> State:
     for number, other in zip(theirs.bare_nodes, ours.bare_nodes, strict=True):
         theirs = _written_as(theirs, number, ours, other)
     return replace(state, tree=_with_empties(theirs, ours, set(range(len(ours.words) + 1))))
+
+
+def _vouching(state: State, difference: Difference) -> State:
+    items = (
+        item.at_least(Hold.VOUCHED) if slot_of(item.constituent) in difference.slots else item
+        for item in state.draft.items
+    )
+    return replace(state, draft=replace(state.draft, items=tuple(items)))
 
 
 def _with_constituents(state: State, difference: Difference, theirs: WholeTree) -> State:
@@ -123,15 +133,12 @@ def _with_empties(tree: WholeTree, theirs: WholeTree, positions: set[int]) -> Wh
 
 def _linked(tree: WholeTree, source: int, target: int, is_on_element: bool) -> WholeTree:
     """The antecedent keeps its index, unless another phrase has the same by mistake."""
-    old = tree.marked_label(target).number()
-    labels = (x for x in indices(tree) if x.number == old and not x.is_gapping)
-    is_taken = any(x.node != target and not tree.nodes[x.node].is_silent for x in labels)
-    index = old
-    if index is None or is_taken:
+    index = tree.marked_label(target).number()
+    labels = (x for x in indices(tree) if x.number == index and not x.is_gapping)
+    if index is None or any(x.node != target and not tree.nodes[x.node].is_silent for x in labels):
         index = 1 + max((each.number for each in indices(tree)), default=0)
         tree = with_index(tree, Index(target, index), index)
-    tree = with_index(tree, Index(source, index, False, is_on_element), index)
-    return without_lone_indices(tree, {old} if old and is_taken else ())
+    return with_index(tree, Index(source, index, False, is_on_element), index)
 
 
 # The same for a node in any tree with these constituents: the place of a phrase among them, and

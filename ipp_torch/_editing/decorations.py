@@ -88,7 +88,7 @@ def fill_gap(tree: WholeTree, gap: Gap, text: str) -> WholeTree:
         nodes[below] = nodes[below]._replace(depth=nodes[below].depth - 1)
     rest = replace(tree, nodes=tuple(n for at, n in enumerate(nodes) if at not in old))
     new = tuple((node.depth - 2, node.label, node.text) for node in read.nodes[2:-1])
-    return without_lone_indices(filled(rest, {gap: new}), shared)
+    return _without_lone_indices(filled(rest, {gap: new}), shared)
 
 
 def rename_silent(tree: WholeTree, number: int, label: str | None, text: str | None) -> WholeTree:
@@ -106,7 +106,7 @@ def remove_silent(tree: WholeTree, number: int) -> WholeTree:
     _silent_at(tree, number)
     gone = tree.subtree(_with_lone_ancestors(tree, number))
     shared = {index.number for index in indices(tree) if index.node in gone}
-    return without_lone_indices(_cut(tree, gone), shared)
+    return _without_lone_indices(_cut(tree, gone), shared)
 
 
 def shift_silent(tree: WholeTree, number: int, side: Side) -> WholeTree:
@@ -157,7 +157,7 @@ def link(
     else:
         new = Index(first, number, is_gapping)
     replaced = {old.number for old in before if old._replace(number=number) == new} - {number}
-    return without_lone_indices(with_index(tree, new, number), replaced)
+    return _without_lone_indices(with_index(tree, new, number), replaced)
 
 
 def unlink(tree: WholeTree, number: int) -> WholeTree:
@@ -167,7 +167,7 @@ def unlink(tree: WholeTree, number: int) -> WholeTree:
         raise InputError(f"{tree.nodes[number].label} has no index")
     for index in own:
         tree = with_index(tree, index, None)
-    return without_lone_indices(tree, {index.number for index in own})
+    return _without_lone_indices(tree, {index.number for index in own})
 
 
 def with_index(tree: WholeTree, place: Index, number: int | None) -> WholeTree:
@@ -217,7 +217,7 @@ def _relabelled(tree: WholeTree, number: int, label: MarkedLabel) -> WholeTree:
     return tree.with_node(number, node)
 
 
-def without_lone_indices(tree: WholeTree, numbers: Container[int]) -> WholeTree:
+def _without_lone_indices(tree: WholeTree, numbers: Container[int]) -> WholeTree:
     found = indices(tree)
     for index in found:
         if index.number in numbers and sum(each.number == index.number for each in found) == 1:
