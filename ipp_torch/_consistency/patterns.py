@@ -14,6 +14,7 @@ from ipp_torch._treebank.sentences import split_words
 from ipp_torch._treebank.whole import WholeTree
 
 _NAME = re.compile(r"(?!__$)\w[\w-]*")
+_STRAY_SPACE = re.compile(r"(?<!\w)\xa0|\xa0(?!\w)")  # Only inside a word is it part of one.
 _QUOTING = 'put a name with punctuation in quotes, as in "PRP$"'
 
 
@@ -29,7 +30,7 @@ class Pattern:
     """Labels and leaves are matched as they are written."""
 
     def __init__(self, text: str) -> None:
-        self.text = unicodedata.normalize("NFC", text)
+        self.text = _STRAY_SPACE.sub(" ", unicodedata.normalize("NFC", text))
         try:
             self._predicate = tgrep.tgrep_compile(self.text)
             self.needed = _needed_names(tgrep.tgrep_tokenize(self.text))

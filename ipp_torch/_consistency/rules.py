@@ -48,7 +48,7 @@ def read_forbidden(path: str) -> list[Forbidden]:
     found, comment = [], []
     for number, line in enumerate(map(str.strip, read_lines(path, None)), 1):
         if line.startswith("#"):
-            comment.append(line.lstrip("# "))
+            comment.append(line.lstrip("#").strip())
             continue
         if line:
             try:

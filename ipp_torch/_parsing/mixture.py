@@ -67,7 +67,7 @@ class Mixture:
                 if differs.any():
                     prefix = [*tree[: first + agreed - 1].tolist(), ranking[agreed - 1, 0].tolist()]
                     pending[at] = request._replace(prefix=prefix), first + agreed
-                elif walks.log_weight[row] == -np.inf:
+                elif self.is_masked and walks.log_weight[row] == -np.inf:  # No tree fits the masks.
                     log_weight[at] = -np.inf
         joined = [[np.concatenate(part) for part in zip(*own, strict=True)] for own in rankings]
         ranking, log_probs = map(_padded, zip(*joined, strict=True))

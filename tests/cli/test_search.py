@@ -40,7 +40,7 @@ def test_the_matches_are_those_of_nltk(run, data_dir, pattern):
 
 def test_a_match_has_its_place_and_its_brackets(run):
     Path("a.mrg").write_text(PENN)
-    assert run("search", "/^NP/ < -NONE-", "a.mrg").out.splitlines() == [
+    assert run("search", "/^NP/\xa0< -NONE-", "a.mrg").out.splitlines() == [
         "a.mrg:3: (NP (-NONE- *-1))",
         "a.mrg:11: (NP (-NONE- *T*-1))",
     ]
