@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ipp_torch._parsing.session import Session
     from ipp_torch._project.reading import read_treebank
     from ipp_torch._support.errors import InputError
+    from ipp_torch._training.induction import induce
     from ipp_torch._training.train import train
     from ipp_torch._treebank.constituents import Constituent, preorder
 
@@ -39,6 +40,7 @@ __all__ = [
     "Tags",
     "evaluate",
     "from_sentcfg",
+    "induce",
     "preorder",
     "read_treebank",
     "simulate",
@@ -59,6 +61,7 @@ _NAMES_BY_MODULE = {
     "_parsing.parser": ["Parser"],
     "_parsing.sentcfg": ["from_sentcfg", "to_sentcfg"],
     "_parsing.session": ["Session"],
+    "_training.induction": ["induce"],
     "_training.train": ["train"],
     "_treebank.constituents": ["Constituent", "preorder"],
     "_project.reading": ["read_treebank"],

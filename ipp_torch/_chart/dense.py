@@ -34,6 +34,11 @@ def is_dense(rules: Float[Tensor, "*shape"]) -> bool:
     return _spread(rules) <= _DOUBLE_SPREAD
 
 
+def precision_for(rules: Float[Tensor, "*shape"], words: Float[Tensor, "*other"]) -> torch.dtype:
+    least = torch.float32 if _spread(rules) <= _SINGLE_SPREAD else torch.float64
+    return torch.promote_types(words.dtype, least)
+
+
 def _spread(rules: Float[Tensor, "*shape"]) -> float:
     least, most = rules.detach().aminmax()
     return float(most - least)
@@ -63,8 +68,7 @@ class DenseInside(Inside):
         super().__init__(LogSemiring(), program, layout, potentials)
         tags, phrases = program.tags, program.symbols - program.tags - 1
         self.tag_rows, self.phrase_rows, _ = self.tables.top_row.split([tags, phrases, 1])
-        least = torch.float32 if _spread(potentials.binary) <= _SINGLE_SPREAD else torch.float64
-        self.dtype = torch.promote_types(potentials.lexical.dtype, least)
+        self.dtype = precision_for(potentials.binary, potentials.lexical)
         rules, self.rule_scale = _exp(potentials.binary.to(self.dtype).view(phrases, -1))
         by_left = rules.view(phrases, phrases + tags, -1).split([phrases, tags], 1)
         (phrase_phrase, self.phrase_tag), (self.tag_phrase, self.tag_tag) = (

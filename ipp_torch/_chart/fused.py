@@ -14,6 +14,12 @@ from ipp_torch._chart.plain import PlainChart
 
 
 class FusedChart(Chart):
+    _tracked: Potentials | None = None
+
+    def depend_on(self, potentials: Potentials) -> None:
+        """The same values as its own, but as `torch.func` may have wrapped them."""
+        self._tracked = potentials.to(self.potentials.lexical.device)
+
     @abstractmethod
     def read(
         self, rows: Int[Tensor, "entries"], cells: Int[Tensor, "entries"]
@@ -35,16 +41,19 @@ class FusedChart(Chart):
     ) -> Float[Tensor, "entries"]:
         if not self.summing:
             return self.read(rows, cells)
-        entries: Tensor = _LogInside.apply(self, rows, cells, *self.potentials)
+        entries: Tensor = _LogInside.apply(self, rows, cells, *(self._tracked or self.potentials))
         return entries
 
 
 class _LogInside(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, chart: FusedChart, rows: Tensor, cells: Tensor, *potentials: Any) -> Any:
-        ctx.chart = chart
-        ctx.save_for_backward(rows, cells, *potentials)
+    def forward(chart: FusedChart, rows: Tensor, cells: Tensor, *potentials: Any) -> Any:
         return chart.read(rows, cells)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
+        ctx.chart = inputs[0]
+        ctx.save_for_backward(*inputs[1:])
 
     @staticmethod
     def backward(ctx: Any, seeds: Tensor) -> Any:
@@ -58,11 +67,14 @@ class _Outside(torch.autograd.Function):
     """Whoever differentiates the outside pass pays for the plain recurrence, and nobody else."""
 
     @staticmethod
-    def forward(ctx: Any, chart: FusedChart, wanted: Sequence[bool], *inputs: Any) -> Any:
-        ctx.chart, ctx.wanted = chart, wanted
-        ctx.save_for_backward(*inputs)
+    def forward(chart: FusedChart, wanted: Sequence[bool], *inputs: Any) -> Any:
         rows, cells, seeds = inputs[:3]
         return tuple(compress(chart.outside(rows, cells, seeds, wanted), wanted))
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
+        ctx.chart, ctx.wanted = inputs[:2]
+        ctx.save_for_backward(*inputs[2:])
 
     @staticmethod
     def backward(ctx: Any, *upstream: Tensor) -> Any:

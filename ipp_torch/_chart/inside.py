@@ -11,6 +11,7 @@ from ipp_torch._chart.base import Potentials
 from ipp_torch._chart.layout import Layout
 from ipp_torch._chart.program import LEFT_NARROW, RIGHT_NARROW, Program, to_device
 from ipp_torch._chart.semirings import Semiring
+from ipp_torch._support.modes import is_transformed
 
 Cells = Float[Tensor, "... rows spans"]  # all the spans of one width
 
@@ -38,8 +39,9 @@ class Inside:
         words = self.semiring.convert(self.potentials.lexical)
         non_tags = self._zeros(self.program.symbols - self.program.tags, width=1)
         chart = {1: self._unary_chains(torch.cat([words, non_tags], -2), width=1)}
+        recomputes = self.recomputes and torch.is_grad_enabled() and not is_transformed()
         for width in range(2, self.layout.length + 1):
-            if self.recomputes and torch.is_grad_enabled() and width >= _RECOMPUTE_FROM_WIDTH:
+            if recomputes and width >= _RECOMPUTE_FROM_WIDTH:
                 bare = checkpoint(self._binary_rules, chart, width, use_reentrant=False)
             else:
                 bare = self._binary_rules(chart, width)

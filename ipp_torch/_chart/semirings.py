@@ -68,7 +68,7 @@ class TorchStructSemiring:
 
     def __init__(self, semiring: Any) -> None:
         self.semiring = semiring
-        one = semiring.one_(semiring.convert(torch.zeros(1)))
+        one = semiring.one_(semiring.convert(torch.zeros(1, device="cpu")))
         self.takes_logs = bool(one.flatten()[0] == 0)
 
     def convert(self, log_weights: Tensor) -> Tensor:

@@ -6,13 +6,17 @@ import os
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from dataclasses import replace
 
 import torch
 from nltk import Tree
 
 from ipp_torch._cli.treebanks import reading_options
 from ipp_torch._enriching.enricher import Enricher
+from ipp_torch._parsing import model_file
 from ipp_torch._parsing.batch import Words
+from ipp_torch._parsing.engine import Engine
+from ipp_torch._parsing.neural_pcfg import NeuralPCFG, engine_of_pcfg
 from ipp_torch._parsing.parser import Parser, engine_of, keeps_function_tags
 from ipp_torch._project.reading import read_whole
 from ipp_torch._support import distributed
@@ -23,6 +27,20 @@ from ipp_torch._treebank.whole import WholeTree
 
 def load_parser(arguments: Namespace) -> Parser:
     return configure(load_model(arguments.model, arguments), arguments)
+
+
+def load_any_model(arguments: Namespace) -> Parser | Engine:
+    """A neural PCFG can only parse, so it comes as the engine that does."""
+    if not model_file.has(arguments.model, model_file.NEURAL_PCFG):
+        return load_parser(arguments)
+    if arguments.full:
+        raise InputError(
+            f"{arguments.model}: a neural PCFG knows only bare trees; leave --full out"
+        )
+    model = NeuralPCFG.load(arguments.model).to(set_up_hardware(arguments))
+    limits = {"max_length": arguments.max_length, "max_memory": arguments.max_memory}
+    engine = engine_of_pcfg(model, arguments.backend)
+    return replace(engine, summing=arguments.decoder == "posterior", **limits)
 
 
 def load_model(path: str, arguments: Namespace) -> Parser:
@@ -62,14 +80,18 @@ def read_gold(arguments: Namespace, parser: Parser, sources: list[str]) -> list[
 
 
 def configure(parser: Parser, arguments: Namespace) -> Parser:
-    if arguments.threads:
-        torch.set_num_threads(arguments.threads)
     parser.backend = arguments.backend
     parser.max_length, parser.max_memory = arguments.max_length, arguments.max_memory
     parser.decoder = arguments.decoder or parser.decoder
+    return parser.to(set_up_hardware(arguments))
+
+
+def set_up_hardware(arguments: Namespace) -> torch.device:
+    if arguments.threads:
+        torch.set_num_threads(arguments.threads)
     if not gc.get_freeze_count():
         gc.freeze()  # Otherwise every few trees set off a scan of all that is loaded by now.
-    return parser.to(find_device(arguments.device))
+    return find_device(arguments.device)
 
 
 @contextmanager

@@ -5,14 +5,16 @@ import logging
 import math
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 from tqdm import tqdm
 
-from ipp_torch._cli.models import check_learnt_whole_trees, load_parser, report_excess
+from ipp_torch._cli.models import check_learnt_whole_trees, load_any_model, report_excess
 from ipp_torch._enriching.enricher import Enricher
 from ipp_torch._enriching.results import enriched, proposals_in
 from ipp_torch._parsing.batch import Batch
+from ipp_torch._parsing.engine import Engine
 from ipp_torch._parsing.parser import Parser, engine_of, whole_tree_builder
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._support import distributed
@@ -31,11 +33,11 @@ _BACK_OFFS_NAMED = 3
 
 
 def main(arguments: Namespace) -> int:
-    parser = load_parser(arguments)
+    model = load_any_model(arguments)
     split, name = tokenize if arguments.tokenize else split_words, display_name(arguments.file)
     is_conversation = sys.stdout.isatty() or distributed.rank() > 0
     with progress_bar(None if is_conversation else "parsing", total=None) as bar:
-        stream, status = _Stream(parser, arguments, bar), 0
+        stream, status = _Stream(model, arguments, bar), 0
         if distributed.rank() > 0:
             while (sentences := distributed.from_first(None)) is not None:
                 stream.parse(sentences)
@@ -63,12 +65,18 @@ def main(arguments: Namespace) -> int:
 class _Stream:
     """Collects lines until it has enough or the input pauses, then answers them in order."""
 
-    def __init__(self, parser: Parser, arguments: Namespace, bar: tqdm) -> None:
+    def __init__(self, model: Parser | Engine, arguments: Namespace, bar: tqdm) -> None:
         self.with_confidence, self.bar = arguments.confidence, bar
         self.as_json = arguments.json or arguments.confidence
-        self.engine = engine_of(parser, only_proposes=not arguments.confidence)
-        self.enricher = check_learnt_whole_trees(parser, arguments) if arguments.full else None
-        self.build = whole_tree_builder(parser) if arguments.full else format_constituents
+        self.enricher: Enricher | None = None
+        self.build: Callable[..., Any] = format_constituents
+        if isinstance(model, Engine):
+            self.engine = model
+        else:
+            self.engine = engine_of(model, only_proposes=not arguments.confidence)
+            if arguments.full:
+                self.enricher = check_learnt_whole_trees(model, arguments)
+                self.build = whole_tree_builder(model)
         self.lines: list[list[str]] = []
         self.places: list[str] = []  # of the lines that have words
         self.words = self.backed_off = 0

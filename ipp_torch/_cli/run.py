@@ -5,11 +5,14 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
-from ipp_torch._cli.models import configure, find_device
-from ipp_torch._experiment.config import load_config
+from ipp_torch._cli.models import configure, find_device, set_up_hardware
+from ipp_torch._experiment.config import config_from
+from ipp_torch._experiment.induction import run_induction
+from ipp_torch._experiment.pcfg_config import pcfg_config_from
 from ipp_torch._experiment.plots import check_can_plot
 from ipp_torch._experiment.results import summary, write_results
 from ipp_torch._experiment.runner import run_experiment
+from ipp_torch._experiment.toml_table import Table
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT
 
@@ -17,8 +20,13 @@ logger = logging.getLogger("ipp_torch")
 
 
 def main(arguments: Namespace) -> int:
-    config = load_config(arguments.config)
+    table = Table.load(arguments.config)
     folder = Path(arguments.out or Path("results", Path(arguments.config).stem))
+    if "training" in table.values:
+        print(run_induction(pcfg_config_from(table), folder, set_up_hardware(arguments)))
+        logger.info("The results and the models are in %s", folder)
+        return 0
+    config = config_from(table)
     if config.confidence:
         check_can_plot("confidence.png")
     device = find_device(arguments.device)

@@ -58,7 +58,10 @@ class Config:
 
 def load_config(path: StrPath) -> Config:
     """Read and validate a config. Its treebanks are not looked for until `Split.read`."""
-    table = Table.load(path)
+    return config_from(Table.load(path))
+
+
+def config_from(table: Table) -> Config:
     table.allow_only("title", "published_on", "confidence", "data", "models")
     return Config(
         title=table.require("title", str),

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from ipp_torch._experiment.config import Data, data_from
 from ipp_torch._experiment.toml_table import Table
-from ipp_torch._support.files import StrPath
 
 _SIZES = "nonterminals", "tags", "dimensions"
 
@@ -15,36 +14,38 @@ class PCFGConfig:
     title: str
     data: Data
     sizes: dict[str, int]  # arguments of `NeuralPCFG`
-    max_length: int
-    bracket_share: float
+    max_length: int | None
+    max_training_length: int | None
+    bracket_share: float | None
     epochs: int
     batch_size: int
     learning_rate: float
-    seed: int
+    seeds: tuple[int, ...]
 
 
-def load_pcfg_config(path: StrPath) -> PCFGConfig:
-    table = Table.load(path)
+def pcfg_config_from(table: Table) -> PCFGConfig:
     table.allow_only("title", "max_length", "bracket_share", "data", "model", "training")
     model, training = table.table("model"), table.table("training")
     model.allow_only(*_SIZES)
-    training.allow_only("epochs", "batch_size", "learning_rate", "seed")
+    training.allow_only("epochs", "batch_size", "learning_rate", "seed", "runs", "max_length")
     data = data_from(table.table("data"))
-    share, rate = table.require("bracket_share", float), training.require("learning_rate", float)
-    if not 0 < share <= 1:
+    share, rate = table.get("bracket_share", float), training.require("learning_rate", float)
+    if share is not None and not 0 < share <= 1:
         raise table.error("bracket_share", "'bracket_share' must be above 0, and at most 1")
     if not 0 < rate < math.inf:
         raise training.error("learning_rate", "'learning_rate' must be above 0")
+    seed = training.count("seed", minimum=0) or 0
     return PCFGConfig(
         title=table.require("title", str),
         data=data,
         sizes={key: _count(model, key, minimum=1) for key in _SIZES},
-        max_length=_count(table, "max_length", minimum=3),
+        max_length=table.count("max_length", minimum=3),
+        max_training_length=training.count("max_length", minimum=3),
         bracket_share=share,
         epochs=_count(training, "epochs", minimum=1),
         batch_size=_count(training, "batch_size", minimum=1),
         learning_rate=rate,
-        seed=training.count("seed", minimum=0) or 0,
+        seeds=tuple(range(seed, seed + (training.count("runs", minimum=1) or 1))),
     )
 
 

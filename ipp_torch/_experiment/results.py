@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -11,8 +12,7 @@ from ipp_torch._evaluation.confidence import ConfidenceReport
 from ipp_torch._experiment.plots import plot_confidence
 from ipp_torch._experiment.runner import ModelResult, Results
 from ipp_torch._experiment.tables import table
-from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import write_atomically
+from ipp_torch._support.files import make_folder, write_atomically
 
 _HEADER = "model", "F1", "TCER", "TCAC", "effort saved", "corrections", "seconds"
 _STEPS_SHOWN = 13
@@ -74,16 +74,19 @@ def _row(result: ModelResult) -> list[str]:
     return [*cells, f"{result.report.corrections:,}", f"{result.seconds:.2f}"]
 
 
-def write_results(results: Results, folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot make this folder: {str(error.strerror).lower()}"
-        ) from None
+def write_report(
+    folder: Path, summary: str, setting: dict[str, object], results: Sequence[object]
+) -> None:
+    make_folder(folder)
     versions = {"ipp-torch": __version__, "python": platform.python_version()}
     versions |= {package: version(package) for package in ("torch", "numba", "nltk")}
-    setting = {"config": asdict(results.config), "versions": versions, **results.machine}
+    setting = setting | {"versions": versions}
+    write_atomically(folder / "results.json", _json(setting | {"results": results}) + "\n")
+    markdown = f"# {summary}\n\n## Setting\n\n```json\n{_json(setting)}\n```\n"
+    write_atomically(folder / "results.md", markdown)
+
+
+def write_results(results: Results, folder: Path) -> None:
     models = [
         {"model": each.name, "decoder": each.decoder, "grammar": each.grammar}
         | each.report.as_dict()
@@ -91,9 +94,8 @@ def write_results(results: Results, folder: Path) -> None:
         | {"confidence": {kind: report.as_dict() for kind, report in each.confidence.items()}}
         for each in results.models
     ]
-    write_atomically(folder / "results.json", _json(setting | {"results": models}) + "\n")
-    markdown = f"# {summary(results)}\n\n## Setting\n\n```json\n{_json(setting)}\n```\n"
-    write_atomically(folder / "results.md", markdown)
+    setting = {"config": asdict(results.config), **results.machine}
+    write_report(folder, summary(results), setting, models)
     if reports := _confidence_reports(results):
         plot_confidence(folder / "confidence.png", reports)
 

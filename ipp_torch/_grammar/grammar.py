@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import torch
 from nltk import PCFG, Tree
 from torch import nn
 
-from ipp_torch._grammar import nltk_pcfg
+from ipp_torch._grammar import nltk_pcfg, storage
 from ipp_torch._grammar.counts import Counts
 from ipp_torch._grammar.learner import Learner
 from ipp_torch._grammar.lexicon import Lexicon
@@ -16,11 +17,12 @@ from ipp_torch._grammar.smoothed_lexicon import SmoothedLexicon
 from ipp_torch._grammar.structure import Structure
 from ipp_torch._grammar.symbols import Label
 from ipp_torch._support.choices import PRESETS
+from ipp_torch._support.described import Arrays, Described
 from ipp_torch._support.errors import InputError, suggest
 from ipp_torch._treebank.constituents import rooted
 
 
-class Grammar(nn.Module):
+class Grammar(Described):
     """A sparse weighted grammar with binary, unary and lexical rules.
 
     `binary_weights`, `unary_weights` and `lexicon.weights` hold one log weight a rule. They start
@@ -36,6 +38,7 @@ class Grammar(nn.Module):
 
     def _adopt(self, rules: Rules, lexicon: Lexicon | SmoothedLexicon) -> None:
         self._rules, self.lexicon, self._structure = rules, lexicon, Structure(rules)
+        self._described: Arrays | None = None
         self.binary_weights = nn.Parameter(torch.tensor(rules.binary_weights, dtype=torch.float32))
         self.unary_weights = nn.Parameter(torch.tensor(rules.unary_weights, dtype=torch.float32))
 
@@ -122,6 +125,23 @@ class Grammar(nn.Module):
             binary_weights=self.binary_weights.detach().cpu().float().numpy(),
             unary_weights=self.unary_weights.detach().cpu().float().numpy(),
         )
+
+    def _to_arrays(self) -> Arrays:
+        return storage.to_arrays(self._current_rules(), self.lexicon, self._learner)
+
+    def _description(self) -> Arrays:
+        if self._described is None:
+            arrays = storage.to_arrays(self._rules, self.lexicon, self._learner)
+            blank = {
+                name: np.zeros(x.shape, np.int8) for name, x in arrays.items() if "weights" in name
+            }
+            self._described = arrays | blank
+        return self._described
+
+    def _become(self, description: Arrays) -> None:
+        blank = {name: x.astype(np.float32) for name, x in description.items() if "weights" in name}
+        rules, lexicon, self._learner = storage.from_arrays(description | blank)
+        self._adopt(rules, lexicon)
 
     def extra_repr(self) -> str:
         sizes = len(self._rules.symbols), len(self.binary_weights), len(self.unary_weights)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from torch import Tensor, nn
 from ipp_torch._grammar.symbols import Symbol
 from ipp_torch._grammar.word_counts import SIGNATURES, SparseRows, WordCounts, signatures
 from ipp_torch._support.devices import upload
+from ipp_torch._support.modes import on_plain_tensors
 
 # Chosen by corrections on the development sets of WSJ and CESS. Each weight is in counts.
 _WEIGHT_OF_SHORTER_SUFFIX = 5.0
@@ -72,7 +74,9 @@ class SmoothedLexicon(nn.Module):
     def forward(self, sentences: Sequence[Sequence[str]]) -> Float[Tensor, "words tags"]:
         """Score the words of all the sentences, one sentence after another."""
         words = [word for sentence in sentences for word in sentence]
-        scores = self._cached(words) if self.weights.is_cpu else self._computed(words)
+        scores = on_plain_tensors(
+            partial(self._cached if self.weights.is_cpu else self._computed, words)
+        )
         return scores.to(self.weights.dtype) + self.weights
 
     def _computed(self, words: Sequence[str]) -> Float[Tensor, "words tags"]:

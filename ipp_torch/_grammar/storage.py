@@ -8,7 +8,6 @@ import numpy as np
 import torch
 
 from ipp_torch._grammar.counts import Counts
-from ipp_torch._grammar.grammar import Grammar
 from ipp_torch._grammar.learner import Learner
 from ipp_torch._grammar.lexicon import Lexicon
 from ipp_torch._grammar.rules import Rules
@@ -25,8 +24,9 @@ def from_json_array(array: np.ndarray) -> Any:
     return json.loads(array.tobytes())
 
 
-def to_arrays(grammar: Grammar) -> dict[str, np.ndarray]:
-    rules, lexicon = grammar._current_rules(), grammar.lexicon
+def to_arrays(
+    rules: Rules, lexicon: Lexicon | SmoothedLexicon, learner: Learner | None
+) -> dict[str, np.ndarray]:
     arrays = {
         "grammar": to_json_array({"symbols": rules.symbols, "max_unary": rules.max_unary}),
         "binary": rules.binary.astype(np.int32),
@@ -41,14 +41,16 @@ def to_arrays(grammar: Grammar) -> dict[str, np.ndarray]:
             "words": to_json_array(lexicon.words),
             "lexical": lexicon.entries.astype(np.int32),
         }
-    if grammar._learner:
-        arrays["counts"] = to_json_array(_learner_to_json(grammar._learner))
-        if fingerprints := sorted(grammar._learner.counts.fingerprints.elements()):
+    if learner:
+        arrays["counts"] = to_json_array(_learner_to_json(learner))
+        if fingerprints := sorted(learner.counts.fingerprints.elements()):
             arrays["fingerprints"] = np.array(fingerprints, np.int64)
     return arrays
 
 
-def from_arrays(arrays: dict[str, np.ndarray]) -> Grammar:
+def from_arrays(
+    arrays: dict[str, np.ndarray],
+) -> tuple[Rules, Lexicon | SmoothedLexicon, Learner | None]:
     description = from_json_array(arrays["grammar"])
     rules = Rules(
         [_symbol(*fields) for fields in description["symbols"]],
@@ -65,12 +67,12 @@ def from_arrays(arrays: dict[str, np.ndarray]) -> Grammar:
         learner.counts.fingerprints.update(arrays["fingerprints"].tolist())
     if learner is None or "words" in arrays:
         words, entries = from_json_array(arrays["words"]), arrays["lexical"].astype(np.int64)
-        return Grammar(rules, Lexicon(words, len(rules.tags), entries, weights), learner)
+        return rules, Lexicon(words, len(rules.tags), entries, weights), learner
     word_counts = WordCounts(learner.counts.vertical)
     word_counts.add(learner.counts)
     lexicon = SmoothedLexicon(word_counts, rules.tags)
     lexicon.weights.data = torch.tensor(weights).view_as(lexicon.weights)
-    return Grammar(rules, lexicon, learner)
+    return rules, lexicon, learner
 
 
 def _symbol(kind: int, name: str, ancestors: list[str], siblings: list[str]) -> Symbol:

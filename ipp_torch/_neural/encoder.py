@@ -42,7 +42,10 @@ class WordEmbedding(nn.Module):
         """Each sentence stands between two empty words."""
         distinct: dict[str, int] = {}
         rows = [
-            torch.tensor([distinct.setdefault(word, len(distinct)) for word in ("", *words, "")])
+            torch.tensor(
+                [distinct.setdefault(word, len(distinct)) for word in ("", *words, "")],
+                device="cpu",
+            )
             for words in sentences
         ]
         device = self.hiding_rate.device

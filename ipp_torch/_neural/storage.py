@@ -13,7 +13,13 @@ _WEIGHTS, _ENCODER_FILES = "network.", "encoder_file."
 
 
 def to_arrays(scorer: NeuralScorer) -> dict[str, np.ndarray]:
-    network = scorer.network
+    weights = scorer.network.state_dict(prefix=_WEIGHTS)
+    return {name: each.cpu().float().numpy() for name, each in weights.items()} | described(scorer)
+
+
+def described(scorer: NeuralScorer) -> dict[str, np.ndarray]:
+    """All but its weights."""
+    network, arrays = scorer.network, {}
     sizes, mix = network.sizes._asdict(), scorer.mix._asdict()
     if not network.next_head:  # as format 1 has it
         del sizes["next"], mix["next_share"]
@@ -23,14 +29,22 @@ def to_arrays(scorer: NeuralScorer) -> dict[str, np.ndarray]:
         "sizes": sizes,
         "mix": mix,
     }
-    weights = network.state_dict(prefix=_WEIGHTS)
-    arrays = {name: tensor.cpu().float().numpy() for name, tensor in weights.items()}
     for name, content in (network.pretrained.files if network.pretrained else {}).items():
         arrays[_ENCODER_FILES + name] = np.frombuffer(content, np.uint8)
     return arrays | {"scorer": to_json_array(description)}
 
 
 def from_arrays(arrays: dict[str, np.ndarray]) -> NeuralScorer:
+    network = (scorer := untrained(arrays)).network
+    try:
+        names = network.state_dict()
+        network.load_state_dict({name: torch.tensor(arrays[_WEIGHTS + name]) for name in names})
+    except RuntimeError:
+        raise ValueError("the network's weights do not fit its sizes") from None
+    return scorer
+
+
+def untrained(arrays: dict[str, np.ndarray]) -> NeuralScorer:
     description = from_json_array(arrays["scorer"])
     labels = [Label(*label) for label in description["labels"]]
     sizes = Sizes(**{"next": 0} | description["sizes"])
@@ -42,9 +56,4 @@ def from_arrays(arrays: dict[str, np.ndarray]) -> NeuralScorer:
     with torch.random.fork_rng(devices=[]):  # Loading must not disturb the caller's seed.
         pretrained = PretrainedEncoder.from_files(files) if files else None
         network = Network(labels, description["word_counts"], sizes, pretrained)
-    try:
-        names = network.state_dict()
-        network.load_state_dict({name: torch.tensor(arrays[_WEIGHTS + name]) for name in names})
-    except RuntimeError:
-        raise ValueError("the network's weights do not fit its sizes") from None
     return NeuralScorer(network, Mix(**description["mix"])).eval()

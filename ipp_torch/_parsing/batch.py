@@ -1,7 +1,7 @@
 """Sentences that share a chart: their potentials going in, and their constituents coming out."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ipp_torch._chart.base import Chart, Potentials, Request, Walks
+from ipp_torch._chart.fused import FusedChart
 from ipp_torch._chart.layout import layout_for
 from ipp_torch._chart.masks import SentenceMask, masks_for
 from ipp_torch._chart.plain import PlainChart
@@ -18,6 +19,7 @@ from ipp_torch._neural.scorer import Outlook
 from ipp_torch._parsing.mixture import Mixture
 from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
+from ipp_torch._support.modes import on_plain_tensors
 from ipp_torch._treebank.constituents import Bracket, Constituent
 
 Words = Sequence[str]
@@ -113,9 +115,17 @@ class Batch:
         return Potentials(self.binary, self.unary, self.lexical, self.gates(self.span_scores))
 
     def chart(self, summing: bool, potentials: Potentials | None = None) -> Chart:
-        arguments = self.program, self.layout, potentials or self.potentials(), summing
-        chart = self.chart_type(*arguments)
-        return chart if chart.has_range() else PlainChart(*arguments)
+        def make(*tensors: Any) -> Chart:
+            return self.chart_type(self.program, self.layout, Potentials(*tensors), summing)
+
+        potentials = potentials or self.potentials()
+        is_fused = issubclass(self.chart_type, FusedChart)
+        chart = on_plain_tensors(make, *potentials) if is_fused else make(*potentials)
+        if not chart.has_range():
+            return PlainChart(self.program, self.layout, potentials, summing)
+        if isinstance(chart, FusedChart):
+            chart.depend_on(potentials)
+        return chart
 
     def decoder(self, summing: bool) -> Decoder:
         """What chooses the proposals. Beside a head, span scores would say the same twice."""

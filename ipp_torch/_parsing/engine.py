@@ -15,6 +15,7 @@ from ipp_torch._parsing.constraints import SentenceConstraints, allow_fixed_tags
 from ipp_torch._support import distributed
 from ipp_torch._support.choices import MAX_LENGTH, MAX_MEMORY
 from ipp_torch._support.errors import InputError, is_out_of_memory
+from ipp_torch._support.modes import is_transformed, never_compiled, without_autocast
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._support.threads import for_each
 from ipp_torch._treebank.constituents import Constituent
@@ -107,6 +108,7 @@ class Engine:
             weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, constraints))
         return Batch(self.structure, self.chart_type, part.sentences, weights, masks)
 
+    @never_compiled
     def run(
         self, work: Work[Result], sentences: Sequence[Words], progress: str | None = None
     ) -> list[Result]:
@@ -114,7 +116,9 @@ class Engine:
 
         def run_part(part: Part) -> list[Result]:
             with torch.no_grad():
-                return list(work(self.batch(part), part.places))
+                batch = self.batch(part)
+                with without_autocast():
+                    return list(work(batch, part.places))
 
         parts = self.parts(sentences)
         costs = [len(part.places) * (len(part.sentences[0]) + 10) ** 3 for part in parts]
@@ -136,7 +140,10 @@ class Engine:
             bar.update(len(part.places))
 
         with progress_bar(progress, sum(len(part.places) for part in parts)) as bar:
-            for_each(finish, parts, self.chart_type.workers(self.threads))
+            # A transform holds only for the thread that it was entered in.
+            for_each(
+                finish, parts, 1 if is_transformed() else self.chart_type.workers(self.threads)
+            )
         return results
 
 

@@ -2,8 +2,9 @@
 
 import math
 import mmap
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,6 +22,7 @@ from ipp_torch._parsing.constraints import Constraint, ConstraintError, Sentence
 from ipp_torch._parsing.engine import Engine, Part, Work
 from ipp_torch._parsing.posteriors import Posteriors, entropy
 from ipp_torch._support.errors import InputError
+from ipp_torch._support.modes import never_compiled, recording, without_autocast
 from ipp_torch._treebank.constituents import Constituent, build_tree, preorder
 
 Result = TypeVar("Result")
@@ -28,6 +30,29 @@ Result = TypeVar("Result")
 _LARGE_SCORE = 100
 
 
+def _query(method: Callable[..., Result], is_kept: bool = False) -> Callable[..., Result]:
+    """It runs in the modes that the forest was made in, whatever the caller's are now."""
+
+    @never_compiled
+    @wraps(method)
+    def query(forest: "Forest", *arguments: Any, **options: Any) -> Result:
+        if method.__name__ in forest._kept:
+            return forest._kept[method.__name__]
+        with recording(forest._differentiable), without_autocast():
+            result = method(forest, *arguments, **options)
+        if is_kept:
+            forest._kept[method.__name__] = result
+        return result
+
+    return query
+
+
+def _kept(method: Callable[["Forest"], Result]) -> Callable[["Forest"], Result]:
+    return _query(method, is_kept=True)
+
+
+# `DistributedDataParallel` looks into a dataclass, to see which parameters an output depends on.
+@dataclass(init=False, repr=False, eq=False)
 class Forest:
     """A tree's probability is its weight over that of all the trees that meet the constraints.
 
@@ -35,6 +60,8 @@ class Forest:
     order, if gradients were enabled when the forest was made. A sentence with no derivation has a
     log partition of -inf, and marginals and entropy of zero.
     """
+
+    _inputs: list[Any]
 
     def __init__(
         self,
@@ -54,13 +81,20 @@ class Forest:
         if span_scores is not None:
             check_shape(span_scores, self._sentences, self._shape[-1])
         self._parts = [engine.weigh(part, span_scores) for part in parts]
+        self._inputs = [part.weights[:4] for part in self._parts if part.weights]
+        self._kept: dict[str, Any] = {}
 
-    @cached_property
+    @property
+    @_kept
     def log_partition(self) -> Float[Tensor, "sentences"]:
         """The log weight of all the trees. Its gradients are expected counts."""
+        return self._log_partition()
+
+    def _log_partition(self) -> Float[Tensor, "sentences"]:
         return self._stack(lambda batch, _: batch.log_partition(batch.chart(summing=True)))
 
-    @cached_property
+    @property
+    @_kept
     def marginals(self) -> SpanScores:
         """The expected count of each labelled span: its posterior, unless a chain can repeat it."""
 
@@ -72,12 +106,12 @@ class Forest:
             cells = [np.flatnonzero(is_span & (sentence == at)) for at in range(len(places))]
             return [(batch.tensor(spans[own]), counts[batch.tensor(own)]) for own in cells]
 
-        with torch.set_grad_enabled(self._differentiable):
-            spans, counts = map(torch.cat, zip(*self._run(entries), strict=True))
-            flat = _zeros((math.prod(self._shape[:3]), self._shape[3]), like=counts)
-            return flat.index_copy_(0, spans, counts).view(self._shape)
+        spans, counts = map(torch.cat, zip(*self._run(entries), strict=True))
+        flat = _zeros((math.prod(self._shape[:3]), self._shape[3]), like=counts)
+        return flat.index_copy_(0, spans, counts).view(self._shape)
 
-    @cached_property
+    @property
+    @_kept
     def entropy(self) -> Float[Tensor, "sentences"]:
         """In nats."""
         parts = self._precise_parts()
@@ -85,15 +119,18 @@ class Forest:
         found = self._stack(lambda batch, _: entropy(batch, self._differentiable), parts=singles)
         return self._in_own_precision(found)
 
-    @cached_property
+    @property
+    @_kept
     def argmax(self) -> list[Tree]:
         """The most probable trees. The back-off gives one even where there is no derivation."""
         return [self._tree(place, best) for place, best in enumerate(self._best)]
 
-    @cached_property
+    @property
+    @_kept
     def mbr(self) -> list[Tree]:
         """The trees with the fewest wrong and missing labelled spans, in expectation."""
-        trees, marginals = [], self.marginals.detach().cpu().numpy()
+        exact = torch.promote_types(self.marginals.dtype, torch.float32)  # NumPy has no bfloat16.
+        trees, marginals = [], self.marginals.detach().to("cpu", exact).numpy()
         for place, (words, best) in enumerate(zip(self._sentences, self._best, strict=True)):
             own = marginals[place, : len(words) + 1, : len(words) + 1]
             chosen = search.least_risky(own, self._engine.structure) if own.any() else best
@@ -102,10 +139,12 @@ class Forest:
             trees.append(self._tree(place, search.in_preorder(chosen, prefix, best), own))
         return trees
 
+    @_query
     def topk(self, k: int) -> list[list[Tree]]:
         """Each sentence's `k` most probable trees, best first, or as many as it has."""
         return self._trees(lambda batch, _: search.k_best(batch, batch.chart(summing=False), k))
 
+    @_query
     def sample(self, count: int, generator: torch.Generator | None = None) -> list[list[Tree]]:
         """`count` independent trees for each sentence that has a derivation."""
         device = generator.device if generator else "cpu"
@@ -116,6 +155,7 @@ class Forest:
             )
         )
 
+    @_query
     def log_prob(self, trees: Sequence[Tree]) -> Float[Tensor, "sentences"]:
         """The log probability of one tree for each sentence, given its words and constraints."""
         if [len(tree.leaves()) for tree in trees] != [len(words) for words in self._sentences]:
@@ -127,9 +167,9 @@ class Forest:
         parts = self._precise_parts()
         weight = self._stack(log_weight, trees=trees, parts=parts)
         total = self.log_partition if parts is self._parts else self._stack(log_weight, parts=parts)
-        with torch.set_grad_enabled(self._differentiable):
-            return self._in_own_precision((weight - total).where(weight > -torch.inf, -torch.inf))
+        return self._in_own_precision((weight - total).where(weight > -torch.inf, -torch.inf))
 
+    @_query
     def evaluate(self, semiring: Any) -> Float[Tensor, "sentences"]:
         """Sum over the trees in one of torch-struct's semirings, such as `EntropySemiring`."""
         adapter = TorchStructSemiring(semiring)
@@ -148,7 +188,8 @@ class Forest:
             parts += [part.cut(at, at + size) for at in range(0, len(part.places), size)]
         return self._stack(total, parts=parts)
 
-    @cached_property
+    @property
+    @_kept
     def _best(self) -> list[list[Constituent]]:
         def best(batch: Batch, places: list[int]) -> list[list[Constituent]]:
             prefixes = [(at, self._constraints[place].prefix) for at, place in enumerate(places)]
@@ -178,20 +219,17 @@ class Forest:
         is_large = any((each.nan_to_num(0, 0, 0).abs() > _LARGE_SCORE).any() for each in scores)
         if not is_large or weights[0].lexical.is_mps:
             return self._parts
-        with torch.set_grad_enabled(self._differentiable):
-            return [
-                part._replace(weights=own.in_double_precision())
-                for part, own in zip(self._parts, weights, strict=True)
-            ]
+        return [
+            part._replace(weights=own.in_double_precision())
+            for part, own in zip(self._parts, weights, strict=True)
+        ]
 
     def _in_own_precision(self, result: Tensor) -> Tensor:
         weights = self._parts[0].weights
-        with torch.set_grad_enabled(self._differentiable):
-            return result.to(weights.lexical.dtype) if weights else result
+        return result.to(weights.lexical.dtype) if weights else result
 
     def _stack(self, work: Work[Tensor], **options: Any) -> Float[Tensor, "sentences"]:
-        with torch.set_grad_enabled(self._differentiable):
-            return torch.stack(self._run(work, **options))
+        return torch.stack(self._run(work, **options))
 
     def _run(
         self,
@@ -205,7 +243,7 @@ class Forest:
         def run_part(part: Part) -> list[Result]:
             constraints = [self._constraints[place] for place in part.places]
             whole_trees = [preorder(trees[place]) for place in part.places] if trees else None
-            with torch.set_grad_enabled(with_gradients and self._differentiable):
+            with recording(with_gradients and self._differentiable):
                 return list(work(self._engine.batch(part, constraints, whole_trees), part.places))
 
         results = self._engine.results(run_part, parts or self._parts)

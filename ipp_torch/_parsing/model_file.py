@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,10 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath, write_atomically
 
 FORMAT = "ipp-torch model"
-# Format 2 adds a network's next-constituent head, its pretrained encoder, and an enricher. A model
-# with none of them is written as format 1, so that earlier releases can read it.
+# Format 2 adds a network's next-constituent head, its pretrained encoder, an enricher, and the
+# neural PCFG. A model with none of them is written as format 1, which earlier releases read.
 VERSION = 2
+NEURAL_PCFG = "neural_pcfg"  # the array that describes one, in format 2
 
 Arrays = dict[str, np.ndarray]
 
@@ -50,6 +52,13 @@ def read(path: StrPath) -> Arrays:
     if header.get("checksum") != _checksum(arrays):
         raise InputError(f"{path}: the model file is damaged: its checksum does not match")
     return arrays
+
+
+def has(path: StrPath, name: str) -> bool:
+    """Whether it is a file with such an array. `read` says what is wrong with any other."""
+    with suppress(SafetensorError, OSError), safe_open(path, framework="numpy") as file:
+        return name in file.keys()  # noqa: SIM118
+    return False
 
 
 def _first_bytes(path: StrPath) -> bytes:

@@ -15,6 +15,7 @@ from ipp_torch._enriching.enricher import Enricher
 from ipp_torch._enriching.results import enriched, proposals_in
 from ipp_torch._grammar import storage
 from ipp_torch._grammar.grammar import Grammar
+from ipp_torch._grammar.symbols import Label
 from ipp_torch._neural import storage as network_storage
 from ipp_torch._neural.scorer import NeuralScorer, Outlook
 from ipp_torch._parsing import model_file
@@ -24,8 +25,10 @@ from ipp_torch._parsing.engine import Engine, Part
 from ipp_torch._parsing.forest import Forest
 from ipp_torch._parsing.session import Session
 from ipp_torch._support.choices import DECODERS, MAX_LENGTH, MAX_MEMORY
+from ipp_torch._support.described import Arrays, Described
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
+from ipp_torch._support.modes import never_compiled
 from ipp_torch._support.threads import alongside_others
 from ipp_torch._treebank.constituents import Constituent, build_tree
 from ipp_torch._treebank.labels import have_function_tags
@@ -33,7 +36,7 @@ from ipp_torch._treebank.nltk_trees import from_nltk, to_nltk
 from ipp_torch._treebank.whole import WholeTree, plain_tree
 
 
-class Parser(nn.Module):
+class Parser(Described):
     """Parses in bulk or interactively, on the device that its parameters are on.
 
     A `span_scorer` maps a list of sentences to scores `[sentence, start, end, label]` that are
@@ -70,10 +73,14 @@ class Parser(nn.Module):
     def load(cls, path: StrPath) -> "Parser":
         """Read a model file, onto the CPU."""
         arrays = model_file.read(path)
+        if model_file.NEURAL_PCFG in arrays:
+            raise InputError(
+                f"{path}: this is a neural PCFG, which `parse` and NeuralPCFG.load take"
+            )
         try:
             scorer = network_storage.from_arrays(arrays) if "scorer" in arrays else None
             settings = storage.from_json_array(arrays["parser"])
-            parser = cls(storage.from_arrays(arrays), scorer, **settings).eval()
+            parser = cls(Grammar(*storage.from_arrays(arrays)), scorer, **settings).eval()
             if enricher_storage.KEY in arrays:
                 parser._enricher = enricher_storage.from_arrays(arrays)
             return parser
@@ -81,7 +88,7 @@ class Parser(nn.Module):
             raise InputError(f"{path}: the model file is not well formed: {error}") from None
 
     def save(self, path: StrPath) -> None:
-        arrays, version = storage.to_arrays(self.grammar), 1
+        arrays, version = self.grammar._to_arrays(), 1
         arrays["parser"] = storage.to_json_array({"decoder": self.decoder})
         if type(self.span_scorer) is NeuralScorer:
             arrays |= network_storage.to_arrays(self.span_scorer)
@@ -95,6 +102,25 @@ class Parser(nn.Module):
             arrays, version = arrays | enricher_storage.to_arrays(self._enricher), 2
         model_file.write(path, arrays, version)
 
+    def _description(self) -> Arrays:
+        arrays = {
+            "scored_labels": storage.to_json_array(
+                self._scored_labels * (self.span_scorer is not None)
+            )
+        }
+        if type(self.span_scorer) is NeuralScorer:
+            arrays |= network_storage.described(self.span_scorer)
+        return arrays | (enricher_storage.to_arrays(self._enricher) if self._enricher else {})
+
+    def _become(self, description: Arrays) -> None:
+        if "scorer" in description:
+            self.span_scorer = network_storage.untrained(description)
+        if labels := storage.from_json_array(description["scored_labels"]):
+            self._scored_labels = [Label(*each) for each in labels]
+        has_enricher = enricher_storage.KEY in description
+        self._enricher = enricher_storage.from_arrays(description) if has_enricher else None
+
+    @never_compiled
     def forward(
         self,
         sentences: Sequence[Words],

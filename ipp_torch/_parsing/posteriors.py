@@ -1,7 +1,6 @@
 """Constituent posteriors: the gradient of the log partition with respect to span scores."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from statistics import fmean
 
 import numpy as np
@@ -12,6 +11,7 @@ from torch import Tensor
 from ipp_torch._chart.base import Potentials
 from ipp_torch._parsing.batch import Batch, Decoder, Prefixes, Words
 from ipp_torch._parsing.engine import Engine
+from ipp_torch._support.modes import recording, without_autocast
 from ipp_torch._treebank.constituents import Constituent
 
 
@@ -20,7 +20,7 @@ class Posteriors:
 
     def __init__(self, batch: Batch, differentiable: bool = False) -> None:
         self.batch, self.differentiable = batch, differentiable
-        with with_autograd():
+        with recording(gradients=True), without_autocast():
             scores = batch.span_scores
             if scores is None:
                 scores = batch.lexical.new_zeros(len(batch.structure.labels), batch.layout.cells)
@@ -37,7 +37,7 @@ class Posteriors:
 
     def given(self, prefixes: Prefixes | None = None) -> Float[Tensor, "labels cells"]:
         """Expected counts of labelled spans; given prefixes, of the spans that they leave open."""
-        with with_autograd():
+        with recording(gradients=True), without_autocast():
             outputs, seeds = self._log_partition, torch.ones_like(self._log_partition)
             if prefixes is not None:
                 rows, cells, shares = self.chart.open_entries(self.batch.requests(prefixes))
@@ -73,7 +73,7 @@ def entropy(batch: Batch, differentiable: bool) -> Float[Tensor, "1"]:
 
     The batch must hold one sentence, as expected rule counts are summed over a batch.
     """
-    with with_autograd():
+    with recording(gradients=True), without_autocast():
         given = [_variable(each, differentiable) for each in batch.potentials() if each is not None]
         potentials = Potentials(*given)
         log_partition = batch.log_partition(batch.chart(True, potentials))
@@ -94,13 +94,6 @@ def _variable(tensor: Tensor, keep_history: bool) -> Tensor:
     if keep_history and tensor.requires_grad:
         return tensor.view_as(tensor)
     return _detached(tensor).requires_grad_()
-
-
-@contextmanager
-def with_autograd() -> Iterator[None]:
-    """Record gradients, even inside `torch.no_grad` or `torch.inference_mode`."""
-    with torch.inference_mode(False), torch.enable_grad():
-        yield
 
 
 def mean_confidences(engine: Engine, sentences: Sequence[Words]) -> list[float]:

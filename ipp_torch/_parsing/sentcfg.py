@@ -1,6 +1,8 @@
 """Convert from and to the dense potentials of torch-struct's `SentCFG`."""
 
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ from torch.nn.utils.rnn import pad_sequence
 
 from ipp_torch._chart.backends import chart_type
 from ipp_torch._chart.dense import DenseChart, is_dense
+from ipp_torch._chart.dense_total import log_partitions
 from ipp_torch._chart.semirings import safe_log
 from ipp_torch._grammar.grammar import Grammar
 from ipp_torch._grammar.rules import Rules
@@ -22,6 +25,7 @@ from ipp_torch._parsing.constraints import Constraint
 from ipp_torch._parsing.engine import Engine, Part
 from ipp_torch._parsing.forest import Forest
 from ipp_torch._support.errors import InputError
+from ipp_torch._support.modes import never_compiled
 
 
 class DensePotentials(NamedTuple):
@@ -32,6 +36,7 @@ class DensePotentials(NamedTuple):
     roots: Float[Tensor, "sentences nonterminals"]
 
 
+@never_compiled
 def from_sentcfg(
     potentials: tuple[Tensor, Tensor, Tensor],
     lengths: Sequence[int] | Int[Tensor, "sentences"] | None = None,
@@ -60,23 +65,69 @@ def from_sentcfg(
         words = [[str(position) for position in range(size)] for size in sizes]
     if [len(each) for each in words] != sizes:
         raise InputError(f"the words do not have the lengths {sizes}")
-    is_shared = len(rules) == len(roots) == 1
-
-    def model(part: Part) -> Weights:
-        places = part.places
-        lexical = torch.cat([terms[place, : sizes[place]] for place in places])
-        return Weights(
-            rules[places[0] % len(rules)].flatten(), roots[places[0] % len(roots)], lexical
+    if {len(rules), len(roots)} - {1, len(terms)}:
+        raise InputError(f"rules and roots need a batch size of 1, or of {len(terms)} like terms")
+    if torch.is_autocast_enabled(terms.device.type):
+        terms, rules, roots = (
+            x.to(torch.promote_types(x.dtype, torch.float32)) for x in potentials
         )
 
-    engine = Engine(
-        dense_structure(phrases, tags),
-        model,
-        DenseChart if backend is None and is_dense(rules) else chart_type(backend, terms.device),
-        threads=torch.get_num_threads(),
-        most_sentences=len(terms) if is_shared else 1,
-    )
+    def lexical(part: Part) -> Float[Tensor, "words tags"]:
+        return torch.cat([terms[place, : sizes[place]] for place in part.places])
+
+    engine = dense_engine(lexical, rules, roots, backend)
+    is_free = span_scores is None and all(each in ([], ()) for each in constraints or ())
+    if is_free and engine.chart_type is DenseChart:
+        return _FreeForest(engine, words, constraints, DensePotentials(terms, rules, roots))
     return Forest(engine, words, constraints, span_scores)
+
+
+def dense_engine(
+    lexical: Callable[[Part], Float[Tensor, "words tags"]],
+    rules: Float[Tensor, "#sentences nonterminals symbols symbols"],
+    roots: Float[Tensor, "#sentences nonterminals"],
+    backend: str | None = None,
+) -> Engine:
+    def model(part: Part) -> Weights:
+        place = part.places[0]
+        return Weights(
+            rules[place % len(rules)].flatten(), roots[place % len(roots)], lexical(part)
+        )
+
+    phrases, symbols = rules.shape[1:3]
+    return Engine(
+        dense_structure(phrases, symbols - phrases),
+        model,
+        DenseChart if backend is None and is_dense(rules) else chart_type(backend, rules.device),
+        threads=torch.get_num_threads(),
+        most_sentences=sys.maxsize if len(rules) == len(roots) == 1 else 1,
+    )
+
+
+class _FreeForest(Forest):
+    """With no constraints and no span scores, the log partition needs no chart."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        words: Sequence[Words],
+        constraints: Sequence[Iterable[Constraint]] | None,
+        potentials: DensePotentials,
+    ) -> None:
+        super().__init__(engine, words, constraints)
+        self._potentials = [each.clone() for each in potentials]
+
+    def _log_partition(self) -> Float[Tensor, "sentences"]:
+        totals, order = [], []
+        for part in replace(self._engine, most_sentences=sys.maxsize).parts(self._sentences):
+            places = sorted(part.places)
+            lengths = [len(self._sentences[place]) for place in places]
+            terms, rules, roots = (
+                each if len(each) in (1, len(places)) else each[places] for each in self._potentials
+            )
+            totals.append(log_partitions(terms[:, : max(lengths)], rules, roots, lengths))
+            order += places
+        return torch.cat(totals)[np.argsort(order).tolist()].to(terms.dtype)
 
 
 @lru_cache(maxsize=4)

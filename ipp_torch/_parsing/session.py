@@ -1,5 +1,6 @@
 """One sentence, corrected a constituent at a time."""
 
+import copy
 from collections.abc import Sequence
 
 from nltk import Tree
@@ -28,6 +29,13 @@ class Session:
         check_prefix(prefix, len(words))
         self._draft = self._predictor.complete(Draft.of(words, prefix, Hold.VOUCHED))
         self._history: list[Draft] = []
+
+    def __deepcopy__(self, _: object) -> "Session":
+        """A branch that is edited on its own. The model and the charts are shared."""
+        other = copy.copy(self)
+        other._predictor, other._history = copy.copy(self._predictor), list(self._history)
+        other.words = list(self.words)
+        return other
 
     @property
     def validated(self) -> list[Constituent]:

@@ -54,3 +54,21 @@ def digest_of(module: nn.Module) -> str:
     for tensor in module.state_dict().values():
         digest.update(tensor.cpu().float().numpy().tobytes())
     return digest.hexdigest()
+
+
+def moments_of(optimiser: torch.optim.Optimizer) -> dict[str, Tensor]:
+    return {
+        f"optimiser.{number}.{name}": each
+        for number, moments in optimiser.state_dict()["state"].items()
+        for name, each in moments.items()
+    }
+
+
+def restore_moments(optimiser: torch.optim.Optimizer, state: dict[str, Tensor]) -> None:
+    numbers = {int(name.partition(".")[0]) for name in under("optimiser.", state)}
+    moments = {number: under(f"optimiser.{number}.", state) for number in numbers}
+    optimiser.load_state_dict(optimiser.state_dict() | {"state": moments})
+
+
+def under(prefix: str, state: dict[str, Tensor]) -> dict[str, Tensor]:
+    return {key.removeprefix(prefix): each for key, each in state.items() if key.startswith(prefix)}

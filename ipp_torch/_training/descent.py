@@ -15,6 +15,7 @@ from ipp_torch._neural.network import Network, Sizes
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.progress import progress_bar
+from ipp_torch._training.checkpoint import moments_of, restore_moments, under
 from ipp_torch._training.grafting import Example, Grafter
 from ipp_torch._treebank.constituents import flatten
 
@@ -109,16 +110,13 @@ class Descent:
     def state(self) -> dict[str, Tensor]:
         state = self.network.state_dict(prefix="network.")
         state |= self.average.state_dict(prefix="average.")
-        for number, moments in self.optimiser.state_dict()["state"].items():
-            state |= {f"optimiser.{number}.{name}": value for name, value in moments.items()}
+        state |= moments_of(self.optimiser)
         return state | {"done": torch.tensor([self.epochs_done, self.steps])}
 
     def restore(self, state: dict[str, Tensor]) -> None:
         self.network.load_state_dict(under("network.", state))
         self.average.load_state_dict(under("average.", state))
-        numbers = range(len(self.trained))
-        moments = {number: under(f"optimiser.{number}.", state) for number in numbers}
-        self.optimiser.load_state_dict(self.optimiser.state_dict() | {"state": moments})
+        restore_moments(self.optimiser, state)
         self.epochs_done, self.steps = state["done"].tolist()
 
     def _batches(self, examples: list[Example], chance: random.Random) -> list[list[Example]]:
@@ -168,10 +166,6 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
     with torch.random.fork_rng([] if device.type == "cpu" else [device]):
         torch.manual_seed(seed)
         yield
-
-
-def under(prefix: str, state: dict[str, Tensor]) -> dict[str, Tensor]:
-    return {key.removeprefix(prefix): each for key, each in state.items() if key.startswith(prefix)}
 
 
 def _fast_precision(device: torch.device) -> torch.dtype | None:

@@ -119,8 +119,8 @@ def test_taking_trees_back_gives_the_grammar_that_never_saw_them(demo_train, pre
     learner = Grammar.from_trees([*demo_train, chain], preset=preset)._learner
     learner.estimator.estimate()
     learner.remove([chain, *demo_train[:40]])
-    found = storage.to_arrays(Grammar(*learner.estimator.estimate(), learner))
-    expected = storage.to_arrays(Grammar.from_trees(demo_train[40:], preset=preset))
+    found = storage.to_arrays(*learner.estimator.estimate(), learner)
+    expected = Grammar.from_trees(demo_train[40:], preset=preset)._to_arrays()
     assert {name: each.tobytes() for name, each in found.items()} == {
         name: each.tobytes() for name, each in expected.items()
     }
