@@ -28,7 +28,7 @@ SECTIONS = {
     "start-up": commands.start_up,
     "baseline": peers.baseline,
     "peers": peers.libraries,
-    "dense": dense.inside_and_backward,
+    "dense": dense.training_step,
 }
 
 

@@ -1,9 +1,11 @@
 """A grammar with every rule, at the size of Kim, Dyer and Rush's neural PCFG."""
 
 import warnings
+from collections.abc import Callable
 from functools import partial
 
 import torch
+from compound_pcfg import CompoundPCFG
 from torch import Tensor
 from torch_struct import SentCFG
 
@@ -11,32 +13,50 @@ import ipp_torch as ipp
 from benchmarks.setting import Setting, best_times
 from ipp_torch._experiment.tables import table
 
-_SENTENCES, _NONTERMINALS, _TAGS = 4, 30, 60
+_SENTENCES = 4
+
+Inside = Callable[[tuple[Tensor, Tensor, Tensor]], Tensor]
 
 
-def inside_and_backward(_: Setting) -> str:
-    """Inside and backward at 30 nonterminals and 60 tags, 4 sentences, on one thread"""
-    rows, symbols = [], _NONTERMINALS + _TAGS
+def training_step(setting: Setting) -> str:
+    """A training step at 30 nonterminals and 60 tags, on 4 sentences and one thread"""
+    text = [word.lower() for tree in setting.train for word in tree.leaves()]
     torch.manual_seed(0)
-    for length in 10, 20, 30:
-        shapes = (
-            (_SENTENCES, length, _TAGS),
-            (1, _NONTERMINALS, symbols, symbols),
-            (1, _NONTERMINALS),
-        )
-        potentials = [torch.randn(shape, requires_grad=True) for shape in shapes]
-        with torch.enable_grad(), warnings.catch_warnings(action="ignore"):
-            contest = partial(_theirs, *potentials), partial(_ours, *potentials)
-            theirs, ours = best_times(*contest, rounds=3)
-        times = f"{1000 * theirs:,.0f}", f"{1000 * ours:,.0f}"
-        rows.append([str(length), *times, f"{theirs / ours:.1f}"])
-    return table(["words", "torch-struct, ms", "ours, ms", "ratio"], rows)
+    shared = ipp.NeuralPCFG.for_sentences([text], dimensions=128)
+    models = {"shared": shared, "for each sentence": CompoundPCFG(shared.words, dimensions=128)}
+    rows = []
+    for name, model in models.items():
+        optimiser = torch.optim.Adam(model.parameters(), fused=True)
+        for length in 10, 20, 30:
+            sentences = [text[at * length : (at + 1) * length] for at in range(_SENTENCES)]
+            given = [each.detach().requires_grad_() for each in model.potentials(sentences)]
+            steps = (partial(_step, model, optimiser, sentences, x) for x in (_theirs, _ours))
+            charts = (lambda x=x, given=given: x(given).sum().backward() for x in (_theirs, _ours))
+            with torch.enable_grad(), warnings.catch_warnings(action="ignore"):
+                theirs, ours, their_chart, our_chart = best_times(*steps, *charts, rounds=2)
+            times = f"{1000 * theirs:,.0f}", f"{1000 * ours:,.0f}"
+            ratios = f"{theirs / ours:.1f}", f"{their_chart / our_chart:.1f}"
+            rows.append([name, str(length), *times, *ratios])
+    header = ["rules", "words", "torch-struct, ms", "ours, ms", "ratio", "of the chart alone"]
+    return table(header, rows)
 
 
-def _ours(terms: Tensor, rules: Tensor, roots: Tensor) -> None:
-    ipp.from_sentcfg((terms, rules, roots)).log_partition.sum().backward()
+def _step(
+    model: ipp.NeuralPCFG | CompoundPCFG,
+    optimiser: torch.optim.Optimizer,
+    sentences: list[list[str]],
+    inside: Inside,
+) -> None:
+    optimiser.zero_grad()
+    (-inside(model.potentials(sentences)).mean()).backward()
+    optimiser.step()
 
 
-def _theirs(terms: Tensor, rules: Tensor, roots: Tensor) -> None:
+def _ours(potentials: tuple[Tensor, Tensor, Tensor]) -> Tensor:
+    return ipp.from_sentcfg(potentials).log_partition
+
+
+def _theirs(potentials: tuple[Tensor, Tensor, Tensor]) -> Tensor:
+    terms, rules, roots = potentials
     for_each_sentence = rules.expand(len(terms), -1, -1, -1), roots.expand(len(terms), -1)
-    SentCFG((terms, *for_each_sentence)).partition.sum().backward()
+    return SentCFG((terms, *for_each_sentence)).partition

@@ -103,19 +103,21 @@ class BareEdit:
         marked = MarkedLabel.of(label)
         is_plain_phrase = not (is_tag or tree.keeps_function_tags or labels.knows(label, False))
         if self._keeps and is_plain_phrase:
-            if marked != marked.without_numbers() and not self._has_indices_of(marked):
+            if not self._has_marks_of({*marked.marks} - {*marked.without_numbers().marks}):
                 raise RefusalError(f"{label!r} has an index, which is set by linking two nodes.")
+            if not self._has_marks_of({mark for mark in marked.marks if mark[0] != "-"}):
+                raise RefusalError(f"In {label!r}, put a hyphen before each function tag.")
             label, self._functions = marked.name, marked.functions
         labels.check(label, is_tag, tree, edit.confirm)
         labels.check_functions(self._functions)
         self._typed = Constituent(label, start, end, is_tag)
         return self._typed
 
-    def _has_indices_of(self, typed: MarkedLabel) -> bool:
+    def _has_marks_of(self, typed: set[str]) -> bool:
         tree, at = self._state.tree, self._edit.at
         is_a_node = at is not None and self._edit.action in ("label", "correct")
         own = tree.marked_label(tree.bare_nodes[at or 0]).marks if is_a_node else ()
-        return set(typed.marks) - set(typed.without_numbers().marks) <= set(own)
+        return typed <= set(own)
 
     def _with_rest_of_import(self, prefix: Draft, at: int) -> Draft:
         """Even without `keep`, a tree under review stays as it is if it still fits."""

@@ -1,7 +1,9 @@
 """A project's probable errors, found in the background."""
 
 import threading
+from collections.abc import Iterator
 from concurrent import futures
+from itertools import islice
 from typing import NamedTuple
 
 from ipp_torch._annotator.background import in_background
@@ -9,15 +11,16 @@ from ipp_torch._annotator.describing import Json
 from ipp_torch._consistency.findings import Finding
 from ipp_torch._consistency.rules import Rules
 from ipp_torch._consistency.suspects import judge
+from ipp_torch._editing.words import WordChange
 from ipp_torch._project.project import Project
 from ipp_torch._project.records import Sentence
-from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.constituents import Constituent
+from ipp_torch._treebank.whole import WholeTree
 
 
 class _Found(NamedTuple):
     sentence: int
-    key: str
+    words: list[str]
     finding: Finding
 
 
@@ -41,17 +44,20 @@ class Checker:
     def report(self, limit: int) -> Json:
         """Without the findings that have been mended or dismissed since."""
         state = "new" if self._run is None else "done" if self._run.done() else "running"
-        dismissed, findings = self._project.dismissed(), list[Json]()
-        rules = Rules(self._project.tagset(), self._project.forbidden())
-        found = [each for each in self._found if each[:2] not in dismissed] * (state == "done")
-        for id, key, finding in found:
-            if len(findings) == limit:
-                break
-            if _still_holds(finding, key, sentence := self._project.sentence(id), rules):
-                entry = finding.as_json(tree := sentence.state.tree)
-                findings.append(entry | {"sentence": id, "key": key, "words": tree.words})
+        findings = list(islice(self._standing(), limit)) if state == "done" else []
         progress = {"trees": self._trees, "checked": self._checked, "problems": self._problems}
         return {"state": state, **progress, "findings": findings}
+
+    def _standing(self) -> Iterator[Json]:
+        dismissed = self._project.dismissed()
+        rules = Rules(self._project.tagset(), self._project.forbidden())
+        for id, words, old in self._found:
+            sentence = self._project.sentence(id)
+            tree = sentence.state.tree
+            if sentence.status != "deleted" and (finding := _moved(old, words, tree.words)):
+                key = finding.key(tree)
+                if (id, key) not in dismissed and _still_holds(finding, tree, rules):
+                    yield finding.as_json(tree) | {"sentence": id, "key": key, "words": tree.words}
 
     def close(self) -> None:
         self._is_closing = True
@@ -61,12 +67,9 @@ class Checker:
         sentences = self._project.sentences(only_accepted=False)
         by_id = {each.id: each.state.tree for each in sentences if _is_finished(each)}
         ids, trees, self._trees = list(by_id), list(by_id.values()), len(by_id)
-        found: list[tuple[int, Finding]] = []
-        try:
-            rules = Rules(self._project.tagset(), self._project.forbidden())
-            found += [(id, each) for id in ids for each in rules.broken_by(by_id[id])]
-        except InputError as error:
-            self._problems.append(f"Not all rules were checked: {error}.")
+        rules = Rules(self._project.tagset(), self._project.forbidden())
+        found = [(id, each) for id in ids for each in rules.broken_by(by_id[id])]
+        self._problems += (f"A rule was left out: {problem}." for problem in rules.problems)
         for at, judged in judge(trees, lambda parser: parser):
             if self._is_closing:
                 return
@@ -76,20 +79,26 @@ class Checker:
             else:
                 found += [(ids[at], each) for each in judged]
         found.sort(key=lambda each: -each[1].doubt)
-        self._found = [_Found(id, each.key(by_id[id]), each) for id, each in found]
+        self._found = [_Found(id, by_id[id].words, each) for id, each in found]
 
 
 def _is_finished(sentence: Sentence) -> bool:
     state = sentence.state
     is_fixed = state.has_tree and all(item.hold for item in state.draft.items)
-    return is_fixed or sentence.status == "accepted"
+    return is_fixed or bool(sentence.place.original) or sentence.status == "accepted"
 
 
-def _still_holds(finding: Finding, key: str, sentence: Sentence, rules: Rules) -> bool:
-    tree = sentence.state.tree
-    if sentence.status == "deleted" or finding.key(tree) != key:
-        return False
+def _moved(finding: Finding, old: list[str], new: list[str]) -> Finding | None:
+    """To where its words are now."""
+    if old == new:
+        return finding
+    change, (start, end) = WordChange(old, new), finding[2:4]
+    span = change.span(start, end) if start < end else (change.position(start),) * 2
+    return finding._replace(start=span[0], end=span[1], alternative=None) if span else None
+
+
+def _still_holds(finding: Finding, tree: WholeTree, rules: Rules) -> bool:
     if finding.kind in ("index", "tagset", "pattern"):
-        return key in {each.key(tree) for each in rules.broken_by(tree)}
+        return finding.key(tree) in {each.key(tree) for each in rules.broken_by(tree)}
     is_there = Constituent(*finding[1:4], finding.kind == "tag") in tree.constituents
     return is_there != (finding.kind == "missing")

@@ -17,6 +17,11 @@ class Person(NamedTuple):
     def is_same_as(self, other: "Person") -> bool:
         return any(ours and ours == theirs for ours, theirs in zip(self, other, strict=True))
 
+    def is_at_the_same_screen(self, other: "Person") -> bool:
+        return (
+            self.client == other.client if self.client and other.client else self.is_same_as(other)
+        )
+
 
 class _Desk(NamedTuple):
     person: Person
@@ -24,7 +29,7 @@ class _Desk(NamedTuple):
 
 
 class Desks:
-    """A person holds one sentence. Someone with neither name nor tab holds none, and sees none."""
+    """A tab holds one sentence. Someone with neither name nor tab holds none, and sees none."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._lock = clock, threading.RLock()
@@ -39,27 +44,25 @@ class Desks:
 
     def sit(self, person: Person, id: int | None) -> Person | None:
         """Move to a sentence, or to none. If someone else holds it, they keep it: say who."""
+        if not any(person):
+            return None
         with self._lock:
-            if any(person):
-                self._by_sentence = self._of_others(person)
-            if not any(person) or id is None:
-                return None
-            holder = self._by_sentence.setdefault(id, _Desk(person, self._clock() + _SECONDS_HELD))
-            return None if holder.person == person else holder.person
-
-    def stay(self, person: Person) -> None:
-        with self._lock:
-            for id, desk in self._by_sentence.items():
-                if person.is_same_as(desk.person):
-                    self._by_sentence[id] = desk._replace(until=self._clock() + _SECONDS_HELD)
+            desks = {
+                held: desk
+                for held, desk in self._by_sentence.items()
+                if desk.until > self._clock() and not person.is_at_the_same_screen(desk.person)
+            }
+            holder = desks[id].person if id in desks else None
+            is_free = holder is None or person.is_same_as(holder)
+            if id is not None and is_free:
+                desks[id] = _Desk(person, self._clock() + _SECONDS_HELD)
+            self._by_sentence = desks
+            return None if is_free else holder
 
     def held_from(self, person: Person) -> list[int]:
         with self._lock:
-            return list(self._of_others(person)) if any(person) else []
-
-    def _of_others(self, person: Person) -> dict[int, _Desk]:
-        return {
-            id: desk
-            for id, desk in self._by_sentence.items()
-            if desk.until > self._clock() and not person.is_same_as(desk.person)
-        }
+            return [
+                id
+                for id, desk in self._by_sentence.items()
+                if any(person) and desk.until > self._clock() and not person.is_same_as(desk.person)
+            ]

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ipp_torch._annotator.requests import Edit
-from ipp_torch._consistency.adjudication import taking
+from ipp_torch._consistency.adjudication import lost_links, relinked, taking
 from ipp_torch._consistency.differences import (
     Difference,
     differences,
@@ -23,12 +23,14 @@ _FIRST_WORD = Constituent("", 0, 1, True)
 
 
 class Disputes:
-    """There are none once the words have changed."""
+    """They can be decided for as long as the sentence has as many words as it came with."""
 
     def __init__(self, readings: list[Reading], state: State) -> None:
-        self._readings, self._state = readings, state
-        applies = bool(readings) and readings[0].tree.words == state.draft.words
-        self._differences = differences(*(each.tree for each in readings)) if applies else []
+        self._state, words = state, state.draft.words
+        found = differences(*(each.tree for each in readings)) if readings else []
+        self._undecided = len(set(range(len(found))) - state.decided)
+        self._readings = [_respelt(x, words) for x in readings if len(x.tree.words) == len(words)]
+        self._differences = found if self._readings else []
 
     def described(self) -> list[dict[str, object]]:
         found: list[dict[str, object]] = []
@@ -50,18 +52,22 @@ class Disputes:
             )
         return found
 
-    def check_decided(self) -> None:
+    def check_decided(self, code: str = "undecided") -> None:
         """Or the first annotator would win every difference that was overlooked."""
-        if count := len(set(range(len(self._differences))) - self._state.decided):
+        if count := self._undecided:
             subject = "One difference is" if count == 1 else f"{count} differences are"
-            raise RefusalError(f"{subject} not decided yet.", "undecided")
+            raise RefusalError(f"{subject} not decided yet.", code)
+        if self._differences and lost_links(self._state.tree, *(x.tree for x in self._readings)):
+            raise RefusalError("A trace that both annotations link has lost its antecedent.", code)
 
     def take(self, edit: Edit) -> State:
         number, before = edit.needs(edit.difference, "difference"), self._state
         if not 0 <= number < len(self._differences):
             raise RefusalError(f"The sentence has no difference {number}.")
-        theirs = self._readings[_SIDES.index(edit.needs(edit.reading, "reading"))].tree
+        side = _SIDES.index(edit.needs(edit.reading, "reading"))
+        theirs, other = self._readings[side].tree, self._readings[1 - side].tree
         after = taking(before, self._differences[number], theirs)
+        after = replace(after, tree=relinked(after.tree, after.draft, theirs, other))
         check_reads_back(after.tree)
         # A decision that this one has changed is open again.
         standing = (
@@ -70,6 +76,15 @@ class Disputes:
             if at in before.decided and each.version_in(before.tree) == each.version_in(after.tree)
         )
         return replace(after, decided=frozenset({number, *standing}))
+
+
+def _respelt(reading: Reading, words: list[str]) -> Reading:
+    tree, spellings = reading.tree, iter(words)
+    for number, node in enumerate(tree.nodes):
+        if node.kind == "tag" and (word := next(spellings)) != node.word:
+            text = tree.dialect.join_word(word, tree.lemma(number))
+            tree = tree.with_node(number, node._replace(text=text, word=word))
+    return reading._replace(tree=tree)
 
 
 def _version(difference: Difference, tree: WholeTree) -> list[str]:

@@ -29,8 +29,8 @@ class Labels:
         if (label, is_tag) in self.of_model or (label, is_tag) in in_tree:
             return
         is_one_token = re.fullmatch(r"[^\s()]+", label) and label.isprintable()
-        has_index = not is_tag and normalise_label(label, keep_function_tags=True) != label
-        if not is_one_token or has_index or label in (EMPTY_TAG, "TOP", "ROOT"):
+        is_misread = tree.dialect.bare_label(label, is_tag, keep_function_tags=True) != label
+        if not is_one_token or is_misread or label in (EMPTY_TAG, "TOP", "ROOT"):
             raise RefusalError(f"{label!r} cannot be a label: a treebank would not read it back.")
         if not (is_confirmed or self.are_few or self.knows(label, is_tag)):
             owner = "tag set" if self.tagset.entries else "model"
@@ -39,17 +39,15 @@ class Labels:
                 message += " Reading it back whole takes --keep-function-tags."
             raise RefusalError(message, "new_label")
 
-    def check_functions(self, functions: Iterable[str], where: str = "") -> None:
+    def check_functions(self, functions: Iterable[str]) -> None:
         for function in functions:
-            self._check_listed(function, "function", where)
+            self._check_listed(function, "function")
 
     def check_tree(self, tree: WholeTree) -> None:
         """The parser, or the file, may have labels that the tag set refuses."""
-        for number in tree.bare_nodes if self.tagset.is_closed else ():
-            node, label = tree.nodes[number], tree.marked_label(number)
-            where = f", which is at “{tree.words[tree.spans[number][0]]}”"
-            self._check_listed(label.name, _kind(node.kind == "tag"), where)
-            self.check_functions(label.functions, where)
+        for number, name, kind in self.tagset.refused_in(tree):
+            word = tree.words[min(tree.spans[number][0], len(tree.words) - 1)]
+            self._check_listed(name, kind, f", which is at “{word}”")
 
     def _check_listed(self, name: str, kind: Kind, where: str = "") -> None:
         if self.tagset.refuses(name, kind):

@@ -68,8 +68,7 @@ def _api(workbench: Workbench) -> APIRouter:
     api, project, assistant = APIRouter(prefix="/api"), workbench.project, workbench.assistant
 
     @api.get("/project")
-    def show_project(annotator: Name = "", client: Name = "") -> Json:
-        workbench.desks.stay(Person(annotator, client))
+    def show_project() -> Json:
         model, tagset = assistant.model, project.tagset()
         return project.progress() | {
             "labels": [each._asdict() for each in model.parser.grammar.labels] if model else [],
@@ -184,10 +183,11 @@ def _api_for_consistency(workbench: Workbench) -> APIRouter:
     def list_edits(id: Id) -> Json:
         return {"edits": history(project, project.sentence(id).id)}
 
-    @api.post("/leave")
-    def leave(annotator: Name = "", client: Name = "") -> Json:
-        workbench.desks.sit(Person(annotator, client), None)
-        return {}
+    @api.post("/hold")
+    def hold(sentence: Count = 0, annotator: Name = "", client: Name = "") -> Json:
+        is_open = sentence and project.sentence(sentence).status == "open"
+        holder = workbench.desks.sit(Person(annotator, client), sentence if is_open else None)
+        return {"held_by": holder.annotator if holder else None}
 
     @api.get("/people")
     def list_people() -> Json:

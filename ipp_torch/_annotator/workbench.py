@@ -102,6 +102,9 @@ class Workbench:
             advice = {"open": "", "deleted": " Restore it first."}.get(before.status)
             advice = " Reopen it first." if advice is None else advice
             raise RefusalError(f"This sentence is {before.status}.{advice}")
+        person = Person(edit.annotator, client)
+        if other := self._to_be_taken_in(edit, before):
+            edit = self._taking_in(edit, person, before, other)
         # The parser does its work first, since a transaction keeps everyone else waiting.
         step = None if edit.action in _WITHOUT_A_NEW_STEP else self._step(edit, before)
         with self.project.transaction():
@@ -119,8 +122,23 @@ class Workbench:
             self.assistant.catch_up(after.state.tree, is_reopened=after.status != "accepted")
             if not after.place.original:  # Its conventions are still being made.
                 self._conventions.pop(after.place.source, None)
-        shown = self._describe(after, Person(edit.annotator, client))
+        shown = self._describe(after, person)
         return shown | {"removed": step.removed if step else []}
+
+    def _to_be_taken_in(self, edit: Edit, sentence: Sentence) -> Sentence | None:
+        """The sentence that a merge would delete, or the undoing of a split."""
+        if edit.action == "undo" and (partner := sentence.state.partner) and partner.was_made:
+            return self.project.sentence(partner.id)
+        return self.project.neighbour(sentence.id, +1) if edit.action == "merge" else None
+
+    def _taking_in(self, edit: Edit, person: Person, ours: Sentence, other: Sentence) -> Edit:
+        """Its note comes along."""
+        if other.id in self.desks.held_from(person):
+            raise RefusalError(f"Someone else has sentence {other.id} open.")
+        for each in (ours, other) if edit.action == "merge" else ():
+            Disputes(self.project.readings(each.id), each.state).check_decided("impossible")
+        notes = " ".join(filter(None, [edit.note or ours.note, other.note]))
+        return edit if other.note in ours.note else edit.model_copy(update={"note": notes})
 
     def _step(self, edit: Edit, sentence: Sentence) -> Step:
         edit, own = claimed(edit, replace(sentence.state, partner=None))

@@ -21,7 +21,7 @@ from ipp_torch._consistency.agreement import (
 from ipp_torch._experiment.tables import print_figures, table
 from ipp_torch._project.database import is_database
 from ipp_torch._project.project import Project, as_stored
-from ipp_torch._project.reading import read_whole
+from ipp_torch._project.reading import place_in_project, read_whole
 from ipp_torch._project.records import Reading
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import check_writable, display_name, write_atomically
@@ -58,7 +58,9 @@ def main(arguments: Namespace) -> None:
         if rows := [[*each, f"{count:,}"] for each, count in commonest]:
             print(f"\n{table(['confusion', *_names(arguments), 'times'], rows)}")
     if arguments.output:
-        _write_project(arguments, pairs)
+        notes = _notes(arguments)
+        both = ([notes.get(ours[a]), notes.get(theirs[b])] for a, b in partners.items())
+        _write_project(arguments, pairs, [" ".join(filter(None, each)) for each in both])
 
 
 def _count_unpaired(places: Sequence[str], paired: Container[int]) -> int:
@@ -74,14 +76,24 @@ def _names(arguments: Namespace) -> list[str]:
     return stems if all(stems) and stems[0] != stems[1] else sources
 
 
-def _write_project(arguments: Namespace, pairs: Pairs) -> None:
+def _notes(arguments: Namespace) -> dict[str, str]:
+    """By place, each with the name of its side."""
+    notes = {}
+    for name, path in zip(_names(arguments), (arguments.a, arguments.b), strict=True):
+        if is_database(path):
+            with closing(Project(path, read_only=True)) as project:
+                for id, note in project.query("SELECT id, note FROM sentences WHERE note != ''"):
+                    notes[place_in_project(path, id)] = f"[{name}] {note}"
+    return notes
+
+
+def _write_project(arguments: Namespace, pairs: Pairs, notes: Sequence[str]) -> None:
     """It takes the tag set and the forbidden patterns of the first side that is a project."""
     a, b = _names(arguments)
     with TemporaryDirectory() as folder:
         with closing(Project(Path(folder, "new"), create=True)) as project:
-            count = add_for_adjudication(
-                project, [(Reading(a, x), Reading(b, y)) for x, y in pairs]
-            )
+            readings = [(Reading(a, x), Reading(b, y)) for x, y in pairs]
+            count = add_for_adjudication(project, readings, notes)
             if path := next(filter(is_database, (arguments.a, arguments.b)), None):
                 with closing(Project(path, read_only=True)) as old:
                     project.set_tagset(old.tagset())

@@ -33,6 +33,8 @@ def main(arguments: Namespace) -> None:
     standards = _standards(arguments)
     trees, places = zip(*read_whole(arguments.treebanks, reading_options(arguments)), strict=True)
     found = [(at, each) for at, x in enumerate(trees) for each in standards.rules.broken_by(x)]
+    for problem in standards.rules.problems:
+        logger.warning("A rule was left out: %s", problem)
     found += _suspects(arguments, trees, places)
     shown = [
         (at, x) for at, x in found if (places[at], x.key(trees[at])) not in standards.dismissed

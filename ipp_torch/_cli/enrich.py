@@ -3,32 +3,51 @@
 import json
 import logging
 from argparse import Namespace
+from dataclasses import replace
 
 from ipp_torch._cli.models import check_learnt_whole_trees
 from ipp_torch._cli.treebanks import reading_options
 from ipp_torch._enriching.results import enriched, proposals_in
+from ipp_torch._evaluation.scoring import Content
 from ipp_torch._parsing.parser import Parser
-from ipp_torch._project.reading import read_whole
+from ipp_torch._project.reading import read_contents
 from ipp_torch._treebank.links import indices, links
+from ipp_torch._treebank.tree_file import Hole
+from ipp_torch._treebank.whole import WholeTree
 
 _TREES_AT_ONCE = 1000
 
 
 def main(arguments: Namespace) -> None:
     enricher = check_learnt_whole_trees(Parser.load(arguments.model), arguments)
-    located = list(read_whole(arguments.treebanks, reading_options(arguments)))
-    for first in range(0, len(located), _TREES_AT_ONCE):
-        given, places = zip(*located[first : first + _TREES_AT_ONCE], strict=True)
-        trees = enriched(enricher, given)
-        for before, tree, place in zip(given, trees, places, strict=True):
-            dangling = (
-                [x.number for x in links(tree) if x.antecedent is None] if indices(before) else []
-            )
-            for number in dict.fromkeys(dangling):
-                message = "%s: the tree came with the index %d, which leads nowhere; it stays"
-                logging.getLogger("ipp_torch").warning(message, place, number)
-        if arguments.json:
-            for tree, added in zip(trees, proposals_in(enricher, trees), strict=True):
-                print(json.dumps({"tree": str(tree), "decorations": added}, ensure_ascii=False))
-        else:
-            print(*trees, sep="\n")
+    options = replace(reading_options(arguments), expects_failures=True)
+    contents = _with_failures(list(read_contents(arguments.treebanks, options)))
+    for first in range(0, len(contents), _TREES_AT_ONCE):
+        some = contents[first : first + _TREES_AT_ONCE]
+        trees = enriched(enricher, [each for each, _ in some if isinstance(each, WholeTree)])
+        added = proposals_in(enricher, trees) if arguments.json else [[]] * len(trees)
+        results = zip(trees, added, strict=True)
+        for given, place in some:
+            tree, decorations = (None, []) if isinstance(given, Hole) else next(results)
+            if isinstance(given, WholeTree) and tree:
+                _report_dangling(given, tree, place)
+            record = {"tree": tree and str(tree), "decorations": decorations}
+            print(json.dumps(record, ensure_ascii=False) if arguments.json else tree or "")
+
+
+def _with_failures(contents: list[Content]) -> list[Content]:
+    """A parser's failure keeps its line. So does a blank one, among trees that have a line each."""
+    trees = sum(isinstance(each, WholeTree) for each, _ in contents)
+    has_a_line_each = (
+        contents[-1][1].endswith(f":{len(contents)}") and 2 * trees > len(contents) + 1
+    )
+    return [
+        x for x in contents if has_a_line_each or not (isinstance(x[0], Hole) and x[0].is_blank)
+    ]
+
+
+def _report_dangling(given: WholeTree, tree: WholeTree, place: str) -> None:
+    dangling = (x.number for x in links(tree) if x.antecedent is None) if indices(given) else ()
+    for number in dict.fromkeys(dangling):
+        message = "%s: the tree came with the index %d, which leads nowhere; it stays"
+        logging.getLogger("ipp_torch").warning(message, place, number)

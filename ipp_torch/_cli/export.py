@@ -15,7 +15,11 @@ from ipp_torch._support.text import check_encoding
 
 logger = logging.getLogger("ipp_torch")
 
-_PLURALS = {"index": "indices", "ID or note": "IDs and notes"}
+_PLURALS = {
+    "index": "indices",
+    "ID or note": "IDs and notes",
+    "label with features": "labels with features",
+}
 
 
 def main(arguments: Namespace) -> None:

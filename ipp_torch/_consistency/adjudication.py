@@ -11,22 +11,25 @@ from ipp_torch._project.project import Project
 from ipp_torch._project.records import Place, Reading, State, to_json
 from ipp_torch._treebank.gaps import Gap, fillings, is_writable, nodes_of, occupants
 from ipp_torch._treebank.labels import GAPPING, LINK
-from ipp_torch._treebank.links import Index, indices, traces
+from ipp_torch._treebank.links import Index, indices, split_element, traces
 from ipp_torch._treebank.matching import pair_by
 from ipp_torch._treebank.whole import WholeTree, format_nodes
 
 
-def add_for_adjudication(project: Project, pairs: Sequence[tuple[Reading, Reading]]) -> int:
+def add_for_adjudication(
+    project: Project, pairs: Sequence[tuple[Reading, Reading]], notes: Sequence[str]
+) -> int:
     """Sentences with no difference are accepted at once. Return how many others there are."""
     disputes = [differences(a.tree, b.tree) for a, b in pairs]
     states = (_first_state(a.tree, own) for (a, _), own in zip(pairs, disputes, strict=True))
     with project.transaction():
         ids = project.add([(Place(), state) for state in states])
-        for id, readings, own in zip(ids, pairs, disputes, strict=True):
+        for id, readings, own, note in zip(ids, pairs, disputes, notes, strict=True):
             project.set_readings(id, readings)
-            if not own:
-                agreed = replace(project.sentence(id), status="accepted", version=1)
-                project.save(agreed, to_json({"action": "agree"}))
+            if note or not own:
+                sentence = replace(project.sentence(id), note=note, version=1)
+                edit = to_json({"action": "note" if own else "agree", "note": note})
+                project.save(sentence if own else replace(sentence, status="accepted"), edit)
     return sum(map(bool, disputes))
 
 
@@ -53,6 +56,33 @@ def taking(state: State, difference: Difference, theirs: WholeTree) -> State:
     for number, other in zip(theirs.bare_nodes, ours.bare_nodes, strict=True):
         theirs = _written_as(theirs, number, ours, other)
     return replace(state, tree=_with_empties(theirs, ours, set(range(len(ours.words) + 1))))
+
+
+def relinked(tree: WholeTree, draft: Draft, preferred: WholeTree, other: WholeTree) -> WholeTree:
+    """A trace that both sides link gets whichever of their antecedents the tree has."""
+    for side in preferred, other:
+        if lost := lost_links(tree, preferred, other):
+            like_ours, numbers = _regrown(side, draft), _numbers(tree)
+            keys = _keys(like_ours)
+            for element, antecedent, source in traces(like_ours).values():
+                ends = [numbers.get(keys.get(at or -1)) for at in (source.node, antecedent)]
+                if _element(like_ours, element) in lost and ends[0] and ends[1]:
+                    tree = _linked(tree, ends[0], ends[1], source.is_on_element)
+    return tree
+
+
+def lost_links(tree: WholeTree, a: WholeTree, b: WholeTree) -> set[tuple[int, str]]:
+    """The empty elements that have an antecedent on both sides, and none in the tree."""
+    ours, first, second = (
+        {_element(each, x.element) for x in traces(each).values() if x.antecedent is not None}
+        for each in (tree, a, b)
+    )
+    present = {_element(tree, at) for at, node in enumerate(tree.nodes) if node.kind == "empty"}
+    return (first & second & present) - ours
+
+
+def _element(tree: WholeTree, number: int) -> tuple[int, str]:
+    return tree.spans[number][0], split_element(tree.nodes[number].text)[0]
 
 
 def _vouching(state: State, difference: Difference) -> State:
@@ -124,7 +154,7 @@ def _with_empties(tree: WholeTree, theirs: WholeTree, positions: set[int]) -> Wh
         if key[1] in positions and (key not in new or is_writable(new[key])):
             text = format_nodes(nodes_of(tree, new.get(key, ())))
             tree = fill_gap(tree, Gap(_parents(tree)[key[0]], key[1]), text)
-    numbers = {key: number for number, key in _keys(tree).items()}
+    numbers = _numbers(tree)
     for source, target, is_on_element in wanted:
         if source in numbers and target in numbers:
             tree = _linked(tree, numbers[source], numbers[target], is_on_element)
@@ -164,6 +194,10 @@ def _keys(tree: WholeTree) -> dict[int, _Key]:
             for at, number in enumerate(numbers)
         }
     return keys
+
+
+def _numbers(tree: WholeTree) -> dict[_Key | None, int]:
+    return {key: number for number, key in _keys(tree).items()}
 
 
 def _links(tree: WholeTree) -> list[tuple[_Key, _Key, bool]]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import pyparsing
@@ -33,7 +33,7 @@ class Pattern:
         self.text = _STRAY_SPACE.sub(" ", unicodedata.normalize("NFC", text))
         try:
             self._predicate = tgrep.tgrep_compile(self.text)
-            self.needed = _needed_names(tgrep.tgrep_tokenize(self.text))
+            tokens = tgrep.tgrep_tokenize(self.text)
         except pyparsing.ParseBaseException as error:
             raise self._fault(
                 f"cannot be read from character {error.loc + 1} on; {_QUOTING}"
@@ -46,6 +46,10 @@ class Pattern:
             RecursionError,
         ) as error:
             raise self._fault(f"cannot be used: {str(error) or 'it is not well formed'}") from None
+        self.needed = _needed_names(tokens)
+        defined = {f"@{name}" for sign, name in pairwise(tokens) if sign == "@"}
+        if unknown := [x for x in tokens if x[:1] == "@" and x not in (*defined, "@")]:
+            raise self._fault(f"cannot be used: macro {unknown[0][1:]} not defined")
 
     def matches(self, whole: WholeTree) -> list[Match]:
         written = {text for node in whole.nodes for text in (node.label, node.text)}

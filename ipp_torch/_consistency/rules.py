@@ -6,7 +6,7 @@ from functools import lru_cache
 from ipp_torch._consistency.findings import Finding
 from ipp_torch._consistency.patterns import Pattern
 from ipp_torch._project.records import Forbidden
-from ipp_torch._project.tagset import Kind, Tagset
+from ipp_torch._project.tagset import Tagset
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import display_name, read_lines
 from ipp_torch._treebank.links import links
@@ -17,8 +17,9 @@ _compiled = lru_cache(maxsize=1024)(Pattern)
 
 class Rules:
     def __init__(self, tagset: Tagset, forbidden: Sequence[Forbidden]) -> None:
-        self._tagset = tagset._replace(is_closed=True)
+        self._tagset = tagset._replace(is_closed=bool(tagset.entries))
         self._patterns = [(_compiled(pattern), reason) for pattern, reason in forbidden]
+        self.problems: list[str] = []  # of the patterns that failed on a tree, and were given up
 
     def broken_by(self, tree: WholeTree) -> Iterator[Finding]:
         def finding(kind: str, number: int, reason: str) -> Finding:
@@ -32,15 +33,15 @@ class Rules:
                 yield finding(
                     "index", link.source, f"has the index {link.number}, which leads nowhere"
                 )
-        for number in tree.bare_nodes if self._tagset.entries else ():
-            label = tree.marked_label(number)
-            names: list[tuple[str, Kind]] = [(each, "function") for each in label.functions]
-            names.insert(0, (label.name, "tag" if tree.nodes[number].kind == "tag" else "phrase"))
-            if outside := [name for name, kind in names if self._tagset.refuses(name, kind)]:
-                yield finding("tagset", number, f"has {' and '.join(outside)}, outside the tag set")
-        for pattern, reason in self._patterns:
-            for match in pattern.matches(tree):
-                yield finding("pattern", match.node, f"is forbidden: {reason or pattern.text}")
+        for number, name, _ in self._tagset.refused_in(tree):
+            yield finding("tagset", number, f"has {name}, outside the tag set")
+        for pattern, reason in list(self._patterns):
+            try:
+                for match in pattern.matches(tree):
+                    yield finding("pattern", match.node, f"is forbidden: {reason or pattern.text}")
+            except InputError as error:
+                self._patterns.remove((pattern, reason))
+                self.problems.append(str(error))
 
 
 def read_forbidden(path: str) -> list[Forbidden]:

@@ -8,7 +8,7 @@ from rapidfuzz.distance import Levenshtein
 
 from ipp_torch._editing.decorations import with_index
 from ipp_torch._editing.draft import Bar, Draft, Item
-from ipp_torch._treebank.links import indices
+from ipp_torch._treebank.links import indices, sole_element
 from ipp_torch._treebank.whole import Node, WholeTree, deeper
 
 
@@ -60,9 +60,12 @@ def _part(whole: Piece, numbers: Sequence[int], start: int, stop: int) -> Piece:
 def joined(first: Piece, second: Piece) -> tuple[Piece, list[int]]:
     """With the nodes of the second that have no place: a sentence has one ID."""
     offset, later = len(first.draft.words), second.tree
-    highest = max((index.number for index in indices(first.tree)), default=0)
+    ours, theirs = _has_antecedent(first.tree), _has_antecedent(later)
+    highest = max(ours, default=0)
     for index in indices(later):
-        later = with_index(later, index, index.number + highest)
+        # Traces on one side and their antecedent on the other were parted by a split.
+        if ours.get(index.number, theirs[index.number]) == theirs[index.number]:
+            later = with_index(later, index, index.number + highest)
     spare = [at for at, node in enumerate(later.nodes) if _is_id(node) and first.tree.id]
     top, own_top = _last_root(first.tree), _last_root(later)
     rest = [node for at, node in enumerate(later.nodes) if node.kind != "root" and at not in spare]
@@ -94,6 +97,15 @@ def cut_text(text: str, words: Sequence[str], position: int) -> tuple[str, str]:
     is_clear = text[cut:].startswith(words[position]) and text[:cut].endswith(words[position - 1])
     cut = cut if is_clear else next(near, cut)
     return text[:cut].strip(), text[cut:].strip()
+
+
+def _has_antecedent(tree: WholeTree) -> dict[int, bool]:
+    found: dict[int, bool] = {}
+    for node, number, is_gapping, is_on_element in indices(tree):
+        element = sole_element(tree, node)
+        is_trace = is_on_element or (element is not None and tree.nodes[element].text[:1] == "*")
+        found[number] = found.get(number, False) or not (is_trace or is_gapping)
+    return found
 
 
 def _is_id(node: Node) -> bool:

@@ -14,6 +14,7 @@ from ipp_torch._project.project import Project
 from ipp_torch._project.records import Sentence, Source
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.text import ExactText
+from ipp_torch._treebank import sinica
 from ipp_torch._treebank.labels import MarkedLabel
 from ipp_torch._treebank.links import indices
 from ipp_torch._treebank.rewriting import Original, rewrite, style_of
@@ -44,6 +45,8 @@ def as_lines(
         if not sentence.state.has_tree:
             continue
         line = str(tree) if whole else format_constituents(tree.root, tree.words, tree.constituents)
+        if whole and not json_from and tree.dialect.roles_come_first:
+            line = f"#{sentence.id} {sinica.from_nodes(tree.written())}"
         if json_from:
             record = {"id": sentence.id, "tree": line, "corrections": sentence.state.corrections}
             record |= {key: getattr(sentence, key) for key in ("seconds", "annotator", "note")}
@@ -66,6 +69,7 @@ def count_decorations(tree: WholeTree) -> Counter[str]:
                 functions = functions[len(MarkedLabel.of(node.bare).functions) :]
             counts["function tag"] += len(functions)
             counts["empty element"] += node.kind == "empty" and node.is_leaf
+            counts["label with features"] += bool(tree.marked_label(number).features)
             counts["lemma"] += bool(tree.lemma(number))
     return +counts
 

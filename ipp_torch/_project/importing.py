@@ -25,6 +25,7 @@ class _Unplaced(NamedTuple):
 
     shown_at: str
     entry: Entry
+    is_running_text: bool
 
 
 def import_files(
@@ -66,7 +67,10 @@ class _Import:
         entries = [
             each._replace(place=each.place._replace(source=source.id)) for each in file.entries
         ]
-        unplaced = [_Unplaced(f"{file.shown_as}:{each.place.line}", each) for each in entries]
+        unplaced = [
+            _Unplaced(f"{file.shown_as}:{each.place.line}", each, file.is_running_text)
+            for each in entries
+        ]
         if earlier is None or not source.has_trees:
             return unplaced
         sentences = self.project.sentences_of(source.id)
@@ -107,6 +111,8 @@ class _Import:
             for id, place, _ in (self.arrivals if trees else ())
             if id not in self.placed and (id in self.gone or place.start == place.stop)
         ]
+        # The words of a sentence that was merged away can come back in another.
+        strays = [each for each in strays if each.status != "deleted" or each.id in self.gone]
         first_words = {id: words for id, _, words in self.arrivals}
         pairs = pair_by(
             ((at, each.place.tree_id) for at, each in enumerate(strays) if each.place.tree_id),
@@ -153,15 +159,20 @@ class _Import:
         self.report[outcome].append((shown_at, after.id))
 
     def _add(self, unplaced: list[_Unplaced], adds_repeats: bool) -> None:
-        """A line of text is added only if the project has fewer of it than the files have."""
-        present = Counter(words for id, _, words in self.arrivals if id not in self.placed)
+        """A line of text is added only if the project has fewer of it than the files have. Running
+        text is compared with its own file alone, since any chapter may have a "Yes."."""
+        others = [
+            (place.source, words) for id, place, words in self.arrivals if id not in self.placed
+        ]
+        present = Counter([*others, *((None, words) for source, words in others if source)])
         added: list[tuple[_Unplaced, bool]] = []
         repeats: dict[int | None, list[tuple[int, int]]] = defaultdict(list)
         for each in unplaced:
-            words = tuple(each.entry.state.draft.words)
-            present[words] -= 1
-            if present[words] < 0 or (adds_repeats and each.entry.state.has_tree):
-                added.append((each, present[words] >= 0))
+            source = each.entry.place.source if each.is_running_text else None
+            key = source, tuple(each.entry.state.draft.words)
+            present[key] -= 1
+            if present[key] < 0 or (adds_repeats and each.entry.state.has_tree):
+                added.append((each, present[key] >= 0))
             else:
                 self.report["present"].append((each.shown_at, None))
                 if (place := each.entry.place).original:

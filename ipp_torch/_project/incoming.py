@@ -45,6 +45,7 @@ class Incoming(NamedTuple):
     shown_as: str  # in messages
     data: bytes
     entries: list[Entry]
+    is_running_text: bool = False
 
 
 def read_sources(
@@ -117,7 +118,7 @@ def _read(shown_as: str, name: str, data: bytes, reading: Reading, kind: Content
         entries = list(_sentences(shown_as, lines, dialect, reading, kind))
         exact = ExactText.of(data, shown_as, options.encoding)
     source = Source(0, name, "", kind == "trees", exact.encoding, dialect)
-    return Incoming(source, shown_as, data, entries)
+    return Incoming(source, shown_as, data, entries, kind == "paragraphs")
 
 
 def _sentences(

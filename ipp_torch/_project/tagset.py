@@ -1,10 +1,12 @@
 """The labels that a project uses, each with a line of guidance."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import display_name, read_lines
+from ipp_torch._treebank.dialects import EMPTY_TAG
+from ipp_torch._treebank.whole import WholeTree
 
 Kind = Literal["phrase", "tag", "function", "either"]
 
@@ -27,6 +29,22 @@ class Tagset(NamedTuple):
     def refuses(self, name: str, kind: Kind) -> bool:
         """A kind that it does not list at all stays open."""
         return self.is_closed and bool(self._of(kind)) and not self.has(name, kind)
+
+    def refused_in(self, tree: WholeTree) -> Iterator[tuple[int, str, Kind]]:
+        """By node. An empty element with no `-NONE-` can stand under a phrase label or a tag."""
+        for number, node in enumerate(tree.nodes if self.is_closed else ()):
+            if node.kind in ("root", "note") or node.label.startswith(EMPTY_TAG):
+                continue
+            label = tree.marked_label(number)
+            kind: Kind = "tag" if node.kind == "tag" else "phrase"
+            is_empty_tag = (
+                node.kind == "empty" and node.is_leaf and not self.refuses(label.name, "tag")
+            )
+            if self.refuses(label.name, kind) and not is_empty_tag:
+                yield number, label.name, kind
+            yield from (
+                (number, x, "function") for x in label.functions if self.refuses(x, "function")
+            )
 
     def _of(self, kind: Kind) -> list[Entry]:
         kinds = (kind,) if kind == "function" else (kind, "either")

@@ -8,6 +8,7 @@ from ipp_torch._treebank.blocks import MAX_DEPTH, ROOT_LABELS, WRAPPER_LABELS
 from ipp_torch._treebank.dialects import Dialect, dialect_named, is_punctuation
 from ipp_torch._treebank.whole import Kind, Node, WholeTree, deeper
 
+ROOT_NAMES = {*ROOT_LABELS, "S1", "VROOT"}
 _QUOTED_CHARACTERS = 50
 
 # ASCII white space only, so that a no-break space stays inside its word.
@@ -127,8 +128,9 @@ def _with_root(nodes: list[Node], dialect: Dialect) -> tuple[tuple[Node, ...], b
     nodes[0] = top._replace(kind="root")
     if not top.label:
         spoken = [at for at, node in enumerate(nodes) if node.depth == 1 and node.is_bare]
-        if len(spoken) == 1 and (only := nodes[spoken[0]]).bare in ROOT_LABELS and not only.is_leaf:
-            nodes[spoken[0]] = only._replace(kind="root")
+        if len(spoken) == 1 and (only := nodes[spoken[0]]).bare in ROOT_NAMES and not only.is_leaf:
+            bare = only.bare if only.bare in ROOT_LABELS else ""
+            nodes[spoken[0]] = only._replace(kind="root", bare=bare)
     return tuple(nodes), True
 
 

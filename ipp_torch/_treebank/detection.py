@@ -8,6 +8,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from rapidfuzz import fuzz
+
 from ipp_torch._treebank.blocks import ROOT_LABELS, Block
 from ipp_torch._treebank.brackets import BracketError, parse_trees
 from ipp_torch._treebank.dialects import (
@@ -17,7 +19,7 @@ from ipp_torch._treebank.dialects import (
     with_convention,
 )
 
-WELL_KNOWN_ROOT = re.compile(r"S1|V?_?ROOT|VIRTUAL_?ROOT|TOP|START", re.IGNORECASE)
+WELL_KNOWN_ROOT = re.compile(r"S1|V?_?ROOT|VIRTUAL_?ROOT|ROOTP|TOP|START", re.IGNORECASE)
 
 _BLOCKS_SAMPLED = 200
 
@@ -35,12 +37,12 @@ _CORPUSSEARCH_SIGN = re.compile(
     re.VERBOSE,
 )
 _STARRED = re.compile(r"\([^\s()-][^\s()]*+\s++([*∅][^\s()]*+)\s*+\)")
-_LEMMA_OF_PUNCTUATION = re.compile(r"\s([,.;:!?\"])-\1\s*\)")
+_PUNCTUATION = re.compile(r"\s([,.;:!?\"])(-\1)?\s*\)")  # perhaps with itself for a lemma
 # What may well be on top of every tree of a small file, and still be a phrase.
 _CATEGORY = re.compile(
     r"(?:S|SQ|SINV|SBARQ?|SENT|FRAG|INTJ|UTT|[A-Z]{0,4}P|.)(?:\W.*)?", re.IGNORECASE
 )
-_CLAUSE = re.compile(r"(?:S|SQ|SINV|SBARQ|SENT|IP)(?:\W.*)?")
+_CLAUSE = re.compile(r"(?:S|SQ|SINV|SBARQ|SENT|IP|CP|SIMPX|CLAUSE)(?:\W.*)?", re.IGNORECASE)
 
 Leaf = tuple[str, str, str]  # tag, word and lemma, of which the last two may be empty
 
@@ -62,7 +64,7 @@ def detect_dialect(blocks: Sequence[Block]) -> str:
         name = with_convention(name, "lemmas")
     elif foreign and _have_hyphens(leaves, is_likely=name == "corpussearch"):
         name = with_convention(name, "hyphen-lemmas")
-    elif any(map(_LEMMA_OF_PUNCTUATION.search, foreign)):
+    elif _has_punctuation_lemmas(foreign):
         name = with_convention(name, "punctuation-lemmas")
     starred = (word for text in foreign for word in _STARRED.findall(text))
     if not dialect_named(name).is_corpussearch and any(map(WELL_KNOWN_EMPTY.fullmatch, starred)):
@@ -130,7 +132,14 @@ def _have_hyphens(leaves: Sequence[Leaf], is_likely: bool) -> bool:
     pairs = [word.strip("$").split("-")[:2] for word in words if "-" in word.strip("$")[1:-1]]
     if is_likely and _nearly_all(len(pairs), len(words)):
         return True
-    return len(pairs) >= max(3, len(words) / 5) and _are_alike(pairs)
+    is_reduplication = all(word == lemma for word, lemma in pairs)  # Malay `anak-anak`
+    return len(pairs) >= max(3, len(words) / 5) and _are_alike(pairs) and not is_reduplication
+
+
+def _has_punctuation_lemmas(texts: Sequence[str]) -> bool:
+    """Tell them from the odd emoticon."""
+    lemmas = [lemma for text in _sample(texts) for _, lemma in _PUNCTUATION.findall(text)]
+    return 4 * sum(map(bool, lemmas)) > len(lemmas)
 
 
 def _have_lemmas(leaves: Sequence[Leaf]) -> bool:
@@ -142,7 +151,8 @@ def _have_lemmas(leaves: Sequence[Leaf]) -> bool:
 
 
 def _are_alike(pairs: Sequence[Sequence[str]]) -> bool:
-    return sum(word[:1] == lemma[:1] for word, lemma in pairs) >= len(pairs) / 2
+    alike = (word[:1] == lemma[:1] and fuzz.ratio(word, lemma) >= 50 for word, lemma in pairs)
+    return sum(alike) >= len(pairs) / 2
 
 
 def _are_floresta(leaves: Sequence[Leaf]) -> bool:

@@ -24,8 +24,8 @@ _METADATA = re.compile(r"ID|CODE|META|METADATA|VERSION|COMMENT|CODING(?:-.*)?")
 _EDITORS_NOTE = re.compile(r"\{[A-Z]+:.*\}")
 _DASH = re.compile(r"<dash/?>")  # IcePaHC's spelling of a hyphen that starts no lemma.
 _OWN_LEMMA = re.compile(r"([^\w\s]+)-\1")
-# After a label: `##number=sg##`, `[number=sg]`, `|Number=Sing`, and `;{sort}`.
-_FEATURES = re.compile(r"(?<=.)(?:##.*##|[\[{][^\]}]*\w=.*[\]}]|\|\w+=[^\W\d].*|(?<=\w);.+)")
+# After a label: `##number=sg##`, `[number=sg]`, `|Number=Sing`, `;{sort}` and `;*SBJ*`.
+_FEATURES = re.compile(r"(?<=.)(?:##.*##|[\[{][^\]}]*\w=.*[\]}]|\|\w+=[^\W\d].*|(?<=\w);[{*].*)")
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ _SIGNS_IN_TREES = {
     "morphemes as word/TAG + word/TAG leaves": re.compile(r"\S/[A-Z]+\s+\+\s+\S+/[A-Z]"),
     "trees with word/TAG leaves": re.compile(r"\s[^\s()/]++/[A-Z][^\s()]*+\s++[^\s()/]++/[A-Z]"),
 }
-_WORD = re.compile(r"\([^\s()]++\s++([^\s()]++)\s*+\)")
+_WORD = re.compile(r"\((?!-NONE-)[^\s()]++\s++([^\s()]++)\s*+\)")
 _POSITION = re.compile(r"(\d{1,4})(=.+)?")
 
 
@@ -53,7 +53,7 @@ def refuse_other_brackets(name: str, blocks: Sequence[Block], allows_positions: 
         if 2 * len(found := [each for each in trees if sign.search(each.text)]) > len(trees):
             _refuse(name, found[0].first_line, format_name)
     found = [] if allows_positions else [each for each in trees if _has_positions(each.text)]
-    if 2 * len(found) > len(trees):
+    if 2 * len(found) > len(trees) or any("=" in each.text for each in found):
         raise InputError(
             f"{name}:{found[0].first_line}: these are discontinuous trees, whose leaves give each "
             "word's position; crossing branches are not supported, so resolve them first"

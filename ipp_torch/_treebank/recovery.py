@@ -10,6 +10,7 @@ from ipp_torch._treebank.dialects import dialect_named
 
 _MOST_FAULTS = 500  # in one block. More is no treebank, and each costs a pass over the rest.
 _BRACKET = re.compile(r"[()]")
+_OPENING = re.compile(r"\(\s*([^\s()]*)")
 _TEXT = re.compile(r"\S")
 
 
@@ -54,8 +55,14 @@ def _extent(
     end = following.start() if rooted and following else len(text)
     if text.count(")", start, end) > text.count("(", start, end) and start not in rooted:
         # A bracket too many closes a tree early, and what seemed good was the first part of it.
-        start = rooted[-1] if rooted else starts[0]
+        like_the_first = [x for x in starts if _label(text, x) == _label(text, starts[0])]
+        start = (rooted or like_the_first)[-1]
     return Fault(error, start, end)
+
+
+def _label(text: str, start: int) -> str | None:
+    opening = _OPENING.match(text, start)
+    return opening and opening[1]
 
 
 def _balanced_end(text: str, start: int) -> int | None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ipp_torch._treebank.brackets import ROOT_NAMES
 from ipp_torch._treebank.dialects import WELL_KNOWN_EMPTY
 from ipp_torch._treebank.whole import WholeTree
 
@@ -21,7 +22,7 @@ class _Sign(NamedTuple):
 
 _SIGNS_IN_WORDS = [
     _Sign("empty elements", re.compile(rf"{WELL_KNOWN_EMPTY.pattern}|\*\w+\*-\d+")),
-    _Sign("empty elements", re.compile(r"\*\w+\*|_+|[εØø]"), 0.02),
+    _Sign("empty elements", re.compile(r"\*\w+\*|\*|_+|[εØø]"), 0.02),
     _Sign("editors' notes or markup", re.compile(r"\{\w+:.+\}|.*<dash/?>.*")),
     _Sign("lists of attributes", re.compile(r".*##.+##|[\[{].*\w[=:].*[\]}]")),
     _Sign("lists of attributes", re.compile(r".*[^\W\d]=.+|.+\|.+"), _COMMON),
@@ -29,9 +30,11 @@ _SIGNS_IN_WORDS = [
     _Sign("words with their tags", re.compile(r".+[/_][A-Z][A-Z\d$]*"), _COMMON),
     _Sign("words with their lemmas", re.compile(r"(?i)(\w)[^-/@_~]*[-/@_~]+\1.*"), _COMMON),
     _Sign("words with their lemmas", re.compile(r"([,.;:!?])-\1")),
+    _Sign("words with their positions", re.compile(r"\d+=[^\W\d]+"), 0.001),
     _Sign("words with their positions", re.compile(r"\d+[=:_]\D.*|.*\D[-_/]\d+"), 0.5),
 ]
 _MARKED = re.compile(r"@.+|.+(?:\[.*\]|\{.*\}|<.*>)|.*[^\W_](?P<mark>[_:/^@*#~!'%].*)")
+_OF_AN_EMPTY = re.compile(r"\W*(?:NONE|NULL|EMPTY|TRACE)\W*", re.IGNORECASE)
 _NO_TAGS = {"ORTHO", "FORM", "TOKEN", "WORD", "LEMMA"}
 
 
@@ -76,12 +79,18 @@ class Survey:
         count = sum(map(phrases.__getitem__, marked))
         if count >= max(_LEAST_COUNT, _COMMON * phrases.total()):
             yield Suspicion(marked[0], count, "phrase labels", "labels with marks or features")
+        if marked := [label for label in phrases if label in ROOT_NAMES]:
+            count = sum(map(phrases.__getitem__, marked))
+            yield Suspicion(marked[0], count, "phrase labels", "roots")
         # A tag may be anything, so only brackets and attributes tell.
         marked = [
             tag for tag in tags if tag in _NO_TAGS or re.search(r"\w[\[{<].+[\]}>]|\w=\D", tag)
         ]
         if (count := sum(map(tags.__getitem__, marked))) >= max(1, _COMMON * tags.total()):
             yield Suspicion(marked[0], count, "tags", "attributes")
+        if marked := [tag for tag in tags if _OF_AN_EMPTY.fullmatch(tag)]:
+            count = sum(map(tags.__getitem__, marked))
+            yield Suspicion(marked[0], count, "tags", "those of empty elements")
 
 
 def _words_in_metadata(tree: WholeTree) -> list[str]:
@@ -89,7 +98,7 @@ def _words_in_metadata(tree: WholeTree) -> list[str]:
     dialect, hidden = tree.dialect, []
     for top, node in enumerate(tree.nodes):
         is_outermost = node.kind == "note" and tree.nodes[tree.parents[top]].kind != "note"
-        if is_outermost and node.label in ("META", "CODE"):
+        if is_outermost and node.label in ("META", "CODE", "COMMENT"):
             leaves = (tree.nodes[at][2:4] for at in tree.subtree(top)[1:] if tree.nodes[at].text)
             hidden += [x[1] for x in leaves if not (dialect.is_note(*x) or dialect.is_empty(*x))]
     return hidden

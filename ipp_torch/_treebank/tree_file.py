@@ -165,10 +165,9 @@ class TreeFile:
             more = f", and {others} more like it; --skip-bad names each" * bool(others)
             logger.warning("%s; skipped this tree%s", self._first_fault, more)
         if hidden := survey.left_out["words inside metadata"]:
-            cause = f"words inside META or CODE are left out, such as {survey.first_hidden_word!r}"
-            self._warn_once(
-                self.name, survey.first_hidden_word, f"{cause}: {hidden:,} in this file"
-            )
+            example = survey.first_hidden_word
+            cause = f"words inside META, CODE or COMMENT are left out, such as {example!r}"
+            self._warn_once(self.name, example, f"{cause}: {hidden:,} in this file")
         for example, count, of, looks_like in survey.suspicions():
             cause = f"{count:,} of this file's {of} look like {looks_like}, such as {example!r}"
             self._warn_once(f"{of} {looks_like}", example, f"{cause}; they are read as they are")

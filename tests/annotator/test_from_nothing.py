@@ -9,7 +9,6 @@ from samples import PENN
 from ipp_torch import Grammar, Parser, preorder
 from ipp_torch._annotator import assistant, student
 from ipp_torch._cli.main import main
-from ipp_torch._grammar import storage
 
 TAGSET = (
     "[phrases]\nS a clause\nNP\nVP\n\n[tags]\nDT\nNN a noun\nVBD\n.\n# pound\n[functions]\n-SBJ\n"
@@ -119,7 +118,7 @@ def test_taking_trees_back_gives_the_grammar_that_never_saw_them(demo_train, pre
     learner = Grammar.from_trees([*demo_train, chain], preset=preset)._learner
     learner.estimator.estimate()
     learner.remove([chain, *demo_train[:40]])
-    found = storage.to_arrays(*learner.estimator.estimate(), learner)
+    found = Grammar(*learner.estimator.estimate(), learner)._to_arrays()
     expected = Grammar.from_trees(demo_train[40:], preset=preset)._to_arrays()
     assert {name: each.tobytes() for name, each in found.items()} == {
         name: each.tobytes() for name, each in expected.items()

@@ -3,7 +3,7 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 
-from annotator_client import TREE, edit
+from annotator_client import TREE, edit, post_edit
 
 from ipp_torch._annotator.desks import Desks, Person
 from ipp_torch._cli.main import main
@@ -53,7 +53,7 @@ def test_a_sentence_is_held_until_its_person_moves_on(start):
     assert next_for(client, "cy") == {"id": None, "held": 2}
     assert (show(client, 1, "cy")["held_by"], show(client, 1, "ana")["held_by"]) == ("ana", None)
     assert client.get("/api/next").json()["id"] == 1  # as for programs that give no name
-    client.post("/api/leave?annotator=ben")
+    client.post("/api/hold?annotator=ben")
     assert next_for(client, "", client="tab")["id"] == 2
     assert show(client, 2, "ana")["held_by"] == ""
 
@@ -63,7 +63,7 @@ def test_someone_who_is_not_heard_from_loses_their_sentence():
     desks, ana, ben = Desks(lambda: now[0]), Person("ana"), Person("ben")
     desks.sit(ana, 1)
     now[0] = 500
-    desks.stay(ana)
+    desks.sit(ana, 1)
     now[0] = 1000
     assert desks.held_from(ben) == [1]
     now[0] = 1200
@@ -103,3 +103,20 @@ def test_notes_outlive_reopening_and_each_other(client):
         ("ana", "first"),
         ("", "second"),
     ]
+
+
+def test_each_tab_holds_its_own_and_a_visitor_takes_over():
+    desks, first, second, ben = Desks(), Person("ana", "1"), Person("ana", "2"), Person("ben", "3")
+    desks.sit(first, 1), desks.sit(second, 3), desks.sit(second, None)
+    assert (desks.held_from(ben), desks.sit(ben, 1)) == ([1], first)
+    desks.sit(first, 2)
+    assert (desks.sit(ben, 1), desks.held_from(first)) == (None, [1])
+
+
+def test_a_merge_waits_for_a_colleague_and_keeps_their_note(start):
+    client = start([TREE] * 2)
+    theirs, ours = show(client, 2, "ben"), show(client, 1, "ana")
+    assert "Someone else has" in post_edit(client, ours, "merge", annotator="ana").json()["error"]
+    edit(client, theirs, "skip", note="cut short", annotator="ben")
+    merged = edit(client, ours, "merge", annotator="ana")
+    assert (merged["note"], merged["notes"][0]["note"]) == ("cut short", "cut short")

@@ -219,3 +219,10 @@ def test_an_imported_tree_over_the_limits_can_still_be_relabelled(review):
         constituents(edit(client, sentence, "label", at=1, label="VB", keep=True))[1].label == "VB"
     )
     assert "501 words" in post_edit(client, sentence | {"version": 1}, "release", at=0).text
+
+
+@pytest.mark.parametrize(("at", "label"), [(2, "NN[a=b]"), (2, "N;{x}"), (1, "N=P"), (1, "VP|X")])
+def test_a_label_that_would_come_back_as_another_is_refused(client, at, label):
+    sentence = client.get("/api/sentences/1").json()
+    fields = {"at": at, "label": label, "keep": True, "confirm": True}
+    assert label in post_edit(client, sentence, "label", **fields).json()["error"]

@@ -87,3 +87,15 @@ def test_a_finding_goes_when_it_is_mended_and_stays_dismissed(
     assert "1 that were dismissed" in err
     client.post("/api/sentences/2/dismissals", json={"key": key, "dismissed": False})
     assert (2, "XP") in ours(checked(client))
+
+
+def test_findings_follow_their_words_and_a_failing_pattern_costs_only_itself(start, tmp_path):
+    client = start(WRONG, review=True, learns=False)
+    (tmp_path / "never").write_text("NP=x < DT\nXP < DT\n")
+    assert main(["import", str(tmp_path / "db"), "--forbid", str(tmp_path / "never")]) == 0
+    assert [each["start"] for each in checked(client)] == [3]
+    sentence = client.get("/api/sentences/1").json()
+    edit(client, sentence, "words", text="So The dog saw a cat .", keep=True)
+    report = client.get("/api/findings").json()
+    assert "only a macro" in report["problems"][0]
+    assert [x["start"] for x in report["findings"]] == [x["start"] for x in checked(client)] == [4]

@@ -61,3 +61,11 @@ def test_a_bad_forbidden_pattern_is_named_by_its_line(run):
 
 def test_a_sentence_over_the_limits_is_named(run, files):
     assert "and the limit is 12" in run("check", files / "test.mrg", "--max-length", "12").err
+
+
+def test_the_label_above_an_empty_element_is_held_to_the_tag_set(run):
+    Path("a.mrg").write_text("(S (ZZ (-NONE- *)) (V go))")
+    Path("tags").write_text("S\nV\n")
+    assert (
+        run("check", "a.mrg", "--tagset", "tags").out == "a.mrg:1: ZZ has ZZ, outside the tag set\n"
+    )

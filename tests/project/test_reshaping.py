@@ -161,3 +161,25 @@ def test_what_cannot_be_merged_or_split(bench):
 def test_the_original_text_is_cut_where_the_words_are(halves):
     words = [tokenize(each) for each in halves]
     assert cut_text(" ".join(halves), words[0] + words[1], len(words[0])) == halves
+
+
+@pytest.mark.parametrize("start", [1, 2])
+def test_a_link_that_a_split_has_parted_is_whole_after_a_merge(bench, start):
+    bench.load(f"(TOP {SECOND})\n")
+    bench.edit(1, "split", start=start)
+    assert [each["to"] is not None for each in bench.edit(1, "merge")["links"]] == [True]
+
+
+def test_an_exported_tree_goes_back_to_the_sentence_that_is_there(bench):
+    bench.load("The dog ran. The cat sat.", "--paragraphs", name="a.txt")
+    bench.edit(1, "merge"), bench.edit(1, "split", start=4)
+    bench.edit(1, "accept"), bench.edit(3, "accept")
+    bench.load(bench.text(), name="a.mrg")
+    assert [bench.show(id)["source"]["name"] for id in (1, 2, 3)] == ["a.mrg", "a.txt", "a.mrg"]
+
+
+def test_a_chapter_keeps_a_sentence_that_another_has_too(bench):
+    bench.load("Did he go? Yes.", "--paragraphs", name="1.txt")
+    for new in 2, 0:
+        said = bench.load("Did she stay? Yes.", "--paragraphs", name="2.txt")
+        assert f"4 sentences, {new} of them new" in said

@@ -36,6 +36,9 @@ def run(tmp_path, monkeypatch, capsys):
         ("(NP^S (N cat))", "NP^S", "phrase labels look like labels with marks"),
         ("(NP_SBJ (N cat))", "NP_SBJ", "phrase labels look like labels with marks"),
         ("(NP[cat] (N cat))", "NP[cat]", "phrase labels look like labels with marks"),
+        ("(NP *)", "*", "words look like empty elements"),
+        ("(EMPTY e)", "EMPTY", "tags look like those of empty elements"),
+        ("(S1 (N cat))", "S1", "phrase labels look like roots"),
         ("(N (ORTHO cat))", "ORTHO", "tags look like attributes"),
     ],
 )
@@ -50,7 +53,7 @@ def test_annotation_that_passes_for_text_is_shown_once(run, leaf, example, cause
 def test_words_that_go_with_metadata_are_counted(run):
     text = "( (IP (V go)) (ID A,1))\n( (META (CODE <h>) (NP (D The) (N End)) (NP *T*)) (ID A,2))\n"
     assert run("convert a", a=text)[2] == (
-        "a:2: words inside META or CODE are left out, such as 'The': 2 in this file\n"
+        "a:2: words inside META, CODE or COMMENT are left out, such as 'The': 2 in this file\n"
     )
 
 
@@ -195,3 +198,41 @@ def test_the_summary_says_how_files_were_understood(run):
         "also not in bare trees": "function tag: 2, ID or note: 1",
         "left out": "malformed trees: 1",
     }
+
+
+@pytest.mark.parametrize(
+    "tree",
+    [
+        "(S (N anak-anak) (V membaca) (N buku-buku) (. .))",
+        "(S (UH ;-;) (: ---) (, ,) (, ,) (, ,) (. .))",
+        "(S (N;PL dogs) (V;PST ran))",
+    ],
+)
+def test_what_only_resembles_annotation_stays(run, tree):
+    assert run("convert a", a=f"( {tree})\n" * 3)[1] == f"(TOP {tree})\n" * 3
+
+
+def test_words_that_only_alliterate_are_no_lemmas(run):
+    status, _, err = run("convert a", a="(S (N Sierra Sur) (V sạch sẽ) (A vui vẻ))")
+    assert (status, "several words under one tag" in err) == (2, True)
+
+
+@pytest.mark.parametrize("above", ["( (S1 {}))", "(RootP {})"])
+def test_no_root_is_a_phrase(run, above):
+    assert run("convert a", a=above.format("(S (V go))"))[1] == "(TOP (S (V go)))\n"
+
+
+def test_a_bracket_too_many_after_rootless_trees_costs_the_last(run):
+    text = "(S (A one)) (S (A two)) (S (A bad)))"
+    assert run("convert a --skip-bad --words", a=text)[1] == "one\ntwo\n"
+
+
+def test_one_discontinuous_tree_is_enough(run):
+    text = "(S (V go))\n" * 2 + "(S (VP (V 0=wake) (RP 2=up)) (N 1=him) (-NONE- *))"
+    assert "a:3: these are discontinuous" in run("convert a", a=text)[2]
+
+
+@pytest.mark.parametrize("failure", ["(())", ""])
+def test_enrich_keeps_the_line_of_a_failure(run, full_model, failure):
+    out = run(f"enrich {full_model} a", a="\n".join([GOLD[0], failure, *GOLD[1:]]))[1]
+    assert [bool(line) for line in out.splitlines()] == [True, False, True, True]

@@ -44,7 +44,7 @@ async function request(path, query = {}, options = {}) {
   throw new Refusal(message, code ?? "server", details);
 }
 
-// Others need not wait for the sentence of a tab that is closed.
-addEventListener("pagehide", () => {
-  request("leave", {}, { method: "POST", keepalive: true }).catch(() => {});
-});
+/** Keep a sentence from being handed to others, or with 0 give it up, even as the tab closes. */
+export async function hold(sentence) {
+  return (await request("hold", { sentence }, { method: "POST", keepalive: true })).json();
+}

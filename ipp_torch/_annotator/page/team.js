@@ -1,13 +1,15 @@
 // @ts-check
 // Other people: their notes, their edits, their progress, and who has this sentence open.
 
-import { get } from "./api.js";
+import { get, hold } from "./api.js";
 import { openDialog } from "./dialogs.js";
 import { byId, html } from "./dom.js";
 import { change } from "./editing.js";
 import { count, duration, number } from "./format.js";
 import { state, watch } from "./state.js";
-import { dropHeldKeys } from "./turns.js";
+import { dropHeldKeys, isBusy } from "./turns.js";
+
+const HOLD_MILLISECONDS = 15_000;
 
 /** @type {Record<string, string>} */
 const DEEDS = {
@@ -82,10 +84,11 @@ export function askForNote() {
 
 export async function undo() {
   const { last_step_by: author } = state.sentence;
-  if (!author || author === state.annotator.trim()) return change({ action: "undo" });
+  if (author === state.annotator.trim()) return change({ action: "undo" });
   dropHeldKeys(); // An Enter typed ahead must not answer the question.
-  const done = () => `Undone: an edit by ${author}. Y redoes it.`;
-  openDialog("undo", () => change({ action: "undo" }, done)).author.value = author;
+  const name = author || "someone without a name";
+  const done = () => `Undone: an edit by ${name}. Y redoes it.`;
+  openDialog("undo", () => change({ action: "undo" }, done)).author.value = name;
 }
 
 function draw() {
@@ -94,8 +97,25 @@ function draw() {
   const by = latest?.note === note && latest.annotator ? ` by ${latest.annotator}` : "";
   const more = earlier > 0 ? ` (Shift+H shows ${count(earlier, "earlier note")}.)` : "";
   Object.assign(byId("note"), { textContent: `Note${by}: ${note}${more}`, hidden: !note });
-  byId("held").textContent = `${holder || "Someone else"} has this sentence open. N goes to a free one.`;
+  drawHolder(holder);
+}
+
+function drawHolder(/** @type {string | null} */ holder) {
+  const name = holder || "Someone else";
+  byId("held").textContent = `${name} has this sentence open. N goes to a free one.`;
   byId("held").hidden = holder === null;
 }
 
-export const startTeam = () => watch(["sentence"], draw);
+async function keepHolding() {
+  const { sentence } = state;
+  if (!sentence || isBusy()) return;
+  const { held_by: holder } = await hold(sentence.id);
+  if (sentence === state.sentence) drawHolder(holder);
+}
+
+export function startTeam() {
+  const quietly = () => {}; // If the server has gone, the next edit will say so.
+  watch(["sentence"], draw);
+  setInterval(() => keepHolding().catch(quietly), HOLD_MILLISECONDS);
+  addEventListener("pagehide", () => hold(0).catch(quietly));
+}
