@@ -16,6 +16,7 @@ from benchmarks.setting import Setting
 
 SECTIONS = {
     "models": models.corrections_and_speed,
+    "enrich": models.enriching,
     "release": models.against_release,
     "gpu": gpu_costs.cost_model,
     "back-ends": library.back_ends,

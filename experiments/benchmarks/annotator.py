@@ -17,22 +17,29 @@ from benchmarks.setting import Setting
 from ipp_torch._experiment.tables import table
 
 _SENTENCES = 50_000
+_SEARCHED = ["the", "patent", "Sandoz", "nowhere-to-be-found"]
 
 
 def latency(setting: Setting) -> str:
     """The annotator, in a project of 50,000 sentences"""
     trees = [tree for tree in setting.test if 38 <= len(tree.leaves()) <= 42]
     lines = [" ".join(tree.leaves()) for tree in trees * 2 + setting.test * 205][:_SENTENCES]
-    default, text = setting.folder / "default.model", setting.folder / "project.txt"
-    setting.default.save(default)
+    files = {name: setting.folder / f"{name}.model" for name in ("default", "full")}
+    setting.default.save(files["default"])
+    setting.full.save(files["full"])
+    text = setting.folder / "project.txt"
     text.write_text("\n".join(lines), encoding="utf-8")
     rows = []
-    for name, model in ({"default": default} | setting.networks).items():
+    for name, model in (files | setting.networks).items():
         opening, times = _annotate(model, text, setting.folder / f"{name}.db", trees)
         for edit, own in times.items():
-            figures = statistics.median(own), statistics.quantiles(own, n=20)[-1], opening
+            figures = (
+                statistics.median(own),
+                statistics.quantiles(own, n=20, method="inclusive")[-1],
+                opening,
+            )
             rows.append([name, edit, str(len(own)), *(f"{each:.1f}" for each in figures)])
-    header = ["model", "edit of 38 to 42 words", "edits", "median ms", "95th percentile ms"]
+    header = ["model", "request", "count", "median ms", "95th percentile ms"]
     return table([*header, "to import and open, s"], rows)
 
 
@@ -53,9 +60,17 @@ def _annotate(
                 for id, tree in numbered
                 for ms in _edits_alone(connection, id + len(trees), tree)
             ]
+            searches = [_timed(connection, f"/api/search?query={word}") for word in _SEARCHED]
         finally:
             server.kill()
-    return opening, {"the first wrong node": in_order, "a bracket out of order": out_of_order}
+    edits = {"the first wrong node": in_order, "a bracket out of order": out_of_order}
+    return opening, edits | {"a word search": searches}
+
+
+def _timed(connection: HTTPConnection, path: str) -> float:
+    started = time.perf_counter()
+    _ask(connection, path)
+    return 1000 * (time.perf_counter() - started)
 
 
 def _edits_alone(connection: HTTPConnection, id: int, gold: Tree) -> list[float]:

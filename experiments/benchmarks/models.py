@@ -34,6 +34,18 @@ def corrections_and_speed(setting: Setting) -> str:
     return table(["model", "corrections", "parsed a second", "simulated", "posteriors"], rows)
 
 
+def enriching(setting: Setting) -> str:
+    """Adding decorations to a tree against parsing it with the default model, on one thread"""
+    works = (
+        partial(setting.default.parse, setting.sentences),
+        partial(setting.full.enrich, setting.test),
+    )
+    times = (
+        f"{1000 * time / len(setting.test):.2f}" for time in best_times(*works, rounds=_ROUNDS)
+    )
+    return table(["parse, ms", "enrich, ms"], [list(times)])
+
+
 def against_release(setting: Setting) -> str:
     """Against an earlier release, each with the model that it trains, on one thread"""
     if not setting.release:

@@ -42,6 +42,14 @@ class Setting:
         return ipp.train(self.train)
 
     @cached_property
+    def full(self) -> ipp.Parser:
+        """The default, which also proposes function tags, empty elements and links."""
+        split = load_config(_CONFIGS / "wsj-sample.toml").data.train
+        return ipp.train(
+            ipp.read_treebank(*split.paths(), full=True), start=self.default, full=True
+        )
+
+    @cached_property
     def networks(self) -> dict[str, Path]:
         """Model files, by name."""
         files = {"neural": Path(self._network or self.folder / "network.model")}

@@ -41,7 +41,7 @@ class Split:
 
     def read(self) -> list[Tree]:
         try:
-            paths = self._paths()
+            paths = self.paths()
         except InputError as error:
             raise InputError(f"{self.location}: {error}") from None
         trees = read_treebank(
@@ -56,7 +56,7 @@ class Split:
             raise InputError(f"{self.location}: asks for {wanted} trees but there are {len(trees)}")
         return trees[-wanted:] if self.last else trees[:wanted]
 
-    def _paths(self) -> list[str]:
+    def paths(self) -> list[str]:
         paths = [path for source in self.source for path in find_files(_expand_variables(source))]
         if self.files:
             paths = _between_files(paths, *self.files)
