@@ -30,6 +30,8 @@ logger = logging.getLogger("ipp_torch")
 
 
 def main(arguments: Namespace) -> None:
+    # An edit's tensors are small, and the other cores are for learning and the next sentence.
+    arguments.threads = arguments.threads or 1
     given: Parser | Beginning
     if arguments.model == "none" and not os.path.exists(arguments.model):
         find_device(arguments.device)

@@ -157,7 +157,9 @@ def build_parser() -> ArgumentParser:
 def _hardware(parser: ArgumentParser) -> _ArgumentGroup:
     group = parser.add_argument_group("running the model")
     group.add_argument("--device", default="cpu", help="cpu (the default), cuda, cuda:1, ...")
-    group.add_argument("--threads", metavar="N", type=_at_least(1), help="default: all cores")
+    group.add_argument(
+        "--threads", metavar="N", type=_at_least(1), help="default: all cores; 1 to annotate"
+    )
     return group
 
 
