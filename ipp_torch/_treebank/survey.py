@@ -51,12 +51,16 @@ class Survey:
     words: Counter[str] = field(default_factory=Counter)
     labels: Counter[tuple[str, str]] = field(default_factory=Counter)  # by kind, then bare label
     left_out: Counter[str] = field(default_factory=Counter)
+    second_roots: Counter[str] = field(default_factory=Counter)
     first_hidden_word: str = ""
 
     def add(self, tree: WholeTree) -> None:
         self.trees += bool(tree.words)
         self.words.update(tree.words)
         self.labels.update([(node.kind, node.bare) for node in tree.nodes])
+        top = next((node for node in tree.nodes if node.is_bare), tree.nodes[0])
+        if tree.has_root and top.kind == "phrase" and top.bare in ROOT_NAMES:
+            self.second_roots[top.bare] += 1
         if tree.dialect.is_corpussearch and (hidden := _words_in_metadata(tree)):
             self.left_out["words inside metadata"] += len(hidden)
             self.first_hidden_word = self.first_hidden_word or tree.dialect.split_word(hidden[0])[0]
@@ -79,9 +83,8 @@ class Survey:
         count = sum(map(phrases.__getitem__, marked))
         if count >= max(_LEAST_COUNT, _COMMON * phrases.total()):
             yield Suspicion(marked[0], count, "phrase labels", "labels with marks or features")
-        if marked := [label for label in phrases if label in ROOT_NAMES]:
-            count = sum(map(phrases.__getitem__, marked))
-            yield Suspicion(marked[0], count, "phrase labels", "roots")
+        for label, count in self.second_roots.most_common(1):
+            yield Suspicion(label, count, "phrase labels", "roots")
         # A tag may be anything, so only brackets and attributes tell.
         marked = [
             tag for tag in tags if tag in _NO_TAGS or re.search(r"\w[\[{<].+[\]}>]|\w=\D", tag)

@@ -38,7 +38,6 @@ def run(tmp_path, monkeypatch, capsys):
         ("(NP[cat] (N cat))", "NP[cat]", "phrase labels look like labels with marks"),
         ("(NP *)", "*", "words look like empty elements"),
         ("(EMPTY e)", "EMPTY", "tags look like those of empty elements"),
-        ("(S1 (N cat))", "S1", "phrase labels look like roots"),
         ("(N (ORTHO cat))", "ORTHO", "tags look like attributes"),
     ],
 )
@@ -236,3 +235,8 @@ def test_one_discontinuous_tree_is_enough(run):
 def test_enrich_keeps_the_line_of_a_failure(run, full_model, failure):
     out = run(f"enrich {full_model} a", a="\n".join([GOLD[0], failure, *GOLD[1:]]))[1]
     assert [bool(line) for line in out.splitlines()] == [True, False, True, True]
+
+
+def test_a_second_root_stays_with_a_warning(run):
+    _, out, err = run("convert a", a="(TOP (S1 (S (V go))))\n")
+    assert (out, "look like roots, such as 'S1'" in err) == ("(TOP (S1 (S (V go))))\n", True)
