@@ -8,14 +8,13 @@ from ipp_torch._consistency.differences import (
     Difference,
     differences,
     slot_of,
-    written_without_index,
 )
 from ipp_torch._consistency.findings import quoted
 from ipp_torch._editing.decorations import check_reads_back
 from ipp_torch._project.records import Reading, RefusalError, State
 from ipp_torch._treebank.constituents import Constituent
 from ipp_torch._treebank.gaps import occupants
-from ipp_torch._treebank.links import links, traces
+from ipp_torch._treebank.links import other_links, traces
 from ipp_torch._treebank.whole import WholeTree, format_nodes
 
 _SIDES = "a", "b"
@@ -93,7 +92,7 @@ def _version(difference: Difference, tree: WholeTree) -> list[str]:
     def name(at: int) -> str:
         words = tree.words[slice(*tree.spans[at])]
         lemma = f"({tree.lemma(at)})" * bool(tree.lemma(at))
-        parts = written_without_index(tree, at), quoted(words) * bool(words), lemma
+        parts = tree.label_without_index(at), quoted(words) * bool(words), lemma
         return " ".join(filter(None, parts))
 
     if difference.kind == "constituents":
@@ -101,8 +100,7 @@ def _version(difference: Difference, tree: WholeTree) -> list[str]:
         return [name(at) for at, each in own if slot_of(each) in difference.slots]
     linked = traces(tree)
     if difference.kind == "rest":
-        of_traces = {trace.source.node for trace in linked.values()}
-        others = [each for each in links(tree) if each.is_gapping or each.source not in of_traces]
+        others = other_links(tree)
         notes = [x for x in tree.nodes if x.kind == "note" and x.text and x.label != "ID"]
         arrows = (
             f"{name(x.source)} → {name(x.antecedent) if x.antecedent else '?'}" for x in others

@@ -12,6 +12,7 @@ from importlib import import_module
 
 from ipp_torch._cli.arguments import build_parser
 from ipp_torch._support.errors import BAD_INPUT, InputError, is_out_of_memory
+from ipp_torch._support.torchrun import is_under_torchrun
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 _SHARED_OUT = ("parse", "simulate", "confidence", "run", "train")
@@ -56,8 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _processes(arguments: Namespace) -> AbstractContextManager[bool]:
-    is_under_torchrun = {"RANK", "WORLD_SIZE", "MASTER_ADDR"} <= os.environ.keys()
-    if not is_under_torchrun or arguments.command not in _SHARED_OUT:
+    if not is_under_torchrun() or arguments.command not in _SHARED_OUT:
         return nullcontext(True)
     from ipp_torch._cli.models import under_torchrun
 

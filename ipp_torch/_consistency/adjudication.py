@@ -11,7 +11,7 @@ from ipp_torch._project.project import Project
 from ipp_torch._project.records import Place, Reading, State, to_json
 from ipp_torch._treebank.gaps import Gap, fillings, is_writable, nodes_of, occupants
 from ipp_torch._treebank.labels import GAPPING, LINK
-from ipp_torch._treebank.links import Index, indices, split_element, traces
+from ipp_torch._treebank.links import Index, indices, placed_element, traces
 from ipp_torch._treebank.matching import pair_by
 from ipp_torch._treebank.whole import WholeTree, format_nodes
 
@@ -66,7 +66,7 @@ def relinked(tree: WholeTree, draft: Draft, preferred: WholeTree, other: WholeTr
             keys = _keys(like_ours)
             for element, antecedent, source in traces(like_ours).values():
                 ends = [numbers.get(keys.get(at or -1)) for at in (source.node, antecedent)]
-                if _element(like_ours, element) in lost and ends[0] and ends[1]:
+                if placed_element(like_ours, element) in lost and ends[0] and ends[1]:
                     tree = _linked(tree, ends[0], ends[1], source.is_on_element)
     return tree
 
@@ -74,15 +74,13 @@ def relinked(tree: WholeTree, draft: Draft, preferred: WholeTree, other: WholeTr
 def lost_links(tree: WholeTree, a: WholeTree, b: WholeTree) -> set[tuple[int, str]]:
     """The empty elements that have an antecedent on both sides, and none in the tree."""
     ours, first, second = (
-        {_element(each, x.element) for x in traces(each).values() if x.antecedent is not None}
+        {placed_element(each, x.element) for x in traces(each).values() if x.antecedent is not None}
         for each in (tree, a, b)
     )
-    present = {_element(tree, at) for at, node in enumerate(tree.nodes) if node.kind == "empty"}
+    present = {
+        placed_element(tree, at) for at, node in enumerate(tree.nodes) if node.kind == "empty"
+    }
     return (first & second & present) - ours
-
-
-def _element(tree: WholeTree, number: int) -> tuple[int, str]:
-    return tree.spans[number][0], split_element(tree.nodes[number].text)[0]
 
 
 def _vouching(state: State, difference: Difference) -> State:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeVar
 from ipp_torch._editing.draft import crosses
 from ipp_torch._treebank.constituents import Constituent
 from ipp_torch._treebank.gaps import fillings, occupants
-from ipp_torch._treebank.links import links, traces
+from ipp_torch._treebank.links import other_links, traces
 from ipp_torch._treebank.whole import WholeTree
 
 Item = TypeVar("Item")
@@ -63,10 +63,6 @@ def slot_of(constituent: Constituent) -> Constituent:
     return constituent._replace(label="")
 
 
-def written_without_index(tree: WholeTree, number: int) -> str:
-    return tree.dialect.join_label(tree.marked_label(number).without_numbers())
-
-
 @lru_cache(maxsize=8)
 def _contents(tree: WholeTree) -> dict[Constituent, list[Hashable]]:
     """What each slot holds. The numbers of indices do not matter, only what they join."""
@@ -92,8 +88,7 @@ def _rest(tree: WholeTree) -> tuple[list[Hashable], set[Hashable]]:
         for at, node in enumerate(tree.nodes)
         if node.kind == "note" and node.label != "ID"
     ]
-    of_traces = {trace.source.node for trace in traces(tree).values()}
-    others = (each for each in links(tree) if each.is_gapping or each.source not in of_traces)
+    others = other_links(tree)
     return notes, {(_identity(tree, x.source), _identity(tree, x.antecedent)) for x in others}
 
 

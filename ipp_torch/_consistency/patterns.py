@@ -81,8 +81,7 @@ class Phrase:
     """One word, or several in a row, in upper or lower case."""
 
     def __init__(self, text: str) -> None:
-        self.words = split_words(unicodedata.normalize("NFC", text).casefold())
-        self.words = [word.casefold() for word in self.words]  # Brackets have become -LRB-.
+        self.words = [word.casefold() for word in split_words(unicodedata.normalize("NFC", text))]
         if not self.words:
             raise InputError("there is no word to search for")
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from ipp_torch._enriching.enricher import Enricher
 from ipp_torch._treebank.dialects import EMPTY_TAG
 from ipp_torch._treebank.gaps import fillings
-from ipp_torch._treebank.links import links, sole_element, split_element, traces
+from ipp_torch._treebank.links import links, placed_element, sole_element, traces
 from ipp_torch._treebank.whole import WholeTree, plain_tree
 
 Pairs = Iterable[tuple[WholeTree, WholeTree]]  # the gold tree first
@@ -68,7 +68,7 @@ def _decided(tree: WholeTree) -> dict[tuple[Hashable, ...], Hashable]:
         found["gap", at.get(parent), position] = filling
     linked, seen = traces(tree), Counter[Hashable]()
     for number in _elements(tree):
-        seen[element := _element(tree, number)] += 1
+        seen[element := placed_element(tree, number)] += 1
         antecedent = linked[number].antecedent if number in linked else None
         found["link", element, seen[element]] = antecedent and _phrase(tree, antecedent)
     return found
@@ -85,12 +85,12 @@ def _function_tags(tree: WholeTree) -> list[Hashable]:
 
 def _empties(tree: WholeTree) -> list[Hashable]:
     above = {n: tree.parents[n] if tree.nodes[n].label == EMPTY_TAG else n for n in _elements(tree)}
-    return [(_element(tree, number), _name(tree, phrase)) for number, phrase in above.items()]
+    return [(placed_element(tree, number), _name(tree, phrase)) for number, phrase in above.items()]
 
 
 def _links(tree: WholeTree) -> list[Hashable]:
     return [
-        (_element(tree, element), _phrase(tree, antecedent))
+        (placed_element(tree, element), _phrase(tree, antecedent))
         for element, antecedent, _ in traces(tree).values()
         if antecedent is not None
     ]
@@ -98,10 +98,6 @@ def _links(tree: WholeTree) -> list[Hashable]:
 
 def _elements(tree: WholeTree) -> list[int]:
     return [at for at, node in enumerate(tree.nodes) if node.kind == "empty" and node.text]
-
-
-def _element(tree: WholeTree, number: int) -> tuple[int, str]:
-    return tree.spans[number][0], split_element(tree.nodes[number].text)[0]
 
 
 def _phrase(tree: WholeTree, number: int) -> tuple[str, int, int]:

@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 import torch
 import torch.distributed as dist
 
+from ipp_torch._support.torchrun import is_under_torchrun
+
 Item = TypeVar("Item")
 
 _is_joined = False
@@ -50,10 +52,6 @@ def _make_group(device: torch.device) -> None:
     # NCCL would give up on a slower rank, or on a pause in the input, after ten minutes.
     # It is `torchrun` that stops the others when a rank dies.
     dist.init_process_group("nccl" if device.type == "cuda" else "gloo", timeout=timedelta(days=1))
-
-
-def is_under_torchrun() -> bool:
-    return {"RANK", "WORLD_SIZE", "MASTER_ADDR"} <= os.environ.keys()
 
 
 def local_rank() -> int:

@@ -13,7 +13,7 @@ WRAPPER_LABELS = ("", *ROOT_LABELS)
 # Room for the parse of a sentence at the length limit, within Python's limit on recursion.
 MAX_DEPTH = 700
 
-_OPENING_LABEL = re.compile(r"\(\s*([^\s()]*)")
+OPENING_LABEL = re.compile(r"\(\s*([^\s()]*)")
 # `*x*` frames the Penn Treebank's copyright notice; the Chinese Treebank has lines of SGML.
 # Markup with a tree inside is no comment: the tree would be lost in silence.
 _COMMENT_LINE = re.compile(r"[#%;]|//|\*x\*|<(?!.*\)\s*\)).*>\s*$")
@@ -108,5 +108,5 @@ def _is_a_word(text: str, line_before: str) -> bool:
 
 
 def _opening_label(text: str) -> str | None:
-    match = _OPENING_LABEL.match(text)
+    match = OPENING_LABEL.match(text)
     return match[1] if match else None

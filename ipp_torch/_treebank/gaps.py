@@ -37,7 +37,7 @@ def fillings(tree: WholeTree) -> dict[Gap, Filling]:
         gap: tuple(
             (
                 tree.nodes[at].depth - tree.nodes[gap.parent].depth - 1,
-                tree.dialect.join_label(tree.marked_label(at).without_numbers()),
+                tree.label_without_index(at),
                 split_element(tree.nodes[at].text)[0],
             )
             for at in numbers

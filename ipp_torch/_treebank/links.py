@@ -100,3 +100,14 @@ def holder(tree: WholeTree, number: int) -> int:
     parent = tree.parents[number]
     is_alone = tree.nodes[number].label == EMPTY_TAG and sole_element(tree, parent) == number
     return parent if is_alone else number
+
+
+def placed_element(tree: WholeTree, number: int) -> tuple[int, str]:
+    """Its position among the words, and its kind."""
+    return tree.spans[number][0], split_element(tree.nodes[number].text)[0]
+
+
+def other_links(tree: WholeTree) -> list[Link]:
+    """Those that start at no trace, such as gapping links."""
+    of_traces = {trace.source.node for trace in traces(tree).values()}
+    return [each for each in links(tree) if each.is_gapping or each.source not in of_traces]

@@ -4,13 +4,12 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ipp_torch._treebank.blocks import ROOT_LABELS
+from ipp_torch._treebank.blocks import OPENING_LABEL, ROOT_LABELS
 from ipp_torch._treebank.brackets import BracketError, Found, parse_trees
 from ipp_torch._treebank.dialects import dialect_named
 
 _MOST_FAULTS = 500  # in one block. More is no treebank, and each costs a pass over the rest.
 _BRACKET = re.compile(r"[()]")
-_OPENING = re.compile(r"\(\s*([^\s()]*)")
 _TEXT = re.compile(r"\S")
 
 
@@ -61,7 +60,7 @@ def _extent(
 
 
 def _label(text: str, start: int) -> str | None:
-    opening = _OPENING.match(text, start)
+    opening = OPENING_LABEL.match(text, start)
     return opening and opening[1]
 
 

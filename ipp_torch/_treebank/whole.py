@@ -127,6 +127,9 @@ class WholeTree:
         is_tag = node.kind in ("tag", "note") or node.label.startswith("-NONE-")
         return _split_label(self.dialect_name, node.label, is_tag)
 
+    def label_without_index(self, number: int) -> str:
+        return self.dialect.join_label(self.marked_label(number).without_numbers())
+
     def lemma(self, number: int) -> str:
         node = self.nodes[number]
         return self.dialect.split_word(node.text)[1] if node.kind == "tag" else ""
