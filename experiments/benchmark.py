@@ -11,20 +11,20 @@ import tempfile
 from pathlib import Path
 
 import torch
-from benchmarks import annotator, commands, dense, gpu_costs, library, models, peers
+from benchmarks import annotator, commands, dense, kernels, library, models, peers
 from benchmarks.setting import Setting
 
 SECTIONS = {
     "models": models.corrections_and_speed,
     "enrich": models.enriching,
     "release": models.against_release,
-    "gpu": gpu_costs.cost_model,
+    "gpu": kernels.gpu_costs,
     "back-ends": library.back_ends,
     "threads": library.threads,
     "length": library.length,
     "latency": library.latency,
     "annotator": annotator.latency,
-    "peak": library.share_of_peak,
+    "peak": kernels.share_of_peak,
     "commands": commands.corpus_size,
     "start-up": commands.start_up,
     "baseline": peers.baseline,

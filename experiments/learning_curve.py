@@ -10,23 +10,16 @@ import argparse
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import fmean
+from tempfile import TemporaryDirectory
 
+from matplotlib.figure import Figure
 from nltk import Tree
+from printing import table
 
 import ipp_torch as ipp
-from ipp_torch._experiment.config import load_config
-from ipp_torch._experiment.plots import figure
-from ipp_torch._experiment.tables import table
-from ipp_torch._parsing.parser import engine_of
-from ipp_torch._parsing.posteriors import mean_confidences
-from ipp_torch._support.files import write_atomically
 
 ORDERS = ("corpus order", "least confident first")
-
-
-def least_confident_first(parser: ipp.Parser, pool: list[Tree]) -> list[Tree]:
-    confidence = mean_confidences(engine_of(parser), [tree.leaves() for tree in pool])
-    return [pool[at] for at in sorted(range(len(pool)), key=confidence.__getitem__)]
 
 
 def curve(
@@ -42,7 +35,7 @@ def curve(
         if len(points) == rounds or not pool:
             return points
         if order == "least confident first":
-            pool = least_confident_first(parser, pool)
+            pool.sort(key=lambda tree: fmean(parser.interact(tree.leaves()).confidence))
         chosen, pool = pool[:size], pool[size:]
         spent += ipp.simulate(parser, chosen).corrections
         trees += len(chosen)
@@ -50,15 +43,15 @@ def curve(
 
 
 def plot(path: Path, curves: dict[str, list[dict[str, int]]]) -> None:
-    with figure(path, rows=1, columns=2) as ((by_trees, by_effort),):
-        for axes, key, label in (
-            (by_trees, "trees", "trees annotated"),
-            (by_effort, "spent", "corrections spent"),
-        ):
-            for order, points in curves.items():
-                axes.plot([p[key] for p in points], [p["test"] for p in points], ".-", label=order)
-            axes.set(xlabel=label, ylabel="corrections on the test trees", ylim=(0, None))
-        by_trees.legend(frameon=False)
+    figure = Figure(figsize=(9.2, 3.9), layout="constrained")
+    efforts = {"trees": "trees annotated", "spent": "corrections spent"}
+    for axes, (key, label) in zip(figure.subplots(1, 2), efforts.items(), strict=True):
+        for order, points in curves.items():
+            axes.plot([p[key] for p in points], [p["test"] for p in points], ".-", label=order)
+        axes.set(xlabel=label, ylabel="corrections on the test trees", ylim=(0, None))
+        axes.grid(alpha=0.25)
+        axes.legend(frameon=False)
+    figure.savefig(path, dpi=130)
 
 
 def main() -> None:
@@ -69,8 +62,8 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=10)
     parser.add_argument("--size", type=int, default=50, help="trees a round")
     arguments = parser.parse_args()
-    data = load_config(arguments.config).data
-    pool, test = data.train.read()[: arguments.pool], data.test.read()
+    data = ipp.read_splits(arguments.config)
+    pool, test = data["train"][: arguments.pool], data["test"]
     curves = {order: curve(order, pool, test, arguments.rounds, arguments.size) for order in ORDERS}
 
     header = ["trees", *(f"{order}: {key}" for order in ORDERS for key in ("spent", "test"))]
@@ -80,8 +73,11 @@ def main() -> None:
     ]
     print(table(header, rows))
     arguments.out.mkdir(parents=True, exist_ok=True)
-    write_atomically(arguments.out / "results.json", json.dumps(curves, indent=2))
-    plot(arguments.out / "learning-curve.png", curves)
+    with TemporaryDirectory(dir=arguments.out) as drafts:  # so that no file is left half written
+        Path(drafts, "results.json").write_text(json.dumps(curves, indent=2), encoding="utf-8")
+        plot(Path(drafts, "learning-curve.png"), curves)
+        for draft in Path(drafts).iterdir():
+            draft.replace(arguments.out / draft.name)
 
 
 if __name__ == "__main__":

@@ -7,23 +7,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ipp_torch._dense.neural_pcfg import NeuralPCFG
+    from ipp_torch._dense.sentcfg import from_sentcfg, to_sentcfg
     from ipp_torch._evaluation.metrics import Report
     from ipp_torch._evaluation.scoring import evaluate
     from ipp_torch._evaluation.simulation import simulate
+    from ipp_torch._experiment.config import read_splits
     from ipp_torch._grammar.grammar import Grammar
     from ipp_torch._parsing.constraints import ConstraintError, Forbid, Prefix, Require, Tags
     from ipp_torch._parsing.forest import Forest
-    from ipp_torch._parsing.neural_pcfg import NeuralPCFG
     from ipp_torch._parsing.parser import Parser
-    from ipp_torch._parsing.sentcfg import from_sentcfg, to_sentcfg
     from ipp_torch._parsing.session import Session
     from ipp_torch._project.reading import read_treebank
     from ipp_torch._support.errors import InputError
     from ipp_torch._training.induction import induce
     from ipp_torch._training.train import train
-    from ipp_torch._treebank.constituents import Constituent, preorder
+    from ipp_torch._treebank.trees.constituents import Constituent, preorder
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Constituent",
     "ConstraintError",
@@ -42,6 +43,7 @@ __all__ = [
     "from_sentcfg",
     "induce",
     "preorder",
+    "read_splits",
     "read_treebank",
     "simulate",
     "to_sentcfg",
@@ -54,16 +56,17 @@ _NAMES_BY_MODULE = {
     "_evaluation.metrics": ["Report"],
     "_evaluation.scoring": ["evaluate"],
     "_evaluation.simulation": ["simulate"],
+    "_experiment.config": ["read_splits"],
     "_grammar.grammar": ["Grammar"],
-    "_parsing.neural_pcfg": ["NeuralPCFG"],
+    "_dense.neural_pcfg": ["NeuralPCFG"],
     "_parsing.constraints": ["ConstraintError", "Forbid", "Prefix", "Require", "Tags"],
     "_parsing.forest": ["Forest"],
     "_parsing.parser": ["Parser"],
-    "_parsing.sentcfg": ["from_sentcfg", "to_sentcfg"],
+    "_dense.sentcfg": ["from_sentcfg", "to_sentcfg"],
     "_parsing.session": ["Session"],
     "_training.induction": ["induce"],
     "_training.train": ["train"],
-    "_treebank.constituents": ["Constituent", "preorder"],
+    "_treebank.trees.constituents": ["Constituent", "preorder"],
     "_project.reading": ["read_treebank"],
 }
 

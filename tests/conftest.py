@@ -14,7 +14,7 @@ from samples import PENN
 from tiny_network import train_tiny
 
 from ipp_torch import Grammar, Parser, read_treebank, train
-from ipp_torch._chart import backends
+from ipp_torch._chart.backends import choice
 from ipp_torch._chart.base import OpenEntries
 from ipp_torch._experiment.bundled import DEMO
 from ipp_torch._experiment.split import Split
@@ -30,7 +30,7 @@ HAS_GPU = torch.cuda.is_available()
 if not HAS_GPU:
     os.environ["TRITON_INTERPRET"] = "1"  # Triton reads it on being imported.
     if find_spec("triton"):
-        import_module("benchmarks.interpreter").speed_up()
+        import_module("instruments.interpreter").speed_up()
 
 # Triton's interpreter takes 10 ms a launch, so it gets only these cases of the shared suite: two to
 # four words, with and without constraints and span scores. A GPU gets them all.
@@ -109,7 +109,7 @@ def backend(request):
 @pytest.fixture
 def charts_on_the_gpu(monkeypatch):
     """The suite keeps its tensors on the CPU, while the charts are filled and walked on CUDA."""
-    from ipp_torch._chart.gpu.fused import TritonChart
+    from ipp_torch._chart.backends.gpu import TritonChart
 
     class ChartOnTheGpu(TritonChart):
         def __init__(self, program, layout, potentials, summing):
@@ -121,7 +121,7 @@ def charts_on_the_gpu(monkeypatch):
         def open_entries(self, requests):
             return OpenEntries(*(each.cpu() for each in super().open_entries(requests)))
 
-    monkeypatch.setattr(backends, "_triton_chart", lambda device: ChartOnTheGpu)
+    monkeypatch.setattr(choice, "_triton_chart", lambda device: ChartOnTheGpu)
     # Second derivatives come from the plain chart, and gradgradcheck wants them to repeat exactly.
     torch.use_deterministic_algorithms(True, warn_only=True)
     yield

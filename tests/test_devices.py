@@ -8,8 +8,8 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from ipp_torch import Grammar, Parser, simulate
-from ipp_torch._chart import backends
-from ipp_torch._chart.cpu.hosted import HostedChart
+from ipp_torch._chart.backends import choice
+from ipp_torch._chart.backends.hosted import HostedChart
 from ipp_torch._experiment import runner
 from ipp_torch._experiment.bundled import DEMO
 from ipp_torch._neural.encoder import BiLSTM
@@ -45,8 +45,8 @@ def test_nothing_needs_an_operation_that_mps_lacks(demo_grammar, demo_test, back
 
 def test_the_cpu_kernels_serve_a_model_on_another_device(demo_grammar, demo_test, monkeypatch):
     results, figures = everything(Parser(demo_grammar, backend="torch"), demo_test[:4])
-    assert backends.chart_type("numba", torch.device("mps")) is HostedChart
-    monkeypatch.setattr(backends, "_numba_chart", lambda _: HostedChart)
+    assert choice.chart_type("numba", torch.device("mps")) is HostedChart
+    monkeypatch.setattr(choice, "_numba_chart", lambda _: HostedChart)
     hosted_results, hosted_figures = everything(Parser(demo_grammar), demo_test[:4])
     assert hosted_results == results
     torch.testing.assert_close(hosted_figures, figures, rtol=1e-4, atol=1e-4)

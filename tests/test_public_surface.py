@@ -14,7 +14,8 @@ import torch
 import ipp_torch as ipp
 from ipp_torch._annotator.routes import create_app
 from ipp_torch._cli.arguments import build_parser
-from ipp_torch._experiment.config import load_config
+from ipp_torch._experiment.config import config_from
+from ipp_torch._experiment.pcfg_config import pcfg_config_from
 from ipp_torch._experiment.toml_table import Table
 
 ROOT = Path(__file__).parents[1]
@@ -73,7 +74,8 @@ def config_keys():
     keys = set()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Table, "allow_only", lambda _, *allowed: keys.update(allowed))
-        load_config(ROOT / "configs" / "wsj-sample.toml")
+        config_from(Table.load(ROOT / "configs" / "wsj-sample.toml"))
+        pcfg_config_from(Table.load(ROOT / "configs" / "neural-pcfg.toml"))
     return (f"config {key}" for key in sorted(keys))
 
 
@@ -88,3 +90,9 @@ def test_the_surface_is_what_was_promised():
 def test_every_module_is_private():
     modules = [path.name for path in (ROOT / "ipp_torch").iterdir() if path.suffix in ("", ".py")]
     assert [name for name in modules if not re.match("_|data$", name)] == []
+
+
+def test_the_experiments_import_nothing_private():
+    scripts = {path.name: path.read_text("utf-8") for path in (ROOT / "experiments").rglob("*.py")}
+    assert len(scripts) > 10
+    assert [name for name, text in scripts.items() if re.search(r"(ipp|_torch)\._", text)] == []

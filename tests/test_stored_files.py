@@ -9,11 +9,12 @@ import pytest
 from nltk import Tree
 
 from ipp_torch import Parser
-from ipp_torch._annotator.assistant import Assistant
-from ipp_torch._annotator.requests import Edit
-from ipp_torch._annotator.workbench import Workbench
+from ipp_torch._assistant.assistant import Assistant
+from ipp_torch._parsing.model import Model
 from ipp_torch._project.exporting import as_lines
 from ipp_torch._project.project import Project
+from ipp_torch._workbench.requests import Edit
+from ipp_torch._workbench.workbench import Workbench
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "v1"
 EXPECTED = json.loads((VERSION_1 / "expected.json").read_text(encoding="utf-8"))
@@ -35,7 +36,7 @@ def test_a_version_1_project_has_its_trees_notes_and_history(tmp_path):
     parser = Parser.load(VERSION_1 / "default.model")
     with (
         closing(Project(shutil.copy(VERSION_1 / "project.db", tmp_path))) as project,
-        closing(Assistant(parser, project, learns=True)) as assistant,
+        closing(Assistant(Model(parser), project, learns=True)) as assistant,
     ):
         workbench = Workbench(project, assistant)
         lines = as_lines(project.sentences(only_accepted=True), project)

@@ -11,10 +11,10 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from nltk import Tree
+from printing import table
 
 import ipp_torch as ipp
 from benchmarks.setting import Setting
-from ipp_torch._experiment.tables import table
 
 _SENTENCES = 50_000
 _SEARCHED = ["the", "patent", "Sandoz", "nowhere-to-be-found"]

@@ -5,8 +5,9 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from printing import table
+
 from benchmarks.setting import Setting, best_times
-from ipp_torch._experiment.tables import table
 
 # A child's peak memory starts from its parent's, so a small process starts the command.
 _MEASURE = """

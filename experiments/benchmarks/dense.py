@@ -6,12 +6,12 @@ from functools import partial
 
 import torch
 from compound_pcfg import CompoundPCFG
+from printing import table
 from torch import Tensor
 from torch_struct import SentCFG
 
 import ipp_torch as ipp
 from benchmarks.setting import Setting, best_times
-from ipp_torch._experiment.tables import table
 
 _SENTENCES = 4
 

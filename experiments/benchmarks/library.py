@@ -2,17 +2,12 @@
 
 import statistics
 from functools import partial
-from typing import Any
 
-import numpy as np
 import torch
+from printing import table
 
 import ipp_torch as ipp
 from benchmarks.setting import Setting, best_times, seconds
-from ipp_torch._chart.cpu.simd import kernel, load, maximum, store
-from ipp_torch._chart.layout import LANES
-from ipp_torch._experiment.tables import table
-from ipp_torch._parsing.parser import engine_of
 
 _PLAIN_ON_CPU_STRIDE = 25  # That back end is slow enough to get every 25th sentence only.
 
@@ -89,39 +84,3 @@ def latency(setting: Setting) -> str:
 def _correct(session: ipp.Session, constituent: ipp.Constituent, at: int) -> list[float]:
     session.correct(constituent, at)
     return session.confidence
-
-
-def share_of_peak(setting: Setting) -> str:
-    """The Viterbi kernel against additions and maxima that never leave the registers, v=1"""
-    engine = engine_of(setting.parser())
-    batches = [engine.batch(part) for part in engine.parts(setting.sentences)]
-    program, repeats = engine.structure.program(), 10**7
-    wide_pairs, narrow_pairs = (
-        int(program.kind_from[1]),
-        int(program.kind_from[3] - program.kind_from[1]),
-    )
-    wide_rules = (program.wide_rules_to - program.rules_from[:-1]).sum()
-    wide_edges = (program.wide_edges_to - program.edges_from[:-1]).sum()
-    for_each_span = narrow_pairs + 2 * int(wide_rules + wide_edges)
-    useful = sum(
-        2 * wide_pairs * (n**3 - n) // 6 + for_each_span * n * (n - 1) // 2
-        for n in map(len, setting.sentences)
-    )
-    filling, spinning = best_times(
-        lambda: [batch.chart(summing=False).arrays.cells for batch in batches],
-        partial(_spin, np.arange(8 * LANES, dtype=np.float32), repeats),
-    )
-    reached, peak = useful / filling / 1e9, 12 * LANES * repeats / spinning / 1e9
-    row = [f"{reached:.0f}", f"{peak:.0f}", f"{reached / peak:.0%}"]
-    return table(["useful Gop/s", "peak Gop/s", "share"], [row])
-
-
-@kernel
-def _spin(values: Any, repeats: int) -> None:
-    step, floor = load(values, 0), load(values, 16)
-    a, b, c = load(values, 32), load(values, 48), load(values, 64)
-    d, e, f = load(values, 80), load(values, 96), load(values, 112)
-    for _ in range(repeats):
-        a, b, c = maximum(a - step, floor), maximum(b - step, floor), maximum(c - step, floor)
-        d, e, f = maximum(d - step, floor), maximum(e - step, floor), maximum(f - step, floor)
-    store(values, 32, a + b + c + d + e + f)

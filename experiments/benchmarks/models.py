@@ -7,9 +7,10 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+from printing import table
+
 import ipp_torch as ipp
 from benchmarks.setting import Setting, best_times
-from ipp_torch._experiment.tables import table
 
 _ROUNDS = 3
 

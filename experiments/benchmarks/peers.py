@@ -7,11 +7,11 @@ import warnings
 
 import nltk
 import torch
+from printing import table
 from torch_struct import SentCFG
 
 import ipp_torch as ipp
 from benchmarks.setting import Setting, best_times, seconds
-from ipp_torch._experiment.tables import table
 
 
 def baseline(setting: Setting) -> str:

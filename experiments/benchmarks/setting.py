@@ -1,6 +1,7 @@
 """The data and the clock that all sections share."""
 
 import gc
+import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable
@@ -10,31 +11,28 @@ from pathlib import Path
 import torch
 
 import ipp_torch as ipp
-from ipp_torch._experiment.config import load_config
-from ipp_torch._treebank.writing import format_tree
 
 _CONFIGS = Path(__file__).parents[2] / "configs"
 
 
 class Setting:
     def __init__(self, folder: Path, options: Namespace) -> None:
-        data = load_config(_CONFIGS / "wsj-sample.toml").data
-        assert data.dev
+        data = ipp.read_splits(_CONFIGS / "wsj-sample.toml")
         self.folder = folder
         self.baseline, self.release = options.baseline, options.release
         self._network, self._encoder_network = options.network, options.encoder_network
         self.release_network = options.release_network
-        self.train, self.dev, self.test = data.train.read(), data.dev.read(), data.test.read()
+        self.train, self.dev, self.test = data["train"], data["dev"], data["test"]
         self.sentences = [tree.leaves() for tree in self.test]
         self.train_file, self.test_file = self.write_treebank("wsj-sample")
         gc.freeze()  # as the commands do
 
     def write_treebank(self, config: str) -> tuple[Path, Path]:
         """Files of a config's training and test trees."""
-        data = load_config(_CONFIGS / f"{config}.toml").data
+        data = ipp.read_splits(_CONFIGS / f"{config}.toml")
         paths = self.folder / f"{config}-train.mrg", self.folder / f"{config}-test.mrg"
-        for path, split in zip(paths, (data.train, data.test), strict=True):
-            path.write_text("\n".join(map(format_tree, split.read())), encoding="utf-8")
+        for path, trees in zip(paths, (data["train"], data["test"]), strict=True):
+            path.write_text("\n".join(x.pformat(margin=sys.maxsize) for x in trees), "utf-8")
         return paths
 
     @cached_property
@@ -44,10 +42,8 @@ class Setting:
     @cached_property
     def full(self) -> ipp.Parser:
         """The default, which also proposes function tags, empty elements and links."""
-        split = load_config(_CONFIGS / "wsj-sample.toml").data.train
-        return ipp.train(
-            ipp.read_treebank(*split.paths(), full=True), start=self.default, full=True
-        )
+        whole = ipp.read_splits(_CONFIGS / "wsj-sample.toml", full=True)["train"]
+        return ipp.train(whole, start=self.default, full=True)
 
     @cached_property
     def networks(self) -> dict[str, Path]:

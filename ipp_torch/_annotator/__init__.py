@@ -1,1 +1,1 @@
-"""The web annotator: a project on disk, the parser behind it, and the server in front."""
+"""The web annotator: the server, its JSON routes, and the page."""

@@ -14,18 +14,18 @@ from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from ipp_torch import __version__
-from ipp_torch._annotator.describing import Json
-from ipp_torch._annotator.desks import Person
 from ipp_torch._annotator.download import download
 from ipp_torch._annotator.guard import Guard, PublicAddress, refusal
-from ipp_torch._annotator.requests import Dismissal, Edit, NewSentence
-from ipp_torch._annotator.workbench import Workbench
 from ipp_torch._consistency.searching import search_trees, search_words
 from ipp_torch._project.credit import history, people
 from ipp_torch._project.exporting import as_lines, whole_files
 from ipp_torch._project.listing import listing
-from ipp_torch._project.records import RefusalError, Status
+from ipp_torch._project.records import Json, RefusalError, Status
+from ipp_torch._project.standards import set_dismissed, tagset_of
 from ipp_torch._support.errors import InputError
+from ipp_torch._workbench.desks import Person
+from ipp_torch._workbench.requests import Dismissal, Edit, NewSentence
+from ipp_torch._workbench.workbench import Workbench
 
 _PAGE = Path(__file__).with_name("page")
 _STATUS_BY_CODE = {"not_found": 404, "stale": 409}
@@ -69,9 +69,9 @@ def _api(workbench: Workbench) -> APIRouter:
 
     @api.get("/project")
     def show_project() -> Json:
-        model, tagset = assistant.model, project.tagset()
+        model, tagset = assistant.model, tagset_of(project)
         return project.progress() | {
-            "labels": [each._asdict() for each in model.parser.grammar.labels] if model else [],
+            "labels": [each._asdict() for each in model.labels] if model else [],
             "has_tree_files": any(source.has_trees for source in project.sources()),
             "can_suggest": bool(assistant.suggester.enricher),
             "tagset": [entry._asdict() for entry in tagset.entries],
@@ -127,7 +127,7 @@ def _api(workbench: Workbench) -> APIRouter:
 
     @api.get("/sentences/{id}/conventions")
     def list_conventions(id: Id) -> Json:
-        found = workbench.conventions(id)
+        found = workbench.conventions.of(id)
         return {
             "functions": [name for name, _ in found.functions.most_common()],
             "empties": [
@@ -176,7 +176,7 @@ def _api_for_consistency(workbench: Workbench) -> APIRouter:
     @api.post("/sentences/{id}/dismissals")
     def dismiss_finding(id: Id, dismissal: Dismissal) -> Json:
         key, annotator, is_dismissed = dismissal.key, dismissal.annotator, dismissal.dismissed
-        project.set_dismissed(project.sentence(id).id, key, annotator, is_dismissed)
+        set_dismissed(project, project.sentence(id).id, key, annotator, is_dismissed)
         return {"dismissed": is_dismissed}
 
     @api.get("/sentences/{id}/history")

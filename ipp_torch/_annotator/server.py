@@ -11,8 +11,8 @@ import uvicorn
 
 from ipp_torch._annotator.guard import PublicAddress, is_loopback
 from ipp_torch._annotator.routes import create_app
-from ipp_torch._annotator.workbench import Workbench
 from ipp_torch._support.errors import InputError
+from ipp_torch._workbench.workbench import Workbench
 
 DEFAULT_PORT = 8765
 

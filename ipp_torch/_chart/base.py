@@ -11,8 +11,8 @@ from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ipp_torch._chart.layout import Layout
-from ipp_torch._chart.program import Program, derived_from, most_siblings
+from ipp_torch._chart.tables.layout import Layout
+from ipp_torch._chart.tables.program import Program, derived_from, most_siblings
 
 # Label numbers for validated constituents whose label the grammar has never seen.
 NEW_PHRASE, NEW_TAG = -1, -2

@@ -18,13 +18,15 @@ from ipp_torch._consistency.agreement import (
     pair_sentences,
     with_shared_lemmas,
 )
-from ipp_torch._experiment.tables import print_figures, table
 from ipp_torch._project.database import is_database
-from ipp_torch._project.project import Project, as_stored
+from ipp_torch._project.known_files import as_stored
+from ipp_torch._project.project import Project
 from ipp_torch._project.reading import place_in_project, read_whole
 from ipp_torch._project.records import Reading
+from ipp_torch._project.standards import forbidden_in, set_forbidden, set_tagset, tagset_of
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import check_writable, display_name, write_atomically
+from ipp_torch._support.tables import print_figures, table
 
 logger = logging.getLogger("ipp_torch")
 
@@ -96,8 +98,8 @@ def _write_project(arguments: Namespace, pairs: Pairs, notes: Sequence[str]) -> 
             count = add_for_adjudication(project, readings, notes)
             if path := next(filter(is_database, (arguments.a, arguments.b)), None):
                 with closing(Project(path, read_only=True)) as old:
-                    project.set_tagset(old.tagset())
-                    project.set_forbidden(old.forbidden())
+                    set_tagset(project, tagset_of(old))
+                    set_forbidden(project, forbidden_in(old))
         write_atomically(arguments.output, project.path.read_bytes())
     message = "%s: %d of its %d sentences have differences to decide; open it with `annotate`."
     logger.info(message, arguments.output, count, len(pairs))

@@ -9,22 +9,20 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from ipp_torch._annotator.assistant import Assistant
 from ipp_torch._annotator.guard import PublicAddress
 from ipp_torch._annotator.server import listen, serve
-from ipp_torch._annotator.student import Beginning
-from ipp_torch._annotator.workbench import Workbench
+from ipp_torch._assistant.assistant import Assistant
 from ipp_torch._cli.importing import Standards, explain, given_content, summary
 from ipp_torch._cli.models import configure, find_device, load_parser, report_excess
 from ipp_torch._cli.treebanks import reading_options
-from ipp_torch._parsing.engine import excess_of_words
-from ipp_torch._parsing.parser import Parser, engine_of
+from ipp_torch._parsing.model import Beginning, Model
 from ipp_torch._project.importing import import_files
 from ipp_torch._project.incoming import LINES_SAMPLED, Content, Incoming, has_trees, read_sources
 from ipp_torch._project.project import Project
 from ipp_torch._support.errors import InputError, muted
 from ipp_torch._support.files import read_lines
 from ipp_torch._support.watching import WatchedFile
+from ipp_torch._workbench.workbench import Workbench
 
 logger = logging.getLogger("ipp_torch")
 
@@ -32,30 +30,27 @@ logger = logging.getLogger("ipp_torch")
 def main(arguments: Namespace) -> None:
     # An edit's tensors are small, and the other cores are for learning and the next sentence.
     arguments.threads = arguments.threads or 1
-    given: Parser | Beginning
+    given: Model | Beginning
     if arguments.model == "none" and not os.path.exists(arguments.model):
         find_device(arguments.device)
+        watched = None
         given = Beginning(partial(configure, arguments=arguments), arguments.max_length)
-        watched, excess = None, partial(excess_of_words, max_length=arguments.max_length)
     else:
-        watched, given = WatchedFile(arguments.model), load_parser(arguments)
-        excess = partial(engine_of(given).excess)
+        watched, given = WatchedFile(arguments.model), Model(load_parser(arguments))
     standards, files = Standards.given(arguments), []
     if arguments.file:
-        options, content = (
-            reading_options(arguments),
-            given_content(arguments) or _detect(arguments),
-        )
+        content = given_content(arguments) or _detect(arguments)
+        options = reading_options(arguments)
         files = read_sources([arguments.file], options, content, arguments.language)
     for file in files:
         for place, state in file.entries:  # One over the limits stays, to be split.
-            report_excess(excess, state.draft.words, f"{file.shown_as}:{place.line}")
+            report_excess(given.excess, state.draft.words, f"{file.shown_as}:{place.line}")
     annotate(arguments, given, files, watched, standards)
 
 
 def annotate(
     arguments: Namespace,
-    given: Parser | Beginning,
+    given: Model | Beginning,
     files: Sequence[Incoming],
     model: WatchedFile | None = None,
     standards: Standards | None = None,
@@ -80,7 +75,7 @@ def annotate(
 
 def _reload(arguments: Namespace, assistant: Assistant) -> None:
     try:
-        assistant.replace(load_parser(arguments))
+        assistant.replace(Model(load_parser(arguments)))
     except InputError as error:
         logger.warning("%s. The annotator keeps the model that it has.", error)
     else:

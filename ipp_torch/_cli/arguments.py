@@ -63,7 +63,7 @@ def build_parser() -> ArgumentParser:
         "--encoder", metavar="NAME", help="a Hugging Face model or its folder; implies --neural"
     )
     network.add_argument(
-        "--epochs", metavar="N", type=_at_least(1), help="default: 2 to 36, by the data"
+        "--epochs", metavar="N", type=_at_least(1), help="default: 2 to 30, by the data"
     )
     network.add_argument("--seed", metavar="N", type=_at_least(0), help="default: 0")
 

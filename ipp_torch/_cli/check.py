@@ -16,9 +16,10 @@ from ipp_torch._consistency.suspects import judge
 from ipp_torch._project.database import is_database
 from ipp_torch._project.project import Project
 from ipp_torch._project.reading import place_in_project, read_whole
+from ipp_torch._project.standards import dismissed_in, forbidden_in, tagset_of
 from ipp_torch._project.tagset import Tagset, read_tagset
 from ipp_torch._support.progress import progress_bar
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.whole import WholeTree
 
 logger = logging.getLogger("ipp_torch")
 
@@ -58,9 +59,9 @@ def _standards(arguments: Namespace) -> _Standards:
     forbidden, dismissed = read_forbidden(arguments.forbid) if arguments.forbid else [], set()
     for path in filter(is_database, arguments.treebanks):
         with closing(Project(path, read_only=True)) as project:
-            entries += () if arguments.tagset else project.tagset().entries
-            forbidden += [each for each in project.forbidden() if each not in forbidden]
-            dismissed |= {(place_in_project(path, id), key) for id, key in project.dismissed()}
+            entries += () if arguments.tagset else tagset_of(project).entries
+            forbidden += [each for each in forbidden_in(project) if each not in forbidden]
+            dismissed |= {(place_in_project(path, id), key) for id, key in dismissed_in(project)}
     return _Standards(Rules(Tagset(entries), forbidden), dismissed)
 
 

@@ -4,18 +4,18 @@ import json
 from argparse import Namespace
 
 from ipp_torch._cli.models import load_parser, read_gold
+from ipp_torch._cli.treebanks import check_output
 from ipp_torch._evaluation.confidence import measure_confidence
 from ipp_torch._experiment.plots import check_can_plot, plot_confidence
 from ipp_torch._experiment.results import confidence_table
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT
-from ipp_torch._support.files import check_writable
 
 
 def main(arguments: Namespace) -> int:
     if arguments.plot:
         check_can_plot(arguments.plot)
-        check_writable(arguments.plot)
+        check_output(arguments.plot, arguments.model, *arguments.dev, *arguments.test)
     parser = load_parser(arguments)
     dev, test = (read_gold(arguments, parser, each) for each in (arguments.dev, arguments.test))
     report = measure_confidence(parser, dev, test, conditioned=not arguments.unconditioned)

@@ -6,10 +6,10 @@ from collections import Counter
 from ipp_torch._cli.treebanks import read_trees, reading_options
 from ipp_torch._project.exporting import count_decorations
 from ipp_torch._project.reading import read_whole
-from ipp_torch._treebank.dialects import dialect_named
-from ipp_torch._treebank.links import split_element
-from ipp_torch._treebank.tree_file import TreeFile
-from ipp_torch._treebank.writing import format_tree
+from ipp_torch._treebank.reading.tree_file import TreeFile
+from ipp_torch._treebank.trees.dialects import dialect_named
+from ipp_torch._treebank.trees.lines import format_tree
+from ipp_torch._treebank.trees.links import split_element
 
 _MOST_NAMED = 8
 _CONVENTIONS = {

@@ -14,9 +14,10 @@ from ipp_torch._experiment.bundled import DEMO
 from ipp_torch._experiment.results import summary
 from ipp_torch._experiment.runner import run_experiment
 from ipp_torch._grammar.grammar import Grammar
+from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.parser import Parser
 from ipp_torch._parsing.session import Session
-from ipp_torch._treebank.constituents import preorder
+from ipp_torch._treebank.trees.constituents import preorder
 
 _ABOUT = """\
 Interactive Predictive Parsing: you correct the first wrong constituent, which validates all
@@ -47,7 +48,7 @@ def main(arguments: Namespace) -> None:
 def _annotate(arguments: Namespace) -> None:
     from ipp_torch._cli.annotate import annotate
     from ipp_torch._project.incoming import read_sources
-    from ipp_torch._treebank.tree_file import ReadingOptions
+    from ipp_torch._treebank.reading.tree_file import ReadingOptions
 
     parser = configure(
         Parser(Grammar.from_trees(DEMO.data.train.read()), decoder="posterior"), arguments
@@ -59,7 +60,7 @@ def _annotate(arguments: Namespace) -> None:
         text.write_text(
             "".join(f"{' '.join(t.leaves())}\n" for t in DEMO.data.test.read()), "utf-8"
         )
-        annotate(arguments, parser, read_sources([str(text)], ReadingOptions(), "words"))
+        annotate(arguments, Model(parser), read_sources([str(text)], ReadingOptions(), "words"))
 
 
 def _how_instructive(parser: Parser, gold: Tree) -> tuple[bool, int]:

@@ -11,9 +11,9 @@ from ipp_torch._enriching.results import enriched, proposals_in
 from ipp_torch._evaluation.scoring import Content
 from ipp_torch._parsing.parser import Parser
 from ipp_torch._project.reading import read_contents
-from ipp_torch._treebank.links import indices, links
-from ipp_torch._treebank.tree_file import Hole
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.reading.tree_file import Hole
+from ipp_torch._treebank.trees.links import indices, links
+from ipp_torch._treebank.trees.whole import WholeTree
 
 _TREES_AT_ONCE = 1000
 

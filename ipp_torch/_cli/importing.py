@@ -11,6 +11,7 @@ from ipp_torch._project.importing import Event, Report, import_files
 from ipp_torch._project.incoming import Content, read_sources
 from ipp_torch._project.project import Project
 from ipp_torch._project.records import Forbidden
+from ipp_torch._project.standards import set_forbidden, set_tagset
 from ipp_torch._project.tagset import Tagset, read_tagset
 from ipp_torch._support.errors import InputError
 
@@ -46,13 +47,13 @@ class Standards(NamedTuple):
 
     def store(self, project: Project) -> None:
         if (tagset := self.tagset) is not None:
-            project.set_tagset(tagset)
+            set_tagset(project, tagset)
             others = "refused" if tagset.is_closed else "allowed"
             logger.info(
                 "The tag set has %d labels, and others are %s.", len(tagset.entries), others
             )
         if self.forbidden is not None:
-            project.set_forbidden(self.forbidden)
+            set_forbidden(project, self.forbidden)
             logger.info("Forbidden patterns, which `check` reports: %d.", len(self.forbidden))
 
 

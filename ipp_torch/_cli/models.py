@@ -12,17 +12,17 @@ import torch
 from nltk import Tree
 
 from ipp_torch._cli.treebanks import reading_options
+from ipp_torch._dense.neural_pcfg import NeuralPCFG, engine_of_pcfg
 from ipp_torch._enriching.enricher import Enricher
-from ipp_torch._parsing import model_file
 from ipp_torch._parsing.batch import Words
 from ipp_torch._parsing.engine import Engine
-from ipp_torch._parsing.neural_pcfg import NeuralPCFG, engine_of_pcfg
-from ipp_torch._parsing.parser import Parser, engine_of, keeps_function_tags
+from ipp_torch._parsing.parser import Parser, engine_of, enricher_of, keeps_function_tags
 from ipp_torch._project.reading import read_whole
+from ipp_torch._storage import model_file
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import streams_read_by
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.whole import WholeTree
 
 
 def load_parser(arguments: Namespace) -> Parser:
@@ -59,11 +59,11 @@ def report_excess(excess_of: Callable[[Words], str | None], words: Words, place:
 
 
 def check_learnt_whole_trees(parser: Parser, arguments: Namespace) -> Enricher:
-    if not parser._enricher:
+    if not (enricher := enricher_of(parser)):
         raise InputError(
             f"{arguments.model}: the model knows only bare trees; train it with --full"
         )
-    return parser._enricher
+    return enricher
 
 
 def read_whole_gold(

@@ -21,9 +21,9 @@ from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT, InputError
 from ipp_torch._support.files import display_name, read_lines
 from ipp_torch._support.progress import progress_bar
-from ipp_torch._treebank.advice import Adviser
-from ipp_torch._treebank.sentences import looks_like_trees, split_words, tokenize
-from ipp_torch._treebank.writing import format_constituents
+from ipp_torch._treebank.text.advice import Adviser
+from ipp_torch._treebank.text.sentences import looks_like_trees, split_words, tokenize
+from ipp_torch._treebank.trees.lines import format_constituents
 
 logger = logging.getLogger("ipp_torch")
 

@@ -13,11 +13,11 @@ from ipp_torch._cli.models import check_learnt_whole_trees, load_parser, read_wh
 from ipp_torch._cli.treebanks import check_output
 from ipp_torch._evaluation.decorations import simulate_decorating
 from ipp_torch._evaluation.simulation import simulate
-from ipp_torch._experiment.tables import print_figures
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT
 from ipp_torch._support.files import atomic_writer
-from ipp_torch._treebank.writing import format_tree
+from ipp_torch._support.tables import print_figures
+from ipp_torch._treebank.trees.lines import format_tree
 
 
 def main(arguments: Namespace) -> int:

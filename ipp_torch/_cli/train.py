@@ -8,6 +8,7 @@ import torch
 
 from ipp_torch._cli.models import find_device, load_model
 from ipp_torch._cli.treebanks import check_output, read_trees, reading_options
+from ipp_torch._grammar.relearning import settings_of
 from ipp_torch._project.reading import read_whole
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
@@ -50,5 +51,9 @@ def main(arguments: Namespace) -> None:
         checkpoint.unlink(missing_ok=True)
     grammar, size = parser.grammar, f"{len(trees):,}"
     logger.info(
-        "%s: %s; %s; from %s trees", arguments.output, grammar._learner, grammar.extra_repr(), size
+        "%s: %s; %s; from %s trees",
+        arguments.output,
+        settings_of(grammar),
+        grammar.extra_repr(),
+        size,
     )

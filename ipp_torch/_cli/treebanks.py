@@ -8,8 +8,8 @@ from nltk import Tree
 from ipp_torch._project.reading import read_whole
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import check_writable
-from ipp_torch._treebank.sources import find_files
-from ipp_torch._treebank.tree_file import ReadingOptions
+from ipp_torch._treebank.reading.sources import find_files
+from ipp_torch._treebank.reading.tree_file import ReadingOptions
 
 
 def reading_options(arguments: Namespace) -> ReadingOptions:

@@ -5,15 +5,17 @@ from dataclasses import replace
 
 from ipp_torch._consistency.differences import Difference, differences, slot_of
 from ipp_torch._editing.decorations import fill_gap, with_index
-from ipp_torch._editing.draft import Draft, Hold, Item, crosses
+from ipp_torch._editing.draft import Draft, Hold, Item
 from ipp_torch._editing.regrowing import Regrowth
 from ipp_torch._project.project import Project
 from ipp_torch._project.records import Place, Reading, State, to_json
-from ipp_torch._treebank.gaps import Gap, fillings, is_writable, nodes_of, occupants
-from ipp_torch._treebank.labels import GAPPING, LINK
-from ipp_torch._treebank.links import Index, indices, placed_element, traces
-from ipp_torch._treebank.matching import pair_by
-from ipp_torch._treebank.whole import WholeTree, format_nodes
+from ipp_torch._project.standards import set_readings
+from ipp_torch._treebank.trees.constituents import crosses
+from ipp_torch._treebank.trees.gaps import Gap, fillings, is_writable, nodes_of, occupants
+from ipp_torch._treebank.trees.labels import GAPPING, LINK
+from ipp_torch._treebank.trees.links import Index, indices, placed_element, traces
+from ipp_torch._treebank.trees.matching import pair_by
+from ipp_torch._treebank.trees.whole import WholeTree, format_nodes
 
 
 def add_for_adjudication(
@@ -25,7 +27,7 @@ def add_for_adjudication(
     with project.transaction():
         ids = project.add([(Place(), state) for state in states])
         for id, readings, own, note in zip(ids, pairs, disputes, notes, strict=True):
-            project.set_readings(id, readings)
+            set_readings(project, id, readings)
             if note or not own:
                 sentence = replace(project.sentence(id), note=note, version=1)
                 edit = to_json({"action": "note" if own else "agree", "note": note})

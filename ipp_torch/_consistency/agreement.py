@@ -8,10 +8,10 @@ from typing import NamedTuple
 from ipp_torch._consistency.differences import differences
 from ipp_torch._evaluation import decorations
 from ipp_torch._evaluation.metrics import compare, total
-from ipp_torch._treebank.constituents import Constituent
-from ipp_torch._treebank.matching import differences as stretches
-from ipp_torch._treebank.matching import pair_by
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.constituents import Constituent
+from ipp_torch._treebank.trees.matching import differences as stretches
+from ipp_torch._treebank.trees.matching import pair_by
+from ipp_torch._treebank.trees.whole import WholeTree
 
 Pairs = Sequence[tuple[WholeTree, WholeTree]]
 

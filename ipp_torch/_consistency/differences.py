@@ -5,11 +5,10 @@ from collections.abc import Callable, Hashable, Iterable
 from functools import lru_cache
 from typing import Literal, NamedTuple, TypeVar
 
-from ipp_torch._editing.draft import crosses
-from ipp_torch._treebank.constituents import Constituent
-from ipp_torch._treebank.gaps import fillings, occupants
-from ipp_torch._treebank.links import other_links, traces
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.constituents import Constituent, crosses
+from ipp_torch._treebank.trees.gaps import fillings, occupants
+from ipp_torch._treebank.trees.links import other_links, traces
+from ipp_torch._treebank.trees.whole import WholeTree
 
 Item = TypeVar("Item")
 

@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-from ipp_torch._treebank.constituents import Constituent
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.constituents import Constituent
+from ipp_torch._treebank.trees.whole import WholeTree
 
 Kind = Literal["index", "tagset", "pattern", "label", "tag", "bracket", "missing"]
 

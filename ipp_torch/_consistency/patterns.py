@@ -10,8 +10,8 @@ import pyparsing
 from nltk import ParentedTree, tgrep
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.sentences import split_words
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.text.sentences import split_words
+from ipp_torch._treebank.trees.whole import WholeTree
 
 _NAME = re.compile(r"(?!__$)\w[\w-]*")
 _STRAY_SPACE = re.compile(r"(?<!\w)\xa0|\xa0(?!\w)")  # Only inside a word is it part of one.

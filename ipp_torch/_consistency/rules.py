@@ -9,8 +9,8 @@ from ipp_torch._project.records import Forbidden
 from ipp_torch._project.tagset import Tagset
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import display_name, read_lines
-from ipp_torch._treebank.links import links
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.links import links
+from ipp_torch._treebank.trees.whole import WholeTree
 
 _compiled = lru_cache(maxsize=1024)(Pattern)
 

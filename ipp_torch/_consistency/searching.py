@@ -11,14 +11,11 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 from ipp_torch._consistency.patterns import Pattern, Phrase
 from ipp_torch._project.project import CURRENT, IS_THERE, Project
-from ipp_torch._project.records import to_json
+from ipp_torch._project.records import Json, to_json
 from ipp_torch._support.errors import InputError
-
-Json = dict[str, Any]
 
 _MATCHES_A_PAGE = 200
 _SECONDS_FOR_A_PAGE, _SECONDS_AT_MOST = 1.5, 10.0

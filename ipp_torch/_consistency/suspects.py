@@ -11,14 +11,13 @@ import numpy as np
 from jaxtyping import Float
 
 from ipp_torch._consistency.findings import Finding, quoted
-from ipp_torch._editing.draft import crosses
 from ipp_torch._grammar.grammar import Grammar
 from ipp_torch._parsing.batch import Batch
 from ipp_torch._parsing.engine import Engine
 from ipp_torch._parsing.parser import Parser, engine_of
 from ipp_torch._parsing.posteriors import Posteriors
-from ipp_torch._treebank.constituents import Constituent
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.constituents import Constituent, crosses
+from ipp_torch._treebank.trees.whole import WholeTree
 
 Chances = dict[Constituent, float]
 Judged = tuple[int, list[Finding] | str]  # a tree's place, and its findings or why it has none

@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import Literal
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.brackets import BracketError, parse_trees
-from ipp_torch._treebank.dialects import EMPTY_TAG
-from ipp_torch._treebank.gaps import Gap, filled, occupants
-from ipp_torch._treebank.labels import GAPPING, LINK, MarkedLabel
-from ipp_torch._treebank.links import Index, holder, indices, sole_element, split_element
-from ipp_torch._treebank.whole import Node, WholeTree, deeper
+from ipp_torch._treebank.reading.brackets import BracketError, parse_trees
+from ipp_torch._treebank.trees.dialects import EMPTY_TAG
+from ipp_torch._treebank.trees.gaps import Gap, filled, occupants
+from ipp_torch._treebank.trees.labels import GAPPING, LINK, MarkedLabel
+from ipp_torch._treebank.trees.links import Index, holder, indices, sole_element, split_element
+from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper
 
 Side = Literal["before", "after"]
 

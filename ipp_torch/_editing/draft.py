@@ -6,7 +6,7 @@ from enum import IntEnum
 from itertools import takewhile
 from typing import NamedTuple
 
-from ipp_torch._treebank.constituents import Constituent
+from ipp_torch._treebank.trees.constituents import Constituent
 
 ANY_LABEL = ""  # of a phrase that the parser is to label; of a bar, every label
 
@@ -98,28 +98,6 @@ def _preorder_key(item: Item) -> tuple[int, int, bool]:
     """Phrases over the same words stay in the order that they come in."""
     _, start, end, is_tag = item.constituent
     return start, -end, bool(is_tag)
-
-
-def crosses(first: Constituent, second: Constituent) -> bool:
-    return (
-        first.start < second.start < first.end < second.end
-        or second.start < first.start < second.end < first.end
-    )
-
-
-def covers(outer: Constituent, inner: Constituent) -> bool:
-    return outer.start <= inner.start and inner.end <= outer.end
-
-
-def parents_of(constituents: Sequence[Constituent]) -> list[int]:
-    """For constituents in preorder, which need not be a complete tree. -1 is the root."""
-    parents: list[int] = []
-    for at, constituent in enumerate(constituents):
-        parent = at - 1
-        while parent >= 0 and constituents[parent].end <= constituent.start:
-            parent = parents[parent]
-        parents.append(parent)
-    return parents
 
 
 def lost(before: Draft, after: Draft) -> list[int]:

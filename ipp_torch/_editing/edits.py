@@ -7,9 +7,15 @@ validate all that comes before it, unless they are made `alone`.
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from ipp_torch._editing.draft import ANY_LABEL, Bar, Draft, Hold, Item, covers, crosses, parents_of
+from ipp_torch._editing.draft import ANY_LABEL, Bar, Draft, Hold, Item
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.constituents import Constituent, check_prefix
+from ipp_torch._treebank.trees.constituents import (
+    Constituent,
+    check_prefix,
+    covers,
+    crosses,
+    parents_of,
+)
 
 
 def constituent_at(draft: Draft, at: int) -> Constituent:

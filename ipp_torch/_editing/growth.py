@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ipp_torch._editing.draft import ANY_LABEL, Bar, Draft, Item, covers
-from ipp_torch._treebank.constituents import Constituent
+from ipp_torch._editing.draft import ANY_LABEL, Bar, Draft, Item
+from ipp_torch._treebank.trees.constituents import Constituent, covers
 
 
 class Growth:

@@ -8,9 +8,9 @@ from dataclasses import replace
 from enum import IntFlag
 
 from ipp_torch._editing.decorations import with_index
-from ipp_torch._treebank.gaps import Gap, occupants
-from ipp_torch._treebank.links import Index, Trace, holder, split_element, traces
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.gaps import Gap, occupants
+from ipp_torch._treebank.trees.links import Index, Trace, holder, split_element, traces
+from ipp_torch._treebank.trees.whole import WholeTree
 
 # A position among the words, and an element that a person has taken away there.
 Refusals = frozenset[tuple[int, str]]

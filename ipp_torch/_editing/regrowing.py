@@ -7,13 +7,13 @@ its parent, and a note at its place among the words.
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 
-from ipp_torch._editing.draft import Draft, Hold, parents_of
+from ipp_torch._editing.draft import Draft, Hold
 from ipp_torch._editing.words import WordChange
-from ipp_torch._treebank.constituents import Constituent
-from ipp_torch._treebank.dialects import is_punctuation
-from ipp_torch._treebank.labels import MarkedLabel
-from ipp_torch._treebank.matching import pair_by
-from ipp_torch._treebank.whole import Node, WholeTree, deeper
+from ipp_torch._treebank.trees.constituents import Constituent, parents_of
+from ipp_torch._treebank.trees.dialects import is_punctuation
+from ipp_torch._treebank.trees.labels import MarkedLabel
+from ipp_torch._treebank.trees.matching import pair_by
+from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper
 
 # How a phrase that was predicted again is recognised. It can have lost or gained words at one end.
 _EVER_WEAKER_KEYS: list[Callable[[Constituent], Hashable]] = [

@@ -8,8 +8,8 @@ from rapidfuzz.distance import Levenshtein
 
 from ipp_torch._editing.decorations import with_index
 from ipp_torch._editing.draft import Bar, Draft, Item
-from ipp_torch._treebank.links import indices, sole_element
-from ipp_torch._treebank.whole import Node, WholeTree, deeper
+from ipp_torch._treebank.trees.links import indices, sole_element
+from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper
 
 
 class Piece(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from difflib import SequenceMatcher
 
 from ipp_torch._editing.draft import Bar, Draft
-from ipp_torch._treebank.matching import differences
+from ipp_torch._treebank.trees.matching import differences
 
 
 class WordChange:

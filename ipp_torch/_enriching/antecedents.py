@@ -10,8 +10,8 @@ from ipp_torch._enriching.features import Values, bucket, features
 from ipp_torch._enriching.softmax import Questions
 from ipp_torch._enriching.table import EMPTY, NOWHERE, Column, Columns, NodeTable, hashed, paired
 from ipp_torch._enriching.topics import Asked, Topic
-from ipp_torch._treebank.dialects import EMPTY_TAG
-from ipp_torch._treebank.links import split_element, traces
+from ipp_torch._treebank.trees.dialects import EMPTY_TAG
+from ipp_torch._treebank.trees.links import split_element, traces
 
 
 @dataclass

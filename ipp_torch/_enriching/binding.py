@@ -7,8 +7,8 @@ from jaxtyping import Float, Int
 
 from ipp_torch._enriching.table import NOWHERE, NodeTable, hashed
 from ipp_torch._enriching.topics import NOTHING, Asked
-from ipp_torch._treebank.gaps import Filling
-from ipp_torch._treebank.labels import MarkedLabel
+from ipp_torch._treebank.trees.gaps import Filling
+from ipp_torch._treebank.trees.labels import MarkedLabel
 
 _LEAST_ODDS = 0.03  # against the gap's own best answer
 

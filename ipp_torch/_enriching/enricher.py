@@ -20,7 +20,7 @@ from ipp_torch._enriching.functions import Functions
 from ipp_torch._enriching.gaps import Gaps
 from ipp_torch._enriching.table import NodeTable
 from ipp_torch._enriching.topics import NOTHING, Topic
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.whole import WholeTree
 
 Kind = Literal["functions", "empties", "link"]
 

@@ -9,8 +9,8 @@ from jaxtyping import Int
 from ipp_torch._enriching.features import features
 from ipp_torch._enriching.table import EMPTY, NOWHERE, PHRASE, Column, NodeTable, paired
 from ipp_torch._enriching.topics import NOTHING, Asked, Inventory
-from ipp_torch._treebank.gaps import Filling, fillings, is_writable
-from ipp_torch._treebank.labels import MarkedLabel
+from ipp_torch._treebank.trees.gaps import Filling, fillings, is_writable
+from ipp_torch._treebank.trees.labels import MarkedLabel
 
 
 class _Places(NamedTuple):

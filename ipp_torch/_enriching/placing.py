@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from ipp_torch._editing.decorations import can_have_index, takes_function_tags, with_index
 from ipp_torch._editing.proposals import Flag, Refusals, flagged, index_flag
-from ipp_torch._treebank.gaps import Filling, Gap, filled
-from ipp_torch._treebank.links import Index, holder, indices, split_element
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.gaps import Filling, Gap, filled
+from ipp_torch._treebank.trees.links import Index, holder, indices, split_element
+from ipp_torch._treebank.trees.whole import WholeTree
 
 
 def may_get_functions(tree: WholeTree, number: int) -> bool:

@@ -6,10 +6,10 @@ from typing import Any
 
 from ipp_torch._editing.proposals import Flag, is_proposed
 from ipp_torch._enriching.enricher import Choice, Enricher
-from ipp_torch._treebank.dialects import dialect_named
-from ipp_torch._treebank.gaps import Gap, occupants
-from ipp_torch._treebank.links import traces
-from ipp_torch._treebank.whole import Node, WholeTree, deeper, format_nodes
+from ipp_torch._treebank.trees.dialects import dialect_named
+from ipp_torch._treebank.trees.gaps import Gap, occupants
+from ipp_torch._treebank.trees.links import traces
+from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper, format_nodes
 
 
 def enriched(enricher: Enricher, trees: Sequence[WholeTree]) -> list[WholeTree]:

@@ -3,18 +3,16 @@
 from collections import Counter
 from typing import Any
 
-import numpy as np
-
 from ipp_torch._enriching.enricher import Enricher
 from ipp_torch._enriching.softmax import Softmax
 from ipp_torch._enriching.topics import Topic
-from ipp_torch._grammar.storage import from_json_array, to_json_array
+from ipp_torch._storage.arrays import Arrays, from_json_array, to_json_array
 
 KEY = "enricher"
 
 
-def to_arrays(enricher: Enricher) -> dict[str, np.ndarray]:
-    arrays: dict[str, np.ndarray] = {}
+def to_arrays(enricher: Enricher) -> Arrays:
+    arrays: Arrays = {}
     description: dict[str, Any] = {"dialects": _listed(enricher.dialects)}
     for name, topic in _topics(enricher).items():
         arrays |= {f"{KEY}.{name}.{key}": each for key, each in topic.softmax.to_arrays().items()}
@@ -24,7 +22,7 @@ def to_arrays(enricher: Enricher) -> dict[str, np.ndarray]:
     return arrays | {KEY: to_json_array(description)}
 
 
-def from_arrays(arrays: dict[str, np.ndarray]) -> Enricher:
+def from_arrays(arrays: Arrays) -> Enricher:
     description = from_json_array(arrays[KEY])
     enricher = Enricher(dialects=Counter(dict(description["dialects"])))
     for name, topic in _topics(enricher).items():

@@ -14,10 +14,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from jaxtyping import Bool, Int
 
-from ipp_torch._chart.cpu.simd import inline, kernel
-from ipp_torch._treebank.dialects import EMPTY_TAG, dialect_named, is_punctuation
-from ipp_torch._treebank.links import split_element
-from ipp_torch._treebank.whole import Node, WholeTree
+from ipp_torch._chart.fill.cpu.simd import inline, kernel
+from ipp_torch._treebank.trees.dialects import EMPTY_TAG, dialect_named, is_punctuation
+from ipp_torch._treebank.trees.links import split_element
+from ipp_torch._treebank.trees.whole import Node, WholeTree
 
 NOWHERE = 0  # the row that every step leads to when it has nothing to lead to
 ROOT, PHRASE, TAG, EMPTY, NOTE = range(5)

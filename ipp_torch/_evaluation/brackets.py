@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from nltk import Tree
 
-from ipp_torch._treebank.constituents import preorder
-from ipp_torch._treebank.dialects import is_punctuation
+from ipp_torch._treebank.trees.constituents import preorder
+from ipp_torch._treebank.trees.dialects import is_punctuation
 
 Brackets = set[tuple[int, int]]
 

@@ -16,7 +16,7 @@ from ipp_torch._parsing.batch import Batch
 from ipp_torch._parsing.parser import Parser, engine_of
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.constituents import Constituent, phrases, preorder
+from ipp_torch._treebank.trees.constituents import Constituent, phrases, preorder
 
 Confidences = Float[np.ndarray, "phrases"]
 

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
 from ipp_torch._enriching.enricher import Enricher
-from ipp_torch._treebank.dialects import EMPTY_TAG
-from ipp_torch._treebank.gaps import fillings
-from ipp_torch._treebank.links import links, placed_element, sole_element, traces
-from ipp_torch._treebank.whole import WholeTree, plain_tree
+from ipp_torch._treebank.trees.dialects import EMPTY_TAG
+from ipp_torch._treebank.trees.gaps import fillings
+from ipp_torch._treebank.trees.links import links, placed_element, sole_element, traces
+from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
 
 Pairs = Iterable[tuple[WholeTree, WholeTree]]  # the gold tree first
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from nltk import Tree
 
 from ipp_torch._evaluation.metrics import Report, compare, total
-from ipp_torch._treebank.constituents import Constituent, phrases, preorder
-from ipp_torch._treebank.labels import normalise_label
+from ipp_torch._treebank.trees.constituents import Constituent, crosses, phrases, preorder
+from ipp_torch._treebank.trees.labels import normalise_label
 
 _DELETED = {"TOP", "-NONE-", ",", ":", "``", "''", "."}
 _SAME_AS = {"PRT": "ADVP"}
@@ -45,7 +45,7 @@ def score(predicted: Tree, gold: Tree) -> Score:
     return Score(
         length,
         brackets=compare(found.brackets, wanted.brackets),
-        crossing=sum(_crosses(bracket, wanted.brackets) for bracket in found.brackets),
+        crossing=sum(any(crosses(x, y) for y in wanted.brackets) for x in found.brackets),
         words=len(wanted.words),
         right_tags=sum(map(str.__eq__, found.tags, wanted.tags)),
     )
@@ -93,11 +93,3 @@ def _bracketing(tree: Tree) -> _Bracketing:
         if start < end and label not in _DELETED:
             brackets.append(Constituent(_SAME_AS.get(label, label), start, end, False))
     return _Bracketing([word for word, _ in kept], [tag for _, tag in kept], brackets)
-
-
-def _crosses(bracket: Constituent, others: Sequence[Constituent]) -> bool:
-    _, start, end, _ = bracket
-    return any(
-        other.start < start < other.end < end or start < other.start < end < other.end
-        for other in others
-    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from rapidfuzz.distance import Levenshtein
 
-from ipp_torch._treebank.constituents import Constituent, phrases
+from ipp_torch._treebank.trees.constituents import Constituent, phrases
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from ipp_torch._evaluation import decorations
 from ipp_torch._evaluation.metrics import Report, compare, total
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.nltk_trees import from_nltk
-from ipp_torch._treebank.tree_file import Hole
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.reading.tree_file import Hole
+from ipp_torch._treebank.trees.whole import WholeTree
 
 Content = tuple[WholeTree | Hole, str]  # with its place, for messages
 

@@ -19,7 +19,7 @@ from ipp_torch._evaluation.metrics import Report, compare, count_errors, total
 from ipp_torch._parsing.batch import Batch, Decoder
 from ipp_torch._parsing.parser import Parser, engine_of, fork
 from ipp_torch._support.progress import progress_bar
-from ipp_torch._treebank.constituents import (
+from ipp_torch._treebank.trees.constituents import (
     Bracket,
     Constituent,
     as_constituent,

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
+from nltk import Tree
+
 from ipp_torch._experiment.split import Split
 from ipp_torch._experiment.toml_table import Table
 from ipp_torch._support.choices import DECODERS, PRESETS
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
-from ipp_torch._treebank.dialects import dialect_named
+from ipp_torch._treebank.trees.dialects import dialect_named
 
 _LAST_WSJ_SECTION = 24
 _READING_KEYS = ("skip_bad", "keep_function_tags", "encoding", "dialect")
@@ -56,12 +58,17 @@ class Config:
     confidence: tuple[str, ...] = ()  # the kinds to measure
 
 
-def load_config(path: StrPath) -> Config:
-    """Read and validate a config. Its treebanks are not looked for until `Split.read`."""
-    return config_from(Table.load(path))
+def read_splits(config: StrPath, *, full: bool = False) -> dict[str, list[Tree]]:
+    """The `train` and `test` trees of a config file, and its `dev` trees if it has any.
+
+    With `full` they are whole trees, as from `read_treebank`.
+    """
+    data = data_from(Table.load(config).table("data"))
+    return {name: split.read(full) for name, split in vars(data).items() if split}
 
 
 def config_from(table: Table) -> Config:
+    """Its treebanks are not looked for until `Split.read`."""
     table.allow_only("title", "published_on", "confidence", "data", "models")
     return Config(
         title=table.require("title", str),

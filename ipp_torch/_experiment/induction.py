@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import torch
 
+from ipp_torch._dense.neural_pcfg import NeuralPCFG
 from ipp_torch._evaluation import brackets
 from ipp_torch._evaluation.brackets import Bracketed, Brackets
 from ipp_torch._experiment.pcfg_config import PCFGConfig
 from ipp_torch._experiment.results import write_report
 from ipp_torch._experiment.split import Split
-from ipp_torch._experiment.tables import table
 from ipp_torch._parsing.constraints import Require
-from ipp_torch._parsing.neural_pcfg import NeuralPCFG
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import make_folder
+from ipp_torch._support.tables import table
 from ipp_torch._training.descent import seeded
 from ipp_torch._training.induction import induce, perplexity
 

@@ -11,8 +11,8 @@ from ipp_torch import __version__
 from ipp_torch._evaluation.confidence import ConfidenceReport
 from ipp_torch._experiment.plots import plot_confidence
 from ipp_torch._experiment.runner import ModelResult, Results
-from ipp_torch._experiment.tables import table
 from ipp_torch._support.files import make_folder, write_atomically
+from ipp_torch._support.tables import table
 
 _HEADER = "model", "F1", "TCER", "TCAC", "effort saved", "corrections", "seconds"
 _STEPS_SHOWN = 13

@@ -10,6 +10,7 @@ from ipp_torch._evaluation.confidence import ConfidenceReport, measure_confidenc
 from ipp_torch._evaluation.metrics import Report
 from ipp_torch._evaluation.simulation import simulate
 from ipp_torch._experiment.config import Config, ModelConfig
+from ipp_torch._grammar.relearning import settings_of
 from ipp_torch._parsing.parser import Parser, engine_of
 from ipp_torch._support import distributed
 from ipp_torch._training.train import train
@@ -62,7 +63,7 @@ def run_experiment(
             kind: measure_confidence(parser, dev, test, conditioned=kind == "conditioned")
             for kind in config.confidence
         }
-        name = str(grammar._learner).replace("default", model.preset)
+        name = settings_of(grammar).replace("default", model.preset)
         results.append(
             ModelResult(
                 model, name, parser.decoder, grammar.extra_repr(), report, seconds, confidence

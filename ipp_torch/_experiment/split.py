@@ -9,7 +9,7 @@ from nltk import Tree
 
 from ipp_torch._project.reading import read_treebank
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.sources import find_files
+from ipp_torch._treebank.reading.sources import find_files
 
 _VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)\})")
 _WSJ_STEM = re.compile(r"wsj_(\d\d)\d\d", re.IGNORECASE)
@@ -39,7 +39,7 @@ class Split:
     dialect: str | None = None
     location: str = "split"
 
-    def read(self) -> list[Tree]:
+    def read(self, full: bool = False) -> list[Tree]:
         try:
             paths = self.paths()
         except InputError as error:
@@ -50,6 +50,7 @@ class Split:
             keep_function_tags=self.keep_function_tags,
             encoding=self.encoding,
             dialect=self.dialect,
+            full=full,
         )
         wanted = self.first or self.last or len(trees)
         if wanted > len(trees):

@@ -1,7 +1,7 @@
 """A grammar whose rule weights are parameters."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import torch
@@ -16,10 +16,11 @@ from ipp_torch._grammar.rules import Rules
 from ipp_torch._grammar.smoothed_lexicon import SmoothedLexicon
 from ipp_torch._grammar.structure import Structure
 from ipp_torch._grammar.symbols import Label
+from ipp_torch._storage.arrays import Arrays
+from ipp_torch._storage.described import Described
 from ipp_torch._support.choices import PRESETS
-from ipp_torch._support.described import Arrays, Described
 from ipp_torch._support.errors import InputError, suggest
-from ipp_torch._treebank.constituents import rooted
+from ipp_torch._treebank.trees.constituents import rooted
 
 
 class Grammar(Described):
@@ -98,14 +99,6 @@ class Grammar(Described):
         before = self.binary_weights
         self._adopt(*self._learner.estimator.estimate())
         self.to(before.device, before.dtype).requires_grad_(before.requires_grad)
-
-    def _uncounted(self, trees: Sequence[Tree]) -> list[Tree]:
-        return self._learner.counts.uncounted(trees) if self._learner else list(trees)
-
-    def _fork(self) -> "Grammar":
-        """A grammar that can learn without changing this one. What learning replaces is shared."""
-        learner = self._learner and self._learner.fork()
-        return Grammar(self._current_rules(), self.lexicon, learner).to(self.binary_weights)
 
     @classmethod
     def from_nltk(cls, pcfg: PCFG, *, max_unary: int = 8) -> "Grammar":

@@ -1,6 +1,5 @@
 """A grammar as named arrays. Rules and weights are stored as they are, never estimated again."""
 
-import json
 from collections import Counter
 from typing import Any
 
@@ -14,19 +13,10 @@ from ipp_torch._grammar.rules import Rules
 from ipp_torch._grammar.smoothed_lexicon import SmoothedLexicon
 from ipp_torch._grammar.symbols import Kind, Label, Symbol
 from ipp_torch._grammar.word_counts import WordCounts
+from ipp_torch._storage.arrays import Arrays, from_json_array, to_json_array
 
 
-def to_json_array(value: Any) -> np.ndarray:
-    return np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), dtype=np.uint8)
-
-
-def from_json_array(array: np.ndarray) -> Any:
-    return json.loads(array.tobytes())
-
-
-def to_arrays(
-    rules: Rules, lexicon: Lexicon | SmoothedLexicon, learner: Learner | None
-) -> dict[str, np.ndarray]:
+def to_arrays(rules: Rules, lexicon: Lexicon | SmoothedLexicon, learner: Learner | None) -> Arrays:
     arrays = {
         "grammar": to_json_array({"symbols": rules.symbols, "max_unary": rules.max_unary}),
         "binary": rules.binary.astype(np.int32),
@@ -49,7 +39,7 @@ def to_arrays(
 
 
 def from_arrays(
-    arrays: dict[str, np.ndarray],
+    arrays: Arrays,
 ) -> tuple[Rules, Lexicon | SmoothedLexicon, Learner | None]:
     description = from_json_array(arrays["grammar"])
     rules = Rules(

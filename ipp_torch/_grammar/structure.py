@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG
-from ipp_torch._chart.program import Move, Program, compile_program
-from ipp_torch._chart.topology import Topology
+from ipp_torch._chart.tables.program import Move, Program, compile_program
+from ipp_torch._chart.tables.topology import Topology
 from ipp_torch._grammar.rules import Rules
 from ipp_torch._grammar.symbols import Label, Symbol
-from ipp_torch._treebank.constituents import Bracket, Constituent, as_constituent
+from ipp_torch._treebank.trees.constituents import Bracket, Constituent, as_constituent
 
 
 class Structure:

@@ -1,1 +1,1 @@
-"""The network that scores spans beside a grammar."""
+"""The network that is mixed with a grammar: its encoders and its heads."""

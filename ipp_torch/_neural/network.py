@@ -15,7 +15,7 @@ from ipp_torch._neural.next_head import NextHead
 from ipp_torch._neural.pretrained import PretrainedEncoder
 from ipp_torch._neural.steps import START, Steps
 from ipp_torch._support.devices import upload
-from ipp_torch._treebank.constituents import Bracket
+from ipp_torch._treebank.trees.constituents import Bracket
 
 _NARROW, _SHARE_OF_WIDE_SPANS = 4, 0.25
 
@@ -29,7 +29,7 @@ class Sizes(NamedTuple):
     next: int = 192  # 0 for a network of model format 1, which has no such head
 
 
-class Reading(NamedTuple):
+class Encoded(NamedTuple):
     """What the network makes of the words alone."""
 
     fenceposts: Float[Tensor, "sentences length+1 size"]
@@ -67,7 +67,7 @@ class Network(nn.Module):
         """In the units that cost most."""
         return self.pretrained.count_pieces(words) if self.pretrained else len(words)
 
-    def forward(self, sentences: Sentences) -> Reading:
+    def forward(self, sentences: Sentences) -> Encoded:
         words, dropout = self.embedding(sentences), self.sizes.dropout * self.training
         if self.pretrained:
             words = torch.cat([words, self.pretrained(sentences)], -1)
@@ -76,16 +76,16 @@ class Network(nn.Module):
         for layer in self.layers:
             states = drop(layer(states, lengths), dropout)
         tags = self.tag_output(torch.cat([words, states], -1)[:, 1:-1])
-        return Reading(torch.cat([states[:, :-1], states[:, 1:]], -1), tags)
+        return Encoded(torch.cat([states[:, :-1], states[:, 1:]], -1), tags)
 
-    def phrases(self, reading: Reading) -> Float[Tensor, "sentences length+1 length+1 phrases"]:
+    def phrases(self, encoded: Encoded) -> Float[Tensor, "sentences length+1 length+1 phrases"]:
         """Log odds, by start and end."""
         # The first layer is linear in a span's two ends, so it runs once for each fencepost.
-        starts, ends = self.boundaries(reading.fenceposts).chunk(2, -1)
+        starts, ends = self.boundaries(encoded.fenceposts).chunk(2, -1)
         log_odds: Tensor = self.phrase_output((starts[:, :, None] + ends[:, None, :]).relu_())
         return log_odds
 
-    def loss(self, reading: Reading, trees: Sequence[Sequence[Bracket]]) -> Float[Tensor, ""]:
+    def loss(self, encoded: Encoded, trees: Sequence[Sequence[Bracket]]) -> Float[Tensor, ""]:
         """Summed over the trees, and over the heads."""
         numbered = [
             [(self.numbers[label, is_tag], end) for label, _, end, is_tag in tree] for tree in trees
@@ -94,24 +94,24 @@ class Network(nn.Module):
         steps = Steps.along(zip(range(len(trees)), lengths, numbered, strict=True), self.first_tag)
         label, end = np.concatenate(numbered).T
         gold = np.stack([steps.sentence, steps.fenceposts[:, START], end, label])
-        loss = self._phrase_loss(reading, gold[:, label < self.first_tag], lengths)
+        loss = self._phrase_loss(encoded, gold[:, label < self.first_tag], lengths)
         sentence, word, _, tag = upload(gold[:, label >= self.first_tag], loss.device)
-        tags = reading.tags[sentence, word].float()
+        tags = encoded.tags[sentence, word].float()
         loss = loss + cross_entropy(tags, tag - self.first_tag, reduction="sum")
         if self.next_head:
-            choices = self.next_head(self.next_head.read(reading.fenceposts), reading.tags, steps)
+            choices = self.next_head(self.next_head.read(encoded.fenceposts), encoded.tags, steps)
             loss = loss - choices.of(label[:, None], (end - gold[1])[:, None]).sum()
         return loss
 
     def _phrase_loss(
         self,
-        reading: Reading,
+        encoded: Encoded,
         gold: Int[np.ndarray, "4 gold"],  # sentence, start, end, label
         lengths: Sequence[int],
     ) -> Float[Tensor, ""]:
         """A span may have several labels, so each is a yes or a no. Nearly all the wide spans are
         easy, so a sample stands for those that are no phrase."""
-        posts, device = np.arange(reading.fenceposts.shape[1]), reading.fenceposts.device
+        posts, device = np.arange(encoded.fenceposts.shape[1]), encoded.fenceposts.device
         width = posts - posts[:, None]
         share = np.where(width > _NARROW, _SHARE_OF_WIDE_SPANS, width > 0)
         share = share * (posts <= np.array(lengths)[:, None, None])
@@ -121,7 +121,7 @@ class Network(nn.Module):
         is_phrase = np.zeros((len(start), self.first_tag), np.float32)
         is_phrase[is_drawn.cumsum().reshape(share.shape)[tuple(gold[:3])] - 1, gold[3]] = 1
 
-        boundaries = self.boundaries(reading.fenceposts).view(-1, self.sizes.span)
+        boundaries = self.boundaries(encoded.fenceposts).view(-1, self.sizes.span)
         rows = 2 * (sentence * len(posts) + np.stack([start, end])) + [[0], [1]]
         spans = embedding(upload(rows, device), boundaries).sum(0).relu_()
         weight = upload(1 / share[is_drawn][:, None].astype(np.float32), device)

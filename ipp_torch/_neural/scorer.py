@@ -7,7 +7,7 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from ipp_torch._neural.encoder import Sentences
-from ipp_torch._neural.network import Network, Reading
+from ipp_torch._neural.network import Encoded, Network
 from ipp_torch._neural.next_head import NextHead, Roles
 
 Scores = Float[Tensor, "sentences length+1 length+1 labels"]
@@ -49,18 +49,18 @@ class NeuralScorer(nn.Module):
     def forward(self, sentences: Sentences) -> Scores:
         return self.scores(self.network(sentences))
 
-    def scores(self, reading: Reading) -> Scores:
+    def scores(self, encoded: Encoded) -> Scores:
         mix = self.mix
-        phrases = mix.phrase_scale * self.network.phrases(reading) + mix.phrase_bias
-        tags = mix.tag_scale * reading.tags.log_softmax(-1)
+        phrases = mix.phrase_scale * self.network.phrases(encoded) + mix.phrase_bias
+        tags = mix.tag_scale * encoded.tags.log_softmax(-1)
         scores = nn.functional.pad(phrases.clamp(FLOOR, mix.phrase_ceiling), (0, tags.shape[-1]))
         word = torch.arange(tags.shape[1], device=tags.device)
         scores[:, word, word + 1, phrases.shape[-1] :] = tags.clamp(min=FLOOR)
         return scores
 
     @torch.no_grad()
-    def outlook(self, reading: Reading) -> Outlook:
+    def outlook(self, encoded: Encoded) -> Outlook:
         head = self.network.next_head
         assert head
-        seen = head.read(reading.fenceposts), reading.tags.detach()
+        seen = head.read(encoded.fenceposts), encoded.tags.detach()
         return Outlook(head, self.mix.next_share, self.network.numbers, *seen)

@@ -3,21 +3,21 @@
 import numpy as np
 import torch
 
-from ipp_torch._grammar.storage import from_json_array, to_json_array
 from ipp_torch._grammar.symbols import Label
 from ipp_torch._neural.network import Network, Sizes
 from ipp_torch._neural.pretrained import PretrainedEncoder
 from ipp_torch._neural.scorer import Mix, NeuralScorer
+from ipp_torch._storage.arrays import Arrays, from_json_array, to_json_array
 
 _WEIGHTS, _ENCODER_FILES = "network.", "encoder_file."
 
 
-def to_arrays(scorer: NeuralScorer) -> dict[str, np.ndarray]:
+def to_arrays(scorer: NeuralScorer) -> Arrays:
     weights = scorer.network.state_dict(prefix=_WEIGHTS)
     return {name: each.cpu().float().numpy() for name, each in weights.items()} | described(scorer)
 
 
-def described(scorer: NeuralScorer) -> dict[str, np.ndarray]:
+def described(scorer: NeuralScorer) -> Arrays:
     """All but its weights."""
     network, arrays = scorer.network, {}
     sizes, mix = network.sizes._asdict(), scorer.mix._asdict()
@@ -34,7 +34,7 @@ def described(scorer: NeuralScorer) -> dict[str, np.ndarray]:
     return arrays | {"scorer": to_json_array(description)}
 
 
-def from_arrays(arrays: dict[str, np.ndarray]) -> NeuralScorer:
+def from_arrays(arrays: Arrays) -> NeuralScorer:
     network = (scorer := untrained(arrays)).network
     try:
         names = network.state_dict()
@@ -44,7 +44,7 @@ def from_arrays(arrays: dict[str, np.ndarray]) -> NeuralScorer:
     return scorer
 
 
-def untrained(arrays: dict[str, np.ndarray]) -> NeuralScorer:
+def untrained(arrays: Arrays) -> NeuralScorer:
     description = from_json_array(arrays["scorer"])
     labels = [Label(*label) for label in description["labels"]]
     sizes = Sizes(**{"next": 0} | description["sizes"])

@@ -9,18 +9,18 @@ from jaxtyping import Bool, Float, Int
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ipp_torch._chart.backends.compiled import CompiledChart
+from ipp_torch._chart.backends.plain import PlainChart
 from ipp_torch._chart.base import Chart, Potentials, Request, Walks
-from ipp_torch._chart.fused import FusedChart
-from ipp_torch._chart.layout import layout_for
-from ipp_torch._chart.masks import SentenceMask, masks_for
-from ipp_torch._chart.plain import PlainChart
+from ipp_torch._chart.tables.layout import layout_for
+from ipp_torch._chart.tables.masks import SentenceMask, masks_for
 from ipp_torch._grammar.structure import Structure
 from ipp_torch._neural.scorer import Outlook
 from ipp_torch._parsing.mixture import Mixture
 from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.modes import on_plain_tensors
-from ipp_torch._treebank.constituents import Bracket, Constituent
+from ipp_torch._treebank.trees.constituents import Bracket, Constituent
 
 Words = Sequence[str]
 SpanScores = Float[Tensor, "sentences length+1 length+1 labels"]  # by start, then end
@@ -119,11 +119,11 @@ class Batch:
             return self.chart_type(self.program, self.layout, Potentials(*tensors), summing)
 
         potentials = potentials or self.potentials()
-        is_fused = issubclass(self.chart_type, FusedChart)
-        chart = on_plain_tensors(make, *potentials) if is_fused else make(*potentials)
+        is_compiled = issubclass(self.chart_type, CompiledChart)
+        chart = on_plain_tensors(make, *potentials) if is_compiled else make(*potentials)
         if not chart.has_range():
             return PlainChart(self.program, self.layout, potentials, summing)
-        if isinstance(chart, FusedChart):
+        if isinstance(chart, CompiledChart):
             chart.depend_on(potentials)
         return chart
 

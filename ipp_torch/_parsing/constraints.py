@@ -10,11 +10,11 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ipp_torch._chart.masks import SentenceMask
+from ipp_torch._chart.tables.masks import SentenceMask
 from ipp_torch._grammar.lexicon import UNKNOWN_WORD
 from ipp_torch._grammar.structure import Structure
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.constituents import Constituent, check_prefix
+from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from ipp_torch._support.errors import InputError, is_out_of_memory
 from ipp_torch._support.modes import is_transformed, never_compiled, without_autocast
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._support.threads import for_each
-from ipp_torch._treebank.constituents import Constituent
+from ipp_torch._treebank.trees.constituents import Constituent
 
 Result = TypeVar("Result")
 Work = Callable[[Batch, list[int]], Iterable[Result]]  # from a batch and its places, one a sentence

@@ -8,12 +8,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ipp_torch._chart.masks import SentenceMask
-from ipp_torch._editing.draft import Bar, Draft, Item, covers, parents_of
+from ipp_torch._chart.tables.masks import SentenceMask
+from ipp_torch._editing.draft import Bar, Draft, Item
 from ipp_torch._editing.growth import Growth
 from ipp_torch._grammar.structure import Structure
 from ipp_torch._parsing.constraints import Constraint, Forbid, Require, SentenceConstraints
-from ipp_torch._treebank.constituents import Constituent
+from ipp_torch._treebank.trees.constituents import Constituent, covers, parents_of
 
 _MOST_OVER_ONE_SPAN = 2  # each doubles the states that a chart keeps track of
 

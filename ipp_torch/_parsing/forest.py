@@ -13,9 +13,9 @@ from jaxtyping import Float
 from nltk import Tree
 from torch import Tensor
 
-from ipp_torch._chart.inside import Inside
-from ipp_torch._chart.plain import PlainChart
-from ipp_torch._chart.semirings import TorchStructSemiring
+from ipp_torch._chart.backends.plain import PlainChart
+from ipp_torch._chart.fill.inside import Inside
+from ipp_torch._chart.fill.semirings import TorchStructSemiring
 from ipp_torch._parsing import search
 from ipp_torch._parsing.batch import Batch, Proposal, SpanScores, Words, check_shape
 from ipp_torch._parsing.constraints import Constraint, ConstraintError, SentenceConstraints
@@ -23,7 +23,7 @@ from ipp_torch._parsing.engine import Engine, Part, Work
 from ipp_torch._parsing.posteriors import Posteriors, entropy
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.modes import never_compiled, recording, without_autocast
-from ipp_torch._treebank.constituents import Constituent, build_tree, preorder
+from ipp_torch._treebank.trees.constituents import Constituent, build_tree, preorder
 
 Result = TypeVar("Result")
 

@@ -9,31 +9,33 @@ import torch
 from nltk import Tree
 from torch import nn
 
-from ipp_torch._chart.backends import chart_type
+from ipp_torch._chart.backends.choice import chart_type
 from ipp_torch._enriching import storage as enricher_storage
 from ipp_torch._enriching.enricher import Enricher
 from ipp_torch._enriching.results import enriched, proposals_in
 from ipp_torch._grammar import storage
 from ipp_torch._grammar.grammar import Grammar
+from ipp_torch._grammar.relearning import forked
 from ipp_torch._grammar.symbols import Label
 from ipp_torch._neural import storage as network_storage
 from ipp_torch._neural.scorer import NeuralScorer, Outlook
-from ipp_torch._parsing import model_file
 from ipp_torch._parsing.batch import Batch, SpanScores, Weights, Words, check_shape
 from ipp_torch._parsing.constraints import Constraint
 from ipp_torch._parsing.engine import Engine, Part
 from ipp_torch._parsing.forest import Forest
 from ipp_torch._parsing.session import Session
+from ipp_torch._storage import model_file
+from ipp_torch._storage.arrays import Arrays, from_json_array, to_json_array
+from ipp_torch._storage.described import Described
 from ipp_torch._support.choices import DECODERS, MAX_LENGTH, MAX_MEMORY
-from ipp_torch._support.described import Arrays, Described
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.modes import never_compiled
 from ipp_torch._support.threads import alongside_others
-from ipp_torch._treebank.constituents import Constituent, build_tree
-from ipp_torch._treebank.labels import have_function_tags
 from ipp_torch._treebank.nltk_trees import from_nltk, to_nltk
-from ipp_torch._treebank.whole import WholeTree, plain_tree
+from ipp_torch._treebank.trees.constituents import Constituent, build_tree
+from ipp_torch._treebank.trees.labels import have_function_tags
+from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
 
 
 class Parser(Described):
@@ -79,7 +81,7 @@ class Parser(Described):
             )
         try:
             scorer = network_storage.from_arrays(arrays) if "scorer" in arrays else None
-            settings = storage.from_json_array(arrays["parser"])
+            settings = from_json_array(arrays["parser"])
             parser = cls(Grammar(*storage.from_arrays(arrays)), scorer, **settings).eval()
             if enricher_storage.KEY in arrays:
                 parser._enricher = enricher_storage.from_arrays(arrays)
@@ -89,7 +91,7 @@ class Parser(Described):
 
     def save(self, path: StrPath) -> None:
         arrays, version = self.grammar._to_arrays(), 1
-        arrays["parser"] = storage.to_json_array({"decoder": self.decoder})
+        arrays["parser"] = to_json_array({"decoder": self.decoder})
         if type(self.span_scorer) is NeuralScorer:
             arrays |= network_storage.to_arrays(self.span_scorer)
             version = 2 if self.span_scorer.network.next_head else 1
@@ -104,9 +106,7 @@ class Parser(Described):
 
     def _description(self) -> Arrays:
         arrays = {
-            "scored_labels": storage.to_json_array(
-                self._scored_labels * (self.span_scorer is not None)
-            )
+            "scored_labels": to_json_array(self._scored_labels * (self.span_scorer is not None))
         }
         if type(self.span_scorer) is NeuralScorer:
             arrays |= network_storage.described(self.span_scorer)
@@ -115,7 +115,7 @@ class Parser(Described):
     def _become(self, description: Arrays) -> None:
         if "scorer" in description:
             self.span_scorer = network_storage.untrained(description)
-        if labels := storage.from_json_array(description["scored_labels"]):
+        if labels := from_json_array(description["scored_labels"]):
             self._scored_labels = [Label(*each) for each in labels]
         has_enricher = enricher_storage.KEY in description
         self._enricher = enricher_storage.from_arrays(description) if has_enricher else None
@@ -173,13 +173,17 @@ class Parser(Described):
 
 def fork(parser: Parser) -> Parser:
     """A parser whose grammar can learn without changing this one's."""
-    return with_grammar(parser, parser.grammar._fork())
+    return with_grammar(parser, forked(parser.grammar))
 
 
 def with_grammar(parser: Parser, grammar: Grammar) -> Parser:
     other = copy.copy(parser)
     other._modules = parser._modules | {"grammar": grammar}
     return other
+
+
+def enricher_of(parser: Parser) -> Enricher | None:
+    return parser._enricher
 
 
 def keeps_function_tags(parser: Parser) -> bool:
@@ -234,5 +238,5 @@ def _opinions(
 ) -> tuple[SpanScores | None, Outlook | None]:
     if not (isinstance(scorer, NeuralScorer) and scorer.network.next_head):
         return scorer(sentences), None
-    reading = scorer.network(sentences)
-    return None if head_is_enough else scorer.scores(reading), scorer.outlook(reading)
+    encoded = scorer.network(sentences)
+    return None if head_is_enough else scorer.scores(encoded), scorer.outlook(encoded)

@@ -1,7 +1,6 @@
 """Constituent posteriors: the gradient of the log partition with respect to span scores."""
 
-from collections.abc import Iterator, Sequence
-from statistics import fmean
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -9,10 +8,9 @@ from jaxtyping import Float
 from torch import Tensor
 
 from ipp_torch._chart.base import Potentials
-from ipp_torch._parsing.batch import Batch, Decoder, Prefixes, Words
-from ipp_torch._parsing.engine import Engine
+from ipp_torch._parsing.batch import Batch, Decoder, Prefixes
 from ipp_torch._support.modes import recording, without_autocast
-from ipp_torch._treebank.constituents import Constituent
+from ipp_torch._treebank.trees.constituents import Constituent
 
 
 class Posteriors:
@@ -94,15 +92,3 @@ def _variable(tensor: Tensor, keep_history: bool) -> Tensor:
     if keep_history and tensor.requires_grad:
         return tensor.view_as(tensor)
     return _detached(tensor).requires_grad_()
-
-
-def mean_confidences(engine: Engine, sentences: Sequence[Words]) -> list[float]:
-    """For each sentence, the mean confidence of the constituents of its first proposal."""
-
-    def of_batch(batch: Batch, _: list[int]) -> Iterator[float]:
-        posteriors = Posteriors(batch)
-        proposals, counts = batch.propose(posteriors.decoder(engine.summing)), posteriors.given()
-        for sentence, proposal in enumerate(proposals):
-            yield fmean(posteriors.confidence(counts, sentence, proposal.constituents))
-
-    return engine.run(of_batch, sentences)

@@ -16,7 +16,7 @@ from ipp_torch._parsing.engine import Engine
 from ipp_torch._parsing.fixed import FixedAhead
 from ipp_torch._parsing.mixture import Mixture
 from ipp_torch._parsing.posteriors import Posteriors
-from ipp_torch._treebank.constituents import Constituent, check_prefix
+from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
 
 Ranking = list[tuple[Constituent, float]]
 

@@ -10,7 +10,9 @@ from jaxtyping import Float
 from ipp_torch._chart.base import Chart
 from ipp_torch._grammar.structure import Structure
 from ipp_torch._parsing.batch import Batch, Proposal
-from ipp_torch._treebank.constituents import Constituent
+from ipp_torch._treebank.trees.constituents import Constituent, crosses
+
+_SAMPLES_AT_ONCE = 16
 
 
 def k_best(batch: Batch, chart: Chart, k: int) -> list[list[Proposal]]:
@@ -54,9 +56,6 @@ def samples(batch: Batch, chart: Chart, count: int, seed: int) -> list[list[Prop
     return found
 
 
-_SAMPLES_AT_ONCE = 16
-
-
 def least_risky(
     marginals: Float[np.ndarray, "length+1 length+1 labels"], structure: Structure
 ) -> list[Constituent]:
@@ -70,8 +69,9 @@ def least_risky(
     likely = np.argwhere((marginals > 0.5) & ~is_tag).tolist()
     for start, end, label in sorted(likely, key=lambda place: -marginals[tuple(place)]):
         # Two such phrases only cross where a label's repeats in a unary chain swell its count.
-        if not any(start < c.start < end < c.end or c.start < start < c.end < end for c in chosen):
-            chosen += structure.decode([(label, start, end)])
+        (phrase,) = structure.decode([(label, start, end)])
+        if not any(crosses(phrase, each) for each in chosen):
+            chosen.append(phrase)
     return chosen
 
 

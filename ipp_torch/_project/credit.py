@@ -2,11 +2,9 @@
 
 import json
 from collections import defaultdict
-from typing import Any
 
 from ipp_torch._project.project import Project
-
-Json = dict[str, Any]
+from ipp_torch._project.records import Json
 
 _NAME = "coalesce(json_extract(edit, '$.annotator'), '')"
 _BY_A_PERSON = "json_extract(edit, '$.version') IS NOT NULL"

@@ -14,13 +14,13 @@ from ipp_torch._project.project import Project
 from ipp_torch._project.records import Sentence, Source
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.text import ExactText
-from ipp_torch._treebank import sinica
-from ipp_torch._treebank.labels import MarkedLabel
-from ipp_torch._treebank.links import indices
-from ipp_torch._treebank.rewriting import Original, rewrite, style_of
-from ipp_torch._treebank.style import advance
-from ipp_torch._treebank.whole import WholeTree
-from ipp_torch._treebank.writing import format_constituents
+from ipp_torch._treebank.reading import sinica
+from ipp_torch._treebank.trees.labels import MarkedLabel
+from ipp_torch._treebank.trees.lines import format_constituents
+from ipp_torch._treebank.trees.links import indices
+from ipp_torch._treebank.trees.whole import WholeTree
+from ipp_torch._treebank.writing.rewriting import Original, rewrite, style_of
+from ipp_torch._treebank.writing.style import advance
 
 _TREES_SAMPLED_FOR_STYLE = 100
 _REST_OF_LINE_AND_BLANK_LINES = re.compile(r"(?:[ \t]*(?:\r\n?|\n))+")

@@ -9,9 +9,9 @@ from typing import Any
 
 from ipp_torch._editing.draft import Draft, Hold, Item
 from ipp_torch._project.records import State
-from ipp_torch._treebank.constituents import as_constituent
-from ipp_torch._treebank.labels import have_function_tags
-from ipp_torch._treebank.whole import plain_tree
+from ipp_torch._treebank.trees.constituents import as_constituent
+from ipp_torch._treebank.trees.labels import have_function_tags
+from ipp_torch._treebank.trees.whole import plain_tree
 
 VERSION = 2
 PUT_STATE = f"INSERT OR REPLACE INTO states VALUES (?, ?{', ?' * len(State.COLUMNS)})"

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from pathlib import PurePath
 
 from ipp_torch._project.incoming import Incoming, with_one_more_folder
+from ipp_torch._project.known_files import ways_to
 from ipp_torch._project.project import Project
 from ipp_torch._project.records import Place, Source
 
@@ -20,7 +21,7 @@ def earlier_versions(
         by_path = {(getattr(each, field), bool(each.has_trees)): each for each in others.values()}
         for at, (source, *_) in enumerate(files):
             if source.path and not found[at]:
-                key = project.ways_to(source.path)[way], source.has_trees
+                key = ways_to(project, source.path)[way], source.has_trees
                 found[at] = others.pop(by_path[key].id, None) if key in by_path else None
 
     keys: dict[int | None, set[Hashable]] = defaultdict(set)

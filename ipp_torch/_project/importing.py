@@ -7,13 +7,14 @@ from typing import Literal, NamedTuple
 
 from ipp_torch._project.identity import deleted_sources, earlier_versions, named
 from ipp_torch._project.incoming import Entry, Incoming
+from ipp_torch._project.known_files import is_at, remember_file, ways_to
 from ipp_torch._project.merging import Outcome, Side, chosen, merged, without_its_tree
 from ipp_torch._project.pairing import pair_trees
 from ipp_torch._project.project import Project
 from ipp_torch._project.records import CONFLICTS, Place, Sentence, Source, to_json
-from ipp_torch._treebank.matching import pair_by
-from ipp_torch._treebank.rewriting import Original
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.matching import pair_by
+from ipp_torch._treebank.trees.whole import WholeTree
+from ipp_torch._treebank.writing.rewriting import Original
 
 Event = Outcome | Literal["new", "repeated", "present"]
 # For each thing that happened, where: `FILE:LINE`, and the sentence if there is one.
@@ -75,7 +76,7 @@ class _Import:
             return unplaced
         sentences = self.project.sentences_of(source.id)
         bases = [Original(each.place.original, earlier.dialect).read() for each in sentences]
-        is_a_copy = bool(source.path) and not self.project.is_at(earlier, source.path)
+        is_a_copy = bool(source.path) and not is_at(self.project, earlier, source.path)
         trees = [each.state.tree for each in entries]
         pairs = pair_trees(_as_expected(sentences, bases, trees), trees)
         for new, old in pairs.items():
@@ -97,8 +98,8 @@ class _Import:
         others = [source for source in self.sources.values() if source.id != id]
         source = named(file.source._replace(id=id, repeats="[]"), earlier, others)
         if source.path and not source.is_gone:
-            source = source._replace(way_there=self.project.ways_to(source.path)[1])
-            self.project.remember_file(source.path, file.data)
+            source = source._replace(way_there=ways_to(self.project, source.path)[1])
+            remember_file(self.project, source.path, file.data)
         self.sources[id] = source
         self.project.put_source(source, file.data)
         return source

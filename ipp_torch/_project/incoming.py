@@ -7,20 +7,20 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import Literal, NamedTuple
 
-from ipp_torch._project.project import as_stored
+from ipp_torch._project.known_files import as_stored
 from ipp_torch._project.reading import report_barren
 from ipp_torch._project.records import Place, Source, State
 from ipp_torch._support.archives import in_archive
 from ipp_torch._support.errors import InputError, muted
 from ipp_torch._support.files import STANDARD_INPUT, display_name, lines_of, read_bytes
 from ipp_torch._support.text import ExactText
-from ipp_torch._treebank import sinica
-from ipp_torch._treebank.advice import Adviser
-from ipp_torch._treebank.other_formats import refuse_other_formats
-from ipp_torch._treebank.paragraphs import sentences_of
-from ipp_torch._treebank.sentences import looks_like_trees, split_words, tokenize
-from ipp_torch._treebank.sources import base_folder, files_by_source, options_for
-from ipp_torch._treebank.tree_file import ReadingOptions, TreeFile
+from ipp_torch._treebank.reading import sinica
+from ipp_torch._treebank.reading.other_formats import refuse_other_formats
+from ipp_torch._treebank.reading.sources import base_folder, files_by_source, options_for
+from ipp_torch._treebank.reading.tree_file import ReadingOptions, TreeFile
+from ipp_torch._treebank.text.advice import Adviser
+from ipp_torch._treebank.text.paragraphs import sentences_of
+from ipp_torch._treebank.text.sentences import looks_like_trees, split_words, tokenize
 
 Content = Literal["trees", "words", "text", "paragraphs"]
 
@@ -28,7 +28,7 @@ _NAME_OF_A_TREEBANK = re.compile(r"\.(mrg|psd|ptb|tbf|tree)(\.gz)?$", re.IGNOREC
 LINES_SAMPLED = 200
 
 
-class Reading(NamedTuple):
+class HowToRead(NamedTuple):
     options: ReadingOptions
     language: str = "en"  # of paragraphs
     how_to_split: str = "For running text, use --paragraphs"
@@ -56,7 +56,7 @@ def read_sources(
     for source, paths in zip(sources, files_by_source(sources), strict=True):
         data = {path: read_bytes(path) for path in paths}
         kind = content or _detect(data, options)
-        folder, reading = base_folder(source), Reading(options_for(source, options), language)
+        folder, reading = base_folder(source), HowToRead(options_for(source, options), language)
         is_folder = os.path.isdir(os.path.expanduser(source))
         for path in paths:
             file = read_file(path, _name(path, folder, kind), data[path], reading, kind)
@@ -90,20 +90,20 @@ def _detect(data: dict[str, bytes], options: ReadingOptions, refuses: bool = Tru
     return "words"
 
 
-def read_file(path: str, name: str, data: bytes, reading: Reading, kind: Content) -> Incoming:
+def read_file(path: str, name: str, data: bytes, reading: HowToRead, kind: Content) -> Incoming:
     file = _read(display_name(path), name, data, reading, kind)
     stored_path = as_stored(os.path.realpath(path)) if _is_a_file(path) else ""
     return file._replace(source=file.source._replace(path=stored_path))
 
 
-def read_upload(name: str | None, data: bytes, reading: Reading, kind: Content) -> Incoming:
+def read_upload(name: str | None, data: bytes, reading: HowToRead, kind: Content) -> Incoming:
     """Trees are taken as trees, whatever `kind` says."""
     name = name or "the text"
     is_treebank = _detect({name: data}, reading.options, refuses=False) == "trees"
     return _read(name, name, data, reading, "trees" if is_treebank else kind)
 
 
-def _read(shown_as: str, name: str, data: bytes, reading: Reading, kind: Content) -> Incoming:
+def _read(shown_as: str, name: str, data: bytes, reading: HowToRead, kind: Content) -> Incoming:
     options = reading.options
     if kind == "trees":
         file = TreeFile(shown_as, data, options)
@@ -122,7 +122,7 @@ def _read(shown_as: str, name: str, data: bytes, reading: Reading, kind: Content
 
 
 def _sentences(
-    shown_as: str, lines: list[str], dialect: str, reading: Reading, kind: Content
+    shown_as: str, lines: list[str], dialect: str, reading: HowToRead, kind: Content
 ) -> Iterator[Entry]:
     is_running = kind == "paragraphs"
     adviser = Adviser(None if is_running else reading.how_to_split)

@@ -8,8 +8,8 @@ from ipp_torch._editing.proposals import without_proposals
 from ipp_torch._editing.regrowing import Regrowth, fix_decorated, is_decorated
 from ipp_torch._project.project import Project
 from ipp_torch._project.records import RefusalError, Sentence, Standing, State
-from ipp_torch._treebank.rewriting import Original
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.whole import WholeTree
+from ipp_torch._treebank.writing.rewriting import Original
 
 Outcome = Literal["unchanged", "updated", "older", "changed", "missing", "removed"]
 Side = Literal["project", "file"]

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from difflib import SequenceMatcher
 
-from ipp_torch._treebank.matching import pair_by
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.matching import pair_by
+from ipp_torch._treebank.trees.whole import WholeTree
 
 _LEAST_LIKENESS = 0.5  # of the words of a sentence that was changed in its place
 _LOOK_AHEAD = 20  # trees

@@ -1,30 +1,20 @@
 """An annotation project: sentences, each with its history, and the files that they came from."""
 
-import hashlib
 import json
-import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, Literal
 
 from ipp_torch._project.database import Database
 from ipp_torch._project.formats import PUT_STATE
 from ipp_torch._project.records import (
     CONFLICTS,
-    Forbidden,
     Lesson,
     Place,
-    Reading,
     RefusalError,
     Sentence,
     Source,
     State,
-    to_json,
-    tree_from_json,
-    tree_to_json,
 )
-from ipp_torch._project.tagset import Entry, Tagset
 from ipp_torch._support.files import StrPath
 
 CURRENT = "sentences JOIN states ON sentence = id AND states.step = sentences.step"
@@ -165,28 +155,6 @@ class Project:
     def set_repeats(self, source: int | None, spans: Sequence[tuple[int, int]]) -> None:
         self.query("UPDATE sources SET repeats = ? WHERE id = ?", json.dumps(spans), source)
 
-    def remember_file(self, path: StrPath, data: bytes) -> None:
-        if self.is_writable:
-            for name in self.ways_to(path):
-                self.query("INSERT OR IGNORE INTO known_files VALUES (?, ?)", name, _digest(data))
-
-    def recognises(self, path: Path) -> bool | None:
-        """Whether a file holds what the project has read or written there; None if it never has."""
-        sql = "SELECT digest FROM known_files WHERE path = ?"
-        known = {digest for name in self.ways_to(path) for (digest,) in self.query(sql, name)}
-        return _digest(path.read_bytes()) in known if known else None
-
-    def ways_to(self, path: StrPath) -> tuple[str, str]:
-        """The second still holds when the project and its files are moved together."""
-        absolute = relative = os.path.realpath(path)
-        with suppress(ValueError):  # On Windows, no path leads from one drive to another.
-            relative = os.path.relpath(absolute, self.path.resolve().parent)
-        return as_stored(absolute), as_stored(relative)
-
-    def is_at(self, source: Source, path: StrPath) -> bool:
-        absolute, relative = self.ways_to(path)
-        return source.path == absolute or source.way_there == relative
-
     def progress(self) -> dict[str, int]:
         counts = dict(self.query("SELECT status, count(*) FROM sentences GROUP BY status"))
         done = {status: counts.get(status, 0) for status in ("accepted", "skipped", "deleted")}
@@ -208,57 +176,12 @@ class Project:
                 WHERE is_imported AND status = 'open' AND standing != 'removed'""")
         return set(map(Lesson._make, found))
 
-    def tagset(self) -> Tagset:
-        for (value,) in self.query("SELECT value FROM settings WHERE name = 'tagset'"):
-            entries, is_closed = json.loads(value)
-            return Tagset(tuple(map(Entry._make, entries)), is_closed)
-        return Tagset()
-
-    def set_tagset(self, tagset: Tagset) -> None:
-        self.query("INSERT OR REPLACE INTO settings VALUES ('tagset', ?)", to_json(tagset))
-
-    def forbidden(self) -> list[Forbidden]:
-        stored = self.query("SELECT value FROM settings WHERE name = 'forbidden'")
-        return [Forbidden(*each) for (value,) in stored for each in json.loads(value)]
-
-    def set_forbidden(self, forbidden: Sequence[Forbidden]) -> None:
-        self.query("INSERT OR REPLACE INTO settings VALUES ('forbidden', ?)", to_json(forbidden))
-
-    def dismissed(self) -> set[tuple]:
-        """Sentences, each with the key of a finding."""
-        return set(self.query("SELECT sentence, finding FROM dismissals"))
-
-    def set_dismissed(self, id: int, key: str, annotator: str, is_dismissed: bool) -> None:
-        if is_dismissed:
-            self.query("INSERT OR IGNORE INTO dismissals VALUES (?, ?, ?)", id, key, annotator)
-        else:
-            self.query("DELETE FROM dismissals WHERE sentence = ? AND finding = ?", id, key)
-
-    def readings(self, id: int) -> list[Reading]:
-        rows = self.query("SELECT name, tree FROM readings WHERE sentence = ? ORDER BY side", id)
-        return [Reading(name, tree_from_json(tree)) for name, tree in rows]
-
-    def set_readings(self, id: int, readings: Sequence[Reading]) -> None:
-        for side, (name, tree) in enumerate(readings):
-            self.query(
-                "INSERT INTO readings VALUES (?, ?, ?, ?)", id, side, name, tree_to_json(tree)
-            )
-
 
 def stale() -> RefusalError:
     return RefusalError(
         "Someone else has changed this sentence since you opened it, so your edit was not made.",
         "stale",
     )
-
-
-def as_stored(path: str) -> str:
-    """SQLite takes only valid text, which the name of a file need not be."""
-    return path.encode(errors="backslashreplace").decode()
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
 
 
 def _decode(row: tuple) -> Sentence:

@@ -11,11 +11,11 @@ from ipp_torch._project.database import is_database
 from ipp_torch._project.project import Project
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath, display_name, read_bytes
-from ipp_torch._treebank.brackets import parse_trees
 from ipp_torch._treebank.nltk_trees import to_nltk
-from ipp_torch._treebank.sources import files_by_source, options_for
-from ipp_torch._treebank.tree_file import Hole, ReadingOptions, TreeFile
-from ipp_torch._treebank.whole import WholeTree, format_nodes
+from ipp_torch._treebank.reading.brackets import parse_trees
+from ipp_torch._treebank.reading.sources import files_by_source, options_for
+from ipp_torch._treebank.reading.tree_file import Hole, ReadingOptions, TreeFile
+from ipp_torch._treebank.trees.whole import WholeTree, format_nodes
 
 
 def read_treebank(

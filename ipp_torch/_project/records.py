@@ -7,8 +7,9 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from ipp_torch._editing.draft import Bar, Draft, Hold, Item
 from ipp_torch._editing.proposals import Refusals, all_adopted
-from ipp_torch._treebank.whole import Node, WholeTree, plain_tree
+from ipp_torch._treebank.trees.whole import Node, WholeTree, plain_tree
 
+Json = dict[str, Any]
 Status = Literal["open", "accepted", "skipped", "deleted"]
 # How a sentence stands with the file that its tree came from:
 Standing = Literal[

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import display_name, read_lines
-from ipp_torch._treebank.dialects import EMPTY_TAG
-from ipp_torch._treebank.whole import WholeTree
+from ipp_torch._treebank.trees.dialects import EMPTY_TAG
+from ipp_torch._treebank.trees.whole import WholeTree
 
 Kind = Literal["phrase", "tag", "function", "either"]
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from ipp_torch._project.exporting import Exported
 from ipp_torch._project.importing import import_files
-from ipp_torch._project.incoming import Reading, read_file
+from ipp_torch._project.incoming import HowToRead, read_file
+from ipp_torch._project.known_files import is_at, recognises, remember_file
 from ipp_torch._project.project import Project
 from ipp_torch._support.errors import InputError, muted
 from ipp_torch._support.files import check_writable, make_folder, write_atomically
-from ipp_torch._treebank.tree_file import ReadingOptions
+from ipp_torch._treebank.reading.tree_file import ReadingOptions
 
 logger = logging.getLogger("ipp_torch")
 
@@ -34,7 +35,7 @@ def write_files(project: Project, files: Sequence[Exported], folder: Path) -> No
         _keep_a_copy(target)
     with project.transaction(writes=project.is_writable):
         for target, file in targets.items():
-            project.remember_file(target, file.data)
+            remember_file(project, target, file.data)
     for target, file in changed.items():
         write_atomically(target, file.data)
     if project.is_writable:
@@ -45,12 +46,12 @@ def _is_new(project: Project, file: Exported, target: Path) -> bool:
     """Whether the project has never seen this file. Raise if replacing it would lose work."""
     if target.samefile(project.path):
         raise InputError(f"{target}: this is the project itself, and writing it would destroy it")
-    if (is_recognised := project.recognises(target)) is False:
+    if (is_recognised := recognises(project, target)) is False:
         raise InputError(
             f"{target}: it has changed since the project last read or wrote it; "
             "import it first, or export to another folder"
         )
-    if file.source and file.left_out and project.is_at(file.source, target):
+    if file.source and file.left_out and is_at(project, file.source, target):
         raise InputError(
             f"{target}: it would lose {file.left_out:,} trees that are not accepted; "
             "add --all, or export to another folder"
@@ -73,9 +74,9 @@ def _catch_up(project: Project, written: dict[Path, Exported]) -> None:
     """A source that was written over is from now on what later changes to it are compared with."""
     with muted():
         files = [
-            read_file(str(target), source.name, file.data, Reading(options), "trees")
+            read_file(str(target), source.name, file.data, HowToRead(options), "trees")
             for target, file in written.items()
-            if (source := file.source) and project.is_at(source, target)
+            if (source := file.source) and is_at(project, source, target)
             for options in [ReadingOptions(True, False, file.text.encoding, source.dialect)]
         ]
     if files:

@@ -8,7 +8,7 @@ from pathlib import Path
 import torch
 from torch import Tensor, nn
 
-from ipp_torch._parsing import model_file
+from ipp_torch._storage import model_file
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath

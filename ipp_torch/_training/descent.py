@@ -17,7 +17,7 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._training.checkpoint import moments_of, restore_moments, under
 from ipp_torch._training.grafting import Example, Grafter
-from ipp_torch._treebank.constituents import flatten
+from ipp_torch._treebank.trees.constituents import flatten
 
 _WARM_UP_STEPS = 50
 _AVERAGED_STEPS = 500
@@ -31,7 +31,7 @@ class Settings:
     seed: int = 0
     epochs: int | None = None  # by default, enough to read `constituents`, within `epoch_limits`
     constituents: int = 4_400_000
-    epoch_limits: tuple[int, int] = 8, 36
+    epoch_limits: tuple[int, int] = 8, 30
     check_every: int = 3  # epochs between counts of the corrections on development trees
     batch_words: int = 500  # over all processes
     learning_rate: float = 4e-3

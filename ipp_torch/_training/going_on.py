@@ -1,4 +1,4 @@
-"""Go on from a model with more trees. The model itself stays as it is."""
+"""Go on from a network with more trees. The network itself stays as it is."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import torch
 from nltk import Tree
 
-from ipp_torch._grammar.grammar import Grammar
+from ipp_torch._grammar.relearning import taught, uncounted
 from ipp_torch._neural.encoder import count_words
 from ipp_torch._neural.growing import grown
 from ipp_torch._neural.scorer import NeuralScorer
@@ -16,13 +16,6 @@ from ipp_torch._support.files import StrPath
 from ipp_torch._training.descent import Settings, seeded
 from ipp_torch._training.development import sample
 from ipp_torch._training.scorer_training import Trial, train_scorer
-
-
-def taught(grammar: Grammar, trees: Sequence[Tree]) -> Grammar:
-    """No tree is counted again, so a project can be given each time that it has grown."""
-    forked = grammar._fork()
-    forked.learn(grammar._uncounted(trees))
-    return forked
 
 
 def refreshed(
@@ -39,7 +32,7 @@ def refreshed(
     if not trees:
         raise InputError("a network needs at least one tree to go on with")
     grammar = taught(start.grammar, trees).to(device)
-    words = count_words(tree.leaves() for tree in start.grammar._uncounted(trees))
+    words = count_words(tree.leaves() for tree in uncounted(start.grammar, trees))
     settings = settings.for_an_encoder() if old.network.pretrained else settings
     settings = replace(settings, constituents=700_000, epoch_limits=(2, 12), learning_rate=2e-3)
     trial = Trial(grammar, sample(dev) or dev) if dev else None

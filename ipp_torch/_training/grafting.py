@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from random import Random
 from typing import NamedTuple
 
-from ipp_torch._treebank.constituents import Bracket
+from ipp_torch._treebank.trees.constituents import Bracket
 
 Example = tuple[list[str], list[Bracket]]  # words, and constituents in preorder
 

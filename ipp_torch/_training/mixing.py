@@ -13,7 +13,7 @@ from ipp_torch._neural.network import Network
 from ipp_torch._neural.scorer import Mix, NeuralScorer
 from ipp_torch._parsing.batch import Batch
 from ipp_torch._parsing.parser import Parser, engine_of
-from ipp_torch._treebank.constituents import preorder
+from ipp_torch._treebank.trees.constituents import preorder
 
 logger = logging.getLogger("ipp_torch")
 

@@ -9,17 +9,18 @@ import torch
 from nltk import Tree
 
 from ipp_torch._grammar.grammar import Grammar
+from ipp_torch._grammar.relearning import taught, uncounted
 from ipp_torch._neural.encoder import count_words
 from ipp_torch._neural.network import Network
 from ipp_torch._neural.pretrained import PretrainedEncoder
 from ipp_torch._neural.scorer import Mix, NeuralScorer
-from ipp_torch._parsing.parser import Parser
+from ipp_torch._parsing.parser import Parser, enricher_of
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._training.descent import Settings, seeded
 from ipp_torch._training.development import choose_orders, hold_out, sample
 from ipp_torch._training.enriching import train_enricher
-from ipp_torch._training.going_on import refreshed, taught
+from ipp_torch._training.going_on import refreshed
 from ipp_torch._training.scorer_training import Trial, train_scorer
 from ipp_torch._treebank.nltk_trees import from_nltk
 
@@ -65,10 +66,10 @@ def train(
         raise InputError("a model that goes on from another keeps its preset and its orders")
     if start and start.span_scorer and encoder is not None:
         raise InputError("a network keeps the encoder that it has; for another, train a new one")
-    trees, enricher = list(trees), start._enricher if start else None
+    trees, enricher = list(trees), enricher_of(start) if start else None
     if full:
         whole = from_nltk(trees)
-        enricher, trees = train_enricher(whole, start), [tree.bare() for tree in whole]
+        enricher, trees = train_enricher(whole, enricher), [tree.bare() for tree in whole]
         dev = dev and [tree.bare() for tree in from_nltk(dev)]
 
     def estimator(fitting: Sequence[Tree], dev: Sequence[Tree]) -> Estimator:
@@ -137,6 +138,6 @@ def _split(trees: Sequence[Tree], dev: Sequence[Tree] | None, start: Parser | No
     if not start:
         fitting, held_out = hold_out(trees)
         return _Split(fitting, held_out, held_out)
-    held_out = hold_out(start.grammar._uncounted(trees))[1]
+    held_out = hold_out(uncounted(start.grammar, trees))[1]
     apart = set(map(id, held_out))
     return _Split([tree for tree in trees if id(tree) not in apart], held_out, held_out)

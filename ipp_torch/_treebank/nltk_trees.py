@@ -6,11 +6,11 @@ from dataclasses import replace
 from nltk import Tree
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.blocks import Block
-from ipp_torch._treebank.brackets import BracketError, parse_trees
-from ipp_torch._treebank.detection import detect_dialect, detect_root
-from ipp_torch._treebank.whole import WholeTree
-from ipp_torch._treebank.writing import format_tree
+from ipp_torch._treebank.reading.blocks import Block
+from ipp_torch._treebank.reading.brackets import BracketError, parse_trees
+from ipp_torch._treebank.reading.detection import detect_dialect, detect_root
+from ipp_torch._treebank.trees.lines import format_tree
+from ipp_torch._treebank.trees.whole import WholeTree
 
 
 def to_nltk(whole: WholeTree) -> Tree:

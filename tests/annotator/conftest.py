@@ -16,16 +16,16 @@ from browser_tab import Tab
 from fastapi.testclient import TestClient
 
 from ipp_torch import Grammar, Parser
-from ipp_torch._annotator.assistant import Assistant
 from ipp_torch._annotator.routes import create_app
 from ipp_torch._annotator.server import listen
-from ipp_torch._annotator.student import Beginning
-from ipp_torch._annotator.workbench import Workbench
+from ipp_torch._assistant.assistant import Assistant
+from ipp_torch._parsing.model import Beginning, Model
 from ipp_torch._project.importing import import_files
 from ipp_torch._project.incoming import read_sources
 from ipp_torch._project.project import Project
-from ipp_torch._treebank.tree_file import ReadingOptions
-from ipp_torch._treebank.writing import format_tree
+from ipp_torch._treebank.reading.tree_file import ReadingOptions
+from ipp_torch._treebank.trees.lines import format_tree
+from ipp_torch._workbench.workbench import Workbench
 
 BROWSER_NAMES = "chromium", "chromium-browser", "google-chrome"
 
@@ -51,7 +51,7 @@ def connect(model, tmp_path):
         def connect(db=tmp_path / "db", *, model=model, learns=False, token=None, public=None):
             project = stack.enter_context(closing(Project(db, create=True)))
             project.query("PRAGMA synchronous = OFF")  # Waiting for the disk is most of an edit.
-            given = Parser.load(model) if model else Beginning()
+            given = Model(Parser.load(model)) if model else Beginning()
             assistant = stack.enter_context(closing(Assistant(given, project, learns)))
             app = create_app(Workbench(project, assistant), token, public)
             return stack.enter_context(TestClient(app, base_url="http://127.0.0.1:8765"))

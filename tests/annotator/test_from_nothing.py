@@ -7,8 +7,9 @@ from annotator_client import TREE, constituents, edit, post_edit, reach
 from samples import PENN
 
 from ipp_torch import Grammar, Parser, preorder
-from ipp_torch._annotator import assistant, student
+from ipp_torch._assistant import assistant, student
 from ipp_torch._cli.main import main
+from ipp_torch._parsing.model import Model
 
 TAGSET = (
     "[phrases]\nS a clause\nNP\nVP\n\n[tags]\nDT\nNN a noun\nVBD\n.\n# pound\n[functions]\n-SBJ\n"
@@ -131,13 +132,13 @@ def test_with_a_large_grammar_the_next_sentence_is_ready_and_waits_for_no_learni
     monkeypatch.setattr(assistant, "_RULES_OF_A_SMALL_GRAMMAR", 0)
     monkeypatch.setattr(assistant, "_LONG_WAIT", None)
     client, made_by, may_learn = start(demo_train[:2]), [], threading.Event()
-    real = assistant.Predictor
+    real = Model.predictor
 
-    def noting(engine, words):
+    def noting(self, words):
         made_by.append((words, threading.current_thread().name))
-        return real(engine, words)
+        return real(self, words)
 
-    monkeypatch.setattr(assistant, "Predictor", noting)
+    monkeypatch.setattr(Model, "predictor", noting)
     first = get(client, 1)
     monkeypatch.setattr(student.Student, "_learn", lambda _: made_by.append(may_learn.wait(20)))
     edit(client, first, "accept")

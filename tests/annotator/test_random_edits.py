@@ -7,7 +7,7 @@ import pytest
 from annotator_client import constituents, edit, one_line, post_edit, whole_export
 from samples import SAMPLES
 
-from ipp_torch._treebank.tree_file import ReadingOptions, TreeFile
+from ipp_torch._treebank.reading.tree_file import ReadingOptions, TreeFile
 
 LABELS = ["NP", "VP", "S", "PP", "ODD"]
 TAGS = ["NN", "VBD", "ODDTAG"]

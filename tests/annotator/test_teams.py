@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from annotator_client import TREE, edit, post_edit
 
-from ipp_torch._annotator.desks import Desks, Person
 from ipp_torch._cli.main import main
+from ipp_torch._workbench.desks import Desks, Person
 
 
 def next_for(client, name, /, **more):

@@ -8,7 +8,7 @@ from samples import PENN
 
 from ipp_torch._cli.main import main
 from ipp_torch._consistency import searching
-from ipp_torch._treebank.writing import format_tree
+from ipp_torch._treebank.trees.lines import format_tree
 
 WRONG = "(TOP (S (NP (DT The) (NN dog)) (VP (VBD saw) (XP (DT a) (NN cat))) (. .)))\n"
 

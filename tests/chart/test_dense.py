@@ -8,7 +8,7 @@ from torch.testing import assert_close
 from torch_struct import SentCFG
 
 from ipp_torch import Constituent, Forbid, Prefix, Require, Tags, from_sentcfg
-from ipp_torch._chart.dense import is_dense
+from ipp_torch._chart.fill.dense import is_dense
 
 LENGTHS = [9, 2, 5, 1]
 CONSTRAINTS = {

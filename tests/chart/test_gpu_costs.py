@@ -6,26 +6,27 @@ import torch
 
 pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
 
-from benchmarks.gpu_costs import on_a_card
+from instruments.gpu_costs import on_a_card
 
 from ipp_torch import Grammar, Parser, preorder, read_treebank, simulate
-from ipp_torch._chart.gpu import batching, tiles
-from ipp_torch._chart.gpu.fused import TritonChart
-from ipp_torch._chart.gpu.self_check import small_input
-from ipp_torch._chart.layout import Layout
+from ipp_torch._chart.backends import gpu_batches
+from ipp_torch._chart.backends.gpu import TritonChart
+from ipp_torch._chart.backends.gpu_check import small_input
+from ipp_torch._chart.fill.gpu import tiles
+from ipp_torch._chart.tables.layout import Layout
 
 interpreted = pytest.mark.skipif(not tiles.is_interpreted(), reason="counts in the interpreter")
 
 
 @pytest.fixture
 def large_card(monkeypatch):
-    monkeypatch.setattr(batching, "_device_memory", lambda: 24e9)
+    monkeypatch.setattr(gpu_batches, "_device_memory", lambda: 24e9)
 
 
 def padding(program, lengths, sizes):
     longest = np.array(lengths)[np.cumsum(sizes) - sizes]
-    padded = batching.fill_bytes(program, longest) @ sizes
-    return padded / batching.fill_bytes(program, np.array(lengths)).sum()
+    padded = gpu_batches.fill_bytes(program, longest) @ sizes
+    return padded / gpu_batches.fill_bytes(program, np.array(lengths)).sum()
 
 
 @pytest.mark.usefixtures("large_card")
@@ -66,14 +67,14 @@ def test_launches_follow_the_widths_and_not_the_steps(demo_grammar, demo_test):
     by_steps = sorted(demo_test, key=lambda tree: len(preorder(tree)))
     few, *_, many = (tree for tree in by_steps if len(tree.leaves()) == 9)
     longer = next(tree for tree in by_steps if len(tree.leaves()) == 12)
-    a_width = batching.launches_a_width(demo_grammar._structure.program())
+    a_width = gpu_batches.launches_a_width(demo_grammar._structure.program())
     assert len(preorder(few)) < len(preorder(many))
     assert launches([few]) == launches([few, many, many]) == launches([longer]) - 3 * a_width
 
 
 @interpreted
 def test_the_bytes_of_a_fill_are_what_the_interpreter_counts(monkeypatch):
-    from benchmarks.interpreter import counting_bytes
+    from instruments.interpreter import counting_bytes
 
     # In a larger tile, terms that read the same row would be counted once.
     monkeypatch.setattr(tiles, "tile_for", lambda *_: tiles.Tile(groups=1, terms=1, lanes=256))
@@ -81,13 +82,13 @@ def test_the_bytes_of_a_fill_are_what_the_interpreter_counts(monkeypatch):
     chart = TritonChart(program, layout, potentials._replace(gates=None), summing=False)
     with counting_bytes() as moved:
         assert chart.log_values.isfinite().any()
-    assert sum(moved) == pytest.approx(64 * batching.fill_bytes(program, np.array(4)), rel=0.25)
+    assert sum(moved) == pytest.approx(64 * gpu_batches.fill_bytes(program, np.array(4)), rel=0.25)
 
 
 @interpreted
 def test_the_walks_move_fewer_bytes_than_the_fill(wsj_grammar, wsj_test):
-    from benchmarks.interpreter import bytes_of_walks
+    from instruments.interpreter import bytes_of_walks
 
     tree = next(tree for tree in wsj_test if len(tree.leaves()) == 12)
-    fill = batching.fill_bytes(wsj_grammar._structure.program(), np.array(12))
+    fill = gpu_batches.fill_bytes(wsj_grammar._structure.program(), np.array(12))
     assert 0 < bytes_of_walks(Parser(wsj_grammar), tree) < fill

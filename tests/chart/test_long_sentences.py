@@ -3,10 +3,10 @@
 import pytest
 import torch
 
-from ipp_torch._chart.cpu.fused import NumbaChart
-from ipp_torch._chart.gpu.self_check import small_input
-from ipp_torch._chart.layout import layout_for
-from ipp_torch._chart.plain import PlainChart
+from ipp_torch._chart.backends.cpu import NumbaChart
+from ipp_torch._chart.backends.gpu_check import small_input
+from ipp_torch._chart.backends.plain import PlainChart
+from ipp_torch._chart.tables.layout import layout_for
 
 
 @pytest.mark.parametrize(("sentences", "length"), [(1, 17), (1, 70), (3, 33), (16, 21)])

@@ -12,12 +12,12 @@ from torch.utils._pytree import tree_leaves
 pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
 
 from ipp_torch import Grammar, Parser
+from ipp_torch._chart.backends.gpu import TritonChart
+from ipp_torch._chart.backends.gpu_check import compare, compare_walks, small_input
 from ipp_torch._chart.base import Potentials
-from ipp_torch._chart.gpu import inside, outside, tiles
-from ipp_torch._chart.gpu.fused import TritonChart
-from ipp_torch._chart.gpu.self_check import compare, compare_walks, small_input
-from ipp_torch._chart.gpu.tables import tables_for
-from ipp_torch._chart.layout import Layout
+from ipp_torch._chart.fill.gpu import inside, outside, tiles
+from ipp_torch._chart.fill.gpu.tables import tables_for
+from ipp_torch._chart.tables.layout import Layout
 from ipp_torch._parsing.parser import engine_of
 
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")

@@ -9,12 +9,12 @@ import torch
 pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
 
 from ipp_torch import InputError
-from ipp_torch._chart import backends
-from ipp_torch._chart.backends import chart_type, checked_chart
-from ipp_torch._chart.cpu.hosted import HostedChart
-from ipp_torch._chart.gpu import needs, self_check, tiles
-from ipp_torch._chart.gpu.fused import TritonChart
-from ipp_torch._chart.layout import Layout
+from ipp_torch._chart.backends import choice, gpu_check, gpu_needs
+from ipp_torch._chart.backends.choice import chart_type, checked_chart
+from ipp_torch._chart.backends.gpu import TritonChart
+from ipp_torch._chart.backends.hosted import HostedChart
+from ipp_torch._chart.fill.gpu import tiles
+from ipp_torch._chart.tables.layout import Layout
 
 CPU, CUDA = torch.device("cpu"), torch.device("cuda")
 
@@ -30,10 +30,10 @@ def unchecked():
 def pretend_gpu(monkeypatch):
     """Without a GPU, the self-check runs in the interpreter, on less."""
     if not torch.cuda.is_available():
-        check = self_check.check
-        monkeypatch.setattr(self_check, "check", lambda chart, _: check(chart, CPU))
-        monkeypatch.setattr(self_check, "_LAYOUT", Layout(3, 2))
-        monkeypatch.setattr(backends, "what_triton_lacks", lambda: None)
+        check = gpu_check.check
+        monkeypatch.setattr(gpu_check, "check", lambda chart, _: check(chart, CPU))
+        monkeypatch.setattr(gpu_check, "_LAYOUT", Layout(3, 2))
+        monkeypatch.setattr(choice, "what_triton_lacks", lambda: None)
 
 
 @pytest.mark.usefixtures("pretend_gpu")
@@ -80,10 +80,10 @@ def test_a_missing_tool_is_named_and_the_cpu_kernels_take_over(
 ):
     has_compiler = missing != "a C compiler"
     monkeypatch.setenv("CC", sys.executable if has_compiler else str(tmp_path / "cc"))
-    monkeypatch.setattr(needs.sysconfig, "get_path", lambda *_: str(tmp_path))
+    monkeypatch.setattr(gpu_needs.sysconfig, "get_path", lambda *_: str(tmp_path))
     if not has_compiler:
         (tmp_path / "Python.h").touch()
-    monkeypatch.setattr(self_check, "check", lambda _, device: crash(device))
+    monkeypatch.setattr(gpu_check, "check", lambda _, device: crash(device))
     assert chart_type(None, CUDA) is HostedChart
     (message,) = caplog.messages
     assert f"Triton needs {missing}" in message
@@ -100,7 +100,7 @@ def test_without_triton_cuda_gets_the_cpu_kernels_and_asking_names_the_install(m
 
 def test_other_back_ends_do_not_import_triton():
     code = (
-        "import sys, torch; from ipp_torch._chart.backends import chart_type;"
+        "import sys, torch; from ipp_torch._chart.backends.choice import chart_type;"
         "chart_type('torch', torch.device('cuda')); sys.exit('triton' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

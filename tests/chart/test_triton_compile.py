@@ -29,11 +29,11 @@ def compile_for(capability, dtype):
     """Every binary that some charts of different sizes would launch."""
     from triton.backends.compiler import GPUTarget
 
+    from ipp_torch._chart.backends.gpu import TritonChart
+    from ipp_torch._chart.backends.gpu_check import small_input
     from ipp_torch._chart.base import Request
-    from ipp_torch._chart.gpu import walking
-    from ipp_torch._chart.gpu.fused import TritonChart
-    from ipp_torch._chart.gpu.self_check import small_input
-    from ipp_torch._chart.layout import Layout
+    from ipp_torch._chart.tables.layout import Layout
+    from ipp_torch._chart.walk.gpu import launch
 
     binaries = set()
 
@@ -59,7 +59,7 @@ def compile_for(capability, dtype):
             chart = TritonChart(program, layout, potentials, summing)
             requests = [Request(0, sizes[1], [(2, 1)] * (sizes[0] - 1))] * sizes[0]
             noise = np.zeros((sizes[0], chart.step_limit(requests))) if gated else None
-            walking._launch(chart, chart.inside, requests, sizes[0], noise, stops_early=gated)
+            launch._launch(chart, chart.inside, requests, sizes[0], noise, stops_early=gated)
     return binaries
 
 

@@ -11,7 +11,7 @@ import numba
 import pytest
 from nltk import Tree
 
-from ipp_torch._chart.cpu.simd import kernel
+from ipp_torch._chart.fill.cpu.simd import kernel
 from ipp_torch._parsing.batch import Batch
 
 

@@ -11,10 +11,10 @@ from ipp_torch._consistency.differences import differences
 from ipp_torch._editing.decorations import check_reads_back
 from ipp_torch._evaluation.decorations import scores
 from ipp_torch._project.records import State
-from ipp_torch._treebank.brackets import parse_trees
-from ipp_torch._treebank.constituents import check_prefix
-from ipp_torch._treebank.links import links
 from ipp_torch._treebank.nltk_trees import from_nltk
+from ipp_torch._treebank.reading.brackets import parse_trees
+from ipp_torch._treebank.trees.constituents import check_prefix
+from ipp_torch._treebank.trees.links import links
 
 
 def decided(a, b, choose):

@@ -10,10 +10,10 @@ from samples import CESS, ICEPAHC, ONE_A_LINE, PENN, SINICA
 import ipp_torch as ipp
 from ipp_torch._cli.main import main
 from ipp_torch._enriching.enricher import Enricher
-from ipp_torch._parsing import model_file
-from ipp_torch._treebank.brackets import parse_trees
+from ipp_torch._storage import model_file
 from ipp_torch._treebank.nltk_trees import from_nltk
-from ipp_torch._treebank.writing import format_tree
+from ipp_torch._treebank.reading.brackets import parse_trees
+from ipp_torch._treebank.trees.lines import format_tree
 
 PASSIVE = (
     "(TOP (S (NP{} (DT The) (NN bread)) (VP (VBD was) (VP (VBN cut){} (PP{} (IN with)"

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from ipp_torch._experiment.config import ModelConfig, Published, load_config
+from ipp_torch._experiment.config import ModelConfig, Published, config_from
+from ipp_torch._experiment.toml_table import Table
 from ipp_torch._support.errors import InputError
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -27,6 +28,10 @@ vertical = 1
 decoder = "posterior"
 published = { f1 = 1, tcer = 0.4, tcac = 0.1, reduction = 0.75 }
 """
+
+
+def load_config(path):
+    return config_from(Table.load(path))
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from oracle import random_tree
 from ipp_torch import Constituent, Parser, preorder, simulate
 from ipp_torch._neural.steps import NO_LABEL, Steps
 from ipp_torch._parsing import mixture
-from ipp_torch._treebank.constituents import check_prefix
+from ipp_torch._treebank.trees.constituents import check_prefix
 
 
 def with_share(network, share):

@@ -11,7 +11,7 @@ from tiny_network import train_tiny
 
 from ipp_torch import InputError, Parser, simulate
 from ipp_torch._neural.pretrained import PretrainedEncoder
-from ipp_torch._parsing import model_file
+from ipp_torch._storage import model_file
 
 TINY = {"hidden_size": 8, "num_hidden_layers": 1, "num_attention_heads": 1, "intermediate_size": 8}
 LETTERS = string.ascii_lowercase + '.()"[]'

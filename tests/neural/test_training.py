@@ -10,11 +10,11 @@ from nltk import Tree
 from tiny_network import TINY, train_tiny
 
 from ipp_torch import InputError, Parser, preorder, simulate, train
-from ipp_torch._parsing import model_file
+from ipp_torch._storage import model_file
 from ipp_torch._training import mixing
 from ipp_torch._training.descent import Descent
 from ipp_torch._training.grafting import Grafter
-from ipp_torch._treebank.constituents import as_constituent, build_tree, flatten
+from ipp_torch._treebank.trees.constituents import as_constituent, build_tree, flatten
 
 
 @pytest.fixture(scope="module")

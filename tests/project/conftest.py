@@ -4,11 +4,12 @@ from typing import NamedTuple
 import pytest
 
 from ipp_torch import Grammar, Parser
-from ipp_torch._annotator.assistant import Assistant
-from ipp_torch._annotator.requests import Edit
-from ipp_torch._annotator.workbench import Workbench
+from ipp_torch._assistant.assistant import Assistant
 from ipp_torch._cli.main import main
+from ipp_torch._parsing.model import Model
 from ipp_torch._project.project import Project
+from ipp_torch._workbench.requests import Edit
+from ipp_torch._workbench.workbench import Workbench
 
 
 class Finished(NamedTuple):
@@ -61,7 +62,7 @@ def bench(tmp_path, monkeypatch, capsysbinary, small_parser):
         def _with_workbench(self, work):
             with (
                 closing(Project("p.db")) as project,
-                closing(Assistant(small_parser, project, learns=False)) as assistant,
+                closing(Assistant(Model(small_parser), project, learns=False)) as assistant,
             ):
                 return work(Workbench(project, assistant))
 

@@ -13,8 +13,8 @@ from samples import CESS, FLORESTA, ICEPAHC, ONE_A_LINE, PENN, SAMPLES, SINICA
 from ipp_torch._project.importing import import_files
 from ipp_torch._project.incoming import read_sources
 from ipp_torch._project.project import Project
-from ipp_torch._treebank.sources import find_files
-from ipp_torch._treebank.tree_file import ReadingOptions
+from ipp_torch._treebank.reading.sources import find_files
+from ipp_torch._treebank.reading.tree_file import ReadingOptions
 
 FORMS = {
     "UTF-8": str.encode,

@@ -7,7 +7,7 @@ from samples import ICEPAHC, PENN
 
 from ipp_torch._editing.splicing import cut_text
 from ipp_torch._project.records import RefusalError
-from ipp_torch._treebank.sentences import tokenize
+from ipp_torch._treebank.text.sentences import tokenize
 
 FIRST = "(S (NP-SBJ-1 (NN Tea)) (VP (VBD was) (VP (VBN made) (NP (-NONE- *-1)))))"
 SECOND = "(S (NP-SBJ-1 (PRP We)) (VP (VBD tried) (S (NP (-NONE- *-1)) (VP (VB sleep)))))"

@@ -6,7 +6,7 @@ import pytest
 from nltk.corpus import SinicaTreebankCorpusReader
 
 from ipp_torch._project.reading import read_treebank
-from ipp_torch._treebank.writing import format_tree
+from ipp_torch._treebank.trees.lines import format_tree
 
 
 def counts(trees):

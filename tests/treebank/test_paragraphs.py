@@ -7,9 +7,9 @@ from itertools import accumulate
 import pytest
 from nltk.tokenize.treebank import TreebankWordDetokenizer
 
-from ipp_torch._treebank.advice import Adviser
-from ipp_torch._treebank.paragraphs import sentences_of
-from ipp_torch._treebank.sentences import split_words
+from ipp_torch._treebank.text.advice import Adviser
+from ipp_torch._treebank.text.paragraphs import sentences_of
+from ipp_torch._treebank.text.sentences import split_words
 
 LONG = "The committee met for the third time this year and still could"
 

@@ -4,9 +4,9 @@ import pytest
 
 from ipp_torch._project.reading import read_treebank, read_whole
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.blocks import MAX_DEPTH
-from ipp_torch._treebank.tree_file import ReadingOptions
-from ipp_torch._treebank.writing import format_tree
+from ipp_torch._treebank.reading.blocks import MAX_DEPTH
+from ipp_torch._treebank.reading.tree_file import ReadingOptions
+from ipp_torch._treebank.trees.lines import format_tree
 
 
 @pytest.fixture(scope="module")

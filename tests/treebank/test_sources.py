@@ -7,7 +7,7 @@ import pytest
 
 from ipp_torch._project.reading import read_treebank, read_whole
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.tree_file import ReadingOptions
+from ipp_torch._treebank.reading.tree_file import ReadingOptions
 
 
 def plant(path, word):

@@ -1,0 +1,1 @@
+"""The models behind a project: they propose, learn, rank and check, in the background."""

@@ -1,0 +1,1 @@
+"""The kinds of `Chart`, and the choice among them."""

@@ -1,0 +1,70 @@
+"""Choose the code that fills the chart."""
+
+import logging
+from functools import cache
+
+import torch
+
+from ipp_torch._chart.backends.gpu_needs import what_triton_lacks
+from ipp_torch._chart.backends.plain import PlainChart
+from ipp_torch._chart.base import Chart
+from ipp_torch._support.choices import BACKENDS
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.extras import require
+
+logger = logging.getLogger("ipp_torch")
+
+
+def chart_type(backend: str | None, device: torch.device) -> type[Chart]:
+    """The named back end, or else the fastest one for the device."""
+    if backend == "torch":
+        return PlainChart
+    if backend == "triton":
+        require("triton", "gpu", "the triton back end")
+        return _triton_chart(device)
+    if backend not in (None, "numba"):
+        raise InputError(f"there is no back end {backend!r}: choose one of {', '.join(BACKENDS)}")
+    if device.type == "cuda" and not backend:
+        return _triton_chart(device)
+    return _numba_chart(device)
+
+
+def _numba_chart(device: torch.device) -> type[Chart]:
+    from ipp_torch._chart.backends.cpu import NumbaChart
+    from ipp_torch._chart.backends.hosted import HostedChart
+
+    return NumbaChart if device.type == "cpu" else HostedChart
+
+
+def _triton_chart(device: torch.device) -> type[Chart]:
+    if device.type == "cuda":
+        return checked_chart(device)
+
+    from ipp_torch._chart.backends.gpu import TritonChart
+    from ipp_torch._chart.fill.gpu.tiles import is_interpreted
+
+    if device.type != "cpu" or not is_interpreted():
+        raise InputError(
+            f"the triton back end runs on a CUDA device, not on {device}; to try it on the CPU, "
+            "very slowly, set TRITON_INTERPRET=1 before starting"
+        )
+    return TritonChart
+
+
+@cache
+def checked_chart(device: torch.device) -> type[Chart]:
+    """The Triton chart if it works on this device. If not, the CPU kernels are still far faster
+    than the plain chart would be there."""
+    try:
+        from ipp_torch._chart.backends.gpu import TritonChart
+        from ipp_torch._chart.backends.gpu_check import check
+
+        check(TritonChart, device)
+    except Exception as error:  # a driver, a compiler or an import can fail in any way
+        failure = f"they failed their self-check on {device}. {type(error).__name__}: {error}"
+        logger.warning(
+            "Charts are filled on the CPU, since the GPU kernels cannot run: %s",
+            what_triton_lacks() or failure,
+        )
+        return _numba_chart(device)
+    return TritonChart

@@ -1,0 +1,53 @@
+"""The back end for a grammar that has every binary rule."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from ipp_torch._chart.backends.choice import chart_type
+from ipp_torch._chart.backends.plain import PlainChart, flatten
+from ipp_torch._chart.base import Chart, OpenEntries, Request, Walks
+from ipp_torch._chart.fill.dense import DenseInside
+from ipp_torch._chart.tables.program import Program
+
+_BATCH_BYTES = 128 * 2**20
+_MOST_SENTENCES = 32  # a walk can take a term for each rule and sentence
+
+
+class DenseChart(Chart):
+    """Sums are matrix products. Maxima and walks are not, and go to the device's own back end."""
+
+    backend = "torch"
+
+    @staticmethod
+    def batch_size(program: Program, length: int) -> int:
+        """Budget for what autograd keeps: pairs and rows for each span, children for each split."""
+        phrases = program.symbols - program.tags
+        floats_a_span = phrases**2 + 10 * program.rows + length * phrases
+        return min(_MOST_SENTENCES, _BATCH_BYTES // (2 * length**2 * floats_a_span))
+
+    def log_inside(
+        self, rows: Int[Tensor, "entries"], cells: Int[Tensor, "entries"]
+    ) -> Float[Tensor, "entries"]:
+        return self._sums[rows, cells] if self.summing else self._sparse.log_inside(rows, cells)
+
+    def walk(
+        self, requests: Sequence[Request], ranked: int = 1, noise: np.ndarray | None = None
+    ) -> Walks:
+        return self._sparse.walk(requests, ranked, noise)
+
+    def open_entries(self, requests: Sequence[Request]) -> OpenEntries:
+        return self._sparse.open_entries(requests)
+
+    @cached_property
+    def _sums(self) -> Float[Tensor, "rows cells"]:
+        return flatten(DenseInside(self.program, self.layout, self.potentials).fill(), self.layout)
+
+    @cached_property
+    def _sparse(self) -> Chart:
+        arguments = self.program, self.layout, self.potentials, self.summing
+        chart = chart_type(None, self.potentials.lexical.device)(*arguments)
+        return chart if chart.has_range() else PlainChart(*arguments)

@@ -1,0 +1,32 @@
+"""The CPU kernels, for a model on a device that has no kernels of its own."""
+
+from collections.abc import Sequence
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from ipp_torch._chart.backends.cpu import NumbaChart
+from ipp_torch._chart.base import OpenEntries, Potentials, Request
+from ipp_torch._chart.tables.layout import Layout
+from ipp_torch._chart.tables.program import Program
+
+
+class HostedChart(NumbaChart):
+    """Potentials come to the host and results go back, and gradients follow both copies."""
+
+    def __init__(
+        self, program: Program, layout: Layout, potentials: Potentials, summing: bool
+    ) -> None:
+        self._device = potentials.lexical.device
+        super().__init__(program, layout, potentials.to(torch.device("cpu")), summing)
+
+    def log_inside(
+        self, rows: Int[Tensor, "entries"], cells: Int[Tensor, "entries"]
+    ) -> Float[Tensor, "entries"]:
+        return super().log_inside(rows.cpu(), cells.cpu()).to(self._device)
+
+    def open_entries(self, requests: Sequence[Request]) -> OpenEntries:
+        rows, cells, shares = super().open_entries(requests)
+        shares = shares.to(self.potentials.lexical.dtype)  # `mps` has no float64.
+        return OpenEntries(*(each.to(self._device) for each in (rows, cells, shares)))

@@ -1,0 +1,59 @@
+"""The plain PyTorch back end: any device, any order of derivative."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ipp_torch._chart.base import Chart, OpenEntries, Request, Walks
+from ipp_torch._chart.fill.inside import Inside
+from ipp_torch._chart.fill.semirings import log_semiring
+from ipp_torch._chart.tables.layout import Layout
+from ipp_torch._chart.tables.program import Program
+from ipp_torch._chart.walk.plain import Walker
+
+_BATCH_BYTES = 64 * 2**20
+
+
+class PlainChart(Chart):
+    backend = "torch"
+
+    @staticmethod
+    def batch_size(program: Program, length: int) -> int:
+        """Budget for the chart, the widest sum and the walk's stack, or for the rules' terms."""
+        cells = length**2 * (10 * program.rows + 2 * len(program.pair_left))
+        return _BATCH_BYTES // max(cells, 16 * length * len(program.rule_id))
+
+    @cached_property
+    def log_values(self) -> Float[Tensor, "rows cells"]:
+        semiring = log_semiring(self.summing)
+        return flatten(
+            Inside(semiring, self.program, self.layout, self.potentials).fill(), self.layout
+        )
+
+    def log_inside(
+        self, rows: Int[Tensor, "entries"], cells: Int[Tensor, "entries"]
+    ) -> Float[Tensor, "entries"]:
+        return self.log_values[rows, cells]
+
+    def walk(
+        self, requests: Sequence[Request], ranked: int = 1, noise: np.ndarray | None = None
+    ) -> Walks:
+        return Walker(self, self.log_values.detach(), requests).walks(ranked, noise)
+
+    def open_entries(self, requests: Sequence[Request]) -> OpenEntries:
+        return Walker(self, self.log_values.detach(), requests).open_entries()
+
+
+def flatten(
+    by_width: dict[int, Float[Tensor, "rows spans"]], layout: Layout
+) -> Float[Tensor, "rows cells"]:
+    sizes = np.diff(np.append(layout.offsets[1:-1], layout.cells)).tolist()
+    widths = zip(by_width.values(), sizes, strict=True)
+    return torch.cat(
+        [pad(row, (0, size - row.shape[1]), value=-torch.inf) for row, size in widths], 1
+    )

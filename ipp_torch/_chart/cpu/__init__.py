@@ -1,1 +1,0 @@
-"""The fused CPU back end, compiled by Numba."""

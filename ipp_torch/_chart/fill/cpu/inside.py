@@ -1,0 +1,207 @@
+"""The recurrence of `fill/inside.py`, compiled, on 16 cells of one width at a time."""
+
+import numpy as np
+from jaxtyping import Float
+
+from ipp_torch._chart.fill.cpu.arrays import (
+    DEAD_SCALE,
+    Arrays,
+    PassWeights,
+    Scratch,
+    plus,
+    stride_of,
+    times,
+    zero,
+)
+from ipp_torch._chart.fill.cpu.grouping import GROUP
+from ipp_torch._chart.fill.cpu.plan import ROWS_AHEAD, SPARE, Pairs, Pass, Schedule
+from ipp_torch._chart.fill.cpu.simd import (
+    Vector,
+    any_nonzero,
+    exp2,
+    floor_log2,
+    if_greater,
+    inline,
+    kernel,
+    load,
+    maximum,
+    prefetch,
+    splat,
+    store,
+)
+from ipp_torch._chart.fill.cpu.splits import (
+    list_run,
+    load_pairs,
+    raise_scale,
+    sum_runs,
+    sums_of,
+    widths_in_a_block,
+    without_padding,
+)
+from ipp_torch._chart.tables.layout import LANES
+
+Weights = Float[np.ndarray, "entries*4"]
+
+_MOST_DRIFT = 12  # powers of two between a cell's largest stored value and one
+
+
+@kernel
+def viterbi(steps: Pass, weights: PassWeights, chart: Arrays, scratch: Scratch) -> None:
+    _fill(False, steps, weights, chart, scratch)
+
+
+@kernel
+def inside(steps: Pass, weights: PassWeights, chart: Arrays, scratch: Scratch) -> None:
+    _fill(True, steps, weights, chart, scratch)
+
+
+@inline
+def _fill(
+    summing: bool, steps: Pass, weights: PassWeights, chart: Arrays, scratch: Scratch
+) -> None:
+    for first in range(0, stride_of(chart, 1), LANES):
+        store(chart.scales, first, load(chart.word_scales, first))
+        peak = load_words(summing, chart, scratch, first, splat(chart.values, 1.0))
+        _finish_cells(summing, steps.over_words, weights.over_words, chart, scratch, 1, first, peak)
+    for block in range(2, chart.length + 1, widths_in_a_block(chart)):
+        stop = min(block + widths_in_a_block(chart), chart.length + 1)
+        for width in range(block, stop):
+            # The first width sums for all of them what is known by then, and each adds the rest.
+            goes_on = width > block
+            widths = range(width, width + 1 if goes_on else stop)
+            wider = range(block if goes_on else 1, width)
+            runs = _list_runs(steps.pairs, chart, scratch, block, widths, wider)
+            sum_runs(summing, steps.pairs, chart, scratch, runs, goes_on)
+            for first in range(0, stride_of(chart, width), LANES):
+                sums = sums_of(steps.pairs, chart, block, width, first)
+                peak = load_pairs(summing, steps.pairs, chart, scratch, width, first, sums)
+                schedule, own = steps.over_spans, weights.over_spans
+                _finish_cells(summing, schedule, own, chart, scratch, width, first, peak)
+
+
+@inline
+def _list_runs(
+    pairs: Pairs, chart: Arrays, scratch: Scratch, block: int, widths: range, wider: range
+) -> int:
+    runs = 0
+    for width in widths:
+        for first in range(0, stride_of(chart, width), LANES):
+            if chart.summing:
+                store(scratch.run_factors, runs * LANES, raise_scale(chart, width, first, wider))
+            sums = sums_of(pairs, chart, block, width, first)
+            list_run(chart, scratch, runs, width, first, wider, sums)
+            runs += 1
+    return runs
+
+
+@inline
+def load_words(
+    summing: bool, chart: Arrays, scratch: Scratch, first: int, factor: Vector
+) -> Vector:
+    """Fill the tags' slots, and return their largest value."""
+    peak = nothing = splat(chart.values, zero(summing))
+    words = chart.length * chart.sentences
+    for tag in range((len(chart.lexical) - LANES) // words):
+        value = without_padding(load(chart.lexical, tag * words + first), words - first, nothing)
+        store(scratch.slots, (1 + tag) * LANES, value * factor if summing else value)
+        peak = maximum(peak, value)
+    return peak
+
+
+@inline
+def _finish_cells(
+    summing: bool,
+    schedule: Schedule,
+    weights: Weights,
+    chart: Arrays,
+    scratch: Scratch,
+    width: int,
+    first: int,
+    peak: Vector,
+) -> None:
+    """Rows are stored as they are summed, so their scale is a guess, from the largest source."""
+    scale = load(chart.scales, chart.offsets[width] + first)
+    nothing, most = splat(scale, 0.0), splat(scale, _MOST_DRIFT if width > 1 else 0)
+    for _ in range(2):
+        exponent = floor_log2(peak)
+        factor = exp2(nothing - exponent)
+        peak = _sum_rows(summing, schedule, weights, chart, scratch, width, first, factor)
+        if not summing:
+            return
+        drift = maximum(floor_log2(peak) - exponent, exponent - floor_log2(peak))
+        if not any_nonzero(if_greater(drift, most, peak, nothing)):
+            break
+    scale = if_greater(peak, nothing, scale + exponent, splat(scale, DEAD_SCALE))
+    store(chart.scales, chart.offsets[width] + first, scale)
+
+
+@inline
+def _sum_rows(
+    summing: bool,
+    schedule: Schedule,
+    weights: Weights,
+    chart: Arrays,
+    scratch: Scratch,
+    width: int,
+    first: int,
+    factor: Vector,
+) -> Vector:
+    """Apply all the rules, and return the largest value that was stored, before scaling."""
+    peak = nothing = splat(factor, 0.0)
+    smallest = splat(factor, chart.smallest)
+    cell, block, stride = (
+        chart.offsets[width] + first,
+        chart.blocks[width] + first,
+        stride_of(chart, width),
+    )
+    store(chart.values, block + SPARE * stride, splat(factor, zero(summing)))
+    for group in range(np.uint64(len(schedule.is_stored))):
+        sums = sum_group(summing, schedule, weights, scratch, group, width)
+        for member in range(GROUP):
+            at, value = np.uint64(GROUP * np.int64(group) + member), sums[member]
+            if chart.gated:
+                value = times(summing, value, gate_of(schedule, chart, at, cell))
+            store(scratch.slots, schedule.slots[at] * LANES, value)
+            if schedule.is_stored[group]:
+                if summing:
+                    peak, value = maximum(peak, value), value * factor
+                    value = if_greater(value, smallest, value, nothing)
+                store(chart.values, block + schedule.rows[at] * stride, value)
+                prefetch(chart.values, block + row_ahead(schedule, at) * stride)
+    return peak
+
+
+@inline
+def row_ahead(schedule: Schedule, at: int) -> int:
+    """Stored rows come in no order that the processor could foresee."""
+    return schedule.rows[at + np.uint64(ROWS_AHEAD)]
+
+
+@inline
+def gate_of(schedule: Schedule, chart: Arrays, at: int, cell: int) -> Vector:
+    return load(chart.gates, schedule.channels[at] * chart.cells + cell)
+
+
+@inline
+def entries_of(schedule: Schedule, group: int, width: int) -> range:
+    stop = (
+        schedule.entries_from[group + np.uint64(1)]
+        if width <= 2
+        else schedule.wide_entries_to[group]
+    )
+    return range(np.uint64(schedule.entries_from[group]), np.uint64(stop))
+
+
+@inline
+def sum_group(
+    summing: bool, schedule: Schedule, weights: Weights, scratch: Scratch, group: int, width: int
+) -> tuple[Vector, Vector, Vector, Vector]:
+    a = b = c = d = splat(weights, zero(summing))
+    for entry in entries_of(schedule, group, width):
+        source = load(scratch.slots, schedule.source_slots[entry] * LANES)
+        at = np.uint64(GROUP) * entry
+        a = plus(summing, a, times(summing, source, splat(source, weights[at])))
+        b = plus(summing, b, times(summing, source, splat(source, weights[at + np.uint64(1)])))
+        c = plus(summing, c, times(summing, source, splat(source, weights[at + np.uint64(2)])))
+        d = plus(summing, d, times(summing, source, splat(source, weights[at + np.uint64(3)])))
+    return a, b, c, d

@@ -1,0 +1,221 @@
+"""A program, rearranged for the CPU kernels as a list of weighted sums.
+
+    item = gate[channel] * sum of  weight * source
+
+Rules and edges are terms of the same kind here, and an item is a row, a pair of children, or the
+part of a row that passes one gate. Items live in *slots* while a cell is computed. Only those that
+another cell or the walk can ask for are *stored*, which leaves out the bare rows.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Int, UInt32
+
+from ipp_torch._chart.fill.cpu.grouping import Grouped, group_sums
+from ipp_torch._chart.tables.program import BOTH_NARROW, Program
+
+SPARE = 0  # the slot, and the stored row, that take what nothing reads
+ROWS_AHEAD = 12  # how far the kernels look along the stored rows
+
+
+class Terms(NamedTuple):
+    target: Int[np.ndarray, "terms"]
+    source: Int[np.ndarray, "terms"]
+    weight: Int[np.ndarray, "terms"]  # binary rules, then unary ones, then a weight of one
+
+    def where(self, is_kept: Bool[np.ndarray, "terms"]) -> "Terms":
+        return Terms(*(column[is_kept] for column in self))
+
+
+class Schedule(NamedTuple):
+    """Groups of four sums, in an order in which their sources are ready."""
+
+    entries_from: UInt32[np.ndarray, "groups+1"]
+    wide_entries_to: UInt32[np.ndarray, "groups"]  # the rest only apply to two words
+    source_slots: UInt32[np.ndarray, "entries"]
+    is_stored: Bool[np.ndarray, "groups"]
+    is_labelled: Bool[np.ndarray, "groups"]
+    slots: UInt32[np.ndarray, "groups*4"]
+    rows: UInt32[np.ndarray, "groups*4+ahead"]  # in the stored chart
+    channels: UInt32[np.ndarray, "groups*4"]  # from 1; 0 is a gate that is always open
+    weights: Int[np.ndarray, "entries*4"]  # which weight each is; NOBODY for a zero
+
+
+class Pairs(NamedTuple):
+    """By kind, as in the program. The wide ones come in fours, padded with the spare row."""
+
+    kind_from: UInt32[np.ndarray, "5"]
+    sharing_to: int  # Up to here, each four have the same left child.
+    left_rows: UInt32[np.ndarray, "pairs"]
+    right_rows: UInt32[np.ndarray, "pairs"]
+    first_slot: int
+
+
+class Pass(NamedTuple):
+    """One direction through a cell. Slots from 1 hold the tags, and the last ones the pairs."""
+
+    over_words: Schedule
+    over_spans: Schedule
+    pairs: Pairs
+    slots: int
+
+
+class Plan:
+    def __init__(self, program: Program) -> None:
+        self._tags = program.tags
+        self._wide_pairs = int(program.kind_from[BOTH_NARROW])  # those that wide spans can have
+        self._list_terms(program)
+        self._word_terms, self._span_terms = self._by_width()
+        over_words = self._group(self._is_over_words, self._level, self._word_terms)
+        over_spans = self._group(self._is_over_spans, self._level, self._span_terms)
+
+        self._order_pairs(program)
+        # Wide rows come first, so that a row has one number at every width; and of those, the
+        # ones that splits read, in the order in which they do.
+        wide = self._pair_order[: program.kind_from[1]]
+        children = program.pair_left[wide], program.pair_right[wide]
+        members = np.concatenate(
+            [*children, over_spans.members.ravel(), over_words.members.ravel()]
+        )
+        stored = members[np.sort(np.unique(members, return_index=True)[1])]
+        stored = stored[self._is_stored[stored]]
+        self._row_of = np.zeros(len(self._level), dtype=np.uint32)
+        self._row_of[stored] = 1 + np.arange(len(stored))
+        self.stored_row: UInt32[np.ndarray, "rows"] = self._row_of[: program.rows]
+        self.word_rows = 1 + len(stored)
+        self.span_rows = 1 + int((self._is_stored & self._is_over_spans).sum())
+        self._children = np.zeros((2, self._kind_from[-1]), dtype=np.uint32)
+        rows = np.stack([program.pair_left, program.pair_right])[:, self._pair_order]
+        self._children[:, self._pair_places] = self._row_of[rows]
+
+        is_read = np.zeros(len(self._level), dtype=bool)
+        is_read[self._terms.source] = True
+        self.inside = self._pass(over_words, over_spans, self._slots(is_read))
+        self._outside_slot_of = self._slots(self._is_over_words | self._is_over_spans)
+        # Where the outside pass has the gradient of each sum of the inside pass.
+        self.outside_slots = (
+            self._outside_slot_of[over_words.members.ravel()],
+            self._outside_slot_of[over_spans.members.ravel()],
+        )
+
+    @cached_property
+    def outside(self) -> Pass:
+        """The same terms, from their targets back to their sources."""
+        is_tag = np.arange(len(self._level)) < self._tags
+        words, spans = (
+            Terms(t.source, t.target, t.weight) for t in (self._word_terms, self._span_terms)
+        )
+        over_words = self._group(self._is_over_words | is_tag, -self._level, words)
+        over_spans = self._group(self._is_over_spans | self._is_pair, -self._level, spans)
+        return self._pass(over_words, over_spans, self._outside_slot_of)
+
+    def _list_terms(self, program: Program) -> None:
+        """Items are the rows, the parts, the pairs, and last one that stands for NOBODY."""
+        rows, symbols, rules = program.rows, program.symbols, len(program.rule_id)
+        target, source, rule, channel = (
+            column.astype(np.int64)
+            for column in (
+                program.edge_target,
+                program.edge_source,
+                program.edge_rule,
+                program.edge_channel,
+            )
+        )
+        channels = int(channel.max()) + 1
+        gates, gate = np.unique(target * channels + channel, return_inverse=True)
+        owner = gates // channels
+        is_part = np.bincount(owner)[owner] > 1
+        self._owner = np.concatenate([np.arange(rows), owner[is_part]])
+        item_of_gate = np.where(is_part, rows + is_part.cumsum() - 1, owner)
+        self._first_pair = len(self._owner)
+        items = self._first_pair + len(program.pair_left) + 1
+        self._channel = np.zeros(items, dtype=np.uint32)
+        self._channel[item_of_gate] = 1 + gates % channels
+        target = item_of_gate[gate]
+
+        # A bare row that only one sum reads is no item: its rules are terms of that sum.
+        is_merged = np.zeros(items, dtype=bool)
+        is_merged[self._tags : symbols] = (
+            np.bincount(source, minlength=symbols)[self._tags : symbols] == 1
+        )
+        home = np.arange(items)
+        home[source[is_merged[source]]] = target[is_merged[source]]
+        edges = Terms(target, source, rules + rule).where(~is_merged[source])
+        pair = self._first_pair + program.rule_pair.astype(np.int64)
+        binary = Terms(home[program.rule_parent], pair, program.rule_id.astype(np.int64))
+        parts = np.arange(rows, self._first_pair)
+        one = rules + int(rule[source < symbols][0])
+        joins = Terms(self._owner[parts], parts, np.full_like(parts, one))
+        self._terms = Terms(*map(np.concatenate, zip(edges, binary, joins, strict=True)))
+
+        numbers, owner = np.arange(items), np.pad(self._owner, (0, items - self._first_pair))
+        self._is_pair = (numbers >= self._first_pair) & (numbers < items - 1)
+        self._is_over_words = (numbers >= symbols) & (numbers < self._first_pair)
+        is_sum = (numbers >= self._tags) & (numbers < self._first_pair) & ~is_merged
+        self._is_over_spans = is_sum & (program.row_is_wide[owner] > 0)
+        # The outside pass reads a gate's posterior off the value that has passed it.
+        self._is_labelled = program.row_label[owner] < len(program.label_is_tag)
+        self._is_stored = self._is_over_words & ((numbers < rows) | self._is_labelled)
+        # Within a stage parts come before rows, and a group is all labelled or all hidden.
+        stage = program.stage_from.searchsorted(owner, side="right")
+        self._level = (1 + 4 * stage + 2 * (numbers < rows) + self._is_labelled) * is_sum
+
+    def _order_pairs(self, program: Program) -> None:
+        wide, pairs = int(program.kind_from[1]), len(program.pair_left)
+        by_left = program.pair_left[:wide].argsort(kind="stable")
+        _, first, size = np.unique(
+            program.pair_left[by_left], return_index=True, return_counts=True
+        )
+        in_a_four = np.arange(wide) - first.repeat(size) < (size - size % 4).repeat(size)
+        self._sharing_to, padding = int(in_a_four.sum()), -wide % 4
+        self._pair_order = np.r_[by_left[in_a_four], by_left[~in_a_four], wide:pairs]
+        self._pair_places = np.r_[:wide, wide + padding : pairs + padding]
+        self._kind_from = np.append(0, program.kind_from[1:] + padding).astype(np.uint32)
+
+    def _by_width(self) -> tuple[Terms, Terms]:
+        target, source, _ = terms = self._terms
+        from_words = self._is_over_words[source] | (source < self._tags)
+        from_spans = self._is_over_spans[source] | self._is_pair[source]
+        return (
+            terms.where(self._is_over_words[target] & from_words),
+            terms.where(self._is_over_spans[target] & from_spans),
+        )
+
+    @staticmethod
+    def _group(is_sum: Bool[np.ndarray, "items"], level: np.ndarray, terms: Terms) -> Grouped:
+        return group_sums(np.flatnonzero(is_sum), level, *terms)
+
+    def _slots(self, has_slot: Bool[np.ndarray, "items"]) -> UInt32[np.ndarray, "items"]:
+        has_slot = has_slot & ~self._is_pair
+        has_slot[: self._tags] = True
+        slot_of = np.where(has_slot, has_slot.cumsum(), SPARE).astype(np.uint32)
+        slot_of[self._first_pair + self._pair_order] = 1 + has_slot.sum() + self._pair_places
+        return slot_of
+
+    def _pass(
+        self, over_words: Grouped, over_spans: Grouped, slot_of: UInt32[np.ndarray, "items"]
+    ) -> Pass:
+        first_slot = 1 + int(slot_of[: self._first_pair].max())
+        pairs = Pairs(
+            self._kind_from, self._sharing_to, self._children[0], self._children[1], first_slot
+        )
+        schedules = self._schedule(over_words, slot_of), self._schedule(over_spans, slot_of)
+        return Pass(*schedules, pairs, first_slot + int(self._kind_from[-1]))
+
+    def _schedule(self, grouped: Grouped, slot_of: UInt32[np.ndarray, "items"]) -> Schedule:
+        members, entries_from, sources, weights = grouped
+        is_wide = np.append(0, (sources < self._first_pair + self._wide_pairs).cumsum())
+        wide_entries = np.diff(is_wide[entries_from])
+        return Schedule(
+            entries_from,
+            (entries_from[:-1] + wide_entries).astype(np.uint32),
+            slot_of[sources],
+            self._is_stored[members[:, 0]],
+            self._is_labelled[members[:, 0]],
+            slot_of[members.ravel()],
+            np.pad(self._row_of[members.ravel()], (0, ROWS_AHEAD)),
+            self._channel[members.ravel()],
+            weights.ravel(),
+        )

@@ -1,0 +1,146 @@
+"""Viterbi and inside: `fill/inside.py` with a launch for the splits, the rules, and each stage."""
+
+from typing import Any
+
+import torch
+import triton.language as tl
+from jaxtyping import Float
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ipp_torch._chart.base import Potentials
+from ipp_torch._chart.fill.gpu.tables import Groups, tables_for
+from ipp_torch._chart.fill.gpu.terms import accumulate, splits_of, terms_of, weigh
+from ipp_torch._chart.fill.gpu.tiles import ZERO, kernel, launch, place_tile
+from ipp_torch._chart.tables.layout import Layout
+from ipp_torch._chart.tables.program import Program
+from ipp_torch._support.devices import upload
+
+
+class InsidePass:
+    """Fills `values`. The host only queues launches, and never waits for one."""
+
+    def __init__(
+        self, program: Program, layout: Layout, potentials: Potentials, summing: bool
+    ) -> None:
+        self.layout, self.summing, self.tags = layout, summing, program.tags
+        device, gates = potentials.lexical.device, potentials.gates
+        dtype = torch.promote_types(potentials.lexical.dtype, torch.float32)
+        binary, unary, lexical = (each.detach().to(dtype) for each in potentials[:3])
+        self.tables = tables_for(program, device)
+        self.offsets = upload(layout.offsets, device)
+        self.binary, self.unary = binary.contiguous(), pad(unary, (0, 1))
+        self.gates = None if gates is None else gates.detach().to(dtype).contiguous()
+        self.values = lexical.new_full((program.rows, layout.cells), -torch.inf)
+        self.values[: program.tags, layout.of_width(1)] = lexical
+
+    def fill(self) -> None:
+        pairs = self.new_pairs()
+        for width in range(1, self.layout.length + 1):
+            cells = self.layout.of_width(width)
+            if width > 1:
+                self.sum_over_splits(pairs, width)
+                self._sum(self.values[:, cells], self.tables.rules_by_parent, self.rules(pairs))
+            edges = self.edges(cells)
+            for rows, into_rows in self.tables.stages:
+                self._sum(self.values[rows, cells], into_rows, edges)
+
+    def new_pairs(self) -> Float[Tensor, "pairs spans"]:
+        """Room for the pairs of any one width."""
+        return self.values.new_empty(len(self.tables.pairs), self.layout.spans(2))
+
+    def sum_over_splits(self, pairs: Float[Tensor, "pairs spans"], width: int) -> None:
+        sizes = len(pairs), self.layout.spans(width)
+        launch(_sum_splits, *sizes, pairs, self.tables.pairs, *self.parts(width), self.summing)
+
+    def parts(self, width: int) -> tuple[Any, ...]:
+        """The arguments by which a kernel finds the left and right parts of a width's spans."""
+        return self.values, self.layout.cells, self.offsets, self.layout.sentences, width
+
+    def rules(self, pairs: Float[Tensor, "pairs spans"]) -> tuple[Any, ...]:
+        """The arguments by which a kernel weighs binary rules. A stride of 0 means no gates."""
+        return pairs, pairs.stride(0), self.binary, pairs, 0
+
+    def edges(self, cells: slice) -> tuple[Any, ...]:
+        """The same for edges."""
+        sources, stride = self.values[:, cells], self.layout.cells
+        gates = (sources, 0) if self.gates is None else (self.gates[:, cells], stride)
+        return sources, stride, self.unary, *gates
+
+    def _sum(self, out: Float[Tensor, "rows spans"], by: Groups, terms: tuple[Any, ...]) -> None:
+        launch(_sum_terms, by.size, out.shape[1], out, *by, *terms, self.summing)
+
+
+@kernel
+def _sum_splits(
+    groups: tl.int64,
+    lanes: tl.int64,
+    out: tl.tensor,  # [pairs, spans]
+    out_stride: tl.int64,
+    pairs: tl.tensor,  # [pairs, 4]
+    values: tl.tensor,  # [rows, cells]
+    cells: tl.int64,
+    offsets: tl.tensor,  # [length + 2]
+    sentences: tl.int64,
+    width: tl.int64,
+    summing: tl.constexpr,
+    tile_groups: tl.constexpr,
+    tile_terms: tl.constexpr,
+    tile_lanes: tl.constexpr,
+) -> None:
+    """out[B C] = sum over splits of left[B] * right[C]."""
+    pair, slot, span = place_tile(groups, tile_groups, tile_terms, tile_lanes)
+    is_pair, is_span = pair < groups, span < lanes
+    left_row = values + tl.load(pairs + 4 * pair + 1, is_pair, 0) * cells
+    right_row = values + tl.load(pairs + 4 * pair + 2, is_pair, 0) * cells
+    first, last = splits_of(tl.load(pairs + 4 * pair + 3, is_pair, 0), width)
+    count = tl.where(is_pair, last - first + 1, 0)
+
+    best = tl.full((tile_groups, 1, tile_lanes), ZERO, out.dtype.element_ty)
+    total = tl.full(best.shape, 1.0, best.dtype)
+    for done in range(0, tl.max(count), tile_terms):
+        split, is_split = first + done + slot, done + slot < count
+        left = tl.load(offsets + split, is_split, 0)
+        right = tl.load(offsets + (width - split), is_split, 0) + split * sentences
+        scores = tl.load(left_row + left + span, is_split & is_span, ZERO)
+        scores += tl.load(right_row + right + span, is_split & is_span, ZERO)
+        best, total = accumulate(best, total, scores, summing)
+    if summing:
+        best += tl.log(tl.where(best == ZERO, 1.0, total))
+    tl.store(out + pair * out_stride + span, best, is_pair & is_span)
+
+
+@kernel
+def _sum_terms(
+    groups: tl.int64,
+    lanes: tl.int64,
+    out: tl.tensor,  # [groups, spans]
+    out_stride: tl.int64,
+    starts: tl.tensor,  # [groups + 1]
+    terms: tl.tensor,  # [terms, 4]
+    sources: tl.tensor,  # [rows or pairs, spans]
+    source_stride: tl.int64,
+    weights: tl.tensor,  # [rules]
+    gates: tl.tensor,  # [channels, spans]
+    gate_stride: tl.int64,
+    summing: tl.constexpr,
+    tile_groups: tl.constexpr,
+    tile_terms: tl.constexpr,
+    tile_lanes: tl.constexpr,
+) -> None:
+    """out[row] = sum over its binary rules, or its edges, of source * weight * gate."""
+    row, slot, span = place_tile(groups, tile_groups, tile_terms, tile_lanes)
+    first, count = terms_of(starts, row, groups)
+    is_span = span < lanes
+
+    best = tl.full((tile_groups, 1, tile_lanes), ZERO, out.dtype.element_ty)
+    total = tl.full(best.shape, 1.0, best.dtype)
+    for done in range(0, tl.max(count), tile_terms):
+        term, is_term = terms + 4 * (first + done + slot), done + slot < count
+        scores = weigh(
+            term, is_term, span, is_span, sources, source_stride, weights, gates, gate_stride
+        )
+        best, total = accumulate(best, total, scores, summing)
+    if summing:
+        best += tl.log(tl.where(best == ZERO, 1.0, total))
+    tl.store(out + row * out_stride + span, best, (row < groups) & is_span)

@@ -1,1 +1,0 @@
-"""The Triton back end: a chart of log values, filled width by width with threads along cells."""

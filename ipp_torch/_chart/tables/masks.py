@@ -1,0 +1,133 @@
+"""Constraints as masks on the gates of a chart.
+
+A mask over labels and spans cannot say "this label is somewhere in the unary chain", or "these come
+in this order". So each cell gets a small automaton that reads its chain from the top, and the mask
+says, for every move between states, which labels make it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool
+
+from ipp_torch._chart.tables.layout import Layout
+from ipp_torch._chart.tables.program import STOP, Move
+
+
+@dataclass(frozen=True)
+class CellRule:
+    """What the unary chain over one span must look like. Reading a label leaves another rule."""
+
+    starts_with: tuple[int, ...] = ()
+    closed: bool = False  # nothing may follow `starts_with`
+    required: frozenset[int] = frozenset()
+    forbidden: frozenset[int] = frozenset()
+    one_of: frozenset[int] | None = None  # at least one of these is required
+
+    def after(self, label: int) -> "CellRule | None":
+        allowed = label == self.starts_with[0] if self.starts_with else not self.closed
+        if not allowed or label in self.forbidden:
+            return None
+        one_of = None if self.one_of is None or label in self.one_of else self.one_of
+        required = self.required - {label}
+        return CellRule(self.starts_with[1:], self.closed, required, self.forbidden, one_of)
+
+    @property
+    def is_met(self) -> bool:
+        return not self.starts_with and not self.required and self.one_of is None
+
+
+_FREE, _HIDDEN_ONLY = CellRule(), CellRule(closed=True)
+_IMPOSSIBLE = CellRule(closed=True, one_of=frozenset())
+
+
+class SentenceMask:
+    """The rules of one sentence's cells."""
+
+    def __init__(self, length: int) -> None:
+        self.starts, self.ends = np.ogrid[: length + 1, : length + 1]
+        self.is_crossing = np.zeros((length + 1, length + 1), dtype=bool)
+        self.is_settled = self.is_crossing.copy()  # a prefix has said all that is there
+        self.rules: dict[tuple[int, int], CellRule] = {}
+
+    def require(self, start: int, end: int, labels: frozenset[int]) -> None:
+        """Require one of the labels over a span."""
+        rule = self._keep_span(start, end)
+        if len(labels) == 1:
+            self.rules[start, end] = replace(rule, required=rule.required | labels)
+        else:
+            one_of = labels if rule.one_of is None else labels & rule.one_of
+            self.rules[start, end] = replace(rule, one_of=one_of)
+
+    def forbid(self, start: int, end: int, labels: frozenset[int]) -> None:
+        rule = self.rules.get((start, end), _FREE)
+        self.rules[start, end] = replace(rule, forbidden=rule.forbidden | labels)
+
+    def start_with(self, prefix: Sequence[tuple[int, int, int]]) -> None:
+        """Make the preorder start with these labelled spans, with nothing above or between."""
+        chains: dict[tuple[int, int], tuple[int, ...]] = {}
+        for label, start, end in prefix:
+            chains[start, end] = (*chains.get((start, end), ()), label)
+        for span, chain in chains.items():
+            rule = self._keep_span(*span)
+            common = min(len(chain), len(rule.starts_with))
+            agree = chain[:common] == rule.starts_with[:common]
+            longer = max(chain, rule.starts_with, key=len)
+            self.rules[span] = replace(rule, starts_with=longer) if agree else _IMPOSSIBLE
+        if prefix:
+            _, start, end = prefix[-1]
+            is_settled = (self.starts < start) | (self.starts == start) & (self.ends > end)
+            for span, rule in self.rules.items():  # those of an earlier prefix may say too much
+                says_more = len(rule.starts_with) > len(chains.get(span, ()))
+                if is_settled[span] and says_more:
+                    self.rules[span] = _IMPOSSIBLE
+            self.is_settled |= is_settled
+
+    def _keep_span(self, start: int, end: int) -> CellRule:
+        """A binary derivation uses every span that none of its others crosses."""
+        starts, ends = self.starts, self.ends
+        self.is_crossing |= (starts < start) & (start < ends) & (ends < end)
+        self.is_crossing |= (start < starts) & (starts < end) & (end < ends)
+        return self.rules.get((start, end), _FREE)
+
+
+class Masks(NamedTuple):
+    moves: tuple[Move, ...]
+    is_open: Bool[np.ndarray, "moves*labels cells"]  # the hidden label included
+
+
+def masks_for(sentences: Sequence[SentenceMask], layout: Layout, hidden: int) -> Masks:
+    numbers = {_FREE: 0, _HIDDEN_ONLY: 1, _IMPOSSIBLE: 2}
+    rule_at = np.zeros((layout.sentences, layout.length + 1, layout.length + 1), dtype=np.int64)
+    for padded, mask in zip(rule_at, sentences, strict=True):
+        own = padded[: len(mask.is_settled), : len(mask.is_settled)]
+        own[mask.is_settled] = numbers[_HIDDEN_ONLY]
+        for span, rule in mask.rules.items():
+            final = replace(rule, closed=True) if mask.is_settled[span] else rule
+            own[span] = numbers.setdefault(final, len(numbers))
+        own[mask.is_crossing] = numbers[_IMPOSSIBLE]
+
+    automata = [_automaton(rule, hidden) for rule in numbers]
+    moves = tuple(sorted(set().union(*automata)))
+    never = np.zeros(hidden + 1, dtype=bool)
+    table = np.stack([np.concatenate([each.get(m, never) for m in moves]) for each in automata], 1)
+    return Masks(moves, table.take(rule_at[tuple(layout.coordinates)], axis=1))
+
+
+@lru_cache(maxsize=4096)
+def _automaton(rule: CellRule, hidden: int) -> dict[Move, Bool[np.ndarray, "labels"]]:
+    """For each move, the labels that make it. Hidden symbols pass through unread."""
+    states, moves = [rule], dict[Move, np.ndarray]()
+    for number, state in enumerate(states):  # grows as states are found
+        for label in range(hidden + 1):
+            after = state if label == hidden else state.after(label)
+            if after is None:
+                continue
+            if after not in states:
+                states.append(after)
+            for move in [(number, states.index(after))] + [(number, STOP)] * after.is_met:
+                moves.setdefault(move, np.zeros(hidden + 1, dtype=bool))[label] = True
+    return moves

@@ -1,0 +1,69 @@
+"""Give the compiled walk its memory."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from ipp_torch._chart.base import Chart, OpenEntries, Request, Walks, pack
+from ipp_torch._chart.fill.cpu.arrays import Arrays
+from ipp_torch._chart.walk.cpu.candidates import Candidates
+from ipp_torch._chart.walk.cpu.steps import Entries, Stack, walk
+
+_NO_NOISE = np.empty((0, 0))
+
+
+def walks(
+    chart: Chart,
+    arrays: Arrays,
+    requests: Sequence[Request],
+    ranked: int,
+    noise: np.ndarray | None,
+) -> Walks:
+    noise = _NO_NOISE if noise is None else noise
+    return _walk(chart, arrays, requests, ranked, noise, lists_entries=False)[0]
+
+
+def open_entries(chart: Chart, arrays: Arrays, requests: Sequence[Request]) -> OpenEntries:
+    _, entries, count = _walk(chart, arrays, requests, 1, _NO_NOISE, lists_entries=True)
+    rows, cells = torch.from_numpy(entries.places[:count]).unbind(1)
+    return OpenEntries(rows, cells, torch.from_numpy(entries.shares[:count]))
+
+
+def _walk(
+    chart: Chart,
+    arrays: Arrays,
+    requests: Sequence[Request],
+    ranked: int,
+    noise: np.ndarray,
+    lists_entries: bool,
+) -> tuple[Walks, Entries, int]:
+    headers, prefixes = pack(requests)
+    stack_size = chart.stack_size(prefixes)
+    most = len(requests) * stack_size if lists_entries else 0
+    entries = Entries(lists_entries, np.empty((most, 2), np.int64), np.empty(most))
+    program, shape = chart.program, (len(requests), chart.step_limit(requests))
+    found = Walks(
+        np.empty(len(requests), np.int64),
+        np.empty((*shape, 3), np.int64),
+        np.empty((*shape, ranked, 2), np.int64),
+        np.empty((*shape, ranked)),
+        np.empty(len(requests)),
+    )
+    ends, labels = chart.layout.length + 1, len(program.label_is_tag)
+    stack = Stack(
+        np.empty((ends + 1, 6), np.int64),
+        np.empty(stack_size, np.int64),
+        np.empty(stack_size),
+        np.empty(program.rows, np.int64),
+        np.full(program.rows, 0.0 if chart.summing else -np.inf),
+    )
+    candidates = Candidates(
+        np.empty((ends * labels, 4), np.int64),
+        np.empty(ends * labels),
+        np.empty(ends * labels),
+        np.full((ends, labels), -1, np.int32),
+        np.empty(ends),
+    )
+    arguments = headers, prefixes, noise, stack, candidates, found, entries
+    return found, entries, walk(program, arrays, *arguments)

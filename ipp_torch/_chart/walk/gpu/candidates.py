@@ -1,0 +1,211 @@
+"""One step of the GPU's walk: which constituents can come next in a frame, and in what order.
+
+All the threads of a program share its scratch memory, so a barrier follows whatever they write.
+"""
+
+from typing import NamedTuple
+
+import triton
+import triton.language as tl
+
+from ipp_torch._chart import base
+from ipp_torch._chart.fill.gpu.tiles import ZERO
+
+ROW_TOLERANCE = tl.constexpr(base.ROW_TOLERANCE)
+SUM_TIE, MAX_TIE, MAX_TIE_SHARE = map(
+    tl.constexpr, (base.SUM_TIE, base.MAX_TIE, base.MAX_TIE_SHARE)
+)
+BLOCK = tl.constexpr(256)  # candidates, runs or rows at once
+RUNS, ENDS = tl.constexpr(32), tl.constexpr(8)  # the sides of a tile of candidates
+
+
+class Sentence(NamedTuple):
+    """One sentence of a filled chart."""
+
+    log_values: tl.tensor  # [rows, cells]
+    gates: tl.tensor  # [channels, cells]
+    weights: tl.tensor
+    offsets: tl.tensor  # [length + 2]
+    cells: tl.tensor
+    gate_stride: tl.tensor  # 0 if there are no gates
+    sentences: tl.tensor
+    number: tl.tensor
+    labels: tl.tensor
+
+
+class Candidates(NamedTuple):
+    """By end, counted from the start of the frame, and then by label: the order of the tie rule."""
+
+    scores: tl.tensor
+    rows: tl.tensor  # that stand for each
+    row_scores: tl.tensor
+
+
+@triton.jit
+def cell_of(chart: Sentence, start: tl.tensor, end: tl.tensor) -> tl.tensor:
+    width = tl.maximum(end - start, 0)
+    return tl.load(chart.offsets + width) + start * chart.sentences + chart.number
+
+
+@triton.jit
+def inside(chart: Sentence, row: tl.tensor, cell: tl.tensor, is_wanted: tl.tensor) -> tl.tensor:
+    place = chart.log_values + row.to(tl.int64) * chart.cells + cell
+    return tl.load(place, is_wanted, ZERO).to(tl.float64)
+
+
+@triton.jit
+def weight_of(
+    chart: Sentence, number: tl.tensor, channel: tl.tensor, cell: tl.tensor, is_wanted: tl.tensor
+) -> tl.tensor:
+    """Of a rule or an edge, with its gate."""
+    is_gated = is_wanted & (channel >= 0) & (chart.gate_stride != 0)
+    gate = tl.load(chart.gates + channel.to(tl.int64) * chart.gate_stride + cell, is_gated, 0.0)
+    return tl.load(chart.weights + number, is_wanted, ZERO).to(tl.float64) + gate.to(tl.float64)
+
+
+@triton.jit
+def plus(left: tl.tensor, right: tl.tensor, summing: tl.constexpr) -> tl.tensor:
+    larger = tl.maximum(left, right)
+    if summing:
+        shift = tl.where(larger == ZERO, 0.0, larger)  # -inf less -inf would be NaN
+        larger += tl.log(1 + tl.exp(tl.minimum(left, right) - shift))
+    return larger
+
+
+@triton.jit
+def sum_of(scores: tl.tensor, summing: tl.constexpr) -> tl.tensor:
+    best = tl.max(scores)
+    if summing:
+        total = tl.sum(tl.exp(scores - tl.where(best == ZERO, 0.0, best)))
+        best += tl.log(tl.where(best == ZERO, 1.0, total))
+    return best
+
+
+@triton.jit
+def clear(candidates: Candidates, count: tl.tensor) -> None:
+    for done in range(0, count, BLOCK):
+        place = done + tl.arange(0, BLOCK)
+        tl.store(candidates.scores + place, ZERO, place < count)
+    tl.debug_barrier()
+
+
+@triton.jit
+def record(
+    candidates: Candidates,
+    place: tl.tensor,
+    score: tl.tensor,
+    row: tl.tensor,
+    row_score: tl.tensor,
+    summing: tl.constexpr,
+) -> None:
+    """Add to some candidates, which must all differ."""
+    is_live = score > ZERO
+    so_far = tl.load(candidates.scores + place, is_live, ZERO)
+    to_beat = tl.load(candidates.row_scores + place, is_live & (so_far > ZERO), ZERO)
+    tl.debug_barrier()
+    tl.store(candidates.scores + place, plus(so_far, score, summing), is_live)
+    is_better = is_live & (row_score > to_beat + ROW_TOLERANCE)
+    tl.store(candidates.rows + place, row, is_better)
+    tl.store(candidates.row_scores + place, row_score, is_better)
+    tl.debug_barrier()
+
+
+@triton.jit
+def offer(
+    tables: tl.tuple,
+    chart: Sentence,
+    candidates: Candidates,
+    group: tl.tensor,
+    weight: tl.tensor,
+    start: tl.tensor,
+    end: tl.tensor,
+    first_end: tl.tensor,
+    last_end: tl.tensor,
+    summing: tl.constexpr,
+) -> None:
+    """Score the children in a group that end in some range, by all the ways of finishing."""
+    first_run, stop_run = tl.load(tables.runs_from + group), tl.load(tables.runs_from + group + 1)
+    own_cell = cell_of(chart, start, end)
+    for runs_done in range(first_run, stop_run, RUNS):
+        run = runs_done + tl.arange(0, RUNS)[:, None]
+        first_term = tl.load(tables.terms_from + run, run < stop_run, 0)
+        terms = tl.load(tables.terms_from + run + 1, run < stop_run, 0) - first_term
+        label = tl.load(tables.run_label + run, run < stop_run, 0)
+        for ends_done in range(first_end, last_end + 1, ENDS):
+            child_end = ends_done + tl.arange(0, ENDS)[None, :]
+            is_end = child_end <= last_end
+            child_end = tl.minimum(child_end, last_end)
+            child_cell, rest_cell = cell_of(chart, start, child_end), cell_of(chart, child_end, end)
+            total = tl.full((RUNS, ENDS), ZERO, tl.float64)
+            best, best_row = total, tl.full((RUNS, ENDS), 0, tl.int32)
+            for done in range(tl.max(terms)):
+                term, is_term = tables.terms + 4 * (first_term + done), done < terms
+                row, sibling = tl.load(term, is_term, 0), tl.load(term + 1, is_term, -1)
+                number, channel = tl.load(term + 2, is_term, 0), tl.load(term + 3, is_term, -1)
+                fits = (tl.load(tables.row_is_wide + row) != 0) | (child_end == start + 1)
+                score = inside(chart, row, child_cell, is_term & is_end & fits)
+                rest = inside(chart, sibling, rest_cell, (score > ZERO) & (sibling >= 0))
+                score += tl.where(sibling >= 0, rest, 0.0)
+                score += weight + weight_of(chart, number, channel, own_cell, is_term)
+                is_better = score > best + ROW_TOLERANCE
+                best, best_row = (
+                    tl.where(is_better, score, best),
+                    tl.where(is_better, row, best_row),
+                )
+                total = plus(total, score, summing)
+            place = (child_end - start - 1) * chart.labels + label
+            record(candidates, place, total, best_row, best, summing)
+
+
+@triton.jit
+def summarise(
+    candidates: Candidates, count: tl.tensor, summing: tl.constexpr
+) -> tuple[tl.tensor, tl.tensor]:
+    """The best score, and the sum of all."""
+    best, total = tl.full((), ZERO, tl.float64), tl.full((), ZERO, tl.float64)
+    for done in range(0, count, BLOCK):
+        place = done + tl.arange(0, BLOCK)
+        scores = tl.load(candidates.scores + place, place < count, ZERO)
+        best, total = (
+            tl.maximum(best, tl.max(scores)),
+            plus(total, sum_of(scores, summing), summing),
+        )
+    return best, total
+
+
+@triton.jit
+def next_in_rank(
+    candidates: Candidates,
+    count: tl.tensor,
+    best: tl.tensor,
+    last_key: tl.tensor,
+    last_place: tl.tensor,
+    summing: tl.constexpr,
+) -> tuple[tl.tensor, tl.tensor]:
+    """The key and place of the candidate after the last one; a key of -inf if there is none."""
+    tied_from = best - (SUM_TIE if summing else MAX_TIE + MAX_TIE_SHARE * tl.abs(best))
+    lead, leader = tl.full((), ZERO, tl.float64), tl.full((), 0, tl.int32)
+    for done in range(0, count, BLOCK):
+        place = done + tl.arange(0, BLOCK)
+        key = tl.minimum(tl.load(candidates.scores + place, place < count, ZERO), tied_from)
+        is_later = (key < last_key) | ((key == last_key) & (place > last_place))
+        key = tl.where(is_later, key, ZERO)
+        own_lead = tl.max(key)
+        leader = tl.where(own_lead > lead, tl.min(tl.where(key == own_lead, place, count)), leader)
+        lead = tl.maximum(lead, own_lead)
+    return lead, leader
+
+
+@triton.jit
+def draw(
+    candidates: Candidates, count: tl.tensor, total: tl.tensor, uniform: tl.tensor
+) -> tl.tensor:
+    """The last candidate before which the probabilities add up to no more than `uniform`."""
+    chosen, so_far = tl.full((), 0, tl.int32), tl.full((), 0.0, tl.float64)
+    for done in range(0, count, BLOCK):
+        place = done + tl.arange(0, BLOCK)
+        share = tl.exp(tl.load(candidates.scores + place, place < count, ZERO) - total)
+        is_reached = (share > 0) & (so_far + (tl.cumsum(share, 0) - share) <= uniform)
+        chosen = tl.maximum(chosen, tl.max(tl.where(is_reached, place, 0)))
+        so_far += tl.sum(share)
+    return chosen

@@ -1,0 +1,208 @@
+"""The walk's stack: a frame for each stretch of words that still needs its constituents."""
+
+from typing import NamedTuple
+
+import triton
+import triton.language as tl
+
+from ipp_torch._chart.fill.gpu.tiles import ZERO
+from ipp_torch._chart.walk.gpu.candidates import (
+    BLOCK,
+    Sentence,
+    cell_of,
+    inside,
+    plus,
+    sum_of,
+    weight_of,
+)
+
+
+class Stack(NamedTuple):
+    """Frames, and after one another their rows with weights."""
+
+    frames: tl.tensor  # [length + 2, 6]
+    rows: tl.tensor
+    weights: tl.tensor
+    sibling_rows: tl.tensor
+    sibling_weights: tl.tensor  # by row; all -inf between uses
+
+
+class Frame(NamedTuple):
+    start: tl.tensor
+    end: tl.tensor
+    phrase: tl.tensor
+    opened: tl.tensor
+    rows_from: tl.tensor  # its place on the stack
+    rows_to: tl.tensor
+
+
+@triton.jit
+def frame_at(stack: Stack, depth: tl.tensor) -> Frame:
+    at = stack.frames + 6 * depth
+    return Frame(
+        tl.load(at),
+        tl.load(at + 1),
+        tl.load(at + 2),
+        tl.load(at + 3),
+        tl.load(at + 4),
+        tl.load(at + 5),
+    )
+
+
+@triton.jit
+def _push(stack: Stack, depth: tl.tensor, frame: Frame) -> None:
+    tl.debug_barrier()
+    for field in tl.static_range(6):
+        tl.store(stack.frames + 6 * depth + field, frame[field])
+    tl.debug_barrier()
+
+
+@triton.jit
+def open_frame(
+    tables: tl.tuple,
+    stack: Stack,
+    depth: tl.tensor,
+    top: tl.tensor,
+    row: tl.tensor,
+    start: tl.tensor,
+    end: tl.tensor,
+) -> tl.tensor:
+    tl.debug_barrier()
+    tl.store(stack.rows + top, row)
+    tl.store(stack.weights + top, 0.0)
+    phrase, opened = tl.load(tables.row_symbol + row), tl.full((), 1, tl.int32)
+    _push(stack, depth, Frame(start, end, phrase, opened, top, top + 1))
+    return depth + 1
+
+
+@triton.jit
+def open_any_phrase(
+    tables: tl.tuple,
+    chart: Sentence,
+    stack: Stack,
+    depth: tl.tensor,
+    top: tl.tensor,
+    start: tl.tensor,
+    end: tl.tensor,
+) -> tl.tensor:
+    tl.debug_barrier()
+    count, opened = tl.load(tables.any_phrase), tl.full((), 1, tl.int32)
+    for done in range(0, count, BLOCK):
+        at = done + tl.arange(0, BLOCK)
+        row = tl.load(tables.any_phrase + 1 + 2 * at, at < count, 0)
+        prior = tl.load(chart.weights + tl.load(tables.any_phrase + 2 + 2 * at, at < count, 0))
+        tl.store(stack.rows + top + at, row, at < count)
+        tl.store(stack.weights + top + at, prior.to(tl.float64), at < count)
+    _push(stack, depth, Frame(start, end, -opened, opened, top, top + count))
+    return depth + 1
+
+
+@triton.jit
+def expand(
+    tables: tl.tuple, chart: Sentence, stack: Stack, frame: Frame, entry: tl.tensor
+) -> tuple[tl.tensor, ...]:
+    """An entry's row and weight, whether its children come next, and the bare row that it reaches
+    (or -1), with that weight."""
+    row, weight = tl.load(stack.rows + entry), tl.load(stack.weights + entry)
+    is_parent = (frame.opened != 0) | (tl.load(tables.row_label + row) == chart.labels)
+    ending, cell = tables.endings + 3 * row, cell_of(chart, frame.start, frame.end)
+    bare = tl.load(ending, is_parent, -1)
+    reached = weight + weight_of(chart, tl.load(ending + 1), tl.load(ending + 2), cell, bare >= 0)
+    return row, weight, is_parent, bare, reached
+
+
+@triton.jit
+def push_siblings(
+    tables: tl.tuple,
+    chart: Sentence,
+    stack: Stack,
+    depth: tl.tensor,
+    frame: Frame,
+    label: tl.tensor,
+    end: tl.tensor,
+    summing: tl.constexpr,
+) -> tl.tensor:
+    """Put the frame of what follows a child in the place of its own, and return the stack's top."""
+    count, cell = tl.full((), 0, tl.int32), cell_of(chart, end, frame.end)
+    for entry in range(frame.rows_from, frame.rows_to):
+        _, _, _, bare, reached = expand(tables, chart, stack, frame, entry)
+        if reached > ZERO:
+            stop_run = tl.load(tables.runs_from + bare + 1)
+            for done in range(tl.load(tables.runs_from + bare), stop_run, BLOCK):
+                runs = done + tl.arange(0, BLOCK)
+                is_its_run = (
+                    tl.load(tables.run_label + runs, runs < stop_run, chart.labels) == label
+                )
+                own = tl.max(tl.where(is_its_run, runs, -1))
+                if own >= 0:
+                    count = _add_siblings(tables, chart, stack, count, own, cell, reached, summing)
+    if (count == 0) & (frame.phrase >= 0):  # Go on as after any first child.
+        runs_from, one = tables.runs_from + frame.phrase, tl.full((), 0.0, tl.float64)
+        for run in range(tl.load(runs_from), tl.load(runs_from + 1)):
+            count = _add_siblings(tables, chart, stack, count, run, cell, one, summing)
+
+    peak = tl.full((), ZERO, tl.float64)
+    for done in range(0, count, BLOCK):
+        at = done + tl.arange(0, BLOCK)
+        row = tl.load(stack.sibling_rows + at, at < count, 0)
+        peak = tl.maximum(peak, tl.max(tl.load(stack.sibling_weights + row, at < count, ZERO)))
+    for done in range(0, count, BLOCK):
+        at = done + tl.arange(0, BLOCK)
+        row = tl.load(stack.sibling_rows + at, at < count, 0)
+        weight = tl.load(stack.sibling_weights + row, at < count, ZERO) - peak
+        tl.debug_barrier()
+        tl.store(stack.rows + frame.rows_from + at, row, at < count)
+        tl.store(stack.weights + frame.rows_from + at, weight, at < count)
+        tl.store(stack.sibling_weights + row, ZERO, at < count)
+    top, opened = frame.rows_from + count, tl.full((), 0, tl.int32)
+    _push(stack, depth, Frame(end, frame.end, frame.phrase, opened, frame.rows_from, top))
+    return top
+
+
+@triton.jit
+def _add_siblings(
+    tables: tl.tuple,
+    chart: Sentence,
+    stack: Stack,
+    count: tl.tensor,
+    run: tl.tensor,
+    cell: tl.tensor,
+    weight: tl.tensor,
+    summing: tl.constexpr,
+) -> tl.tensor:
+    """Add the right children of a run that are live in a cell. They all differ."""
+    stop = tl.load(tables.terms_from + run + 1)
+    for done in range(tl.load(tables.terms_from + run), stop, BLOCK):
+        term = done + tl.arange(0, BLOCK)
+        row = tl.load(tables.terms + 4 * term + 1, term < stop, 0)
+        rule = tl.load(tables.terms + 4 * term + 2, term < stop, 0)
+        score = weight + tl.load(chart.weights + rule, term < stop, ZERO).to(tl.float64)
+        is_live = inside(chart, row, cell, score > ZERO) > ZERO
+        so_far = tl.load(stack.sibling_weights + row, is_live, ZERO)
+        is_new = (is_live & (so_far == ZERO)).to(tl.int32)
+        tl.debug_barrier()
+        tl.store(stack.sibling_rows + count + tl.cumsum(is_new, 0) - 1, row, is_new != 0)
+        tl.store(stack.sibling_weights + row, plus(so_far, score, summing), is_live)
+        tl.debug_barrier()
+        count += tl.sum(is_new)
+    return count
+
+
+@triton.jit
+def list_entries(
+    chart: Sentence, stack: Stack, frame: Frame, cells: tl.tensor, shares: tl.tensor
+) -> None:
+    cell, total = cell_of(chart, frame.start, frame.end), tl.full((), ZERO, tl.float64)
+    for is_second_time in tl.static_range(2):
+        for done in range(frame.rows_from, frame.rows_to, BLOCK):
+            entry = done + tl.arange(0, BLOCK)
+            is_entry = entry < frame.rows_to
+            score = inside(chart, tl.load(stack.rows + entry, is_entry, 0), cell, is_entry)
+            score += tl.load(stack.weights + entry, is_entry, 0.0)
+            if is_second_time:
+                tl.store(cells + entry, cell, is_entry)
+                tl.store(
+                    shares + entry, tl.exp(score - tl.where(total == ZERO, 0.0, total)), is_entry
+                )
+            else:
+                total = plus(total, sum_of(score, True), True)

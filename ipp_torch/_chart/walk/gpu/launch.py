@@ -1,0 +1,106 @@
+"""Give the GPU's walk its memory, launch it, and fetch what it found."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ipp_torch._chart.base import Chart, OpenEntries, Request, Walks, pack
+from ipp_torch._chart.fill.gpu.inside import InsidePass
+from ipp_torch._chart.tables.program import derived_from
+from ipp_torch._chart.walk.gpu.candidates import Candidates
+from ipp_torch._chart.walk.gpu.frames import Stack
+from ipp_torch._chart.walk.gpu.steps import Found, walk
+from ipp_torch._chart.walk.gpu.tables import walk_tables
+from ipp_torch._support.devices import download, upload
+
+
+def walks(
+    chart: Chart,
+    inside: InsidePass,
+    requests: Sequence[Request],
+    ranked: int,
+    noise: np.ndarray | None,
+) -> Walks:
+    found, _ = _launch(chart, inside, requests, ranked, noise, stops_early=False)
+    # Few walks come near their limit, and what is past the longest need not travel.
+    steps, log_weight = download([found.steps, found.log_weight])
+    by_step = download([each[:, : steps.max()] for each in found[1:4]])
+    return Walks(steps, by_step[0], by_step[1], by_step[2], log_weight)
+
+
+def open_entries(chart: Chart, inside: InsidePass, requests: Sequence[Request]) -> OpenEntries:
+    found, stack = _launch(chart, inside, requests, 1, None, stops_early=True)
+    is_open = found.entry_shares.nonzero(as_tuple=True)
+    rows, cells = stack.rows[is_open].long(), found.entry_cells[is_open]
+    return OpenEntries(rows, cells, found.entry_shares[is_open])
+
+
+def _launch(
+    chart: Chart,
+    inside: InsidePass,
+    requests: Sequence[Request],
+    ranked: int,
+    noise: np.ndarray | None,
+    stops_early: bool,
+) -> tuple[Found, Stack]:
+    program, layout, device = chart.program, chart.layout, inside.values.device
+    packed = pack(requests)
+    labels, limit = len(program.label_is_tag), chart.step_limit(requests)
+    stack_size = chart.stack_size(packed[1])
+
+    def integers(*shape: int, dtype: torch.dtype = torch.int32) -> Tensor:
+        return torch.empty(len(requests), *shape, dtype=dtype, device=device)
+
+    def reals(*shape: int) -> Tensor:
+        return integers(*shape, dtype=torch.float64)
+
+    stack = Stack(
+        integers(layout.length + 2, 6),
+        integers(stack_size),
+        reals(stack_size),
+        integers(stack_size),
+        reals(program.rows).fill_(-torch.inf),
+    )
+    places, entries = layout.length * labels, stack_size if stops_early else 1
+    found = Found(
+        integers(),
+        integers(limit, 3),
+        integers(limit, ranked, 2).zero_(),
+        reals(limit, ranked).fill_(-torch.inf),
+        reals(),
+        integers(entries, dtype=torch.int64),
+        reals(entries).zero_(),
+    )
+    headers, prefixes = (upload(each.astype(np.int32), device) for each in packed)
+    weights = torch.cat([inside.binary, inside.unary, inside.tables.log_prior.to(inside.unary)])
+    with torch.cuda.device_of(inside.values):
+        walk[(len(requests),)](
+            derived_from(program, walk_tables, device),
+            inside.values,
+            inside.values if inside.gates is None else inside.gates,
+            weights,
+            inside.offsets,
+            headers,
+            prefixes,
+            found.log_weight if noise is None else upload(noise, device),
+            stack,
+            Candidates(reals(places), integers(places), reals(places)),
+            found,
+            layout.cells,
+            0 if inside.gates is None else layout.cells,
+            layout.sentences,
+            layout.length,
+            labels,
+            program.rows,
+            program.root_row,
+            stack_size,
+            prefixes.shape[1],
+            limit,
+            ranked,
+            int(noise is not None),
+            int(stops_early),
+            chart.summing,
+        )
+    return found, stack

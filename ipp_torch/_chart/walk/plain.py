@@ -1,0 +1,268 @@
+"""Read trees off a chart in preorder, all requests in step, without leaving the device.
+
+A *frame* is what is left of a phrase: a span, and a weight for each row that may cover it. A phrase
+that was just *opened* has only its own row. Taking a child opens a frame for that child, and pushes
+a frame for the siblings to its right. This is the definition of `Chart.walk`.
+
+Where the rules run out, the walk backs off, and only there:
+- a constituent that they do not derive takes the symbol that its context calls for;
+- a phrase with a label that they lack may be any known phrase, as likely as that is common;
+- siblings that cannot follow a child continue as they would after any first child;
+- a span that still has no derivation starts with the longest fragment in the chart.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from jaxtyping import Bool, Float, Int
+from torch import Tensor
+
+from ipp_torch._chart.base import (
+    NEW_TAG,
+    ROW_TOLERANCE,
+    Chart,
+    OpenEntries,
+    Request,
+    Walks,
+    pack,
+    tie_tolerance,
+)
+from ipp_torch._chart.fill.semirings import log_semiring
+from ipp_torch._chart.tables.program import to_device
+
+ZERO = -torch.inf
+# Asking whether every walk is over makes the host wait for the device.
+_STEPS_BETWEEN_CHECKS = 8
+
+
+class Frames(NamedTuple):
+    start: Int[Tensor, "requests ..."]
+    end: Int[Tensor, "requests ..."]
+    phrase: Int[Tensor, "requests ..."]  # its symbol, or -1 if it has none
+    opened: Bool[Tensor, "requests ..."]
+    weights: Float[Tensor, "requests ... rows"]
+
+
+class Walker:
+    def __init__(
+        self, chart: Chart, log_values: Float[Tensor, "rows cells"], requests: Sequence[Request]
+    ) -> None:
+        device = log_values.device
+        self.chart, self.log_values = chart, log_values
+        self.semiring = log_semiring(chart.summing)
+        self.dtype = torch.float32 if device.type == "mps" else torch.float64
+        self.tables = tables = to_device(chart.program, device)
+        self.rule_weights, self.edge_weights = chart.potentials.in_order_of(tables)
+        self.offsets = torch.from_numpy(chart.layout.offsets).to(device)
+        self.step_limit = chart.step_limit(requests)
+        headers, self.prefixes = (torch.from_numpy(array).to(device) for array in pack(requests))
+        self.sentence, self.length, self.prefix_length = headers.unbind(1)
+
+        self.each = torch.arange(len(requests), device=device)
+        self.rows = torch.arange(tables.rows, device=device)
+        self.ends = torch.arange(chart.layout.length + 1, device=device)
+        self.labels = len(tables.label_is_tag)
+        self.is_labelled = tables.row_label < self.labels
+        self.is_top = tables.top_row[tables.row_symbol] == self.rows
+        self.row_is_tag = tables.row_symbol < tables.tags
+        self.row_prior = tables.log_prior[tables.row_symbol]
+        self.any_phrase = torch.full_like(self.rows, ZERO, dtype=self.dtype)
+        phrases = tables.phrase_symbols
+        self.any_phrase[tables.top_row[phrases]] = tables.log_prior[phrases].to(self.dtype)
+
+        start = torch.zeros_like(self.length)
+        root = self._opened(start + tables.root_row, start, self.length)
+        slots = chart.layout.length + 2
+        self.stack = Frames(*(torch.stack([field] * slots, 1) for field in root))
+        self.depth = start + 1
+
+    @torch.no_grad()
+    def walks(self, ranked: int, noise: np.ndarray | None) -> Walks:
+        draws = None if noise is None else torch.from_numpy(noise).to(self.rows.device, self.dtype)
+        steps, records = torch.zeros_like(self.depth), []
+        log_weight = self._inside(torch.zeros_like(steps), self.length)[:, self.tables.root_row]
+        for step in range(self.step_limit):
+            if step % _STEPS_BETWEEN_CHECKS == 0 and not self.depth.any():
+                break
+            active = self.depth > 0
+            draw = None if draws is None else draws[:, step]
+            constituent, loss, *ranking = self.step(step, active, ranked, draw)
+            records.append((constituent, *ranking))
+            steps += active
+            log_weight = log_weight + loss.where(active, 0.0)
+        columns = [torch.stack(column, 1) for column in zip(*records, strict=True)]
+        return Walks(*(result.cpu().numpy() for result in (steps, *columns, log_weight)))
+
+    @torch.no_grad()
+    def open_entries(self) -> OpenEntries:
+        for step in range(self.prefixes.shape[1] - 1):
+            self.step(step, step < self.prefix_length, 1, None)
+        start, end, _, _, weights = self.stack
+        in_use = torch.arange(start.shape[1], device=start.device) < self.depth[:, None]
+        scores = weights + self._inside(start, end).transpose(1, 2)
+        shares = scores.softmax(-1).nan_to_num() * in_use[..., None]
+        request, slot, rows = shares.nonzero(as_tuple=True)
+        return OpenEntries(
+            rows, self._cells(start, end)[request, slot], shares[request, slot, rows]
+        )
+
+    def step(
+        self, step: int, active: Bool[Tensor, "requests"], ranked: int, draw: Tensor | None
+    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """Take one constituent; return it and its loss, then the ranking and its losses."""
+        frame = Frames(*(field[self.each, (self.depth - 1).clamp(min=0)] for field in self.stack))
+        from_start = self._inside(frame.start[:, None], self.ends[None])
+        reached = self._follow_edges(frame)
+        rule_weights = reached[:, self.tables.rule_parent] + self.rule_weights
+        by_row = self._candidates(frame, from_start, reached, rule_weights)
+        stuck = by_row.flatten(1).amax(1) == ZERO
+        by_row = torch.where(stuck[:, None, None], self._fragments(frame, from_start), by_row)
+
+        by_label = self.semiring.sum_by(by_row, self.tables.row_label, self.labels + 1)[:, :-1]
+        scores = by_label.transpose(1, 2).flatten(1)  # in the order of the tie rule
+        losses = scores - self.semiring.sum(scores)[:, None]
+        order = _rank(scores, ranked, self.chart.summing)
+        choice = order[:, 0] if draw is None else _draw(losses, draw)
+        given = self.prefixes[:, min(step, self.prefixes.shape[1] - 1)]
+        is_given = step < self.prefix_length
+        label = torch.where(is_given, given[:, 0], choice % self.labels)
+        end = torch.where(is_given, given[:, 1], choice // self.labels)
+
+        offered = by_row[self.each, :, end]
+        # A phrase with no symbol gives its children no context.
+        by_prior = self.any_phrase + from_start[self.each, :, end]
+        is_offered = scores[self.each, end * self.labels + label.clamp(min=0)] > ZERO
+        offered = by_prior.where(((frame.phrase < 0) & is_offered)[:, None], offered)
+        row = self._row_for(label, frame, offered)
+        self._replace(frame, active, label, end, row, rule_weights)
+
+        is_offered = (scores.gather(1, order) > ZERO)[..., None]
+        ranking = torch.stack([order % self.labels, order // self.labels], -1) * is_offered
+        losses = losses.masked_fill(stuck[:, None], ZERO)
+        loss = losses[self.each, end * self.labels + label.clamp(min=0)].where(label >= 0, ZERO)
+        return torch.stack([label, frame.start, end], -1), loss, ranking, losses.gather(1, order)
+
+    def _follow_edges(self, frame: Frames) -> Float[Tensor, "requests rows"]:
+        """Go down one edge from the rows that are not themselves the next constituent."""
+        tables, gates = self.tables, self.chart.potentials.gates
+        expanded = frame.weights.masked_fill(self.is_labelled & ~frame.opened[:, None], ZERO)
+        terms = expanded[:, tables.edge_target] + self.edge_weights
+        if gates is not None:
+            terms = terms + gates[tables.edge_channel, self._cells(frame.start, frame.end)[:, None]]
+        return self._sum_by(terms, tables.edge_source, tables.rows)
+
+    def _candidates(
+        self,
+        frame: Frames,
+        from_start: Float[Tensor, "requests rows ends"],
+        reached: Float[Tensor, "requests rows"],
+        rule_weights: Float[Tensor, "requests rules"],
+    ) -> Float[Tensor, "requests rows ends"]:
+        """Score each next constituent by all the ways of finishing the frame after it."""
+        tables = self.tables
+        to_end = self._inside(self.ends[None], frame.end[:, None])
+        pairs = self._sum_by(rule_weights, tables.rule_pair, len(tables.pair_left))
+        with_siblings = pairs[..., None] + to_end[:, tables.pair_right]
+        first_child = self.semiring.sum_by(with_siblings, tables.pair_left, tables.rows)
+        itself = frame.weights.masked_fill(frame.opened[:, None], ZERO)
+        only_child = self.semiring.sum(torch.stack([itself, reached], -1))
+        only_child = only_child.masked_fill(~self.is_labelled, ZERO)
+        is_last = (self.ends == frame.end[:, None])[:, None]
+        return torch.where(is_last, only_child[..., None], first_child) + from_start
+
+    def _fragments(
+        self, frame: Frames, from_start: Float[Tensor, "requests rows ends"]
+    ) -> Float[Tensor, "requests rows ends"]:
+        # An opened phrase needs a smaller child, or the walk might never end.
+        last_end = frame.end[:, None] - (frame.opened[:, None] & ~self.row_is_tag).long()
+        usable = (self.is_top & self.is_labelled)[:, None] & (self.ends <= last_end[..., None])
+        scores = (from_start + self.row_prior[:, None]).masked_fill(~usable, ZERO)
+        longest = ((scores > ZERO).any(1) * self.ends).amax(1)
+        scores = scores.masked_fill((self.ends != longest[:, None])[:, None], ZERO)
+        is_first_tag = self.rows == self.tables.top_row[0]
+        last_resort = is_first_tag[:, None] & (self.ends == frame.start[:, None] + 1)[:, None]
+        return scores.masked_fill(last_resort & (longest == 0)[:, None, None], 0.0)
+
+    def _row_for(
+        self, label: Int[Tensor, "requests"], frame: Frames, offered: Float[Tensor, "requests rows"]
+    ) -> Int[Tensor, "requests"]:
+        """The row that stands for a constituent; -1 for a label that the grammar lacks."""
+        tables = self.tables
+        offered = offered.where(tables.row_label == label[:, None], ZERO)
+        best = offered.amax(1)
+        row = (offered >= best[:, None] - ROW_TOLERANCE).int().argmax(1)
+        symbol = tables.symbol_in_context[tables.context[frame.phrase], label.clamp(min=0)]
+        return row.where(best > ZERO, tables.top_row[symbol]).where(label >= 0, -1)
+
+    def _replace(
+        self,
+        frame: Frames,
+        active: Bool[Tensor, "requests"],
+        label: Int[Tensor, "requests"],
+        end: Int[Tensor, "requests"],
+        row: Int[Tensor, "requests"],
+        rule_weights: Float[Tensor, "requests rules"],
+    ) -> None:
+        """Swap the top frame for those of a child's right siblings and of the child."""
+        tables = self.tables
+        left_label = tables.row_label[tables.pair_left[tables.rule_pair]]
+        is_dead = self._inside(end, frame.end) == ZERO
+        after_label, after_any = (
+            self._sum_by(terms, tables.rule_right, tables.rows).masked_fill(is_dead, ZERO)
+            for terms in (
+                rule_weights.where(left_label == label[:, None], ZERO),
+                self.rule_weights.where(tables.rule_parent == frame.phrase[:, None], ZERO),
+            )
+        )
+        weights = after_label.where(after_label.amax(1, keepdim=True) > ZERO, after_any)
+        weights = weights - weights.amax(1, keepdim=True).nan_to_num(neginf=0.0)
+        is_tag = torch.where(label < 0, label == NEW_TAG, tables.label_is_tag[label.clamp(min=0)])
+
+        self.depth = self.depth - active.long()
+        siblings = Frames(end, frame.end, frame.phrase, torch.zeros_like(active), weights)
+        self._push(siblings, active & (end < frame.end))
+        self._push(self._opened(row, frame.start, end), active & ~is_tag)
+
+    def _push(self, frame: Frames, wanted: Bool[Tensor, "requests"]) -> None:
+        for stack, field in zip(self.stack, frame, strict=True):
+            stack[self.each, self.depth] = field
+        self.depth = self.depth + wanted
+
+    def _opened(self, row: Tensor, start: Tensor, end: Tensor) -> Frames:
+        weights = (self.rows == row[:, None]).to(self.dtype).log()
+        weights = weights.where(row[:, None] >= 0, self.any_phrase)
+        phrase = self.tables.row_symbol[row].where(row >= 0, -1)
+        return Frames(start, end, phrase, torch.ones_like(row, dtype=torch.bool), weights)
+
+    def _cells(self, start: Tensor, end: Tensor) -> Int[Tensor, "requests ..."]:
+        sentence = self.sentence.view(-1, *[1] * (start.dim() - 1))
+        cells = self.offsets[(end - start).clamp(min=0)] + start * self.chart.layout.sentences
+        return (cells + sentence) * (end > start)
+
+    def _inside(self, start: Tensor, end: Tensor) -> Float[Tensor, "requests rows ..."]:
+        values = self.log_values[:, self._cells(start, end)].to(self.dtype)
+        return values.where(end > start, ZERO).transpose(0, 1)
+
+    def _sum_by(self, terms: Tensor, group: Tensor, groups: int) -> Tensor:
+        return self.semiring.sum_by(terms[..., None].to(self.dtype), group, groups)[..., 0]
+
+
+def _rank(
+    scores: Float[Tensor, "requests choices"], ranked: int, summing: bool
+) -> Int[Tensor, "requests ranked"]:
+    best = scores.amax(1, keepdim=True)
+    scores = scores.where(best - scores > tie_tolerance(summing, best), best)
+    if ranked == 1:
+        return scores.argmax(1, keepdim=True)
+    # The first choices end at word 0. They are never offered, so they can pad.
+    order = scores.argsort(dim=1, descending=True, stable=True)
+    return torch.nn.functional.pad(order, (0, ranked))[:, :ranked]
+
+
+def _draw(
+    log_probs: Float[Tensor, "requests choices"], uniform: Float[Tensor, "requests"]
+) -> Int[Tensor, "requests"]:
+    cumulative = log_probs.exp().cumsum(1)
+    return (cumulative <= uniform[:, None] * cumulative[:, -1:]).sum(1)

@@ -1,0 +1,1 @@
+"""Models as named arrays: in a model file, and in a `state_dict`."""

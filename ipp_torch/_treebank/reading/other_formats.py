@@ -1,0 +1,79 @@
+"""Name the formats that are mistaken for bracketed treebanks, instead of failing line by line."""
+
+import re
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.reading.blocks import Block
+
+_LINES_SAMPLED, _TREES_SAMPLED, _LONGEST_SAMPLE = 200, 20, 20_000
+_SKELETAL_FILE = re.compile(r"\.prd(\.gz)?$", re.IGNORECASE)
+_EXPECTED = "not bracketed trees like (S (NP (PRP We)) (VP (VBD left)))"
+_FIRST_SIGNS = {
+    "XML": re.compile(r"<\?xml|<(alpino_ds|corpus|node)\b"),
+    "the NEGRA export format": re.compile(r"#BOS \d"),
+    "a table with a column of brackets, as in CoNLL-2012": re.compile(
+        r"\S+\s.*\s\([^\s*]+\*\)*(\s|$)"
+    ),
+    "a table of dependencies": re.compile(r"1(\t[^\t]+){7}|[^\t]+\t[^\t]+\t\d+$"),
+    "JSON": re.compile(r'\s*(\[\s*)?\{\s*("|$)'),
+    "trees in square brackets": re.compile(r"\s*(\\Tree\s*)?\[\.?[A-Z]\S*\s*\["),
+}
+# Each is a sign of its format if most trees show it.
+_SIGNS_IN_TREES = {
+    "CCGbank's derivations": re.compile(r"\(<[TL] "),
+    "CGELBank's notation, with functions and attributes after colons": re.compile(r'\s:t\s+"'),
+    "morphemes as word/TAG + word/TAG leaves": re.compile(r"\S/[A-Z]+\s+\+\s+\S+/[A-Z]"),
+    "trees with word/TAG leaves": re.compile(r"\s[^\s()/]++/[A-Z][^\s()]*+\s++[^\s()/]++/[A-Z]"),
+}
+_WORD = re.compile(r"\((?!-NONE-)[^\s()]++\s++([^\s()]++)\s*+\)")
+_POSITION = re.compile(r"(\d{1,4})(=.+)?")
+
+
+def refuse_other_formats(name: str, lines: Sequence[str]) -> None:
+    """Those that have no brackets at the start of a line."""
+    if _SKELETAL_FILE.search(name):
+        raise InputError(
+            f"{name}: the Penn Treebank's .prd files have no part-of-speech tags; "
+            "use its .mrg files, in the folder combined or mrg"
+        )
+    if any(line.lstrip().startswith("(") and "\t" not in line.strip() for line in lines):
+        return
+    for number, line in enumerate(lines[:_LINES_SAMPLED], start=1):
+        for format_name, sign in _FIRST_SIGNS.items():
+            if sign.match(line[:_LONGEST_SAMPLE]):
+                _refuse(name, number, format_name)
+
+
+def refuse_other_brackets(name: str, blocks: Sequence[Block], allows_positions: bool) -> None:
+    trees = [block for block in blocks if block.opens_a_tree()][:_TREES_SAMPLED]
+    trees = [block._replace(text=block.text[:_LONGEST_SAMPLE]) for block in trees]
+    for format_name, sign in _SIGNS_IN_TREES.items():
+        if 2 * len(found := [each for each in trees if sign.search(each.text)]) > len(trees):
+            _refuse(name, found[0].first_line, format_name)
+    found = [] if allows_positions else [each for each in trees if _has_positions(each.text)]
+    if 2 * len(found) > len(trees) or any("=" in each.text for each in found):
+        raise InputError(
+            f"{name}:{found[0].first_line}: these are discontinuous trees, whose leaves give each "
+            "word's position; crossing branches are not supported, so resolve them first"
+        )
+
+
+def _has_positions(text: str) -> bool:
+    """`1=up`, or only the number, with the words after the tree."""
+    matches = [_POSITION.fullmatch(word) for word in _WORD.findall(text)]
+    numbers = [int(each[1]) for each in matches if each]
+    first = min(numbers, default=2)
+    if first > 1 or sorted(numbers) != list(range(first, first + len(matches))):
+        return False
+    has_words = all(each and each[2] for each in matches)
+    return (
+        (has_words and len(numbers) > 1)
+        or not text.rstrip().endswith(")")
+        or (len(numbers) > 2 and first == 0 and numbers != sorted(numbers))
+    )
+
+
+def _refuse(name: str, line: int, format_name: str) -> NoReturn:
+    raise InputError(f"{name}:{line}: this is {format_name}, {_EXPECTED}")

@@ -1,0 +1,107 @@
+"""What a file turned out to hold, and whether its words and labels look like annotation."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ipp_torch._treebank.reading.brackets import ROOT_NAMES
+from ipp_torch._treebank.trees.dialects import WELL_KNOWN_EMPTY
+from ipp_torch._treebank.trees.whole import WholeTree
+
+_COMMON = 0.2  # the share, for a sign that real words and labels show now and then
+_LEAST_COUNT = 3
+
+
+class _Sign(NamedTuple):
+    looks_like: str
+    pattern: re.Pattern[str]
+    least_share: float = 0
+
+
+_SIGNS_IN_WORDS = [
+    _Sign("empty elements", re.compile(rf"{WELL_KNOWN_EMPTY.pattern}|\*\w+\*-\d+")),
+    _Sign("empty elements", re.compile(r"\*\w+\*|\*|_+|[εØø]"), 0.02),
+    _Sign("editors' notes or markup", re.compile(r"\{\w+:.+\}|.*<dash/?>.*")),
+    _Sign("lists of attributes", re.compile(r".*##.+##|[\[{].*\w[=:].*[\]}]")),
+    _Sign("lists of attributes", re.compile(r".*[^\W\d]=.+|.+\|.+"), _COMMON),
+    _Sign("editors' notes or markup", re.compile(r"\{.+\}|<.+>|\[.+\]"), 0.05),
+    _Sign("words with their tags", re.compile(r".+[/_][A-Z][A-Z\d$]*"), _COMMON),
+    _Sign("words with their lemmas", re.compile(r"(?i)(\w)[^-/@_~]*[-/@_~]+\1.*"), _COMMON),
+    _Sign("words with their lemmas", re.compile(r"([,.;:!?])-\1")),
+    _Sign("words with their positions", re.compile(r"\d+=[^\W\d]+"), 0.001),
+    _Sign("words with their positions", re.compile(r"\d+[=:_]\D.*|.*\D[-_/]\d+"), 0.5),
+]
+_MARKED = re.compile(r"@.+|.+(?:\[.*\]|\{.*\}|<.*>)|.*[^\W_](?P<mark>[_:/^@*#~!'%].*)")
+_OF_AN_EMPTY = re.compile(r"\W*(?:NONE|NULL|EMPTY|TRACE)\W*", re.IGNORECASE)
+_NO_TAGS = {"ORTHO", "FORM", "TOKEN", "WORD", "LEMMA"}
+
+
+class Suspicion(NamedTuple):
+    example: str
+    occurrences: int
+    of: str  # words, phrase labels or tags
+    looks_like: str
+
+
+@dataclass
+class Survey:
+    trees: int = 0
+    words: Counter[str] = field(default_factory=Counter)
+    labels: Counter[tuple[str, str]] = field(default_factory=Counter)  # by kind, then bare label
+    left_out: Counter[str] = field(default_factory=Counter)
+    second_roots: Counter[str] = field(default_factory=Counter)
+    first_hidden_word: str = ""
+
+    def add(self, tree: WholeTree) -> None:
+        self.trees += bool(tree.words)
+        self.words.update(tree.words)
+        self.labels.update([(node.kind, node.bare) for node in tree.nodes])
+        top = next((node for node in tree.nodes if node.is_bare), tree.nodes[0])
+        if tree.has_root and top.kind == "phrase" and top.bare in ROOT_NAMES:
+            self.second_roots[top.bare] += 1
+        if tree.dialect.is_corpussearch and (hidden := _words_in_metadata(tree)):
+            self.left_out["words inside metadata"] += len(hidden)
+            self.first_hidden_word = self.first_hidden_word or tree.dialect.split_word(hidden[0])[0]
+
+    def of_kind(self, kind: str) -> Counter[str]:
+        return Counter({name: n for (own, name), n in self.labels.items() if own == kind})
+
+    def suspicions(self) -> Iterator[Suspicion]:
+        odd = [word for word in self.words if not word.isalnum() or len(word) == 1]
+        for looks_like, pattern, least_share in _SIGNS_IN_WORDS:
+            found = [word for word in odd if pattern.fullmatch(word[:200])]
+            count = sum(map(self.words.__getitem__, found))
+            if found and (
+                not least_share or count >= max(_LEAST_COUNT, least_share * self.words.total())
+            ):
+                yield Suspicion(found[0], count, "words", looks_like)
+                odd = [word for word in odd if not pattern.fullmatch(word[:200])]
+        phrases, tags = self.of_kind("phrase"), self.of_kind("tag")
+        marked = [label for label in phrases if _MARKED.fullmatch(label)]
+        count = sum(map(phrases.__getitem__, marked))
+        if count >= max(_LEAST_COUNT, _COMMON * phrases.total()):
+            yield Suspicion(marked[0], count, "phrase labels", "labels with marks or features")
+        for label, count in self.second_roots.most_common(1):
+            yield Suspicion(label, count, "phrase labels", "roots")
+        # A tag may be anything, so only brackets and attributes tell.
+        marked = [
+            tag for tag in tags if tag in _NO_TAGS or re.search(r"\w[\[{<].+[\]}>]|\w=\D", tag)
+        ]
+        if (count := sum(map(tags.__getitem__, marked))) >= max(1, _COMMON * tags.total()):
+            yield Suspicion(marked[0], count, "tags", "attributes")
+        if marked := [tag for tag in tags if _OF_AN_EMPTY.fullmatch(tag)]:
+            count = sum(map(tags.__getitem__, marked))
+            yield Suspicion(marked[0], count, "tags", "those of empty elements")
+
+
+def _words_in_metadata(tree: WholeTree) -> list[str]:
+    """Headings and the like are parsed as sentences are, but under META or CODE."""
+    dialect, hidden = tree.dialect, []
+    for top, node in enumerate(tree.nodes):
+        is_outermost = node.kind == "note" and tree.nodes[tree.parents[top]].kind != "note"
+        if is_outermost and node.label in ("META", "CODE", "COMMENT"):
+            leaves = (tree.nodes[at][2:4] for at in tree.subtree(top)[1:] if tree.nodes[at].text)
+            hidden += [x[1] for x in leaves if not (dialect.is_note(*x) or dialect.is_empty(*x))]
+    return hidden

@@ -1,0 +1,1 @@
+"""Trees in memory: whole ones, their bare view, and the conventions for writing them down."""

@@ -1,0 +1,155 @@
+"""Trees as preorder lists of constituents: the form that users, prefixes and metrics share."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import NamedTuple, Self
+
+from nltk import Tree
+
+from ipp_torch._support.errors import InputError
+
+
+class _Fields(NamedTuple):
+    label: str
+    start: int
+    end: int
+    is_tag: bool | None
+
+
+class Constituent(_Fields):
+    """A label over the words from `start` up to, but not including, `end`.
+
+    A tag sits directly above a word, and anything else is a phrase. Over one word, leave `is_tag`
+    unset to mean whichever the grammar knows the label as.
+    """
+
+    __slots__ = ()
+
+    def __new__(cls, label: str, start: int, end: int, is_tag: bool | None = None) -> Self:
+        return super().__new__(cls, label, start, end, is_tag if end == start + 1 else bool(is_tag))
+
+    def __str__(self) -> str:
+        return f"{self.label}[{self.start}:{self.end}]"
+
+
+# A constituent's fields. As a plain tuple, they cost the garbage collector far less.
+Bracket = tuple[str, int, int, bool | None]
+# Several times as fast as the constructor.
+as_constituent: Callable[[Bracket], Constituent] = partial(tuple.__new__, Constituent)
+
+
+def is_tag_node(node: Tree | str) -> bool:
+    """Tell a tag from a phrase, and refuse what is neither."""
+    if not isinstance(node, Tree):
+        raise InputError(f"{node!r} is not a tree; a word must be alone under its tag")
+    if not node:
+        raise InputError(f"the node {node.label()!r} has no children")
+    return len(node) == 1 and isinstance(node[0], str)
+
+
+def rooted(tree: Tree) -> Tree:
+    """Put a root above a tree that has none, as those of NLTK's own corpus readers do not."""
+    if not is_tag_node(tree) and tree.label() in ("TOP", "ROOT"):
+        return tree
+    return Tree("TOP", [tree] if tree.label() else list(tree))
+
+
+def preorder(tree: Tree) -> list[Constituent]:
+    """List the constituents of a tree. Its root, `TOP` or `ROOT`, is not one."""
+    return list(map(as_constituent, flatten(tree)[1]))
+
+
+def flatten(tree: Tree) -> tuple[list[str], list[Bracket]]:
+    """A tree's words, and its constituents in preorder."""
+    words: list[str] = []
+    found: list[Bracket] = []
+    _flatten_children(rooted(tree), words, found)
+    return words, found
+
+
+def _flatten_children(parent: Tree, words: list[str], found: list[Bracket]) -> None:
+    # NLTK's own accessors would take most of the time that a GPU needs to simulate a sentence.
+    for node in parent:
+        start = len(words)
+        if not isinstance(node, Tree) or not node:
+            is_tag_node(node)  # raises
+        if len(node) == 1 and isinstance(word := _item(node, 0), str):
+            words.append(word)
+            found.append((node._label, start, start + 1, True))
+        else:
+            place = len(found)
+            found.append(_PLACEHOLDER)
+            _flatten_children(node, words, found)
+            found[place] = node._label, start, len(words), False
+
+
+_item = list.__getitem__
+_PLACEHOLDER = Constituent("", 0, 0)
+
+
+def build_tree(root: str, words: Sequence[str], constituents: Iterable[Constituent]) -> Tree:
+    """Undo `preorder`."""
+    tree = parent = Tree(root, [])
+    parent_end = len(words)
+    ancestors: list[tuple[Tree, int]] = []
+    for label, start, end, is_tag in constituents:
+        while start >= parent_end:
+            parent, parent_end = ancestors.pop()
+        # NLTK's constructor would make this a fifth of the time of parsing.
+        node = list.__new__(Tree)
+        node._label = label
+        parent.append(node)
+        if is_tag:
+            node.append(words[start])
+        else:
+            ancestors.append((parent, parent_end))
+            parent, parent_end = node, end
+    return tree
+
+
+def phrases(constituents: Iterable[Constituent]) -> list[Constituent]:
+    return [constituent for constituent in constituents if not constituent.is_tag]
+
+
+def check_prefix(prefix: Sequence[Constituent], length: int) -> None:
+    """Raise `InputError` unless some tree over `length` words starts with `prefix`."""
+    position = 0
+    enclosing: list[Constituent] = []
+    for constituent in prefix:
+        _, start, end, is_tag = constituent
+        while enclosing and enclosing[-1].end <= position:
+            enclosing.pop()
+        if not 0 <= start < end <= length:
+            raise InputError(f"{constituent} is not a span of a sentence of {length} words")
+        if start != position:
+            raise InputError(f"{constituent} cannot come next: word {position} is the first open")
+        if enclosing and end > enclosing[-1].end:
+            raise InputError(f"{constituent} reaches past the end of its parent, {enclosing[-1]}")
+        if is_tag and end > start + 1:
+            raise InputError(f"{constituent} is a tag, and a tag covers one word")
+        if is_tag:
+            position = end
+        else:
+            enclosing.append(constituent)
+
+
+def crosses(first: Constituent, second: Constituent) -> bool:
+    return (
+        first.start < second.start < first.end < second.end
+        or second.start < first.start < second.end < first.end
+    )
+
+
+def covers(outer: Constituent, inner: Constituent) -> bool:
+    return outer.start <= inner.start and inner.end <= outer.end
+
+
+def parents_of(constituents: Sequence[Constituent]) -> list[int]:
+    """For constituents in preorder, which need not be a complete tree. -1 is the root."""
+    parents: list[int] = []
+    for at, constituent in enumerate(constituents):
+        parent = at - 1
+        while parent >= 0 and constituents[parent].end <= constituent.start:
+            parent = parents[parent]
+        parents.append(parent)
+    return parents

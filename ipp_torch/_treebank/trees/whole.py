@@ -1,0 +1,199 @@
+"""A whole tree: all that a treebank says of a sentence. Its bare tree is a view of it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Literal, NamedTuple
+
+from nltk import Tree
+
+from ipp_torch._treebank.trees.constituents import Constituent, as_constituent, build_tree
+from ipp_torch._treebank.trees.dialects import Dialect, dialect_named
+from ipp_torch._treebank.trees.labels import MarkedLabel
+
+# An `empty` node has no words below it, and a `note` is an ID or an editor's remark.
+Kind = Literal["root", "phrase", "tag", "empty", "note"]
+
+
+class Node(NamedTuple):
+    """One pair of brackets, such as `(NP-SBJ-1 ...)` or `(VBD fell-fall)`."""
+
+    depth: int
+    kind: Kind
+    label: str  # as written
+    text: str = ""  # as written after the label of a leaf
+    bare: str = ""  # the label in the bare tree
+    word: str = ""  # the word in the bare tree
+    flags: int = 0  # who decided its decorations: see `_editing/proposals.py`
+
+    @property
+    def is_bare(self) -> bool:
+        return self.kind in ("phrase", "tag")
+
+    @property
+    def is_silent(self) -> bool:
+        return self.kind in ("empty", "note")
+
+    @property
+    def is_leaf(self) -> bool:
+        return self.kind == "tag" or bool(self.text)
+
+
+@dataclass(frozen=True)
+class WholeTree:
+    """Nodes in preorder. The first is a root, also where the file has no brackets for it."""
+
+    nodes: tuple[Node, ...]
+    dialect_name: str = "penn"
+    keeps_function_tags: bool = False  # in the labels of the bare tree
+    has_root: bool = True  # in the file
+
+    @property
+    def dialect(self) -> Dialect:
+        return dialect_named(self.dialect_name)
+
+    @property
+    def root(self) -> str:
+        return next((n.bare for n in self.nodes if n.kind == "root" and n.bare), "TOP")
+
+    @property
+    def id(self) -> str | None:
+        return next((n.text for n in self.nodes if n.kind == "note" and n.label == "ID"), None)
+
+    @property
+    def is_decorated(self) -> bool:
+        """With a function tag or an empty element."""
+        return any(
+            node.kind == "empty" or (node.is_bare and self.marked_label(number).functions)
+            for number, node in enumerate(self.nodes)
+        )
+
+    @cached_property
+    def words(self) -> list[str]:
+        return [node.word for node in self.nodes if node.kind == "tag"]
+
+    @cached_property
+    def bare_nodes(self) -> list[int]:
+        """The node of each constituent."""
+        return [number for number, node in enumerate(self.nodes) if node.is_bare]
+
+    @cached_property
+    def constituents(self) -> list[Constituent]:
+        return [
+            as_constituent((node.bare, *span, node.kind == "tag"))
+            for node, span in zip(self.nodes, self.spans, strict=True)
+            if node.is_bare
+        ]
+
+    def bare(self) -> Tree:
+        return build_tree(self.root, self.words, self.constituents)
+
+    @cached_property
+    def spans(self) -> list[tuple[int, int]]:
+        """The words of each node. A silent one has an empty span, at its place among them."""
+        spans: list[tuple[int, int]] = []
+        unclosed: list[int] = []
+        position = 0
+        for node in (*self.nodes, _END):
+            while len(unclosed) > node.depth:
+                closed = unclosed.pop()
+                spans[closed] = spans[closed][0], position
+            unclosed.append(len(spans))
+            spans.append((position, position))
+            position += node.kind == "tag"
+        return spans[:-1]
+
+    @cached_property
+    def parents(self) -> list[int]:
+        """The root's is -1."""
+        parents, path = [], [-1]
+        for number, node in enumerate(self.nodes):
+            parents.append(path[node.depth])
+            path[node.depth + 1 :] = [number]
+        return parents
+
+    def children(self, parent: int) -> list[int]:
+        return [at for at in self.subtree(parent) if self.parents[at] == parent]
+
+    def subtree(self, top: int) -> range:
+        stop = top + 1
+        while stop < len(self.nodes) and self.nodes[stop].depth > self.nodes[top].depth:
+            stop += 1
+        return range(top, stop)
+
+    def marked_label(self, number: int) -> MarkedLabel:
+        node = self.nodes[number]
+        # CorpusSearch and CESS put an empty element straight under a phrase label.
+        is_tag = node.kind in ("tag", "note") or node.label.startswith("-NONE-")
+        return _split_label(self.dialect_name, node.label, is_tag)
+
+    def label_without_index(self, number: int) -> str:
+        return self.dialect.join_label(self.marked_label(number).without_numbers())
+
+    def lemma(self, number: int) -> str:
+        node = self.nodes[number]
+        return self.dialect.split_word(node.text)[1] if node.kind == "tag" else ""
+
+    def with_node(self, number: int, node: Node) -> "WholeTree":
+        return replace(self, nodes=(*self.nodes[:number], node, *self.nodes[number + 1 :]))
+
+    def written(self) -> Sequence[Node]:
+        """The nodes that have brackets. Several at the top need a root around them."""
+        is_alone = len(self.nodes) > 1 and self.subtree(1).stop == len(self.nodes)
+        return self.nodes[1:] if is_alone and not self.has_root else self.nodes
+
+    def __str__(self) -> str:
+        return format_nodes(self.written())
+
+
+_END = Node(0, "root", "")
+
+
+@lru_cache(maxsize=1 << 14)
+def _split_label(dialect_name: str, label: str, is_tag: bool) -> MarkedLabel:
+    return dialect_named(dialect_name).split_label(label, is_tag)
+
+
+def deeper(nodes: Iterable[Node], by: int) -> list[Node]:
+    return [Node(node.depth + by, *node[1:]) for node in nodes]
+
+
+def format_nodes(nodes: Iterable[Node], indented: bool = False) -> str:
+    """On one line, or with each phrase, and what follows a phrase, on a line of its own."""
+    pieces: list[str] = []
+    previous, top = None, 0
+    for node in nodes:
+        if previous is None:
+            top = node.depth
+        else:
+            follows_a_phrase = node.depth < previous.depth
+            breaks = indented and previous.kind != "root" and (follows_a_phrase or not node.is_leaf)
+            pieces.append(")" * (previous.depth - node.depth + 1))
+            pieces.append("\n" + "  " * (node.depth - top) if breaks else " ")
+        pieces.append(f"({node.label} {node.text}" if node.text else f"({node.label}")
+        previous = node
+    return "".join(pieces) + (")" * (previous.depth - top + 1) if previous else "")
+
+
+def plain_tree(
+    root: str,
+    words: Sequence[str],
+    constituents: Iterable[Constituent],
+    dialect_name: str = "penn",
+    keeps_function_tags: bool = False,
+) -> WholeTree:
+    """The whole tree that says no more than a bare one."""
+    dialect = dialect_named(dialect_name)
+    # It is by an unlabelled root that CorpusSearch, and our own reader, know its files.
+    nodes = [Node(0, "root", "" if dialect.is_corpussearch else root, bare=root)]
+    ends: list[int] = []
+    for label, start, end, is_tag in constituents:
+        while ends and ends[-1] <= start:
+            ends.pop()
+        if is_tag:
+            word = words[start]
+            nodes.append(Node(len(ends) + 1, "tag", label, dialect.join_word(word), label, word))
+        else:
+            nodes.append(Node(len(ends) + 1, "phrase", label, bare=label))
+            ends.append(end)
+    return WholeTree(tuple(nodes), dialect_name, keeps_function_tags)

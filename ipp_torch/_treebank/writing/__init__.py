@@ -1,0 +1,1 @@
+"""Edited trees, written back over the text that they came from."""

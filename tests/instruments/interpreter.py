@@ -1,0 +1,90 @@
+"""Triton's interpreter, made bearable, and made to count the bytes that a kernel moves.
+
+Import this only with TRITON_INTERPRET=1. It reaches into the Triton of `requirements.txt`.
+"""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from nltk import Tree
+from triton.runtime import interpreter
+
+import ipp_torch as ipp
+from ipp_torch._chart.backends.gpu import TritonChart
+from ipp_torch._chart.backends.plain import PlainChart
+from ipp_torch._chart.fill.gpu.inside import InsidePass
+from ipp_torch._evaluation.simulation import Interactions
+from ipp_torch._parsing.parser import engine_of
+
+SECTOR = 32  # bytes: the least that a GPU moves
+
+
+def speed_up() -> None:
+    """The interpreter prepares the language anew for every call of a function inside a kernel,
+    which is most of its time. Once for each module in a launch does the same."""
+    prepare, launch = interpreter._patch_lang, interpreter.GridExecutor.__call__
+    prepared: set[str] = set()
+
+    def prepare_once(function: Any) -> Any:
+        if function.__module__ not in prepared:
+            prepared.add(function.__module__)
+            return prepare(function)
+        return None
+
+    def launch_afresh(*arguments: Any, **options: Any) -> Any:
+        prepared.clear()
+        return launch(*arguments, **options)
+
+    # It also computes a check on every integer operation, which only a debugging run looks at.
+    builder = interpreter.interpreter_builder
+    builder.options = replace(builder.options, sanitize_overflow=False)
+    interpreter._patch_lang, interpreter.GridExecutor.__call__ = prepare_once, launch_afresh
+
+
+@contextmanager
+def counting_bytes() -> Iterator[list[int]]:
+    """List what each load and store moves, in whole sectors, as if there were no cache."""
+    moved: list[int] = []
+    builder = interpreter.InterpreterBuilder
+    load, store = builder.create_masked_load, builder.create_masked_store
+
+    def count(pointers: Any, mask: Any) -> None:
+        touched = np.broadcast_to(pointers.data, np.shape(mask.data))[mask.data]
+        moved.append(SECTOR * len(np.unique(touched // SECTOR)))
+
+    def counted_load(self: Any, pointers: Any, mask: Any, *rest: Any) -> Any:
+        count(pointers, mask)
+        return load(self, pointers, mask, *rest)
+
+    def counted_store(self: Any, pointers: Any, value: Any, mask: Any, *rest: Any) -> Any:
+        count(pointers, mask)
+        return store(self, pointers, value, mask, *rest)
+
+    with patch.multiple(
+        builder, create_masked_load=counted_load, create_masked_store=counted_store
+    ):
+        yield moved
+
+
+def bytes_of_walks(parser: ipp.Parser, tree: Tree) -> int:
+    """What the walks of `simulate` move for one tree. The plain chart fills in, to save time."""
+    engine = engine_of(parser)
+    batch = engine.batch(engine.parts([tree.leaves()])[0])
+    arguments = batch.program, batch.layout, batch.potentials(), engine.summing
+    chart = TritonChart(*arguments)
+    chart.inside = InsidePass(*arguments)
+    chart.inside.values.copy_(PlainChart(*arguments).log_values.detach())
+    with counting_bytes() as moved:
+        Interactions(batch, chart, [ipp.preorder(tree)])
+    return sum(moved)
+
+
+if __name__ == "__main__":
+    model, treebank, place = sys.argv[1:]
+    speed_up()
+    print(bytes_of_walks(ipp.Parser.load(model), ipp.read_treebank(treebank)[int(place)]))
