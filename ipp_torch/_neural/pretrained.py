@@ -1,12 +1,10 @@
-"""A Hugging Face encoder as a source of word vectors. No code of the model's own is ever run."""
+"""A pretrained encoder as a source of word vectors."""
 
-import json
 import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -14,12 +12,12 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
+from ipp_torch._neural import hugging_face
 from ipp_torch._neural.encoder import Sentences
+from ipp_torch._neural.hugging_face import Files
 from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.extras import require
-
-Files = dict[str, bytes]  # a model's configuration and its tokenizer, by file name
+from ipp_torch._support.modes import without_autocast
 
 _LONGEST_WINDOW = 512
 _PIECES_OF_A_WORD = 16  # A longer word loses its middle.
@@ -30,7 +28,6 @@ _UNESCAPED = {"``": '"', "''": '"', "\\/": "/", "\\*": "*", "_": " "} | dict(
     zip(("-LRB-", "-RRB-", "-LSB-", "-RSB-", "-LCB-", "-RCB-"), "()[]{}", strict=True)
 )
 _ESCAPES = re.compile("|".join(map(re.escape, _UNESCAPED)))
-_SAFELY: dict[str, Any] = {"trust_remote_code": False, "attn_implementation": "eager"}
 
 
 class PretrainedEncoder(nn.Module):
@@ -51,28 +48,17 @@ class PretrainedEncoder(nn.Module):
         self.window = int(limit) - len(self._opening) - len(self._closing)
         self._padding = tokenizer.pad_token_id or 0
         self._pieces: dict[str, list[int]] = {}
+        self._is_space: dict[int, bool] = {}
 
     @classmethod
     def from_name(cls, name: str) -> "PretrainedEncoder":
         """From a folder, or from the Hugging Face Hub or its cache."""
         if name.startswith((".", "/", "~")) and not Path(name).expanduser().is_dir():
             raise InputError(f"{name}: there is no such folder")
-        source = str(Path(name).expanduser()) if name.startswith("~") else name
         try:
-            with _transformers() as library, TemporaryDirectory() as folder:
-                config = library.AutoConfig.from_pretrained(source, trust_remote_code=False)
-                model = _auto_model(library, config).from_pretrained(
-                    source, use_safetensors=True, dtype=torch.float32, **_SAFELY
-                )
-                tokenizer = library.AutoTokenizer.from_pretrained(source, trust_remote_code=False)
-                if len(tokenizer) <= len(tokenizer.all_special_ids):
-                    raise ValueError("it has no tokenizer")
-                model.config.save_pretrained(folder)
-                tokenizer.save_pretrained(folder)
-                paths = sorted(path for path in Path(folder).iterdir() if path.is_file())
-                files = {path.name: path.read_bytes() for path in paths}
-                encoder = cls(model, _tokenizer(library, folder), files).eval()
-                encoder([["a", "trial"]])
+            source = str(Path(name).expanduser()) if name.startswith("~") else name
+            encoder = cls(*hugging_face.fetched(source)).eval()
+            encoder([["a", "trial"]])
         except InputError:
             raise
         except Exception as error:  # The library has no common kind of error.
@@ -85,22 +71,12 @@ class PretrainedEncoder(nn.Module):
     @classmethod
     def from_files(cls, files: Files) -> "PretrainedEncoder":
         """With random weights, for those of a model file to replace."""
-        with _transformers() as library, TemporaryDirectory() as folder:
-            for name, content in files.items():
-                if not re.fullmatch(r"\w[\w.-]*", name):
-                    raise ValueError(f"{name!r} is not the name of an encoder's file")
-                Path(folder, name).write_bytes(content)
-            try:
-                # The library's private settings can name code to download.
-                settings = json.loads(files["config.json"])
-                settings = {key: each for key, each in settings.items() if key[0] != "_"}
-                config = library.AutoConfig.for_model(**settings)
-                model = _auto_model(library, config).from_config(
-                    config, dtype=torch.float32, **_SAFELY
-                )
-                return cls(model, _tokenizer(library, folder), files)
-            except Exception as error:
-                raise ValueError(f"its encoder cannot be built: {_first_line(error)}") from None
+        try:
+            return cls(*hugging_face.rebuilt(files))
+        except InputError:
+            raise
+        except Exception as error:
+            raise ValueError(f"its encoder cannot be built: {_first_line(error)}") from None
 
     def forward(self, sentences: Sentences) -> Float[Tensor, "sentences length+2 size"]:
         """A word is the mean of its first and last piece, and the ends of a sentence are zero."""
@@ -111,7 +87,7 @@ class PretrainedEncoder(nn.Module):
             by_word = [self._split(word) for word in words]
             pieces = [piece for own in by_word for piece in own]
             stops = np.cumsum([len(own) for own in by_word])
-            wanted = np.stack([np.append(0, stops[:-1]), stops - 1])
+            wanted = np.stack([stops - list(map(self._without_space, by_word)), stops - 1])
             # Windows overlap by half, and a piece is read in the one that is most centred on it.
             last = max(len(pieces) - self.window, 0)
             starts = np.append(np.arange(0, last, max(self.window // 2, 1)), last)
@@ -139,9 +115,17 @@ class PretrainedEncoder(nn.Module):
             marked = self._opening + pieces + self._closing
             ids[at, : len(marked)], is_piece[at, : len(marked)] = marked, 1
         device = next(self.parameters()).device
-        output = self.model(input_ids=upload(ids, device), attention_mask=upload(is_piece, device))
-        states: Tensor = output[0]
+        inputs = {"input_ids": upload(ids, device), "attention_mask": upload(is_piece, device)}
+        # The first DeBERTa masks its attention with a number that half precision cannot hold.
+        with without_autocast() if self.model.config.model_type == "deberta" else nullcontext():
+            states: Tensor = self.model(**inputs)[0]
         return states
+
+    def _without_space(self, pieces: list[int]) -> int:
+        """How many pieces a word has, not counting one that is only the space before it."""
+        if (first := pieces[0]) not in self._is_space:
+            self._is_space[first] = not self.tokenizer.decode([first]).strip()
+        return max(len(pieces) - self._is_space[first], 1)
 
     def _split(self, word: str) -> list[int]:
         if (pieces := self._pieces.get(word)) is None:
@@ -154,36 +138,6 @@ class PretrainedEncoder(nn.Module):
                 self._pieces = {}
             pieces = self._pieces[word] = pieces or [self.tokenizer.unk_token_id or self._padding]
         return pieces
-
-
-@contextmanager
-def _transformers() -> Iterator[Any]:
-    """The library, without its progress bars and its reports of weights that we do not use."""
-    require("transformers", "encoders", "a pretrained encoder")
-    import transformers
-
-    logging = transformers.utils.logging
-    verbosity, has_bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
-    logging.set_verbosity_error()
-    logging.disable_progress_bar()
-    try:
-        yield transformers
-    finally:
-        logging.set_verbosity(verbosity)
-        if has_bars:
-            logging.enable_progress_bar()
-
-
-def _auto_model(library: Any, config: Any) -> Any:
-    is_listed = type(config) in library.MODEL_FOR_TEXT_ENCODING_MAPPING
-    return library.AutoModelForTextEncoding if is_listed else library.AutoModel
-
-
-def _tokenizer(library: Any, folder: str) -> Any:
-    """A word that is spelt like `[SEP]` stays a word."""
-    return library.AutoTokenizer.from_pretrained(
-        folder, trust_remote_code=False, local_files_only=True, split_special_tokens=True
-    )
 
 
 def _first_line(error: Exception) -> str:

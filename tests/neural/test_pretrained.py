@@ -7,6 +7,7 @@ import string
 import numpy as np
 import pytest
 import torch
+from safetensors.numpy import load_file, save_file
 from tiny_network import train_tiny
 
 from ipp_torch import InputError, Parser, simulate
@@ -35,6 +36,12 @@ def roberta(library):
     config = library.RobertaConfig(vocab_size=len(pieces), max_position_embeddings=14, **TINY)
     vocab = {piece: at for at, piece in enumerate(pieces)}
     return library.RobertaModel(config), library.RobertaTokenizer(vocab=vocab, merges=[])
+
+
+def deberta(library):
+    """It fails under autocast."""
+    tokenizer = bert(library)[1]
+    return library.DebertaModel(library.DebertaConfig(vocab_size=len(tokenizer), **TINY)), tokenizer
 
 
 def byt5(library):
@@ -73,6 +80,22 @@ def test_a_word_is_its_first_and_last_piece_as_the_library_reads_them(folder, tr
     assert not found[5:].any()
 
 
+@pytest.mark.parametrize("folder", [roberta], indirect=True)
+def test_the_space_before_a_word_is_not_its_first_piece(folder, transformers):
+    inputs = transformers.AutoTokenizer.from_pretrained(folder)(" cat", return_tensors="pt")
+    _, _, c, _, t, _ = transformers.AutoModel.from_pretrained(folder)(**inputs)[0][0]
+    found = PretrainedEncoder.from_name(str(folder))([["cat"]])[0, 1]
+    torch.testing.assert_close(found, (c + t) / 2)
+
+
+@pytest.mark.parametrize("folder", [bert, deberta], indirect=True)
+def test_an_encoder_runs_in_mixed_precision(folder):
+    encoder = PretrainedEncoder.from_name(str(folder))
+    with torch.autocast("cpu", torch.bfloat16):
+        mixed = encoder([["the", "dog"], ["a"]])
+    torch.testing.assert_close(mixed.float(), encoder([["the", "dog"], ["a"]]), atol=0.1, rtol=0)
+
+
 def test_a_long_sentence_is_read_in_windows_with_context_on_both_sides(folder):
     encoder, words = PretrainedEncoder.from_name(str(folder)), list(string.ascii_lowercase)
     assert encoder.window == 10
@@ -96,12 +119,45 @@ def test_training_tunes_the_encoder_and_can_go_on(folder, demo_train):
     assert simulate(further, demo_train[:2]).sentences == 2
 
 
-def test_pickled_weights_are_not_opened(folder, monkeypatch):
+@pytest.mark.parametrize("has_index", [False, True])
+def test_pickled_weights_are_not_opened(folder, monkeypatch, has_index):
+    if has_index:
+        index = {"metadata": {}, "weight_map": {"any": "pytorch_model.bin"}}
+        (folder / "model.safetensors.index.json").write_text(json.dumps(index))
     torch.save({}, folder / "pytorch_model.bin")
     (folder / "model.safetensors").unlink()
     monkeypatch.setattr(torch, "load", lambda *_, **__: pytest.fail("unpickled"))
     with pytest.raises(InputError, match=r"(?s)encoder: cannot use this encoder.*safetensors"):
         PretrainedEncoder.from_name(str(folder))
+
+
+def test_weights_in_several_files_are_read(folder, transformers):
+    whole = PretrainedEncoder.from_name(str(folder))
+    (folder / "model.safetensors").unlink()
+    whole.model.save_pretrained(folder, max_shard_size=2000)
+    assert (folder / "model.safetensors.index.json").exists()
+    assert PretrainedEncoder.from_name(str(folder))([["dog"]]).equal(whole([["dog"]]))
+
+
+def test_missing_weights_are_not_made_up(folder):
+    weights = load_file(folder / "model.safetensors")
+    kept = {name: each.copy() for name, each in weights.items() if "output.dense" not in name}
+    save_file(kept, folder / "model.safetensors", {"format": "pt"})
+    with pytest.raises(InputError, match="it lacks 4 of its weights"):
+        PretrainedEncoder.from_name(str(folder))
+
+
+def test_a_tokenizer_that_is_too_large_for_its_model_is_refused(folder, transformers):
+    transformers.BertModel(transformers.BertConfig(vocab_size=40, **TINY)).save_pretrained(folder)
+    with pytest.raises(InputError, match="more pieces than"):
+        PretrainedEncoder.from_name(str(folder))
+
+
+@pytest.mark.usefixtures("transformers")
+def test_stored_settings_cannot_name_another_model():
+    settings = {"model_type": "bert", "inner": {"backbone": "./elsewhere"}}
+    with pytest.raises(ValueError, match="built on another model"):
+        PretrainedEncoder.from_files({"config.json": json.dumps(settings).encode()})
 
 
 def test_a_model_that_brings_its_own_code_is_refused(folder):

@@ -83,6 +83,7 @@ def sum_of(scores: tl.tensor, summing: tl.constexpr) -> tl.tensor:
 
 @triton.jit
 def clear(candidates: Candidates, count: tl.tensor) -> None:
+    tl.debug_barrier()  # A slower warp may still be reading a score.
     for done in range(0, count, BLOCK):
         place = done + tl.arange(0, BLOCK)
         tl.store(candidates.scores + place, ZERO, place < count)
