@@ -1,8 +1,17 @@
 """An annotator who knows the gold trees, and works through the JSON API."""
 
+import shutil
+from contextlib import closing, contextmanager
+
+from fastapi.testclient import TestClient
 from nltk import Tree
 
-from ipp_torch import Constituent, preorder
+from ipp_torch import Constituent, Parser, preorder
+from ipp_torch._annotator.routes import create_app
+from ipp_torch._assistant.assistant import Assistant
+from ipp_torch._parsing.model import Model
+from ipp_torch._project.project import Project
+from ipp_torch._workbench.workbench import Workbench
 
 TREE = Tree.fromstring("(TOP (S (NP (DT The) (NN dog)) (VP (VBD saw) (NP (DT a) (NN cat))) (. .)))")
 
@@ -54,3 +63,16 @@ def one_line(sentence):
 
 def whole_export(client):
     return client.get("/api/export?format=full&all=true").content.decode()
+
+
+@contextmanager
+def stored_project(fixture, folder):
+    """The API on a copy of a project of `fixtures/v2`, with the model that it was made with."""
+    model = Model(Parser.load(fixture.with_name("full.model")))
+    with (
+        closing(Project(shutil.copy(fixture, folder))) as project,
+        closing(Assistant(model, project, learns=False)) as assistant,
+    ):
+        app = create_app(Workbench(project, assistant), token=None)
+        with TestClient(app, base_url="http://127.0.0.1") as client:
+            yield client

@@ -13,25 +13,25 @@ from ipp_torch._cli.arguments import build_parser
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TEXTS = {page.name: page.read_text("utf-8") for page in PAGES}
+# The examples of release 0.1.0 must keep working as they were printed.
+_, *_RELEASED = (ROOT / "tests/fixtures/v1/examples.md").read_text("utf-8").split("\n## ")
+TEXTS |= {f"0.1.0 {text.split()[0]}": text for text in _RELEASED}
 
 
-def blocks(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
-    )
+def blocks(name, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", TEXTS[name], re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
-)
-def test_python_examples_run(page, data_dir, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("name", [name for name in TEXTS if blocks(name, "python")])
+def test_python_examples_run(name, data_dir, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(blocks(page, "python")), page, "exec"), {})
+    exec(compile("\n".join(blocks(name, "python")), name, "exec"), {})
     assert "(TOP" in capsys.readouterr().out
 
 
 def test_the_tour_of_the_commands_runs(data_dir, tmp_path):
-    (tour,) = blocks(ROOT / "docs" / "commands.md", "sh")
+    (tour,) = {*blocks("commands.md", "sh"), *blocks("0.1.0 commands.md", "sh")}
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     out = subprocess.check_output(
         ["sh", "-ec", tour], cwd=tmp_path, env=os.environ | path, text=True
@@ -41,7 +41,7 @@ def test_the_tour_of_the_commands_runs(data_dir, tmp_path):
 
 def test_every_other_command_has_real_flags_and_files():
     """These take minutes, need licensed data or keep serving, so they are only checked."""
-    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    lines = [line for name in TEXTS for block in blocks(name, "sh") for line in block.splitlines()]
     commands = [found[1] for line in lines if (found := re.search(r"ipp[-_]torch ([^>#]*)", line))]
     assert len(commands) > 10
     for command in commands:

@@ -20,7 +20,6 @@ from ipp_torch._experiment.toml_table import Table
 
 ROOT = Path(__file__).parents[1]
 PRIVATE_CONSTRUCTORS = {"Forest", "Grammar", "Session"}
-INHERITED = {*dir(torch.nn.Module()), *dir(tuple), *dir(ValueError)} - {"forward"}
 
 
 def signature(function):
@@ -30,6 +29,8 @@ def signature(function):
 
 
 def python_names():
+    # Not a constant, since transformers adds to `Module` when it is first used.
+    inherited = {*dir(torch.nn.Module()), *dir(tuple), *dir(ValueError)} - {"forward"}
     parser = ipp.Parser(ipp.Grammar.from_trees([nltk.Tree.fromstring("(S (A a))")]))
     examples = [parser, parser.grammar, parser([["a"]]), parser.interact(["a"]), ipp.Report()]
     examples += [ipp.NeuralPCFG("a", 1, 1, 1), ipp.Tags([]), ipp.Prefix([])]
@@ -42,7 +43,7 @@ def python_names():
             signature(value) if has_signature and name not in PRIVATE_CONSTRUCTORS else ""
         )
         for member in dir(instances[value]) if value in instances else ():
-            is_inherited = member in INHERITED or (member == "forward" and name == "Grammar")
+            is_inherited = member in inherited or (member == "forward" and name == "Grammar")
             if not member.startswith("_") and not is_inherited:
                 method = getattr(value, member, None)
                 yield f"{name}.{member}" + (
@@ -85,6 +86,14 @@ def surface():
 
 def test_the_surface_is_what_was_promised():
     assert surface() == (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
+
+
+def test_all_of_release_0_1_0_is_still_there():
+    now = surface()
+    for line in (ROOT / "tests/fixtures/v1/public_surface.txt").read_text().splitlines():
+        # What follows the old arguments must have defaults.
+        pattern = re.escape(line.removesuffix(")")) + r"(, (\*|\w+=[^,]+))*\)" * line.endswith(")")
+        assert any(re.fullmatch(pattern, each) for each in now), line
 
 
 def test_every_module_is_private():

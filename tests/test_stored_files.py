@@ -1,22 +1,33 @@
-"""Files that release 0.1.0 wrote. They must open whole for good: never write them again."""
+"""Files that earlier releases wrote. They must open whole for good: never write them again."""
 
 import json
 import shutil
 from contextlib import closing
+from io import BytesIO
+from itertools import chain
 from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
+from annotator_client import edit, stored_project
 from nltk import Tree
+from safetensors.torch import load_file
+from tiny_network import train_tiny
 
-from ipp_torch import Parser
+from ipp_torch import InputError, NeuralPCFG, Parser
 from ipp_torch._assistant.assistant import Assistant
 from ipp_torch._parsing.model import Model
 from ipp_torch._project.exporting import as_lines
 from ipp_torch._project.project import Project
+from ipp_torch._project.standards import dismissed_in, forbidden_in
+from ipp_torch._storage import described
+from ipp_torch._treebank.trees.lines import format_tree
 from ipp_torch._workbench.requests import Edit
 from ipp_torch._workbench.workbench import Workbench
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "v1"
+VERSION_2 = VERSION_1.with_name("v2")
+EXPECTED_2 = json.loads((VERSION_2 / "expected.json").read_text(encoding="utf-8"))
 EXPECTED = json.loads((VERSION_1 / "expected.json").read_text(encoding="utf-8"))
 
 
@@ -50,3 +61,71 @@ def test_a_version_1_project_has_its_trees_notes_and_history(tmp_path):
         assert (redone["constituents"][0]["label"], redone["corrections"]) == ("NEW", 2)
         assert (skipped["status"], skipped["note"]) == ("skipped", "check this")
         assert unopened["words"] == ["Unopened", "año"]
+
+
+def check_parses_as_it_did(model, expected, **options):
+    sentences = EXPECTED_2["sentences"]
+    assert list(map(format_tree, model.parse(sentences, **options))) == expected["trees"]
+    log_partition = model(sentences).log_partition.tolist()
+    assert log_partition == pytest.approx(expected["log_partition"], abs=1e-3)
+    if "steps" in expected:
+        steps = model.interact(sentences[0]).step_probabilities
+        assert steps == pytest.approx(expected["steps"], abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["network", "encoder"])
+def test_a_version_2_network_parses_as_it_did_and_can_go_on(kind, demo_test):
+    if kind == "encoder":
+        pytest.importorskip("transformers", reason="needs the `encoders` extra")
+    parser = Parser.load(VERSION_2 / f"{kind}.model")
+    check_parses_as_it_did(parser, EXPECTED_2[kind])
+    further = train_tiny(demo_test[:10], start=parser, epochs=1)
+    assert len(further.grammar.binary_weights) > len(parser.grammar.binary_weights)
+
+
+def test_a_version_2_model_of_whole_trees_decorates_as_it_did():
+    parser, expected = Parser.load(VERSION_2 / "full.model"), EXPECTED_2["full"]
+    check_parses_as_it_did(parser, expected, full=True)
+    found = parser.decorations(parser.parse(EXPECTED_2["sentences"]))
+    for now, then in zip(chain(*found), chain(*expected["decorations"]), strict=True):
+        assert now == then | {"probability": pytest.approx(then["probability"], abs=1e-4)}
+
+
+def test_a_version_2_neural_pcfg_parses_as_it_did():
+    check_parses_as_it_did(NeuralPCFG.load(VERSION_2 / "pcfg.model"), EXPECTED_2["pcfg"])
+
+
+def test_a_version_2_state_dict_is_the_whole_model_and_a_later_one_is_refused(monkeypatch):
+    parser = Parser.load(VERSION_1 / "default.model")
+    parser.load_state_dict(load_file(VERSION_2 / "network.state_dict"))
+    check_parses_as_it_did(parser, EXPECTED_2["network"])
+    with monkeypatch.context() as patch:
+        patch.setattr(described, "VERSION", 99)
+        later = parser.state_dict()
+    with pytest.raises(InputError, match=r"version 99.*upgrade"):
+        parser.load_state_dict(later)
+
+
+@pytest.mark.parametrize("name", ["project.db", "adjudication.db"])
+def test_a_version_2_project_shows_what_it_did(name, tmp_path):
+    with stored_project(VERSION_2 / name, tmp_path) as client:
+        for route, then in EXPECTED_2[name].items():
+            now = client.get(route).json()
+            if "nodes" in now:
+                now["fixed"] = [each["fixed"] for each in now["constituents"]]
+                now["proposed"] = [at for at, each in enumerate(now["nodes"]) if each["proposed"]]
+            assert {key: now[key] for key in then} == then
+
+
+def test_a_version_2_project_has_its_files_rules_and_history(tmp_path):
+    with stored_project(VERSION_2 / "project.db", tmp_path) as client:
+        archive = ZipFile(BytesIO(client.get("/api/export?format=full&all=true").content))
+        files = {name: archive.read(name).decode("latin-1") for name in archive.namelist()}
+        assert files == EXPECTED_2["files"]
+        redone = edit(client, client.get("/api/sentences/4").json(), "redo")
+        assert "NP-OB1" not in redone["brackets"]
+        unsplit = edit(client, client.get("/api/sentences/7").json(), "undo")
+        assert unsplit["text"] == "She slept we slept."
+    with closing(Project(tmp_path / "project.db")) as project:
+        assert forbidden_in(project) == [("NP-TMP", "No adverbial noun phrases.")]
+        assert [id for id, _ in dismissed_in(project)] == [2]

@@ -9,9 +9,11 @@ from safetensors import SafetensorError
 from torch import Tensor, nn
 
 from ipp_torch._storage.arrays import Arrays
+from ipp_torch._storage.model_file import VERSION, check_version
 from ipp_torch._support.errors import InputError
 
 _KEY = "_extra_state"  # PyTorch's own name
+_VERSION_KEY = "format_version"  # A description has the arrays of a model file, and its version.
 
 
 class Described(nn.Module):
@@ -27,6 +29,7 @@ class Described(nn.Module):
 
     def get_extra_state(self) -> Tensor:
         arrays = {name: np.ascontiguousarray(each) for name, each in self._description().items()}
+        arrays[_VERSION_KEY] = np.array([VERSION])
         return torch.frombuffer(bytearray(safetensors.numpy.save(arrays)), dtype=torch.uint8)
 
     def set_extra_state(self, state: Any) -> None:
@@ -46,6 +49,7 @@ class Described(nn.Module):
 
     def _take_form(self, description: Arrays) -> None:
         """A parameter that still fits stays the same object, which an optimiser may hold."""
+        check_version(int(description.pop(_VERSION_KEY)[0]), "the state_dict")
         before = dict(self.named_parameters())
         with torch.random.fork_rng(devices=[]):
             self._become(description)

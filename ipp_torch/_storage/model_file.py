@@ -35,11 +35,7 @@ def read(path: StrPath) -> Arrays:
             header = json.loads((file.metadata() or {}).get("ipp_torch", "{}"))
             if not isinstance(header, dict) or header.get("format") != FORMAT:
                 raise InputError(f"{path}: this safetensors file is not an ipp-torch model")
-            if header.get("version") not in range(1, VERSION + 1):
-                raise InputError(
-                    f"{path}: the model has format version {header.get('version')}, and this "
-                    f"release reads up to version {VERSION}; upgrade ipp-torch"
-                )
+            check_version(header.get("version"), path)
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except (SafetensorError, json.JSONDecodeError, OSError):
         if start[8:9] == b"{":
@@ -51,6 +47,14 @@ def read(path: StrPath) -> Arrays:
     if header.get("checksum") != _checksum(arrays):
         raise InputError(f"{path}: the model file is damaged: its checksum does not match")
     return arrays
+
+
+def check_version(version: object, place: StrPath) -> None:
+    if version not in range(1, VERSION + 1):
+        raise InputError(
+            f"{place}: the model has format version {version}, and this release reads up to "
+            f"version {VERSION}; upgrade ipp-torch"
+        )
 
 
 def has(path: StrPath, name: str) -> bool:
