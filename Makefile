@@ -10,6 +10,7 @@ demo: $(INSTALLED)
 
 # Compiled once, here, and not by every process of the tests.
 kernels: $(INSTALLED)
+	$(BIN)/python -m compileall -q ipp_torch
 	$(BIN)/python .ci/compile_kernels.py
 
 test: kernels
@@ -37,8 +38,8 @@ wheel: $(INSTALLED)
 install: $(INSTALLED)
 
 $(INSTALLED): requirements.txt setup.cfg pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --requirement requirements.txt
-	$(BIN)/python -m pip install --no-deps --editable .
+	$(BIN)/python -m pip install --quiet --requirement requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	touch $@
 
 $(BIN)/pip:

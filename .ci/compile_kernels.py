@@ -1,9 +1,27 @@
-"""Fill Numba's cache with the CPU kernels that most tests use."""
+"""Fill Numba's cache once, two kernels at a time, or each process of the tests would do it."""
 
+from concurrent.futures import ProcessPoolExecutor
+
+import torch
 from nltk import Tree
 
 import ipp_torch as ipp
 
-tree = Tree.fromstring("(S (N rain) (V falls))")
-parser = ipp.Parser(ipp.Grammar.from_trees([tree]))
-print(parser.interact(tree.leaves()).confidence)
+TREE = Tree.fromstring("(S (NP-SBJ (N rain)) (V falls))")
+
+
+def compile_charts(dtype: torch.dtype) -> None:
+    parser = ipp.Parser(ipp.Grammar.from_trees([TREE]).to(dtype))
+    assert parser.interact(TREE.leaves()).confidence
+    parser([TREE.leaves()]).log_partition.sum().backward()
+
+
+def compile_enricher() -> None:
+    ipp.train([TREE], horizontal=1, vertical=1, full=True).enrich([TREE])
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        jobs = [pool.submit(compile_charts, dtype) for dtype in (torch.float32, torch.float64)]
+        for job in [*jobs, pool.submit(compile_enricher)]:
+            job.result()

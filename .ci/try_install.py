@@ -1,11 +1,13 @@
 """Install ipp-torch as a user would, in a clean environment outside the checkout, and use it.
 
-python .ci/try_install.py dist/ipp_torch-0.1.0-py3-none-any.whl
+python .ci/try_install.py dist/*.whl
 python .ci/try_install.py "git+file://$PWD"
 """
 
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,6 +16,35 @@ import venv
 from pathlib import Path
 
 PINS = Path(__file__).resolve().parents[1] / "requirements.txt"
+TREE = "( (S (NP-SBJ (DT The) (NN dog)) (VP (VBD slept)) (. .)))\n"
+FILES = {
+    "whole.mrg": TREE,
+    "other.mrg": TREE.replace("VP", "ADVP"),
+    "text": "The dog slept .\n",
+    "run.toml": """
+        title = "Trial"
+        data = {train.source = "demo.mrg", test.source = "whole.mrg"}
+        models = [{preset = "paper"}]
+    """,
+}
+# In order, each with something that it prints.
+USES = {
+    "demo": "effort saved",
+    "run run.toml": "corrections",
+    "convert whole.mrg --words": "The dog slept .",
+    "train demo.mrg whole.mrg --full -o model": "311 trees",
+    "parse model text": "(TOP (S (NP (DT The) (NN dog))",
+    "enrich model other.mrg": "(ADVP (VBD slept))",
+    "simulate model whole.mrg": "corrections",
+    "evaluate whole.mrg other.mrg": "0.6667",
+    "confidence model --dev other.mrg --test other.mrg": "ROC area",
+    "search NP-SBJ whole.mrg": "whole.mrg:1: (NP-SBJ",
+    "check demo.mrg other.mrg --top 5": "other.mrg:1: ADVP",
+    "agree whole.mrg other.mrg -o both.db": "1 of its 1 sentences",
+    "import db whole.mrg": "1 of them new",
+    "progress db": "accepted",
+    "export db --full --all": TREE,
+}
 
 
 def main(source: str) -> None:
@@ -25,21 +56,28 @@ def main(source: str) -> None:
         subprocess.run([sys.executable, "-m", "pip", "--python", "env", *install], check=True)
         (package,) = Path("env").glob("lib/*/site-packages/ipp_torch")
         assert (package / "py.typed").exists()
+        shutil.copy(package / "data" / "demo.mrg", ".")
+        for name, text in FILES.items():
+            Path(name).write_text(text)
 
-        assert "effort saved" in run("demo").stdout
-        run("train", package / "data" / "demo.mrg", "-o", "model")
-        Path("text").write_text("The dog slept .\n")
-        assert run("parse", "model", "text").stdout.startswith("(TOP (S (NP (DT The) (NN dog))")
-        plot = run("confidence", "model", "--dev", "a", "--test", "b", "--plot", "c.png", status=2)
-        assert "pip install matplotlib" in plot.stderr
+        # Only what is imported gets compiled, and only once.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ.pop("PYTHONPATH", None)
+        commands = re.findall(r"^    (\w+)", run("--help"), re.MULTILINE)
+        assert {*commands} == {"annotate", *(use.split()[0] for use in USES)}, commands
+        for use, expected in USES.items():
+            assert expected in (printed := run(use)), f"{use}: {printed}"
+        assert "pip install matplotlib" in run("confidence a --dev a --test a --plot a.png", 2)
+        assert "pip install transformers" in run("train demo.mrg --encoder any -o a", 2)
         annotate()
-    print(f"{Path(source).name} installs, and runs demo, train, parse and annotate")
+    print(f"{Path(source).name} installs, and runs its {len(commands)} commands")
 
 
-def run(*arguments: str | Path, status: int = 0) -> subprocess.CompletedProcess[str]:
-    finished = subprocess.run(["env/bin/ipp-torch", *arguments], capture_output=True, text=True)
+def run(arguments: str, status: int = 0) -> str:
+    command = ["env/bin/ipp-torch", *arguments.split()]
+    finished = subprocess.run(command, capture_output=True, text=True)
     assert finished.returncode == status, finished.stderr
-    return finished
+    return finished.stdout + finished.stderr
 
 
 def annotate() -> None:
@@ -51,6 +89,7 @@ def annotate() -> None:
             assert b"page/main.js" in fetch(address).read()
             assert fetch(f"{address}page/style.css").read()
             assert json.load(fetch(f"{address}api/sentences/1"))["constituents"]
+            assert json.load(fetch(f"{address}api/search?query=VP&kind=pattern"))["matches"]
         finally:
             server.kill()
 

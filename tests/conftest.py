@@ -1,5 +1,6 @@
 """Treebanks, grammars and back ends for the tests, and repeatable property-based tests."""
 
+import gc
 import os
 from functools import partial
 from importlib import import_module
@@ -25,6 +26,9 @@ settings.register_profile("quick", max_examples=50, derandomize=True, deadline=N
 settings.load_profile("quick")
 # The tensors here are small, and idle OpenMP threads would spin on the cores of other tests.
 torch.set_num_threads(1)
+
+# Whole treebanks stay in memory, and each search for cycles would go through them.
+gc.set_threshold(100_000)
 
 HAS_GPU = torch.cuda.is_available()
 if not HAS_GPU:
@@ -93,6 +97,11 @@ def wsj_dev(data_dir):
 @pytest.fixture(scope="session")
 def wsj_test(data_dir):
     return read_wsj(data_dir, "wsj_0180", "wsj_0199")
+
+
+@pytest.fixture(scope="session")
+def cess(data_dir):
+    return read_treebank("nltk:cess_esp", skip_bad=True)
 
 
 @pytest.fixture(params=BACKENDS)

@@ -1,5 +1,6 @@
 """Run a command, and turn whatever stops it into one message and an exit status."""
 
+import gc
 import io
 import logging
 import os
@@ -16,6 +17,7 @@ from ipp_torch._support.torchrun import is_under_torchrun
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 _SHARED_OUT = ("parse", "simulate", "confidence", "run", "train")
+_ON_TREES_ALONE = ("convert", "import", "export", "search", "evaluate", "agree")
 _MODULES = {"import": "importing"}  # The others have the name of their command.
 
 
@@ -24,6 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
+    if arguments.command in _ON_TREES_ALONE:
+        gc.set_threshold(100_000)  # Looking for cycles among the nodes takes a quarter of the time.
     logger, messages = logging.getLogger("ipp_torch"), logging.StreamHandler()
     logger.addHandler(messages)
     logger.setLevel(logging.INFO)

@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 from nltk import Tree, edit_distance
 
-from ipp_torch import Grammar, Parser, preorder, read_treebank, simulate
+from ipp_torch import Grammar, Parser, preorder, simulate
 from ipp_torch._evaluation.metrics import compare, total
 from ipp_torch._support.choices import DECODERS
 
@@ -66,9 +66,8 @@ def test_wsj_matches_an_independent_implementation(wsj_train, wsj_test, vertical
     assert paper_corrections(wsj_train, wsj_test, vertical) == pytest.approx(expected, rel=0.05)
 
 
-def test_spanish_matches_an_independent_implementation(data_dir):
-    trees = read_treebank("nltk:cess_esp", skip_bad=True)
-    assert paper_corrections(trees[:1400], trees[-100:], 0) == pytest.approx(1680, rel=0.05)
+def test_spanish_matches_an_independent_implementation(cess):
+    assert paper_corrections(cess[:1400], cess[-100:], 0) == pytest.approx(1680, rel=0.05)
 
 
 def test_trees_without_a_root_count_as_if_they_had_one(demo_grammar, demo_train, demo_test):

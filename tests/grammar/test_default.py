@@ -6,7 +6,7 @@ import torch
 from nltk import Tree
 from oracle import random_tree
 
-from ipp_torch import Grammar, InputError, Parser, read_treebank, simulate, train
+from ipp_torch import Grammar, InputError, Parser, simulate, train
 from ipp_torch._grammar.context_tree import UNKNOWN, ContextTree
 from ipp_torch._grammar.symbols import Kind
 from ipp_torch._support.choices import PRESETS
@@ -94,9 +94,8 @@ def test_the_default_saves_a_third_of_the_papers_corrections_on_wsj(wsj_train, w
     assert simulate(train(wsj_train, wsj_dev), wsj_test).corrections <= 1100
 
 
-def test_the_default_saves_a_quarter_of_the_papers_corrections_on_spanish(data_dir):
-    trees = read_treebank("nltk:cess_esp", skip_bad=True)
-    assert simulate(train(trees[:1400], vertical=1), trees[-100:]).corrections <= 0.75 * 1664
+def test_the_default_saves_a_quarter_of_the_papers_corrections_on_spanish(cess):
+    assert simulate(train(cess[:1400], vertical=1), cess[-100:]).corrections <= 0.75 * 1664
 
 
 def test_a_context_is_told_apart_only_if_it_predicts_something_new():

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from typing import Any
 from unittest.mock import patch
 
@@ -43,6 +44,11 @@ def speed_up() -> None:
     # It also computes a check on every integer operation, which only a debugging run looks at.
     builder = interpreter.interpreter_builder
     builder.options = replace(builder.options, sanitize_overflow=False)
+    # And it builds its table of NumPy's types for each lookup.
+    look_up = cache(interpreter._get_np_dtype)
+    interpreter._get_np_dtype = lambda kind: (
+        np.dtype(np.uint64) if kind.scalar.is_ptr() else look_up(kind.scalar)
+    )
     interpreter._patch_lang, interpreter.GridExecutor.__call__ = prepare_once, launch_afresh
 
 
