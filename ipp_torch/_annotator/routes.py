@@ -57,7 +57,7 @@ def create_app(
         InputError,
         RequestValidationError,
         HTTPException,
-        sqlite3.OperationalError,
+        sqlite3.DatabaseError,
     ):
         app.add_exception_handler(kind, _explain)
     app.add_middleware(Guard, token=token, public=public)
@@ -205,7 +205,7 @@ def _explain(_: Request, error: Exception) -> Response:
             return refusal(422, "invalid", f"{first['loc'][-1]!a}: {first['msg']}.")
         case HTTPException(status_code=status, detail=detail):
             return refusal(status, "not_found" if status == 404 else "invalid", f"{detail}.")
-        case sqlite3.OperationalError():
+        case sqlite3.DatabaseError():
             return refusal(
                 503, "storage", f"The project file cannot be used ({error}); nothing changed."
             )

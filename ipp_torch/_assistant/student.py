@@ -52,6 +52,7 @@ class Student:
             (tally := self.given.tally()).revise([Tree("S", [Tree("X", ["x"])])], [])
             model = self.given.having_learnt(tally)
         _warm_up(model)
+        model.load_wide_kernels()
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

@@ -34,9 +34,10 @@ _CONFUSIONS = 10
 
 
 def main(arguments: Namespace) -> None:
-    if arguments.output and os.path.lexists(arguments.output):
-        raise InputError(f"{arguments.output}: it exists already; name a new project")
     if arguments.output:
+        # SQLite would play the journal of an earlier project into the new one.
+        for taken in filter(os.path.lexists, [arguments.output, f"{arguments.output}-journal"]):
+            raise InputError(f"{taken}: it exists already; name a new project")
         check_writable(arguments.output)
     (first, ours), (second, theirs) = (
         zip(*read_whole([source], reading_options(arguments)), strict=True)

@@ -50,6 +50,17 @@ class Pattern:
         defined = {f"@{name}" for sign, name in pairwise(tokens) if sign == "@"}
         if unknown := [x for x in tokens if x[:1] == "@" and x not in (*defined, "@")]:
             raise self._fault(f"cannot be used: macro {unknown[0][1:]} not defined")
+        self._check_labels(tokens)
+
+    def _check_labels(self, tokens: Sequence[str]) -> None:
+        """NLTK finds these faults only on a tree that gets as far as them."""
+        bound = set()
+        for before, sign, name in zip(["", *tokens], tokens, tokens[1:], strict=False):
+            if sign == "=" and not before.startswith("@"):
+                raise self._fault("cannot be used: NLTK lets only a macro take a label, as in @X=x")
+            bound |= {f"={name}"} if sign == "=" else set()
+        if unbound := [x for x in tokens if re.fullmatch(r"=\w+", x) and x not in bound]:
+            raise self._fault(f"cannot be used: no node has the label {unbound[0][1:]}")
 
     def matches(self, whole: WholeTree) -> list[Match]:
         written = {text for node in whole.nodes for text in (node.label, node.text)}
@@ -58,11 +69,7 @@ class Pattern:
         tree, numbers = _parented(whole)
         try:
             (positions,) = tgrep.tgrep_positions(self._predicate, [tree])
-        except TypeError:
-            raise self._fault(
-                "cannot be used: NLTK lets only a macro take a label, as in @X=x"
-            ) from None
-        except (tgrep.TgrepException, TimeoutError, RecursionError) as error:
+        except (tgrep.TgrepException, TypeError, TimeoutError, RecursionError) as error:
             raise self._fault(f"cannot be used: {error}") from None
         found = []
         for position in positions:

@@ -5,6 +5,7 @@ A pattern can take any time, so it runs in a process of its own: this module, as
 
 import faulthandler
 import json
+import sqlite3
 import subprocess
 import sys
 import time
@@ -88,10 +89,12 @@ def _page(by_sentence: Iterable[tuple[int, list[Json]]]) -> Json:
 def _answer(path: str, pattern: str, after: int, seconds: float) -> Json:
     faulthandler.dump_traceback_later(2 * seconds, exit=True)  # in case the server has died
     try:
-        with closing(Project(path, read_only=True)) as project:
+        with closing(Project(path, read_only=True, patience=seconds / 3)) as project:
             return _page(_matches(project, Pattern(pattern), after))
     except InputError as error:
         return {"error": str(error)}
+    except sqlite3.Error as error:
+        return {"error": f"the project cannot be read: {error}"}
 
 
 if __name__ == "__main__":

@@ -119,7 +119,7 @@ def to_pcfg(rules: Rules, lexicon: Lexicon, separator: str) -> PCFG:
     for symbol in rules.symbols:
         name = str(symbol).replace("|<", f"{separator}<")
         while name in names:  # a tag and a phrase of the same name
-            name += "'"
+            name += "'" if separator == "|" else "_"
         names[name] = None
     symbols = [Nonterminal(name) for name in names]
     weighted = [

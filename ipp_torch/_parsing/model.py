@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from nltk import Tree
+
 from ipp_torch._editing.draft import Draft
 from ipp_torch._enriching.enricher import Enricher
+from ipp_torch._grammar.grammar import Grammar
 from ipp_torch._grammar.relearning import Tally
 from ipp_torch._parsing.batch import Batch, Words
 from ipp_torch._parsing.engine import excess_of_words
@@ -44,6 +47,12 @@ class Model:
         predictor = self.predictor(words)
         predictor.confidence(predictor.complete(Draft(words)))
         return predictor
+
+    def load_wide_kernels(self) -> None:
+        """Fixed constituents that the rules lack take the CPU's kernels in double precision."""
+        if self._engine.chart_type.backend == "numba":
+            grammar = Grammar.from_trees([Tree("S", [Tree("X", ["x"])])]).double()
+            Model(Parser(grammar, decoder="posterior")).ready_predictor(["x", "x"])
 
     def mean_confidences(self, sentences: Sequence[Words]) -> list[float]:
         """For each sentence, over the constituents of its first proposal."""

@@ -14,23 +14,34 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath, write_atomically
 
 _APPLICATION_ID = int.from_bytes(b"IPPT")
+_LEAST_SQLITE = 3, 36  # for `serialize`
 _MAGIC = b"SQLite format 3\0"
 
 logger = logging.getLogger("ipp_torch")
 
 
 class Database:
-    def __init__(self, path: StrPath, create: bool, read_only: bool = False) -> None:
+    def __init__(self, path: StrPath, create: bool, read_only: bool, patience: float) -> None:
         self.path, self._read_only = Path(path), read_only
         if not create and not self.path.exists():
             raise InputError(f"{path}: there is no such project")
+        if not os.fspath(path):
+            raise InputError("the name of the project is empty")
+        if sqlite3.sqlite_version_info < _LEAST_SQLITE:
+            raise InputError(f"projects need SQLite 3.36, and Python has {sqlite3.sqlite_version}")
         self._lock = threading.RLock()
         try:
-            self._connection = _connect(path)
+            # To SQLite, `:memory:` and `file:name` are not the names of files.
+            self._connection = _connect(self.path.absolute(), patience)
             self._prepare(create)
         except sqlite3.Error as error:
+            cause = str(error)
+            if getattr(error, "sqlite_errorname", "") == "SQLITE_READONLY_ROLLBACK":
+                cause = (
+                    "a write to it was cut short, and someone who may write it must open it first"
+                )
             raise InputError(
-                f"{path}: cannot open this as an annotation project: {error}"
+                f"{path}: cannot open this as an annotation project: {cause}"
             ) from None
 
     @property
@@ -39,7 +50,7 @@ class Database:
         return not self._read_only and all(os.access(place, os.W_OK) for place in places)
 
     def _prepare(self, create: bool) -> None:
-        # With a rollback journal the project is always one file, safe to copy between edits.
+        # With a rollback journal the project is one file, safe to copy between edits.
         # EXTRA also syncs the removal of the journal, which is what commits.
         self.query("PRAGMA synchronous = EXTRA")
         self.query("PRAGMA fullfsync = ON")
@@ -62,7 +73,7 @@ class Database:
         """A project that may only be read is migrated in memory."""
         if not (on_disk := self.is_writable):
             with closing(self._connection) as stored:
-                self._connection = _connect(":memory:")
+                self._connection = _connect(":memory:", 0)
                 stored.backup(self._connection)
         with self.transaction() as connection:
             if self._value("PRAGMA user_version") == VERSION:  # Another process came first.
@@ -115,6 +126,5 @@ def is_database(path: str) -> bool:
     return False
 
 
-def _connect(path: StrPath) -> sqlite3.Connection:
-    # An import in another process can hold the file for a while.
-    return sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
+def _connect(path: StrPath, patience: float) -> sqlite3.Connection:
+    return sqlite3.connect(path, timeout=patience, isolation_level=None, check_same_thread=False)

@@ -30,8 +30,11 @@ IS_THERE = "status != 'deleted'"
 
 
 class Project:
-    def __init__(self, path: StrPath, create: bool = False, read_only: bool = False) -> None:
-        self._database = Database(path, create, read_only)
+    def __init__(
+        self, path: StrPath, create: bool = False, read_only: bool = False, patience: float = 30
+    ) -> None:
+        """`patience` is in seconds. An import in another process can hold the file for a while."""
+        self._database = Database(path, create, read_only, patience)
         self.path, self.transaction = self._database.path, self._database.transaction
         self.query, self.is_writable = self._database.query, self._database.is_writable
 

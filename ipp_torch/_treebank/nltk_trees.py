@@ -13,6 +13,12 @@ from ipp_torch._treebank.trees.lines import format_tree
 from ipp_torch._treebank.trees.whole import WholeTree
 
 
+class _RootLabel(str):
+    """It knows how its tree was read. A copy of a tree keeps its labels, and no attributes."""
+
+    read_as: tuple[str, bool]
+
+
 def to_nltk(whole: WholeTree) -> Tree:
     """It remembers how it was read, which one tree alone may not show."""
     path: list[Tree] = []
@@ -22,7 +28,8 @@ def to_nltk(whole: WholeTree) -> Tree:
         path.append(Tree(node.label, [node.text] if node.text else []))
         if len(path) > 1:
             path[-2].append(path[-1])
-    path[0]._read_as = whole.dialect_name, whole.keeps_function_tags
+    path[0].set_label(label := _RootLabel(nodes[0].label))
+    label.read_as = whole.dialect_name, whole.keeps_function_tags
     return path[0]
 
 
@@ -37,7 +44,7 @@ def from_nltk(trees: Iterable[Tree]) -> list[WholeTree]:
     found = []
     for number, (tree, text) in enumerate(zip(trees, texts, strict=True), 1):
         try:
-            ((whole, _, _),) = parse_trees(text, *getattr(tree, "_read_as", detected))
+            ((whole, _, _),) = parse_trees(text, *getattr(tree.label(), "read_as", detected))
         except BracketError as error:
             raise InputError(f"tree {number}: {error}") from None
         if not whole.words:

@@ -10,6 +10,8 @@ from ipp_torch._project.records import RefusalError
 Value = TypeVar("Value")
 # As the readers of files do.
 Text = Annotated[str, AfterValidator(lambda text: unicodedata.normalize("NFC", text))]
+# SQLite's JSON functions end a text at its first NUL.
+Name = Annotated[str, Field(max_length=100, pattern=r"^[^\x00]*$")]
 
 
 class NewSentence(BaseModel):
@@ -23,7 +25,7 @@ class Dismissal(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     key: str = Field(min_length=1)
-    annotator: str = Field("", max_length=100)
+    annotator: Name = ""
     dismissed: bool = True
 
 
@@ -68,7 +70,7 @@ class Edit(BaseModel):
         "note",
         "take",
     ]
-    annotator: str = Field("", max_length=100)
+    annotator: Name = ""
     seconds: float = Field(0, ge=0, le=86_400)
     at: int | None = None
     end: int | None = None

@@ -28,15 +28,15 @@ def test_two_people_annotate_the_same_sentences_and_adjudicate(connect, open_pag
     (text := tmp_path / "text").write_text(
         "".join(" ".join(x.leaves()) + "\n" for x in (TREE, HIGH))
     )
-    for name, last in ("ana", HIGH), ("ben", LOW):
+    for name, last in ("one", HIGH), ("other", LOW):
         assert main(["import", str(tmp_path / f"{name}.db"), str(text)]) == 0
         tab = open_page(connect(tmp_path / f"{name}.db"))
         sign(tab, name)
         for tree in TREE, last:
             tab.reach(tree)
             tab.press("a")
-    ana, ben, both = (str(tmp_path / f"{name}.db") for name in ("ana", "ben", "both"))
-    assert main(["agree", ana, ben, "-o", both]) == 0
+    one, other, both = (str(tmp_path / f"{name}.db") for name in ("one", "other", "both"))
+    assert main(["agree", one, other, "-o", both]) == 0
 
     tab = open_page(connect(both))
     expect(tab.page.locator("#title")).to_have_text("Sentence 2")
@@ -57,26 +57,26 @@ def test_two_people_annotate_the_same_sentences_and_adjudicate(connect, open_pag
 
 def test_two_people_on_one_project(start, port_of, visit):
     url = f"http://127.0.0.1:{port_of(start([TREE, HIGH]))}/"
-    ana, ben = visit(url), visit(url)
-    assert ana.texts("#title") + ben.texts("#title") == ["Sentence 1", "Sentence 2"]
-    sign(ana, "ana")
-    sign(ben, "ben")
-    ana.type("lSBAR\n")
-    ana.press("Shift+W")
-    ana.type("<b>odd\n")
-    ben.press("k")
-    expect(ben.page.locator("#held")).to_contain_text("ana has this sentence open")
-    expect(ben.page.locator("#note")).to_have_text("Note by ana: <b>odd")
-    ben.press("u")
-    expect(ben.page.locator("#undo-dialog")).to_contain_text("made by ana")
-    assert ben.constituents()[0].label == "SBAR"
-    ben.press("Enter")
-    assert ben.constituents()[0].label == "S"
-    ben.press("Shift+H")
-    assert ben.texts("#table td")[1::4] == ["ben", "ana", "ana"]
-    assert ben.texts("#table td")[2::4] == ["undid a step", "wrote a note", "changed a label"]
-    ben.press("Escape", "Shift+G")
-    assert ben.texts("#table td:first-child") == ["ana", "ben"]
+    one, other = visit(url), visit(url)
+    assert one.texts("#title") + other.texts("#title") == ["Sentence 1", "Sentence 2"]
+    sign(one, "one")
+    sign(other, "other")
+    one.type("lSBAR\n")
+    one.press("Shift+W")
+    one.type("<b>odd\n")
+    other.press("k")
+    expect(other.page.locator("#held")).to_contain_text("one has this sentence open")
+    expect(other.page.locator("#note")).to_have_text("Note by one: <b>odd")
+    other.press("u")
+    expect(other.page.locator("#undo-dialog")).to_contain_text("made by one")
+    assert other.constituents()[0].label == "SBAR"
+    other.press("Enter")
+    assert other.constituents()[0].label == "S"
+    other.press("Shift+H")
+    assert other.texts("#table td")[1::4] == ["other", "one", "one"]
+    assert other.texts("#table td")[2::4] == ["undid a step", "wrote a note", "changed a label"]
+    other.press("Escape", "Shift+G")
+    assert other.texts("#table td:first-child") == ["one", "other"]
 
 
 def test_matches_are_a_work_list(start, open_page):

@@ -49,74 +49,84 @@ def test_eight_clients_never_share_a_sentence_and_lose_nothing(start, demo_test)
 
 def test_a_sentence_is_held_until_its_person_moves_on(start):
     client = start([TREE] * 2)
-    assert [next_for(client, name)["id"] for name in ("ana", "ben", "ana")] == [1, 2, 1]
-    assert next_for(client, "cy") == {"id": None, "held": 2}
-    assert (show(client, 1, "cy")["held_by"], show(client, 1, "ana")["held_by"]) == ("ana", None)
+    assert [next_for(client, name)["id"] for name in ("one", "other", "one")] == [1, 2, 1]
+    assert next_for(client, "third") == {"id": None, "held": 2}
+    assert (show(client, 1, "third")["held_by"], show(client, 1, "one")["held_by"]) == ("one", None)
     assert client.get("/api/next").json()["id"] == 1  # as for programs that give no name
-    client.post("/api/hold?annotator=ben")
+    client.post("/api/hold?annotator=other")
     assert next_for(client, "", client="tab")["id"] == 2
-    assert show(client, 2, "ana")["held_by"] == ""
+    assert show(client, 2, "one")["held_by"] == ""
 
 
 def test_someone_who_is_not_heard_from_loses_their_sentence():
     now = [0]
-    desks, ana, ben = Desks(lambda: now[0]), Person("ana"), Person("ben")
-    desks.sit(ana, 1)
+    desks, one, other = Desks(lambda: now[0]), Person("one"), Person("other")
+    desks.sit(one, 1)
     now[0] = 500
-    desks.sit(ana, 1)
+    desks.sit(one, 1)
     now[0] = 1000
-    assert desks.held_from(ben) == [1]
+    assert desks.held_from(other) == [1]
     now[0] = 1200
-    assert desks.sit(ben, 1) is None
+    assert desks.sit(other, 1) is None
 
 
 def test_credit_goes_to_whoever_did_the_work(client, tmp_path, capsys):
     sentence = show(client, 1)
-    for name, label in ("ana", "SBAR"), ("ana", "S"), ("ben", "VP"):
+    for name, label in ("one", "SBAR"), ("one", "S"), ("other", "VP"):
         sentence = edit(client, sentence, "label", at=0, label=label, annotator=name, seconds=30)
-    assert sentence["last_step_by"] == "ben"
-    sentence = edit(client, sentence, "undo", annotator="cy")
-    assert sentence["last_step_by"] == "ana"
-    edit(client, sentence, "accept", annotator="cy", seconds=6)
+    assert sentence["last_step_by"] == "other"
+    sentence = edit(client, sentence, "undo", annotator="third")
+    assert sentence["last_step_by"] == "one"
+    edit(client, sentence, "accept", annotator="third", seconds=6)
     record = json.loads(client.get("/api/export?format=jsonl").text)
     shares = [tuple(each.values()) for each in record["contributors"]]
-    assert shares == [("ana", 2, 60), ("ben", 0, 30), ("cy", 0, 6)]
+    assert shares == [("one", 2, 60), ("other", 0, 30), ("third", 0, 6)]
     edits = client.get("/api/sentences/1/history").json()["edits"]
     assert [(each["annotator"], each["action"]) for each in edits[2:4]] == [
-        ("ben", "label"),
-        ("cy", "undo"),
+        ("other", "label"),
+        ("third", "undo"),
     ]
     assert main(["progress", str(tmp_path / "db")]) == 0
     rows = [line.replace("|", "").split() for line in capsys.readouterr().out.splitlines()]
-    assert ["ana", "1", "0", "0", "2", "1.0"] in rows
-    assert ["cy", "1", "1", "0", "0", "0.1"] in rows
+    assert ["one", "1", "0", "0", "2", "1.0"] in rows
+    assert ["third", "1", "1", "0", "0", "0.1"] in rows
 
 
 def test_notes_outlive_reopening_and_each_other(client):
-    sentence = edit(client, show(client, 1), "skip", note="first", annotator="ana")
+    sentence = edit(client, show(client, 1), "skip", note="first", annotator="one")
     sentence = edit(client, edit(client, sentence, "reopen"), "skip")
     assert sentence["note"] == "first"
     sentence = edit(client, edit(client, sentence, "reopen"), "accept", note="second")
     sentence = edit(client, sentence, "note", note="")
     assert (sentence["status"], sentence["note"]) == ("accepted", "")
     assert [(each["annotator"], each["note"]) for each in sentence["notes"]] == [
-        ("ana", "first"),
+        ("one", "first"),
         ("", "second"),
     ]
 
 
 def test_each_tab_holds_its_own_and_a_visitor_takes_over():
-    desks, first, second, ben = Desks(), Person("ana", "1"), Person("ana", "2"), Person("ben", "3")
+    desks, first, second, other = (
+        Desks(),
+        Person("one", "1"),
+        Person("one", "2"),
+        Person("other", "3"),
+    )
     desks.sit(first, 1), desks.sit(second, 3), desks.sit(second, None)
-    assert (desks.held_from(ben), desks.sit(ben, 1)) == ([1], first)
+    assert (desks.held_from(other), desks.sit(other, 1)) == ([1], first)
     desks.sit(first, 2)
-    assert (desks.sit(ben, 1), desks.held_from(first)) == (None, [1])
+    assert (desks.sit(other, 1), desks.held_from(first)) == (None, [1])
 
 
 def test_a_merge_waits_for_a_colleague_and_keeps_their_note(start):
     client = start([TREE] * 2)
-    theirs, ours = show(client, 2, "ben"), show(client, 1, "ana")
-    assert "Someone else has" in post_edit(client, ours, "merge", annotator="ana").json()["error"]
-    edit(client, theirs, "skip", note="cut short", annotator="ben")
-    merged = edit(client, ours, "merge", annotator="ana")
+    theirs, ours = show(client, 2, "other"), show(client, 1, "one")
+    assert "Someone else has" in post_edit(client, ours, "merge", annotator="one").json()["error"]
+    edit(client, theirs, "skip", note="cut short", annotator="other")
+    merged = edit(client, ours, "merge", annotator="one")
     assert (merged["note"], merged["notes"][0]["note"]) == ("cut short", "cut short")
+
+
+def test_a_name_that_sqlite_would_cut_short_is_refused(client):
+    refused = post_edit(client, client.get("/api/sentences/1").json(), "skip", annotator="a\0b")
+    assert refused.json()["code"] == "invalid"

@@ -1,7 +1,9 @@
 """Searching and checking a project through the API."""
 
+import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 from annotator_client import edit, position
 from samples import PENN
@@ -36,6 +38,21 @@ def test_a_pattern_sees_the_trees_as_they_are_now(start):
     assert [(each["sentence"], each["label"]) for each in matches] == [(1, "PP-MNR"), (3, "PP")]
     assert sentence["nodes"][matches[1]["node"]]["label"] == "VP"
     assert "cannot be read" in search(client, "NP <", kind="pattern").json()["error"]
+
+
+def test_a_locked_project_is_not_blamed_on_the_pattern(start, monkeypatch, tmp_path):
+    monkeypatch.setattr(searching, "_SECONDS_AT_MOST", 6)
+    client = start(PENN, review=True, learns=False)
+    with closing(sqlite3.connect(tmp_path / "db")) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        assert "database is locked" in search(client, "NP", kind="pattern").json()["error"]
+
+
+def test_a_damaged_project_gets_the_storage_error(start, tmp_path):
+    client, size = start(PENN, review=True, learns=False), (tmp_path / "db").stat().st_size
+    (tmp_path / "db").write_bytes(b"\xff" * size)
+    answer = search(client, "bread")
+    assert (answer.status_code, answer.json()["code"]) == (503, "storage")
 
 
 def test_a_slow_pattern_is_stopped_while_edits_go_on(start, monkeypatch):
@@ -91,11 +108,11 @@ def test_a_finding_goes_when_it_is_mended_and_stays_dismissed(
 
 def test_findings_follow_their_words_and_a_failing_pattern_costs_only_itself(start, tmp_path):
     client = start(WRONG, review=True, learns=False)
-    (tmp_path / "never").write_text("NP=x < DT\nXP < DT\n")
+    (tmp_path / "never").write_text("@ D DT; NP < =x < @D=x\nXP < DT\n")
     assert main(["import", str(tmp_path / "db"), "--forbid", str(tmp_path / "never")]) == 0
     assert [each["start"] for each in checked(client)] == [3]
     sentence = client.get("/api/sentences/1").json()
     edit(client, sentence, "words", text="So The dog saw a cat .", keep=True)
     report = client.get("/api/findings").json()
-    assert "only a macro" in report["problems"][0]
+    assert "cannot be used" in report["problems"][0]
     assert [x["start"] for x in report["findings"]] == [x["start"] for x in checked(client)] == [4]

@@ -18,9 +18,9 @@ B = """\
 
 @pytest.fixture
 def sides(run):
-    Path("ana.mrg").write_text(A)
-    Path("ben.mrg").write_text(B)
-    return "ana.mrg", "ben.mrg"
+    Path("one.mrg").write_text(A)
+    Path("other.mrg").write_text(B)
+    return "one.mrg", "other.mrg"
 
 
 def test_a_worked_example(run, sides):
@@ -37,8 +37,8 @@ def test_a_worked_example(run, sides):
         | {"function_tags": 2 * 2 / (4 + 3), "empties": 1, "links": 1}
         | {"exact_match": 1 / 3, "exact_match_whole": 1 / 3}
     )
-    assert "ana.mrg:4: the other side lacks these words" in err
-    assert "| tag       |     NN |   RB |     1 |" in run("agree", *sides).out
+    assert "one.mrg:4: the other side lacks these words" in err
+    assert "| tag       |     NN |    RB |     1 |" in run("agree", *sides).out
 
 
 def test_its_f1_is_that_of_evaluate(run, data_dir, wsj_test):

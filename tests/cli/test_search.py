@@ -64,7 +64,8 @@ def test_words_are_found_in_any_case_and_without_their_lemmas(run):
         ("NP <>< VP", "cannot be used"),
         ("NP < @X", "macro X not defined"),
         ("NP=x < DT", "only a macro"),
-        ("NP < =x", "cannot be used"),
+        ("NP < =x", "no node has the label x"),
+        ("ABSENT=x < DT", "only a macro"),
         ("(" * 300 + "NP" + ")" * 300, "cannot be used"),
     ],
 )

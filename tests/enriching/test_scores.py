@@ -1,9 +1,13 @@
 """The measures of whole trees, on examples that are counted here by hand."""
 
+import copy
+import pickle
+
 import pytest
 from nltk import Tree
 
 import ipp_torch as ipp
+from ipp_torch import evaluate, read_treebank
 from ipp_torch._evaluation.decorations import edits
 from ipp_torch._treebank.nltk_trees import from_nltk
 
@@ -61,3 +65,12 @@ def test_other_words_or_fewer_trees_are_refused():
         ipp.evaluate(trees(GOLD), trees(GOLD.replace("tea", "rum")))
     with pytest.raises(ipp.InputError, match="sentence 2 has no counterpart: the predicted trees"):
         ipp.evaluate(trees(GOLD, GOLD), trees(GOLD))
+
+
+@pytest.mark.parametrize(
+    "clone", [copy.deepcopy, Tree.copy, lambda x: pickle.loads(pickle.dumps(x))]
+)
+def test_a_copy_of_a_whole_tree_is_read_as_it_was(tmp_path, clone):
+    (tmp_path / "a").write_text("( (IP-MAT (NP-SBJ (NS dogs-dog)) (VB bark)))")
+    trees = read_treebank(tmp_path / "a", dialect="icepahc", keep_function_tags=True, full=True)
+    assert evaluate(trees, list(map(clone, trees)))["f1"] == 1

@@ -85,3 +85,10 @@ def test_the_rules_that_are_printed_can_be_read_again():
     again = nltk.PCFG.fromstring("\n".join(map(str, written.productions())))
     (tree,) = nltk.ViterbiParser(again).parse(["cats", "eat", "cats"])
     assert (tree.label(), tree.prob()) == ("TOP", pytest.approx(0.75))
+
+
+def test_so_can_those_of_a_name_that_is_both_a_tag_and_a_phrase():
+    written = Grammar.from_nltk(nltk.PCFG.fromstring("A -> 'a' [0.75] | A A [0.25]")).to_nltk()
+    again = nltk.PCFG.fromstring("\n".join(map(str, written.productions())))
+    (tree,) = nltk.ViterbiParser(again).parse(["a", "a"])
+    assert tree.prob() == pytest.approx(0.25 * 0.75**2)

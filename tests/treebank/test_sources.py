@@ -109,6 +109,12 @@ def test_a_licensed_corpus_is_read_once_it_is_copied_in(download, tmp_path, name
     download.assert_not_called()
 
 
+def test_a_collection_of_corpora_is_not_downloaded(download):
+    with pytest.raises(InputError, match="not a corpus name"):
+        words_in("nltk:all")
+    download.assert_not_called()
+
+
 def test_a_corpus_in_another_format_is_not_downloaded(download):
     with pytest.raises(InputError, match="not bracketed trees"):
         words_in("nltk:alpino")

@@ -32,12 +32,15 @@ _NOT_BRACKETS = {
     "universal_treebanks_v20": "dependencies",
 }
 
+# NLTK would download gigabytes for one of these.
+_COLLECTIONS = {"all", "book", "popular", "tests"}
+
 logger = logging.getLogger("ipp_torch")
 
 
 def corpus_folder(name: str) -> Path:
     """The folder that holds the trees of the NLTK corpus `name`."""
-    if not re.fullmatch(r"\w+", name):
+    if not re.fullmatch(r"\w+", name) or name in _COLLECTIONS:
         raise InputError(f"{NLTK_PREFIX}{name}: not a corpus name; try {NLTK_PREFIX}treebank")
     if name in _NOT_BRACKETS:
         raise InputError(f"{NLTK_PREFIX}{name}: holds {_NOT_BRACKETS[name]}, not bracketed trees")
