@@ -114,3 +114,12 @@ def test_findings_are_a_work_list(start, open_page, demo_train):
     tab.click("Check again")
     expect(tab.page.locator("#work-title")).to_contain_text("findings in 61 trees", timeout=60_000)
     expect(finding).to_have_count(0)
+
+
+def test_reopening_a_tree_keeps_the_selected_node(start, open_page):
+    tab = open_page(start(review=True, learns=False))
+    tab.press("a")
+    tab.go_to("NP", 1)
+    tab.press("r")
+    expect(tab.message).to_contain_text("Reopened")
+    assert tab.selected() == ("NP", "a cat")

@@ -17,7 +17,7 @@ const FIRST_HINT =
   "few words, I one of a single word, and L tags a word.";
 const ADJUDICATING_HINT = "( and ) decide the marked difference. If both are wrong, edit the tree.";
 const DONE = { undo: "Undone.", redo: "Redone.", reopen: "Reopened.", restore: "Restored." };
-const STARTS_AFRESH = ["reopen", "restore", "split", "merge"];
+const STARTS_AFRESH = ["restore", "split", "merge"];
 const SELECTS_THE_CHANGE = ["undo", "redo", "words", "empty", "brackets", "choose"];
 const MOST_NAMED = 4;
 

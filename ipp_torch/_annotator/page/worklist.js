@@ -70,7 +70,8 @@ async function goOn() {
 const describe = (/** @type {Item} */ item) =>
   [item.label, item.end > item.start && `“${excerpt(item.words, item)}”`, item.reason]
     .filter(Boolean)
-    .join(" ");
+    .join(" ")
+    .replace(/\.$/, "");
 
 function row(/** @type {Item} */ item, /** @type {number} */ at) {
   const { sentence, words, start, end, label, reason, dismissed } = item;
