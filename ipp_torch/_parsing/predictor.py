@@ -20,7 +20,7 @@ from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
 
 Ranking = list[tuple[Constituent, float]]
 
-_MOST_RANKED = 300
+_MOST_RANKED, _RANKINGS_KEPT = 300, 32
 # What a tree pays for ignoring a fixed constituent, when the rules allow no tree that has them all.
 _LOG_PENALTY = -30.0
 
@@ -30,6 +30,7 @@ class _Charts:
 
     def __init__(self, batch: Batch, summing: bool) -> None:
         self.batch = batch
+        self._rankings: dict[tuple[Constituent, ...], Ranking] = {}
         self._counts: tuple[list[Constituent], Tensor] | None = None
         with torch.no_grad():
             self._decoded = self._ranker if summing else batch.decoder(summing=False)
@@ -47,8 +48,15 @@ class _Charts:
         with torch.no_grad():
             return self.batch.propose(self._decoded, [(0, prefix)])[0]
 
-    def ranked(self, prefix: Sequence[Constituent], count: int = _MOST_RANKED) -> Ranking:
-        """What can come next, with its probability."""
+    def ranked(self, prefix: Sequence[Constituent]) -> Ranking:
+        """What can come next, with its probability. Each later edit asks for the same again."""
+        if (ranking := self._rankings.get(key := tuple(prefix))) is None:
+            if len(self._rankings) >= _RANKINGS_KEPT:
+                self._rankings = {}
+            ranking = self._rankings[key] = self.best_next(prefix, _MOST_RANKED)
+        return ranking
+
+    def best_next(self, prefix: Sequence[Constituent], count: int) -> Ranking:
         (request,), at = self.batch.requests([(0, prefix)]), len(prefix)
         if isinstance(decoder := self._ranker, Mixture):
             choices, log_probs = (each[0] for each in decoder.rank_next(request, count))
@@ -121,7 +129,7 @@ class Predictor:
     def alternatives(self, constituents: list[Constituent], at: int, count: int) -> Ranking:
         if not 0 <= at < len(constituents):
             return []
-        ranked = self._free.ranked(constituents[:at], count + 1)
+        ranked = self._free.best_next(constituents[:at], count + 1)
         return [each for each in ranked if each[0] != constituents[at]][:count]
 
     def likeliest(
