@@ -13,8 +13,9 @@ kernels: $(INSTALLED)
 	$(BIN)/python -m compileall -q ipp_torch
 	$(BIN)/python .ci/compile_kernels.py
 
+# One process more than there are cores, since many tests wait for a browser, a server or the disk.
 test: kernels
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --maxprocesses 5 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

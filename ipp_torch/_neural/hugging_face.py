@@ -49,7 +49,7 @@ def fetched(source: str) -> Loaded:
 
 
 def rebuilt(files: Files) -> Loaded:
-    """With random weights, and without the network."""
+    """With random weights. Nothing is downloaded."""
     with _transformers() as library, TemporaryDirectory() as folder:
         for name, content in files.items():
             if not re.fullmatch(r"\w[\w.-]*", name):

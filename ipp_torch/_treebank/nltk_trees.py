@@ -14,9 +14,13 @@ from ipp_torch._treebank.trees.whole import WholeTree
 
 
 class _RootLabel(str):
-    """It knows how its tree was read. A copy of a tree keeps its labels, and no attributes."""
+    """It knows how its tree was read, since a copy of a tree keeps its labels and nothing else."""
 
     read_as: tuple[str, bool]
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        """A pickle keeps the tree's own attribute, and must not depend on this class."""
+        return str, (str(self),)
 
 
 def to_nltk(whole: WholeTree) -> Tree:
@@ -29,7 +33,7 @@ def to_nltk(whole: WholeTree) -> Tree:
         if len(path) > 1:
             path[-2].append(path[-1])
     path[0].set_label(label := _RootLabel(nodes[0].label))
-    label.read_as = whole.dialect_name, whole.keeps_function_tags
+    label.read_as = path[0]._read_as = whole.dialect_name, whole.keeps_function_tags
     return path[0]
 
 
@@ -43,8 +47,9 @@ def from_nltk(trees: Iterable[Tree]) -> list[WholeTree]:
     detected = f"{name}+root={root}" if (root := detect_root(blocks, name)) else name, False
     found = []
     for number, (tree, text) in enumerate(zip(trees, texts, strict=True), 1):
+        read_as = getattr(tree.label(), "read_as", getattr(tree, "_read_as", detected))
         try:
-            ((whole, _, _),) = parse_trees(text, *getattr(tree.label(), "read_as", detected))
+            ((whole, _, _),) = parse_trees(text, *read_as)
         except BracketError as error:
             raise InputError(f"tree {number}: {error}") from None
         if not whole.words:

@@ -74,3 +74,4 @@ def test_a_copy_of_a_whole_tree_is_read_as_it_was(tmp_path, clone):
     (tmp_path / "a").write_text("( (IP-MAT (NP-SBJ (NS dogs-dog)) (VB bark)))")
     trees = read_treebank(tmp_path / "a", dialect="icepahc", keep_function_tags=True, full=True)
     assert evaluate(trees, list(map(clone, trees)))["f1"] == 1
+    assert b"ipp_torch" not in pickle.dumps(trees)

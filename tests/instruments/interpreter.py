@@ -8,11 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 from nltk import Tree
+from triton.language import core
 from triton.runtime import interpreter
 
 import ipp_torch as ipp
@@ -26,21 +28,18 @@ SECTOR = 32  # bytes: the least that a GPU moves
 
 
 def speed_up() -> None:
-    """The interpreter prepares the language anew for every call of a function inside a kernel,
-    which is most of its time. Once for each module in a launch does the same."""
-    prepare, launch = interpreter._patch_lang, interpreter.GridExecutor.__call__
+    """The interpreter prepares the language anew for every call of a function, which is most of
+    its time. A process that only interprets can do that once for each module, and leave it so."""
+    prepare = interpreter._patch_lang
     prepared: set[str] = set()
 
     def prepare_once(function: Any) -> Any:
         if function.__module__ not in prepared:
             prepared.add(function.__module__)
-            return prepare(function)
-        return None
+            prepare(function)
+        return SimpleNamespace(restore=lambda: None)
 
-    def launch_afresh(*arguments: Any, **options: Any) -> Any:
-        prepared.clear()
-        return launch(*arguments, **options)
-
+    interpreter._patch_lang = prepare_once
     # It also computes a check on every integer operation, which only a debugging run looks at.
     builder = interpreter.interpreter_builder
     builder.options = replace(builder.options, sanitize_overflow=False)
@@ -49,7 +48,28 @@ def speed_up() -> None:
     interpreter._get_np_dtype = lambda kind: (
         np.dtype(np.uint64) if kind.scalar.is_ptr() else look_up(kind.scalar)
     )
-    interpreter._patch_lang, interpreter.GridExecutor.__call__ = prepare_once, launch_afresh
+    _share_types()
+
+
+def _share_types() -> None:
+    """Every operation describes its result's type and shape afresh, and they are few."""
+    make_type, make_tensor = core.block_type.__init__, core.tensor.__init__
+    types: dict[object, dict[str, Any]] = {}
+    tensors: dict[str, dict[str, Any]] = {}
+
+    def block_type(self: Any, element: Any, shape: Any) -> None:
+        if (key := (element.name, *shape)) not in types:
+            make_type(self, element, shape)
+            types[key] = dict(vars(self))
+        vars(self).update(types[key])
+
+    def tensor(self: Any, handle: Any, type: Any) -> None:
+        if type.name not in tensors:
+            make_tensor(self, handle, type)
+            tensors[type.name] = dict(vars(self))
+        vars(self).update(tensors[type.name], handle=handle)
+
+    core.block_type.__init__, core.tensor.__init__ = block_type, tensor
 
 
 @contextmanager
