@@ -39,7 +39,7 @@ USES = {
     "evaluate whole.mrg other.mrg": "0.6667",
     "confidence model --dev other.mrg --test other.mrg": "ROC area",
     "search NP-SBJ whole.mrg": "whole.mrg:1: (NP-SBJ",
-    "check demo.mrg other.mrg --top 5": "other.mrg:1: ADVP",
+    "check demo.mrg other.mrg --top 5": "findings in 311 trees",
     "agree whole.mrg other.mrg -o both.db": "1 of its 1 sentences",
     "import db whole.mrg": "1 of them new",
     "progress db": "accepted",
