@@ -3,6 +3,9 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 JS := .ci/javascript
 
+# Only what is imported gets compiled, and only once. pip would take a minute to compile it all.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo kernels test lint lint-page wheel install
 
 demo: $(INSTALLED)
@@ -10,7 +13,6 @@ demo: $(INSTALLED)
 
 # Compiled once, here, and not by every process of the tests.
 kernels: $(INSTALLED)
-	$(BIN)/python -m compileall -q ipp_torch
 	$(BIN)/python .ci/compile_kernels.py
 
 # One process more than there are cores, since many tests wait for a browser, a server or the disk.
@@ -31,7 +33,7 @@ $(JS)/node_modules: $(JS)/package-lock.json
 	npm ci --prefix $(JS) --silent --no-audit --no-fund
 	touch $@
 
-wheel: $(INSTALLED)
+wheel: kernels
 	rm -rf build dist
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
 	$(BIN)/python .ci/try_install.py dist/*.whl
@@ -39,7 +41,7 @@ wheel: $(INSTALLED)
 install: $(INSTALLED)
 
 $(INSTALLED): requirements.txt setup.cfg pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --requirement requirements.txt
+	$(BIN)/python -m pip install --quiet --no-compile --requirement requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	touch $@
 

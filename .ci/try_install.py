@@ -15,7 +15,8 @@ import urllib.request
 import venv
 from pathlib import Path
 
-PINS = Path(__file__).resolve().parents[1] / "requirements.txt"
+CHECKOUT = Path(__file__).resolve().parents[1]
+PINS = CHECKOUT / "requirements.txt"
 TREE = "( (S (NP-SBJ (DT The) (NN dog)) (VP (VBD slept)) (. .)))\n"
 FILES = {
     "whole.mrg": TREE,
@@ -56,6 +57,7 @@ def main(source: str) -> None:
         subprocess.run([sys.executable, "-m", "pip", "--python", "env", *install], check=True)
         (package,) = Path("env").glob("lib/*/site-packages/ipp_torch")
         assert (package / "py.typed").exists()
+        borrow_kernels(package)
         shutil.copy(package / "data" / "demo.mrg", ".")
         for name, text in FILES.items():
             Path(name).write_text(text)
@@ -71,6 +73,16 @@ def main(source: str) -> None:
         assert "pip install transformers" in run("train demo.mrg --encoder any -o a", 2)
         annotate()
     print(f"{Path(source).name} installs, and runs its {len(commands)} commands")
+
+
+def borrow_kernels(package: Path) -> None:
+    """They take a minute to compile. Numba uses the checkout's only if the sources are the same."""
+    own = CHECKOUT / "ipp_torch"
+    for file in own.rglob("*.nb[ci]"):
+        copy = package / file.relative_to(own)
+        if copy.parents[1].is_dir():
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copy(file, copy)
 
 
 def run(arguments: str, status: int = 0) -> str:

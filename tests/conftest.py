@@ -20,6 +20,7 @@ from ipp_torch._chart.base import OpenEntries
 from ipp_torch._experiment.bundled import DEMO
 from ipp_torch._experiment.split import Split
 from ipp_torch._support.choices import BACKENDS
+from ipp_torch._treebank.reading.sources import find_files
 
 # No deadline, because the first example may have to compile a kernel.
 settings.register_profile("quick", max_examples=50, derandomize=True, deadline=None)
@@ -101,7 +102,12 @@ def wsj_test(data_dir):
 
 @pytest.fixture(scope="session")
 def cess(data_dir):
-    return read_treebank("nltk:cess_esp", skip_bad=True)
+    """The first 1,400 trees and the last 100, without reading the 4,500 between them."""
+    files = find_files("nltk:cess_esp")
+    start, end = (read_treebank(*each, skip_bad=True) for each in (files[:170], files[-15:]))
+    assert len(start) >= 1400
+    assert len(end) >= 100
+    return start[:1400], end[-100:]
 
 
 @pytest.fixture(params=BACKENDS)

@@ -67,7 +67,7 @@ def test_wsj_matches_an_independent_implementation(wsj_train, wsj_test, vertical
 
 
 def test_spanish_matches_an_independent_implementation(cess):
-    assert paper_corrections(cess[:1400], cess[-100:], 0) == pytest.approx(1680, rel=0.05)
+    assert paper_corrections(*cess, 0) == pytest.approx(1680, rel=0.05)
 
 
 def test_trees_without_a_root_count_as_if_they_had_one(demo_grammar, demo_train, demo_test):

@@ -95,7 +95,8 @@ def test_the_default_saves_a_third_of_the_papers_corrections_on_wsj(wsj_train, w
 
 
 def test_the_default_saves_a_quarter_of_the_papers_corrections_on_spanish(cess):
-    assert simulate(train(cess[:1400], vertical=1), cess[-100:]).corrections <= 0.75 * 1664
+    training, test = cess
+    assert simulate(train(training, vertical=1), test).corrections <= 0.75 * 1664
 
 
 def test_a_context_is_told_apart_only_if_it_predicts_something_new():

@@ -3,6 +3,7 @@
 import math
 import random
 from collections import Counter
+from functools import cache
 
 import pytest
 import torch
@@ -72,16 +73,22 @@ def traces(parser, trees):
     return found
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("decoder", DECODERS)
-def test_back_ends_agree_even_where_the_grammar_has_nothing(make_parser, decoder, seed):
+@cache
+def plain_traces(decoder, seed):
+    """A grammar, trees that it cannot derive, and the plain chart's trace of each by itself."""
     rng = random.Random(seed)
     training = [random_tree(rng, 4) for _ in range(3)]
     grammars = random_grammar(rng), Grammar.from_trees(training, preset="paper", vertical=2)
     trees = [random_tree(rng, length, "ABZ", "Axyz", "uvwq") for length in (1, 2, 4, 6)]
     reference = Parser(grammars[seed % 2], decoder=decoder, backend="torch")
-    parser = make_parser(grammars[seed % 2], decoder=decoder)
-    assert traces(parser, trees) == [traces(reference, [tree])[0] for tree in trees]
+    return grammars[seed % 2], trees, [traces(reference, [tree])[0] for tree in trees]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_back_ends_agree_even_where_the_grammar_has_nothing(make_parser, decoder, seed):
+    grammar, trees, expected = plain_traces(decoder, seed)
+    assert traces(make_parser(grammar, decoder=decoder), trees) == expected
 
 
 def test_trees_do_not_depend_on_the_batch_or_the_threads(demo_train, demo_test):
