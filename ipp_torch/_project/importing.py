@@ -3,9 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 from typing import Literal, NamedTuple
 
-from ipp_torch._project.identity import deleted_sources, earlier_versions, named
+from ipp_torch._project.identity import Names, deleted_sources, earlier_versions
 from ipp_torch._project.incoming import Entry, Incoming
 from ipp_torch._project.known_files import is_at, remember_file, ways_to
 from ipp_torch._project.merging import Outcome, Side, chosen, merged, without_its_tree
@@ -42,7 +43,9 @@ class _Import:
         self.project, self.files, self.prefer = project, files, prefer
         self.report: Report = defaultdict(list)
         self.arrivals = project.arrivals()
-        self.sources = {source.id: source for source in project.sources()}
+        sources = project.sources()
+        self.names = Names(sources)
+        self.new_ids = count(max((source.id for source in sources), default=0) + 1)
         self.placed: set[int] = set()  # the sentences that were found in the files
         self.gone: dict[int, tuple[str, Place, WholeTree]] = {}
 
@@ -94,13 +97,11 @@ class _Import:
         return [each for new, each in enumerate(unplaced) if new not in pairs]
 
     def _put_source(self, file: Incoming, earlier: Source | None) -> Source:
-        id = earlier.id if earlier else max(self.sources, default=0) + 1
-        others = [source for source in self.sources.values() if source.id != id]
-        source = named(file.source._replace(id=id, repeats="[]"), earlier, others)
+        id = earlier.id if earlier else next(self.new_ids)
+        source = self.names.give(file.source._replace(id=id, repeats="[]"), earlier)
         if source.path and not source.is_gone:
             source = source._replace(way_there=ways_to(self.project, source.path)[1])
             remember_file(self.project, source.path, file.data)
-        self.sources[id] = source
         self.project.put_source(source, file.data)
         return source
 

@@ -1,5 +1,6 @@
 """Importing a file again, after it, the project or both have changed."""
 
+import cProfile
 import json
 import re
 import shutil
@@ -221,6 +222,20 @@ def test_a_folder_is_followed_as_files_come_and_go(bench):
     assert ("1 gone from the file" in said, "5 sentences, 0 of them new" in said) == (True, True)
     export_in_place(bench, "out")
     assert sorted(map(str, Path("out").rglob("*.mrg"))) == ["out/a.mrg", "out/x/new.mrg"]
+
+
+def test_a_file_takes_no_more_work_for_all_the_files_before_it(bench):
+    def calls_to_import(folder, files):
+        Path(folder).mkdir()
+        for number in range(files):
+            Path(folder, f"{number}.mrg").write_text(f"( (S (NN {folder}) (CD {number})))")
+        with cProfile.Profile() as profile:
+            assert bench.run("import", "p.db", folder).status == 0
+        return sum(entry.callcount for entry in profile.getstats())
+
+    calls_to_import("a", 1)  # which loads the command
+    early, _, late = calls_to_import("b", 50), calls_to_import("c", 200), calls_to_import("d", 50)
+    assert late < 2 * early
 
 
 def test_a_project_that_moves_with_its_files_still_knows_them(bench):
