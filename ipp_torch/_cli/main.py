@@ -9,7 +9,9 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from importlib import import_module
+from types import ModuleType
 
 from ipp_torch._cli.arguments import build_parser
 from ipp_torch._support.errors import BAD_INPUT, InputError, is_out_of_memory
@@ -32,9 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.addHandler(messages)
     logger.setLevel(logging.INFO)
     try:
+        command = _module_of(arguments.command)
         with _processes(arguments) as is_heard:
-            module = _MODULES.get(arguments.command, arguments.command)
-            status = import_module(f"ipp_torch._cli.{module}").main(arguments)
+            status = command.main(arguments)
         sys.stdout.flush()
         # If another rank failed over the same sentence, torchrun would kill rank 0 at its work.
         return (status or 0) if is_heard else 0
@@ -58,6 +60,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return FAILED
     finally:
         logger.removeHandler(messages)
+
+
+@cache
+def _module_of(command: str) -> ModuleType:
+    """What is imported stays, so searching it for cycles only costs time, now and later."""
+    gc.disable()
+    try:
+        return import_module(f"ipp_torch._cli.{_MODULES.get(command, command)}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _processes(arguments: Namespace) -> AbstractContextManager[bool]:

@@ -1,6 +1,5 @@
 """Set a parser up as the command line's flags say."""
 
-import gc
 import logging
 import os
 from argparse import Namespace
@@ -89,8 +88,6 @@ def configure(parser: Parser, arguments: Namespace) -> Parser:
 def set_up_hardware(arguments: Namespace) -> torch.device:
     if arguments.threads:
         torch.set_num_threads(arguments.threads)
-    if not gc.get_freeze_count():
-        gc.freeze()  # Otherwise every few trees set off a scan of all that is loaded by now.
     return find_device(arguments.device)
 
 
