@@ -33,7 +33,7 @@ from ipp_torch._chart.fill.semirings import log_semiring
 from ipp_torch._chart.tables.program import to_device
 
 ZERO = -torch.inf
-# Asking whether every walk is over makes the host wait for the device.
+# Asking whether every walk is over makes the host wait for the device, unless that is the CPU.
 _STEPS_BETWEEN_CHECKS = 8
 
 
@@ -51,6 +51,7 @@ class Walker:
     ) -> None:
         device = log_values.device
         self.chart, self.log_values = chart, log_values
+        self.on_host = device.type == "cpu"
         self.semiring = log_semiring(chart.summing)
         self.dtype = torch.float32 if device.type == "mps" else torch.float64
         self.tables = tables = to_device(chart.program, device)
@@ -84,7 +85,7 @@ class Walker:
         steps, records = torch.zeros_like(self.depth), []
         log_weight = self._inside(torch.zeros_like(steps), self.length)[:, self.tables.root_row]
         for step in range(self.step_limit):
-            if step % _STEPS_BETWEEN_CHECKS == 0 and not self.depth.any():
+            if (self.on_host or step % _STEPS_BETWEEN_CHECKS == 0) and not self.depth.any():
                 break
             active = self.depth > 0
             draw = None if draws is None else draws[:, step]
@@ -118,7 +119,8 @@ class Walker:
         rule_weights = reached[:, self.tables.rule_parent] + self.rule_weights
         by_row = self._candidates(frame, from_start, reached, rule_weights)
         stuck = by_row.flatten(1).amax(1) == ZERO
-        by_row = torch.where(stuck[:, None, None], self._fragments(frame, from_start), by_row)
+        if not self.on_host or stuck.any():
+            by_row = torch.where(stuck[:, None, None], self._fragments(frame, from_start), by_row)
 
         by_label = self.semiring.sum_by(by_row, self.tables.row_label, self.labels + 1)[:, :-1]
         scores = by_label.transpose(1, 2).flatten(1)  # in the order of the tie rule
