@@ -1,10 +1,9 @@
 import os
 import re
 import shutil
-import subprocess
-import sys
 import threading
 from contextlib import ExitStack, closing
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
@@ -14,6 +13,7 @@ import uvicorn
 from annotator_client import TREE
 from browser_tab import Tab
 from fastapi.testclient import TestClient
+from forks import running
 
 from ipp_torch import Grammar, Parser
 from ipp_torch._annotator.routes import create_app
@@ -33,7 +33,7 @@ BROWSER_NAMES = "chromium", "chromium-browser", "google-chrome"
 class Server(NamedTuple):
     url: str
     db: Path
-    process: subprocess.Popen
+    process: BaseProcess
 
 
 @pytest.fixture(scope="session")
@@ -89,24 +89,9 @@ def serve(model, tmp_path):
         def serve(text, *flags, model=model):
             file, db = tmp_path / "sentences.txt", tmp_path / "project.db"
             file.write_text(text, encoding="utf-8")
-            arguments = [
-                "annotate",
-                model,
-                file,
-                "--db",
-                db,
-                "--port",
-                "0",
-                "--threads",
-                "1",
-                *flags,
-            ]
-            command = [sys.executable, "-m", "ipp_torch", *arguments]
-            process = stack.enter_context(
-                subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
-            )
-            stack.callback(process.kill)
-            url = process.stdout.readline().strip()
+            where = "--db", db, "--port", 0, "--threads", 1
+            process, output = stack.enter_context(running("annotate", model, file, *where, *flags))
+            url = output.readline().strip()
             assert url.startswith("http://")
             return Server(url, db, process)
 
