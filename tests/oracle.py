@@ -4,6 +4,7 @@ import itertools
 import math
 import random
 from collections import Counter
+from copy import deepcopy
 from functools import cache
 from typing import NamedTuple
 
@@ -110,6 +111,12 @@ class Case(NamedTuple):
 
 def random_case(seed):
     """A grammar and a sentence with at least two trees. Seeds cycle through 1 to 7 words."""
+    grammar, words, found, rng = _enumerated(seed)
+    return Case(deepcopy(grammar), list(words), list(found), deepcopy(rng))
+
+
+@cache
+def _enumerated(seed):
     rng = random.Random(seed)
     while True:
         grammar, words = random_grammar(rng), rng.choices(WORDS, k=seed % 7 + 1)
