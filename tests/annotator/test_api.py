@@ -22,15 +22,15 @@ def sentence(client):
 def test_wsj_takes_as_many_corrections_as_are_simulated(
     start, wsj_grammar, wsj_test, tmp_path, keep
 ):
-    parser, trees = Parser(wsj_grammar), wsj_test[keep::2]  # Each way takes half of the sentences.
+    parser = Parser(wsj_grammar)
     parser.save(tmp_path / "wsj")
-    client = start(trees, model=tmp_path / "wsj", learns=False)
+    client = start(wsj_test, model=tmp_path / "wsj", learns=False)
     corrections = [
-        reach(client, id, tree, keep=keep)["corrections"] for id, tree in enumerate(trees, 1)
+        reach(client, id, tree, keep=keep)["corrections"] for id, tree in enumerate(wsj_test, 1)
     ]
-    assert corrections == [simulate(parser, [tree]).corrections for tree in trees]
+    assert corrections == [simulate(parser, [tree]).corrections for tree in wsj_test]
     (tmp_path / "export").write_text(client.get("/api/export").text)
-    assert read_treebank(tmp_path / "export") == trees
+    assert read_treebank(tmp_path / "export") == wsj_test
 
 
 def test_with_learning_it_takes_as_many_as_are_simulated_online(start, model, demo_test):
