@@ -14,6 +14,8 @@ def compile_charts(dtype: torch.dtype) -> None:
     parser = ipp.Parser(ipp.Grammar.from_trees([TREE]).to(dtype))
     assert parser.interact(TREE.leaves()).confidence
     parser([TREE.leaves()]).log_partition.sum().backward()
+    shapes = (1, 2, 1), (1, 2), (1, 2), (1,)
+    assert ipp.from_factored(tuple(torch.zeros(each, dtype=dtype) for each in shapes)).argmax
 
 
 def compile_enricher() -> None:

@@ -32,6 +32,7 @@ SECTIONS = {
     "baseline": peers.baseline,
     "peers": peers.libraries,
     "dense": dense.training_step,
+    "own-rules": dense.own_rules,
     "factored": factored.forward_and_backward,
 }
 

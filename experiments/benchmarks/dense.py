@@ -41,6 +41,24 @@ def training_step(setting: Setting) -> str:
     return table(header, rows)
 
 
+def own_rules(_: Setting) -> str:
+    """Rules for each of 16 sentences, 30 nonterminals, 25 words and a bracket: ms a sentence"""
+    torch.manual_seed(0)
+    rules = torch.randn(16, 30, 90 * 90).log_softmax(2).unflatten(2, (90, 90))
+    given = torch.randn(16, 25, 60), rules, torch.randn(16, 30)
+
+    def ask(query: str, size: int, backend: str | None) -> None:
+        for some in zip(*(each.split(size) for each in given), strict=True):
+            constraints = [[ipp.Require(None, 1, 4)]] * size
+            getattr(ipp.from_sentcfg(some, constraints=constraints, backend=backend), query)
+
+    rows = []
+    for query in "log_partition", "marginals", "entropy", "argmax":
+        works = (partial(ask, query, *each) for each in ((1, None), (16, None), (16, "torch")))
+        rows.append([query, *(f"{1000 * x / 16:.1f}" for x in best_times(*works, rounds=3))])
+    return table(["query", "a call for each", "one call", "one call, on the plain chart"], rows)
+
+
 def _step(
     model: ipp.NeuralPCFG | CompoundPCFG,
     optimiser: torch.optim.Optimizer,

@@ -50,16 +50,24 @@ class Potentials(NamedTuple):
     def are_factored(self) -> bool:
         return self.binary.dim() == 3
 
+    @property
+    def are_by_sentence(self) -> bool:
+        """Only a cube of rules can be."""
+        return self.unary.dim() > 1
+
+    @property
+    def cube(self) -> Float[Tensor, "#sentences phrases symbols symbols"]:
+        """The binary rules, if the list has every triple. Only the root then has unary rules."""
+        phrases = self.unary.shape[-1]
+        return self.binary.view(-1, phrases, *[phrases + len(self.lexical)] * 2)
+
     def to(self, device: torch.device) -> "Potentials":
         gates = None if self.gates is None else self.gates.to(device)
         binary, unary, lexical = (each.to(device) for each in self[:3])
         return Potentials(binary, unary, lexical, gates)
 
-    def in_order_of(
-        self, tables: Program
-    ) -> tuple[Float[Tensor, "binary_rules"], Float[Tensor, "edges"]]:
-        """The weights of a program's binary rules and of its edges."""
-        return self.binary[tables.rule_id], pad(self.unary, (0, 1))[tables.edge_rule]
+    def of_edges(self, tables: Program) -> Float[Tensor, "*sentences edges"]:
+        return pad(self.unary, (0, 1))[..., tables.edge_rule]
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,7 @@ class Engine:
     summing: bool = False  # whether the decoder reads a sum chart
     options: RunOptions = field(default_factory=RunOptions)
     most_sentences: int = sys.maxsize  # in one batch
+    walks_in_turn: bool = False  # if trees are quicker to find one sentence at a time
     has_own_rules: bool = False  # which nobody else can change
 
     def excess(self, words: Words) -> str | None:

@@ -118,8 +118,8 @@ class Forest:
     @_kept
     def entropy(self) -> Float[Tensor, "sentences"]:
         """In nats."""
-        singles = _one_by_one(self._precise_parts())
-        found = self._stack(lambda batch, _: entropy(batch, self._differentiable), parts=singles)
+        parts = _one_by_one(self._precise_parts(), unless_own_rules=True)
+        found = self._stack(lambda batch, _: entropy(batch, self._differentiable), parts=parts)
         return self._in_own_precision(found)
 
     @property
@@ -185,7 +185,7 @@ class Forest:
             assert weights
             return weights
 
-        most = 1 if self._has_rules_by_sentence else self._engine.most_sentences
+        most = 1 if self._engine.walks_in_turn else self._engine.most_sentences
         return replace(self._engine, weights_for=weights_for, most_sentences=most)
 
     @_query
@@ -232,7 +232,7 @@ class Forest:
 
         # This is the plain recurrence on any back end, so it takes the plain chart's batches.
         program, parts = self._engine.structure.program(), []
-        for part in self._parts_that_share_rules:
+        for part in self._parts:
             size = max(1, PlainChart.batch_size(program, len(part.sentences[0])))
             parts += [part.cut(at, at + size) for at in range(0, len(part.places), size)]
         return self._stack(total, parts=parts)
@@ -244,7 +244,7 @@ class Forest:
             prefixes = [(at, self._constraints[place].prefix) for at, place in enumerate(places)]
             return [each.constituents for each in batch.propose(batch.chart(False), prefixes)]
 
-        return self._run(best, with_gradients=False, parts=self._parts_that_share_rules)
+        return self._walk(best)
 
     def _tree(
         self, place: int, constituents: list[Constituent], marginals: np.ndarray | None = None
@@ -258,17 +258,12 @@ class Forest:
         return build_tree(structure.root, self._sentences[place], constituents)
 
     def _trees(self, work: Work[list[Proposal]]) -> list[list[Tree]]:
-        found = self._run(work, with_gradients=False, parts=self._parts_that_share_rules)
+        found = self._walk(work)
         return [[self._tree(at, each.constituents) for each in own] for at, own in enumerate(found)]
 
-    @property
-    def _has_rules_by_sentence(self) -> bool:
-        return any(part.weights and part.weights.has_rules_by_sentence for part in self._parts)
-
-    @property
-    def _parts_that_share_rules(self) -> list[Part]:
-        """Only sums take a batch of grammars. The kernels for trees are quicker with one."""
-        return _one_by_one(self._parts) if self._has_rules_by_sentence else self._parts
+    def _walk(self, work: Work[Result]) -> list[Result]:
+        parts = _one_by_one(self._parts) if self._engine.walks_in_turn else self._parts
+        return self._run(work, with_gradients=False, parts=parts)
 
     def _precise_parts(self) -> list[Part]:
         """For a result that is a small difference between sums of large scores."""
@@ -308,8 +303,12 @@ class Forest:
         return in_order(self._engine.results(run_part, parts or self._parts))
 
 
-def _one_by_one(parts: Sequence[Part]) -> list[Part]:
-    return [part.cut(at, at + 1) for part in parts for at in range(len(part.places))]
+def _one_by_one(parts: Sequence[Part], unless_own_rules: bool = False) -> list[Part]:
+    pieces = []
+    for part in parts:
+        stays = unless_own_rules and part.weights and part.weights.has_rules_by_sentence
+        pieces += [part] if stays else [part.cut(at, at + 1) for at in range(len(part.places))]
+    return pieces
 
 
 def _zeros(shape: tuple[int, int], like: Tensor) -> Tensor:

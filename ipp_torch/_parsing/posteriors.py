@@ -85,20 +85,24 @@ class Posteriors:
         return [1.0] * validated + found.clamp(0, 1).tolist()
 
 
-def entropy(batch: Batch, differentiable: bool) -> Float[Tensor, "1"]:
+def entropy(batch: Batch, differentiable: bool) -> Float[Tensor, "sentences"]:
     """The log partition, less the expected log weight of a tree.
 
-    The batch must hold one sentence, as expected rule counts are summed over a batch.
+    No two sentences may share rules, since the expected counts of a rule would be added up.
     """
     with recording(gradients=True), without_autocast():
         given = [_variable(each, differentiable) for each in batch.potentials() if each is not None]
         potentials = Potentials(*given)
         log_partition = batch.log_partition(batch.chart(True, potentials))
         counts = torch.autograd.grad(
-            log_partition, given, create_graph=differentiable, materialize_grads=True
+            log_partition.sum(), given, create_graph=differentiable, materialize_grads=True
         )
-    terms = zip(counts, given, strict=True)
-    expected = sum((count * weight.nan_to_num(neginf=0.0)).sum() for count, weight in terms)
+    terms = [count * x.nan_to_num(neginf=0.0) for count, x in zip(counts, given, strict=True)]
+    binary, unary = (each.reshape(len(log_partition), -1).sum(1) for each in terms[:2])
+    expected, sentence = binary + unary, batch.layout.coordinates[0]
+    for by_cell in terms[2:]:  # of words, which are the first cells, and of gates
+        owners = batch.tensor(sentence[: by_cell.shape[1]])
+        expected = expected.index_add(0, owners, by_cell.sum(0))
     return (log_partition - expected).where(log_partition > -torch.inf, 0.0)
 
 

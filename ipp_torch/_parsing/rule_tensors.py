@@ -9,11 +9,11 @@ from jaxtyping import Float
 from torch import Tensor
 
 from ipp_torch._chart.backends.choice import chart_type, check_backend
-from ipp_torch._chart.backends.dense import DenseChart
+from ipp_torch._chart.backends.dense import DenseChart, PlainDenseChart
 from ipp_torch._chart.backends.factored import FactoredChart
 from ipp_torch._chart.backends.plain import PlainChart
 from ipp_torch._chart.base import Chart, Job
-from ipp_torch._chart.fill.dense import is_dense
+from ipp_torch._chart.fill.dense_sums import is_dense
 from ipp_torch._models.grammar.rules import Rules
 from ipp_torch._models.grammar.structure import Structure
 from ipp_torch._models.grammar.symbols import Kind, Symbol
@@ -43,23 +43,28 @@ def engine_for(
             return Weights(binary, unary, lexical(part))
         return Weights(binary[part.places].squeeze(0), unary[part.places].squeeze(0), lexical(part))
 
-    charts = _chart_type(rules, options.backend)
+    charts = _chart_type(rules, grammars, options.backend)
     return Engine(
         _structure(phrases, symbols - phrases, lists_rules=not is_factored),
         weights_for,
         charts,
         options.decoder == "posterior",
         options,
-        most_sentences=sys.maxsize if grammars == 1 or charts is DenseChart else 1,
+        most_sentences=sys.maxsize if grammars == 1 or issubclass(charts, PlainChart) else 1,
+        walks_in_turn=grammars > 1 and charts is DenseChart and rules.is_cpu,
         has_own_rules=True,
     )
 
 
-def _chart_type(rules: RuleTensor, backend: str | None) -> type[Chart]:
+def _chart_type(rules: RuleTensor, grammars: int, backend: str | None) -> type[Chart]:
     if rules.dim() == 3:  # The kernels need a list of rules.
         check_backend(backend)
         return PlainChart if backend == "torch" else FactoredChart
-    if backend is None and is_dense(rules):
+    if backend == "torch" and grammars > 1:
+        return PlainDenseChart
+    # The CPU's kernels take grammars in turn faster than PyTorch does them together, except for
+    # the sums of `dense_sums`. A GPU needs the whole batch to be busy.
+    if backend is None and (is_dense(rules) or (grammars > 1 and not rules.is_cpu)):
         return DenseChart
     return chart_type(backend, rules.device, Job(rules.dtype))
 

@@ -4,12 +4,13 @@ from functools import partial
 
 import pytest
 import torch
+from nltk import Tree
 from torch.testing import assert_close
-from torch_struct import SentCFG
+from torch_struct import MaxSemiring, SentCFG
 
-from ipp_torch import Constituent, Forbid, Prefix, Require, Tags, from_sentcfg
-from ipp_torch._chart.backends.dense import DenseChart
-from ipp_torch._chart.fill.dense import is_dense
+from ipp_torch import Constituent, Forbid, Prefix, Require, Tags, from_sentcfg, simulate
+from ipp_torch._chart.fill.dense_sums import is_dense
+from ipp_torch._parsing.batch import Batch
 
 LENGTHS = [9, 2, 5, 1]
 CONSTRAINTS = {
@@ -55,15 +56,101 @@ def test_sums_and_gradients_match_the_plain_chart(constraints, grammars, scale):
     assert all(each.isfinite().all() for each in gradients(dense.log_partition, potentials))
 
 
-def test_sentences_with_their_own_rules_share_a_chart(monkeypatch):
-    batches, real = [], DenseChart.log_partitions
-    monkeypatch.setattr(
-        DenseChart, "log_partitions", lambda x, n: batches.append(len(n)) or real(x, n)
-    )
-    forest = from_sentcfg(random_potentials(4), LENGTHS, constraints=CONSTRAINTS["labels"])
+def one_at_a_time(potentials, constraints=None, span_scores=None):
+    """Each sentence's forest over a list of rules, which shares no recurrence with a cube's."""
+    return [
+        from_sentcfg(
+            [each[at : at + 1] for each in potentials],
+            [length],
+            constraints=constraints and [constraints[at]],
+            span_scores=None
+            if span_scores is None
+            else span_scores[[at], : length + 1, : length + 1],
+            backend="torch",
+        )
+        for at, length in enumerate(LENGTHS)
+    ]
+
+
+@pytest.fixture
+def batches(monkeypatch):
+    """The size of each batch that a chart is filled for."""
+    sizes, real = [], Batch.chart
+
+    def chart(batch, *arguments, **options):
+        sizes.append(len(batch.sentences))
+        return real(batch, *arguments, **options)
+
+    monkeypatch.setattr(Batch, "chart", chart)
+    return sizes
+
+
+@pytest.mark.parametrize("constraints", ["free", "labels", "impossible"])
+@pytest.mark.parametrize(("scale", "missing"), [(1, 0), (1, 0.4), (300, 0)])
+def test_sentences_with_their_own_rules_share_a_chart(constraints, scale, missing, batches):
+    terms, rules, roots = inputs = [
+        each.detach().double().requires_grad_() for each in random_potentials(4, scale)
+    ]
+    potentials = terms, rules.masked_fill(torch.rand(rules.shape) < missing, -torch.inf), roots
+    options = {"constraints": CONSTRAINTS[constraints], "span_scores": torch.randn(4, 10, 10, 7)}
+
+    def answers(forest):
+        sums = forest.log_partition, forest.entropy, forest.log_prob(forest.argmax)
+        sums += (
+            forest.evaluate(MaxSemiring).where(sums[0].isfinite(), 0),
+            forest.marginals.flatten(1).square().sum(1),
+        )
+        return torch.stack(sums, 1), [*zip(forest.argmax, forest.topk(3), forest.mbr, strict=True)]
+
+    sums, trees = answers(from_sentcfg(potentials, LENGTHS, backend="torch", **options))
+    assert set(batches) == {4}
+    expected = [answers(each) for each in one_at_a_time(potentials, **options)]
+    their_sums = torch.cat([own for own, _ in expected])
+    assert trees == [own for _, (own,) in expected]
+    assert_close(sums, their_sums)
+    assert_close(*(gradients(x.nan_to_num(neginf=0), inputs) for x in (sums, their_sums)))
+
+
+@pytest.mark.parametrize("is_cpu", [True, False])
+def test_only_a_cpu_finds_the_trees_of_such_sentences_in_turn(is_cpu, batches, monkeypatch):
+    potentials, constraints = random_potentials(4), CONSTRAINTS["labels"]
+    expected = [each.argmax[0] for each in one_at_a_time(potentials, constraints)]
+    monkeypatch.setattr(torch.Tensor, "is_cpu", is_cpu, raising=False)
+    forest = from_sentcfg(potentials, LENGTHS, constraints=constraints)
+    batches.clear()
     assert forest.log_partition[:3].isfinite().all()
     assert forest.marginals[0, 2, 6, 1].item() == pytest.approx(1)
-    assert batches == [4, 4]
+    assert forest.entropy[0] > 0
+    assert forest.argmax == expected
+    assert batches == [4, 4, 4, *([1] * 4 if is_cpu else [4])]
+
+
+def test_a_simulation_with_rules_for_each_sentence_is_one_batch(batches):
+    potentials = random_potentials(4)
+    gold = from_sentcfg([-each for each in potentials], LENGTHS).argmax
+    gold[2] = Tree.fromstring("(TOP (S (NP (T0 0) (T1 1)) (VP (V 2) (T2 3) (T1 4))))")
+    batches.clear()
+
+    def traces(forest, trees):
+        found = []
+        simulate(forest, trees, trace=lambda _, proposals: found.append(proposals))
+        return found
+
+    found = traces(from_sentcfg(potentials, LENGTHS, backend="torch"), gold)
+    assert set(batches) == {4}
+    alone = zip(one_at_a_time(potentials), gold, strict=True)
+    assert found == [traces(forest, [tree])[0] for forest, tree in alone]
+    assert [proposals[-1] for proposals in found] == gold
+
+
+def test_samples_follow_each_sentences_own_rules():
+    torch.manual_seed(0)
+    potentials = [torch.randn(shape) for shape in ((2, 3, 1), (2, 2, 3, 3), (2, 2))]
+    forest = from_sentcfg(potentials, backend="torch")
+    drawn = forest.sample(2000, torch.Generator().manual_seed(0))
+    for best in zip(*forest.topk(3), strict=True):
+        shares = [own.count(tree) / len(own) for own, tree in zip(drawn, best, strict=True)]
+        assert shares == pytest.approx(forest.log_prob(best).exp().tolist(), abs=0.04)
 
 
 @pytest.mark.parametrize("grammars", [1, 4])

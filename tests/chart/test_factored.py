@@ -147,6 +147,12 @@ def test_extreme_weights_in_single_precision(change):
         close(gradients(ours.log_partition, potentials), expected)
 
 
+def test_second_derivatives_at_extreme_weights():
+    potentials = random_potentials(300)
+    forests = ipp.from_factored(potentials, LENGTHS), as_a_cube(potentials)
+    assert_close(*(gradients(each.entropy, potentials) for each in forests))
+
+
 def test_training_keeps_nothing_for_a_split(monkeypatch):
     monkeypatch.setattr(FactoredInside, "fill", None)
     potentials, saved = random_potentials(3, torch.float32, (2, 40, 16, 8)), []

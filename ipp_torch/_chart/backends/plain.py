@@ -9,13 +9,14 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ipp_torch._chart.base import Chart, Indices, OpenEntries, Potentials, Requests, Values, Walks
+from ipp_torch._chart.fill.dense import DenseInside
 from ipp_torch._chart.fill.factored import FactoredInside
 from ipp_torch._chart.fill.inside import Cells, Inside
 from ipp_torch._chart.fill.semirings import Semiring, log_semiring
 from ipp_torch._chart.tables.layout import Layout
 from ipp_torch._chart.tables.program import Program
-from ipp_torch._chart.walk.factored import FactoredWalker
 from ipp_torch._chart.walk.plain import Walker
+from ipp_torch._chart.walk.rule_tensors import DenseWalker, FactoredWalker
 
 _BATCH_BYTES = 64 * 2**20
 
@@ -44,15 +45,21 @@ class PlainChart(Chart):
         return self._walker(requests).open_entries()
 
     def _walker(self, requests: Requests) -> Walker:
-        kind = FactoredWalker if self.potentials.are_factored else Walker
-        return kind(self, self.log_values.detach(), requests)
+        _, walker = _recurrence_and_walk(self.potentials)
+        return walker(self, self.log_values.detach(), requests)
+
+
+def _recurrence_and_walk(potentials: Potentials) -> tuple[type[Inside], type[Walker]]:
+    if potentials.are_factored:
+        return FactoredInside, FactoredWalker
+    return (DenseInside, DenseWalker) if potentials.are_by_sentence else (Inside, Walker)
 
 
 def filled(
     semiring: Semiring, program: Program, layout: Layout, potentials: Potentials
 ) -> dict[int, Cells]:
-    kind = FactoredInside if potentials.are_factored else Inside
-    return kind(semiring, program, layout, potentials).fill()
+    inside, _ = _recurrence_and_walk(potentials)
+    return inside(semiring, program, layout, potentials).fill()
 
 
 def flatten(

@@ -1,170 +1,73 @@
-"""The inside pass as matrix products, for a grammar that has every binary rule.
+"""The recurrence for a cube of rules, `[parent, left, right]`, which may differ by sentence.
 
-Rules are a `[parent, left, right]` tensor, in which phrases come before tags among the children.
-Weights are plain numbers, with one log scale for each span, which carries no gradient.
+Among the children, phrases come before tags. A tag spans one word, so it is multiplied into the
+rules once, for all the spans around it. Only splits into two phrases then meet the cube.
 """
-
-from typing import NamedTuple
 
 import torch
 from jaxtyping import Float
 from torch import Tensor
-from torch.nn.functional import pad
 
 from ipp_torch._chart.base import Potentials
 from ipp_torch._chart.tables.layout import Layout
 from ipp_torch._chart.tables.program import Program
-from ipp_torch._support.devices import has_doubles
 from .inside import Cells, Inside
-from .semirings import LogSemiring, safe_log
+from .matrix import Matrix
+from .semirings import Semiring
 
-DenseRules = Float[Tensor, "#sentences phrases symbols symbols"]
-TagScores = Float[Tensor, "sentences length tags"]
-
-# Each sum has a term within the rules' spread of its scale. Up to these spreads, in nats, whatever
-# underflows is too small beside that term to matter, however extreme the words and span scores.
-_SINGLE_SPREAD, _DOUBLE_SPREAD = 40, 340
-
-
-def is_dense(rules: Float[Tensor, "*shape"]) -> bool:
-    """Whether no rule is missing, or so weak that a matrix product could lose it."""
-    return _spread(rules) <= (_DOUBLE_SPREAD if has_doubles(rules.device) else _SINGLE_SPREAD)
-
-
-def _spread(rules: Float[Tensor, "*shape"]) -> float:
-    least, most = rules.detach().aminmax()
-    return float(most - least)
-
-
-class _Spans(NamedTuple):
-    """Those of one width, by their start. One with no derivation has a scale of -inf."""
-
-    values: Float[Tensor, "sentences spans symbols"]
-    scales: Float[Tensor, "sentences spans"]
-
-    @classmethod
-    def from_logs(cls, logs: Float[Tensor, "sentences spans symbols"]) -> "_Spans":
-        scales = logs.detach().amax(2)
-        return cls((logs - scales.nan_to_num(neginf=0.0)[..., None]).exp(), scales)
-
-    def through(self, gates: Float[Tensor, "sentences spans symbols"] | None) -> "_Spans":
-        """Scaled anew, so that the largest value is one."""
-        if gates is not None:
-            values, scales = _Spans.from_logs(safe_log(self.values) + gates)
-            return _Spans(values, self.scales + scales)
-        peak = self.values.detach().amax(2)
-        return _Spans(self.values / peak.where(peak > 0, 1)[..., None], self.scales + peak.log())
-
-
-class _BinaryRules:
-    """Applies them to one width after another. Training's batches are small, so its time goes by
-    the number of operations, and a width takes three matrix products."""
-
-    def __init__(self, words: TagScores, rules: DenseRules) -> None:
-        least = torch.float32 if _spread(rules) <= _SINGLE_SPREAD else torch.float64
-        self.dtype = torch.promote_types(words.dtype, least)
-        (sentences, length, tags), phrases = words.shape, rules.shape[1]
-        self._tags = _Spans.from_logs(words.to(self.dtype))
-        self._rule_scale = rules.detach().flatten(1).amax(1, keepdim=True).to(self.dtype)
-        rules = (rules.to(self.dtype) - self._rule_scale[..., None, None]).exp()
-
-        # A tag spans one word, so it is summed into the rules once, for all the spans around it.
-        left_phrase, left_tag = rules.split([phrases, tags], 2)
-        two_phrases, right_tag = left_phrase.split([phrases, tags], 3)
-        self._two_phrases = two_phrases.flatten(2).mT
-        first = _times(self._tags.values, left_tag.transpose(1, 2).flatten(2))
-        first = first.unflatten(2, (phrases, -1))
-        self._before_phrase, self._before_tag = first.split([phrases, tags], 3)
-        last = _times(self._tags.values, right_tag.flatten(1, 2).mT)
-        self._after_phrase = last.unflatten(2, (phrases, phrases))
-
-        # For each span, its left and its right phrase at every split that has two.
-        none = rules.new_zeros(sentences, length - 2, 0, phrases)
-        self._left = self._right = [none, rules.new_zeros(none.shape[:3])]
-        self._shorter: list[_Spans] = []
-
-    def first_width(self) -> _Spans:
-        tags, scales = self._tags
-        total = (self._before_tag[:, :-1] * tags[:, 1:, None]).sum(3)
-        return _Spans(total, scales[:, :-1] + scales[:, 1:] + self._rule_scale)
-
-    def next_width(self, phrases: _Spans) -> _Spans:
-        """`phrases` are the finished spans that are one word shorter."""
-        self._shorter = [*self._shorter[-1:], phrases]
-        (shorter, scales), tag_scales = phrases, self._tags.scales
-        spans, has_two_phrases = shorter.shape[1] - 1, len(self._shorter) > 1
-        if has_two_phrases:
-            self._add_split(self._shorter[0], spans)
-        (left, left_scales), (right, right_scales) = self._left, self._right
-        edges = tag_scales[:, :spans] + scales[:, 1:], scales[:, :-1] + tag_scales[:, -spans:]
-        splits = torch.cat([torch.stack(edges, 2), left_scales + right_scales], 2)
-        shares, scale = _Spans.from_logs(splits)
-        shares = shares[..., None]
-
-        total = self._before_phrase[:, :spans] * (shorter[:, 1:] * shares[:, :, 0])[:, :, None]
-        rest = (shorter[:, :-1] * shares[:, :, 1])[:, :, None]
-        total = total.addcmul(self._after_phrase[:, -spans:], rest).sum(3)
-        if has_two_phrases:
-            pairs = (left * shares[:, :, 2:]).mT @ right
-            total = total + _times(pairs.flatten(2), self._two_phrases)
-        return _Spans(total, scale + self._rule_scale)
-
-    def _add_split(self, inner: _Spans, spans: int) -> None:
-        left, right = zip(self._left, inner, strict=True), zip(self._right, inner, strict=True)
-        self._left = [torch.cat([old[:, :-1], new[:, :spans, None]], 2) for old, new in left]
-        self._right = [torch.cat([new[:, 2:, None], old[:, 1:]], 2) for old, new in right]
-
-
-def _times(
-    rows: Float[Tensor, "sentences rows inner"], rules: Float[Tensor, "#sentences inner columns"]
-) -> Float[Tensor, "sentences rows columns"]:
-    """Shared rules make it one product."""
-    return rows @ (rules.squeeze(0) if len(rules) == 1 else rules)
-
-
-def log_partitions(
-    words: TagScores,
-    rules: DenseRules,
-    roots: Float[Tensor, "#sentences phrases"],
-    lengths: list[int],
-    gates: dict[int, Float[Tensor, "sentences spans phrases"]],
-) -> Float[Tensor, "sentences"]:
-    """All that training asks for. A width with no gates needs no logarithms on the way."""
-    sizes, length = torch.tensor(lengths, device=words.device), max(2, *lengths)
-    is_a_word = torch.arange(length, device=words.device) < sizes[:, None]
-    words = pad(words, (0, 0, 0, length - words.shape[1])).where(is_a_word[..., None], 0)
-    binary = _BinaryRules(words, rules)
-    chart = {2: binary.first_width().through(gates.get(2))}
-    for width in range(3, length + 1):
-        chart[width] = binary.next_width(chart[width - 1]).through(gates.get(width))
-    tops = [chart[max(size, 2)] for size in lengths]
-    top = torch.stack([each.values[at, 0] for at, each in enumerate(tops)])
-    scale = torch.stack([each.scales[at, 0] for at, each in enumerate(tops)])
-    total = LogSemiring().sum(safe_log(top) + roots.to(binary.dtype)) + scale
-    return total.where(sizes > 1, -torch.inf)
+BySentence = Float[Tensor, "... sentences spans symbols"]
 
 
 class DenseInside(Inside):
-    """The sum semiring, over tags, phrases and the root in that order. Only the binary step
-    differs from the plain chart's, so gates and masks work as ever."""
+    """Only the binary step differs from the plain chart's, so gates and masks work as ever."""
 
     recomputes = False  # no term is kept for each rule, or for each pair and split
 
-    def __init__(self, program: Program, layout: Layout, potentials: Potentials) -> None:
-        super().__init__(LogSemiring(), program, layout, potentials)
-        tags, phrases = program.tags, program.symbols - program.tags - 1
+    def __init__(
+        self, semiring: Semiring, program: Program, layout: Layout, potentials: Potentials
+    ) -> None:
+        super().__init__(semiring, program, layout, potentials)
+        self._sizes = phrases, tags = [potentials.unary.shape[-1], program.tags]
         self._tag_rows, self._phrase_rows, _ = self.tables.top_row.split([tags, phrases, 1])
-        self._rules = potentials.binary.view(1, phrases, phrases + tags, -1)
+        left_phrase, self._left_tag = semiring.convert(potentials.cube).split(self._sizes, -2)
+        two_phrases, self._right_tag = left_phrase.split(self._sizes, -1)
+        self._two_phrases = Matrix(semiring, two_phrases.flatten(-2))
+        self._phrases: dict[int, BySentence] = {}  # by width
 
     def _binary_rules(self, chart: dict[int, Cells], width: int) -> Cells:
         if width == 2:
-            self._binary = _BinaryRules(self._by_sentence(chart[1][self._tag_rows]), self._rules)
-            values, scales = self._binary.first_width()
+            total = self._two_tags(self._by_sentence(chart[1][..., self._tag_rows, :]))
         else:
-            shorter = self._by_sentence(chart[width - 1][self._phrase_rows]).to(self._binary.dtype)
-            values, scales = self._binary.next_width(_Spans.from_logs(shorter))
-        cells = (safe_log(values) + scales[..., None]).permute(2, 1, 0).flatten(1)
-        return pad(cells.to(chart[1].dtype), (0, 0, self.program.tags, 1), value=-torch.inf)
+            shorter = self._by_sentence(chart[width - 1][..., self._phrase_rows, :])
+            self._phrases[width - 1], spans = shorter, self.layout.length - width + 1
+            terms = [
+                self._apply(self._before_phrase[..., :spans, :, :], shorter[..., 1:, :]),
+                self._apply(self._after_phrase[..., -spans:, :, :], shorter[..., :-1, :]),
+                *([self._both_wide(width, spans)] if width > 3 else []),
+            ]
+            total = self.semiring.sum(torch.stack(terms, -1))
+        return self._with_other_symbols(total.transpose(-3, -1).flatten(-2), width)
 
-    def _by_sentence(self, cells: Cells) -> Float[Tensor, "sentences spans rows"]:
-        return self.layout.by_sentence(cells).contiguous()
+    def _two_tags(self, tags: BySentence) -> BySentence:
+        def by_word(rules: Tensor) -> Float[Tensor, "... sentences words phrases children"]:
+            product = Matrix(self.semiring, rules.flatten(-3, -2)).times(tags.mT)
+            return product.mT.unflatten(-1, rules.shape[-3:-1])
+
+        self._before_phrase, before_tag = by_word(self._left_tag.mT).split(self._sizes, -1)
+        self._after_phrase = by_word(self._right_tag)
+        return self._apply(before_tag[..., :-1, :, :], tags[..., 1:, :])
+
+    def _both_wide(self, width: int, spans: int) -> BySentence:
+        splits, phrases = range(2, width - 1), self._phrases
+        left = torch.stack([phrases[split][..., :spans, :] for split in splits], -2)
+        right = torch.stack([phrases[width - split][..., -spans:, :] for split in splits], -2)
+        pairs = Matrix(self.semiring, right.mT).times(left).mT
+        return self._two_phrases.times(pairs.flatten(-2).mT).mT
+
+    def _apply(
+        self, rules: Float[Tensor, "... sentences spans phrases children"], children: BySentence
+    ) -> BySentence:
+        return self.semiring.sum(self.semiring.mul(rules, children[..., None, :]))
+
+    def _by_sentence(self, cells: Cells) -> BySentence:
+        return cells.unflatten(-1, (-1, self.layout.sentences)).transpose(-3, -1).contiguous()

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from torch import Tensor
 
 from ipp_torch._support.devices import has_doubles
-from .factored import least_exact
+from .matrix import least_exact
 
 ByWidth = dict[int, Float[Tensor, "sentences spans symbols"]]
 Scales = Float[Tensor, "sentences spans"]

@@ -1,5 +1,6 @@
 """The CYK recurrence in plain PyTorch: the definition that the kernels are tested against."""
 
+from functools import cached_property
 from itertools import pairwise
 
 import torch
@@ -30,9 +31,13 @@ class Inside:
         self.semiring, self.program, self.layout = semiring, program, layout
         self.potentials = potentials
         self.tables = to_device(program, potentials.lexical.device)
-        rule_weights, edge_weights = potentials.in_order_of(self.tables)
-        self.rule_weights = semiring.convert(rule_weights[:, None])
-        self.edge_weights = semiring.convert(edge_weights[:, None])
+        edges = potentials.of_edges(self.tables)
+        by_cell = edges.T.repeat(1, layout.length) if potentials.are_by_sentence else edges[:, None]
+        self.edge_weights = semiring.convert(by_cell)
+
+    @cached_property
+    def rule_weights(self) -> Float[Tensor, "... rules 1"]:
+        return self.semiring.convert(self.potentials.binary[self.tables.rule_id, None])
 
     def fill(self) -> dict[int, Cells]:
         """The cells of each width, from single words up."""
@@ -76,12 +81,17 @@ class Inside:
         for first, stop in pairwise(self.program.stage_from.tolist()):
             edges = slice(*self.program.edges_from[[first, stop]])
             sources = cells.index_select(-2, tables.edge_source[edges])
-            terms = semiring.mul(sources, self.edge_weights[..., edges, :])
+            terms = semiring.mul(sources, self.edge_weights[..., edges, : cells.shape[-1]])
             if gates is not None:
                 terms = semiring.mul(terms, gates.index_select(-2, tables.edge_channel[edges]))
             stage = semiring.sum_by(terms, tables.edge_target[edges] - first, stop - first)
             cells = torch.cat([cells, stage], -2)
         return cells
+
+    def _with_other_symbols(self, phrases: Cells, width: int) -> Cells:
+        """For a tensor of rules, whose symbols are tags, phrases and the root in that order."""
+        tags, root = self._zeros(self.program.tags, width), self._zeros(1, width)
+        return torch.cat([tags, phrases, root], -2)
 
     def _zeros(self, rows: int, width: int) -> Cells:
         shape = (rows, self.layout.spans(width))

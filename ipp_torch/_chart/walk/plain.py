@@ -12,6 +12,7 @@ Where the rules run out, the walk backs off, and only there:
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,6 @@ class Walker:
         self.semiring = log_semiring(chart.summing)
         self.dtype = torch.float64 if has_doubles(device) else torch.float32
         self.tables = tables = to_device(chart.program, device)
-        self.rule_weights, self.edge_weights = chart.potentials.in_order_of(tables)
         self.offsets = torch.from_numpy(chart.layout.offsets).to(device)
         self.step_limit = chart.step_limit(requests)
         headers, self.prefixes = (
@@ -71,6 +71,8 @@ class Walker:
             for array in (requests.headers, requests.prefixes)
         )
         self.sentence, self.length, self.prefix_length = headers.unbind(1)
+        edges = chart.potentials.of_edges(tables)
+        self.edge_weights = edges[self.sentence] if chart.potentials.are_by_sentence else edges
 
         self.each = torch.arange(len(requests), device=device)
         self.rows = torch.arange(tables.rows, device=device)
@@ -89,6 +91,10 @@ class Walker:
         slots = chart.layout.length + 2
         self.stack = Frames(*(torch.stack([field] * slots, 1) for field in root))
         self.depth = start + 1
+
+    @cached_property
+    def rule_weights(self) -> Float[Tensor, "rules"]:
+        return self.chart.potentials.binary[self.tables.rule_id]
 
     @torch.no_grad()
     def walks(self, ranked: int, noise: np.ndarray | None) -> Walks:
