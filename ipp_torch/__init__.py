@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ipp_torch._treebank.trees.constituents import Constituent
     from ipp_torch._treebank.writing.pictures import draw
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Constituent",
     "ConstraintError",

@@ -67,8 +67,8 @@ def whole_export(client):
 
 @contextmanager
 def stored_project(fixture, folder):
-    """The API on a copy of a project of `fixtures/v2`, with the model that it was made with."""
-    model = Model.load(fixture.with_name("full.model"))
+    """The API on a copy of a project of `fixtures`, with the model that it was made with."""
+    model = Model.load(fixture.parents[1] / "v2" / "full.model")
     with (
         closing(Project(shutil.copy(fixture, folder))) as project,
         closing(Assistant(model, project, learns=False)) as assistant,

@@ -14,9 +14,10 @@ from ipp_torch._cli.arguments import build_parser
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TEXTS = {page.name: page.read_text("utf-8") for page in PAGES}
-# The examples of release 0.1.0 must keep working as they were printed.
-_, *_RELEASED = (ROOT / "tests/fixtures/v1/examples.md").read_text("utf-8").split("\n## ")
-TEXTS |= {f"0.1.0 {text.split()[0]}": text for text in _RELEASED}
+# The examples of earlier releases must keep working as they were printed.
+for release, folder in ("0.1.0", "v1"), ("0.2.0", "v2"):
+    _, *pages = (ROOT / "tests/fixtures" / folder / "examples.md").read_text("utf-8").split("\n## ")
+    TEXTS |= {f"{release} {text.split()[0]}": text for text in pages}
 
 
 def blocks(name, language):
@@ -31,7 +32,7 @@ def test_python_examples_run(name, data_dir, tmp_path, monkeypatch, capsys):
 
 
 def test_the_tour_of_the_commands_runs(data_dir, tmp_path):
-    (tour,) = {*blocks("commands.md", "sh"), *blocks("0.1.0 commands.md", "sh")}
+    (tour,) = {each for name in TEXTS if "commands.md" in name for each in blocks(name, "sh")}
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     out = subprocess.check_output(
         ["sh", "-ec", tour], cwd=tmp_path, env=os.environ | path, text=True

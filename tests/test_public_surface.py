@@ -91,9 +91,10 @@ def test_the_surface_is_what_was_promised():
     assert sorted(surface()) == sorted(promised)
 
 
-def test_all_of_release_0_1_0_is_still_there():
+@pytest.mark.parametrize("release", ["v1", "v2"])
+def test_all_of_an_earlier_release_is_still_there(release):
     now = surface()
-    for line in (ROOT / "tests/fixtures/v1/public_surface.txt").read_text().splitlines():
+    for line in (ROOT / "tests/fixtures" / release / "public_surface.txt").read_text().splitlines():
         # What follows the old arguments must have defaults.
         pattern = re.escape(line.removesuffix(")")) + r"(, (\*|\w+=[^,]+))*\)" * line.endswith(")")
         assert any(re.fullmatch(pattern, each) for each in now), line

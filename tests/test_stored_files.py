@@ -19,9 +19,10 @@ from ipp_torch import InputError, NeuralPCFG, Parser
 from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.project.exporting.as_text import as_lines
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.settings import dismissed_in, forbidden_in
+from ipp_torch._annotator.project.settings import dismissed_in, encoder_of, forbidden_in, heads_of
 from ipp_torch._annotator.workbench.actions.undo import Redo
 from ipp_torch._annotator.workbench.workbench import Workbench
+from ipp_torch._cli.main import main
 from ipp_torch._research.training import online_state
 from ipp_torch._research.training.online_network import OnlineNetwork
 from ipp_torch._treebank.trees.one_line import format_tree
@@ -127,11 +128,14 @@ def test_a_version_2_project_shows_what_it_did(name, tmp_path):
             assert {key: now[key] for key in then} == then
 
 
+def exported_files(client, encoding):
+    archive = ZipFile(BytesIO(client.get("/api/export?format=full&all=true").content))
+    return {name: archive.read(name).decode(encoding) for name in archive.namelist()}
+
+
 def test_a_version_2_project_has_its_files_rules_and_history(tmp_path):
     with stored_project(VERSION_2 / "project.db", tmp_path) as client:
-        archive = ZipFile(BytesIO(client.get("/api/export?format=full&all=true").content))
-        files = {name: archive.read(name).decode("latin-1") for name in archive.namelist()}
-        assert files == EXPECTED_2["files"]
+        assert exported_files(client, "latin-1") == EXPECTED_2["files"]
         redone = edit(client, client.get("/api/sentences/4").json(), "redo")
         assert "NP-OB1" not in redone["brackets"]
         unsplit = edit(client, client.get("/api/sentences/7").json(), "undo")
@@ -139,6 +143,33 @@ def test_a_version_2_project_has_its_files_rules_and_history(tmp_path):
     with closing(Project(tmp_path / "project.db")) as project:
         assert forbidden_in(project) == [("NP-TMP", "No adverbial noun phrases.")]
         assert [id for id, _ in dismissed_in(project)] == [2]
+
+
+def test_a_version_3_project_shows_what_it_did_and_has_its_settings(tmp_path):
+    expected = json.loads((VERSION_3 / "project.json").read_text(encoding="utf-8"))
+    with stored_project(VERSION_3 / "project.db", tmp_path) as client:
+        assert exported_files(client, "utf-8") == expected["files"]
+        for route, then in expected["routes"].items():
+            now = client.get(route).json()
+            assert {key: now[key] for key in then} == then
+        given = client.get("/api/sentences/6").json()["constituents"]
+        assert [(x["label"], x["fixed"]) for x in given if x["is_tag"]] == [
+            ("NN", "kept"),
+            ("VBD", "kept"),
+        ]
+        assert client.post("/api/rewrites/undo", json={}).json()["undone"] == [2]
+    with closing(Project(tmp_path / "project.db")) as project:
+        assert encoder_of(project) == "FacebookAI/roberta-base"
+        assert heads_of(project)
+
+
+def test_a_version_3_part_comes_back_to_its_project(tmp_path, capsys):
+    project, part = (shutil.copy(VERSION_3 / name, tmp_path) for name in ("project.db", "part.db"))
+    assert main(["import", project, part]) == 0
+    assert "6 sentences, 0 of them new" in "".join(capsys.readouterr())
+    assert main(["export", project, "--json"]) == 0
+    accepted = map(json.loads, capsys.readouterr().out.splitlines())
+    assert [(each["id"], each["annotator"]) for each in accepted] == [(2, "ana"), (4, "dee")]
 
 
 @pytest.fixture

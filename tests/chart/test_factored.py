@@ -227,7 +227,7 @@ def test_what_a_forest_cannot_do_is_refused():
         ipp.simulate(forest, forest.argmax[:2])
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs CUDA")
+@pytest.mark.cuda
 def test_a_gpu_gives_what_the_cpu_does():
     def results(device):
         potentials = random_potentials(device=device)
