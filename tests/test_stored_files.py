@@ -25,6 +25,7 @@ from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._cli.main import main
 from ipp_torch._research.training import online_state
 from ipp_torch._research.training.online_network import OnlineNetwork
+from ipp_torch._support import optional_dependencies
 from ipp_torch._treebank.trees.one_line import format_tree
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "v1"
@@ -88,6 +89,14 @@ def test_a_version_2_network_parses_as_it_did_and_can_go_on(kind, demo_test):
     check_parses_as_it_did(parser, EXPECTED_2[kind])
     further = train_tiny(demo_test[:10], start=parser, epochs=1)
     assert len(further.grammar.binary_weights) > len(parser.grammar.binary_weights)
+
+
+def test_a_model_is_not_called_damaged_for_want_of_a_package(monkeypatch):
+    monkeypatch.setattr(optional_dependencies, "find_spec", lambda _: None)
+    with pytest.raises(
+        InputError, match=r"encoder\.model: a pretrained encoder needs transformers"
+    ):
+        Parser.load(VERSION_2 / "encoder.model")
 
 
 def test_a_version_2_model_of_whole_trees_decorates_as_it_did():

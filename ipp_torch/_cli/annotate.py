@@ -5,15 +5,10 @@ from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import closing, nullcontext, suppress
 from functools import partial
-from itertools import islice
 from pathlib import Path
 
 from ipp_torch._annotator.assistant.assistant import Assistant
-from ipp_torch._annotator.project.importing.read_files import (
-    Content,
-    Incoming,
-    read_sources,
-)
+from ipp_torch._annotator.project.importing.read_files import Incoming, read_sources
 from ipp_torch._annotator.project.importing.update_project import import_files
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import encoder_of, set_encoder
@@ -22,16 +17,12 @@ from ipp_torch._annotator.server.start import listen, serve
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._models.network.hugging_face import check_exists, checked_name
 from ipp_torch._parsing.model import Model, NoModel
-from ipp_torch._support.errors import InputError, logger, muted
+from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.file_watch import WatchedFile
-from ipp_torch._support.files import read_lines
 from ipp_torch._support.termination import cleaning_up_when_terminated
-from ipp_torch._treebank.reading.opening import has_trees
 from .importing import ProjectRules, explain, given_content, summary
 from .model_flags import load_model, report_excess, run_options, starts_from_nothing
 from .treebank_flags import reading_options
-
-_LINES_SAMPLED = 2000
 
 
 def main(arguments: Namespace) -> None:
@@ -44,11 +35,8 @@ def main(arguments: Namespace) -> None:
         watched, given = WatchedFile(arguments.model), load_model(arguments)
     if arguments.encoder not in (None, "none"):
         arguments.encoder = checked_name(arguments.encoder)
-    project_rules, files = ProjectRules.given(arguments), []
-    if arguments.file:
-        content = given_content(arguments) or _detect(arguments)
-        options = reading_options(arguments)
-        files = read_sources([arguments.file], options, content, arguments.language)
+    project_rules = ProjectRules.given(arguments)
+    files = _read(arguments) if arguments.file else []
     for file in files:
         for place, state in file.entries:  # One over the limits stays, to be split.
             report_excess(given.excess, state.draft.words, f"{file.shown_as}:{place.line}")
@@ -94,12 +82,9 @@ def _reload(arguments: Namespace, assistant: Assistant) -> None:
         logger.info("%s has changed, and the annotator now uses it.", arguments.model)
 
 
-def _detect(arguments: Namespace) -> Content:
-    path = Path(arguments.file)
-    if arguments.file == "-" or (path.exists() and not (path.is_file() or path.is_dir())):
-        return "words"  # A stream has sentences, unless --trees says otherwise.
-    if not path.is_file():
-        return "trees"  # a folder, a glob or an NLTK corpus
-    with muted():
-        lines = list(islice(read_lines(arguments.file, arguments.encoding), _LINES_SAMPLED))
-    return "trees" if has_trees(lines) else "words"
+def _read(arguments: Namespace) -> list[Incoming]:
+    """A stream has sentences, unless a flag says otherwise. A new project's file may be empty."""
+    path, options = Path(arguments.file), reading_options(arguments)
+    is_stream = arguments.file == "-" or (path.exists() and not (path.is_file() or path.is_dir()))
+    content = given_content(arguments) or ("words" if is_stream else None)
+    return read_sources([arguments.file], options, content, arguments.language, path.is_file())

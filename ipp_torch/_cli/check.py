@@ -12,7 +12,7 @@ from ipp_torch._annotator.consistency.rule_checks import Rules, read_forbidden
 from ipp_torch._annotator.project.as_treebank import place_in_project
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.settings import dismissed_in, forbidden_in, heads_of, tagset_of
+from ipp_torch._annotator.project.settings import dismissed_in, forbidden_in, tagset_of
 from ipp_torch._annotator.project.tagset import Tagset, read_tagset
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._support.errors import logger
@@ -20,22 +20,22 @@ from ipp_torch._support.progress import progress_bar
 from ipp_torch._treebank.reading.treebanks import read_whole
 from ipp_torch._treebank.trees.whole import WholeTree
 from .model_flags import run_options
-from .treebank_flags import head_rules, reading_options
+from .treebank_flags import heads_for_treebanks, reading_options
 
 
-class _ProjectRules(NamedTuple):
+class _Checks(NamedTuple):
     rules: Rules
     dismissed: set[tuple[str, str]]  # places, each with the key of a finding
 
 
 def main(arguments: Namespace) -> None:
-    options, project_rules = run_options(arguments), _project_rules(arguments)
+    options, checks = run_options(arguments), _checks(arguments)
     trees, places = zip(*read_whole(arguments.treebanks, reading_options(arguments)), strict=True)
-    found = [(at, each) for at, x in enumerate(trees) for each in project_rules.rules.broken_by(x)]
-    for problem in project_rules.rules.problems:
+    found = [(at, each) for at, x in enumerate(trees) for each in checks.rules.broken_by(x)]
+    for problem in checks.rules.problems:
         logger.warning("A rule: %s", problem)
     found += _probable_errors(options, trees, places)
-    hidden = project_rules.dismissed
+    hidden = checks.dismissed
     shown = [(at, x) for at, x in found if (places[at], x.key(trees[at])) not in hidden]
     shown.sort(key=lambda each: -each[1].doubt)
     for at, finding in shown[: arguments.top]:
@@ -50,18 +50,16 @@ def main(arguments: Namespace) -> None:
     logger.info("%s findings in %s trees%s.", f"{len(shown):,}", f"{len(trees):,}", dismissed)
 
 
-def _project_rules(arguments: Namespace) -> _ProjectRules:
+def _checks(arguments: Namespace) -> _Checks:
     """Those of the flags, and of any project among the treebanks."""
     entries = read_tagset(arguments.tagset, True).entries if arguments.tagset else ()
     forbidden, dismissed = read_forbidden(arguments.forbid) if arguments.forbid else [], set()
-    heads = head_rules(arguments)
     for path in filter(is_database, arguments.treebanks):
         with closing(Project(path, read_only=True)) as project:
             entries += () if arguments.tagset else tagset_of(project).entries
-            heads = heads or heads_of(project)
             forbidden += [each for each in forbidden_in(project) if each not in forbidden]
             dismissed |= {(place_in_project(path, id), key) for id, key in dismissed_in(project)}
-    return _ProjectRules(Rules(Tagset(entries), forbidden, heads), dismissed)
+    return _Checks(Rules(Tagset(entries), forbidden, heads_for_treebanks(arguments)), dismissed)
 
 
 def _probable_errors(

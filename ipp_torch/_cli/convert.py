@@ -4,13 +4,13 @@ import sys
 from argparse import Namespace
 from collections import Counter, defaultdict
 
-from ipp_torch._annotator.project.exporting.as_text import count_decorations
 from ipp_torch._treebank.reading.tree_file import TreeFile
 from ipp_torch._treebank.reading.treebanks import read_corpus, read_whole
+from ipp_torch._treebank.trees.decorations import count_decorations
 from ipp_torch._treebank.trees.dialects import units_of
 from ipp_torch._treebank.trees.links import split_element
 from ipp_torch._treebank.trees.one_line import format_corpus
-from ipp_torch._treebank.writing.whole_files import converted
+from ipp_torch._treebank.writing.converting import converted
 from .treebank_flags import reading_options
 
 _MOST_NAMED = 8

@@ -10,7 +10,6 @@ from ipp_torch._annotator.project.contributions import team_progress
 from ipp_torch._annotator.project.exporting.as_text import (
     Exported,
     as_lines,
-    count_decorations,
     whole_files,
 )
 from ipp_torch._annotator.project.exporting.scope import Scope, remember_exported, sentences_in
@@ -18,6 +17,7 @@ from ipp_torch._annotator.project.exporting.to_folder import write_files
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._support.decoding import check_encoding
 from ipp_torch._support.errors import InputError, logger
+from ipp_torch._treebank.trees.decorations import count_decorations
 
 _PLURALS = {
     "index": "indices",

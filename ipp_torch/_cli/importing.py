@@ -75,7 +75,9 @@ def main(arguments: Namespace) -> None:
         options, content = reading_options(arguments), given_content(arguments)
         files = read_sources(sources, options, content, arguments.language)
     elif project_rules == ProjectRules() and not others:
-        raise InputError("there is nothing to import: name a SOURCE, a --tagset or --forbid")
+        raise InputError(
+            "there is nothing to import: name a SOURCE, a --tagset, --forbid or --heads"
+        )
     with ExitStack() as stack:
         parts = [stack.enter_context(closing(Project(each, read_only=True))) for each in others]
         project = stack.enter_context(closing(Project(arguments.project, create=True)))

@@ -14,8 +14,8 @@ from ipp_torch._models.decorations.enricher import Enricher
 from ipp_torch._models.decorations.results import enriched, proposals_in
 from ipp_torch._models.storage import model_file
 from ipp_torch._parsing.batch import Batch
+from ipp_torch._parsing.from_marginals import by_brackets
 from ipp_torch._parsing.given_tags import is_known, with_tags
-from ipp_torch._parsing.kbest_and_sampling import by_brackets
 from ipp_torch._parsing.neural_pcfg import load_engine
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._support import distributed

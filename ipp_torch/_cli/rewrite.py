@@ -10,7 +10,6 @@ from ipp_torch._annotator.project import rewrites
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import RefusalError
-from ipp_torch._annotator.project.settings import heads_of
 from ipp_torch._support.archives import in_archive
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import (
@@ -26,37 +25,25 @@ from ipp_torch._treebank.reading.opening import open_file
 from ipp_torch._treebank.reading.sources import base_folder, files_by_source, options_for
 from ipp_torch._treebank.reading.treebanks import read_runs, report_barren
 from ipp_torch._treebank.writing.scripted_files import scripted
-from .treebank_flags import head_rules, reading_options
+from .treebank_flags import heads_for_treebanks, reading_options
 
 
 def main(arguments: Namespace) -> None:
-    text, name, sources = (
-        read_text(arguments.script),
-        display_name(arguments.script),
-        arguments.treebanks,
-    )
-    if any(map(is_database, sources)):
-        if len(sources) > 1 or arguments.output:
-            raise InputError(
-                "a project is rewritten by itself and in place; `export` writes its files"
-            )
-        with closing(
-            Project(sources[0], read_only=not (arguments.apply or arguments.undo))
-        ) as project:
-            try:
-                _in_project(
-                    project,
-                    Script(text, name, head_rules(arguments) or heads_of(project)),
-                    arguments,
-                )
-            except RefusalError as error:
-                raise InputError(f"{project.path}: {error}") from None
-    elif arguments.apply or arguments.undo:
-        raise InputError("--apply and --undo are for a project; -o DIR writes files")
-    else:
-        (_write if arguments.output else _print)(
-            Script(text, name, head_rules(arguments)), arguments
-        )
+    text, sources = read_text(arguments.script), arguments.treebanks
+    script = Script(text, display_name(arguments.script), heads_for_treebanks(arguments))
+    writes_project = arguments.apply or arguments.undo
+    if not any(map(is_database, sources)):
+        if writes_project:
+            raise InputError("--apply and --undo are for a project; -o DIR writes files")
+        (_write if arguments.output else _print)(script, arguments)
+        return
+    if len(sources) > 1 or arguments.output:
+        raise InputError("a project is rewritten by itself and in place; `export` writes its files")
+    with closing(Project(sources[0], read_only=not writes_project)) as project:
+        try:
+            _in_project(project, script, arguments)
+        except RefusalError as error:
+            raise InputError(f"{project.path}: {error}") from None
 
 
 def _print(script: Script, arguments: Namespace) -> None:

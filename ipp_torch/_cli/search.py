@@ -9,20 +9,20 @@ from ipp_torch._support.errors import logger
 from ipp_torch._treebank.patterns.node_table import NodeTable
 from ipp_torch._treebank.patterns.pattern import Pattern
 from ipp_torch._treebank.reading.treebanks import read_runs
-from ipp_torch._treebank.text.phrase import Phrase
-from .treebank_flags import head_rules, reading_options
+from ipp_torch._treebank.text.word_search import WordSearch
+from .treebank_flags import heads_for_treebanks, reading_options
 
 Matches = Iterator[tuple[int, dict[str, object]]]  # each with the number of its tree
 
 
 def main(arguments: Namespace) -> None:
-    text, heads, done = arguments.pattern, head_rules(arguments), 0
+    text, heads, done = arguments.pattern, heads_for_treebanks(arguments), 0
     language = "tregex" if arguments.tregex else "tgrep" if arguments.tgrep else None
-    wanted = Phrase(text) if arguments.words else Pattern(text, heads, language)
+    wanted = WordSearch(text) if arguments.words else Pattern(text, heads, language)
     for trees, places in read_runs(arguments.treebanks, reading_options(arguments)):
         found = (
             _of_words(wanted, trees)
-            if isinstance(wanted, Phrase)
+            if isinstance(wanted, WordSearch)
             else _of(wanted, trees, arguments.json)
         )
         for at, match in found:
@@ -45,8 +45,8 @@ def _of(pattern: Pattern, trees: Sequence[Any], is_detailed: bool) -> Matches:
         yield table.tree_of(node), match | {"text": table.text(node)}
 
 
-def _of_words(phrase: Phrase, trees: Sequence[Any]) -> Matches:
+def _of_words(wanted: WordSearch, trees: Sequence[Any]) -> Matches:
     for at, words in enumerate(tree.words for tree in trees):
-        for start, end in phrase.spans(words):
+        for start, end in wanted.spans(words):
             marked = [*words[:start], f"[{' '.join(words[start:end])}]", *words[end:]]
             yield at, {"start": start, "end": end, "text": " ".join(marked)}

@@ -1,9 +1,13 @@
 """Read treebanks as the command line's flags say."""
 
 from argparse import Namespace
+from contextlib import closing
 from pathlib import Path
 
 from ipp_torch._annotator.project.as_treebank import accepted_trees
+from ipp_torch._annotator.project.database import is_database
+from ipp_torch._annotator.project.project import Project
+from ipp_torch._annotator.project.settings import heads_of
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import check_writable, display_name, read_lines
 from ipp_torch._treebank.patterns.heads import HeadRules
@@ -19,6 +23,15 @@ def reading_options(arguments: Namespace) -> ReadingOptions:
 def head_rules(arguments: Namespace) -> HeadRules | None:
     path = arguments.heads
     return HeadRules(read_lines(path), display_name(path)) if path else None
+
+
+def heads_for_treebanks(arguments: Namespace) -> HeadRules | None:
+    """Those of the flag, or else of the first project that has any."""
+    heads = head_rules(arguments)
+    for path in filter(is_database, () if heads else arguments.treebanks):
+        with closing(Project(path, read_only=True)) as project:
+            heads = heads or heads_of(project)
+    return heads
 
 
 def check_output(output: str, *sources: str) -> None:

@@ -24,7 +24,8 @@ from ipp_torch._treebank.trees.constituents import Constituent
 from .batch import Batch, Proposal, SpanScores, Weights, Words, check_shape
 from .constraints import Constraint, ConstraintError, SentenceConstraints
 from .engine import Engine, Part, Work, in_order
-from .kbest_and_sampling import in_preorder, k_best, least_risky, most_brackets, samples
+from .from_marginals import in_preorder, least_risky, most_brackets
+from .kbest_and_sampling import k_best, samples
 from .posteriors import Posteriors, entropy
 from .session import Session
 

@@ -24,6 +24,7 @@ from ipp_torch._models.storage.arrays import from_json_array, to_json_array
 from ipp_torch._support.defaults import DECODERS
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
+from ipp_torch._support.optional_dependencies import MissingPackageError
 from ipp_torch._support.threads import alongside_others
 from ipp_torch._treebank.editing.draft import Draft
 from ipp_torch._treebank.trees.corpus import Corpus
@@ -66,6 +67,8 @@ class Model:
                 enricher = enricher_storage.from_arrays(arrays, encoder_in(scorer))
             decoder = from_json_array(arrays["parser"])["decoder"]
             return cls(Grammar(*storage.from_arrays(arrays)), scorer, decoder, enricher)
+        except MissingPackageError as error:
+            raise InputError(f"{path}: {error}") from None
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{path}: the model file is not well formed: {error}") from None
 

@@ -17,7 +17,7 @@ from .batch import SpanScores, Words
 from .constraints import Constraint
 from .engine import Engine, Part, RunOptions, check_sentences
 from .forest import Forest
-from .kbest_and_sampling import by_brackets
+from .from_marginals import by_brackets
 from .potentials import DensePotentials, FactoredPotentials, from_factored, from_sentcfg
 from .rule_tensors import engine_for
 

@@ -184,3 +184,10 @@ def test_the_deepest_parse_is_read_back(run):
     Path("deep.mrg").write_text(run("parse", "model", "in.txt").out)
     assert json.loads(run("evaluate", "deep.mrg", "deep.mrg", "--json").out)["f1"] == 1
     assert json.loads(run("simulate", "model", "deep.mrg", "--json").out)["corrections"] == 0
+
+
+def test_annotate_knows_a_file_as_import_does(run):
+    Path("in.conllu").write_text("1\tRain\train\tNOUN\tNN\t_\t0\troot\t_\t_\n\n" * 3)
+    refused = run("import", "db", "in.conllu")
+    assert "--tagged" in refused.err
+    assert run("annotate", "none", "in.conllu", "--db", "db") == refused

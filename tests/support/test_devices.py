@@ -23,8 +23,8 @@ from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import Model
 from ipp_torch._research.experiment import runner
 from ipp_torch._research.experiment.bundled import DEMO
-from ipp_torch._research.training.gradient_descent import seeded
 from ipp_torch._support import devices
+from ipp_torch._support.seeds import seeded
 from ipp_torch._support.threads import for_each
 
 CPU = torch.device("cpu")

@@ -172,3 +172,16 @@ def test_slips_are_pointed_out(caplog):
         ipp.search("NP < /^NN", [TREE])
     assert not ipp.search("NP < /NN", [TREE])
     assert "the / is not closed" in caplog.text
+
+
+@pytest.mark.parametrize("word", ["f(x)", "(", "New York"])
+def test_a_rewrite_keeps_words_that_no_file_could_hold(word):
+    def tree(label):
+        return Tree("S", [Tree(label, [Tree("NN", [word])]), Tree("VP", [Tree("X", ["-LRB-"])])])
+
+    assert ipp.rewrite("NP\n\nrelabel match XP", [tree("NP")]) == [tree("XP")]
+
+
+def test_two_leaves_under_one_tag_are_refused():
+    with pytest.raises(ipp.InputError, match="tree 1 has several words under one tag"):
+        ipp.search("NP", [Tree.fromstring("(S (NP cats cat) (VP runs run))")])

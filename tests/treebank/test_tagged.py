@@ -93,6 +93,7 @@ def test_offsets_are_into_the_line_as_it_was_given(parse):
         assert (each["char_start"], each["char_end"]) == (first[0], last[1])
     assert (found["text"], blank["offsets"]) == (line, [])
     assert offsets_in("a b c", ["a", "new", "c"]) == [(0, 1), (1, 1), (4, 5)]
+    assert offsets_in("[b]", ["-LSB-", "b", "-RSB-"]) == [(0, 1), (1, 2), (2, 3)]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from ipp_torch._treebank.editing.draft import Draft
 from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
 from .background import Worker
 from .decoration_suggester import Suggester
-from .error_finder import Checker
+from .error_finder import ErrorFinder
 from .flat_predictor import FlatPredictor
 from .grammar_learning import GrammarLearner
 from .label_checks import LabelChecks
@@ -58,7 +58,7 @@ class Assistant:
             lambda: self.network.encoder if self.network else None,
         )
         self._combined: tuple[object, object, Model | None] = None, None, None
-        self.ranker, self.checker = Ranker(lambda: self.model, project), Checker(project)
+        self.ranker, self.checker = Ranker(lambda: self.model, project), ErrorFinder(project)
         self._charts: OrderedDict[tuple[str, ...], _Chart] = OrderedDict()
         self._lock, self.worker = threading.Lock(), Worker()
         self._preparing: dict[tuple[str, ...], futures.Future[None]] = {}

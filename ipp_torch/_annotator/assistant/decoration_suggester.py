@@ -45,6 +45,7 @@ class Suggester:
             self._given = self.enricher = enricher
             self._learnt: set[TreeKey] = set()
             self._decorated: dict[int, TreeKey] = {}  # those that were learnt, by sentence
+            self._marks: set[tuple[int, int]] = set()  # of each sentence's learnt trees
             self._descent: ClassifierDescent | None = None
             self._learnt_with_vectors: set[TreeKey] = set()
 
@@ -84,6 +85,9 @@ class Suggester:
         new = sorted(self._project.trees_to_learn(self._from_imported) - self._learnt)
         # A tree with no decorations at all may come from a treebank that has none.
         trees = {key: tree for key in new if (tree := self._tree(key)).is_decorated}
+        # A note or a review gives the same tree a new key.
+        marks = {key: (key.id, hash(str(tree))) for key, tree in trees.items()}
+        trees = {key: tree for key, tree in trees.items() if marks[key] not in self._marks}
         if is_copied := trees and (enricher is self._given or len(trees) > _LEARNT_IN_PLACE):
             enricher = enricher.fork()
             enricher.learn(list(trees.values()))
@@ -94,6 +98,7 @@ class Suggester:
                 self.enricher = replace(enricher, classifiers=self.enricher.classifiers)
             self._decorated |= {key.id: key for key in trees}
         self._learnt.update(new)
+        self._marks.update(marks.values())
         self.vector_worker.start(self._learn_with_vectors)
 
     def _learn_with_vectors(self) -> None:

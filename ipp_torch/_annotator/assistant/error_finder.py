@@ -25,7 +25,7 @@ class _Found(NamedTuple):
     finding: Finding
 
 
-class Checker:
+class ErrorFinder:
     """It checks the trees that a person stands for: accepted, imported or wholly fixed ones."""
 
     def __init__(self, project: Project) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ipp_torch._annotator.project.records import RefusalError
 from ipp_torch._annotator.project.tagset import LabelKind, Tagset
+from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from ipp_torch._treebank.trees.dialect import EMPTY_TAG
 from ipp_torch._treebank.trees.labels import MarkedLabel, normalise_label
 from ipp_torch._treebank.trees.whole import WholeTree
@@ -30,7 +31,7 @@ class LabelChecks:
             return
         is_one_token = re.fullmatch(r"[^\s()]+", label) and label.isprintable()
         is_misread = tree.dialect.bare_label(label, is_tag, keep_function_tags=True) != label
-        if not is_one_token or is_misread or label in (EMPTY_TAG, "TOP", "ROOT"):
+        if not is_one_token or is_misread or label in (EMPTY_TAG, *ROOT_LABELS):
             raise RefusalError(f"{label!r} cannot be a label: a treebank would not read it back.")
         if not (is_confirmed or self.are_few or self.knows(label, is_tag)):
             owner = "tag set" if self.tagset.entries else "model"

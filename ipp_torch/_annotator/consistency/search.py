@@ -9,7 +9,7 @@ from ipp_torch._annotator.project.records import Json, to_json, tree_from_json
 from ipp_torch._annotator.project.settings import heads_of
 from ipp_torch._treebank.patterns.node_table import NodeTable
 from ipp_torch._treebank.patterns.pattern import Pattern
-from ipp_torch._treebank.text.phrase import Phrase
+from ipp_torch._treebank.text.word_search import WordSearch
 
 _MATCHES_A_PAGE = 200
 _SECONDS_FOR_A_PAGE, _TREES_AT_ONCE = 1.5, 100
@@ -17,15 +17,15 @@ _TO_SEARCH = f"FROM {CURRENT} WHERE position > ? AND standing != 'removed' AND {
 
 
 def search_words(project: Project, text: str, after: int) -> Json:
-    phrase = Phrase(text)
+    wanted = WordSearch(text)
     # Decoding every sentence would take most of the time.
-    longest = to_json(max(phrase.words, key=len))
+    longest = to_json(max(wanted.words, key=len))
     rows = project.query(f"SELECT position, id, words {_TO_SEARCH} ORDER BY position", after)
 
     def by_sentence() -> Iterator[tuple[int, list[Json]]]:
         for position, id, encoded in rows:
             if longest in encoded.casefold():
-                spans = phrase.spans(words := json.loads(encoded))
+                spans = wanted.spans(words := json.loads(encoded))
                 yield position, [_entry(id, words, *span) for span in spans]
 
     return _page(by_sentence())

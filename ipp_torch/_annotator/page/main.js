@@ -10,9 +10,9 @@ import { closeDialogs } from "./dialogs/dialogs.js";
 import { interruptedForm } from "./dialogs/drafts.js";
 import { startAlternatives } from "./panels/alternatives.js";
 import { startDifferences } from "./panels/differences.js";
-import { startPanels } from "./panels/heading-and-selection.js";
+import { startHeadingAndSelection } from "./panels/heading-and-selection.js";
 import { report, say } from "./panels/messages.js";
-import { startContext } from "./panels/neighbours.js";
+import { startNeighbours } from "./panels/neighbours.js";
 import { openNeighbour, refreshList, startList } from "./panels/sentence-list.js";
 import { startTeam } from "./panels/team.js";
 import { startWork } from "./panels/worklist.js";
@@ -24,6 +24,9 @@ import { putInAddress, sentenceInAddress, whenAddressChanges } from "./state/url
 import { focusTree } from "./support/dom.js";
 import { startMouse } from "./tree/mouse.js";
 import { startViewport } from "./tree/viewport.js";
+
+/** Where the two have different names. */
+const COMMAND_OF_FORM = { rename: "label", send_back: "sendBack", "go-to": "goTo" };
 
 async function followAddress() {
   const id = sentenceInAddress();
@@ -41,16 +44,16 @@ async function begin() {
   const form = interruptedForm();
   if (!form) return;
   select(form.selected);
-  const command = COMMANDS[form.dialog === "rename" ? "label" : form.dialog];
+  const command = COMMANDS[COMMAND_OF_FORM[form.dialog] ?? form.dialog];
   if (command?.isAvailable()) command.run();
 }
 
 startConflicts();
-startContext();
+startNeighbours();
 startDifferences();
 startTeam();
 startWork();
-startPanels(); // before the viewport, which gets the room that the panels leave
+startHeadingAndSelection(); // before the viewport, which gets the room that the panels leave
 startViewport();
 startMouse();
 startLabelField();

@@ -9,6 +9,7 @@ from .project import Project
 from .records import Json
 
 _NAME = "coalesce(json_extract(edit, '$.annotator'), '')"
+_REMARKS = "note", "review", "send_back", "reopen"
 _BY_A_PERSON = "json_extract(edit, '$.version') IS NOT NULL"
 # A step that was undone counts for no one, and splitting or merging corrects nothing.
 _CORRECTIONS = """
@@ -58,6 +59,12 @@ def with_trees(project: Project, id: int) -> list[Json]:
 def accepted_by(project: Project, id: int) -> str | None:
     names = [each["annotator"] for each in history(project, id) if each["action"] == "accept"]
     return names[-1] if names else None
+
+
+def annotators(project: Project, id: int) -> set[str]:
+    """Who has worked on the tree, and not only passed a remark on it."""
+    edits = (each for each in history(project, id) if "version" in each)
+    return {each["annotator"] for each in edits if each["action"] not in _REMARKS}
 
 
 def assigned_to(project: Project, id: int) -> list[str]:

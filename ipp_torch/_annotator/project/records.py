@@ -199,6 +199,18 @@ class Sentence:
         """With one more step in its history."""
         return replace(self, step=self.step + 1, last_step=self.step + 1, state=state)
 
+    def with_standing(self, standing: Standing) -> "Sentence":
+        return replace(self, place=self.place._replace(standing=standing))
+
+    def worked_on(self) -> "Sentence":
+        """Work on a tree that its file has lost is not left out of an export without a choice."""
+        return self.with_standing("missing") if self.place.standing == "removed" else self
+
+    def restored(self) -> "Sentence":
+        """A deleted sentence, open again. An export may have taken it out of its file by now."""
+        opened = replace(self, status="open")
+        return opened.with_standing("restored") if self.place.standing == "removed" else opened
+
 
 def to_json(value: object) -> str:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))

@@ -12,7 +12,6 @@ from ipp_torch._treebank.editing.proposals import Flag
 from ipp_torch._treebank.patterns.script import Script
 from ipp_torch._treebank.trees.matching import match_nodes
 from ipp_torch._treebank.trees.whole import WholeTree, format_nodes
-from .importing.merge_trees import worked_on
 from .project import Project
 from .records import Json, RefusalError, Sentence, State, to_json
 from .settings import tagset_of
@@ -77,7 +76,7 @@ def apply(project: Project, script: Script, changes: Sequence[Change], annotator
             edit = {"action": "rewrite", "annotator": annotator, "script": script.text}
             edit_text = to_json(edit | {"rewrite": number, "result": _result(sentence.then(state))})
             project.save(
-                replace(worked_on(sentence.then(state)), version=sentence.version + 1), edit_text
+                replace(sentence.then(state).worked_on(), version=sentence.version + 1), edit_text
             )
 
 

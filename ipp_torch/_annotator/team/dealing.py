@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from ipp_torch._annotator.project.contributions import accepted_by
 from ipp_torch._annotator.project.listing import IS_OUT
 from ipp_torch._annotator.project.project import IS_IN_CONFLICT, Project
 
@@ -13,13 +14,13 @@ def dealt(
     """Each person has one run of the text, and shares the start of the next person's. A tree that
     was sent back goes to its annotator. With `again`, what is out already is dealt too."""
     sql = f"""
-        SELECT id, CASE review WHEN 'sent_back' THEN annotator END FROM sentences
+        SELECT id, review = 'sent_back' FROM sentences
         WHERE status = 'open' AND standing != 'removed' AND NOT {IS_IN_CONFLICT}
             AND (? OR NOT {IS_OUT})
         ORDER BY position"""
     shares, ids = {name: set[int]() for name in names}, []
-    for id, owner in project.query(sql, again):
-        if owner in shares:
+    for id, was_sent_back in project.query(sql, again):
+        if was_sent_back and (owner := accepted_by(project, id)) in shares:
             shares[owner].add(id)
         else:
             ids.append(id)

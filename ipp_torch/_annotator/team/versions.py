@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from ipp_torch._annotator.consistency.combining_trees import first_state
 from ipp_torch._annotator.consistency.differences import differences
-from ipp_torch._annotator.project.importing.merge_trees import restored, worked_on
+from ipp_torch._annotator.project.contributions import accepted_by
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import Annotation, Sentence, State
 from ipp_torch._annotator.project.settings import annotations_of, set_annotations
@@ -48,7 +48,7 @@ class Versions:
 
     def taken(self, ours: Sentence, theirs: Sentence) -> Sentence:
         if ours.status == "deleted" != theirs.status:
-            ours = restored(ours)
+            ours = ours.restored()
         own = {_key(each) for each in self._project.states(ours)[: ours.step + 1]}
         start, *steps = self._other.states(theirs)[: theirs.step + 1]
         steps = [start, *map(self._here, steps)]
@@ -65,14 +65,15 @@ class Versions:
         if readings := annotations_of(self._other, theirs.id):
             set_annotations(self._project, ours.id, readings)
         name = self.name_on(theirs)
-        return worked_on(replace(ours, status=theirs.status, review=theirs.review, annotator=name))
+        return replace(ours, status=theirs.status, review=theirs.review, annotator=name).worked_on()
 
     def name_on(self, theirs: Sentence) -> str:
         return theirs.annotator or self._name
 
     def _compared(self, ours: Sentence, theirs: Sentence) -> Result:
-        new = Annotation(self.name_on(theirs), theirs.state.tree)
-        old = Annotation(ours.annotator, ours.state.tree)
+        their_name = accepted_by(self._other, theirs.id) or self.name_on(theirs)
+        new = Annotation(their_name, theirs.state.tree)
+        old = Annotation(accepted_by(self._project, ours.id) or ours.annotator, ours.state.tree)
         readings = annotations_of(self._project, ours.id)
         if ours.review == "conflict" and readings:
             is_a_third = new.name not in [each.name for each in readings]

@@ -3,7 +3,6 @@
 from collections.abc import Container
 from dataclasses import replace
 
-from ipp_torch._annotator.project.importing.merge_trees import worked_on
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import Partner, RefusalError, Sentence, to_json
 from .actions.base import Action
@@ -29,7 +28,7 @@ def saved(project: Project, action: Action, change: Change, locked: Container[in
             if split_off:
                 id = project.add_after(sentence, split_off.state)
                 state = replace(state, partner=Partner(id, step=0, was_made=True))
-            sentence = worked_on(sentence.then(state))
+            sentence = sentence.then(state).worked_on()
         sentence = replace(
             sentence,
             version=action.version + 1,

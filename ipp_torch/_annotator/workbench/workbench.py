@@ -50,11 +50,11 @@ class Workbench:
             self.assistant.prepare(self.project.sentence(upcoming).state.draft.words)
         return shown
 
-    def next_open(self, after: int, order: str, person: Person = _NOBODY) -> int | None:
+    def next_open(self, after: int, order: str, person: Person) -> int | None:
         self._order = order
         return self.locks.hand_out(person, partial(next_open, self.project, after, order))
 
-    def alternatives(self, id: int, at: int, limit: int = _ALTERNATIVES) -> list[Json]:
+    def alternatives(self, id: int, at: int, limit: int) -> list[Json]:
         draft = self._opened(id).state.draft
         if self.assistant.excess(draft.words):
             return []
@@ -74,7 +74,7 @@ class Workbench:
         if isinstance(action, TreeEdit) and action.ask and not action.confirm and change.revision:
             check_nothing_is_new(change.revision.state.tree, before, self.project, self.assistant)
         after = saved(self.project, action, change, self.locks.locked_for(person))
-        if "accepted" in (before.status, after.status) and change.sentence is not before:
+        if "accepted" in (before.status, after.status):
             self.assistant.catch_up(after.state.tree, is_reopened=after.status != "accepted")
             if not after.place.original:  # Its conventions are still being made.
                 self.conventions.forget(after.place.source)

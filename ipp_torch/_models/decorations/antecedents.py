@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Bool, Int
 
+from ipp_torch._support.ragged import offsets, owners, ranges
 from ipp_torch._treebank.trees.dialect import EMPTY_TAG
 from ipp_torch._treebank.trees.links import split_element, traces
+from ipp_torch._treebank.trees.whole import EMPTY
 from .decisions import Asked, Decision
 from .features import Values, bucket, features
-from .node_table import EMPTY, NOWHERE, Column, Columns, NodeTable, hashed, paired
+from .node_table import NOWHERE, Column, Columns, NodeTable, hashed, paired
 from .softmax import Questions
 
 _WORDS = "lead", "tail", "trace.before", "trace.after", "trace.parent.parent.lead"
@@ -75,8 +77,7 @@ class Antecedents(Decision):
         """Of all the nodes of an element's tree, those with a label that such a one has had."""
         columns, trees = table.columns, table.trees_of(rows)
         sizes = np.diff(table.rows_from)[trees]
-        question = np.repeat(np.arange(len(rows)), sizes)
-        number = np.arange(len(question)) - (sizes.cumsum() - sizes)[question]
+        question, number = owners(sizes), ranges(0, sizes)
         nodes = np.where(number, table.rows_from[trees][question] + number, NOWHERE)
         pairs = paired(columns.word[rows[question]], columns.label[nodes])
         known = [paired(hashed(element.lower()), label) for element, label in self.pairs]
@@ -141,6 +142,6 @@ def _ways(
 
 def _rivals(is_rival: Bool[np.ndarray, "options"], side: Values, question: Values) -> Values:
     """How many of these lie between a candidate and its trace."""
-    so_far = np.append(0, is_rival.cumsum())
+    so_far = offsets(is_rival)
     traces_at = (2 * question + (side > 0)).searchsorted(2 * question + 1)
     return abs(so_far[traces_at] - so_far[np.arange(len(side)) + (side > 0)]).clip(max=4)

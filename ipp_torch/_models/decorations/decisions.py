@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int, UInt32
 
+from ipp_torch._support.ragged import offsets, owners
 from .node_table import Column, NodeTable
 from .softmax import MOST_PARTS, NO_PART, PART_NUMBERS, Questions, Softmax
 
@@ -27,7 +28,7 @@ class Asked(NamedTuple):
 
     @property
     def question_of(self) -> Int[np.ndarray, "options"]:
-        return np.repeat(np.arange(len(self.rows)), np.diff(self.questions.options_from))
+        return owners(np.diff(self.questions.options_from))
 
     def actual_options(self) -> Int[np.ndarray, "questions"]:
         question, found = self.question_of, np.full(len(self.rows), UNKNOWN)
@@ -108,7 +109,7 @@ class Inventory(Decision, ABC):
         counts = np.fromiter(map(len, offered), np.int64, len(offered))
         sorts = np.fromiter(chain.from_iterable(offered), np.int32, counts.sum())
         rows = np.repeat(np.arange(len(offered), dtype=np.int32), counts)
-        options_from = np.append(0, counts.cumsum())
+        options_from = offsets(counts)
         return Questions(features, options_from, rows, sorts, known[:, 1:].copy()), known[sorts, 0]
 
 

@@ -8,9 +8,10 @@ from jaxtyping import Int
 
 from ipp_torch._treebank.trees.gaps import Filling, fillings, is_writable
 from ipp_torch._treebank.trees.labels import MarkedLabel
+from ipp_torch._treebank.trees.whole import EMPTY, PHRASE
 from .decisions import NOTHING, Asked, Inventory
 from .features import features
-from .node_table import EMPTY, NOWHERE, PHRASE, Column, NodeTable, paired
+from .node_table import NOWHERE, Column, NodeTable, paired
 
 _WORDS = "prior.closing", "next.opening", "lead", "before", "parent.lead"
 

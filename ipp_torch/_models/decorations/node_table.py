@@ -18,10 +18,10 @@ from ipp_torch._chart.fill.cpu.simd import inline, kernel
 from ipp_torch._treebank.trees.dialect import EMPTY_TAG, is_punctuation
 from ipp_torch._treebank.trees.dialects import dialect_named
 from ipp_torch._treebank.trees.links import split_element
-from ipp_torch._treebank.trees.whole import Node, WholeTree
+from ipp_torch._treebank.trees.whole import EMPTY, NOTE, PHRASE, ROOT, TAG, Node, WholeTree
 
 NOWHERE = 0  # the row that every step leads to when it has nothing to lead to
-ROOT, PHRASE, TAG, EMPTY, NOTE = range(5)
+
 _KINDS = {"root": ROOT, "phrase": PHRASE, "tag": TAG, "empty": EMPTY, "note": NOTE}
 _RUNS = re.compile(r"(.)\1+")
 

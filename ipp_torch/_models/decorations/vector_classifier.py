@@ -12,8 +12,9 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from ipp_torch._treebank.trees.whole import TAG
 from .decisions import Asked
-from .node_table import TAG, NodeTable
+from .node_table import NodeTable
 from .softmax import NO_PART, PART_NUMBERS
 
 Vectors = Float[Tensor, "rows size"]  # for each row of a table; zero for all but tags

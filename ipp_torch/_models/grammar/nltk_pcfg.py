@@ -10,6 +10,7 @@ from typing import TypeAlias
 from nltk import PCFG, Nonterminal, ProbabilisticProduction
 
 from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from .lexicon import Lexicon
 from .rules import Rules, number_rules
 from .symbols import Kind, Rule, Symbol
@@ -35,7 +36,7 @@ def from_pcfg(pcfg: PCFG, max_unary: int) -> tuple[Rules, Lexicon]:
             expansions[str(parent), tuple(names)] = probability
 
     start = str(pcfg.start())
-    is_root = start in ("TOP", "ROOT") and not any(start in children for _, children in expansions)
+    is_root = start in ROOT_LABELS and not any(start in children for _, children in expansions)
     is_root = is_root and not any(tag == start for tag, _ in words)
     root = Symbol(Kind.ROOT, start if is_root else "TOP")
     readings: Readings = defaultdict(lambda: defaultdict(float))

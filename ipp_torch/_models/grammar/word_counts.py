@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
+from ipp_torch._support.ragged import owners, ranges
 from .counts import Counts, TagContext
 
 LONGEST_SUFFIX = 6  # chosen by corrections on the development sets of WSJ and CESS
@@ -51,9 +52,8 @@ class SparseRows(NamedTuple):
         """The entries of some rows: for each, its place among `rows`, its column and its value."""
         rows = rows % (len(self.starts) - 1)
         first, sizes = self.starts[rows], self.starts[rows + 1] - self.starts[rows]
-        place = np.arange(len(rows)).repeat(sizes)
-        entry = np.arange(len(place)) + (first + sizes - sizes.cumsum())[place]
-        return place, self.columns[entry], self.values[entry]
+        entry = ranges(first, sizes)
+        return owners(sizes), self.columns[entry], self.values[entry]
 
 
 class WordCounts:

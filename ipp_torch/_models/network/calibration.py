@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float
 COLUMNS = "one", "posterior", "step", "span head", "least step above", "least inside", "log width"
 _WEIGHT_OF_THE_START = 10.0
 _NEWTON_STEPS = 25
+_LEAST_PROBABILITY = 1e-5
 
 
 class Evidence(NamedTuple):
@@ -42,8 +43,8 @@ def logistic(log_odds: np.ndarray) -> np.ndarray:
     return np.exp(-np.logaddexp(0, -log_odds))
 
 
-def log_odds(probabilities: np.ndarray, least: float = 1e-5) -> np.ndarray:
-    clipped = np.clip(probabilities, least, 1 - least)
+def log_odds(probabilities: np.ndarray) -> np.ndarray:
+    clipped = np.clip(probabilities, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
     return np.log(clipped / (1 - clipped))
 
 

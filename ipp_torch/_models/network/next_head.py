@@ -10,7 +10,7 @@ from torch.nn.functional import embedding, gelu
 
 from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG
 from ipp_torch._support.devices import download, upload
-from ipp_torch._support.ragged import offsets
+from ipp_torch._support.ragged import offsets, owners, ranges
 from .encoder import drop
 from .step_features import FENCEPOSTS, LABELS, NO_LABEL, START, Steps
 
@@ -89,9 +89,9 @@ class NextHead(nn.Module):
         def rows(table: Tensor, places: np.ndarray) -> Tensor:
             return embedding(upload(places, table.device), table.flatten(0, -2))
 
-        spans_from = np.append(0, steps.widths.cumsum())
-        step = np.repeat(np.arange(len(steps.widths)), steps.widths)
-        width = np.arange(len(step)) - spans_from[step] + 1
+        spans_from = offsets(steps.widths)
+        step = owners(steps.widths)
+        width = ranges(1, steps.widths)
         posts = steps.sentence[:, None] * roles.shape[1] + steps.fenceposts
         start = posts[:, START]
 

@@ -15,6 +15,7 @@ from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.ragged import offsets, owners, ranges
 from ipp_torch._support.torch_modes import without_autocast
+from ipp_torch._treebank.trees.one_line import BRACKETS
 from . import hugging_face
 from .encoder import Sentences
 from .hugging_face import Files
@@ -25,9 +26,7 @@ _MASKED_PIECES = 0.06  # in training
 _MOST_CACHED_WORDS = 200_000
 _SENTENCES_AT_ONCE = 16
 # How treebanks spell what the encoder knows from ordinary text.
-_UNESCAPED = {"``": '"', "''": '"', "\\/": "/", "\\*": "*", "_": " "} | dict(
-    zip(("-LRB-", "-RRB-", "-LSB-", "-RSB-", "-LCB-", "-RCB-"), "()[]{}", strict=True)
-)
+_UNESCAPED = {"``": '"', "''": '"', "\\/": "/", "\\*": "*", "_": " "} | BRACKETS
 # In ordinary text these follow a word with no space, and the encoder knows them best that way.
 _ATTACHED = re.compile(r"[,.;:?!%]|''|-R[RSC]B-|n't|'(s|re|ve|ll|d|m)?")
 _ESCAPES = re.compile("|".join(map(re.escape, _UNESCAPED)))

@@ -16,11 +16,12 @@ from .arrays import Arrays
 
 FORMAT = "ipp-torch model"
 # Format 2 adds a network's next-constituent head, its pretrained encoder, an enricher, and the
-# neural PCFG. Format 3 adds frozen and standardised encoders, and a calibration. A model is written
-# in the earliest format that can hold it, so that earlier releases read it if they can.
+# neural PCFG. Format 3 adds frozen and standardised encoders, a calibration, an enricher's
+# classifiers, and factored rules. A model is written in the earliest format that can hold it, so
+# that earlier releases read it if they can.
 VERSION = 3
 _LEAST_MAPPED = 2**21  # bytes
-NEURAL_PCFG = "neural_pcfg"  # the array that describes one, in format 2
+NEURAL_PCFG = "neural_pcfg"  # the array that describes one
 
 
 def write(path: StrPath, arrays: Arrays, version: int = 2) -> None:

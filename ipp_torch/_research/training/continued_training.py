@@ -11,8 +11,8 @@ from ipp_torch._models.network.resizing import resized
 from ipp_torch._models.network.scorer import NeuralScorer
 from ipp_torch._parsing.model import Model
 from ipp_torch._support.errors import InputError
+from ipp_torch._support.seeds import seeded
 from .development_trees import sample
-from .gradient_descent import seeded
 from .network_training import Validation, read_ahead, train_scorer
 from .recipe import Recipe
 

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from random import Random
 from typing import NamedTuple
 
-from ipp_torch._treebank.trees.constituents import Bracket
-
-Example = tuple[list[str], list[Bracket]]  # words, and constituents in preorder
+from ipp_torch._treebank.trees.bare import Example
 
 
 class _Phrase(NamedTuple):

@@ -1,8 +1,7 @@
 """Gradient descent on a network, a batch at a time, in one process or several."""
 
 import random
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -12,8 +11,8 @@ from ipp_torch._models.network.network import Network, trainable_copy
 from ipp_torch._models.network.resizing import resized
 from ipp_torch._support import distributed
 from ipp_torch._support.devices import fast_precision
+from ipp_torch._treebank.trees.bare import Example
 from .checkpoint import moments_of, restore_moments
-from .data_augmentation import Example
 from .recipe import Settings
 
 _WARM_UP_STEPS = 50
@@ -119,19 +118,3 @@ def in_batches(
         batches[-1].append(example)
     chance.shuffle(batches)
     return batches
-
-
-@contextmanager
-def seeded(seed: int, device: torch.device) -> Iterator[None]:
-    """The caller's own random numbers go on afterwards as if nothing had happened."""
-    with torch.random.fork_rng([] if device.type == "cpu" else [device], device_type=device.type):
-        reseed(seed, device)
-        yield
-
-
-def reseed(seed: int, device: torch.device) -> None:
-    """`torch.manual_seed` would also reset the devices that are not ours."""
-    torch.default_generator.manual_seed(seed)
-    if device.type != "cpu":
-        state = torch.Generator(device).manual_seed(seed).get_state()
-        torch.get_device_module(device).set_rng_state(state, device)

@@ -16,8 +16,8 @@ from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.progress import progress_bar
+from ipp_torch._support.seeds import seeded
 from .checkpoint import Checkpoint, digest_of, moments_of, restore_moments, under
-from .gradient_descent import seeded
 
 Constraints = Sequence[Sequence[Constraint]]
 Loss = Callable[[nn.Module, Sequence[Words], Constraints], Float[Tensor, "sentences"]]

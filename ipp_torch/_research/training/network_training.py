@@ -17,11 +17,12 @@ from ipp_torch._support import distributed
 from ipp_torch._support.errors import logger
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.progress import progress_bar
+from ipp_torch._support.seeds import reseed
 from ipp_torch._treebank.trees.bare import flatten
 from .calibrating import calibrated
 from .checkpoint import Checkpoint, digest_of
 from .data_augmentation import PhraseSwapper
-from .gradient_descent import GradientDescent, in_batches, reseed
+from .gradient_descent import GradientDescent, in_batches
 from .mixture_weights import choose_mix, corrections
 from .recipe import Settings
 

@@ -13,8 +13,8 @@ from ipp_torch._models.network.scorer import NeuralScorer, encoder_in
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.progress import progress_bar
+from ipp_torch._support.seeds import seeded
 from ipp_torch._treebank.trees.bare import flatten
-from .gradient_descent import seeded
 from .online_network import OnlineNetwork
 
 

@@ -19,8 +19,8 @@ from ipp_torch._models.network.network import Network, Sizes, trainable_copy
 from ipp_torch._models.network.resizing import resized
 from ipp_torch._models.network.scorer import NeuralScorer
 from ipp_torch._parsing.model import Model
+from ipp_torch._treebank.trees.bare import Example
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER
-from .data_augmentation import Example
 from .gradient_descent import GradientDescent, in_batches
 from .recipe import Settings
 from .track_record import TrackRecord

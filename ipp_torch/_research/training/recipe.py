@@ -11,7 +11,7 @@ from ipp_torch._models.network.network import Sizes
 from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
-from .data_augmentation import Example
+from ipp_torch._treebank.trees.bare import Example
 
 WORDS_OF_A_LARGE_TREEBANK = 30_000
 

@@ -7,10 +7,10 @@ import torch
 from ipp_torch._models.network.calibration import Calibration
 from ipp_torch._models.network.scorer import FROZEN_MIX, Mix, NeuralScorer
 from ipp_torch._parsing.model import Model
+from ipp_torch._treebank.trees.bare import Example
 from ipp_torch._treebank.trees.constituents import as_constituent
 from ipp_torch._treebank.trees.corpus import Corpus
 from .calibrating import Outcomes, outcomes_of
-from .data_augmentation import Example
 from .mixture_weights import SHARES, best_share
 
 _FADING = 0.99  # with each tree, since the network goes on improving

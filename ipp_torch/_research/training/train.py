@@ -20,11 +20,11 @@ from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.parser import Parser
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
+from ipp_torch._support.seeds import seeded
 from ipp_torch._treebank.reading.nltk_trees import from_nltk
 from .continued_training import train_further
 from .decoration_training import train_classifiers, train_enricher
 from .development_trees import choose_orders, hold_out, sample
-from .gradient_descent import seeded
 from .network_training import Validation, read_ahead, train_scorer
 from .recipe import WORDS_OF_A_LARGE_TREEBANK, Recipe, Settings
 

@@ -5,8 +5,7 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from rapidfuzz.distance import Levenshtein
-
+from ipp_torch._treebank.text.offsets import offsets_in
 from ipp_torch._treebank.trees.links import indices, sole_element
 from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper
 from .decoration_edits import with_index
@@ -147,16 +146,7 @@ def _with_own_indices(later: WholeTree, earlier: WholeTree, cut: Cut | None) -> 
 
 def cut_text(text: str, words: Sequence[str], position: int) -> tuple[str, str]:
     """At the place of a word, which the tokeniser or a person may have respelt."""
-    spelt = "".join(words)
-    wanted, cut = len("".join(words[:position])), len(text)
-    for step in Levenshtein.opcodes(spelt, text):
-        if step.src_end > wanted:
-            cut = min(step.dest_start + wanted - step.src_start, step.dest_end)
-            break
-    # Quotes and brackets are the least like their spelling, and a space nearby is the better guess.
-    near = (at for at in (cut, cut - 1, cut + 1, cut - 2, cut + 2) if text[at - 1 : at] == " ")
-    is_clear = text[cut:].startswith(words[position]) and text[:cut].endswith(words[position - 1])
-    cut = cut if is_clear else next(near, cut)
+    cut = offsets_in(text, words)[position][0]
     return text[:cut].strip(), text[cut:].strip()
 
 

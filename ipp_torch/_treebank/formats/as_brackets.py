@@ -12,6 +12,7 @@ from itertools import islice
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
+from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from ipp_torch._treebank.trees.dialect import (
     EMPTY_TAG,
     INNER_HYPHEN,
@@ -30,7 +31,7 @@ _AT_THE_ROOT = "parent", "root"
 _MOST_DEPTH = 200
 _RESERVED = re.compile(r"[\s%()\[\],=]")
 _PLAIN_EDGE = re.compile(r"[^\W\d][\w.+/-]*")
-_SPECIAL_LABELS = "", "TOP", "ROOT", "ID", EMPTY_TAG
+_SPECIAL_LABELS = "", *ROOT_LABELS, "ID", EMPTY_TAG
 
 
 class Translated(NamedTuple):

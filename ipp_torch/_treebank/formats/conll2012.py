@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import groupby
 
+from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from ipp_torch._treebank.trees.one_line import escape_token
 from .graph import (
     ROOT,
@@ -20,7 +21,6 @@ from .graph import (
 
 _ROW = re.compile(r"\s*(\S+\s+\d+)\s+\d+\s+(\S+)\s+(\S+)\s+(\S+)\s*(.*?)\s*", re.ASCII)
 _PART = re.compile(r"((?:\([^\s()*]+)*)\*(\)*)")
-_ROOT_LABELS = "TOP", "ROOT"
 
 
 def _recognises(lines: Sequence[str]) -> bool:
@@ -51,7 +51,7 @@ def _graph(rows: list[tuple[int, str]]) -> Graph:
             cause = "expected a document, two numbers, a word, a tag and brackets around a *"
             raise FormatError(number, cause)
         for label in part[1].split("(")[1:]:
-            if label in _ROOT_LABELS and not (unclosed or words):
+            if label in ROOT_LABELS and not (unclosed or words):
                 unclosed.append(ROOT)
             else:
                 name, _, edge = label.partition("-") if label[0] != "-" else (label, "", "")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import count
 
+from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from .graph import (
     NO_VALUE,
     ROOT,
@@ -18,7 +19,7 @@ from .graph import (
 )
 from .xml_stream import Element, has_element, records, tag
 
-_ROOT_LABELS = "VROOT", "TOP", "ROOT"
+_ROOT_LABELS = "VROOT", *ROOT_LABELS
 _FIRST_PHRASE = 500
 # A secondary edge is written in the child. A word has this if its parent had the edge instead.
 _FROM_THE_PARENT = "secedge"

@@ -10,7 +10,9 @@ import numpy as np
 
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.reading.brackets import Found, parse_trees
+from ipp_torch._treebank.reading.nltk_trees import with_leaves
 from ipp_torch._treebank.reading.tokens import BracketError
+from ipp_torch._treebank.trees.one_line import escape_token
 from ipp_torch._treebank.trees.whole import WholeTree
 from .heads import HeadRules
 from .node_table import NodeTable
@@ -125,6 +127,11 @@ def _read_back(holder: Part, old: WholeTree) -> WholeTree | None:
             raise SurgeryError(
                 f"{each.label} is left with no children; `prune` removes such a node"
             )
+    words = [each for each, _ in holder.below() if each.is_word]
+    leaves, unwritable = [each.label + each.unseen for each in words], _unwritable_leaves(old)
+    for each, leaf in zip(words, leaves, strict=True):
+        if leaf in unwritable:
+            each.label, each.unseen = escape_token(leaf), ""
     text = " ".join(map(str, holder.children))
     try:
         found = list(parse_trees(text, old.dialect_name, old.keeps_function_tags))
@@ -134,4 +141,15 @@ def _read_back(holder: Part, old: WholeTree) -> WholeTree | None:
         raise SurgeryError(
             "the result is several trees" if found[1:] else "the result has no words"
         )
-    return found[0].tree
+    tree = found[0].tree
+    is_leaf_for_leaf = len(leaves) == sum(bool(node.text) for node in tree.nodes)
+    return with_leaves(tree, leaves) if unwritable and is_leaf_for_leaf else tree
+
+
+def _unwritable_leaves(tree: WholeTree) -> set[str]:
+    """A tree from Python may have brackets in a word, or a space that starts no lemma."""
+    return {
+        node.text
+        for node in tree.nodes
+        if {"(", ")"} & {*node.text} or escape_token(node.word) != node.word
+    }

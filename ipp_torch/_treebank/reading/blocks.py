@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from ipp_torch._treebank.trees.dialect_sample import ROOT_LABELS
+from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 
 WRAPPER_LABELS = ("", *ROOT_LABELS)
 # Room for the parse of a sentence at the length limit, within Python's limit on recursion.

@@ -10,11 +10,20 @@ import numpy as np
 from jaxtyping import Int
 
 from ipp_torch._support.ragged import Numbering, cut, offsets, ranges
+from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.dialect_sample import ROOT_LABELS
 from ipp_torch._treebank.trees.dialects import dialect_named
-from ipp_torch._treebank.trees.whole import Node, NodeKind, WholeTree
-from .tokens import EMPTY, NOTE, PHRASE, ROOT, TAG, Tokens, UnclosedError
+from ipp_torch._treebank.trees.whole import (
+    EMPTY,
+    NOTE,
+    PHRASE,
+    ROOT,
+    TAG,
+    Node,
+    NodeKind,
+    WholeTree,
+)
+from .tokens import Tokens, UnclosedError
 
 ROOT_NAMES = {*ROOT_LABELS, "S1", "VROOT"}
 _KINDS = np.array(get_args(NodeKind), object)

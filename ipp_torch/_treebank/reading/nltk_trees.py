@@ -59,11 +59,14 @@ def from_nltk(trees: Iterable[Tree]) -> list[WholeTree]:
                 raise InputError(f"tree {number}: {error}")
             if not found[0].words:
                 raise InputError(f"tree {number} has no words")
-            wholes.append(_with_leaves(found[0].tree, trees[number - 1].leaves()))
+            leaves = trees[number - 1].leaves()
+            if len(leaves) != sum(bool(node.text) for node in found[0].tree.nodes):
+                raise InputError(f"tree {number} has several words under one tag")
+            wholes.append(with_leaves(found[0].tree, leaves))
     return wholes
 
 
-def _with_leaves(whole: WholeTree, leaves: list[str]) -> WholeTree:
+def with_leaves(whole: WholeTree, leaves: list[str]) -> WholeTree:
     """Brackets and spaces in them were escaped on the way."""
     nodes, dialect = list(whole.nodes), whole.dialect
     for at, leaf in zip((at for at, node in enumerate(nodes) if node.text), leaves, strict=True):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ipp_torch._treebank.trees.dialect_sample import ROOT_LABELS
+from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from ipp_torch._treebank.trees.dialects import dialect_named
 from .blocks import OPENING_LABEL
 from .brackets import Found, parse_trees

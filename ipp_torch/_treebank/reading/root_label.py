@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from ipp_torch._treebank.trees.dialect_sample import ROOT_LABELS, nearly_all, spread, top_label
+from ipp_torch._treebank.trees.constituents import ROOT_LABELS
+from ipp_torch._treebank.trees.dialect_sample import nearly_all, spread, top_label
 from .brackets import Trees
 
 WELL_KNOWN_ROOT = re.compile(r"S1|V?_?ROOT|VIRTUAL_?ROOT|ROOTP|TOP|START", re.IGNORECASE)

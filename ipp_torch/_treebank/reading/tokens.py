@@ -13,12 +13,12 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from ipp_torch._support.ragged import Numbering, offsets
+from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from ipp_torch._treebank.trees.dialect import Dialect, is_punctuation
-from ipp_torch._treebank.trees.dialect_sample import ROOT_LABELS
 from ipp_torch._treebank.trees.dialects import dialect_named
+from ipp_torch._treebank.trees.whole import EMPTY, NOTE, PHRASE, TAG
 from .blocks import MAX_DEPTH, WRAPPER_LABELS
 
-ROOT, PHRASE, TAG, EMPTY, NOTE = range(5)  # the kinds of node, in the order of `whole.Kind`
 _AFTER_A_NODE, _OPENING, _LEAF = _PLACES = range(3)
 _QUOTED_CHARACTERS = 50
 _UNTAGGED = "has a word without a tag"

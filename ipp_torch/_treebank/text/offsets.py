@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from ipp_torch._treebank.trees.constituents import Constituent
+from ipp_torch._treebank.trees.one_line import BRACKETS
 
 Offsets = list[tuple[int, int]]  # characters, from the first to one past the last
 
 _SAME = {
-    **dict(zip(("-LRB-", "-RRB-", "-LCB-", "-RCB-"), "(){}", strict=True)),
+    **BRACKETS,
     **dict.fromkeys('"“”„', "''"),
     **dict.fromkeys("`\u2018\u2019\u201a\u02bc", "'"),
     **dict.fromkeys("\u2013\u2014\u2015", "--"),
@@ -18,7 +19,7 @@ _SAME = {
     **dict.fromkeys("\u00ad\ufeff\u200b", ""),
     "…": "...",
 }
-_PIECE = re.compile(r"-[LR][RC]B-|\S")
+_PIECE = re.compile(r"-[LR][RSC]B-|\S")
 _FURTHEST = 30  # characters that are passed over to find a word
 
 

@@ -13,8 +13,10 @@ from nltk import Tree
 
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.ragged import Numbering, cut, offsets
-from .constituents import Bracket, Constituent, are_strings, as_constituent
+from .constituents import ROOT_LABELS, Bracket, Constituent, are_strings, as_constituent
 from .corpus import Corpus, depths, neighbours
+
+Example = tuple[list[str], list[Bracket]]  # words, and constituents in preorder
 
 _item = list.__getitem__  # NLTK's own accessors are several times as slow.
 _label_of = attrgetter("_label")
@@ -33,7 +35,7 @@ def is_tag_node(node: Tree | str) -> bool:
 
 def rooted(tree: Tree) -> Tree:
     """Put a root above a tree that has none, as those of NLTK's own corpus readers do not."""
-    if not is_tag_node(tree) and tree.label() in ("TOP", "ROOT"):
+    if not is_tag_node(tree) and tree.label() in ROOT_LABELS:
         return tree
     return Tree("TOP", [tree] if tree.label() else list(tree))
 
@@ -43,7 +45,7 @@ def preorder(tree: Tree) -> list[Constituent]:
     return list(map(as_constituent, flatten(tree)[1]))
 
 
-def flatten(tree: Tree) -> tuple[list[str], list[Bracket]]:
+def flatten(tree: Tree) -> Example:
     """A tree's words, and its constituents in preorder."""
     words: list[str] = []
     found: list[Bracket] = []

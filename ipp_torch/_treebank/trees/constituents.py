@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, Self
 
 from ipp_torch._support.errors import InputError
 
+ROOT_LABELS = ("TOP", "ROOT")
+
 
 class _Fields(NamedTuple):
     label: str

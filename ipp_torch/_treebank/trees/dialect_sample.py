@@ -8,9 +8,8 @@ from itertools import chain
 
 from rapidfuzz import fuzz
 
+from .constituents import ROOT_LABELS
 from .dialect import Dialect
-
-ROOT_LABELS = ("TOP", "ROOT")
 
 _TREES_SAMPLED = 200
 _LEAF = re.compile(r"\(\s*+([^\s()]++)\s*+([^\s()]*+)\s*+([^\s()]*+)\s*+\)", re.ASCII)

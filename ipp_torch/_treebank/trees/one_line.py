@@ -13,6 +13,7 @@ from .corpus import Corpus
 if TYPE_CHECKING:
     from nltk import Tree
 
+BRACKETS = dict(zip(("-LRB-", "-RRB-", "-LSB-", "-RSB-", "-LCB-", "-RCB-"), "()[]{}", strict=True))
 # White space would cut a token in two, and a no-break space does not.
 _ESCAPES = str.maketrans(
     {"(": "-LRB-", ")": "-RRB-", **dict.fromkeys(string.whitespace, "\N{NO-BREAK SPACE}")}

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # An `empty` node has no words below it, and a `note` is an ID or an editor's remark.
 NodeKind = Literal["root", "phrase", "tag", "empty", "note"]
+ROOT, PHRASE, TAG, EMPTY, NOTE = range(5)  # the same, in arrays
 
 
 class Node(NamedTuple):

@@ -1,1 +1,1 @@
-"""Edited trees, written back over the text that they came from."""
+"""Trees as files: over the text that they came from, in another format, or as pictures."""

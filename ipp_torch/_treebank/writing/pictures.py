@@ -8,10 +8,10 @@ from nltk import Tree
 
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.patterns.node_table import rows_of
-from ipp_torch._treebank.trees.dialect_sample import ROOT_LABELS
+from ipp_torch._treebank.trees.constituents import ROOT_LABELS
+from ipp_torch._treebank.trees.one_line import BRACKETS
 from ipp_torch._treebank.trees.whole import WholeTree
 
-_BRACKETS = dict(zip(("-LRB-", "-RRB-", "-LSB-", "-RSB-", "-LCB-", "-RCB-"), "()[]{}", strict=True))
 _IN_LATEX = {each: f"\\{each}" for each in "{}$&#%_"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -69,7 +69,7 @@ def _shown(node: Tree | str, depth: int) -> Tree | str:
         raise InputError(f"a tree that is over {_MOST_DEPTH} deep cannot be drawn")
     if isinstance(node, Tree):
         return Tree(_printable(str(node.label())), [_shown(each, depth + 1) for each in node])
-    return re.sub("|".join(_BRACKETS), lambda found: _BRACKETS[found[0]], _printable(str(node)))
+    return re.sub("|".join(BRACKETS), lambda found: BRACKETS[found[0]], _printable(str(node)))
 
 
 def _printable(text: str) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ipp_torch._treebank.patterns.script import Script
 from ipp_torch._treebank.reading.tree_file import PlacedTree, TreeFile
-from .rewriting import Original, rewrite, style_of
+from .in_place import Original, style_of, written_over
 from .style import margin_at
 from .text_changes import cut_out, encoded, with_changes
 
@@ -34,7 +34,7 @@ def scripted(file: TreeFile, script: Script) -> Scripted:
         for at, new in script.changes([each.found for each in some], places).items():
             span = file.exact_span(some[at])
             changes.append(
-                (*span, rewrite(original(some[at]), new, style()))
+                (*span, written_over(original(some[at]), new, style()))
                 if new
                 else cut_out(exact.text, *span)
             )

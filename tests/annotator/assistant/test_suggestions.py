@@ -5,6 +5,8 @@ import time
 import pytest
 from annotator_client import edit, node, one_line, position, post_edit, whole_export
 
+from ipp_torch._models.decorations.enricher import Enricher
+
 WORDS = "The bread was cut with a sharp knife .\n"
 SHAPE = (
     "(TOP (S (NP{} (DT The) (NN bread)) (VP (VBD was) (VP (VBN cut){} (PP{} (IN with)"
@@ -147,6 +149,26 @@ def test_accepting_makes_them_a_persons_and_teaches_the_model(client, sentence):
     reopened = edit(client, accepted, "reopen")
     assert (proposed(reopened), reopened["suggests"]) == ([], False)
     assert one_line(reopened) == WHOLE.replace("MNR", "NEW")
+
+
+def test_a_note_does_not_have_a_tree_learnt_again(client, sentence, monkeypatch):
+    learnt, learn = [], Enricher.learn
+    monkeypatch.setattr(Enricher, "learn", lambda x, new: learnt.extend(new) or learn(x, new))
+
+    def wait_for(count):
+        deadline = time.monotonic() + 60
+        while client.get("/api/project").json()["unlearnt"] or len(learnt) < count:
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+
+    accepted = edit(client, sentence, "accept")
+    wait_for(1)
+    edit(client, accepted, "note", note="Checked.")
+    wait_for(1)
+    other = edit(client, client.get("/api/sentences/2").json(), "words", text="The bread was cut .")
+    edit(client, other, "accept")
+    wait_for(2)
+    assert [len(tree.words) for tree in learnt] == [9, 5]
 
 
 def test_imported_trees_get_suggestions_only_on_request(start, full_model):

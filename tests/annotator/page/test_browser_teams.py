@@ -170,6 +170,8 @@ def test_a_second_person_reviews_sends_back_and_restores(start, open_page):
     assert tab.texts("#title, #status") == ["Sentence 1", "accepted"]
     tab.press("b")
     tab.type("No verb here.")
+    tab.page.reload()
+    expect(tab.page.locator("#send_back-dialog textarea")).to_have_value("No verb here.")
     tab.press("Control+Enter")
     assert tab.texts("#status, #note") == ["sent back", "Note by rita: No verb here."]
     tab.command("History")

@@ -224,6 +224,8 @@ def test_what_cannot_be_merged_or_split(bench):
         ("I can't (really)", "(go) on…"),
         ("猫 だ。", "犬 だ。"),
         ("a a a", "a a"),
+        ("(He left.)", "I stayed."),
+        ("It (a) ends (b).", "A man came."),
     ],
 )
 def test_the_original_text_is_cut_where_the_words_are(texts):

@@ -329,3 +329,36 @@ def test_an_export_that_was_changed_comes_back_without_conflict(team, flags):
         assert labels == [new, f"{new}-SBJ", "VP", "S-TPC"]
         assert ana.ids(status="conflict") == [3] * (old == "NP")
         team.run(f"import m.db {old}/out.mrg --prefer project")
+
+
+def test_a_reviewers_note_does_not_make_the_tree_theirs(team):
+    ana, rita = team.open("m.db", "ana"), team.open("m.db", "rita")
+    ana.finish(1)
+    rita.do(1, "note", note="Is this a clause?")
+    rita.do(1, "send_back", note="It is.")
+    team.run("assign m.db --to rita ana -o .")
+    assert team.open("ana.db", "ana").show(1)["note"] == "It is."
+    ana.finish(1, "S")
+    refused = post_edit(ana.client, ana.show(1), "review", annotator="ana")
+    assert "your own work" in refused.json()["error"]
+    assert rita.do(1, "review")["review"] == "reviewed"
+
+
+def test_a_conflict_names_those_who_accepted(team):
+    team.run("assign m.db --to ana -o .")
+    team.open("ana.db", "ana").finish(1)
+    team.open("ana.db", "cy").do(1, "note", note="Seen.")
+    team.open("m.db", "ben").finish(1, "S")
+    (rita := team.open("m.db", "rita")).do(1, "note", note="Seen too.")
+    team.run("import m.db ana.db")
+    (difference,) = rita.show(1)["differences"]
+    assert (difference["a"]["name"], difference["b"]["name"]) == ("ben", "ana")
+
+
+def test_a_search_has_the_head_rules_of_its_project(team):
+    Path("heads").write_text("NP left NN\n")
+    team.open("m.db", "ana").finish(1)
+    pattern = "tregex:NP<#(NN<the)"
+    assert team.json(f"search {pattern} m.db") == []
+    team.run("import m.db --heads heads")
+    assert len(team.json(f"search {pattern} m.db")) == 1

@@ -32,6 +32,10 @@ function previewOnHover(button) {
   button.onpointerleave = () => state.preview === preview && update({ preview: null });
 }
 
+/** The sentence's `annotator` may be a reviewer who has only written a note. */
+const isOwn = (/** @type {any} */ { annotator, contributors, notes }) =>
+  annotator === state.annotator.trim() && (contributors.length < 2 || notes.at(-1)?.annotator !== annotator);
+
 /** @param {HTMLButtonElement} button */
 function enable(button) {
   const name = button.dataset.command ?? "";
@@ -39,7 +43,7 @@ function enable(button) {
   if (TOOLS.includes(name) || name === "dismiss") button.hidden = button.disabled || !state.hasSelection;
   if (name === "reopen") button.hidden = button.disabled;
   // Not for one's own trees, though the keys work there too.
-  if (name === "review" || name === "sendBack") button.hidden = button.disabled || state.sentence.annotator === state.annotator.trim();
+  if (name === "review" || name === "sendBack") button.hidden = button.disabled || isOwn(state.sentence);
   if (name === "reopen") /** @type {Text} */ (button.firstChild).data = isDeleted() ? "Restore" : "Reopen";
   if (name === "accept" || name === "skip") button.hidden = COMMANDS.reopen.isAvailable();
 }

@@ -11,16 +11,16 @@ import { openDialog } from "../dialogs/dialogs.js";
 import { askToRewrite, undoRewrite } from "../dialogs/rewrite.js";
 import * as forms from "../dialogs/sentence.js";
 import { pickAlternative } from "../panels/alternatives.js";
-import { accept, firstUndecided, take } from "../panels/differences.js";
+import { firstUndecided, take } from "../panels/differences.js";
 import { moveThreshold, toggleInOrder } from "../panels/heading-and-selection.js";
 import { report, say } from "../panels/messages.js";
-import * as context from "../panels/neighbours.js";
+import * as neighbours from "../panels/neighbours.js";
 import { askWhoAndWhen, canReview, markReviewed, sendBack } from "../panels/review.js";
 import { askToSearch, check, dismiss } from "../panels/search.js";
 import * as list from "../panels/sentence-list.js";
 import * as team from "../panels/team.js";
 import { closeWork, currentItem, openItem } from "../panels/worklist.js";
-import { change, correct, isUnread, openNext, takeBack } from "../requests/editing.js";
+import { accept, change, correct, isUnread, openNext, undo } from "../requests/editing.js";
 import { inTurn } from "../requests/queue.js";
 import { foldedView, toggleFold, toggleFoldingFinished } from "../state/folding.js";
 import { isSilent } from "../state/nodes.js";
@@ -88,7 +88,6 @@ const stepInList = (/** @type {number} */ by) =>
   state.work ? openItem(state.work.at + by) : list.openNeighbour(by);
 const selectLast = () => selection.select(foldedView().shown.at(-1));
 const reopen = () => change({ action: isDeleted() ? "restore" : "reopen" });
-const undo = () => (state.finished ? takeBack() : team.undo());
 const label = () => (isOnBare() ? askForLabel() : decorating.askToRename());
 const suggest = () => change({ action: state.sentence.suggests ? "dismiss" : "suggest" });
 /** An edit that needs no more than the selected node. */
@@ -156,10 +155,10 @@ export const COMMANDS = {
   brackets: command("", "Edit the brackets as text", isEditable, openBracketView),
 
   words: command("W", "Edit the words", isEditable, forms.editWords, { ...FIELD, also: "tokens spelling add remove join" }),
-  split: command("", "Split the sentence before the node", canSplit, queued(context.split), CHANGES_NODE),
-  merge: command("", "Merge the sentence with the next", isEditable, queued(context.merge), { also: "join" }),
-  discard: command("", "Delete the sentence", canDiscard, queued(context.discard), { also: "remove" }),
-  context: command("H", "Show or hide the text around the sentence", always, context.toggleContext, { also: "context original" }),
+  split: command("", "Split the sentence before the node", canSplit, queued(neighbours.split), CHANGES_NODE),
+  merge: command("", "Merge the sentence with the next", isEditable, queued(neighbours.merge), { also: "join" }),
+  discard: command("", "Delete the sentence", canDiscard, queued(neighbours.discard), { also: "remove" }),
+  context: command("H", "Show or hide the text around the sentence", always, neighbours.toggleContext, { also: "context original" }),
   note: command("", "Write a note", hasSentence, forms.writeNote, { also: "comment" }),
   history: command("", "History of the sentence", hasSentence, queued(team.showHistory)),
   svg: command("", "Save the tree as SVG", hasSentence, queued(forms.savePicture, "svg"), { also: "picture draw" }),

@@ -2,7 +2,8 @@
 // A sentence that its file has changed or lost, and the choice between the two versions.
 
 import { openDialog } from "./dialogs.js";
-import { byId, html } from "../support/dom.js";
+import { byId } from "../support/dom.js";
+import { withDifferences } from "../support/line-differences.js";
 import { change } from "../requests/editing.js";
 import { state, watch } from "../state/state.js";
 
@@ -24,17 +25,6 @@ export function askToChoose() {
   );
   byId("ours").replaceChildren(...withDifferences(brackets, source.brackets ?? brackets));
   byId("theirs").replaceChildren(...withDifferences(theirs, source.brackets ? brackets : theirs));
-}
-
-/** Indentation and closing brackets change with the nodes around a line, so they do not count. */
-function withDifferences(/** @type {string} */ text, /** @type {string} */ other) {
-  const core = (/** @type {string} */ line) => line.trim().replace(/\)+$/, "");
-  const unmatched = other.split("\n").map(core);
-  return text.split("\n").map((line) => {
-    const match = unmatched.indexOf(core(line));
-    if (match >= 0) unmatched.splice(match, 1);
-    return html(match < 0 ? "mark" : "span", {}, `${line}\n`);
-  });
 }
 
 export function startConflicts() {

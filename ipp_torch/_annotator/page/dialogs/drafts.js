@@ -4,10 +4,10 @@
 import { tabStore } from "../state/storage.js";
 import { state } from "../state/state.js";
 
-/** @typedef {{dialog: string, place: string, sentence?: number, selected: number}} OpenForm */
+/** @typedef {{dialog: string, place: string, selected: number}} OpenForm */
 
 const OF_THE_PROJECT = ["add", "search", "rewrite"];
-const OF_THE_SENTENCE = ["skip", "note"];
+const OF_THE_SENTENCE = ["skip", "note", "send_back"];
 
 /** A draft of a tree's words or labels would be wrong for a later version of it. */
 function placeOf(/** @type {string} */ dialog) {

@@ -1,9 +1,8 @@
 // @ts-check
 // Adjudication: where two annotations of the sentence differ, and the choice between them.
 
-import { askFirst } from "../dialogs/dialogs.js";
 import { byId, focusTree, html } from "../support/dom.js";
-import { change, finish } from "../requests/editing.js";
+import { change } from "../requests/editing.js";
 import { say } from "./messages.js";
 import { placeOfSpan } from "../state/nodes.js";
 import { select } from "../state/selection.js";
@@ -23,15 +22,6 @@ export async function take(/** @type {Side} */ reading, difference = firstUndeci
   await change({ action: "take", difference, reading }, () => `Taken from ${name}.`);
   selectUndecided();
   if (firstUndecided() < 0) say("Every difference is decided. A accepts the tree.", "success");
-}
-
-export async function accept() {
-  try {
-    await finish({ action: "accept" });
-  } catch (/** @type {any} */ error) {
-    if (error.code !== "undecided") throw error;
-    askFirst("undecided", () => finish({ action: "accept", confirm: true }), { reason: error.message });
-  }
 }
 
 function selectUndecided() {

@@ -82,7 +82,7 @@ function drawDoubts() {
   byId("alone").hidden = state.validates;
 }
 
-export function startPanels() {
+export function startHeadingAndSelection() {
   watch(["sentence"], drawSentence);
   watch(["project"], () => (byId("empty").hidden = Boolean(state.sentence ?? state.project.sentences)));
   watch(["sentence", "selected", "hasSelection"], drawSelection);

@@ -37,5 +37,5 @@ function drawContext() {
   if (state.showsContext) byId("original").scrollIntoView({ block: "nearest" });
 }
 
-export const startContext = () =>
+export const startNeighbours = () =>
   watch(["sentence", "showsContext"], () => state.sentence && drawContext());

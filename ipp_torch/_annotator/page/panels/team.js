@@ -2,8 +2,9 @@
 // Other people: their notes, their edits, their progress, and who has this sentence open.
 
 import { get, hold } from "../requests/api.js";
-import { askFirst, closeDialogs, openDialog } from "../dialogs/dialogs.js";
+import { closeDialogs, openDialog } from "../dialogs/dialogs.js";
 import { byId, html } from "../support/dom.js";
+import { withDifferences } from "../support/line-differences.js";
 import { change } from "../requests/editing.js";
 import { count, duration, number } from "../support/format.js";
 import { isDeleted, state, watch } from "../state/state.js";
@@ -23,6 +24,23 @@ const DEEDS = {
   brackets: "edited the brackets",
   functions: "set function tags",
   empty: "added an empty element",
+  fix: "kept a node",
+  confirm: "kept a node",
+  release: "had a node proposed again",
+  move: "moved a node",
+  lemma: "set a lemma",
+  rename: "changed an empty element or a note",
+  shift: "moved an empty element or a note",
+  remove: "deleted an empty element or a note",
+  fill: "chose the empty elements at a place",
+  link: "linked two nodes",
+  unlink: "removed an index",
+  suggest: "asked for suggestions",
+  dismiss: "stopped the suggestions",
+  split: "split it",
+  merge: "merged it with the next",
+  restore: "restored it",
+  choose: "settled a conflict with its file",
   take: "decided a difference",
   undo: "undid a step",
   redo: "redid a step",
@@ -79,12 +97,8 @@ function deedOf(/** @type {any} */ { action, kept, reviewed }) {
 }
 
 function beforeAndAfter(/** @type {any} */ { before, after }) {
-  const lines = (/** @type {any} */ tree) => tree?.brackets.split("\n") ?? [];
   const side = (/** @type {string} */ title, /** @type {any} */ tree, /** @type {any} */ other) => {
-    const known = new Set(lines(other).map((/** @type {string} */ line) => line.trim()));
-    const marked = lines(tree).map((/** @type {string} */ line) =>
-      html(!other || known.has(line.trim()) ? "span" : "mark", {}, `${line}\n`),
-    );
+    const marked = tree ? withDifferences(tree.brackets, (other ?? tree).brackets) : [];
     const button = html("button", { type: "button", class: "quiet" }, `Restore the tree ${title}`);
     button.hidden = !tree?.can_restore;
     button.onclick = () => inTurn(() => restore(tree.brackets));
@@ -109,14 +123,6 @@ export async function showPeople() {
     duration(person.seconds),
   ]);
   showTable("People", ["Who", "Worked on", "Accepted", "Skipped", "Corrections", "Time"], rows);
-}
-
-export async function undo() {
-  const { last_step_by: author } = state.sentence;
-  if (author === state.annotator.trim()) return change({ action: "undo" });
-  const name = author || "someone without a name";
-  const done = () => `Undone: an edit by ${name}. Y redoes it.`;
-  askFirst("undo", () => change({ action: "undo" }, done), { author: name });
 }
 
 function draw() {

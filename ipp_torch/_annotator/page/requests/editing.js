@@ -27,7 +27,7 @@ let movedOnAt = -Infinity;
 export const isUnread = (askedAt) => askedAt < movedOnAt + TIME_TO_SEE_A_SENTENCE;
 
 /** `select` picks a place among the sentence's nodes, and `before` has those to compare with. */
-export function showSentence(sentence, before = null, select = null) {
+function showSentence(sentence, before = null, select = null) {
   const nodes = nodesOf(sentence);
   const changed = before ? changedPlaces(before, nodes) : new Set();
   const firstToCheck = placeOf(nodes, sentence.status === "accepted" ? 0 : sentence.validated);
@@ -98,6 +98,24 @@ export async function finish(edit, remark = "", goOn = openNext) {
   update({ finished: { id: finished.id, version: finished.version, isReview, earlier } });
   const parts = [`Sentence ${finished.id} is ${isReview ? "reviewed" : finished.status}; U takes that back.`, remark];
   say([...parts, hasMovedOn ? "" : noneLeft].filter(Boolean).join(" "), "success");
+}
+
+export async function accept() {
+  try {
+    await finish({ action: "accept" });
+  } catch (/** @type {any} */ error) {
+    if (error.code !== "undecided") throw error;
+    askFirst("undecided", () => finish({ action: "accept", confirm: true }), { reason: error.message });
+  }
+}
+
+export async function undo() {
+  if (state.finished) return takeBack();
+  const { last_step_by: author } = state.sentence;
+  if (author === state.annotator.trim()) return change({ action: "undo" });
+  const name = author || "someone without a name";
+  const done = () => `Undone: an edit by ${name}. Y redoes it.`;
+  askFirst("undo", () => change({ action: "undo" }, done), { author: name });
 }
 
 /** Go back to the sentence that was just finished, and have it as it was. */

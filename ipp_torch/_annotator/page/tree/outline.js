@@ -17,7 +17,7 @@ const outline = byId("outline");
 /** @type {Map<number, HTMLElement>} */
 let lines = new Map();
 
-export const showsOutline = () =>
+const showsOutline = () =>
   state.outline ?? state.sentence?.words.length > WORDS_OF_A_LONG_SENTENCE;
 
 export const toggleOutline = () => update({ outline: !showsOutline() });

@@ -1,7 +1,6 @@
 """A project's trees as text: bare ones a line each, or whole ones in their own files."""
 
 import json
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import islice, pairwise
@@ -17,11 +16,9 @@ from ipp_torch._treebank.formats import sinica
 from ipp_torch._treebank.formats.graph import Format, line_end_in
 from ipp_torch._treebank.formats.xml_stream import with_encoding
 from ipp_torch._treebank.text.offsets import offsets_in, placed
-from ipp_torch._treebank.trees.labels import MarkedLabel
-from ipp_torch._treebank.trees.links import indices
 from ipp_torch._treebank.trees.one_line import format_corpus
-from ipp_torch._treebank.trees.whole import WholeTree, corpus_of_whole
-from ipp_torch._treebank.writing.rewriting import Original, rewrite, style_of
+from ipp_torch._treebank.trees.whole import corpus_of_whole
+from ipp_torch._treebank.writing.in_place import Original, style_of, written_over
 from ipp_torch._treebank.writing.style import margin_at
 from ipp_torch._treebank.writing.text_changes import Change, cut_out, encoded, with_changes
 from .scope import Scope, is_in
@@ -66,23 +63,6 @@ def _with_lines(sentences: Iterable[Sentence], whole: bool) -> Iterator[tuple[Se
         trees = [each.state.tree for each in some]
         lines = map(str, trees) if whole else format_corpus(corpus_of_whole(trees))
         yield from zip(some, lines, strict=True)
-
-
-def count_decorations(tree: WholeTree) -> Counter[str]:
-    """What the bare tree leaves out."""
-    counts = Counter({"index": len(indices(tree))})
-    for number, node in enumerate(tree.nodes):
-        if node.kind == "note":
-            counts["ID or note"] += node.is_leaf
-        elif node.kind != "root":
-            functions = tree.marked_label(number).functions
-            if functions and node.kind == "phrase":
-                functions = functions[len(MarkedLabel.of(node.bare).functions) :]
-            counts["function tag"] += len(functions)
-            counts["empty element"] += node.kind == "empty" and node.is_leaf
-            counts["label with features"] += bool(tree.marked_label(number).features)
-            counts["lemma"] += bool(tree.lemma(number))
-    return +counts
 
 
 def whole_files(project: Project, scope: Scope, encoding: str | None = None) -> list[Exported]:
@@ -154,7 +134,7 @@ def _edited_trees(
         if standing not in ("current", "restored") or not sentence.version:
             continue
         if str(original(sentence).read()) != str(sentence.state.tree):
-            new = rewrite(original(sentence), sentence.state.tree, style())
+            new = written_over(original(sentence), sentence.state.tree, style())
         if standing == "restored":
             gap = _separator(text, sentences, original(sentence).format)
             follows_a_tree = text[start - 1 : start].strip("\ufeff \t\r\n")

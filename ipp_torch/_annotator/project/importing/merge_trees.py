@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import RefusalError, Sentence, Standing, State
+from ipp_torch._annotator.project.records import RefusalError, Sentence, State
 from ipp_torch._treebank.editing.decoration_transfer import (
     DecorationTransfer,
     fix_decorated,
@@ -12,9 +12,10 @@ from ipp_torch._treebank.editing.decoration_transfer import (
 )
 from ipp_torch._treebank.editing.draft import Fixity
 from ipp_torch._treebank.editing.proposals import without_proposals
+from ipp_torch._treebank.trees.decorations import differs_from_bare
 from ipp_torch._treebank.trees.whole import WholeTree
-from ipp_torch._treebank.writing.rewriting import Original, reads_back_as
-from .since_export import continued, has_decorations
+from ipp_torch._treebank.writing.in_place import Original, reads_back_as
+from .since_export import continued
 
 Outcome = Literal["unchanged", "updated", "older", "changed", "missing", "removed"]
 Version = Literal["project", "file"]
@@ -31,7 +32,7 @@ def merged(
         renumbered, base = _renumbered(project, sentence, theirs.id), _with_id(base, theirs.id)
         sentence, outcome = merged(project, renumbered, base, theirs, is_a_copy)
         return sentence, "updated" if outcome == "unchanged" else outcome
-    ours, current = sentence.state.tree, _standing(sentence, "current")
+    ours, current = sentence.state.tree, sentence.with_standing("current")
     if str(ours) == str(theirs):
         is_read_anew = ours.words != theirs.words or (
             theirs.keeps_function_tags > ours.keeps_function_tags
@@ -57,18 +58,7 @@ def merged(
         return _taking(current, theirs), "updated"
     if is_a_copy:
         return _since_export(project, current, base, theirs)
-    return _standing(sentence, "changed"), "changed"
-
-
-def worked_on(sentence: Sentence) -> Sentence:
-    """Work on a tree that its file has lost is not left out of an export without a choice."""
-    return _standing(sentence, "missing") if sentence.place.standing == "removed" else sentence
-
-
-def restored(sentence: Sentence) -> Sentence:
-    """A deleted sentence, open again. An export may have taken it out of its file by now."""
-    sentence = replace(sentence, status="open")
-    return _standing(sentence, "restored") if sentence.place.standing == "removed" else sentence
+    return sentence.with_standing("changed"), "changed"
 
 
 def without_its_tree(sentence: Sentence, base: WholeTree) -> tuple[Sentence, Outcome]:
@@ -77,8 +67,8 @@ def without_its_tree(sentence: Sentence, base: WholeTree) -> tuple[Sentence, Out
         return sentence, "unchanged"
     is_worked_on = sentence.status == "accepted" or str(base) != str(sentence.state.tree)
     if is_worked_on and sentence.status != "deleted":
-        return _standing(sentence, "missing"), "missing"
-    return _standing(sentence, "removed"), "removed"
+        return sentence.with_standing("missing"), "missing"
+    return sentence.with_standing("removed"), "removed"
 
 
 def chosen(project: Project, sentence: Sentence, side: Version) -> Sentence:
@@ -86,11 +76,11 @@ def chosen(project: Project, sentence: Sentence, side: Version) -> Sentence:
     if sentence.place.standing == "current":
         raise RefusalError("This sentence is not in conflict with its file.")
     if sentence.place.standing != "changed":
-        return _standing(sentence, "removed" if side == "file" else "restored")
-    sentence = _standing(sentence, "current")
+        return sentence.with_standing("removed" if side == "file" else "restored")
+    sentence = sentence.with_standing("current")
     if side == "project":
         return sentence
-    sentence = restored(sentence) if sentence.status == "deleted" else sentence
+    sentence = sentence.restored() if sentence.status == "deleted" else sentence
     return _taking(sentence, tree_in_file(project, sentence))
 
 
@@ -108,7 +98,7 @@ def _adopted(project: Project, sentence: Sentence, theirs: WholeTree) -> tuple[S
         return replace(
             sentence, state=replace(State.imported(theirs), text=sentence.state.text)
         ), "updated"
-    is_plain = not any(has_decorations(without_proposals(state.tree)[0]) for state in history)
+    is_plain = not any(differs_from_bare(without_proposals(state.tree)[0]) for state in history)
     bare_trees = [(x.tree.words, x.tree.constituents) for x in (history[0], sentence.state)]
     if is_plain and (theirs.words, theirs.constituents) in bare_trees:
         return _decorated(project, sentence, history, theirs)
@@ -121,7 +111,7 @@ def _since_export(
     project: Project, sentence: Sentence, base: WholeTree | None, theirs: WholeTree
 ) -> tuple[Sentence, Outcome]:
     if (tree := continued(project, sentence, base, theirs)) is None:
-        return _standing(sentence, "changed"), "changed"
+        return sentence.with_standing("changed"), "changed"
     if tree is sentence.state.tree:
         return sentence, "unchanged"
     # From now on, the file is what the next one is compared with.
@@ -150,7 +140,7 @@ def _decorated(
             sentence = replace(sentence, state=state)
             lost = set(range(len(theirs.nodes))) - transfer.heirs.keys()
             has_them_all = not any(is_decorated(theirs, number) for number in lost)
-    return (sentence, "updated") if has_them_all else (_standing(sentence, "changed"), "changed")
+    return (sentence, "updated") if has_them_all else (sentence.with_standing("changed"), "changed")
 
 
 def _renumbered(project: Project, sentence: Sentence, id: str) -> Sentence:
@@ -170,7 +160,3 @@ def _taking(sentence: Sentence, tree: WholeTree) -> Sentence:
     if sentence.review == "reviewed":
         sentence = replace(sentence, review="")
     return sentence.then(replace(State.imported(tree), corrections=old.corrections, text=old.text))
-
-
-def _standing(sentence: Sentence, standing: Standing) -> Sentence:
-    return replace(sentence, place=sentence.place._replace(standing=standing))

@@ -22,7 +22,7 @@ from ipp_torch._treebank.text.input_warnings import InputWarner
 from ipp_torch._treebank.text.paragraphs import language_named, sentences_of
 from ipp_torch._treebank.text.sentences import split_words, tokenize
 from ipp_torch._treebank.text.tagged import tagged_sentences
-from ipp_torch._treebank.writing.rewriting import Original
+from ipp_torch._treebank.writing.in_place import Original
 
 Content = Literal["trees", "words", "text", "paragraphs", "tagged"]
 
@@ -48,7 +48,11 @@ class Incoming(NamedTuple):
 
 
 def read_sources(
-    sources: Sequence[str], options: ReadingOptions, content: Content | None, language: str = "en"
+    sources: Sequence[str],
+    options: ReadingOptions,
+    content: Content | None,
+    language: str = "en",
+    may_be_empty: bool = False,
 ) -> list[Incoming]:
     """With no `content` given, a source holds trees if any of its files looks as if it does."""
     files: dict[str, Incoming] = {}
@@ -63,7 +67,9 @@ def read_sources(
             file = file._replace(source=file.source._replace(in_folder=is_folder))
             files.setdefault(os.path.realpath(path), file)
     expects_trees = any(file.source.has_trees for file in files.values())
-    if (expects_trees or not content) and not any(file.entries for file in files.values()):
+    if (expects_trees or not (content or may_be_empty)) and not any(
+        file.entries for file in files.values()
+    ):
         wanted = "trees" if expects_trees else "sentences"
         raise InputError(f"{', '.join(map(display_name, sources))}: found no {wanted}")
     report_barren(x.shown_as for x in files.values() if x.source.has_trees and not x.entries)

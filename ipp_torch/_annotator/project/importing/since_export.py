@@ -7,6 +7,7 @@ from ipp_torch._annotator.project.records import Sentence
 from ipp_torch._treebank.editing.decoration_transfer import DecorationTransfer, is_decorated
 from ipp_torch._treebank.editing.draft import Draft, Fixity
 from ipp_torch._treebank.reading.brackets import parse_tree
+from ipp_torch._treebank.trees.decorations import differs_from_bare
 from ipp_torch._treebank.trees.whole import WholeTree
 
 Nodes = Counter[tuple[tuple[int, int], str, str]]  # span, label and text
@@ -20,8 +21,8 @@ def continued(
     ours = sentence.state.tree
     sql = "SELECT is_bare, tree FROM exported WHERE sentence = ? ORDER BY is_bare"
     rows = project.query(sql, sentence.id)
-    is_bare = any(flag for flag, _ in rows) and not has_decorations(theirs)
-    texts = {text for flag, text in rows if is_bare or not flag or not has_decorations(ours)}
+    is_bare = any(flag for flag, _ in rows) and not differs_from_bare(theirs)
+    texts = {text for flag, text in rows if is_bare or not flag or not differs_from_bare(ours)}
     if str(ours) not in texts or sentence.status == "deleted":
         return None
     others = [
@@ -33,18 +34,11 @@ def continued(
         return ours
     if any(_goes_back(own, new, _nodes(x, is_bare)) for x in filter(None, [base, *others])):
         return None
-    if not (is_bare and has_decorations(ours)):
+    if not (is_bare and differs_from_bare(ours)):
         return theirs
     transfer = DecorationTransfer(ours, Draft.of(theirs.words, theirs.constituents, Fixity.KEPT))
     lost = set(range(len(ours.nodes))) - transfer.heirs.keys()
     return None if any(is_decorated(ours, number) for number in lost) else transfer.tree
-
-
-def has_decorations(tree: WholeTree) -> bool:
-    return any(
-        node.kind != "root" and (node.label, node.text) != (node.bare, node.word)
-        for node in tree.nodes
-    )
 
 
 def _nodes(tree: WholeTree, is_bare: bool) -> Nodes:

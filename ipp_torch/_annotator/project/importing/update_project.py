@@ -11,7 +11,7 @@ from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import CONFLICTS, Place, Sentence, Source, to_json
 from ipp_torch._treebank.trees.matching import pair_by
 from ipp_torch._treebank.trees.whole import WholeTree
-from ipp_torch._treebank.writing.rewriting import Original
+from ipp_torch._treebank.writing.in_place import Original
 from .merge_trees import Outcome, Version, chosen, merged, without_its_tree
 from .pair_trees import pair_trees
 from .read_files import Entry, Incoming

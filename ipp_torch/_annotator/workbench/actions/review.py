@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from ipp_torch._annotator.project.contributions import accepted_by, contributors
+from ipp_torch._annotator.project.contributions import annotators
 from ipp_torch._annotator.project.records import RefusalError
 from ipp_torch._annotator.workbench.changes import Change
 from .base import Action, Context
@@ -20,9 +20,7 @@ class MarkReviewed(_Verdict):
 
     def apply(self, context: Context) -> Change:
         sentence, project = context.sentence, context.project
-        names = {each["annotator"] for each in contributors(project, sentence.id)}
-        is_own = accepted_by(project, sentence.id) == self.annotator and len(names) < 2
-        if self.reviewed and is_own:
+        if self.reviewed and annotators(project, sentence.id) == {self.annotator}:
             raise RefusalError("This is your own work. A review takes another person's name.")
         return Change(replace(sentence, review="reviewed" if self.reviewed else ""))
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import get_args
 
 from ipp_torch._annotator.consistency.adjudication import Adjudication
-from ipp_torch._annotator.project.importing.merge_trees import restored, worked_on
 from ipp_torch._annotator.project.records import RefusalError, Status
 from ipp_torch._annotator.workbench.changes import Change
 from .base import Action, Context
@@ -19,7 +18,7 @@ class Accept(Action):
         assistant.labels().check_tree(state.tree)
         if not self.confirm:
             Adjudication(project, sentence).check_decided()
-        return Change(worked_on(replace(sentence, status="accepted", state=state.adopted())))
+        return Change(replace(sentence, status="accepted", state=state.adopted()).worked_on())
 
 
 class Reopen(Action):
@@ -68,4 +67,4 @@ class Restore(Action):
             raise RefusalError(
                 "This half of a split is part of its sentence again. Split that anew."
             )
-        return Change(restored(context.sentence))
+        return Change(context.sentence.restored())

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from ipp_torch._annotator.project.importing.merge_trees import restored
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import Partner, RefusalError, Sentence
 from ipp_torch._annotator.workbench.changes import Change
@@ -37,7 +36,7 @@ def _following(project: Project, partner: Partner | None, backwards: bool) -> Se
         return None
     other = project.sentence(partner.id)
     if partner.was_made != backwards:
-        return restored(other) if other.status == "deleted" else None
+        return other.restored() if other.status == "deleted" else None
     if other.status == "accepted" or other.step != partner.step:
         raise RefusalError(f"Sentence {other.id} has been worked on since. Merge them instead.")
     return replace(other, status="deleted")

@@ -64,7 +64,7 @@ def style_of(samples: Iterable[Original]) -> Style:
     return Style(sample.spelt_out() for sample in samples if sample.has_the_brackets)
 
 
-def rewrite(original: Original, tree: WholeTree, file_style: Style) -> str:
+def written_over(original: Original, tree: WholeTree, file_style: Style) -> str:
     if span := sinica.tree_span(original.text):
         before, after = original.text[: span[0]], original.text[span[1] :]
         return before + sinica.from_nodes(tree.written()) + after
@@ -82,7 +82,7 @@ def reads_back_as(original: Original, tree: WholeTree, other: WholeTree) -> bool
     if not original.format:
         return False
     with muted():
-        text = rewrite(original, tree, Style([]))
+        text = written_over(original, tree, Style([]))
     return str(original._replace(text=text).read()) == str(other)
 
 

@@ -6,7 +6,7 @@ from ipp_torch._support.errors import InputError
 from .sentences import split_words
 
 
-class Phrase:
+class WordSearch:
     """One word, or several in a row, in upper or lower case."""
 
     def __init__(self, text: str) -> None:

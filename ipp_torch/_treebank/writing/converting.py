@@ -8,7 +8,7 @@ from ipp_torch._treebank.formats.by_name import FORMATS
 from ipp_torch._treebank.reading.tree_file import ReadingOptions, TreeFile
 from ipp_torch._treebank.reading.treebanks import read_trees, read_whole
 from ipp_torch._treebank.trees.one_line import format_tree
-from .rewriting import report_left_out
+from .in_place import report_left_out
 
 
 def converted(sources: Sequence[str], options: ReadingOptions, format: str) -> Iterator[str]:
