@@ -6,7 +6,7 @@ JS := .ci/javascript
 # Only what is imported gets compiled, and only once. pip would take a minute to compile it all.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo kernels test lint lint-page wheel install
+.PHONY: demo kernels test gpu lint lint-page wheel pictures install
 
 demo: $(INSTALLED)
 	$(BIN)/ipp-torch demo
@@ -18,6 +18,12 @@ kernels: $(INSTALLED)
 # One process more than there are cores, since many tests wait for a browser, a server or the disk.
 test: kernels
 	$(BIN)/python -m pytest --numprocesses $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --maxprocesses 5 --dist worksteal
+
+# Without a card, the same tests would pass in Triton's interpreter, and prove nothing of one.
+gpu: $(INSTALLED)
+	@$(BIN)/python -c 'import sys, torch; torch.cuda.is_available() or sys.exit("PyTorch finds no CUDA device")'
+	$(BIN)/python -m pytest -k 'triton or cuda'
+	$(BIN)/python experiments/benchmark.py --only back-ends gpu
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -37,6 +43,9 @@ wheel: kernels
 	rm -rf build dist
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
 	$(BIN)/python .ci/try_install.py dist/*.whl
+
+pictures: $(INSTALLED)
+	$(BIN)/python tests/take_pictures.py
 
 install: $(INSTALLED)
 
