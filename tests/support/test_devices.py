@@ -185,7 +185,7 @@ def test_rules_that_need_doubles_leave_the_dense_chart_where_there_are_none(monk
     terms, rules, roots = torch.randn(1, 3, 2), torch.randn(1, 2, 4, 4), torch.randn(1, 2)
     rules[0, 0, 0, 0] = -100
     expected = from_sentcfg((terms, rules, roots)).log_partition
-    monkeypatch.setattr("ipp_torch._chart.fill.dense.has_doubles", lambda _: False)
+    monkeypatch.setattr("ipp_torch._chart.fill.dense_sums.has_doubles", lambda _: False)
     forest = from_sentcfg((terms, rules, roots))
     assert forest._engine.chart_type.backend == "numba"
     torch.testing.assert_close(forest.log_partition, expected)

@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from ipp_torch._support.text_tables import table
 from ipp_torch._treebank.reading.tree_file import ProjectReader
 from .pcfg_config import PCFGConfig
 from .results import write_report
-from .split import Split
+from .split import Split, expand_variables
 
 
 class _Corpora(NamedTuple):
@@ -81,6 +82,7 @@ def _induced(
     config: PCFGConfig, corpora: _Corpora, folder: Path, device: torch.device | None
 ) -> Iterator[_Result]:
     train, dev, test = ([each.words for each in corpus] for corpus in corpora)
+    teachers = {seed: _teacher(config.teacher, seed) for seed in config.seeds if config.teacher}
     for share in [0.0, *filter(None, [config.bracket_share])]:
         for seed in config.seeds:
             name = f"{f'{share:.0%} of the brackets' if share else 'raw text'}, seed {seed}"
@@ -90,20 +92,28 @@ def _induced(
                 model = NeuralPCFG.for_sentences(
                     train, lowercase=True, factored=config.factored, **config.sizes
                 ).to(device)
-            chance = random.Random(seed)
-            constraints = [
-                [Require(None, *span) for span in sorted(each.brackets) if chance.random() < share]
-                for each in corpora.train
-            ]
-            curve = induce(
+            learn = partial(
+                induce,
                 model,
                 train,
-                dev,
-                constraints=constraints,
-                epochs=config.epochs,
                 batch_size=config.batch_size,
                 learning_rate=config.learning_rate,
                 seed=seed,
+            )
+            if teachers:
+                logger.info("First, one epoch on the teacher's brackets")
+                trees = teachers[seed].to(device).parse(train, max_brackets=True)
+                taught = [_required(brackets.brackets_of(tree)) for tree in trees]
+                learn(constraints=taught, epochs=1, checkpoint=path.with_suffix(".1.checkpoint"))
+            chance = random.Random(seed)
+            constraints = [
+                [each for each in _required(own.brackets) if chance.random() < share]
+                for own in corpora.train
+            ]
+            curve = learn(
+                dev,
+                constraints=constraints,
+                epochs=config.epochs,
                 checkpoint=path.with_suffix(".checkpoint"),
                 decay=config.decay,
             )
@@ -115,6 +125,17 @@ def _induced(
                 for each in (False, True)
             )
             yield _Result(*best[:3], perplexity(model, test), curve, other.sentence_f1)
+
+
+def _teacher(folder: str, seed: int) -> NeuralPCFG:
+    path = Path(expand_variables(folder), f"raw-seed-{seed}.model").expanduser()
+    if not path.is_file():
+        raise InputError(f"{path}: the teacher is not there; run its config first, with this seed")
+    return NeuralPCFG.load(path)
+
+
+def _required(spans: Brackets) -> list[Require]:
+    return [Require(None, *span) for span in sorted(spans)]
 
 
 def _scored(name: str, found: Sequence[Brackets], gold: Sequence[Brackets]) -> _Result:

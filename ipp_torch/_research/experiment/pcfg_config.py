@@ -23,6 +23,7 @@ class PCFGConfig:
     seeds: tuple[int, ...]
     factored: bool
     decay: bool
+    teacher: str | None  # the folder of another experiment's results
 
 
 def pcfg_config_from(table: Table) -> PCFGConfig:
@@ -30,7 +31,7 @@ def pcfg_config_from(table: Table) -> PCFGConfig:
     model, training = table.table("model"), table.table("training")
     model.allow_only(*_SIZES, "factored")
     training.allow_only(
-        "epochs", "batch_size", "learning_rate", "seed", "runs", "max_length", "decay"
+        "epochs", "batch_size", "learning_rate", "seed", "runs", "max_length", "decay", "teacher"
     )
     data = data_from(table.table("data"))
     share, rate = table.get("bracket_share", float), training.require("learning_rate", float)
@@ -52,6 +53,7 @@ def pcfg_config_from(table: Table) -> PCFGConfig:
         seeds=tuple(range(seed, seed + (training.count("runs", minimum=1) or 1))),
         factored=model.get("factored", bool) or False,
         decay=training.get("decay", bool) or False,
+        teacher=training.get("teacher", str),
     )
 
 

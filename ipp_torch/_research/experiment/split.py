@@ -45,7 +45,7 @@ class Split:
         return trees[-wanted:] if self.last else trees[:wanted]
 
     def paths(self) -> list[str]:
-        paths = [path for source in self.source for path in find_files(_expand_variables(source))]
+        paths = [path for source in self.source for path in find_files(expand_variables(source))]
         if self.files:
             paths = _between_files(paths, *self.files)
         if self.sections:
@@ -53,7 +53,7 @@ class Split:
         return paths
 
 
-def _expand_variables(source: str) -> str:
+def expand_variables(source: str) -> str:
     def value(variable: re.Match[str]) -> str:
         name = variable[1] or variable[2]
         if not os.environ.get(name):

@@ -188,6 +188,33 @@ def test_run_trains_each_seed_and_writes_models_and_results(demo_train, tmp_path
     assert sorted(each.suffix for each in out.iterdir()) == [".json", ".md", *[".model"] * 4]
 
 
+def test_a_run_can_start_from_the_brackets_of_another(demo_train, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("trees").write_text("\n".join(map(format_tree, demo_train[:16])))
+    Path("a.toml").write_text(
+        'title = "T"\ndata = {train.source = "trees", test.source = "trees"}\n'
+        "model = {nonterminals = 4, tags = 6, dimensions = 16, factored = true}\n"
+        'training = {epochs = 2, batch_size = 4, learning_rate = 0.03, teacher = "small"}'
+    )
+    assert main(["run", "a.toml"]) == 2
+    assert "small/raw-seed-0.model: the teacher is not there" in capsys.readouterr().err
+
+    def recorded(model, text, *rest, **options):
+        calls.append((text, options["epochs"], options["constraints"]))
+        return induce(model, text, *rest, **options)
+
+    calls, teacher = [], small_model([each.leaves() for each in demo_train[:16]])
+    monkeypatch.setattr("ipp_torch._research.experiment.induction.induce", recorded)
+    Path("small").mkdir()
+    teacher.save("small/raw-seed-0.model")
+    assert main(["run", "a.toml", "--out", "out"]) == 0
+    (text, epochs, taught), (_, later_epochs, later) = calls
+    assert (epochs, later_epochs, any(later)) == (1, 2, False)
+    spans = [{(each.start, each.end) for each in required} for required in taught]
+    assert spans == list(map(brackets.brackets_of, teacher(text).max_brackets))
+    assert sorted(each.suffix for each in Path("out").iterdir()) == [".json", ".md", ".model"]
+
+
 def test_the_config_is_validated(tmp_path, capsys):
     (tmp_path / "bad.toml").write_text(CONFIG.read_text().replace("tags = 60", "tags = 0"))
     assert main(["run", str(tmp_path / "bad.toml")]) == 2

@@ -59,7 +59,8 @@ def weight_of(
     chart: Sentence, number: tl.tensor, channel: tl.tensor, cell: tl.tensor, is_wanted: tl.tensor
 ) -> tl.tensor:
     """Of a rule or an edge, with its gate."""
-    is_gated = is_wanted & (channel >= 0) & (chart.gate_stride != 0)
+    # Triton 3.9's interpreter makes an integer, and so no mask, of a scalar that is compared alone.
+    is_gated = is_wanted & (tl.where(channel >= 0, chart.gate_stride, 0) != 0)
     gate = tl.load(chart.gates + channel.to(tl.int64) * chart.gate_stride + cell, is_gated, 0.0)
     return tl.load(chart.weights + number, is_wanted, ZERO).to(tl.float64) + gate.to(tl.float64)
 
