@@ -102,7 +102,7 @@ def entropy(batch: Batch, differentiable: bool) -> Float[Tensor, "sentences"]:
     expected, sentence = binary + unary, batch.layout.coordinates[0]
     for by_cell in terms[2:]:  # of words, which are the first cells, and of gates
         owners = batch.tensor(sentence[: by_cell.shape[1]])
-        expected = expected.index_add(0, owners, by_cell.sum(0))
+        expected = expected + by_cell.new_zeros(len(expected)).index_add(0, owners, by_cell.sum(0))
     return (log_partition - expected).where(log_partition > -torch.inf, 0.0)
 
 

@@ -48,7 +48,8 @@ def from_sentcfg(
 
     Its labels are `N0`, `N1`, ..., then `T0`, `T1`, ..., and without `words`, its words are their
     positions. Rules and roots with a batch size of one are shared by all the
-    sentences. Sums go through matrix products, unless rules are missing or a `backend` is named.
+    sentences. Sums go through matrix products, unless shared rules are missing or a `backend` is
+    named.
     """
     terms, rules, roots = potentials
     phrases, tags = roots.shape[-1], terms.shape[-1]

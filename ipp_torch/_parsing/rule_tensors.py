@@ -51,6 +51,7 @@ def engine_for(
         options.decoder == "posterior",
         options,
         most_sentences=sys.maxsize if grammars == 1 or issubclass(charts, PlainChart) else 1,
+        # The CPU's kernels find such trees in turn faster than PyTorch does together.
         walks_in_turn=grammars > 1 and charts is DenseChart and rules.is_cpu,
         has_own_rules=True,
     )
@@ -62,9 +63,7 @@ def _chart_type(rules: RuleTensor, grammars: int, backend: str | None) -> type[C
         return PlainChart if backend == "torch" else FactoredChart
     if backend == "torch" and grammars > 1:
         return PlainDenseChart
-    # The CPU's kernels take grammars in turn faster than PyTorch does them together, except for
-    # the sums of `dense_sums`. A GPU needs the whole batch to be busy.
-    if backend is None and (is_dense(rules) or (grammars > 1 and not rules.is_cpu)):
+    if backend is None and (grammars > 1 or is_dense(rules)):
         return DenseChart
     return chart_type(backend, rules.device, Job(rules.dtype))
 

@@ -122,7 +122,7 @@ def _spelt(constraint: Constraint, ends: list[int]) -> tuple[str, list[Any]]:
         return "Tags", [list(constraint.tags)]
     if isinstance(constraint, Prefix):
         return "Prefix", [_fields(each, ends) for each in constraint.constituents]
-    if not isinstance(constraint, Require | Forbid):
+    if not isinstance(constraint, (Require, Forbid)):
         raise ConstraintError(f"{constraint!r} is not a Require, Forbid, Tags or Prefix")
     return "Require" if isinstance(constraint, Require) else "Forbid", _fields(constraint, ends)
 

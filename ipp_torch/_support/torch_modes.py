@@ -78,6 +78,12 @@ def is_transformed() -> bool:
     return torch._C._are_functorch_transforms_active()
 
 
+def can_checkpoint() -> bool:
+    """`torch.func.grad` forbids the hooks that it needs, even inside an operator."""
+    has_hooks = torch._C._autograd._saved_tensors_hooks_is_enabled()
+    return torch.is_grad_enabled() and has_hooks and not is_transformed()
+
+
 def is_traced() -> bool:
     return torch.compiler.is_compiling() or is_transformed()
 

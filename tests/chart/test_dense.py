@@ -111,15 +111,18 @@ def test_sentences_with_their_own_rules_share_a_chart(constraints, scale, missin
     assert_close(*(gradients(x.nan_to_num(neginf=0), inputs) for x in (sums, their_sums)))
 
 
+@pytest.mark.parametrize("mask", [0, -1e5, -torch.inf])
 @pytest.mark.parametrize("is_cpu", [True, False])
-def test_only_a_cpu_finds_the_trees_of_such_sentences_in_turn(is_cpu, batches, monkeypatch):
+def test_only_a_cpu_finds_their_trees_in_turn(is_cpu, mask, batches, monkeypatch):
     potentials, constraints = random_potentials(4), CONSTRAINTS["labels"]
-    expected = [each.argmax[0] for each in one_at_a_time(potentials, constraints)]
+    potentials[1] = potentials[1].index_fill(3, torch.tensor(1), mask)
+    alone = one_at_a_time(potentials, constraints)
+    expected, totals = [x.argmax[0] for x in alone], torch.cat([x.log_partition for x in alone])
     monkeypatch.setattr(torch.Tensor, "is_cpu", is_cpu, raising=False)
     forest = from_sentcfg(potentials, LENGTHS, constraints=constraints)
     batches.clear()
-    assert forest.log_partition[:3].isfinite().all()
-    assert forest.marginals[0, 2, 6, 1].item() == pytest.approx(1)
+    assert_close(forest.log_partition, totals)
+    assert forest.marginals[0, 2, 6, 1].item() == pytest.approx(1, abs=1e-4)
     assert forest.entropy[0] > 0
     assert forest.argmax == expected
     assert batches == [4, 4, 4, *([1] * 4 if is_cpu else [4])]
@@ -184,3 +187,12 @@ def test_sums_and_gradients_match_torch_struct():
     ours, theirs = from_sentcfg(potentials, lengths), SentCFG(tuple(potentials), lengths)
     assert_close(ours.log_partition, theirs.partition)
     assert_close(gradients(ours.log_partition, potentials), gradients(theirs.partition, potentials))
+
+
+@pytest.mark.parametrize("widened", range(3))
+@pytest.mark.parametrize("grammars", [1, 4])
+def test_entropy_takes_tensors_of_different_precisions(widened, grammars):
+    potentials = random_potentials(grammars)
+    expected = from_sentcfg(potentials, LENGTHS).entropy
+    potentials[widened] = potentials[widened].double()
+    assert_close(from_sentcfg(potentials, LENGTHS).entropy.float(), expected, atol=1e-4, rtol=1e-4)

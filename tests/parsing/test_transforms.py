@@ -134,3 +134,20 @@ found = [f(*given) for f in (torch.compile(total, fullgraph=True, backend="eager
 torch.testing.assert_close(*([x, torch.autograd.grad(x.sum(), given)] for x in found))
 """
     subprocess.run([sys.executable, "-c", program], check=True, timeout=300)
+
+
+@pytest.mark.parametrize(("words", "scale"), [(9, 1), (4, 1000)])
+@pytest.mark.parametrize("backend", [None, "torch"])
+@pytest.mark.parametrize("is_factored", [True, False])
+def test_grad_where_the_chart_would_rather_recompute(words, scale, backend, is_factored):
+    torch.manual_seed(0)
+    shapes = [(2, 4), (2, 4), (2,)] if is_factored else [(2, 2, 4, 4), (1, 2)]
+    terms, *rules = (scale * torch.randn(each).double() for each in [(2, words, 2), *shapes])
+
+    def total(terms):
+        entry_point = ipp.from_factored if is_factored else ipp.from_sentcfg
+        forest = entry_point((terms, *rules), backend=backend)
+        return (forest.entropy + forest.log_partition).sum()
+
+    found = torch.func.grad(total)(terms)
+    assert_close(found, *torch.autograd.grad(total(terms.requires_grad_()), terms))

@@ -11,7 +11,7 @@ from torch.utils.checkpoint import checkpoint
 from ipp_torch._chart.base import Potentials
 from ipp_torch._chart.tables.layout import Layout
 from ipp_torch._chart.tables.program import LEFT_NARROW, RIGHT_NARROW, Program, to_device
-from ipp_torch._support.torch_modes import is_transformed
+from ipp_torch._support.torch_modes import can_checkpoint
 from .semirings import Semiring
 
 Cells = Float[Tensor, "... rows spans"]  # all the spans of one width
@@ -44,7 +44,7 @@ class Inside:
         words = self.semiring.convert(self.potentials.lexical)
         non_tags = self._zeros(self.program.symbols - self.program.tags, width=1)
         chart = {1: self._unary_chains(torch.cat([words, non_tags], -2), width=1)}
-        recomputes = self.recomputes and torch.is_grad_enabled() and not is_transformed()
+        recomputes = self.recomputes and can_checkpoint()
         for width in range(2, self.layout.length + 1):
             if recomputes and width >= _RECOMPUTE_FROM_WIDTH:
                 bare = checkpoint(self._binary_rules, chart, width, use_reentrant=False)

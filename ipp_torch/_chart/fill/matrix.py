@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.utils.checkpoint import checkpoint
 
 from ipp_torch._support.devices import has_doubles
-from ipp_torch._support.torch_modes import is_transformed
+from ipp_torch._support.torch_modes import can_checkpoint, is_transformed
 from .semirings import LogSemiring, MaxSemiring, Semiring, safe_log
 
 Columns = Float[Tensor, "*batch inner spans"]
@@ -62,7 +62,7 @@ class Matrix:
         if not len(lossy):
             return total
         exact = partial(self._in_logs, cells.mT.contiguous())
-        if torch.is_grad_enabled() and not is_transformed():
+        if can_checkpoint():
             exact = partial(checkpoint, exact, use_reentrant=False)
         again = [exact(each) for each in lossy.split(max(self._most_terms // cells.shape[-2], 1))]
         return total.index_put(tuple(lossy.T), torch.cat(again).to(total.dtype))

@@ -62,7 +62,9 @@ class VectorCache:
 
     def _connect(self) -> sqlite3.Connection:
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        self._connection = connection = sqlite3.connect(self.path, timeout=60, check_same_thread=False)
+        self._connection = connection = sqlite3.connect(
+            self.path, timeout=60, check_same_thread=False
+        )
         connection.execute("PRAGMA page_size = 32768")
         connection.execute("PRAGMA synchronous = OFF")  # The journal still undoes a killed write.
         connection.execute("CREATE TABLE IF NOT EXISTS vectors (words BLOB PRIMARY KEY, data BLOB)")
