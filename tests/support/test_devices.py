@@ -151,6 +151,7 @@ def test_a_seed_reaches_its_own_device_alone_and_is_taken_back(monkeypatch):
     )
     modules, generator = {"mps": mps, "cpu": torch.cpu}, torch.Generator
     monkeypatch.setattr(torch, "get_device_module", lambda device: modules[str(device)])
+    monkeypatch.setattr(torch, "mps", mps)  # where older releases of PyTorch look
     monkeypatch.setattr(torch, "Generator", lambda _: generator())
     monkeypatch.setattr(torch.cuda, "manual_seed_all", lambda _: pytest.fail("another device"))
     before = torch.get_rng_state()
