@@ -57,7 +57,7 @@ def walk_through(browser):
         tab.press("Enter")
         take(tab, "corrected")
         tab.press("a")
-        tab.go_to("NP", 1)
+        tab.go_to("NP")
         tab.press("x", "a", "a")
         tab.go_to("NNPS")
         tab.type("NNS\n")

@@ -63,7 +63,7 @@ def annotate(
             if encoder != "none":  # A slip must not replace the one that the project has.
                 check_exists(encoder)
             set_encoder(project, None if encoder == "none" else encoder)
-        logger.info("%s Open the address below; Ctrl-C stops.", summary(project, report))
+        logger.info("%s", summary(project, report))
         with (
             closing(Assistant(given, project, not arguments.no_learning)) as assistant,
             model.calling(partial(_reload, arguments, assistant)) if model else nullcontext(),

@@ -122,4 +122,6 @@ def explain(report: Report, prefer: str | None = None) -> None:
             meaning += f"; the {prefer}'s version was chosen" if prefer else f"; {_CHOOSE}"
         named = [f"{place} (sentence {id})" if id else place for place, id in places[:_MOST_NAMED]]
         more = f", and {len(places) - len(named):,} more" * (len(places) > len(named))
-        logger.warning("%s %s\n  %s%s", f"{len(places):,}", meaning, ", ".join(named), more)
+        logger.warning(
+            "%s %s\n  %s%s", f"{len(places):,}", meaning, ", ".join(dict.fromkeys(named)), more
+        )

@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from ipp_torch._annotator.project.database import is_database
 from ipp_torch._support.errors import logger
 from ipp_torch._treebank.patterns.node_table import NodeTable
 from ipp_torch._treebank.patterns.pattern import Pattern
@@ -32,6 +33,8 @@ def main(arguments: Namespace) -> None:
             else:
                 print(f"{places[at]}: {match['text']}")
         done += len(trees)
+    if any(map(is_database, arguments.treebanks)):
+        logger.info("Trees searched: %s. Of a project, only the accepted ones are.", f"{done:,}")
     if isinstance(wanted, Pattern) and (notice := wanted.notice("add --tregex")):
         logger.warning("ipp-torch: %s", notice)
 

@@ -61,6 +61,10 @@ class Project:
     def close(self) -> None:
         self._database.close()
 
+    def version_of_others(self) -> int:
+        """It changes whenever another program has written to the file."""
+        return self.query("PRAGMA data_version")[0][0]
+
     def add(self, sentences: Sequence[tuple[Place, State]]) -> range:
         """Append sentences with their first states, and return the new ids."""
         states = [state.to_row() for _, state in sentences]

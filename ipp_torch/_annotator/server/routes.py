@@ -69,6 +69,7 @@ def _api(workbench: Workbench) -> APIRouter:
 
     @api.get("/project")
     def show_project() -> Json:
+        workbench.take_in_other_commands()
         model, tagset = assistant.model, tagset_of(project)
         return (
             project.progress()

@@ -51,5 +51,6 @@ def serve(
     if public:
         logger.info("The proxy is to pass requests on to %s", address)
         address = f"{public.origin}{public.path}/"
+    logger.info("Open this address. Ctrl-C stops the annotator.")
     print(address + (f"#token={quote(token, safe='')}" if token else ""), flush=True)
     uvicorn.Server(config).run([listener])

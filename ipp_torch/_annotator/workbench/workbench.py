@@ -29,7 +29,7 @@ class Workbench:
     def __init__(self, project: Project, assistant: Assistant) -> None:
         self.project, self.assistant, self.suggester = project, assistant, assistant.suggester
         self.conventions, self.locks = ConventionsBySource(project, self.suggester), SentenceLocks()
-        self._order = "corpus"
+        self._order, self._version_of_others = "corpus", project.version_of_others()
 
     def add(self, text: str, is_raw: bool) -> Json:
         words, dialect = words_in(text, self.assistant, is_raw), dialect_for_text(self.project)
@@ -104,11 +104,18 @@ class Workbench:
         self._take_in_many_changes()
         return {"undone": undone, "kept": kept}
 
+    def take_in_other_commands(self) -> None:
+        """`import` and `rewrite` may run beside the annotator, which must learn what they did."""
+        if (version := self.project.version_of_others()) != self._version_of_others:
+            self._version_of_others = version
+            self._take_in_many_changes()
+
     def _take_in_many_changes(self) -> None:
         self.assistant.catch_up()
         self.conventions.forget_all()
 
     def _opened(self, id: int) -> Sentence:
+        self.take_in_other_commands()
         return opened(self.project, self.assistant, id)
 
     def _describe(self, sentence: Sentence, person: Person) -> Json:

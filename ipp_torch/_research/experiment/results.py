@@ -15,6 +15,10 @@ from .plots import plot_confidence
 from .runner import ModelResult, Results
 
 _HEADER = "model", "F1", "TCER", "TCAC", "effort saved", "corrections", "seconds"
+_LEGEND = (
+    "TCER: edits for each phrase, to mend the first tree by hand. TCAC: the same with the parser's "
+    "help.\nRules remember h earlier siblings and v ancestors."
+)
 _STEPS_SHOWN = 13
 
 
@@ -23,6 +27,7 @@ def summary(results: Results) -> str:
     parts = [
         f"{config.title}: trained on {results.training_trees:,} trees, tested on {tested:,}",
         table(_HEADER, [_row(result) for result in results.models]),
+        _LEGEND,
     ]
     if any(model.published for model in config.models):
         corpus = f", on {config.published_on}" if config.published_on else ""

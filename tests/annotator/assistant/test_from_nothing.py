@@ -150,3 +150,13 @@ def test_with_a_large_grammar_the_next_sentence_is_ready_and_waits_for_no_learni
     assert constituents(second) == Parser.load(model).interact(second["words"]).constituents
     assert [words for words, _ in charts] == [first["words"], second["words"]]
     assert charts[1][1].startswith("ThreadPoolExecutor")
+
+
+def test_a_rewrite_by_another_program_is_learnt_before_the_next_proposal(start, tmp_path):
+    client = start([TREE, TREE[0, 1], TREE[0, 0]], model=None)
+    reach(client, 1, TREE)
+    assert "NP" in client.get("/api/sentences/2").json()["brackets"]
+    (tmp_path / "script").write_text("NP\n\nrelabel match SN\n")
+    assert main(["rewrite", str(tmp_path / "script"), str(tmp_path / "db"), "--apply"]) == 0
+    proposal = client.get("/api/sentences/3").json()["brackets"]
+    assert ("SN" in proposal, "NP" in proposal) == (True, False)

@@ -24,6 +24,9 @@ def test_from_pasted_paragraphs_and_no_model_to_an_export_by_keyboard(serve, vis
     tab.press("Control+Enter")
     expect(tab.message).to_have_text("Added 3 sentences.")
     assert tab.texts(".node .label") == ["X"] * 4
+    tab.press("a")
+    expect(tab.page.locator("#undecided-dialog")).to_contain_text("X is still on 4 words")
+    tab.press("Escape")
 
     tab.press("Shift+End")
     tab.type("S\n")

@@ -36,7 +36,8 @@ export function choicesFor(typed, request) {
     return [kept, ...matches.filter((each) => each !== own)];
   }
   const exact = matches.filter(({ name }) => name === typed);
-  const fresh = (allowsTags ? [prefersTag, !prefersTag] : [false])
+  const isLikelyTag = prefersTag || !/[\p{L}\p{N}]/u.test(typed); // Only tags are named by a sign.
+  const fresh = (allowsTags ? [isLikelyTag, !isLikelyTag] : [false])
     .filter((is_tag) => !exact.some((each) => each.is_tag === is_tag))
     .map((is_tag) => ({ name: typed, is_tag, remark: remarkOnNew(typed, is_tag) }));
   const first = matches[0]?.name.toLowerCase() === lower ? [] : fresh.splice(0, 1);

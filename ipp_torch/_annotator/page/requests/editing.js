@@ -101,6 +101,12 @@ export async function finish(edit, remark = "", goOn = openNext) {
 }
 
 export async function accept() {
+  // With no model yet, each word starts with a placeholder, which would be learnt as a tag.
+  const untagged = state.sentence.constituents.filter(({ label, is_tag, fixed }) => is_tag && !fixed && label === "X");
+  if (untagged.length && !state.project.labels.length) {
+    const reason = `The tag X is still on ${count(untagged.length, "word")}, and the parser would learn that.`;
+    return askFirst("undecided", () => finish({ action: "accept" }), { reason });
+  }
   try {
     await finish({ action: "accept" });
   } catch (/** @type {any} */ error) {

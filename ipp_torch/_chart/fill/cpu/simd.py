@@ -52,7 +52,8 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         if remark := _KERNELS.get(compiled := started.data["dispatcher"]):
             name = compiled.__name__.strip("_").replace("_", " ")
-            logger.info("Compiling the %s kernel. %s", name, remark)
+            again = " in another precision" * bool(compiled.signatures)
+            logger.info("Compiling the %s kernel%s. %s", name, again, remark)
 
     def on_end(self, _: Any) -> None:
         pass
