@@ -91,7 +91,7 @@ def find_device(name: str) -> torch.device:
     if device.type != "cpu":
         if device.index is None:
             device = torch.device(device.type, distributed.local_rank())
-        count = torch.accelerator.device_count()  # With none, PyTorch 2.6 cannot be asked which.
+        count = torch.accelerator.device_count()  # With none, asking which one can raise.
         accelerator = torch.accelerator.current_accelerator() if count else None
         if not accelerator or accelerator.type != device.type or (device.index or 0) >= count:
             raise InputError(

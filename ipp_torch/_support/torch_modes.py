@@ -80,7 +80,7 @@ def is_transformed() -> bool:
 
 def can_checkpoint() -> bool:
     """`torch.func.grad` forbids the hooks that it needs, even inside an operator."""
-    has_hooks = torch._C._autograd._saved_tensors_hooks_is_enabled()
+    has_hooks = torch._C._autograd._saved_tensors_hooks_is_enabled()  # type: ignore[attr-defined]
     return torch.is_grad_enabled() and has_hooks and not is_transformed()
 
 
