@@ -1,8 +1,12 @@
 """A tab of the annotator in a real browser, with what tests do in it."""
 
+import time
+
 import pytest
 
 from ipp_torch import Constituent, preorder
+
+_SLOW_LETTER = 0.65  # seconds
 
 
 class Tab:
@@ -22,8 +26,11 @@ class Tab:
     def press(self, *keys):
         for key in keys:
             self.page.keyboard.press(key)
+            pressed = time.monotonic()
             if len(key) == 1 or key == "Space":  # Or the next one would make a word of it.
                 self.settle()
+            if key == "a":  # Or a letter after it would take it back, as the start of a slow word.
+                time.sleep(max(0, pressed + _SLOW_LETTER - time.monotonic()))
         self.settle()
 
     def command(self, name):

@@ -32,7 +32,7 @@ function pressKey(/** @type {KeyboardEvent} */ event) {
   if (!command && !isCharacter(event)) return;
   event.preventDefault();
   if (event.repeat && !command?.repeats) return;
-  if (!isCharacter(event) && name !== "Enter") ignoresTextUntil = 0; // The text is over.
+  if (!isCharacter(event) && name !== "Enter") [ignoresTextUntil, acceptedAt] = [0, -Infinity]; // The text is over.
   if (event.timeStamp < ignoresTextUntil) ignore(event);
   else if (isSlowWord(event, command)) {
     inTurn(async () => {
