@@ -44,7 +44,7 @@ INTERPRETED = {"seed": {1, 2}, "scene": {1, 2, 3}, "share_masked": {0.5}}
 
 
 def pytest_addoption(parser):
-    parser.addoption("--all-cases", action="store_true", help="even in Triton's interpreter")
+    parser.addoption("--all-cases", action="store_true", help="also those that CI has no time for")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -66,6 +66,12 @@ def is_for_the_interpreter(case):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cuda") and not HAS_GPU:
         pytest.skip("needs a CUDA device, and PyTorch finds none")
+
+
+@pytest.fixture(scope="session")
+def some_of(pytestconfig):
+    """Every third, for a test that checks the same of each tree or file of a real treebank."""
+    return lambda items: items if pytestconfig.getoption("all_cases") else items[::3]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -141,6 +147,12 @@ def backend(request):
         if HAS_GPU:
             request.getfixturevalue("charts_on_the_gpu")
     return request.param
+
+
+@pytest.fixture
+def is_interpreted(backend):
+    """Triton's interpreter has time only for a few short sentences."""
+    return backend == "triton" and not HAS_GPU
 
 
 @pytest.fixture

@@ -27,7 +27,8 @@ from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.trees.one_line import format_tree
 
-BROWSER_NAMES = "chromium", "chromium-browser", "google-chrome"
+# The first takes a third less time than a whole browser without its window.
+BROWSER_NAMES = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"
 
 
 class Server(NamedTuple):

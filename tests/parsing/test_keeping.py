@@ -206,8 +206,10 @@ def skip_the_first_error(parser, gold):
     return done
 
 
-def test_on_wsj_skipping_the_first_error_never_costs_a_correction_twice(wsj_grammar, wsj_test):
-    parser = Parser(wsj_grammar)
+def test_on_wsj_skipping_the_first_error_never_costs_a_correction_twice(
+    wsj_grammar, wsj_test, some_of
+):
+    parser, wsj_test = Parser(wsj_grammar), some_of(wsj_test)
     corrections = [skip_the_first_error(parser, gold) for gold in wsj_test]
     repeated = [
         (each, gold.leaves())
@@ -216,7 +218,7 @@ def test_on_wsj_skipping_the_first_error_never_costs_a_correction_twice(wsj_gram
         if done.count(each) > max(1, preorder(gold).count(each))
     ]
     assert repeated == []
-    assert sum(map(len, corrections)) > 1000
+    assert sum(map(len, corrections)) > 4 * len(wsj_test)
 
 
 def test_a_default_grammar_predicts_around_a_fixed_tag(demo_train):

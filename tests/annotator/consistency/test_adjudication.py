@@ -28,13 +28,13 @@ def decided(a, b, choose):
 
 
 @pytest.fixture(scope="module")
-def pairs(data_dir):
+def pairs(data_dir, some_of):
     gold = ipp.read_treebank(
         data_dir / "nltk_data/corpora/treebank/combined/wsj_00[0-4]*", full=True
     )
     parser = ipp.train(gold[150:], horizontal=1, vertical=1, full=True)
     # One of them gives two phrases the same index, which can be read in two ways.
-    ours = [tree for tree in from_nltk(gold[50:150]) if "Bolduc" not in tree.words]
+    ours = [tree for tree in from_nltk(some_of(gold[50:150])) if "Bolduc" not in tree.words]
     theirs = from_nltk(parser.parse([tree.words for tree in ours], full=True))
     return [*zip(ours, theirs, strict=True), *zip(theirs, ours, strict=True)]
 

@@ -223,9 +223,10 @@ def test_a_project_cannot_write_outside_the_folder(bench):
         "nltk_data/corpora/sinica_treebank",
     ],
 )
-def test_real_treebanks_come_back_byte_for_byte(bench, data_dir, folder):
-    files = {Path(path).name: Path(path).read_bytes() for path in find_files(data_dir / folder)}
-    assert bench.run("import", "p.db", data_dir / folder, "--skip-bad").status == 0
+def test_real_treebanks_come_back_byte_for_byte(bench, data_dir, some_of, folder):
+    paths = some_of(find_files(data_dir / folder))
+    files = {Path(path).name: Path(path).read_bytes() for path in paths}
+    assert bench.run("import", "p.db", *paths, "--skip-bad").status == 0
     old = next(each for each in bench.show(3)["constituents"][1:] if each["label"].isascii())
     bench.edit(3, "label", at=bench.show(3)["constituents"].index(old), label="QQQ")
     assert bench.run("export", "p.db", "--full", "--all", "-o", "out").status == 0

@@ -20,9 +20,9 @@ def sentence(client):
 
 @pytest.mark.parametrize("keep", [False, True])
 def test_wsj_takes_as_many_corrections_as_are_simulated(
-    start, wsj_grammar, wsj_test, tmp_path, keep
+    start, wsj_grammar, wsj_test, some_of, tmp_path, keep
 ):
-    parser, wsj_test = Parser(wsj_grammar), wsj_test[keep::2]
+    parser, wsj_test = Parser(wsj_grammar), some_of(wsj_test[keep::2])
     parser.save(tmp_path / "wsj")
     client = start(wsj_test, model=tmp_path / "wsj", learns=False)
     corrections = [
