@@ -150,6 +150,14 @@ def test_a_text_that_has_grown_says_what_it_does_not_add(bench):
     assert bench.show(2)["words"] == ["It", "woke", "."]
 
 
+def test_the_same_text_again_is_no_news_unless_it_is_read_another_way(bench):
+    text = "The dog slept.\nIt woke .\n"
+    bench.load(text, name="a.txt")
+    assert bench.load(text, name="a.txt") == "p.db: 2 sentences, 0 of them new.\n"
+    assert "1 not added" in bench.load(text, "--tokenize", name="a.txt")
+    assert "2 not added" in bench.load(text, name="b.txt")
+
+
 def test_exported_trees_become_the_source_of_sentences_that_came_as_text(bench):
     bench.load("The dog slept .\nA cat ran .\n", name="a.txt")
     bench.edit(1, "functions", on="NP", functions=["SBJ"])

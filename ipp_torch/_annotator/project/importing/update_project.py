@@ -53,6 +53,7 @@ class _Import:
         unplaced: list[_Unplaced] = []
         versions = earlier_versions(self.project, self.files, self.arrivals)
         deleted = [x for x in deleted_sources(self.project, self.files) if x not in versions]
+        are_as_before = all(map(self._is_as_before, self.files, versions))
         for file, earlier in zip(self.files, versions, strict=True):
             unplaced += self._take_in(file, earlier)
         for source in deleted:
@@ -62,7 +63,12 @@ class _Import:
             sentence = self.project.sentence(id)
             self._store(sentence, *without_its_tree(sentence, base), place, shown_as)
         self._add(unplaced, adds_repeats)
+        if are_as_before and "new" not in self.report:  # As when the annotator is started again.
+            self.report.pop("present", None)
         return self.report
+
+    def _is_as_before(self, file: Incoming, earlier: Source | None) -> bool:
+        return earlier is not None and self.project.data_of(earlier) == file.data
 
     def _take_in(self, file: Incoming, earlier: Source | None) -> list[_Unplaced]:
         source = self._put_source(file, earlier)
