@@ -150,9 +150,9 @@ def backend(request):
 
 
 @pytest.fixture
-def is_interpreted(backend):
-    """Triton's interpreter has time only for a few short sentences."""
-    return backend == "triton" and not HAS_GPU
+def only_short(backend, pytestconfig):
+    """In Triton's interpreter, CI has time only for a few short sentences."""
+    return backend == "triton" and not (HAS_GPU or pytestconfig.getoption("all_cases"))
 
 
 @pytest.fixture

@@ -73,23 +73,22 @@ def traces(parser, trees):
 
 
 @cache
-def plain_traces(decoder, seed, lengths):
+def plain_traces(decoder, seed):
     """A grammar, trees that it cannot derive, and the plain chart's trace of each by itself."""
     rng = random.Random(seed)
     training = [random_tree(rng, 4) for _ in range(3)]
     grammars = random_grammar(rng), Grammar.from_trees(training, preset="paper", vertical=2)
-    trees = [random_tree(rng, length, "ABZ", "Axyz", "uvwq") for length in lengths]
+    trees = [random_tree(rng, length, "ABZ", "Axyz", "uvwq") for length in (1, 2, 4, 6)]
     reference = Parser(grammars[seed % 2], decoder=decoder, backend="torch")
     return grammars[seed % 2], trees, [traces(reference, [tree])[0] for tree in trees]
 
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("decoder", DECODERS)
-def test_back_ends_agree_even_where_the_grammar_has_nothing(
-    make_parser, is_interpreted, decoder, seed
-):
-    lengths = (1, 2, 4) if is_interpreted else (1, 2, 4, 6)
-    grammar, trees, expected = plain_traces(decoder, seed, lengths)
+def test_back_ends_agree_even_where_the_grammar_has_nothing(make_parser, only_short, decoder, seed):
+    grammar, trees, expected = plain_traces(decoder, seed)
+    if only_short:
+        trees, expected = trees[:-1], expected[:-1]
     assert traces(make_parser(grammar, decoder=decoder), trees) == expected
 
 

@@ -135,8 +135,8 @@ def test_no_tree_is_less_risky_than_the_minimum_bayes_risk_tree(scene):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 10])
-def test_samples_follow_the_distribution(make_parser, is_interpreted, seed):
-    if is_interpreted:
+def test_samples_follow_the_distribution(make_parser, backend, seed):
+    if backend == "triton" and not torch.cuda.is_available():
         # The interpreter takes too long for statistics, so it must draw as the plain chart does.
         forests = (
             Scene(make, seed).forest for make in (make_parser, partial(Parser, backend="torch"))
@@ -232,8 +232,8 @@ def test_queries_work_without_gradients_and_leave_the_inputs_alone(make_parser, 
 
 
 @pytest.mark.parametrize("share_masked", [0.1, 0.5, 1.0])
-def test_no_mask_gives_a_nan(make_parser, is_interpreted, demo_grammar, demo_test, share_masked):
-    count, length = (2, 4) if is_interpreted else (4, 6)
+def test_no_mask_gives_a_nan(make_parser, only_short, demo_grammar, demo_test, share_masked):
+    count, length = (2, 4) if only_short else (4, 6)
     sentences = [tree.leaves()[:length] for tree in demo_test[:count]]
     shape = count, length + 1, length + 1, len(demo_grammar.labels)
     masked = torch.rand(shape, generator=torch.Generator()) < share_masked

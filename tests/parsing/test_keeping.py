@@ -209,16 +209,16 @@ def skip_the_first_error(parser, gold):
 def test_on_wsj_skipping_the_first_error_never_costs_a_correction_twice(
     wsj_grammar, wsj_test, some_of
 ):
-    parser, wsj_test = Parser(wsj_grammar), some_of(wsj_test)
-    corrections = [skip_the_first_error(parser, gold) for gold in wsj_test]
+    parser, trees = Parser(wsj_grammar), some_of(wsj_test)
+    corrections = [skip_the_first_error(parser, gold) for gold in trees]
     repeated = [
         (each, gold.leaves())
-        for done, gold in zip(corrections, wsj_test, strict=True)
+        for done, gold in zip(corrections, trees, strict=True)
         for each in done
         if done.count(each) > max(1, preorder(gold).count(each))
     ]
     assert repeated == []
-    assert sum(map(len, corrections)) > 4 * len(wsj_test)
+    assert sum(map(len, corrections)) > 1000 * len(trees) / len(wsj_test)
 
 
 def test_a_default_grammar_predicts_around_a_fixed_tag(demo_train):
