@@ -16,6 +16,7 @@ from tiny_encoders import bert
 from tiny_network import train_tiny
 
 from ipp_torch import Grammar, Parser, read_treebank, train
+from ipp_torch._annotator.assistant import assistant, decoration_suggester
 from ipp_torch._chart.backends import choice
 from ipp_torch._chart.base import OpenEntries
 from ipp_torch._research.experiment.bundled import DEMO
@@ -77,6 +78,13 @@ def some_of(pytestconfig):
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     os.environ["IPP_TORCH_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def proposals_wait_for_learning(monkeypatch):
+    """The annotator gives up sooner, so what it proposes would depend on the machine's load."""
+    monkeypatch.setattr(assistant, "_LONG_WAIT", 60)
+    monkeypatch.setattr(decoration_suggester, "_SECONDS_TO_WAIT_FOR_LEARNING", 60)
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ from annotator_client import TREE, constituents, edit, post_edit, reach
 from samples import PENN
 
 from ipp_torch import Grammar, Parser, preorder
-from ipp_torch._annotator.assistant import assistant, decoration_suggester, grammar_learning
+from ipp_torch._annotator.assistant import assistant, grammar_learning
 from ipp_torch._cli.main import main
 from ipp_torch._parsing.predictor import Predictor
 
@@ -38,8 +38,20 @@ def test_the_first_tree_is_flat_and_teaches_the_second(start):
     assert constituents(get(client, 3)) == constituents(flat)
 
 
-def test_imported_trees_teach_it_too_with_their_decorations(connect, monkeypatch):
-    monkeypatch.setattr(decoration_suggester, "_SECONDS_TO_WAIT_FOR_LEARNING", None)
+def test_a_sentence_opens_without_the_last_tree_when_learning_is_slow(start, monkeypatch):
+    client, may_learn = start([TREE] * 3, model=None), threading.Event()
+    monkeypatch.setattr(grammar_learning, "_warm_up", lambda _: may_learn.wait(60))
+    flat = constituents(get(client, 1))
+    reach(client, 1, TREE)
+    with monkeypatch.context() as patch:
+        patch.setattr(assistant, "_LONG_WAIT", 0.01)
+        second = get(client, 2)
+    may_learn.set()
+    assert constituents(second) == flat
+    assert constituents(get(client, 3)) == preorder(TREE)
+
+
+def test_imported_trees_teach_it_too_with_their_decorations(connect):
     client = connect(model=None, learns=True)
     assert add(client, PENN * 5, name="../x/a.mrg").json()["added"] == list(range(1, 16))
     (id,) = add(client, "The bread was cut with a sharp knife.").json()["added"]
@@ -131,7 +143,6 @@ def test_with_a_large_grammar_the_next_sentence_is_ready_and_waits_for_no_learni
     start, demo_train, model, monkeypatch
 ):
     monkeypatch.setattr(assistant, "_RULES_OF_A_SMALL_GRAMMAR", 0)
-    monkeypatch.setattr(assistant, "_LONG_WAIT", None)
     client, made_by, may_learn = start(demo_train[:2]), [], threading.Event()
     real = Predictor.__init__
 

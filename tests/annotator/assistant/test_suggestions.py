@@ -144,7 +144,6 @@ def test_accepting_makes_them_a_persons_and_teaches_the_model(client, sentence):
             client, sentence, "functions", node=node(sentence, "PP-MNR"), functions=["NEW"]
         )
         accepted = edit(client, sentence, "accept")
-        time.sleep(0.2)
     assert "PP-NEW" in proposed(sentence)
     reopened = edit(client, accepted, "reopen")
     assert (proposed(reopened), reopened["suggests"]) == ([], False)
