@@ -34,6 +34,7 @@ TOKENIZED = {
     "12\xa0500\xa0km at 3:30, 1,000.5%": "12\xa0500 km at 3:30 , 1,000.5 %",
     "Mr. Li left AT&T Inc. for the U.S.": "Mr. Li left AT&T Inc. for the U.S. .",
     "US$5 or €4; well-known": "US$ 5 or € 4 ; well-known",
+    "pre- and post-war": "pre- and post-war",
     "See https://example.org/a?b=1, or a@b.org.": "See https://example.org/a?b=1 , or a@b.org .",
     "co\xadoperate\u200bnow\u3000please": "cooperate now please",
     "He said `` I do n't -LRB- John 's -RRB- . ''": "He said `` I do n't -LRB- John 's -RRB- . ''",

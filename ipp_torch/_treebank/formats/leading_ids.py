@@ -3,9 +3,7 @@
 import re
 from collections.abc import Sequence
 
-_ID = re.compile(
-    r"\ufeff*+(?:[^\s(#%;<][^(\t\r\n]*+\t(?:[^(\t\r\n]*+\t)*+ *+|[^\s(#%;<][^\s()]*+ ++)(?=\()"
-)
+_ID = re.compile(r"\ufeff*+[^\s(#%;<](?:[^(\r\n]*\t *+|[^\s()]*+ ++)(?=\()")
 _ID_ALONE = re.compile(r"(?=\D*\d)[^\s()]+\s*")
 _OPENS_A_TREE = re.compile(r"\(\s*(?:\(|[^\s()]+\s*(?:\(|$)|$)")
 

@@ -53,7 +53,7 @@ _TOKEN = re.compile(
         | (?<=[lL]) · (?=[lL]) | (?<=[\u30a1-\u30ff]) \u30fb (?=[\u30a1-\u30ff])
         | (?<=[\u05d0-\u05ea]) " (?=[\u05d0-\u05ea])   # Hebrew's acronyms
         | (?<=[\w.]) (?: & | (?<![EAST]) ' (?![EAST]) ) (?=\w)  # AT&T, O'Neil
-      )++
+      )+  # Not possessive: before Python 3.11.5, that goes wrong on a group.
     | \S
     """.replace("MARKS", _MARKS).replace("EAST", _EAST_ASIAN),
     re.VERBOSE,
