@@ -16,7 +16,7 @@ FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "v1" / "project.db"
 # Runs a command again and again, each time in a fork on a copy of the folder, and kills it at one
 # more of its steps: SQL statements, syncs and renames. A small cache makes SQLite write early.
 KILLER = """
-import itertools, os, shutil, signal, sqlite3, sys
+import itertools, os, shutil, signal, sqlite3, sys, tempfile
 import ipp_torch._cli.assign, ipp_torch._cli.backup, ipp_torch._cli.export, ipp_torch._cli.importing
 from ipp_torch._cli.main import main
 
@@ -31,6 +31,7 @@ def connect(*arguments, real=sqlite3.connect, **options):
     return connection
 
 sqlite3.connect = connect
+tempfile.tempdir = os.getcwd()  # A killed run cannot tidy up.
 for name in "fsync", "replace":
     setattr(os, name, lambda *arguments, real=getattr(os, name): (step(), real(*arguments)))
 for fatal in itertools.count():
