@@ -40,6 +40,25 @@ def test_a_language_brings_its_own_abbreviations():
     assert [text for _, text in sentences_of(lines, "de")] == ["Am 3. Mai kam er.", "Dann ging er."]
 
 
+@pytest.mark.parametrize(
+    ("language", "expected"),
+    [
+        ("es", "El 1.º de enero es fiesta.|M.ª José lee la 2.ª edición.|Es el n.º 5."),
+        ("es", "Llegó a las 5 p. m. del lunes.|Ana y D. Juan comen."),
+        ("es", "—¿Vienes? —preguntó Ana.|—Sí."),
+        ("nl", "Er zijn o.a. twee mensen.|Ze lachen."),
+        ("en", "We met Ms. Li.|See www.Kodak.com for more.|So did I.|The rest did not."),
+        ("en", "Limbs are shown in (A) and (B) here.|They are short.|Tails (C) are long."),
+        ("en", "It sold well.|(It was new.)|Then it failed (why?) at once."),
+        ("en", "We fed the rat.|mRNA rose in the gut.|p53 fell."),
+        ("en", "it was fun.|why go?|we left."),
+    ],
+)
+def test_not_every_stop_or_bracket_ends_a_sentence(language, expected):
+    found = sentences_of([expected.replace("|", " ")], language)
+    assert "|".join(text for _, text in found) == expected
+
+
 @pytest.mark.parametrize("width", [40, 72])
 def test_the_sentences_of_wsj_dev_are_found_again(wsj_dev, width):
     def raw(tree):

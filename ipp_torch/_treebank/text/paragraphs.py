@@ -21,15 +21,21 @@ _SEGMENTED = re.compile(rf"[{UNSPACED}] \S+ \S+ [{UNSPACED}]")
 _WRAPPED_WIDTHS = range(30, 150)
 _SHORT_LINE = 0.7  # of the widest
 # The library keeps a quotation in one piece, but a treebank has a tree for each sentence in it.
-_QUOTES = re.compile(
-    r"""["“”„«»「」『』\u2039\u203a\u2018\u201a]|``|''|(?<!\w)['\u2019]|['\u2019](?!\w)"""
+# Brackets go too, or it takes the "(B)" in a sentence for an item of a list.
+_QUOTES_AND_BRACKETS = re.compile(
+    r"""[()"“”„«»「」『』\u2039\u203a\u2018\u201a]|``|''|(?<!\w)['\u2019]|['\u2019](?!\w)"""
 )
 _TO_THE_END = re.compile(
     r"""(?:[」』]+|["“”«»')\]\u2018\u2019\u2039\u203a]+(?![^\WUNSPACED]))?""".replace(
         "UNSPACED", UNSPACED
     )
 )
-_GOES_ON = re.compile(r"\s*(?:[,;:]|と|って)")
+_GOES_ON = re.compile(r"\s*(?:[,;:.]|と|って)")
+# Where the library cuts and should not: "1.º", "Ms. Li", "www.Li.org", and after an initial.
+_NO_BOUNDARY = re.compile(r"[ºª]|(?<=\bMs\.)|(?<=\bwww\.)|(?<=\s[A-HJ-Z]\.)")
+# What need not end a sentence: a question, an exclamation, and perhaps an abbreviation.
+_WEAK_END = re.compile(r"(?:[?!]|\b\w{1,3}\.)$")
+_NEXT_WORD = re.compile(r"[-\s\u2013-\u2015]*([^\W\d_]+)\b")
 
 
 def language_named(code: str) -> str:
@@ -55,12 +61,20 @@ def sentences_of(lines: Sequence[str], language: str = "en") -> Iterator[Numbere
 
 def boundaries(text: str, language: str = "en") -> list[int]:
     """Where one sentence of a paragraph ends and another begins."""
-    masked, found = _QUOTES.sub(lambda quote: " " * len(quote[0]), text), []
+    masked, found = _QUOTES_AND_BRACKETS.sub(lambda mark: " " * len(mark[0]), text), []
+    has_capitals = masked.lstrip(" ¿¡-\u2013\u2014")[:1].isupper()  # Some people write none.
     for sentence in sentencex.get_sentence_boundaries(language, masked)[:-1]:
         end = len(masked[: sentence["end_index"]].rstrip())
         closed = _TO_THE_END.match(text, end)
         rest = text[(stop := closed.end() if closed else end) :][:80].lstrip()
-        if rest and not (stop > end and (rest[0].islower() or _GOES_ON.match(rest))):
+        if not rest or _NO_BOUNDARY.match(text, stop):
+            continue
+        if stop > end:
+            goes_on = rest[0].islower() or _GOES_ON.match(rest)
+        else:
+            word, is_weak = _NEXT_WORD.match(rest), _WEAK_END.search(text, max(0, end - 5), end)
+            goes_on = has_capitals and is_weak and word and word[1].islower()
+        if not goes_on:
             found.append(stop)
     return found
 
