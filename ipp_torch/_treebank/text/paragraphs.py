@@ -21,16 +21,16 @@ _SEGMENTED = re.compile(rf"[{UNSPACED}] \S+ \S+ [{UNSPACED}]")
 _WRAPPED_WIDTHS = range(30, 150)
 _SHORT_LINE = 0.7  # of the widest
 # The library keeps a quotation in one piece, but a treebank has a tree for each sentence in it.
-# Brackets go too, or it takes the "(B)" in a sentence for an item of a list.
-_QUOTES_AND_BRACKETS = re.compile(
-    r"""[()"“”„«»「」『』\u2039\u203a\u2018\u201a]|``|''|(?<!\w)['\u2019]|['\u2019](?!\w)"""
+_QUOTES = re.compile(
+    r"""["“”„«»「」『』\u2039\u203a\u2018\u201a]|``|''|(?<!\w)['\u2019]|['\u2019](?!\w)"""
 )
+_BRACKETS_IN_A_SENTENCE = re.compile(r"(?<=[^\s.!?。\uff01\uff1f؟।])\s*\([^()]*\)")
 _TO_THE_END = re.compile(
-    r"""(?:[」』]+|["“”«»')\]\u2018\u2019\u2039\u203a]+(?![^\WUNSPACED]))?""".replace(
+    r"""(?:[」』]+| \)|["“”«»')\]\u2018\u2019\u2039\u203a]+(?![^\WUNSPACED]))?""".replace(
         "UNSPACED", UNSPACED
     )
 )
-_GOES_ON = re.compile(r"\s*(?:[,;:.]|と|って)")
+_GOES_ON = re.compile(r"\s*(?:[,;:]|と|って)")
 # Where the library cuts and should not: "1.º", "Ms. Li", "www.Li.org", and after an initial.
 _NO_BOUNDARY = re.compile(r"[ºª]|(?<=\bMs\.)|(?<=\bwww\.)|(?<=\s[A-HJ-Z]\.)")
 # What need not end a sentence: a question, an exclamation, and perhaps an abbreviation.
@@ -61,7 +61,7 @@ def sentences_of(lines: Sequence[str], language: str = "en") -> Iterator[Numbere
 
 def boundaries(text: str, language: str = "en") -> list[int]:
     """Where one sentence of a paragraph ends and another begins."""
-    masked, found = _QUOTES_AND_BRACKETS.sub(lambda mark: " " * len(mark[0]), text), []
+    masked, found = _masked(text), []
     has_capitals = masked.lstrip(" ¿¡-\u2013\u2014")[:1].isupper()  # Some people write none.
     for sentence in sentencex.get_sentence_boundaries(language, masked)[:-1]:
         end = len(masked[: sentence["end_index"]].rstrip())
@@ -70,13 +70,24 @@ def boundaries(text: str, language: str = "en") -> list[int]:
         if not rest or _NO_BOUNDARY.match(text, stop):
             continue
         if stop > end:
-            goes_on = rest[0].islower() or _GOES_ON.match(rest)
+            goes_on = rest[0].islower() or bool(_GOES_ON.match(rest))
+        elif has_capitals and _WEAK_END.search(text, max(0, end - 4), end):
+            goes_on = (word := _NEXT_WORD.match(rest)) is not None and word[1].islower()
         else:
-            word, is_weak = _NEXT_WORD.match(rest), _WEAK_END.search(text, max(0, end - 5), end)
-            goes_on = has_capitals and is_weak and word and word[1].islower()
+            goes_on = False
         if not goes_on:
             found.append(stop)
     return found
+
+
+def _masked(text: str) -> str:
+    """Without quotes or round brackets: the library takes a "(B)" for an item of a list.
+
+    What stands in brackets inside a sentence becomes one word, so that nothing cuts it.
+    """
+    text = _QUOTES.sub(lambda quote: " " * len(quote[0]), text)
+    text = _BRACKETS_IN_A_SENTENCE.sub(lambda aside: " ".ljust(len(aside[0]), "x"), text)
+    return re.sub(r"[()]", " ", text)
 
 
 def _paragraphs(lines: Sequence[str]) -> Iterator[list[Numbered]]:
