@@ -14,7 +14,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from jaxtyping import Bool, Int
 
-from ipp_torch._chart.fill.cpu.simd import inline, kernel
+from ipp_torch._chart.fill.cpu.inlining import inline
+from ipp_torch._chart.fill.cpu.simd import kernel
 from ipp_torch._treebank.trees.dialect import EMPTY_TAG, is_punctuation
 from ipp_torch._treebank.trees.dialects import dialect_named
 from ipp_torch._treebank.trees.links import split_element

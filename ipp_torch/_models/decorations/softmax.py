@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int, UInt32
 
-from ipp_torch._chart.fill.cpu.simd import inline, kernel, load, splat, store
+from ipp_torch._chart.fill.cpu.inlining import inline
+from ipp_torch._chart.fill.cpu.simd import kernel, load, splat, store
 from ipp_torch._chart.tables.layout import LANES
 
 MOST_PARTS, NO_PART = 4, -1  # of one option

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int, UInt32
 
-from .simd import Vector, inline, maximum
+from .inlining import inline
+from .simd import Vector, maximum
 
 DEAD_SCALE = -1e6  # of a cell that holds only zeros
 

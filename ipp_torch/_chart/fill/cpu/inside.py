@@ -6,6 +6,7 @@ from jaxtyping import Float
 from ipp_torch._chart.tables.layout import LANES
 from .arrays import DEAD_SCALE, ChartArrays, PassWeights, Scratch, plus, stride_of, times, zero
 from .grouping import GROUP, Entries
+from .inlining import inline
 from .plan import ROWS_AHEAD, SPARE, PairTable, Pass, Schedule
 from .simd import (
     Vector,
@@ -14,7 +15,6 @@ from .simd import (
     exp2,
     floor_log2,
     if_greater,
-    inline,
     kernel,
     load,
     maximum,

@@ -13,6 +13,7 @@ from ipp_torch._chart.tables.layout import LANES
 from ipp_torch._chart.tables.program import BOTH_NARROW, BOTH_WIDE
 from .arrays import ChartArrays, PassWeights, Scratch, stride_of
 from .grouping import GROUP
+from .inlining import inline
 from .inside import (
     EntryWeights,
     entries_of,
@@ -29,7 +30,6 @@ from .simd import (
     any_nonzero,
     exp2,
     if_greater,
-    inline,
     kernel,
     load,
     maximum,

@@ -11,10 +11,11 @@ import numba
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, event
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ipp_torch._chart.tables.layout import LANES
 from ipp_torch._support.errors import logger
+from .inlining import inline
 
 CACHE_LINE = 64  # bytes
 
@@ -28,9 +29,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-_NO_WRAPPER: dict[str, Any] = {"no_cpython_wrapper": True}
 _KERNELS: dict[Any, str] = {}  # each with what to say of compiling it
-inline: Any = numba.njit(forceinline=True, **_NO_WRAPPER, **_OPTIONS)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -214,18 +213,13 @@ def exp2(_: Any, vector: Any) -> Any:
 
 
 def _define_operator(python_operator: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=["contract"])
+    @type_callable(python_operator)
+    def result_type(_: Any) -> Any:
+        return lambda left, right: left if isinstance(left, VectorType) and left == right else None
 
-        return left(left, left), generate
-
-    @overload(python_operator, strict=False)
-    def implement(left: Any, right: Any) -> Any:
-        if isinstance(left, VectorType) and left == right:
-            return lambda left, right: apply(left, right)
-        return None
+    @lower_builtin(python_operator, VectorType, VectorType)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=["contract"])
 
 
 _define_operator(operator.add, "fadd")

@@ -12,8 +12,9 @@ import numpy as np
 from ipp_torch._chart.tables.layout import LANES
 from ipp_torch._chart.tables.program import BOTH_NARROW, BOTH_WIDE, LEFT_NARROW, RIGHT_NARROW
 from .arrays import DEAD_SCALE, ChartArrays, Scratch, plus, stride_of, zero
+from .inlining import inline
 from .plan import PairTable
-from .simd import Vector, exp2, if_greater, inline, lane_numbers, load, maximum, splat, store
+from .simd import Vector, exp2, if_greater, lane_numbers, load, maximum, splat, store
 
 MOST_WIDTHS = 4  # in one block
 _LONGEST_IN_CACHE = 16  # words

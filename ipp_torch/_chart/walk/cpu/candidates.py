@@ -8,7 +8,8 @@ from jaxtyping import Float, Int
 
 from ipp_torch._chart.base import ROW_TOLERANCE, tie_tolerance
 from ipp_torch._chart.fill.cpu.arrays import ChartArrays, one, plus, stride_of, times, zero
-from ipp_torch._chart.fill.cpu.simd import address, inline
+from ipp_torch._chart.fill.cpu.inlining import inline
+from ipp_torch._chart.fill.cpu.simd import address
 from ipp_torch._chart.fill.cpu.splits import splits_of
 from ipp_torch._chart.tables.program import Program
 

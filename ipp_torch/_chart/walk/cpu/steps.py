@@ -8,7 +8,8 @@ from jaxtyping import Float, Int
 
 from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, ROW_TOLERANCE, Walks
 from ipp_torch._chart.fill.cpu.arrays import ChartArrays, one, plus, times, zero
-from ipp_torch._chart.fill.cpu.simd import inline, kernel
+from ipp_torch._chart.fill.cpu.inlining import inline
+from ipp_torch._chart.fill.cpu.simd import kernel
 from ipp_torch._chart.tables.program import Program
 from .candidates import (
     END,
