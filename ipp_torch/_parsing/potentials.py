@@ -100,7 +100,7 @@ def _forest(
     if torch.is_autocast_enabled(terms.device.type):
         wide = [each.to(torch.promote_types(each.dtype, torch.float)) for each in inputs[:3]]
         inputs = Inputs(wide[0], wide[1], wide[2], span_scores)
-    return TensorForest(inputs, lengths, words, constraints, backend)
+    return TensorForest(inputs, lengths, constraints, backend)._over(words)
 
 
 def to_sentcfg(grammar: Grammar, sentences: Sequence[Words]) -> tuple[DensePotentials, Tensor]:

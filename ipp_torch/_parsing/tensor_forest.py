@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import torch
 from jaxtyping import Float, Int
@@ -34,34 +34,33 @@ class TensorForest(Forest):
     """While it is traced, it is only its inputs, and a tensor query is one operator on them."""
 
     def __init__(
-        self,
-        inputs: Inputs,
-        lengths: Lengths,
-        words: Sequence[Words] | None,
-        constraints: Constraints | None,
-        backend: str | None,
+        self, inputs: Inputs, lengths: Lengths, constraints: Constraints | None, backend: str | None
     ) -> None:
         self._inputs = self._tensors = [each for each in inputs if each is not None]
-        self._differentiable, self._lengths, self._backend = (
-            torch.is_grad_enabled(),
-            lengths,
-            backend,
-        )
-        self._words, self._given, self._is_ready = words, constraints, False
+        self._differentiable = torch.is_grad_enabled()
+        self._lengths = lengths
+        self._backend = backend
+        self._given = None if constraints is None else _listed(constraints)
+        self._words: Sequence[Words] | None = None
+        self._is_ready = False
+
+    def _over(self, words: Sequence[Words] | None) -> Self:
+        """Give the forest its words, and check its inputs unless it is being traced.
+
+        The compiler reads all the arguments of a constructor, and would compile for these words.
+        """
+        self._words = words
         if not is_traced():
             self._prepare()
-            return
-        if words and not isinstance(lengths, Tensor) and [len(each) for each in words] != lengths:
-            raise InputError("the words do not have the lengths that are given")
-        if constraints is not None:
-            self._given = _listed(constraints)
+        return self
 
     @never_compiled
     def _prepare(self) -> None:
         if self._is_ready:
             return
         terms, rules, roots, span_scores = Inputs(*self._tensors)
-        sizes, words = [int(each) for each in self._lengths], self._words
+        lengths, words = self._lengths, self._words
+        sizes = list(map(int, lengths.tolist() if isinstance(lengths, Tensor) else lengths))
         if max(sizes, default=0) > terms.shape[1]:
             raise InputError(f"lengths {sizes} do not fit terms of shape {list(terms.shape)}")
         if words is None:
@@ -147,7 +146,7 @@ def _answer(question: str, numbers: Int[Tensor, "sentences+ends"], *tensors: Ten
     inputs, posts = Inputs(*tensors), int(lengths.max()) + 1
     if inputs.span_scores is not None:
         inputs = inputs._replace(span_scores=inputs.span_scores[:, :posts, :posts])
-    found: Tensor = getattr(TensorForest(inputs, lengths, None, constraints, backend), query)
+    found: Tensor = getattr(TensorForest(inputs, lengths, constraints, backend)._over(None), query)
     padding = inputs.terms.shape[1] + 1 - posts
     return pad(found, (0, 0, 0, padding, 0, padding)) if query == "marginals" else found
 

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 import torch
+from torch._dynamo.testing import CompileCounter
 from torch.testing import assert_close
 
 import ipp_torch as ipp
@@ -64,6 +65,35 @@ def test_other_sizes_and_spans_do_not_compile_again_and_again(case):
         )
         assert_close(compiled(*given), total(*given))
     assert len(graphs) <= 2
+
+
+@pytest.mark.parametrize("lengths_as", [list, torch.tensor])
+def test_other_words_do_not_compile_again_and_again(case, lengths_as):
+    entry, (_, *rules) = case
+
+    def total(terms, lengths, words):
+        return entry((terms, *rules), lengths, words=words).log_partition
+
+    torch.compiler.reset()
+    counter = CompileCounter()
+    compiled = torch.compile(total, fullgraph=True, backend=counter)
+    for length in range(4, 14):
+        words = [[f"word {length}"] * length, ["other"] * (length - 1)]
+        lengths = lengths_as([length, length - 1])
+        given = torch.randn(2, length, 3).double(), lengths, words
+        assert_close(compiled(*given), total(*given))
+    assert counter.frame_count <= 2
+
+
+def test_words_alone_fit_one_graph_while_their_lengths_stay(case):
+    entry, potentials = case
+    torch.compiler.reset()
+    counter = CompileCounter()
+    compiled = torch.compile(lambda x: entry(potentials, words=x), fullgraph=True, backend=counter)
+    for word in "abc":
+        words = [[word] * length for length in LENGTHS]
+        assert compiled(words).argmax == entry(potentials, words=words).argmax
+    assert counter.frame_count == 1
 
 
 def test_trees_come_from_a_compiled_function_by_a_break_in_its_graph(case):
