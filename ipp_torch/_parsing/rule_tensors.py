@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+import torch
 from jaxtyping import Float
 from torch import Tensor
 
@@ -17,6 +18,7 @@ from ipp_torch._chart.fill.dense_sums import is_dense
 from ipp_torch._models.grammar.rules import Rules
 from ipp_torch._models.grammar.structure import Structure
 from ipp_torch._models.grammar.symbols import Kind, Symbol
+from ipp_torch._support.errors import InputError
 from .batch import Weights
 from .engine import Engine, Part, RunOptions
 
@@ -37,11 +39,16 @@ def engine_for(
     grammars = 1 if is_factored else max(len(rules), len(roots))
     binary = rules if is_factored else rules.flatten(1).expand(grammars, -1).squeeze(0)
     unary = roots.expand(grammars, -1).squeeze(0)
+    # Taken apart once, since each indexing would have a gradient as large as the whole.
+    by_sentence = [each.unbind() for each in (binary, unary)] if grammars > 1 else []
 
     def weights_for(part: Part) -> Weights:
         if grammars == 1:
             return Weights(binary, unary, lexical(part))
-        return Weights(binary[part.places].squeeze(0), unary[part.places].squeeze(0), lexical(part))
+        own_binary, own_unary = (
+            torch.stack([each[place] for place in part.places]).squeeze(0) for each in by_sentence
+        )
+        return Weights(own_binary, own_unary, lexical(part))
 
     charts = _chart_type(rules, grammars, options.backend)
     return Engine(
@@ -52,7 +59,7 @@ def engine_for(
         options,
         most_sentences=sys.maxsize if grammars == 1 or issubclass(charts, PlainChart) else 1,
         # The CPU's kernels find such trees in turn faster than PyTorch does together.
-        walks_in_turn=grammars > 1 and charts is DenseChart and rules.is_cpu,
+        walks_in_turn=grammars > 1 and issubclass(charts, DenseChart) and rules.is_cpu,
         has_own_rules=True,
     )
 
@@ -60,11 +67,16 @@ def engine_for(
 def _chart_type(rules: RuleTensor, grammars: int, backend: str | None) -> type[Chart]:
     if rules.dim() == 3:  # The kernels need a list of rules.
         check_backend(backend)
-        return PlainChart if backend == "torch" else FactoredChart
+        if backend == "triton":
+            raise InputError(
+                "the triton back end has no kernels for factored rules; name no back end, "
+                "and they run as matrix products on the same device"
+            )
+        return (PlainChart if backend == "torch" else FactoredChart).on(rules.device)
     if backend == "torch" and grammars > 1:
-        return PlainDenseChart
+        return PlainDenseChart.on(rules.device)
     if backend is None and (grammars > 1 or is_dense(rules)):
-        return DenseChart
+        return DenseChart.on(rules.device)
     return chart_type(backend, rules.device, Job(rules.dtype))
 
 

@@ -10,10 +10,16 @@ from instruments.gpu_costs import on_a_card
 
 from ipp_torch import Grammar, Parser, preorder, read_treebank, simulate
 from ipp_torch._chart.backends import gpu_batches
+from ipp_torch._chart.backends.dense import DenseChart
+from ipp_torch._chart.backends.factored import FactoredChart
 from ipp_torch._chart.backends.gpu import TritonChart
 from ipp_torch._chart.backends.gpu_check import small_input
+from ipp_torch._chart.backends.plain import PlainChart
 from ipp_torch._chart.fill.gpu import tiles
 from ipp_torch._chart.tables.layout import Layout
+from ipp_torch._chart.walk.rule_tensors import DenseWalker, FactoredWalker
+from ipp_torch._parsing.engine import RunOptions
+from ipp_torch._parsing.rule_tensors import engine_for
 
 interpreted = pytest.mark.skipif(not tiles.is_interpreted(), reason="counts in the interpreter")
 
@@ -85,10 +91,43 @@ def test_the_bytes_of_a_fill_are_what_the_interpreter_counts(monkeypatch):
     assert sum(moved) == pytest.approx(64 * gpu_batches.fill_bytes(program, np.array(4)), rel=0.25)
 
 
-@interpreted
-def test_the_walks_move_fewer_bytes_than_the_fill(wsj_grammar, wsj_test):
-    from instruments.interpreter import bytes_of_walks
+@pytest.mark.usefixtures("large_card")
+@pytest.mark.parametrize("kind", [PlainChart, DenseChart, FactoredChart])
+def test_batches_of_tensor_charts_follow_the_device(demo_grammar, kind):
+    program = demo_grammar._structure.program()
+    on_cpu, on_card = (kind.on(torch.device(each)) for each in ("cpu", "cuda"))
+    assert on_cpu is kind
+    assert issubclass(on_card, kind)
+    assert on_card.batch_size(program, 30) > 10 * on_cpu.batch_size(program, 30) > 0
 
-    tree = next(tree for tree in wsj_test if len(tree.leaves()) == 12)
-    fill = gpu_batches.fill_bytes(wsj_grammar._structure.program(), np.array(12))
-    assert 0 < bytes_of_walks(Parser(wsj_grammar), tree) < fill
+
+@pytest.mark.usefixtures("large_card")
+@pytest.mark.parametrize("backend", [None, "torch"])
+@pytest.mark.parametrize("shape", [(2, 2, 5), (3, 2, 5, 5)], ids=["factored", "by sentence"])
+def test_rules_on_a_card_get_the_cards_batches(shape, backend, monkeypatch):
+    monkeypatch.setattr(torch.Tensor, "device", torch.device("cuda"), raising=False)
+    engine = engine_for(None, torch.zeros(shape), torch.zeros(1, 2), RunOptions(backend))
+    assert engine.chart_type.scale > 10
+
+
+@pytest.mark.parametrize("summing", [False, True])
+@pytest.mark.parametrize("shape", [(2, 2, 5), (3, 2, 5, 5)], ids=["factored", "by sentence"])
+def test_no_step_of_a_walk_over_tensors_of_rules_waits_for_the_device(shape, summing):
+    torch.manual_seed(0)
+    given = torch.randn(12, 3), torch.randn(shape), torch.randn(1, 2)
+    engine = engine_for(lambda _: given[0], *given[1:], RunOptions("torch"))
+    batch = engine.batch(engine.parts([list("abcd")] * 3)[0])
+    chart, requests = batch.chart(summing), batch.requests(batch.no_prefixes())
+    kind = FactoredWalker if len(shape) == 3 else DenseWalker
+
+    # What a device does instead of waiting must give the same trees.
+    walker = kind(chart, chart.log_values, requests)
+    walker.on_host = False
+    found, expected = walker.walks(2, None), chart.walk(requests, 2)
+    assert (found.flat(found.ranking) == expected.flat(expected.ranking)).all()
+    assert found.log_weight == pytest.approx(expected.log_weight)
+
+    # On `meta`, reading a value fails.
+    on_meta = PlainChart(chart.program, chart.layout, chart.potentials.to("meta"), summing)
+    walker = kind(on_meta, chart.log_values.to("meta"), requests)
+    assert walker.step(0, walker.depth > 0, 2, None)[0].shape == (3, 3)

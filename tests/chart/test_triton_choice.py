@@ -2,29 +2,40 @@
 
 import subprocess
 import sys
+from inspect import signature
+from itertools import product
 
+import numpy as np
 import pytest
 import torch
 
 pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
 
-from ipp_torch import InputError
+import triton.language as tl
+from triton.runtime import KernelInterface
+
+from ipp_torch import InputError, from_factored
 from ipp_torch._chart.backends import choice, gpu_check, gpu_requirements
-from ipp_torch._chart.backends.choice import chart_type, checked_chart
+from ipp_torch._chart.backends.choice import chart_type
 from ipp_torch._chart.backends.cpu_fallback import CpuFallbackChart
 from ipp_torch._chart.backends.gpu import TritonChart
 from ipp_torch._chart.base import Job
-from ipp_torch._chart.fill.gpu import tiles
+from ipp_torch._chart.fill.gpu import inside, outside, tiles
 from ipp_torch._chart.tables.layout import Layout
+from ipp_torch._chart.walk.gpu import launch
+from ipp_torch._chart.walk.gpu.scores import MAX, SINGLE_SUM
 
 CPU, CUDA = torch.device("cpu"), torch.device("cuda")
 
 
 @pytest.fixture(autouse=True)
 def unchecked():
-    checked_chart.cache_clear()
+    caches = choice.why_triton_fails, choice.warn_of_fallback
+    for each in caches:
+        each.cache_clear()
     yield
-    checked_chart.cache_clear()
+    for each in caches:
+        each.cache_clear()
 
 
 @pytest.fixture
@@ -76,13 +87,54 @@ def crash(_):
         ("walk", lambda found: found._replace(ranking=found.ranking[:, :, ::-1].copy()), "ranking"),
     ],
 )
-def test_a_failed_check_warns_once_and_falls_back(monkeypatch, caplog, method, spoil, reason):
+def test_a_failed_check_is_an_error_or_else_one_warning(monkeypatch, caplog, method, spoil, reason):
     sound = getattr(TritonChart, method)
     monkeypatch.setattr(TritonChart, method, lambda *given, **named: spoil(sound(*given, **named)))
-    assert chart_type(None, CUDA) is chart_type("triton", CUDA) is CpuFallbackChart
+    with pytest.raises(InputError, match=rf"(?s)self-check on cuda.*{reason}"):
+        chart_type("triton", CUDA)
+    assert not caplog.messages
+    assert chart_type(None, CUDA) is chart_type(None, CUDA) is CpuFallbackChart
     (message,) = caplog.messages
     assert "self-check on cuda" in message
     assert reason in message
+
+
+def test_the_self_check_launches_every_variant_of_every_kernel(monkeypatch):
+    launched = set()
+
+    class Noting:
+        """Stands in for a kernel. The values of its constant arguments make the variant."""
+
+        def __init__(self, function):
+            self.name = function.__name__
+            self.parameters = signature(function).parameters.values()
+
+        def __getitem__(self, grid):
+            return self.note
+
+        def note(self, *arguments):
+            pairs = zip(self.parameters, arguments, strict=True)
+            launched.add((self.name, *(x for each, x in pairs if each.annotation is tl.constexpr)))
+
+    for module in inside, outside, launch:
+        for name, kernel in list(vars(module).items()):
+            if isinstance(kernel, KernelInterface):
+                monkeypatch.setattr(module, name, Noting(kernel.fn))
+    monkeypatch.setattr(tiles, "is_interpreted", lambda: False)  # so the tiles are a card's
+    monkeypatch.setattr(launch, "download", lambda found: [np.ones(x.shape, int) for x in found])
+    monkeypatch.setattr(torch.testing, "assert_close", lambda *_, **__: None)
+    gpu_check.check(TritonChart, CPU, Job())
+
+    both = False, True
+    kinds = [*product(["_sum_splits", "_sum_terms", "_share_terms"], both), ("_share_splits",)]
+    fills = {(*kind, *tile) for kind in kinds for tile in (tiles.NARROW_TILE, tiles.WIDE_TILE)}
+    assert launched == fills | {("walk", MAX.value), ("walk", SINGLE_SUM.value)}
+
+
+def test_factored_rules_refuse_a_back_end_that_has_no_kernels_for_them():
+    potentials = torch.zeros(1, 3, 2), torch.zeros(1, 3), torch.zeros(1, 3), torch.zeros(1)
+    with pytest.raises(InputError, match="no kernels for factored rules"):
+        from_factored(potentials, backend="triton")
 
 
 def test_the_cpu_needs_the_interpreter(monkeypatch):

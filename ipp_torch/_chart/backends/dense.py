@@ -21,12 +21,13 @@ _MOST_SENTENCES = 32  # a walk can take a term for each rule and sentence
 class PlainDenseChart(PlainChart):
     """With rules for each sentence, the plain chart has no term for each rule to make room for."""
 
-    @staticmethod
-    def batch_size(program: Program, length: int) -> int:
+    @classmethod
+    def batch_size(cls, program: Program, length: int) -> int:
         """Budget for what autograd keeps: pairs and rows for each span, children for each split."""
         phrases = program.symbols - program.tags
         floats_a_span = phrases**2 + 10 * program.rows + length * phrases
-        return min(_MOST_SENTENCES, _BATCH_BYTES // (2 * length**2 * floats_a_span))
+        fitting = cls.scale * _BATCH_BYTES // (2 * length**2 * floats_a_span)
+        return min(cls.scale * _MOST_SENTENCES, fitting)
 
 
 class DenseChart(PlainDenseChart):

@@ -14,22 +14,23 @@ from ipp_torch._chart.tables.program import Program, symbol_channels
 from ipp_torch._support.devices import upload
 from ipp_torch._support.torch_modes import on_plain_tensors, recording, without_autocast
 from .compiled import CompiledChart
+from .gpu_batches import ScaledChart
 from .plain import PlainChart
 
 _BATCH_BYTES = 256 * 2**20
 
 
-class FactoredChart(CompiledChart):
+class FactoredChart(CompiledChart, ScaledChart):
     """Log partitions and their gradients are its own. All else is the plain chart's."""
 
     backend = "torch"
     _sums: FactoredSums
 
-    @staticmethod
-    def batch_size(program: Program, length: int) -> int:
+    @classmethod
+    def batch_size(cls, program: Program, length: int) -> int:
         """Each batch has its own gradient of the rules, so a chart may be as large as that."""
         rules = 8 * (program.symbols - program.tags) * program.symbols
-        return max(_BATCH_BYTES, 2 * rules) // (4 * length**2 * program.rows)
+        return max(cls.scale * _BATCH_BYTES, 2 * rules) // (4 * length**2 * program.rows)
 
     def log_partitions(self, lengths: Int[np.ndarray, "sentences"]) -> Values:
         if not self.summing:

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Self, cast
 
 import numpy as np
 import torch
 from jaxtyping import Float, Int
 
+from ipp_torch._chart.base import Chart
 from ipp_torch._chart.tables.program import BOTH_WIDE, Program, derived_from, most_siblings
 from .batching import at_most, cheapest_groups
 
@@ -17,6 +19,26 @@ _BYTES_A_LAUNCH = 2.5e7  # what such a card moves while the host queues one kern
 _BATCHES_A_PROCESS = 3  # at least, so that the processes can share the work evenly
 _SHARE_OF_MEMORY = 0.25  # Two batches are under way at once, and a caller has a model of its own.
 _INTERPRETER_MEMORY = 2**30
+_MEMORY_FOR_A_CPU_BATCH = 2 * 2**30  # eight times the largest budget, which leaves out temporaries
+
+
+class ScaledChart(Chart):
+    """A chart that runs on any device, and takes batches `scale` times as large as the CPU's."""
+
+    scale = 1
+
+    @classmethod
+    def on(cls, device: torch.device) -> type[Self]:
+        """This kind of chart, with batches that suit the device."""
+        if device.type != "cuda":
+            return cls
+        scale = max(_device_memory() // _MEMORY_FOR_A_CPU_BATCH, 1)
+        return cast("type[Self]", _scaled(cls, scale))
+
+
+@cache
+def _scaled(kind: type, scale: int) -> type:
+    return type(kind.__name__, (kind,), {"scale": scale})
 
 
 def fill_bytes(program: Program, length: Int[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:

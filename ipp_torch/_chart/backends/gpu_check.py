@@ -13,7 +13,8 @@ from ipp_torch._chart.tables.topology import Topology
 from .plain import PlainChart
 
 _TOLERANCE = {torch.float32: 1e-4, torch.float64: 1e-9}
-_LAYOUT = Layout(sentences=200, length=6)  # Its widths take several tiles, of both sizes.
+# At one width or another, every kernel takes several narrow tiles, and several wide ones.
+_LAYOUT = Layout(sentences=220, length=6)
 _ANY_JOB = Job()
 
 

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ipp_torch._chart.base import Chart, Indices, OpenEntries, Potentials, Requests, Values, Walks
+from ipp_torch._chart.base import Indices, OpenEntries, Potentials, Requests, Values, Walks
 from ipp_torch._chart.fill.dense import DenseInside
 from ipp_torch._chart.fill.factored import FactoredInside
 from ipp_torch._chart.fill.inside import Cells, Inside
@@ -17,18 +17,19 @@ from ipp_torch._chart.tables.layout import Layout
 from ipp_torch._chart.tables.program import Program
 from ipp_torch._chart.walk.plain import Walker
 from ipp_torch._chart.walk.rule_tensors import DenseWalker, FactoredWalker
+from .gpu_batches import ScaledChart
 
 _BATCH_BYTES = 64 * 2**20
 
 
-class PlainChart(Chart):
+class PlainChart(ScaledChart):
     backend = "torch"
 
-    @staticmethod
-    def batch_size(program: Program, length: int) -> int:
+    @classmethod
+    def batch_size(cls, program: Program, length: int) -> int:
         """Budget for the chart, the widest sum and the walk's stack, or for the rules' terms."""
         cells = length**2 * (10 * program.rows + 2 * len(program.pair_left))
-        return _BATCH_BYTES // max(cells, 16 * length * len(program.rule_id))
+        return cls.scale * _BATCH_BYTES // max(cells, 16 * length * len(program.rule_id))
 
     @cached_property
     def log_values(self) -> Float[Tensor, "rows cells"]:

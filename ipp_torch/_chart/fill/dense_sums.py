@@ -133,8 +133,8 @@ def log_partitions(
     chart = {2: binary.first_width().through(gates.get(2))}
     for width in range(3, length + 1):
         chart[width] = binary.next_width(chart[width - 1]).through(gates.get(width))
-    tops = [chart[max(size, 2)] for size in lengths]
-    top = torch.stack([each.values[at, 0] for at, each in enumerate(tops)])
-    scale = torch.stack([each.scales[at, 0] for at, each in enumerate(tops)])
+    whole = (sizes - 2).clamp(min=0), torch.arange(len(sizes), device=words.device)
+    top = torch.stack([each.values[:, 0] for each in chart.values()])[whole]
+    scale = torch.stack([each.scales[:, 0] for each in chart.values()])[whole]
     total = LogSemiring().sum(safe_log(top) + roots.to(binary.dtype)) + scale
     return total.where(sizes > 1, -torch.inf)

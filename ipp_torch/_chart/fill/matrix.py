@@ -28,10 +28,15 @@ class Matrix:
             self._values, self._scales = _scaled(weights, -1)
 
     def times(self, cells: Columns) -> Product:
-        if isinstance(semiring := self._semiring, LogSemiring):
+        if isinstance(self._semiring, LogSemiring):
             return self._sums(cells)
-        if isinstance(semiring, MaxSemiring) and cells.is_cpu and not is_transformed():
+        if isinstance(self._semiring, MaxSemiring) and cells.is_cpu and not is_transformed():
             return self._maxima(cells)
+        return self.term_by_term(cells)
+
+    def term_by_term(self, cells: Columns) -> Product:
+        """The product by its definition, which suits any semiring and never waits for a device."""
+        semiring = self._semiring
         by_span = cells.mT.contiguous()[..., None, :, :]
         rows = self._weights[..., None, :].split(max(self._most_terms // cells.numel(), 1), -3)
         return torch.cat([semiring.sum(semiring.mul(each, by_span)) for each in rows], -2)

@@ -6,7 +6,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from ipp_torch._chart.base import Chart, Requests
+from ipp_torch._chart.base import NEW_PHRASE, Chart, Requests
 from ipp_torch._chart.fill.matrix import Matrix
 from .plain import ZERO, Frames, Offers, Walker
 
@@ -26,6 +26,7 @@ class _TensorWalker(Walker):
         self.label_rows = self.tables.top_row[:-1].roll(self.phrases)
         # An empty span reads the first cell, and then gets a weight of zero.
         self.by_label = log_values[self.label_rows].T.contiguous()
+        self.has_new_phrases = bool((requests.prefixes[..., 0] == NEW_PHRASE).any())
 
     @abstractmethod
     def _as_first_child(
@@ -47,7 +48,8 @@ class _TensorWalker(Walker):
         only_child = self._only_child(frame, reached)[:, self.label_rows]
         scores[self.each, frame.end] = only_child.where(start < end, ZERO)
         scores += self.by_label[self._cells(start, ends)]
-        if (stuck := scores.flatten(1).amax(1) == ZERO).any():
+        stuck = scores.flatten(1).amax(1) == ZERO
+        if not self.on_host or stuck.any():
             fragments = self._by_label(self._fragments(frame, self._inside(start, ends)))
             scores = fragments.where(stuck[:, None, None], scores)
         return Offers(scores.flatten(1), stuck, self._row_of_label)
@@ -68,7 +70,7 @@ class _TensorWalker(Walker):
     def _parents(self, reached: Float[Tensor, "requests rows"]) -> tuple[Weights, Parents]:
         """A frame has one at most, unless its label is new and so may be any phrase."""
         weights = reached[:, self.tags : self.tags + self.phrases]
-        if ((weights > ZERO).sum(1) <= 1).all():
+        if not self.has_new_phrases or ((weights > ZERO).sum(1) <= 1).all():
             return weights.max(1, keepdim=True)
         return weights, torch.arange(weights.shape[1], device=weights.device).expand_as(weights)
 
@@ -86,6 +88,10 @@ class DenseWalker(_TensorWalker):
     def _as_first_child(
         self, weights: Weights, parents: Parents, rest: Int[Tensor, "requests ends"]
     ) -> ByEnd:
+        if not self.on_host and parents.shape[1] == 1:
+            # Picking out the frames that have a parent would wait for the device.
+            rules = Matrix(self.semiring, self.rules[self.sentence, parents[:, 0]])
+            return rules.term_by_term(self.by_label[rest].mT).mT + weights[..., None]
         found = weights.new_full((*rest.shape, self.labels), ZERO)
         for slot in range(parents.shape[1]):
             if len(own := (weights[:, slot] > ZERO).nonzero()[:, 0]):
