@@ -20,7 +20,7 @@ from ipp_torch._support.threads import for_each
 from ipp_torch._support.torch_modes import is_transformed, never_compiled, without_autocast
 from ipp_torch._treebank.trees.constituents import Constituent, are_strings
 from ipp_torch._treebank.trees.corpus import Corpus
-from .batch import Batch, SpanScores, Weights, Words
+from .batch import Batch, Weights, Words
 from .constraints import SentenceConstraints, allow_fixed_tags
 from .given_tags import GivenTags, as_constraints, with_tags
 
@@ -112,15 +112,11 @@ class Engine:
             first += size
         return parts
 
-    def weigh(self, part: Part, span_scores: SpanScores | None = None) -> Part:
-        """Ask the model for a part's weights, and add a caller's span scores to them."""
+    def weigh(self, part: Part) -> Part:
+        """Ask the model for a part's weights."""
         weights = self.weights_for(part)
         if not self.has_own_rules:  # They are used later, when an optimiser may have changed them.
             weights = weights._replace(binary=weights.binary.clone(), unary=weights.unary.clone())
-        if span_scores is not None:
-            fenceposts = max(map(len, part.sentences)) + 1
-            added, own = span_scores[part.places, :fenceposts, :fenceposts], weights.span_scores
-            weights = weights._replace(span_scores=added if own is None else own + added)
         return part._replace(weights=weights)
 
     def batch(

@@ -30,6 +30,7 @@ from .posteriors import Posteriors, entropy
 from .session import Session
 
 Result = TypeVar("Result")
+BatchWork = Callable[[Batch, list[int]], Result]  # from a batch and its sentences' places
 
 _LARGE_SCORE = 100
 
@@ -85,9 +86,22 @@ class Forest:
         self._shape = (len(self._sentences), fenceposts, fenceposts, len(engine.structure.labels))
         if span_scores is not None:
             check_shape(span_scores, self._sentences, self._shape[-1])
-        self._parts = [engine.weigh(part, span_scores) for part in parts]
+        # Taken apart once, since each indexing would have a gradient as large as the whole.
+        self._span_scores = None if span_scores is None else span_scores.unbind()
+        self._parts = [part._replace(weights=self._weights_for(part)) for part in parts]
         self._inputs = [part.weights[:4] for part in self._parts if part.weights]
-        self._span_scores, self._kept = span_scores, dict[str, Any]()
+        self._kept: dict[str, Any] = {}
+
+    def _weights_for(self, part: Part) -> Weights:
+        """The model's weights, with the caller's span scores added."""
+        weights = self._engine.weigh(part).weights
+        assert weights
+        if self._span_scores is None:
+            return weights
+        posts = max(map(len, part.sentences)) + 1
+        added = torch.stack([self._span_scores[place][:posts, :posts] for place in part.places])
+        own = weights.span_scores
+        return weights._replace(span_scores=added if own is None else own + added)
 
     def _prepare(self) -> None:
         """For a subclass that puts off calling `__init__`."""
@@ -103,15 +117,14 @@ class Forest:
     def marginals(self) -> SpanScores:
         """The expected count of each labelled span: its posterior, unless a chain can repeat it."""
 
-        def entries(batch: Batch, places: list[int]) -> list[tuple[Tensor, Tensor]]:
-            counts = Posteriors(batch, self._differentiable).given().T.contiguous()
-            sentence, start, end = batch.layout.coordinates
+        def entries(batch: Batch, places: list[int]) -> tuple[Tensor, Tensor]:
+            counts = Posteriors(batch, self._differentiable).given().T
+            cells = np.flatnonzero(batch.is_span())
+            sentence, start, end = batch.layout.coordinates[:, cells]
             spans = np.ravel_multi_index((np.array(places)[sentence], start, end), self._shape[:3])
-            is_span = batch.is_span()
-            cells = [np.flatnonzero(is_span & (sentence == at)) for at in range(len(places))]
-            return [(batch.tensor(spans[own]), counts[batch.tensor(own)]) for own in cells]
+            return batch.tensor(spans), counts.contiguous().index_select(0, batch.tensor(cells))
 
-        spans, counts = map(torch.cat, zip(*self._run(entries), strict=True))
+        spans, counts = map(torch.cat, zip(*self._run_batches(entries), strict=True))
         flat = _zeros((math.prod(self._shape[:3]), self._shape[3]), like=counts)
         return flat.index_copy_(0, spans, counts).view(self._shape)
 
@@ -119,9 +132,7 @@ class Forest:
     @_kept
     def entropy(self) -> Float[Tensor, "sentences"]:
         """In nats."""
-        parts = _one_by_one(self._precise_parts(), unless_own_rules=True)
-        found = self._stack(lambda batch, _: entropy(batch, self._differentiable), parts=parts)
-        return self._in_own_precision(found)
+        return self._stack(lambda batch, _: entropy(batch))
 
     @property
     @_kept
@@ -182,9 +193,7 @@ class Forest:
                 for at, x in zip(own, part.sentences, strict=True)
             ):
                 raise InputError("a forest has weights only for the words that it was made for")
-            weights = self._engine.weigh(Part(own, part.sentences), self._span_scores).weights
-            assert weights
-            return weights
+            return self._weights_for(Part(own, part.sentences))
 
         most = 1 if self._engine.walks_in_turn else self._engine.most_sentences
         return replace(self._engine, weights_for=weights_for, most_sentences=most)
@@ -225,16 +234,17 @@ class Forest:
         def total(batch: Batch, _: list[int]) -> Tensor:
             potentials = batch.potentials().to(with_doubles(batch.device))
             chart = filled(adapter, batch.program, batch.layout, potentials)
-            roots = [
-                chart[n][..., batch.program.root_row, at]
-                for at, n in enumerate(batch.lengths.tolist())
-            ]
-            return adapter.unconvert(torch.stack(roots, -1))
+            size = len(batch.lengths)
+            first_spans = [cells[..., batch.program.root_row, :size] for cells in chart.values()]
+            roots = torch.stack(first_spans, -2)[..., batch.lengths - 1, np.arange(size)]
+            return adapter.unconvert(roots)
 
         # This is the plain recurrence on any back end, so it takes the plain chart's batches.
         program, parts = self._engine.structure.program(), []
         for part in self._parts:
-            size = max(1, PlainChart.batch_size(program, len(part.sentences[0])))
+            assert part.weights
+            plain = PlainChart.on(part.weights.lexical.device)
+            size = max(1, plain.batch_size(program, len(part.sentences[0])))
             parts += [part.cut(at, at + size) for at in range(0, len(part.places), size)]
         return self._stack(total, parts=parts)
 
@@ -263,8 +273,13 @@ class Forest:
         return [[self._tree(at, each.constituents) for each in own] for at, own in enumerate(found)]
 
     def _walk(self, work: Work[Result]) -> list[Result]:
-        parts = _one_by_one(self._parts) if self._engine.walks_in_turn else self._parts
-        return self._run(work, with_gradients=False, parts=parts)
+        def by_place(batch: Batch, places: list[int]) -> dict[int, Result]:
+            return dict(zip(places, work(batch, places), strict=True))
+
+        parts = self._parts
+        if self._engine.walks_in_turn:
+            parts = [part.cut(at, at + 1) for part in parts for at in range(len(part.places))]
+        return in_order(self._run_batches(by_place, with_gradients=False, parts=parts))
 
     def _precise_parts(self) -> list[Part]:
         """For a result that is a small difference between sums of large scores."""
@@ -282,34 +297,28 @@ class Forest:
         weights = self._parts[0].weights
         return result.to(weights.lexical.dtype) if weights else result
 
-    def _stack(self, work: Work[Tensor], **options: Any) -> Float[Tensor, "sentences"]:
-        return torch.stack(self._run(work, **options))
+    def _stack(self, work: BatchWork[Tensor], **options: Any) -> Float[Tensor, "sentences"]:
+        """Do work that gives a number for each sentence, and restore the sentences' order."""
+        found = self._run_batches(lambda batch, places: (places, work(batch, places)), **options)
+        places, numbers = zip(*found, strict=True)
+        return torch.cat(numbers)[np.concatenate(places).argsort()]
 
-    def _run(
+    def _run_batches(
         self,
-        work: Work[Result],
+        work: BatchWork[Result],
         with_gradients: bool = True,
         trees: Sequence[Tree] | None = None,
         parts: Sequence[Part] | None = None,
     ) -> list[Result]:
-        """Do the work on each batch, masked to `trees` if there are any, and restore the order."""
+        """Do the work on each batch, masked to `trees` if there are any. Any may finish first."""
 
-        def run_part(part: Part) -> dict[int, Result]:
+        def run_part(part: Part) -> Result:
             constraints = [self._constraints[place] for place in part.places]
             whole_trees = [preorder(trees[place]) for place in part.places] if trees else None
             with recording(with_gradients and self._differentiable):
-                batch = self._engine.batch(part, constraints, whole_trees)
-                return dict(zip(part.places, work(batch, part.places), strict=True))
+                return work(self._engine.batch(part, constraints, whole_trees), part.places)
 
-        return in_order(self._engine.results(run_part, parts or self._parts))
-
-
-def _one_by_one(parts: Sequence[Part], unless_own_rules: bool = False) -> list[Part]:
-    pieces = []
-    for part in parts:
-        stays = unless_own_rules and part.weights and part.weights.has_rules_by_sentence
-        pieces += [part] if stays else [part.cut(at, at + 1) for at in range(len(part.places))]
-    return pieces
+        return self._engine.results(run_part, parts or self._parts)
 
 
 def _zeros(shape: tuple[int, int], like: Tensor) -> Tensor:

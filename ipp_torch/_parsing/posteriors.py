@@ -1,6 +1,7 @@
 """Constituent posteriors: the gradient of the log partition with respect to span scores."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,6 +9,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from ipp_torch._chart.base import Potentials
+from ipp_torch._support.devices import with_doubles
 from ipp_torch._support.torch_modes import recording, without_autocast
 from ipp_torch._treebank.trees.constituents import Constituent
 from .batch import Batch, Decoder, Prefixes
@@ -85,25 +87,31 @@ class Posteriors:
         return [1.0] * validated + found.clamp(0, 1).tolist()
 
 
-def entropy(batch: Batch, differentiable: bool) -> Float[Tensor, "sentences"]:
-    """The log partition, less the expected log weight of a tree.
+def entropy(batch: Batch) -> Float[Tensor, "sentences"]:
+    """Each sentence's entropy, as the limit of its Rényi entropy towards order one.
 
-    No two sentences may share rules, since the expected counts of a rule would be added up.
+    Expected counts would give it too, but a batch has only their sum for rules that it shares. The
+    Rényi entropy of order `a` takes just a chart whose log weights are `a` times as large. In
+    double precision, the orders on both sides of one give the limit to about six decimals. For
+    weights that are doubles themselves, a step of Richardson's extrapolation makes that nine.
     """
-    with recording(gradients=True), without_autocast():
-        given = [_variable(each, differentiable) for each in batch.potentials() if each is not None]
-        potentials = Potentials(*given)
-        log_partition = batch.log_partition(batch.chart(True, potentials))
-        counts = torch.autograd.grad(
-            log_partition.sum(), given, create_graph=differentiable, materialize_grads=True
-        )
-    terms = [count * x.nan_to_num(neginf=0.0) for count, x in zip(counts, given, strict=True)]
-    binary, unary = (each.reshape(len(log_partition), -1).sum(1) for each in terms[:2])
-    expected, sentence = binary + unary, batch.layout.coordinates[0]
-    for by_cell in terms[2:]:  # of words, which are the first cells, and of gates
-        owners = batch.tensor(sentence[: by_cell.shape[1]])
-        expected = expected + by_cell.new_zeros(len(expected)).index_add(0, owners, by_cell.sum(0))
-    return (log_partition - expected).where(log_partition > -torch.inf, 0.0)
+    given = batch.potentials().to(with_doubles(batch.device))
+    doubles = [None if each is None else each.double() for each in given]
+
+    def log_partition(order: float) -> Float[Tensor, "sentences"]:
+        scaled: list[Any] = [None if each is None else order * each for each in doubles]
+        found = batch.log_partition(batch.chart(True, Potentials(*scaled)))
+        return found.where(found > -torch.inf, 0.0)
+
+    def around_one(step: float) -> Float[Tensor, "sentences"]:
+        """The mean of the Rényi entropies of the orders `1 - step` and `1 + step`."""
+        below = log_partition(1 - step)
+        above = log_partition(1 + step)
+        return ((1 + step) * below - (1 - step) * above) / (2 * step)
+
+    if batch.lexical.dtype == torch.float64:
+        return (4 * around_one(1e-3) - around_one(2e-3)) / 3
+    return around_one(1e-4).to(batch.lexical.dtype).to(batch.device)
 
 
 def _detached(tensor: Tensor) -> Tensor:

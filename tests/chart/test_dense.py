@@ -125,7 +125,7 @@ def test_only_a_cpu_finds_their_trees_in_turn(is_cpu, mask, batches, monkeypatch
     assert forest.marginals[0, 2, 6, 1].item() == pytest.approx(1, abs=1e-4)
     assert forest.entropy[0] > 0
     assert forest.argmax == expected
-    assert batches == [4, 4, 4, *([1] * 4 if is_cpu else [4])]
+    assert batches == [4, 4, 4, 4, *([1] * 4 if is_cpu else [4])]
 
 
 def test_a_simulation_with_rules_for_each_sentence_is_one_batch(batches):
