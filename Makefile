@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 JS := .ci/javascript
+TREEBANK ?= $(or $(NLTK_DATA),$(HOME)/nltk_data)/corpora/treebank
 
 # Only what is imported gets compiled, and only once. pip would take a minute to compile it all.
 unexport PYTHONDONTWRITEBYTECODE
@@ -19,11 +20,9 @@ kernels: $(INSTALLED)
 test: kernels
 	$(BIN)/python -m pytest --numprocesses $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --maxprocesses 5 --dist worksteal
 
-# Without a card, the same tests would pass in Triton's interpreter, and prove nothing of one.
+# Without a card, this proves the CPU's kernels against the plain chart, and says so.
 gpu: $(INSTALLED)
-	@$(BIN)/python -c 'import sys, torch; torch.cuda.is_available() or sys.exit("PyTorch finds no CUDA device")'
-	$(BIN)/python -m pytest -k 'triton or cuda'
-	$(BIN)/python experiments/benchmark.py --only back-ends gpu
+	$(BIN)/python experiments/gpu.py $(TREEBANK) --minutes 60
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -2,7 +2,7 @@
 
     python experiments/benchmark.py [--only SECTION...] [--baseline SCRIPT] [--release FOLDER]
 
-Every ratio compares timings that were taken in turn in this run. A GPU is measured if there is one.
+Every ratio compares timings that were taken in turn in this run. For a GPU, see `gpu.py`.
 """
 
 import argparse
@@ -18,8 +18,6 @@ SECTIONS = {
     "models": models.corrections_and_speed,
     "enrich": models.enriching,
     "release": models.against_release,
-    "gpu": kernels.gpu_costs,
-    "host": kernels.host_time,
     "instructions": kernels.instructions,
     "back-ends": library.back_ends,
     "threads": library.threads,
@@ -57,8 +55,7 @@ def main() -> None:
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_grad_enabled(False)
-    gpu = torch.cuda.get_device_name() if torch.cuda.is_available() else "no GPU"
-    print(f"{platform.machine()}, {torch.backends.cpu.get_cpu_capability()}, {gpu}")
+    print(f"{platform.machine()}, {torch.backends.cpu.get_cpu_capability()}")
     with tempfile.TemporaryDirectory() as folder:
         setting = Setting(Path(folder), arguments)
         for name in arguments.only:

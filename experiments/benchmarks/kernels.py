@@ -1,39 +1,14 @@
 """Figures from inside the kernels, which the programs in `tests/instruments` measure."""
 
 import json
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from printing import table
 
 import ipp_torch as ipp
-from benchmarks.releases import CHECKOUT, Arguments, checkouts, output_of, serving
-from benchmarks.setting import Setting, best_times
-
-_COPIES = 10  # of the test set, so that it fills a card
-
-
-def gpu_costs(setting: Setting) -> str:
-    """What `simulate` asks of a GPU for each sentence, and an estimate of its ceiling"""
-    rows = [
-        {"model": name} | _measure(CHECKOUT, _program("gpu_costs", setting, parser, _COPIES))
-        for name, parser in _grammars(setting).items()
-    ]
-    return _table(rows)
-
-
-def host_time(setting: Setting) -> str:
-    """The host's microseconds for each sentence that a GPU simulates, with the kernels left out"""
-    rows, sentences = [], _COPIES * len(setting.test)
-    for name, parser in _grammars(setting).items():
-        program = _program("host_time", setting, parser, _COPIES)
-        with serving([(each, program) for each in checkouts(setting).values()]) as askers:
-            for source in "as read", "trees":
-                times = best_times(*(partial(ask, source) for ask in askers), rounds=15)
-                figures = (f"{1e6 * time / sentences:.0f}" for time in times)
-                rows.append([name, source, *figures, f"{times[-1] / times[0]:.2f}"])
-    return table(["model", "gold", *checkouts(setting), "share"], rows)
+from benchmarks.releases import CHECKOUT, Arguments, checkouts, output_of
+from benchmarks.setting import Setting
 
 
 def instructions(setting: Setting) -> str:
@@ -57,11 +32,9 @@ def _grammars(setting: Setting) -> dict[str, ipp.Parser]:
     return {"paper, v=1": setting.parser(), "default": setting.default}
 
 
-def _program(instrument: str, setting: Setting, parser: ipp.Parser, copies: int = 1) -> Arguments:
+def _program(instrument: str, setting: Setting, parser: ipp.Parser) -> Arguments:
     parser.save(model := setting.folder / "measured.model")
-    trees = setting.folder / "measured.mrg"
-    trees.write_text(f"{setting.test_file.read_text('utf-8')}\n" * copies, "utf-8")
-    return [CHECKOUT / "tests/instruments" / f"{instrument}.py", model, trees]
+    return [CHECKOUT / "tests/instruments" / f"{instrument}.py", model, setting.test_file]
 
 
 def _measure(checkout: Path, program: Arguments) -> Any:

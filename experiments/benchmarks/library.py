@@ -3,7 +3,6 @@
 import statistics
 from functools import partial
 
-import torch
 from printing import table
 
 import ipp_torch as ipp
@@ -14,36 +13,23 @@ _PLAIN_ON_CPU_STRIDE = 25  # That back end is slow enough to get every 25th sent
 
 def back_ends(setting: Setting) -> str:
     """Back ends, on one thread"""
-    machine = [("cpu", "numba"), ("cpu", "torch")]
-    if torch.cuda.is_available():
-        machine += [("cuda", "triton"), ("cuda", "torch")]
-    rows = [_back_end(setting, *choice, vertical) for choice in machine for vertical in range(3)]
-    header = [
-        "back end",
-        "v",
-        "sentences",
-        "parsed a second",
-        "posteriors / parse",
-        "simulate / parse",
-    ]
-    return table([*header, "peak GPU MB"], rows)
+    rows = [_back_end(setting, backend, v) for backend in ("numba", "torch") for v in range(3)]
+    ratios = "posteriors / parse", "simulate / parse"
+    return table(["back end", "v", "sentences", "parsed a second", *ratios], rows)
 
 
-def _back_end(setting: Setting, device: str, backend: str, vertical: int) -> list[str]:
-    is_slow = (device, backend) == ("cpu", "torch")
+def _back_end(setting: Setting, backend: str, vertical: int) -> list[str]:
+    is_slow = backend == "torch"
     trees = setting.test[:: _PLAIN_ON_CPU_STRIDE if is_slow else 1]
-    parser, sentences = setting.parser(vertical, backend).to(device), [t.leaves() for t in trees]
-    if device == "cuda":
-        torch.cuda.reset_peak_memory_stats()
+    parser, sentences = setting.parser(vertical, backend), [tree.leaves() for tree in trees]
     parse, posteriors, simulate = best_times(
         lambda: parser.parse(sentences),
         lambda: parser(sentences).marginals,
         lambda: ipp.simulate(parser, trees),
         rounds=1 if is_slow else 7,
     )
-    memory = f"{torch.cuda.max_memory_allocated() / 1e6:,.0f}" if device == "cuda" else "-"
     figures = f"{len(trees) / parse:,.0f}", f"{posteriors / parse:.1f}", f"{simulate / parse:.2f}"
-    return [f"{backend} on {device}", str(vertical), str(len(trees)), *figures, memory]
+    return [f"{backend} on cpu", str(vertical), str(len(trees)), *figures]
 
 
 def threads(setting: Setting) -> str:

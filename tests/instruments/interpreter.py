@@ -3,7 +3,6 @@
 Import this only with TRITON_INTERPRET=1. It reaches into the Triton of `requirements.txt`.
 """
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,16 +12,8 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from nltk import Tree
 from triton.language import core
 from triton.runtime import interpreter
-
-import ipp_torch as ipp
-from ipp_torch._chart.backends.gpu import TritonChart
-from ipp_torch._chart.backends.plain import PlainChart
-from ipp_torch._chart.fill.gpu.inside import InsidePass
-from ipp_torch._research.evaluation.simulation import Interactions
-from ipp_torch._treebank.trees.bare import corpus_of
 
 SECTOR = 32  # bytes: the least that a GPU moves
 
@@ -95,22 +86,3 @@ def counting_bytes() -> Iterator[list[int]]:
         builder, create_masked_load=counted_load, create_masked_store=counted_store
     ):
         yield moved
-
-
-def bytes_of_walks(parser: ipp.Parser, tree: Tree) -> int:
-    """What the walks of `simulate` move for one tree. The plain chart fills in, to save time."""
-    engine = parser._to_model().engine
-    batch = engine.batch(engine.parts([tree.leaves()])[0])
-    arguments = batch.program, batch.layout, batch.potentials(), engine.summing
-    chart = TritonChart(*arguments)
-    chart.inside = InsidePass(*arguments)
-    chart.inside.values.copy_(PlainChart(*arguments).log_values.detach())
-    with counting_bytes() as moved:
-        Interactions(batch, chart, corpus_of([tree]))
-    return sum(moved)
-
-
-if __name__ == "__main__":
-    model, treebank, place = sys.argv[1:]
-    speed_up()
-    print(bytes_of_walks(ipp.Parser.load(model), ipp.read_treebank(treebank)[int(place)]))
