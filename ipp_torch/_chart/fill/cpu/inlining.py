@@ -35,7 +35,7 @@ def inline(function: Callable[..., Any]) -> Any:
         key = function
 
         def generic(self, argument_types: Any, _: Any) -> Any:
-            plain_types = tuple(map(types.unliteral, argument_types))
+            plain_types = tuple(map(_plain, argument_types))
             helper = _translate(function, *map(_as_passed, plain_types))
             return helper.signature.return_type(*plain_types)
 
@@ -51,6 +51,12 @@ def inline(function: Callable[..., Any]) -> Any:
 
     infer_global(function, types.Function(Call))
     return function
+
+
+def _plain(kind: types.Type) -> types.Type:
+    """Widen constants and short integers, so that one translation serves all their callers."""
+    kind = types.unliteral(kind)
+    return types.int64 if kind in (types.int32, types.uint32) else kind
 
 
 def _address_of(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
