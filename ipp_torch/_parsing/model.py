@@ -149,7 +149,8 @@ class Model:
         """Fixed constituents that the rules lack take the CPU's kernels in double precision."""
         if self.engine.chart_type.backend == "numba":
             grammar = Grammar.from_trees([Tree("S", [Tree("X", ["x"])])]).double()
-            Model(grammar, decoder="posterior").ready_predictor(["x", "x"])
+            # In Python 3.11, a predictor's cached properties would make every other one wait.
+            Model(grammar, decoder="posterior").mean_confidences([["x", "x"]])
 
     def mean_confidences(self, sentences: Sequence[Words]) -> list[float]:
         """For each sentence, over the constituents of its first proposal."""

@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -61,6 +61,8 @@ class Assistant:
         self.ranker, self.checker = Ranker(lambda: self.model, project), ErrorFinder(project)
         self._charts: OrderedDict[tuple[str, ...], _Chart] = OrderedDict()
         self._lock, self.worker = threading.Lock(), Worker()
+        self._kernel_loader = Worker()
+        self._load_later: Callable[[], None] | None = None
         self._preparing: dict[tuple[str, ...], futures.Future[None]] = {}
         self._urgent, self._patience = self._learner.learning, 0.0
 
@@ -106,6 +108,9 @@ class Assistant:
                 yield chart.predictor
         else:
             yield FlatPredictor()
+        if load := self._load_later:
+            self._load_later = None
+            self._kernel_loader.start(load)
 
     def prepare(self, words: list[str]) -> None:
         """Make a chart in the background, for a sentence that is likely to be opened next."""
@@ -120,9 +125,12 @@ class Assistant:
             self._preparing = {key: self.worker.start(make)}
 
     def warm_up(self) -> None:
-        """Compile or load the kernels now, so that the first sentence does not wait for them."""
+        """Compile or load the kernels that the first tree needs.
+
+        Those that only a few edits need follow in the background, once a sentence has been opened.
+        """
         if not self.excess(words := ["warm", "up"]):
-            self._learner.warm_up()
+            self._load_later = self._learner.warm_up().load_wide_kernels
             draft = FlatPredictor().complete(Draft(words))
             tree = plain_tree("TOP", words, draft.constituents)
             self.suggester.suggest(State(tree, draft, suggests=True))
@@ -155,6 +163,7 @@ class Assistant:
 
     def close(self) -> None:
         self.suggester.close()
+        self._kernel_loader.close()
         for part in self.checker, self.ranker, self._learner, self.network, self:
             if part:
                 part.worker.close()

@@ -47,12 +47,13 @@ class GrammarLearner:
         self.worker.start(lambda: self._start_from(model))
         self.catch_up()
 
-    def warm_up(self) -> None:
+    def warm_up(self) -> Model:
+        """Make a first chart, and return its model: a tiny one if nothing has been learnt."""
         if (model := self.model) is None:
             (counts := RunningCounts(None)).revise([Tree("S", [Tree("X", ["x"])])], [])
             model = self.given.with_grammar(counts.grammar())
         _warm_up(model)
-        model.load_wide_kernels()
+        return model
 
     def _learn(self) -> None:
         wanted = self._project.trees_to_learn(self.starts_from_nothing)
