@@ -17,7 +17,7 @@ from ipp_torch._chart.fill.cpu.inside import inside, viterbi
 from ipp_torch._chart.fill.cpu.memory import aligned
 from ipp_torch._chart.fill.cpu.outside import Counting, Gradients, outside
 from ipp_torch._chart.fill.cpu.plan import Pass
-from ipp_torch._chart.fill.cpu.splits import MOST_WIDTHS
+from ipp_torch._chart.fill.cpu.splits import widths_in_a_block
 from ipp_torch._chart.fill.cpu.weights import WeightsForKernels, weights_for
 from ipp_torch._chart.tables.layout import LANES, Layout
 from ipp_torch._chart.tables.program import Program
@@ -147,7 +147,7 @@ class NumbaChart(CompiledChart):
         )
 
     def _scratch(self, steps: Pass) -> Scratch:
-        runs = MOST_WIDTHS * int(self.layout.offsets[2]) // LANES
+        runs = widths_in_a_block(self.layout.length) * int(self.layout.offsets[2]) // LANES
         splits, pairs = runs * self.layout.length, steps.pairs.kind_from
         ends = list(accumulate([steps.slots, runs * int(pairs[1]), runs, splits], initial=0))
         memory = aligned(ends[-1] * LANES, self._dtype)

@@ -55,8 +55,9 @@ def _fill(
         store(chart.scales, first, load(chart.word_scales, first))
         peak = load_words(summing, chart, scratch, first, splat(chart.values, 1.0))
         _finish_cells(summing, steps.over_words, weights.over_words, chart, scratch, 1, first, peak)
-    for block in range(2, chart.length + 1, widths_in_a_block(chart)):
-        stop = min(block + widths_in_a_block(chart), chart.length + 1)
+    size = widths_in_a_block(chart.length)
+    for block in range(2, chart.length + 1, size):
+        stop = min(block + size, chart.length + 1)
         for width in range(block, stop):
             # The first width sums for all of them what is known by then, and each adds the rest.
             goes_on = width > block
@@ -76,8 +77,10 @@ def _list_runs(
     pairs: PairTable, chart: ChartArrays, scratch: Scratch, block: int, widths: range, wider: range
 ) -> int:
     runs = 0
-    for width in widths:
-        for first in range(0, stride_of(chart, width), LANES):
+    for first in range(0, stride_of(chart, widths.start), LANES):
+        for width in widths:
+            if first >= stride_of(chart, width):
+                break
             if chart.summing:
                 store(scratch.run_factors, runs * LANES, raise_scale(chart, width, first, wider))
             sums = sums_of(pairs, chart, block, width, first)

@@ -41,12 +41,14 @@ from .splits import (
     SUMS,
     Part,
     cells_of_split,
+    fetch_next_spans,
     four_rows,
     list_run,
     listed_part,
     living_scale,
     load_pairs,
     locate,
+    rows_to_fetch,
     scale_of_split,
     splits_in,
     splits_of,
@@ -86,7 +88,7 @@ def outside(
     counting: Counting | None,
 ) -> None:
     """Without `counting`, this is compiled without the code for it."""
-    pairs, size = steps.pairs, widths_in_a_block(chart)
+    pairs, size = steps.pairs, widths_in_a_block(chart.length)
     for width in range(chart.length, 0, -1):
         block = width - (width - 2) % size
         schedule = steps.over_words if width == 1 else steps.over_spans
@@ -223,9 +225,9 @@ def _share_splits(
     wider: range,
 ) -> None:
     runs = 0
-    for width in widths:
-        for first in range(0, stride_of(chart, width), LANES):
-            if _is_reached(chart, gradients, width, first):
+    for first in range(0, stride_of(chart, widths.start), LANES):
+        for width in widths:
+            if first < stride_of(chart, width) and _is_reached(chart, gradients, width, first):
                 sums = sums_of(pairs, chart, block, width, first)
                 list_run(chart, scratch, runs, width, first, wider, sums)
                 runs += 1
@@ -249,8 +251,11 @@ def _share_four(
     right = four_rows(pairs.right_rows, first, False)
     for run in range(runs):
         sums = scratch.runs[run, SUMS] + first * LANES
+        ahead = rows_to_fetch(pairs, first, run)
         for at in splits_in(scratch, run):
             part, factor = listed_part(scratch, at), load(scratch.split_factors, at * LANES)
+            fetch_next_spans(chart.values, ahead, part)
+            fetch_next_spans(gradients.values, ahead, part)
             to_left = splat(factor, 0.0)
             for m in range(4):
                 gradient = load(scratch.sums, sums + m * LANES)

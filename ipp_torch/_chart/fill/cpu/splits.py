@@ -3,6 +3,8 @@
 With two wide children this reads most of the chart for every width, which takes longer than the
 arithmetic. So a few pairs at a time go through all the spans of several widths, while their rows
 are in the cache. The splits of 16 spans are a *run*, and runs are listed before they are summed.
+Runs that start at the same words read nearly the same values, so they follow one another, and
+meanwhile the values of the next 16 spans are fetched.
 """
 
 from typing import Any
@@ -14,19 +16,24 @@ from ipp_torch._chart.tables.program import BOTH_NARROW, BOTH_WIDE, LEFT_NARROW,
 from .arrays import DEAD_SCALE, ChartArrays, Scratch, plus, stride_of, zero
 from .inlining import inline
 from .plan import PairTable
-from .simd import Vector, exp2, if_greater, lane_numbers, load, maximum, splat, store
+from .simd import Vector, exp2, if_greater, lane_numbers, load, maximum, prefetch, splat, store
 
-MOST_WIDTHS = 4  # in one block
-_LONGEST_IN_CACHE = 16  # words
+# The longest sentences, in words, whose charts stay in the nearer caches, and in the last one.
+_SHORT = 16
+_MEDIUM = 64
 
 Part = tuple[int, int, int, int]  # the left part's first value and stride, then the right's
+Two = tuple[np.int64, np.int64]
 Four = tuple[np.int64, np.int64, np.int64, np.int64]
 FIRST_SPLIT, STOP_SPLIT, SUMS = range(3)  # the columns of a run
 
 
 @inline
-def widths_in_a_block(chart: ChartArrays) -> int:
-    return MOST_WIDTHS if chart.length > _LONGEST_IN_CACHE else 1
+def widths_in_a_block(length: int) -> int:
+    """Return how many widths share one reading of the chart, which costs more as it grows."""
+    if length <= _SHORT:
+        return 1
+    return 4 if length <= _MEDIUM else 8
 
 
 @inline
@@ -125,6 +132,24 @@ def four_rows(rows: np.ndarray, first: int, is_one_row: bool) -> Four:
 
 
 @inline
+def rows_to_fetch(pairs: PairTable, first: int, run: int) -> Two:
+    """Return the children of one of four pairs. Runs take turns, so that all four are fetched."""
+    pair = np.uint64(first + run % 4)
+    return np.int64(pairs.left_rows[pair]), np.int64(pairs.right_rows[pair])
+
+
+@inline
+def fetch_next_spans(values: np.ndarray, rows: Two, part: Part) -> None:
+    """Start fetching what a pair will read at the same split of the next 16 spans.
+
+    Each split lies in other pages, so the processor cannot foresee that.
+    """
+    prefetch(values, part[0] + rows[0] * part[1] + LANES)
+    # A right part can start anywhere in a vector, so only its end is new.
+    prefetch(values, part[2] + rows[1] * part[3] + 2 * LANES - 1)
+
+
+@inline
 def sum_runs(
     summing: bool, pairs: PairTable, chart: ChartArrays, scratch: Scratch, runs: int, goes_on: bool
 ) -> None:
@@ -149,6 +174,8 @@ def _sum_four(
     """Four sums at once share the loop and hide each other's latency."""
     left = four_rows(pairs.left_rows, first, share_left)
     right = four_rows(pairs.right_rows, first, False)
+    # A maximum is so cheap that fetching ahead only pays in a large chart.
+    fetches_ahead = summing or chart.length > _MEDIUM
     for run in range(runs):
         sums = scratch.runs[run, SUMS] + first * LANES
         a = b = c = d = splat(chart.values, zero(summing))
@@ -156,8 +183,11 @@ def _sum_four(
             a, b = _so_far(summing, scratch, run, sums), _so_far(summing, scratch, run, sums + 16)
             c = _so_far(summing, scratch, run, sums + 32)
             d = _so_far(summing, scratch, run, sums + 48)
+        ahead = rows_to_fetch(pairs, first, run)
         for at in splits_in(scratch, run):
             part, factor = listed_part(scratch, at), load(scratch.split_factors, at * LANES)
+            if fetches_ahead:
+                fetch_next_spans(chart.values, ahead, part)
             a = plus(summing, a, _product(summing, chart, left[0], right[0], part, factor))
             b = plus(summing, b, _product(summing, chart, left[1], right[1], part, factor))
             c = plus(summing, c, _product(summing, chart, left[2], right[2], part, factor))
