@@ -1,24 +1,31 @@
 """A pretrained encoder that is not trained. Only the mixture of some of its layers is."""
 
 import hashlib
+import threading
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from itertools import filterfalse
 from typing import Any, Self
 
-import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
-from ipp_torch._support.devices import fast_precision, upload
+from ipp_torch._support.devices import fast_precision
+from ipp_torch._support.threads import alongside_others, for_each
 from ipp_torch._support.torch_modes import without_autocast
+from .eight_bits import EightBitProducts, has_eight_bit_products
 from .encoder import Sentences
 from .hugging_face import Files
 from .pretrained import PretrainedEncoder
-from .vector_cache import VectorCache
+from .vector_cache import VectorCache, Vectors
 
 # The upper layers serve the encoder's own task, and say less about syntax.
 _DEPTHS = 1 / 4, 1 / 2, 2 / 3
-_PIECES_AT_ONCE = 1024
+_PIECES_FOR_A_CPU, _PIECES_FOR_A_GPU = 512, 32_768  # that are read at once
+_TRIAL = "In 1999 , she said that the river had flooded Lima before we could leave .".split()
+_LEAST_COSINE = 0.97
+_ONE_TRIAL_AT_A_TIME = threading.Lock()
 
 
 class FrozenEncoder(PretrainedEncoder):
@@ -35,13 +42,18 @@ class FrozenEncoder(PretrainedEncoder):
         self.mixture = nn.Parameter(torch.zeros(len(self.layers), 1))
         self.cache: VectorCache | None = None
         self.dropped_words, self.dropped_values = 0.05, 0.0  # shares, in training
+        self._cpu_precision: torch.dtype | None = None
+
+    @property
+    def device(self) -> torch.device:
+        return self.mixture.device
 
     def train(self, mode: bool = True) -> Self:
         self.training = mode
         return self
 
     def use_cache(self) -> None:
-        self.cache = VectorCache(self.digest())
+        self.cache = VectorCache(self.digest(), self._precision())
 
     def digest(self) -> str:
         """Some of each weight is enough to tell it from an encoder that was tuned from it."""
@@ -56,18 +68,22 @@ class FrozenEncoder(PretrainedEncoder):
     def read_ahead(self, sentences: Sentences, report: Callable[[int], object]) -> None:
         """Fill the cache. `report` is told of every few sentences that are done."""
         assert self.cache
-        unread = [
-            words for words in dict.fromkeys(map(tuple, sentences)) if not self.cache.has(words)
-        ]
+        unread = list(filterfalse(self.cache.has, dict.fromkeys(map(tuple, sentences))))
         report(len(sentences) - len(unread))
-        unread.sort(key=self.count_pieces)
-        precision = fast_precision(device := self.mixture.device)
-        while unread:
-            count = max(_PIECES_AT_ONCE // self.count_pieces(unread[-1]), 1)
-            unread[-count:], some = [], unread[-count:]
-            with torch.autocast(device.type, precision, enabled=bool(precision)):
-                self._read(some)
-            report(len(some))
+        is_on_cpu = self.device.type == "cpu"
+        most_pieces = _PIECES_FOR_A_CPU if is_on_cpu else _PIECES_FOR_A_GPU
+        batches: list[list[Sequence[str]]] = []
+        for words in sorted(unread, key=self.count_pieces, reverse=True):
+            if not batches or (len(batches[-1]) + 1) * self.count_pieces(words) > most_pieces:
+                batches.append([])
+            batches[-1].append(words)
+
+        def read(batch: Sentences) -> None:
+            with alongside_others():
+                self._read(batch)
+            report(len(batch))
+
+        for_each(read, batches, torch.get_num_threads() if is_on_cpu else 1)
 
     def combined(self, vectors: Float[Tensor, "words layers size"]) -> Float[Tensor, "words size"]:
         if self.training and self.dropped_values:
@@ -80,28 +96,50 @@ class FrozenEncoder(PretrainedEncoder):
 
     def by_layer(self, sentences: Sentences) -> Float[Tensor, "words layers size"]:
         found = [self._cached(words) for words in sentences]
-        if unread := [at for at, vectors in enumerate(found) if vectors is None]:
-            with without_autocast():
-                for at, own in zip(
-                    unread, self._read([sentences[at] for at in unread]), strict=True
-                ):
-                    found[at] = own
-        vectors = np.concatenate([each for each in found if each is not None])
-        return upload(vectors, self.mixture.device).to(self.mixture.dtype)
+        unread = [x for x, vectors in zip(sentences, found, strict=True) if vectors is None]
+        read = iter(self._read(unread) if unread else ())
+        with without_autocast():
+            vectors = torch.cat([next(read) if each is None else each for each in found])
+        return vectors.to(self.mixture.dtype)
 
-    def _cached(self, words: Sequence[str]) -> np.ndarray | None:
-        data, shape = (
-            self.cache and self.cache.get(words),
-            (len(words), len(self.layers), self.size),
-        )
-        is_whole = data and len(data) == 2 * np.prod(shape)
-        return np.frombuffer(data, np.float16).reshape(shape) if data and is_whole else None
+    def _cached(self, words: Sequence[str]) -> Vectors | None:
+        shape = len(words), len(self.layers), self.size
+        return self.cache.get(words, shape, self.device) if self.cache else None
 
-    @torch.no_grad()
-    def _read(self, sentences: Sentences) -> list[np.ndarray]:
+    def _read(self, sentences: Sentences) -> Sequence[Vectors]:
         """In half precision, also if they are not to be kept, so that a cache changes nothing."""
-        vectors = nn.functional.layer_norm(self.states(sentences, self.layers).float(), [self.size])
-        found = [x.numpy() for x in vectors.half().cpu().split(list(map(len, sentences)))]
+        vectors = self._normalised_states(sentences, self._precision()).half()
         if self.cache:
-            self.cache.put(zip(sentences, map(np.ndarray.tobytes, found), strict=True))
-        return found
+            self.cache.put(sentences, vectors)
+        return vectors.split(list(map(len, sentences)))
+
+    def _normalised_states(
+        self, sentences: Sentences, precision: torch.dtype
+    ) -> Float[Tensor, "words layers size"]:
+        with torch.no_grad(), without_autocast(), _computing_in(precision, self.device):
+            states = self.states(sentences, self.layers)
+        return nn.functional.layer_norm(states.float(), [self.size])
+
+    def _precision(self) -> torch.dtype:
+        """The quickest on this device that leaves the vectors as good as they are."""
+        if self.device.type != "cpu":
+            return fast_precision(self.device) or torch.float32
+        with _ONE_TRIAL_AT_A_TIME:
+            if self._cpu_precision is None:
+                is_safe = has_eight_bit_products() and self._survives_rounding()
+                self._cpu_precision = torch.int8 if is_safe else torch.float32
+        return self._cpu_precision
+
+    def _survives_rounding(self) -> bool:
+        """Whether what sets each word apart from the others is nearly the same in 8 bits."""
+        exact = self._normalised_states([_TRIAL], torch.float32)
+        rounded = self._normalised_states([_TRIAL], torch.int8)
+        spread, mean = torch.std_mean(exact, 0)
+        cosines = torch.cosine_similarity((exact - mean) / spread, (rounded - mean) / spread, -1)
+        return bool(cosines.mean() >= _LEAST_COSINE)
+
+
+def _computing_in(precision: torch.dtype, device: torch.device) -> AbstractContextManager[Any]:
+    if precision == torch.int8:
+        return EightBitProducts()
+    return nullcontext() if precision == torch.float32 else torch.autocast(device.type, precision)

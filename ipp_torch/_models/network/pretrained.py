@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import nullcontext
+from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from ipp_torch._support.devices import upload
@@ -25,6 +26,7 @@ _PIECES_OF_A_WORD = 16  # A longer word loses its middle.
 _MASKED_PIECES = 0.06  # in training
 _MOST_CACHED_WORDS = 200_000
 _SENTENCES_AT_ONCE = 16
+_PADDED_TO = 8  # pieces; a smaller step would leave too few windows of each length
 # How treebanks spell what the encoder knows from ordinary text.
 _UNESCAPED = {"``": '"', "''": '"', "\\/": "/", "\\*": "*", "_": " "} | BRACKETS
 # In ordinary text these follow a word with no space, and the encoder knows them best that way.
@@ -126,7 +128,7 @@ class PretrainedEncoder(nn.Module):
         windows: list[list[int]] = []
         bounds = offsets(map(len, sentences))
         # For each word's two pieces: the window, and the place in it.
-        places = np.zeros((2, 2, bounds[-1]), np.int64)
+        window, place = np.zeros((2, 2, bounds[-1]), np.int64)
         for at, words in enumerate(sentences):
             by_word = [self._split(word) for word in words]
             pieces = [piece for own in by_word for piece in own]
@@ -135,21 +137,39 @@ class PretrainedEncoder(nn.Module):
             # Windows overlap by half, and a piece is read in the one that is most centred on it.
             last = max(len(pieces) - self.window, 0)
             starts = np.append(np.arange(0, last, max(self.window // 2, 1)), last)
-            window = abs(wanted[..., None] - starts - (self.window - 1) / 2).argmin(-1)
-            inside = wanted - starts[window] + len(self._opening)
-            places[:, :, bounds[at] : bounds[at + 1]] = len(windows) + window, inside
+            nearest = abs(wanted[..., None] - starts - (self.window - 1) / 2).argmin(-1)
+            own = slice(bounds[at], bounds[at + 1])
+            window[:, own] = len(windows) + nearest
+            place[:, own] = wanted - starts[nearest] + len(self._opening)
             windows += [pieces[start : start + self.window] for start in starts]
-        output = self._encode(windows, all_layers=layers is not None)
-        states = [output[0]] if layers is None else [output.hidden_states[at] for at in layers]
-        index = tuple(upload(places, states[0].device))
-        return torch.stack([each[index].mean(0) for each in states], 1)
+
+        lengths = self._padded_lengths(windows)
+        order = lengths.argsort(kind="stable")
+        first_row = np.empty_like(order)
+        first_row[order] = offsets(lengths[order])[:-1]
+        groups = [
+            self._encode([windows[at] for at in group], length, layers)
+            for length, group in groupby(order, lengths.__getitem__)
+        ]
+        states = torch.cat(groups)
+        return states[upload(first_row[window] + place, states.device)].mean(0)
 
     def count_pieces(self, words: Sequence[str]) -> int:
         return sum(len(self._split(word)) for word in words)
 
-    def _encode(self, windows: list[list[int]], all_layers: bool) -> Any:
-        longest = len(self._opening) + max(map(len, windows)) + len(self._closing)
-        ids = np.full((len(windows), longest), self._padding)
+    def _padded_lengths(self, windows: list[list[int]]) -> Int[np.ndarray, "windows"]:
+        """Outside training, a window's padding depends on that window alone. So do its vectors."""
+        sizes = np.fromiter(map(len, windows), np.int64)
+        marks = len(self._opening) + len(self._closing)
+        if self.model.training:
+            return np.full_like(sizes, sizes.max() + marks)
+        padding = -(sizes + marks) % _PADDED_TO
+        return np.minimum(sizes + padding, self.window) + marks
+
+    def _encode(
+        self, windows: list[list[int]], length: int, layers: Sequence[int] | None
+    ) -> Float[Tensor, "windows*length layers size"]:
+        ids = np.full((len(windows), length), self._padding)
         is_piece = np.zeros_like(ids)
         for at, pieces in enumerate(windows):
             if self.model.training and (mask := self.tokenizer.mask_token_id) is not None:
@@ -161,7 +181,9 @@ class PretrainedEncoder(nn.Module):
         inputs = {"input_ids": upload(ids, device), "attention_mask": upload(is_piece, device)}
         # The first DeBERTa masks its attention with a number that half precision cannot hold.
         with without_autocast() if self.model.config.model_type == "deberta" else nullcontext():
-            return self.model(**inputs, output_hidden_states=all_layers)
+            output = self.model(**inputs, output_hidden_states=layers is not None)
+        states = [output[0]] if layers is None else [output.hidden_states[at] for at in layers]
+        return torch.stack([each[:, :length] for each in states], 2).flatten(0, 1)
 
     def _without_space(self, pieces: list[int]) -> int:
         """How many pieces a word has, not counting one that is only the space before it."""

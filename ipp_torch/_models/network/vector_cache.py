@@ -5,16 +5,26 @@ The file is only ever a saving of time. If it cannot be used, sentences are read
 
 import hashlib
 import json
+import math
 import os
 import sqlite3
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+import torch
+from jaxtyping import Float16
+from torch import Tensor
+
+from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import logger
 
+Vectors = Float16[Tensor, "words layers size"]
+
 _VERSION = 1
+_SHARE_OF_A_GPU = 1 / 8  # of its memory
 _DAMAGED = "SQLITE_CORRUPT", "SQLITE_NOTADB"
 
 
@@ -24,22 +34,43 @@ def cache_folder() -> Path:
 
 
 class VectorCache:
-    """`encoder` is a digest of all that the vectors depend on. Processes can share it."""
+    """`encoder` is a digest of the encoder. Processes can share a cache.
 
-    def __init__(self, encoder: str) -> None:
-        self.path = cache_folder() / f"vectors-{_VERSION}-{encoder[:24]}.db"
+    Training asks for every sentence in each epoch, so a GPU keeps what it has room for.
+    """
+
+    def __init__(self, encoder: str, precision: torch.dtype) -> None:
+        kind = str(precision).removeprefix("torch.")
+        self.path = cache_folder() / f"vectors-{_VERSION}-{encoder[:24]}-{kind}.db"
         self._lock, self._has_warned = threading.Lock(), False
         self._connection: sqlite3.Connection | None = None
+        self._on_device: dict[tuple[bytes, torch.device], Vectors] = {}
+        self._bytes_on_device = 0
 
     def has(self, words: Sequence[str]) -> bool:
         return bool(self._run("SELECT 1 FROM vectors WHERE words = ?", [[_key(words)]]))
 
-    def get(self, words: Sequence[str]) -> bytes | None:
-        found = self._run("SELECT data FROM vectors WHERE words = ?", [[_key(words)]])
-        return found[0][0] if found else None
+    def get(
+        self, words: Sequence[str], shape: tuple[int, int, int], device: torch.device
+    ) -> Vectors | None:
+        """A sentence's vectors, if all of them are there."""
+        key = _key(words)
+        if (key, device) in self._on_device:
+            return self._on_device[key, device]
+        found = self._run("SELECT data FROM vectors WHERE words = ?", [[key]])
+        data = bytearray(found[0][0] if found else 0)
+        if len(data) != 2 * math.prod(shape):
+            return None
+        vectors = upload(np.frombuffer(data, np.float16).reshape(shape), device)
+        if self._bytes_on_device + len(data) <= _room_on(device):
+            self._bytes_on_device += len(data)
+            self._on_device[key, device] = vectors
+        return vectors
 
-    def put(self, sentences: Iterable[tuple[Sequence[str], bytes]]) -> None:
-        rows = [[_key(words), data] for words, data in sentences]
+    def put(self, sentences: Sequence[Sequence[str]], vectors: Vectors) -> None:
+        """`vectors` has one sentence after another."""
+        each = vectors.cpu().split(list(map(len, sentences)))
+        rows = [[_key(x), own.numpy().tobytes()] for x, own in zip(sentences, each, strict=True)]
         self._run("INSERT OR REPLACE INTO vectors VALUES (?, ?)", rows)
 
     def _run(self, sql: str, rows: list[list[bytes]]) -> list[tuple]:
@@ -81,3 +112,10 @@ class VectorCache:
 
 def _key(words: Sequence[str]) -> bytes:
     return hashlib.sha256(json.dumps(list(words)).encode()).digest()
+
+
+def _room_on(device: torch.device) -> float:
+    """In bytes. A CPU has the system's cache of the file."""
+    if device.type != "cuda":
+        return 0
+    return _SHARE_OF_A_GPU * torch.cuda.get_device_properties(device).total_memory

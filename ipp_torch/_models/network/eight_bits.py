@@ -1,0 +1,91 @@
+"""Matrix products in 8-bit integers, which a CPU does several times as fast as in floats.
+
+The products are oneDNN's, which comes with PyTorch. Each input row is rounded on a scale of its
+own, so no sentence affects another, and integer sums are the same on every CPU.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+from torch.overrides import TorchFunctionMode
+from torch.utils.weak import WeakIdKeyDictionary
+
+# A CPU without VNNI adds two products in 16 bits, which larger weights would overflow.
+_LARGEST_WEIGHT, _LARGEST_INPUT = 63, 255
+_LEAST_WEIGHTS = 2**16  # In a smaller matrix, rounding the inputs takes longer than it saves.
+_TINY = 1e-12
+
+
+def has_eight_bit_products() -> bool:
+    """On other CPUs, oneDNN may have only its slow reference code."""
+    has_vectors = torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
+    return has_vectors and hasattr(torch.ops.onednn, "qlinear_prepack")
+
+
+class EightBitProducts(TorchFunctionMode):
+    """Inside this context, large linear layers use rounded copies of their weights.
+
+    A copy is made on first use, and lasts as long as its weights, which must not change.
+    """
+
+    _matrices = WeakIdKeyDictionary()
+
+    def __torch_function__(
+        self,
+        function: Callable[..., Any],
+        _: object,
+        arguments: Sequence[Any] = (),
+        options: Mapping[str, Any] | None = None,
+    ) -> Any:
+        if function is torch.nn.functional.linear and len(arguments) == 3:
+            inputs, weights, bias = arguments
+            if weights.numel() >= _LEAST_WEIGHTS and weights.dtype == torch.float32:
+                if weights not in self._matrices:
+                    self._matrices[weights] = _RoundedMatrix(weights)
+                return self._matrices[weights].apply(inputs, bias)
+        return function(*arguments, **(options or {}))
+
+
+class _RoundedMatrix:
+    def __init__(self, weights: Float[Tensor, "outputs inputs"]) -> None:
+        # A few dimensions of an encoder's vectors are huge, and their weights tiny. Moving some of
+        # that size into the weights leaves finer steps for the rest (SmoothQuant, Xiao et al. 2023).
+        self.smoothing = torch.linalg.vector_norm(weights, dim=0).sqrt().clamp(min=_TINY)
+        smoothed = weights / self.smoothing
+        self.steps = (smoothed.abs().amax(1) / _LARGEST_WEIGHT).clamp(min=_TINY)
+        rounded = smoothed.div_(self.steps[:, None]).round_()
+        self.sums = rounded.sum(1) * self.steps
+        self.packed = torch.ops.onednn.qlinear_prepack(rounded.to(torch.int8), None)
+        self.zero_points = torch.zeros(len(weights), dtype=torch.int64, device="cpu")
+
+    def apply(
+        self, inputs: Float[Tensor, "*rows inputs"], bias: Float[Tensor, "outputs"] | None
+    ) -> Float[Tensor, "*rows outputs"]:
+        """Each row is written as its least value, plus a whole number of steps."""
+        rows = inputs.flatten(0, -2) * self.smoothing
+        least = rows.amin(1, keepdim=True)
+        step = ((rows.amax(1, keepdim=True) - least) / _LARGEST_INPUT).clamp_(min=_TINY)
+        # By way of 16 bits, the conversion is three times as fast.
+        rounded = rows.sub_(least - step / 2).div_(step).to(torch.int16).to(torch.uint8)
+        outputs = torch.ops.onednn.qlinear_pointwise(
+            qx=rounded,
+            x_scale=1.0,
+            x_zero_point=0,
+            qw=self.packed,
+            w_scale=self.steps,
+            w_zero_point=self.zero_points,
+            bias=None,
+            output_scale=1.0,
+            output_zero_point=0,
+            output_dtype=torch.float32,
+            post_op_name="none",
+            post_op_args=[],
+            post_op_algorithm="",
+        )
+        outputs.mul_(step).addcmul_(least, self.sums)
+        if bias is not None:
+            outputs += bias
+        return outputs.unflatten(0, inputs.shape[:-1])
