@@ -122,6 +122,21 @@ class Walks(NamedTuple):
         return by_step.reshape(-1, *rest).take(taken, axis=0)
 
 
+class Offers(NamedTuple):
+    """As `Walks`, but the rankings, which are most of it, are still on the chart's device."""
+
+    steps: Int[np.ndarray, "requests"]
+    constituents: Int[np.ndarray, "requests steps 3"]
+    ranking: Int[Tensor, "requests steps ranked 2"]
+    ranking_losses: Float[Tensor, "requests steps ranked"]
+    log_weight: Float[np.ndarray, "requests"]
+
+    @classmethod
+    def of(cls, walks: Walks) -> "Offers":
+        rankings = torch.from_numpy(walks.ranking), torch.from_numpy(walks.ranking_losses)
+        return cls(walks.steps, walks.constituents, *rankings, walks.log_weight)
+
+
 class OpenEntries(NamedTuple):
     """The chart entries that can continue some prefixes, and the probability that each does."""
 
@@ -157,8 +172,13 @@ class Chart(ABC):
         """How many sentences of this length to fill together."""
 
     @classmethod
-    def cut(cls, program: Program, lengths: Sequence[int], processes: int) -> list[int]:
-        """The sizes of the batches, for lengths that fall, which some processes are to share."""
+    def cut(
+        cls, program: Program, lengths: Sequence[int], processes: int, has_network: bool = False
+    ) -> list[int]:
+        """The sizes of the batches, for lengths that fall, which some processes are to share.
+
+        A network spends far longer on each batch, whatever its size, and so wants fewer.
+        """
         sizes, done = [], 0
         while done < len(lengths):
             sizes.append(max(1, min(cls.batch_size(program, lengths[done]), len(lengths) - done)))
@@ -205,6 +225,13 @@ class Chart(ABC):
         With uniform `noise`, the next constituent is drawn instead. The choice at a step depends
         on the steps before it alone, and nothing in the chart is recomputed.
         """
+
+    def offers(
+        self, requests: Requests, ranked: int, settled: Int[np.ndarray, "requests"]
+    ) -> Offers:
+        """A walk whose rankings a network is going to weigh. The first `settled` steps of each
+        prefix need no ranking, and may be left out of the tree's weight."""
+        return Offers.of(self.walk(requests, ranked))
 
     @abstractmethod
     def open_entries(self, requests: Requests) -> OpenEntries:

@@ -17,6 +17,7 @@ from ipp_torch._parsing.batch import Batch
 from ipp_torch._parsing.from_marginals import by_brackets
 from ipp_torch._parsing.given_tags import is_known, with_tags
 from ipp_torch._parsing.neural_pcfg import load_engine
+from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT, InputError, logger
@@ -114,8 +115,6 @@ class _Stream:
         records = self.parse(distributed.from_first(spoken := [x for x in lines if x.words]))
         if not self.by_brackets:
             self._report_back_offs(records, spoken)
-        if self.enricher:
-            self._enrich(self.enricher, records)
         answers = map(self._format, records)
         lists = ["offsets", "constituents"] + ["decorations"] * bool(
             self.enricher and self.with_confidence
@@ -160,7 +159,7 @@ class _Stream:
 
     def _describe(self, batch: Batch, sentences: list[Sentence]) -> list[dict[str, Any]]:
         summing = self.engine.summing
-        posteriors = Posteriors(batch) if self.with_confidence else None
+        posteriors = Posteriors.for_confidence(batch) if self.with_confidence else None
         if self.by_brackets:  # The grammar need not derive such a tree.
             proposals, log_probs = by_brackets(batch), np.full(len(batch.sentences), math.nan)
         else:
@@ -171,11 +170,14 @@ class _Stream:
             {"tree": tree, "log_prob": log_prob if math.isfinite(log_prob) else None}
             for tree, log_prob in zip(self.build(proposals), log_probs.tolist(), strict=True)
         ]
-        counts = posteriors.given() if posteriors else None
         for at, constituents in enumerate(proposals.constituents() if self.as_json else ()):
             records[at] |= placed(sentences[at].text, sentences[at].word_offsets, constituents)
-            if posteriors and counts is not None:
-                confidence = posteriors.confidence(counts, at, constituents)
-                for each, value in zip(records[at]["constituents"], confidence, strict=True):
-                    each["confidence"] = value
+        if posteriors:
+            trees = NumberedTrees.of_corpus(proposals, batch.structure)
+            confidence = posteriors.confidence(posteriors.given(), trees).tolist()
+            described = (each for record in records for each in record["constituents"])
+            for each, value in zip(described, confidence, strict=True):
+                each["confidence"] = value
+        if self.enricher:
+            self._enrich(self.enricher, records)
         return records

@@ -19,7 +19,6 @@ from ipp_torch._models.grammar.structure import Structure
 from ipp_torch._models.network.next_step_scorer import NextStepScorer
 from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.ragged import cut, offsets
 from ipp_torch._support.torch_modes import on_plain_tensors
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.corpus import Corpus
@@ -29,8 +28,6 @@ Words = Sequence[str]
 SpanScores = Float[Tensor, "sentences length+1 length+1 labels"]  # by start, then end
 Prefixes = Sequence[tuple[int, Sequence[Constituent]]]  # each with its sentence in the batch
 Decoder = Chart | Mixture
-
-_RANKED_FOR_A_STEP = 8
 
 
 class Weights(NamedTuple):
@@ -137,8 +134,10 @@ class Batch:
 
     def decoder(self, summing: bool) -> Decoder:
         """What chooses the proposals."""
-        if not (summing and self.next_steps):
-            return self.chart(summing)
+        return self.mixture() if summing and self.next_steps else self.chart(summing)
+
+    def mixture(self) -> Mixture:
+        assert self.next_steps
         if self._mixture is None:
             gates = self.gates(self.span_scores if self.next_steps.spans_help_decode else None)
             chart = self.chart(True, Potentials(self.binary, self.unary, self.lexical, gates))
@@ -167,13 +166,6 @@ class Batch:
     def propose(self, decoder: Decoder, prefixes: Prefixes) -> list[Proposal]:
         """Complete each prefix."""
         return self.read(decoder.walk(self.requests(prefixes)), prefixes)
-
-    def step_probabilities(self, decoder: Decoder, trees: Prefixes) -> list[list[float]]:
-        """Of each constituent, given all before it. One far down the ranking gets 0."""
-        walks = decoder.walk(self.requests(trees), _RANKED_FOR_A_STEP)
-        is_it = (walks.flat(walks.ranking) == walks.flat(walks.constituents)[:, None, ::2]).all(2)
-        probabilities = (np.exp(walks.flat(walks.ranking_losses)) * is_it).sum(1)
-        return cut(probabilities.tolist(), offsets(walks.steps))
 
     def read(self, walks: Walks, prefixes: Prefixes) -> list[Proposal]:
         proposals = []

@@ -71,6 +71,7 @@ class Engine:
     most_sentences: int = sys.maxsize  # in one batch
     walks_in_turn: bool = False  # if trees are quicker to find one sentence at a time
     has_own_rules: bool = False  # which nobody else can change
+    has_network: bool = False
 
     def excess(self, words: Words) -> str | None:
         """How a sentence is over the limits, if it is: the words that follow "the sentence"."""
@@ -105,7 +106,8 @@ class Engine:
         unsorted = list(map(len, sentences))
         order = sorted(range(len(sentences)), key=unsorted.__getitem__, reverse=True)
         lengths, parts, first = sorted(unsorted, reverse=True), [], 0
-        for size in self.chart_type.cut(self.structure.program(), lengths, distributed.processes()):
+        program, processes = self.structure.program(), distributed.processes()
+        for size in self.chart_type.cut(program, lengths, processes, self.has_network):
             for done in range(0, size, self.most_sentences):
                 places = order[first + done : first + min(done + self.most_sentences, size)]
                 parts.append(Part(places, list(map(sentences.__getitem__, places))))
@@ -133,15 +135,18 @@ class Engine:
         return Batch(self.structure, self.chart_type, part.sentences, weights, masks)
 
     def parse(
-        self, sentences: Sequence[Words], progress: str | None = None, tags: GivenTags | None = None
-    ) -> Corpus:
-        """The first proposals."""
+        self,
+        sentences: Sequence[Words],
+        build: Callable[[Corpus], Iterable[Result]],
+        tags: GivenTags | None = None,
+    ) -> list[Result]:
+        """The first proposals. Each batch's are built while other threads fill their charts."""
 
-        def parse_batch(batch: Batch, places: list[int]) -> tuple[list[int], Corpus]:
-            return places, batch.parse(batch.decoder(self.summing))[0]
+        def parse_batch(batch: Batch, places: list[int]) -> Iterable[Result]:
+            trees, _ = batch.parse(batch.decoder(self.summing))
+            return build(with_tags(trees, [tags[at] for at in places]) if tags else trees)
 
-        trees = Corpus.in_order(self.run_batches(parse_batch, sentences, progress, tags))
-        return with_tags(trees, tags) if tags else trees
+        return self.run(parse_batch, sentences, "parsing", tags)
 
     def run(
         self,

@@ -3,10 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from ipp_torch._models.network.calibration import Evidence, log_odds, logistic
-from ipp_torch._treebank.trees.constituents import Constituent, parents_of
-from .batch import Batch
+from ipp_torch._support.ragged import offsets
+from ipp_torch._treebank.trees.corpus import depths, neighbours
+from .mixture import Mixture
+from .numbered_trees import NumberedTrees
+
+Probabilities = Float[np.ndarray, "constituents"]
 
 # A treebank's trees are nearly all right, whatever a model thinks of them. These weigh the two, for
 # an error in every fourth tree. `experiments/planted_errors.py --fit` gives them.
@@ -14,28 +19,45 @@ _FOR_A_TREEBANK, _OF_THE_MODEL = 6.4, 0.6
 
 
 def evidence_for(
-    batch: Batch,
-    sentence: int,
-    tree: Sequence[Constituent],
-    posteriors: Sequence[float],
-    given: int,
+    mixture: Mixture, trees: NumberedTrees, posteriors: Probabilities, steps: Probabilities
 ) -> Evidence:
-    """The first `given` constituents are validated, and so cast no doubt on the others."""
-    assert batch.next_steps
-    steps = np.array(batch.step_probabilities(batch.decoder(summing=True), [(sentence, tree)])[0])
-    steps[:given] = 1
-    parents, (above, inside) = parents_of(tree), np.ones((2, len(tree) + 1))  # The root is last.
-    for at, parent in enumerate(parents):
-        above[at] = min(above[parent], steps[parent] if parent >= 0 else 1)
-    for at, parent in reversed(list(enumerate(parents))):
-        inside[parent] = min(inside[parent], inside[at], steps[at])
-    by_chart = log_odds(np.array(posteriors))
-    by_head = log_odds(batch.next_steps.span_probabilities(sentence, tree))
-    _, start, end, is_tag = map(np.array, zip(*tree, strict=True))
-    columns = [np.ones(len(tree)), by_chart, log_odds(steps)]
-    columns += [np.where(np.isnan(by_head), by_chart, by_head)]
-    columns += [log_odds(above[:-1]), log_odds(inside[:-1]), np.log(end - start)]
-    return Evidence(np.stack(columns, 1), is_tag.astype(bool))
+    """From each constituent's posterior and step probability. One that is validated casts no doubt
+    on the others."""
+    steps = np.where(trees.is_given, 1, steps)
+    words_before = offsets(trees.lengths)[trees.tree]
+    first, stop = words_before + trees.start, words_before + trees.end
+    parent, _ = neighbours(depths(first, stop))
+    after_subtree = np.flatnonzero(trees.is_tag)[stop - 1] + 1
+
+    by_chart = log_odds(posteriors)
+    labels = mixture.to_network[trees.label]
+    by_head = log_odds(mixture.next_steps.span_probabilities(trees.spans, labels))
+    columns = [
+        np.ones(len(steps)),
+        by_chart,
+        log_odds(steps),
+        np.where(np.isnan(by_head), by_chart, by_head),
+        log_odds(_least_above(steps, parent)),
+        log_odds(np.where(trees.is_tag, 1, _least_before(steps, after_subtree))),
+        np.log(trees.end - trees.start),
+    ]
+    return Evidence(np.stack(columns, 1), trees.is_tag)
+
+
+def _least_above(values: Probabilities, parent: Int[np.ndarray, "constituents"]) -> Probabilities:
+    """The least value among each node's ancestors. Each pass doubles how far up it has looked."""
+    least = np.where(parent < 0, 1, values[parent])
+    ancestor = parent
+    while (ancestor >= 0).any():
+        least = np.where(ancestor < 0, least, np.minimum(least, least[ancestor]))
+        ancestor = np.where(ancestor < 0, -1, ancestor[ancestor])
+    return least
+
+
+def _least_before(values: Probabilities, stop: Int[np.ndarray, "constituents"]) -> Probabilities:
+    """The least value between each node and its `stop`, where there is any."""
+    bounds = np.stack([np.arange(len(values)) + 1, stop], 1).ravel()
+    return np.minimum.reduceat(np.append(values, 1), bounds)[::2]
 
 
 def given_a_treebank(probabilities: Sequence[float]) -> list[float]:

@@ -1,21 +1,27 @@
 """The posterior decoder with a network: at each step, its opinion is mixed with the chart's.
 
-The chart completes a prefix, and the network scores all the steps of that tree at once. Up to the
-first step where the mixture disagrees, that is the mixture's own tree. So it takes its own choice
-there, and the chart completes that prefix, until the two agree to the end.
+It works in rounds. The chart completes a prefix, and the network scores all the steps of that tree
+at once. Up to the first step where the mixture disagrees, that is the mixture's own tree. So it
+takes its own choice there, and the chart completes that prefix, until the two agree to the end.
+
+Most disagreements are about a label alone, and leave the rest of the tree as it is. So a round
+mends those further on too, as a guess that the next round checks like any other step.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from jaxtyping import Bool, Float, Int
+from torch import Tensor
+from torch.nn.functional import pad
 
-from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, Chart, Requests, Walks
+from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, Chart, Offers, Requests, Walks
 from ipp_torch._models.grammar.symbols import Label
 from ipp_torch._models.network.next_step_scorer import NextStepScorer
 from ipp_torch._models.network.step_features import START, Steps
-from ipp_torch._support.devices import upload
+from ipp_torch._support.devices import download, upload
 from ipp_torch._support.ragged import offsets, owners, ranges
 
 _OFFERS = 16  # that the chart makes at each step
@@ -23,7 +29,15 @@ _LOG_FLOOR = -7.0  # for what it does not offer, or hardly believes
 _LOG_PENALISED = -20.0  # A masked chart says less only of what ignores a fixed constituent.
 _MOST_UNARIES = 3  # Below so many phrases over the same words, only the chart may offer another.
 
-RankedSteps = tuple[Int[np.ndarray, "steps ranked 2"], Float[np.ndarray, "steps ranked"]]
+
+class RankedSteps(NamedTuple):
+    """Some steps of some walks, and what the mixture would take at each."""
+
+    walk: Int[np.ndarray, "steps"]
+    step: Int[np.ndarray, "steps"]
+    taken: Int[np.ndarray, "steps 3"]  # label, start, end
+    ranking: Int[np.ndarray, "steps ranked 2"]  # label, end; an end of 0 pads
+    log_probs: Float[np.ndarray, "steps ranked"]
 
 
 class Mixture:
@@ -33,52 +47,51 @@ class Mixture:
         self, chart: Chart, next_steps: NextStepScorer, labels: Sequence[Label], is_masked: bool
     ) -> None:
         self.chart, self.next_steps, self.is_masked = chart, next_steps, is_masked
+        self.device = next_steps.roles.device
         # The grammar may have learnt labels since the network was trained. New ones come last.
         new = {False: NEW_PHRASE, True: NEW_TAG}
         known = [next_steps.network.numbers.get(label, new[label.is_tag]) for label in labels]
         self.to_network = np.array([*known, NEW_TAG, NEW_PHRASE])
-        self.to_grammar = np.full(len(next_steps.network.numbers), -1)
+        to_grammar = np.full(len(next_steps.network.numbers), -1)
         is_known = self.to_network >= 0
-        self.to_grammar[self.to_network[is_known]] = np.flatnonzero(is_known)
-        self.first_tag = next_steps.head.phrase_output.out_features
+        to_grammar[self.to_network[is_known]] = np.flatnonzero(is_known)
+        self._to_network = upload(self.to_network, self.device)
+        self._to_grammar = upload(to_grammar, self.device)
 
     def walk(self, requests: Requests, ranked: int = 1) -> Walks:
         """As `Chart.walk`. A tree's weight is the grammar's of the words, times the mixture's
         probability of each step that was not given."""
-        pending, asked, done = np.arange(len(requests)), requests, np.zeros(len(requests), np.int64)
-        log_weight, settled = self._log_partition(requests), []
-        while len(pending):
-            walks = self.chart.walk(asked, max(ranked, _OFFERS))
-            row, step, (ranking, log_probs) = self._rank(asked, walks, done, ranked)
-            taken = walks.constituents[row, step]
-            differs = (ranking[:, 0] != taken[:, ::2]).any(1) & (step >= asked.given[row])
-            turn = walks.steps.astype(np.int64)  # the first step that differs, if any does
-            np.minimum.at(turn, row[differs], step[differs])
-            is_turn, goes_on = step == turn[row], turn < walks.steps
-            taken[is_turn, ::2] = ranking[is_turn, 0]
-            found = pending[row], step, taken, ranking, log_probs
-            settled.append([each[step <= turn[row]] for each in found])
+        log_weight = self._log_partition(requests)
+        settled: list[RankedSteps] = []
+        asked = requests
+        pending = np.arange(len(requests))
+        done = np.zeros_like(pending)  # steps that are settled
+        while True:
+            # Under masks, any step of the tree may be the one that breaks them.
+            skipped = np.zeros_like(done) if self.is_masked else done
+            offers = self.chart.offers(asked, max(ranked, _OFFERS), skipped)
+            found = self._rank(asked, offers, done, offers.steps - done, ranked)
+            is_free = found.step >= requests.given[pending[found.walk]]
+            done, given = self._mend(offers, found, is_free)
+            is_settled = found.step < done[found.walk]
+            found = found._replace(walk=pending[found.walk])
+            settled.append(RankedSteps(*(field[is_settled] for field in found)))
+
+            goes_on = given > 0
             if self.is_masked:  # No tree fits the masks.
-                log_weight[pending[~goes_on & (walks.log_weight == -np.inf)]] = -np.inf
-
-            pending, done = pending[goes_on], turn[goes_on] + 1
-            if len(pending):
-                steps = walks.constituents[goes_on.nonzero()[0].repeat(done), ranges(0, done), ::2]
-                steps[done.cumsum() - 1] = ranking[is_turn, 0]
-                asked = Requests.of(asked.sentence[goes_on], asked.length[goes_on], done, steps)
-
-        request, step, *by_step = map(np.concatenate, zip(*settled, strict=True))
-        is_chosen = step >= requests.given[request]
-        np.add.at(log_weight, request[is_chosen], by_step[2][is_chosen, 0])
-        padded = [np.zeros((len(requests), step.max() + 1, *x.shape[1:]), x.dtype) for x in by_step]
-        for field, values in zip(padded, by_step, strict=True):
-            field[request, step] = values
-        return Walks(np.bincount(request), padded[0], padded[1], padded[2], log_weight)
+                log_weight[pending[~goes_on & (offers.log_weight == -np.inf)]] = -np.inf
+            if not goes_on.any():
+                break
+            steps = offers.constituents[owners(given), ranges(0, given), ::2]
+            pending, done, given = pending[goes_on], done[goes_on], given[goes_on]
+            asked = Requests.of(requests.sentence[pending], requests.length[pending], given, steps)
+        return _as_walks(requests, settled, log_weight)
 
     def rank_next(self, request: Requests, ranked: int) -> RankedSteps:
-        """For the step after one prefix."""
-        walks = self.chart.walk(request, max(ranked, _OFFERS))
-        return self._rank(request, walks, request.given, ranked, most=1)[2]
+        """For the step after one prefix, if there is such a step."""
+        offers = self.chart.offers(request, max(ranked, _OFFERS), request.given)
+        counts = (offers.steps - request.given).clip(max=1)
+        return self._rank(request, offers, request.given, counts, ranked)
 
     @torch.no_grad()
     def _log_partition(self, requests: Requests) -> Float[np.ndarray, "requests"]:
@@ -88,77 +101,135 @@ class Mixture:
         found = chart.log_inside(torch.full_like(cells, chart.program.root_row), cells)
         return found.cpu().double().numpy()
 
+    def _mend(
+        self, offers: Offers, found: RankedSteps, is_free: Bool[np.ndarray, "steps"]
+    ) -> tuple[Int[np.ndarray, "walks"], Int[np.ndarray, "walks"]]:
+        """Put the mixture's choices into the trees, as far as the first that changes their shape.
+
+        Return how many steps of each are settled, and how many to give the chart next: 0 where
+        the mixture agrees to the end.
+        """
+        choice, is_tag = found.ranking[:, 0], self.chart.program.label_is_tag
+        differs = np.flatnonzero(is_free & (choice != found.taken[:, ::2]).any(1))
+        walk, step = found.walk[differs], found.step[differs]
+        label, end = choice[differs].T
+        old_label, _, old_end = found.taken[differs].T
+        reshapes = (end != old_end) | (is_tag[label] != is_tag[old_label])
+
+        last = offers.steps.astype(np.int64)
+        np.minimum.at(last, walk[reshapes], step[reshapes])
+        is_kept = step <= last[walk]
+        found.taken[differs, ::2] = choice[differs]
+        offers.constituents[walk, step] = found.taken[differs]
+        done, given = offers.steps.astype(np.int64), np.zeros_like(last)
+        np.minimum.at(done, walk, step + 1)
+        np.maximum.at(given, walk[is_kept], step[is_kept] + 1)
+        return done, given
+
     def _rank(
         self,
         requests: Requests,
-        walks: Walks,
-        done: Int[np.ndarray, "requests"],
+        offers: Offers,
+        first: Int[np.ndarray, "requests"],
+        counts: Int[np.ndarray, "requests"],
         ranked: int,
-        most: int | None = None,
-    ) -> tuple[Int[np.ndarray, "steps"], Int[np.ndarray, "steps"], RankedSteps]:
-        """The steps of each walk after those that are done: their walk, number and ranking."""
-        sizes = walks.steps.astype(np.int64)
-        counts = (sizes - done).clip(max=most)
-        row, step = owners(counts), ranges(done, counts)
-        if not len(row):
-            return row, step, (np.empty((0, ranked, 2), np.int64), np.empty((0, ranked)))
-        trees = walks.flat(walks.constituents)
+    ) -> RankedSteps:
+        """So many steps of each walk, from the `first` on."""
+        walk, step = owners(counts), ranges(first, counts)
+        taken = offers.constituents[walk, step]
+        if not len(walk):
+            nothing = np.empty((0, ranked, 2), np.int64), np.empty((0, ranked))
+            return RankedSteps(walk, step, taken, *nothing)
+        sizes = offers.steps.astype(np.int64)
+        trees = offers.constituents[owners(sizes), ranges(0, sizes)]
         trees[:, 0] = self.to_network[trees[:, 0]]
         steps = Steps.along(requests.sentence, requests.length, sizes, trees)
-        offers = walks.ranking[row, step], walks.ranking_losses[row, step]
-        choices, log_probs = self._mix(steps.only(offsets(sizes)[row] + step), *offers)
-        best = np.arange(len(row))[:, None], np.argsort(-log_probs, 1, kind="stable")[:, :ranked]
-        return row, step, (choices[best] * (log_probs[best] > -np.inf)[..., None], log_probs[best])
+
+        places = upload(walk * offers.ranking.shape[1] + step, offers.ranking.device)
+        offered = offers.ranking.flatten(0, 1).index_select(0, places)
+        of_chart = offers.ranking_losses.flatten(0, 1).index_select(0, places)
+        choices, log_probs = self._mix(
+            steps.only(offsets(sizes)[walk] + step),
+            offered.to(self.device, torch.int64),
+            of_chart.float().to(self.device),
+        )
+        if ranked == 1:
+            log_probs, best = log_probs.max(1, keepdim=True)
+        else:
+            log_probs, best = log_probs.sort(dim=1, descending=True, stable=True)
+            log_probs, best = log_probs[:, :ranked], best[:, :ranked]
+        ranking = choices.gather(1, best[..., None].expand(-1, -1, 2))
+        ranking *= (log_probs > -torch.inf)[..., None]
+        return RankedSteps(walk, step, taken, *download([ranking, log_probs]))
 
     def _mix(
         self,
         steps: Steps,
-        offers: Int[np.ndarray, "steps offers 2"],
-        of_chart: Float[np.ndarray, "steps offers"],
-    ) -> RankedSteps:
+        offered: Int[Tensor, "steps offers 2"],
+        of_chart: Float[Tensor, "steps offers"],
+    ) -> tuple[Int[Tensor, "steps offers+1 2"], Float[Tensor, "steps offers+1"]]:
         """The chart's offers and the network's favourite, each with its log probability."""
-        start, next_steps = steps.fenceposts[:, START, None], self.next_steps
-        is_stuck = of_chart[:, :1] == -np.inf
-        choices_of_head, rows, favourites = next_steps.step_scores(steps)
-        favourite, is_added = self._favourite(steps, favourites, offers)
-        is_added &= is_stuck[:, 0] | (not self.is_masked)
-        choices = np.concatenate([offers, (favourite * is_added[:, None])[:, None]], 1)
-        of_chart = np.concatenate([of_chart, np.full_like(of_chart[:, :1], -np.inf)], 1)
-        is_ruled_out = (of_chart < _LOG_PENALISED) & self.is_masked
-        of_chart = np.where(is_ruled_out, of_chart, of_chart.clip(min=_LOG_FLOOR))
-        of_chart = np.where(is_stuck, 0.0, of_chart)
-        of_chart = _normalised(of_chart, choices[..., 1] > 0)
+        of_head, rows, favourites = self.next_steps.step_scores(steps)
+        start = upload(steps.fenceposts[:, START, None], self.device)
+        is_stuck = of_chart[:, :1] == -torch.inf
+        favourite, is_added = self._favourite(steps, start, favourites, offered)
+        if self.is_masked:
+            is_added &= is_stuck
+        choices = torch.cat([offered, (favourite * is_added)[:, None]], 1)
+        label, end = choices.unbind(2)
 
-        label = self.to_network[choices[..., 0]]
-        is_known = (label >= 0) & (of_chart > -np.inf)
-        width = np.where(is_known, choices[..., 1] - start, 1)
-        of_network = choices_of_head.of(label * is_known, width, rows).cpu().numpy()
-        share = next_steps.share
-        mixed = share * of_network + (1 - share) * np.where(is_known, of_chart, 0)
+        of_chart = pad(of_chart, (0, 1), value=-torch.inf)
+        floored = of_chart.clamp(min=_LOG_FLOOR)
+        if self.is_masked:
+            floored = floored.where(of_chart >= _LOG_PENALISED, of_chart)
+        of_chart = _normalised(floored.masked_fill(is_stuck, 0.0), end > 0)
+
+        label = self._to_network.take(label)
+        is_known = (label >= 0) & (of_chart > -torch.inf)
+        # The head's own total would cancel out, so its logits will do.
+        logits = of_head.logits(rows[:, None], label * is_known, (end - start).clamp(min=1))
+        share = self.next_steps.share
+        mixed = _normalised(share * logits + (1 - share) * of_chart, is_known)
         # The network has no opinion of a label that it never saw, so that keeps the chart's.
-        with np.errstate(divide="ignore"):
-            left = np.log((np.exp(of_chart) * is_known).sum(1, keepdims=True))
-        return choices, np.where(is_known, _normalised(mixed, is_known) + left, of_chart)
+        left = (of_chart.exp() * is_known).sum(1, keepdim=True).log()
+        return choices, (mixed + left).where(is_known, of_chart)
 
     def _favourite(
         self,
         steps: Steps,
-        favourites: Int[np.ndarray, "steps 2"],
-        offers: Int[np.ndarray, "steps offers 2"],
-    ) -> tuple[Int[np.ndarray, "steps 2"], Bool[np.ndarray, "steps"]]:
-        """In the grammar's numbers, and whether it is a further choice."""
-        label, width = favourites.T
-        favourite = np.stack([self.to_grammar[label], steps.fenceposts[:, START] + width], 1)
-        is_offered = (offers == favourite[:, None]).all(2).any(1)
-        is_unary = (label < self.first_tag) & (width == steps.widths)
-        runs_away = is_unary & (steps.unaries >= _MOST_UNARIES)
-        return favourite, (favourite[:, 0] >= 0) & ~is_offered & ~runs_away
+        start: Int[Tensor, "steps 1"],
+        favourites: Int[Tensor, "steps 2"],
+        offered: Int[Tensor, "steps offers 2"],
+    ) -> tuple[Int[Tensor, "steps 2"], Bool[Tensor, "steps 1"]]:
+        """As a label of the grammar's and an end, and whether it is a further choice."""
+        own_label, width = favourites.split(1, 1)
+        label, end = self._to_grammar.take(own_label), start + width
+        is_offered = ((offered[..., 0] == label) & (offered[..., 1] == end)).any(1, keepdim=True)
+        too_wide = np.where(steps.unaries >= _MOST_UNARIES, steps.widths, 0)[:, None]
+        is_phrase = own_label < self.next_steps.network.first_tag
+        runs_away = is_phrase & (width == upload(too_wide, self.device))
+        return torch.cat([label, end], 1), (label >= 0) & ~(is_offered | runs_away)
 
 
 def _normalised(
-    scores: Float[np.ndarray, "steps choices"], is_choice: Bool[np.ndarray, "steps choices"]
-) -> Float[np.ndarray, "steps choices"]:
-    scores = np.where(is_choice, scores, -np.inf)
-    with np.errstate(invalid="ignore"):  # for a step that has no choice
-        scores -= scores.max(1, keepdims=True)
-        return np.where(is_choice, scores - np.log(np.exp(scores).sum(1, keepdims=True)), -np.inf)
+    scores: Float[Tensor, "steps choices"], is_choice: Bool[Tensor, "steps choices"]
+) -> Float[Tensor, "steps choices"]:
+    """A step that has no choice would give NaN, but for the second mask."""
+    return scores.where(is_choice, -torch.inf).log_softmax(1).where(is_choice, -torch.inf)
+
+
+def _as_walks(
+    requests: Requests, settled: Sequence[RankedSteps], log_weight: Float[np.ndarray, "requests"]
+) -> Walks:
+    found = RankedSteps(*map(np.concatenate, zip(*settled, strict=True)))
+    is_chosen = found.step >= requests.given[found.walk]
+    np.add.at(log_weight, found.walk[is_chosen], found.log_probs[is_chosen, 0])
+    shape = len(requests), found.step.max() + 1
+
+    def by_walk(values: np.ndarray) -> np.ndarray:
+        padded = np.zeros(shape + values.shape[1:], values.dtype)
+        padded[found.walk, found.step] = values
+        return padded
+
+    rankings = by_walk(found.ranking), by_walk(found.log_probs.astype(np.float64))
+    return Walks(np.bincount(found.walk), by_walk(found.taken), *rankings, log_weight)

@@ -1,11 +1,11 @@
 """A parser's parts at one moment. All code behind the public functions works with this."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
 from nltk import Tree
 from torch import nn
 
@@ -32,6 +32,7 @@ from ipp_torch._treebank.trees.labels import have_function_tags
 from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
 from .batch import Batch, SpanScores, Weights, Words, check_shape
 from .engine import Engine, Part, RunOptions, excess_of_words
+from .numbered_trees import NumberedTrees
 from .posteriors import Posteriors
 from .predictor import Predictor
 
@@ -125,7 +126,8 @@ class Model:
 
         job = Job(binary.dtype, (summing,), False) if only_proposes else Job(binary.dtype)
         charts = chart_type(self.options.backend, binary.device, job)
-        return Engine(grammar._structure, weights_for, charts, summing, self.options)
+        engine = Engine(grammar._structure, weights_for, charts, summing, self.options)
+        return replace(engine, has_network=isinstance(scorer, NeuralScorer))
 
     @cached_property
     def keeps_function_tags(self) -> bool:
@@ -155,12 +157,12 @@ class Model:
     def mean_confidences(self, sentences: Sequence[Words]) -> list[float]:
         """For each sentence, over the constituents of its first proposal."""
 
-        def of_batch(batch: Batch, _: list[int]) -> Iterator[float]:
-            posteriors = Posteriors(batch)
+        def of_batch(batch: Batch, _: list[int]) -> list[float]:
+            posteriors = Posteriors.for_confidence(batch)
             proposals = batch.parse(posteriors.decoder(self.engine.summing))[0]
-            counts = posteriors.given()
-            for sentence, proposal in enumerate(proposals.constituents()):
-                yield fmean(posteriors.confidence(counts, sentence, proposal))
+            trees = NumberedTrees.of_corpus(proposals, batch.structure)
+            confidence = posteriors.confidence(posteriors.given(), trees)
+            return (np.bincount(trees.tree, confidence) / trees.sizes).tolist()
 
         return self.engine.run(of_batch, sentences)
 

@@ -57,7 +57,7 @@ class NeuralPCFG(RuleNetwork):
         """The most probable tree of each list of words, or else as `Forest.max_brackets`."""
         engine = self._engine(RunOptions())
         if not max_brackets:
-            return trees_of(engine.parse(list(sentences), "parsing"))
+            return engine.parse(list(sentences), trees_of)
         return engine.run(lambda batch, _: trees_of(by_brackets(batch)), list(sentences), "parsing")
 
     @torch.no_grad()

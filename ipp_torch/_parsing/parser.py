@@ -22,6 +22,7 @@ from ipp_torch._support.torch_modes import never_compiled
 from ipp_torch._treebank.reading.nltk_trees import from_nltk, to_nltk
 from ipp_torch._treebank.trees.bare import trees_of
 from ipp_torch._treebank.trees.constituents import Constituent
+from ipp_torch._treebank.trees.corpus import Corpus
 from .batch import SpanScores, Words
 from .constraints import Constraint
 from .engine import RunOptions
@@ -129,10 +130,13 @@ class Parser(Described):
         The trees have the `tags`, a list for each sentence, in which None leaves a word's open.
         """
         model, enricher = self._to_model(), self._needed_enricher() if full else None
-        proposals = model.proposing_engine.parse(list(sentences), "parsing", tags)
-        if not enricher:
-            return trees_of(proposals)
-        return list(map(to_nltk, enriched(enricher, model.whole_trees(proposals))))
+
+        def build(proposals: Corpus) -> Iterable[Tree]:
+            if not enricher:
+                return trees_of(proposals)
+            return map(to_nltk, enriched(enricher, model.whole_trees(proposals)))
+
+        return model.proposing_engine.parse(list(sentences), build, tags)
 
     def enrich(self, trees: Iterable[Tree]) -> list[Tree]:
         """New trees, with the function tags, empty elements and links that these seem to lack."""

@@ -1,6 +1,5 @@
 """Constituent posteriors: the gradient of the log partition with respect to span scores."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +7,15 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ipp_torch._chart.base import Potentials
+from ipp_torch._chart.base import Potentials, Requests
+from ipp_torch._models.network.calibration import Evidence
 from ipp_torch._support.devices import with_doubles
 from ipp_torch._support.torch_modes import recording, without_autocast
-from ipp_torch._treebank.trees.constituents import Constituent
-from .batch import Batch, Decoder, Prefixes
-from .evidence import evidence_for
+from .batch import Batch, Decoder
+from .evidence import Probabilities, evidence_for
+from .numbered_trees import NumberedTrees
+
+_RANKED_FOR_A_STEP = 8
 
 
 class Posteriors:
@@ -36,16 +38,26 @@ class Posteriors:
                 self.chart.expect_short_chains()
             self.log_partition = batch.log_partition(self.chart)
 
+    @classmethod
+    def for_confidence(cls, batch: Batch) -> "Posteriors":
+        """Our network's scores have a floor, and only so many phrases are fixed over one span. So
+        single precision will nearly always do, and is much quicker."""
+        if batch.next_steps:
+            quick = cls(batch, short_chains=True)
+            if (quick.log_partition > -torch.inf).all():
+                return quick
+        return cls(batch)
+
     def decoder(self, summing: bool) -> Decoder:
         """As `Batch.decoder`, but this chart if it will do."""
         return self.chart if summing and not self.batch.next_steps else self.batch.decoder(summing)
 
-    def given(self, prefixes: Prefixes | None = None) -> Float[Tensor, "labels cells"]:
+    def given(self, prefixes: Requests | None = None) -> Float[Tensor, "labels cells"]:
         """Expected counts of labelled spans; given prefixes, of the spans that they leave open."""
         with recording(gradients=True), without_autocast():
             outputs, seeds = self.log_partition, torch.ones_like(self.log_partition)
             if prefixes is not None:
-                rows, cells, shares = self.chart.open_entries(self.batch.requests(prefixes))
+                rows, cells, shares = self.chart.open_entries(prefixes)
                 outputs = self.chart.log_inside(rows, cells)
                 seeds = shares.to(outputs.dtype)
             (gradient,) = torch.autograd.grad(
@@ -60,31 +72,43 @@ class Posteriors:
     def confidence(
         self,
         counts: Float[Tensor, "labels cells"],
-        sentence: int,
-        constituents: Sequence[Constituent],
-        validated: int = 0,
-    ) -> list[float]:
+        trees: NumberedTrees,
+        steps: Probabilities | None = None,
+    ) -> Probabilities:
         """Calibrated, if the model has a calibration. `counts` is the result of `given`."""
-        found = self.look_up(counts, sentence, constituents, validated)
         if not (self.batch.next_steps and (calibration := self.batch.next_steps.calibration)):
-            return found
-        evidence = evidence_for(self.batch, sentence, constituents, found, validated)
-        return found[:validated] + calibration.probabilities(evidence)[validated:].tolist()
+            return self._look_up(counts, trees)
+        calibrated = calibration.probabilities(self.evidence(counts, trees, steps))
+        return np.where(trees.is_given, 1.0, calibrated)
 
-    def look_up(
+    def evidence(
         self,
         counts: Float[Tensor, "labels cells"],
-        sentence: int,
-        constituents: Sequence[Constituent],
-        validated: int = 0,
-    ) -> list[float]:
+        trees: NumberedTrees,
+        steps: Probabilities | None = None,
+    ) -> Evidence:
+        """What a calibration weighs. A caller who has the step probabilities saves a walk."""
+        mixture = self.batch.mixture()
+        if steps is None:
+            steps = step_probabilities(mixture, trees)
+        return evidence_for(mixture, trees, self._look_up(counts, trees), steps)
+
+    def _look_up(
+        self, counts: Float[Tensor, "labels cells"], trees: NumberedTrees
+    ) -> Probabilities:
         """The posteriors themselves. A label may repeat, so counts are capped."""
-        batch, unchecked = self.batch, constituents[validated:]
-        labels, ends = np.array(batch.structure.encode(unchecked), dtype=np.int64).reshape(-1, 2).T
-        starts = np.array([each.start for each in unchecked], dtype=np.int64)
-        places = labels * batch.layout.cells + batch.layout.cell(sentence, starts, ends)
-        found = counts.flatten()[batch.tensor(places.clip(min=0))] * batch.tensor(labels >= 0)
-        return [1.0] * validated + found.clamp(0, 1).tolist()
+        places = np.stack([trees.label.clip(min=0), self.batch.layout.cell(*trees.spans)])
+        found = counts.detach()[tuple(self.batch.tensor(places))]
+        posteriors = found.cpu().double().numpy().clip(0, 1) * (trees.label >= 0)
+        return np.where(trees.is_given, 1.0, posteriors)
+
+
+def step_probabilities(decoder: Decoder, trees: NumberedTrees) -> Probabilities:
+    """Of each constituent, given all before it. One far down the ranking gets 0."""
+    walks = decoder.walk(trees.requests(trees.sizes), _RANKED_FOR_A_STEP)
+    label, end = walks.flat(walks.ranking).T
+    is_it = (label == trees.label) & (end == trees.end)
+    return (np.exp(walks.flat(walks.ranking_losses)) * is_it.T).sum(1)
 
 
 def entropy(batch: Batch) -> Float[Tensor, "sentences"]:

@@ -12,13 +12,15 @@ from torch import Tensor
 from ipp_torch._treebank.editing.draft import Draft, Fixity
 from ipp_torch._treebank.editing.draft_completion import DraftCompletion
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
+from ipp_torch._treebank.trees.corpus import Corpus
 from .batch import Batch, Decoder, Proposal, Words
 from .constraints import allow_fixed_tags
 from .engine import Engine
 from .evidence import given_a_treebank
 from .fixed_ahead import FixedAhead
 from .mixture import Mixture
-from .posteriors import Posteriors
+from .numbered_trees import NumberedTrees
+from .posteriors import Posteriors, step_probabilities
 
 Ranking = list[tuple[Constituent, float]]
 Result = TypeVar("Result")
@@ -42,12 +44,7 @@ class _Charts:
 
     @cached_property
     def _posteriors(self) -> Posteriors:
-        """Our network's scores have a floor, and only so many phrases are fixed over one span."""
-        if self.batch.next_steps:
-            quick = Posteriors(self.batch, short_chains=True)
-            if quick.log_partition > -math.inf:
-                return quick
-        return Posteriors(self.batch)
+        return Posteriors.for_confidence(self.batch)
 
     @cached_property
     def _ranker(self) -> Decoder:
@@ -67,7 +64,8 @@ class _Charts:
     def best_next(self, prefix: Sequence[Constituent], count: int) -> Ranking:
         request, at = self.batch.requests([(0, prefix)]), len(prefix)
         if isinstance(decoder := self._ranker, Mixture):
-            choices, log_probs = (each[0] for each in decoder.rank_next(request, count))
+            found = decoder.rank_next(request, count)
+            choices, log_probs = found.ranking[0], found.log_probs[0]
         else:
             walks = decoder.walk(request, count)
             choices, log_probs = walks.ranking[0, at], walks.ranking_losses[0, at]
@@ -77,12 +75,19 @@ class _Charts:
         return list(zip(self.batch.structure.decode(ranking), probabilities, strict=False))
 
     def confidence(self, constituents: list[Constituent], given: int) -> list[float]:
-        if self._counts is None or self._counts[0] != constituents[:given]:
-            self._counts = constituents[:given], self._posteriors.given([(0, constituents[:given])])
-        return self._posteriors.confidence(self._counts[1], 0, constituents, given)
+        prefix = constituents[:given]
+        if self._counts is None or self._counts[0] != prefix:
+            self._counts = prefix, self._posteriors.given(self.batch.requests([(0, prefix)]))
+        tree = self._numbered(constituents, given)
+        return self._posteriors.confidence(self._counts[1], tree).tolist()
 
-    def step_probabilities(self, constituents: list[Constituent], _: int) -> list[float]:
-        return self.batch.step_probabilities(self._ranker, [(0, constituents)])[0]
+    def step_probabilities(self, constituents: list[Constituent], given: int) -> list[float]:
+        return step_probabilities(self._ranker, self._numbered(constituents, given)).tolist()
+
+    def _numbered(self, constituents: list[Constituent], given: int) -> NumberedTrees:
+        structure = self.batch.structure
+        corpus = Corpus.of([structure.root], self.batch.sentences, [constituents])
+        return NumberedTrees.of_corpus(corpus, structure, given)
 
 
 def _remembered(

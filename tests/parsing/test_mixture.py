@@ -11,8 +11,10 @@ from nltk import Tree
 from oracle import random_tree
 
 from ipp_torch import Constituent, Parser, Require, preorder, simulate
+from ipp_torch._models.network.linear import Linear
 from ipp_torch._models.network.step_features import NO_LABEL, Steps
 from ipp_torch._parsing import mixture
+from ipp_torch._parsing.engine import Part
 from ipp_torch._treebank.trees.constituents import check_prefix
 
 
@@ -45,7 +47,9 @@ def head_says(parser, words, prefix):
     with torch.no_grad():
         reading = network([words])
         choices = network.next_head(network.next_head.read(reading.fenceposts), reading.tags, steps)
-    scores = choices.of(labels, np.array([[each.end - start for each in fitting]]))
+    widths = torch.tensor([[each.end - start for each in fitting]])
+    logits = choices.logits(torch.tensor([[0]]), torch.tensor(labels), widths)
+    scores = logits - choices.log_totals()
     return dict(zip(fitting, scores[0].tolist(), strict=True))
 
 
@@ -130,6 +134,43 @@ def test_parse_simulate_and_sessions_make_the_same_proposals(network, demo_test)
             at = next(at for at, each in enumerate(session.constituents) if each != gold[at])
             shown.append(session.correct(gold[at], at, keep=True))
         assert shown == proposals
+
+
+def test_the_tree_is_the_one_that_single_steps_give(network, demo_test):
+    """A round guesses ahead, and passes over what is settled. Single steps do neither."""
+    parser = with_share(network, 0.9)
+    sentences = [tree.leaves() for tree in demo_test[:6]]
+    batch = parser._to_model().engine.batch(Part(list(range(6)), sentences))
+    with torch.no_grad():
+        mixture, trees = batch.mixture(), batch.parse(batch.mixture())[0].constituents()
+        for sentence, tree in enumerate(trees):
+            for at, constituent in enumerate(tree):
+                request = batch.requests([(sentence, tree[:at])])
+                (best,) = mixture.rank_next(request, 1).ranking[0].tolist()
+                assert [tuple(best)] == batch.structure.encode([constituent])
+
+
+def test_passing_over_settled_steps_changes_no_later_offer(network, demo_test):
+    gold = preorder(demo_test[0])
+    batch = network._to_model().engine.batch(Part([0], [demo_test[0].leaves()]))
+    with torch.no_grad():
+        chart = batch.chart(summing=True)
+    for given in range(len(gold) + 1):
+        request = batch.requests([(0, gold[:given])])
+        whole, quick = chart.walk(request, 3), chart.offers(request, 3, request.given)
+        rest = 0, slice(given, whole.steps[0])
+        assert quick.constituents[0, : quick.steps[0]].tolist() == whole.flat(whole[1]).tolist()
+        assert quick.ranking_losses[rest].tolist() == whole.ranking_losses[rest].tolist()
+
+
+def test_predicting_gives_the_products_that_training_does():
+    torch.manual_seed(0)
+    layer = Linear(24, 10)
+    for shape in (3,), (32,), (7, 11), (100,):
+        inputs = torch.randn(*shape, 24)
+        with torch.no_grad():
+            predicted = layer(inputs)
+        torch.testing.assert_close(predicted, inputs @ layer.weight.T + layer.bias)
 
 
 def test_the_mixture_is_the_same_on_every_back_end(network, demo_test, backend):

@@ -5,17 +5,21 @@ posterior is low even so has a much likelier rival, given the rest of its tree.
 """
 
 import zlib
+from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
+import torch
 from jaxtyping import Float
 
-from ipp_torch._models.grammar.grammar import Grammar
+from ipp_torch._models.grammar.incremental import without_each
 from ipp_torch._parsing.batch import Batch
 from ipp_torch._parsing.engine import Engine, RunOptions
 from ipp_torch._parsing.model import Model
+from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._treebank.trees.constituents import Constituent, crosses
+from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import WholeTree
 from .findings import Finding, quoted
 
@@ -26,25 +30,27 @@ _FOLDS, _HORIZONTAL, _VERTICAL = 5, 2, 1
 # Log odds, for a phrase that the tree has, one that it lacks, and a tag that it lacks.
 _FOR_OWN, _AGAINST_PHRASE, _AGAINST_TAG = 2.0, 2.0, 8.0
 _LEAST_DOUBT, _LEAST_RIVAL = 0.1, 0.01
-_TREES_AT_ONCE = 200
+_TREES_FOR_A_THREAD = 400  # between reports of progress
 
 
 def judge(trees: Sequence[WholeTree], options: RunOptions) -> Iterator[Judged]:
     """Trees come a fold at a time. Those with the same words are in the same fold."""
-    bare = [tree.bare() for tree in trees]
-    folds = [zlib.crc32(" ".join(tree.words).encode()) % _FOLDS for tree in trees]
-    for fold in sorted(set(folds)):
-        own = [at for at, each in enumerate(folds) if each == fold]
-        if not (others := [tree for tree, each in zip(bare, folds, strict=True) if each != fold]):
-            yield from ((at, "has too few others to be compared with") for at in own)
-            continue
-        grammar = Grammar.from_trees(others, horizontal=_HORIZONTAL, vertical=_VERTICAL)
+    folds = defaultdict[int, list[int]](list)
+    for at, tree in enumerate(trees):
+        folds[zlib.crc32(" ".join(tree.words).encode()) % _FOLDS].append(at)
+    if len(folds) < 2:
+        yield from ((at, "has too few others to be compared with") for at in range(len(trees)))
+        return
+    places = [folds[fold] for fold in sorted(folds)]
+    bare = [[trees[at].bare() for at in own] for own in places]
+    at_once = _TREES_FOR_A_THREAD * (options.threads or torch.get_num_threads())
+    for own, grammar in zip(places, without_each(bare, _HORIZONTAL, _VERTICAL), strict=True):
         engine = Model(grammar).run_with(options).engine
         excesses = {at: excess for at in own if (excess := engine.excess(trees[at].words))}
         yield from excesses.items()
         own = sorted(set(own) - excesses.keys(), key=lambda at: len(trees[at].words))
-        for first in range(0, len(own), _TREES_AT_ONCE):
-            some = own[first : first + _TREES_AT_ONCE]
+        for first in range(0, len(own), at_once):
+            some = own[first : first + at_once]
             yield from zip(some, _judge_some(engine, [trees[at] for at in some]), strict=True)
 
 
@@ -52,7 +58,8 @@ def _judge_some(engine: Engine, trees: Sequence[WholeTree]) -> list[list[Finding
     def of_batch(batch: Batch, places: list[int]) -> Iterator[list[Finding]]:
         own = [trees[place] for place in places]
         batch.span_scores = batch.tensor(_trust(batch, own)).to(batch.lexical.dtype)
-        posteriors = Posteriors(batch).given().cpu().numpy()
+        # Only one gate in a unary chain, its tag's, is large.
+        posteriors = Posteriors(batch, short_chains=True).given().cpu().numpy()
         for tree, chances in zip(own, _likely(batch, posteriors), strict=True):
             yield [_noting_new_label(each, known) for each in _findings(tree, chances)]
 
@@ -63,12 +70,11 @@ def _judge_some(engine: Engine, trees: Sequence[WholeTree]) -> list[list[Finding
 def _trust(batch: Batch, trees: Sequence[WholeTree]) -> Float[np.ndarray, "labels cells"]:
     against = np.where(batch.structure.topology.label_is_tag, _AGAINST_TAG, _AGAINST_PHRASE)
     scores = np.repeat(-against[:, None].astype(np.float32), batch.layout.cells, axis=1)
-    for sentence, tree in enumerate(trees):
-        encoded = batch.structure.encode(tree.constituents)
-        for (label, end), each in zip(encoded, tree.constituents, strict=True):
-            if label >= 0:
-                cell = batch.layout.cell(sentence, each.start, end)
-                scores[label, cell] = 0 if each.is_tag else _FOR_OWN
+    corpus = Corpus.of([""] * len(trees), batch.sentences, [tree.constituents for tree in trees])
+    own = NumberedTrees.of_corpus(corpus, batch.structure)
+    is_known = own.label >= 0
+    cells = batch.layout.cell(*own.spans[:, is_known])
+    scores[own.label[is_known], cells] = np.where(own.is_tag[is_known], 0, _FOR_OWN)
     return scores
 
 

@@ -11,7 +11,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from ipp_torch._chart.base import Indices, OpenEntries, Potentials, Requests, Values, Walks
+from ipp_torch._chart.base import Indices, Offers, OpenEntries, Potentials, Requests, Values, Walks
 from ipp_torch._chart.fill.cpu.arrays import DEAD_SCALE, ChartArrays, PassWeights, Scratch
 from ipp_torch._chart.fill.cpu.inside import inside, viterbi
 from ipp_torch._chart.fill.cpu.memory import aligned
@@ -33,6 +33,8 @@ _BATCH_BYTES, _BATCH_SQUARES = 16 * 2**20, 12_000
 _MOST_SENTENCES = 64
 # Measured, as multiples of what one row of one cell costs: a batch's Python, and one pair's split.
 _COST_OF_A_BATCH, _COST_OF_A_SPLIT = 3e5, 0.1
+_COST_OF_A_NETWORKS_BATCH = 1e7
+_NETWORK_SCALE = 3  # A network gains more from larger batches than its chart loses.
 _LAST_LANES = np.arange(1, LANES + 1)
 _SINGLE_SPREAD, _DOUBLE_SPREAD = 30, 500  # nats
 
@@ -46,15 +48,19 @@ class NumbaChart(CompiledChart):
         return min(_MOST_SENTENCES, squares // length**2)
 
     @classmethod
-    def cut(cls, program: Program, lengths: Sequence[int], processes: int) -> list[int]:
+    def cut(
+        cls, program: Program, lengths: Sequence[int], processes: int, has_network: bool = False
+    ) -> list[int]:
         if len(lengths) < 2:
             return [1] * len(lengths)
         length, counts = (each[::-1] for each in np.unique(lengths, return_counts=True))
         a_cell = program.rows + _COST_OF_A_SPLIT * int(program.kind_from[1]) * length / 3
         # Half a vector is wasted at each width.
-        price = _COST_OF_A_BATCH + a_cell * length * LANES / 2
+        a_batch = _COST_OF_A_NETWORKS_BATCH if has_network else _COST_OF_A_BATCH
+        price = a_batch + a_cell * length * LANES / 2
         sizes, _ = cheapest_groups(counts, a_cell * length * (length + 1) / 2, price)
-        return at_most(sizes, lambda first: cls.batch_size(program, lengths[first]))
+        scale = _NETWORK_SCALE if has_network else 1
+        return at_most(sizes, lambda first: scale * cls.batch_size(program, lengths[first]))
 
     @staticmethod
     def workers(threads: int) -> int:
@@ -228,6 +234,9 @@ class NumbaChart(CompiledChart):
 
     def walk(self, requests: Requests, ranked: int = 1, noise: np.ndarray | None = None) -> Walks:
         return walks(self, self.arrays, requests, ranked, noise)
+
+    def offers(self, requests: Requests, ranked: int, settled: np.ndarray) -> Offers:
+        return Offers.of(walks(self, self.arrays, requests, ranked, settled=settled))
 
     def open_entries(self, requests: Requests) -> OpenEntries:
         return open_entries(self, self.arrays, requests)

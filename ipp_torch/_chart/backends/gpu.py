@@ -8,7 +8,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ipp_torch._chart.base import Indices, OpenEntries, Potentials, Requests, Values, Walks
+from ipp_torch._chart.base import Indices, Offers, OpenEntries, Potentials, Requests, Values, Walks
 from ipp_torch._chart.fill.gpu import tiles
 from ipp_torch._chart.fill.gpu.inside import InsidePass
 from ipp_torch._chart.fill.gpu.outside import OutsidePass
@@ -26,8 +26,10 @@ class TritonChart(CompiledChart):
         return gpu_batches.most_sentences(program, length)
 
     @classmethod
-    def cut(cls, program: Program, lengths: Sequence[int], processes: int) -> list[int]:
-        return gpu_batches.cut(program, lengths, processes) if lengths else []
+    def cut(
+        cls, program: Program, lengths: Sequence[int], processes: int, has_network: bool = False
+    ) -> list[int]:
+        return gpu_batches.cut(program, lengths, processes, has_network) if lengths else []
 
     @staticmethod
     def workers(threads: int) -> int:
@@ -46,6 +48,9 @@ class TritonChart(CompiledChart):
 
     def walk(self, requests: Requests, ranked: int = 1, noise: np.ndarray | None = None) -> Walks:
         return launch.walks(self, self.inside, requests, ranked, noise)
+
+    def offers(self, requests: Requests, ranked: int, settled: np.ndarray) -> Offers:
+        return launch.offers(self, self.inside, requests, ranked)
 
     def open_entries(self, requests: Requests) -> OpenEntries:
         return launch.open_entries(self, self.inside, requests)

@@ -16,6 +16,7 @@ _MOST_PADDING = 0.4  # of the work without it
 # A large card moves this in 10 ms. A small job waits for its launches, and has that time to spare.
 _BYTES_OF_FREE_PADDING = 1e10
 _BYTES_A_LAUNCH = 2.5e7  # what such a card moves while the host queues one kernel
+_LAUNCHES_OF_A_NETWORK = 8  # times those of the chart, counted over the rounds of its decoder
 _BATCHES_A_PROCESS = 3  # at least, so that the processes can share the work evenly
 _SHARE_OF_MEMORY = 0.25  # Two batches are under way at once, and a caller has a model of its own.
 _INTERPRETER_MEMORY = 2**30
@@ -63,11 +64,13 @@ def most_sentences(program: Program, length: int) -> int:
     return int(_device_memory() * _SHARE_OF_MEMORY) // (chart + 2 * walk)
 
 
-def cut(program: Program, lengths: Sequence[int], processes: int) -> list[int]:
+def cut(program: Program, lengths: Sequence[int], processes: int, has_network: bool) -> list[int]:
     """The sizes of the batches, for lengths that fall."""
     distinct, counts = (each[::-1] for each in np.unique(lengths, return_counts=True))
     work = fill_bytes(program, distinct)
     price = _BYTES_A_LAUNCH * launches_a_width(program)
+    if has_network:
+        price *= _LAUNCHES_OF_A_NETWORK
     unpadded = work @ counts
     while True:
         sizes, padded = cheapest_groups(counts, work, price * distinct)

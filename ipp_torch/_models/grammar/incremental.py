@@ -1,9 +1,10 @@
 """Grammars that go on from another, which stays as it is."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from nltk import Tree
 
+from ipp_torch._treebank.trees.bare import rooted
 from .counts import Counts
 from .grammar import Grammar
 from .learner import Learner
@@ -29,6 +30,20 @@ def with_trees_counted(grammar: Grammar, trees: Sequence[Tree]) -> Grammar:
     other = forked(grammar)
     other.learn(uncounted(grammar, trees))
     return other
+
+
+def without_each(
+    folds: Sequence[Sequence[Tree]], horizontal: int, vertical: int
+) -> Iterator[Grammar]:
+    """For each fold, the default grammar of all the others. Each tree is counted only once."""
+    root = rooted(folds[0][0]).label()
+    counted = [Counts.of(fold, vertical, root) for fold in folds]
+    for left_out in counted:
+        others = Counts(vertical, root)
+        for counts in counted:
+            if counts is not left_out:
+                others.update(counts)
+        yield Grammar(*Learner("default", horizontal, others).estimator.estimate())
 
 
 class RunningCounts:

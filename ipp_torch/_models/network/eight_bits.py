@@ -19,12 +19,6 @@ _LEAST_WEIGHTS = 2**16  # In a smaller matrix, rounding the inputs takes longer 
 _TINY = 1e-12
 
 
-def has_eight_bit_products() -> bool:
-    """On other CPUs, oneDNN may have only its slow reference code."""
-    has_vectors = torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
-    return has_vectors and hasattr(torch.ops.onednn, "qlinear_prepack")
-
-
 class EightBitProducts(TorchFunctionMode):
     """Inside this context, large linear layers use rounded copies of their weights.
 
@@ -52,7 +46,7 @@ class EightBitProducts(TorchFunctionMode):
 class _RoundedMatrix:
     def __init__(self, weights: Float[Tensor, "outputs inputs"]) -> None:
         # A few dimensions of an encoder's vectors are huge, and their weights tiny. Moving some of
-        # that size into the weights leaves finer steps for the rest (SmoothQuant, Xiao et al. 2023).
+        # that size into the weights leaves finer steps for the rest.
         self.smoothing = torch.linalg.vector_norm(weights, dim=0).sqrt().clamp(min=_TINY)
         smoothed = weights / self.smoothing
         self.steps = (smoothed.abs().amax(1) / _LARGEST_WEIGHT).clamp(min=_TINY)

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from ipp_torch._support.devices import upload
 from ipp_torch._support.ragged import Numbering, owners, ranges
 from ipp_torch._support.torch_modes import without_autocast
+from .linear import Linear
 
 Sentences = Sequence[Sequence[str]]
 
@@ -38,7 +39,7 @@ class WordEmbedding(nn.Module):
         self.characters = _numbered(sorted(set("".join(word_counts))))
         self.word_vectors = nn.Embedding(len(RESERVED) + len(common), size // 2)
         self.character_vectors = nn.Embedding(len(RESERVED) + len(self.characters), 32)
-        self.convolution = nn.Linear(4 * 32, size - size // 2)
+        self.convolution = Linear(4 * 32, size - size // 2)
         nn.init.normal_(self.word_vectors.weight, std=0.1)
         # Rare words often pass for unknown ones, so that the network learns to read spellings.
         rates = [0.0] * len(RESERVED) + [0.05 + 1 / (1 + counts[word]) for word in common]

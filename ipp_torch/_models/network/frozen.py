@@ -11,10 +11,10 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
-from ipp_torch._support.devices import fast_precision
+from ipp_torch._support.devices import fast_precision, has_quick_onednn
 from ipp_torch._support.threads import alongside_others, for_each
 from ipp_torch._support.torch_modes import without_autocast
-from .eight_bits import EightBitProducts, has_eight_bit_products
+from .eight_bits import EightBitProducts
 from .encoder import Sentences
 from .hugging_face import Files
 from .pretrained import PretrainedEncoder
@@ -23,9 +23,19 @@ from .vector_cache import VectorCache, Vectors
 # The upper layers serve the encoder's own task, and say less about syntax.
 _DEPTHS = 1 / 4, 1 / 2, 2 / 3
 _PIECES_FOR_A_CPU, _PIECES_FOR_A_GPU = 512, 32_768  # that are read at once
-_TRIAL = "In 1999 , she said that the river had flooded Lima before we could leave .".split()
+_TRIAL = "In 1999 , she said that the river had flooded Lima before we could leave ."
 _LEAST_COSINE = 0.97
 _ONE_TRIAL_AT_A_TIME = threading.Lock()
+
+
+class _LatestBatch(threading.local):
+    """The vectors that the network has just used in this thread. A copy starts empty."""
+
+    def __init__(self) -> None:
+        self.vectors: dict[tuple[str, ...], Vectors] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(self), ()
 
 
 class FrozenEncoder(PretrainedEncoder):
@@ -43,6 +53,7 @@ class FrozenEncoder(PretrainedEncoder):
         self.cache: VectorCache | None = None
         self.dropped_words, self.dropped_values = 0.05, 0.0  # shares, in training
         self._cpu_precision: torch.dtype | None = None
+        self._latest = _LatestBatch()
 
     @property
     def device(self) -> torch.device:
@@ -94,15 +105,26 @@ class FrozenEncoder(PretrainedEncoder):
             mixed = mixed * (torch.rand(len(mixed), 1, device=mixed.device) >= self.dropped_words)
         return mixed
 
+    def forward(self, sentences: Sentences) -> Float[Tensor, "sentences length+2 size"]:
+        """Decorations are chosen straight after parsing, and need not read the words again."""
+        self._latest.vectors = {}
+        keys = map(tuple, sentences)
+        self._latest.vectors = dict(zip(keys, self._vectors(sentences), strict=True))
+        return super().forward(sentences)
+
     def by_layer(self, sentences: Sentences) -> Float[Tensor, "words layers size"]:
-        found = [self._cached(words) for words in sentences]
+        with without_autocast():
+            return torch.cat(self._vectors(sentences)).to(self.mixture.dtype)
+
+    def _vectors(self, sentences: Sentences) -> list[Vectors]:
+        found = [self._known(words) for words in sentences]
         unread = [x for x, vectors in zip(sentences, found, strict=True) if vectors is None]
         read = iter(self._read(unread) if unread else ())
-        with without_autocast():
-            vectors = torch.cat([next(read) if each is None else each for each in found])
-        return vectors.to(self.mixture.dtype)
+        return [next(read) if each is None else each for each in found]
 
-    def _cached(self, words: Sequence[str]) -> Vectors | None:
+    def _known(self, words: Sequence[str]) -> Vectors | None:
+        if (latest := self._latest.vectors.get(tuple(words))) is not None:
+            return latest.to(self.device)
         shape = len(words), len(self.layers), self.size
         return self.cache.get(words, shape, self.device) if self.cache else None
 
@@ -126,14 +148,14 @@ class FrozenEncoder(PretrainedEncoder):
             return fast_precision(self.device) or torch.float32
         with _ONE_TRIAL_AT_A_TIME:
             if self._cpu_precision is None:
-                is_safe = has_eight_bit_products() and self._survives_rounding()
+                is_safe = has_quick_onednn() and self._survives_rounding()
                 self._cpu_precision = torch.int8 if is_safe else torch.float32
         return self._cpu_precision
 
     def _survives_rounding(self) -> bool:
         """Whether what sets each word apart from the others is nearly the same in 8 bits."""
-        exact = self._normalised_states([_TRIAL], torch.float32)
-        rounded = self._normalised_states([_TRIAL], torch.int8)
+        exact = self._normalised_states([_TRIAL.split()], torch.float32)
+        rounded = self._normalised_states([_TRIAL.split()], torch.int8)
         spread, mean = torch.std_mean(exact, 0)
         cosines = torch.cosine_similarity((exact - mean) / spread, (rounded - mean) / spread, -1)
         return bool(cosines.mean() >= _LEAST_COSINE)

@@ -16,6 +16,7 @@ from ipp_torch._support.devices import upload
 from ipp_torch._treebank.trees.constituents import Bracket
 from .encoder import BiLSTM, Sentences, WordEmbedding, drop
 from .frozen import FrozenEncoder
+from .linear import Linear
 from .next_head import NextHead
 from .pretrained import PretrainedEncoder
 from .step_features import Steps
@@ -60,9 +61,9 @@ class Network(nn.Module):
         word = sizes.word + (pretrained.size if pretrained else 0)
         inputs = [word] + [context] * (sizes.layers - 1)
         self.layers = nn.ModuleList(BiLSTM(size, sizes.lstm) for size in inputs)
-        self.boundaries = nn.Linear(2 * context, 2 * sizes.span)
-        self.phrase_output = nn.Linear(sizes.span, phrases)
-        self.tag_output = nn.Linear(word + context, tags)
+        self.boundaries = Linear(2 * context, 2 * sizes.span)
+        self.phrase_output = Linear(sizes.span, phrases)
+        self.tag_output = Linear(word + context, tags)
         nn.init.constant_(self.phrase_output.bias, -6)  # Few spans are phrases.
         self.next_head = (
             NextHead(2 * context, sizes.next, phrases, tags, sizes.dropout) if sizes.next else None
@@ -90,10 +91,13 @@ class Network(nn.Module):
         return log_odds
 
     def phrases_at(
-        self, fenceposts: Float[Tensor, "length+1 size"], spans: Int[Tensor, "2 spans"]
+        self, encoded: Encoded, spans: Int[Tensor, "3 spans"]
     ) -> Float[Tensor, "spans phrases"]:
-        starts, ends = self.boundaries(fenceposts).chunk(2, -1)
-        log_odds: Tensor = self.phrase_output((starts[spans[0]] + ends[spans[1]]).relu_())
+        """As `phrases`, for each sentence, start and end."""
+        sentence, start, end = spans
+        starts, ends = self.boundaries(encoded.fenceposts.to(self.boundaries.weight)).chunk(2, -1)
+        hidden = (starts[sentence, start] + ends[sentence, end]).relu_()
+        log_odds: Tensor = self.phrase_output(hidden)
         return log_odds
 
     def loss(self, encoded: Encoded, trees: Sequence[Sequence[Bracket]]) -> Float[Tensor, ""]:
@@ -110,7 +114,9 @@ class Network(nn.Module):
         loss = loss + cross_entropy(tags, tag - self.first_tag, reduction="sum")
         if self.next_head:
             choices = self.next_head(self.next_head.read(encoded.fenceposts), encoded.tags, steps)
-            loss = loss - choices.of(label[:, None], (end - start)[:, None]).sum()
+            right = np.stack([np.arange(len(label)), label, end - start])[..., None]
+            loss = loss + choices.log_totals().sum()
+            loss = loss - choices.logits(*upload(right, loss.device)).sum()
         return loss
 
     def _phrase_loss(

@@ -6,59 +6,76 @@ import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
-from torch.nn.functional import embedding, gelu
+from torch.nn.functional import embedding, embedding_bag, gelu
 
 from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG
-from ipp_torch._support.devices import download, upload
+from ipp_torch._support.devices import upload
 from ipp_torch._support.ragged import offsets, owners, ranges
 from .encoder import drop
+from .linear import Linear
 from .step_features import FENCEPOSTS, LABELS, NO_LABEL, START, Steps
 
 Roles = Float[Tensor, "sentences length+1 roles size"]  # what each fencepost says in each role
 
 _END = len(FENCEPOSTS)  # one more role: the end of the constituent that is asked about
+_ROLES = _END + 1
 _BUCKETS = np.array([1, 2, 3, 4, 5, 7, 10, 15, 25])  # where each class of widths starts
 _CLASSES = len(_BUCKETS) + 1
+_CLASS_OF_WIDTH = _BUCKETS.searchsorted(np.arange(_BUCKETS[-1] + 1), side="right")
+_SPANS_IN_THE_CACHE = 512
 _HIDDEN_LABELS = 0.02  # In training they pass for new ones, so that real new ones make sense.
 
 
 class Choices(NamedTuple):
-    """For each step, log probabilities that add up to one over its tags and its phrases."""
+    """The logit of every tag and every phrase that can come next, at each of some steps."""
 
     tags: Float[Tensor, "steps tags"]
     phrases: Float[Tensor, "spans phrases"]  # by step, then by width
-    spans_from: Int[np.ndarray, "steps+1"]
+    first_span: Int[Tensor, "steps"]
+    widths: Int[np.ndarray, "steps"]  # the most that fits
 
-    def of(
+    def logits(
         self,
-        labels: Int[np.ndarray, "asked choices"],
-        widths: Int[np.ndarray, "asked choices"],
-        steps: Int[np.ndarray, "asked"] | None = None,
+        steps: Int[Tensor, "asked 1"],
+        labels: Int[Tensor, "asked choices"],
+        widths: Int[Tensor, "asked choices"],
     ) -> Float[Tensor, "asked choices"]:
-        """By default, every step is asked about."""
-        phrases, tags = self.phrases.shape[1], self.tags.shape[1]
-        step = (np.arange(len(labels)) if steps is None else steps)[:, None]
-        as_phrase = (self.spans_from[step] + widths - 1) * phrases + labels
-        as_tag = self.phrases.numel() + step * tags + labels - phrases
-        places = upload(np.where(labels < phrases, as_phrase, as_tag), self.tags.device)
-        return torch.cat([self.phrases.flatten(), self.tags.flatten()])[places]
+        phrases = self.phrases.shape[1]
+        spans = self.first_span.take(steps) + widths - 1
+        as_phrase = self.phrases.take(spans * phrases + labels.clamp(max=phrases - 1))
+        as_tag = self.tags.take(steps * self.tags.shape[1] + (labels - phrases).clamp(min=0))
+        return as_phrase.where(labels < phrases, as_tag)
 
-    def favourites(self) -> Int[np.ndarray, "steps 2"]:
-        """The label and width of each step's likeliest choice."""
-        span_score, tags = download([self.phrases.amax(1), self.tags])
-        first = self.spans_from[:-1]
-        best = np.maximum.reduceat(span_score, first)
-        is_best = ~(span_score < best.repeat(np.diff(self.spans_from)))
-        span = np.flatnonzero(is_best)[offsets(is_best)[first]]
-        (phrase,) = download([self.phrases[upload(span, self.tags.device)].argmax(1)])
-        is_tag = tags.max(1) >= best
-        label = np.where(is_tag, self.phrases.shape[1] + tags.argmax(1), phrase)
-        return np.stack([label, np.where(is_tag, 1, span - first + 1)], 1)
+    def log_totals(self) -> Float[Tensor, "steps"]:
+        """Subtracting these from the logits gives log probabilities."""
+        return self._by_width(self.tags.logsumexp(1), self.phrases.logsumexp(1)).logsumexp(1)
+
+    def favourites(self) -> Int[Tensor, "steps 2"]:
+        """The label and the width of each step's likeliest choice."""
+        best_tag, tag = self.tags.max(1)
+        column = self._by_width(best_tag, self.phrases.amax(1)).argmax(1)
+        width = column.clamp(min=1)
+        phrase = self.phrases.index_select(0, self.first_span + width - 1).argmax(1)
+        return torch.stack([phrase.where(column > 0, self.phrases.shape[1] + tag), width], 1)
 
     def followed_by(self, more: "Choices") -> "Choices":
-        spans_from = np.append(self.spans_from, self.spans_from[-1] + more.spans_from[1:])
-        tags, phrases = torch.cat([self.tags, more.tags]), torch.cat([self.phrases, more.phrases])
-        return Choices(tags, phrases, spans_from)
+        return Choices(
+            torch.cat([self.tags, more.tags]),
+            torch.cat([self.phrases, more.phrases]),
+            torch.cat([self.first_span, len(self.phrases) + more.first_span]),
+            np.concatenate([self.widths, more.widths]),
+        )
+
+    def _by_width(
+        self, of_tags: Float[Tensor, "steps"], of_spans: Float[Tensor, "spans"]
+    ) -> Float[Tensor, "steps 1+widest"]:
+        """A row for each step, with its tags in the place of a width of 0."""
+        columns = 1 + int(self.widths.max())
+        table = of_tags.new_full((len(of_tags), columns), -torch.inf)
+        table[:, 0] = of_tags
+        places = ranges(np.arange(1, table.numel(), columns), self.widths)
+        table.view(-1)[upload(places, table.device)] = of_spans
+        return table
 
 
 class NextHead(nn.Module):
@@ -67,20 +84,20 @@ class NextHead(nn.Module):
     def __init__(self, inputs: int, size: int, phrases: int, tags: int, dropout: float) -> None:
         super().__init__()
         self.dropout = dropout
-        self.narrowing = nn.Linear(inputs, size)
-        self.roles = nn.Linear(size, (_END + 1) * size, bias=False)
+        self.narrowing = Linear(inputs, size)
+        self.roles = Linear(size, _ROLES * size, bias=False)
         labels = phrases + tags - NO_LABEL
         self.label_vectors = nn.Parameter(0.1 * torch.randn(labels, len(LABELS), size))
         # For a constituent's width with what it leaves of its parent, then for the two together.
         self.shape_vectors = nn.Parameter(0.1 * torch.randn(_CLASSES * (_CLASSES + 1), size))
-        self.question = nn.Linear(size, 2 * size)
-        self.phrase_output = nn.Linear(size, phrases)
-        self.tag_output = nn.Linear(size, tags)
+        self.question = Linear(size, 2 * size)
+        self.phrase_output = Linear(size, phrases)
+        self.tag_output = Linear(size, tags)
 
     def read(self, fenceposts: Float[Tensor, "sentences length+1 inputs"]) -> Roles:
         """All that does not depend on the tree."""
         narrow = drop(gelu(self.narrowing(fenceposts)), self.dropout * self.training)
-        roles: Tensor = self.roles(narrow).unflatten(-1, (_END + 1, -1))
+        roles: Tensor = self.roles(narrow).unflatten(-1, (_ROLES, -1))
         return roles
 
     def forward(
@@ -89,34 +106,40 @@ class NextHead(nn.Module):
         def rows(table: Tensor, places: np.ndarray) -> Tensor:
             return embedding(upload(places, table.device), table.flatten(0, -2))
 
-        spans_from = offsets(steps.widths)
-        step = owners(steps.widths)
-        width = ranges(1, steps.widths)
+        def sums(table: Tensor, places: np.ndarray) -> Tensor:
+            return embedding_bag(upload(places, table.device), table.flatten(0, -2), mode="sum")
+
+        widths = steps.widths
+        first_span = offsets(widths)[:-1]
+        step = owners(widths)
+        width = ranges(1, widths)
         posts = steps.sentence[:, None] * roles.shape[1] + steps.fenceposts
         start = posts[:, START]
 
         labels = self._hide_some(steps.labels) - NO_LABEL
-        context = rows(roles, posts * (_END + 1) + FENCEPOSTS).sum(1)
-        context = context + rows(self.label_vectors, labels * len(LABELS) + LABELS).sum(1)
-        context = context + rows(self.shape_vectors, _CLASSES**2 + _classes(steps.widths))
+        context = sums(self.label_vectors, labels * len(LABELS) + LABELS)
+        context += sums(roles, posts * _ROLES + FENCEPOSTS)
+        context += rows(self.shape_vectors, _CLASSES**2 + _classes(widths))
         asked = self.question(drop(gelu(context), self.dropout * self.training))
 
         # The context both shifts and scales what an end says, so that it can ask for a kind of end.
         shift, scale = asked.chunk(2, -1)
-        shift = shift + rows(roles, start * (_END + 1) + START)
-        shape = _classes(width) * _CLASSES + _classes(steps.widths[step] - width)
-        ends = rows(roles, (start[step] + width) * (_END + 1) + _END)
-        ends = ends + rows(self.shape_vectors, shape)
-        hidden = torch.addcmul(rows(shift, step), ends, rows(1 + scale, step)).relu_()
-        phrases = self.phrase_output(hidden).float()
-        tagger = rows(tag_logits, start - steps.sentence)
-        tags = (self.tag_output(rows(hidden, spans_from[:-1])) + tagger).float()
+        shift = shift + rows(roles, start * _ROLES + START)
+        scale = 1 + scale
+        shape = _classes(width) * _CLASSES + _classes(widths[step] - width)
+        spans = np.stack([step, (start[step] + width) * _ROLES + _END, shape])
 
-        by_width = phrases.new_full((len(tags), width.max() + 1), -torch.inf)
-        by_width[:, 0] = tags.logsumexp(1)
-        by_width[tuple(upload(np.stack([step, width]), tags.device))] = phrases.logsumexp(1)
-        total = by_width.logsumexp(1, keepdim=True)
-        return Choices(tags - total, phrases - rows(total, step), spans_from)
+        def hidden(spans: Int[np.ndarray, "3 spans"]) -> Float[Tensor, "spans size"]:
+            step, end, shape = upload(np.ascontiguousarray(spans), roles.device)
+            ends = embedding(shape, self.shape_vectors).add_(embedding(end, roles.flatten(0, -2)))
+            return embedding(step, shift).addcmul_(ends, embedding(step, scale)).relu_()
+
+        tags = self.tag_output(hidden(spans[:, first_span]))
+        tags = tags + rows(tag_logits, start - steps.sentence)
+        at_once = _SPANS_IN_THE_CACHE if roles.is_cpu and not self.training else len(step)
+        pieces = np.split(spans, range(at_once, len(step), at_once), axis=1)
+        phrases = torch.cat([self.phrase_output(hidden(each)) for each in pieces])
+        return Choices(tags.float(), phrases.float(), upload(first_span, tags.device), widths)
 
     def _hide_some(self, labels: Int[np.ndarray, "steps 6"]) -> Int[np.ndarray, "steps 6"]:
         if not self.training:
@@ -128,4 +151,4 @@ class NextHead(nn.Module):
 
 
 def _classes(widths: Int[np.ndarray, "spans"]) -> Int[np.ndarray, "spans"]:
-    return _BUCKETS.searchsorted(widths, side="right")
+    return _CLASS_OF_WIDTH.take(widths, mode="clip")

@@ -1,6 +1,5 @@
 """What the network says comes next in some sentences, after any prefix."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import filterfalse
 from typing import NamedTuple
@@ -8,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from jaxtyping import Float, Int
+from torch import Tensor
 
-from ipp_torch._support.devices import upload
+from ipp_torch._support.devices import download, upload
 from ipp_torch._support.threads import alongside_others
-from ipp_torch._treebank.trees.constituents import Constituent
 from .calibration import Calibration
 from .network import Encoded, Network
 from .next_head import Choices, NextHead, Roles
@@ -22,14 +21,14 @@ class StepScores(NamedTuple):
     """Of some steps, as rows among the choices of all the steps that have been scored."""
 
     choices: Choices
-    rows: Int[np.ndarray, "steps"]
-    favourites: Int[np.ndarray, "steps 2"]  # the label and width of the likeliest choice
+    rows: Int[Tensor, "steps"]
+    favourites: Int[Tensor, "steps 2"]  # the label and width of the likeliest choice
 
 
 class _Scored(NamedTuple):
     rows: dict[bytes, int]
     choices: Choices
-    favourites: Int[np.ndarray, "scored 2"]
+    favourites: Int[Tensor, "scored 2"]
 
 
 @dataclass
@@ -49,16 +48,17 @@ class NextStepScorer:
 
     @torch.no_grad()
     def span_probabilities(
-        self, sentence: int, constituents: Sequence[Constituent]
+        self, spans: Int[np.ndarray, "3 constituents"], labels: Int[np.ndarray, "constituents"]
     ) -> Float[np.ndarray, "constituents"]:
-        """By the phrase and tag heads, which see no prefix. NaN for a label that they lack."""
-        network, (fenceposts, tags) = self.network, self.encoded
-        spans = upload(np.array([each[1:3] for each in constituents]).T.copy(), tags.device)
-        phrases = network.phrases_at(fenceposts[sentence].to(self.head.narrowing.weight), spans)
-        table = torch.cat([phrases.sigmoid(), tags[sentence, spans[0]].softmax(1)], 1)
-        label = np.array([network.numbers.get((x.label, x.is_tag), -1) for x in constituents])
-        found = table.cpu().double().numpy()[np.arange(len(label)), label]
-        return np.where(label >= 0, found, np.nan)
+        """Of a label at each sentence, start and end, by the phrase and tag heads, which see no
+        prefix. NaN for a label that they lack."""
+        tags = self.encoded.tags
+        places = upload(spans, tags.device)
+        phrases = self.network.phrases_at(self.encoded, places)
+        table = torch.cat([phrases.sigmoid(), tags[places[0], places[1]].softmax(1)], 1)
+        columns = upload(labels.clip(min=0), tags.device)
+        (found,) = download([table.gather(1, columns[:, None])[:, 0].float()])
+        return np.where(labels >= 0, found, np.nan)
 
     def step_scores(self, steps: Steps) -> StepScores:
         """The trees of a sentence have most of their steps in common, so each is scored once."""
@@ -72,10 +72,10 @@ class NextStepScorer:
             favourites = choices.favourites()
             if scored:
                 choices = scored.choices.followed_by(choices)
-                favourites = np.concatenate([scored.favourites, favourites])
+                favourites = torch.cat([scored.favourites, favourites])
             known = known | dict(zip(new, range(len(known), len(favourites)), strict=True))
             # Replaced as a whole, since sessions in other threads may share it.
             self._scored = scored = _Scored(known, choices, favourites)
         assert scored
-        rows = np.fromiter(map(known.__getitem__, keys), np.int64)
-        return StepScores(scored.choices, rows, scored.favourites[rows])
+        rows = upload(np.fromiter(map(known.__getitem__, keys), np.int64), self.roles.device)
+        return StepScores(scored.choices, rows, scored.favourites.index_select(0, rows))

@@ -149,7 +149,7 @@ class PretrainedEncoder(nn.Module):
         first_row[order] = offsets(lengths[order])[:-1]
         groups = [
             self._encode([windows[at] for at in group], length, layers)
-            for length, group in groupby(order, lengths.__getitem__)
+            for length, group in groupby(order.tolist(), lengths.tolist().__getitem__)
         ]
         states = torch.cat(groups)
         return states[upload(first_row[window] + place, states.device)].mean(0)

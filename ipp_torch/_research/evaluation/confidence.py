@@ -1,20 +1,19 @@
 """How well posteriors tell wrong phrases from right ones, at each step of the interaction."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress, count
-from operator import ne
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
 from ipp_torch._parsing.batch import Batch
 from ipp_torch._parsing.engine import Engine
-from ipp_torch._parsing.posteriors import Posteriors
+from ipp_torch._parsing.evidence import Probabilities
+from ipp_torch._parsing.numbered_trees import NumberedTrees
+from ipp_torch._parsing.posteriors import Posteriors, step_probabilities
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.trees.constituents import Constituent, phrases
+from ipp_torch._support.ragged import offsets
 from ipp_torch._treebank.trees.corpus import Corpus
 from .simulation import Interactions
 
@@ -120,7 +119,7 @@ def measure_confidence(
     if not all(fitting):
         raise InputError("both the development and the test set need a sentence within the limits")
     on_dev, on_test = (_follow(engine, trees, conditioned) for trees in fitting)
-    tuning, measured = _by_step(on_dev), _by_step(on_test)
+    tuning, measured = on_dev.by_step(), on_test.by_step()
     overall = tuning[0].best_threshold()
     steps = []
     for step, found in enumerate(measured):
@@ -128,8 +127,8 @@ def measure_confidence(
         marks = {"global": _marks(found, overall), "per_step": _marks(found, own)}
         steps.append({"step": step, "acer": found.acer, **marks})
     too_long = len(dev) + len(test) - sum(map(len, fitting))
-    ranks = [each.ranks for own in on_test for each in own if each.ranks] or [(0.0, 0.0)]
-    means = dict(zip(_MEASURES, np.mean(ranks, 0).tolist(), strict=True))
+    ranks = on_test.ranks.sum(0) / max(len(on_test.ranks), 1)
+    means = dict(zip(_MEASURES, ranks.tolist(), strict=True))
     return ConfidenceReport(conditioned, steps, measured[0], too_long, means)
 
 
@@ -143,72 +142,80 @@ def _marks(found: Phrases, threshold: float) -> dict[str, float]:
 
 
 class _Judged(NamedTuple):
-    """One proposal."""
+    """The phrases of some proposals. A sentence's last proposal stays in for all later steps."""
 
-    phrases: Phrases
-    ranks: tuple[float, ...] = ()  # of its first wrong constituent, by each measure
+    step: Int[np.ndarray, "phrases"]
+    is_last: Bool[np.ndarray, "phrases"]
+    is_right: Bool[np.ndarray, "phrases"]
+    confidence: Confidences
+    ranks: Float[np.ndarray, "wrong_proposals measures"]  # of the first wrong constituent
+
+    @classmethod
+    def joined(cls, parts: Sequence["_Judged"]) -> "_Judged":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def by_step(self) -> list[Phrases]:
+        """For as long as any phrase is wrong. An accepted tree is validated from then on."""
+        found = []
+        for step in range(self.step[~self.is_right].max(initial=0) + 1):
+            is_now = self.step == step
+            accepted = np.ones(np.count_nonzero(self.is_last & (self.step < step)))
+            right = np.concatenate([self.confidence[is_now & self.is_right], accepted])
+            found.append(Phrases(right, self.confidence[is_now & ~self.is_right]))
+        return found
 
 
-def _follow(engine: Engine, trees: Corpus, conditioned: bool) -> list[list[_Judged]]:
+def _follow(engine: Engine, trees: Corpus, conditioned: bool) -> _Judged:
     """Each sentence's proposals, as the simulated user corrects it."""
 
-    def follow_batch(batch: Batch, places: list[int]) -> list[list[_Judged]]:
-        own_trees, posteriors = trees.take(places), Posteriors(batch)
-        gold = own_trees.constituents()
+    def follow_batch(batch: Batch, places: list[int]) -> _Judged:
+        own_trees, posteriors = trees.take(places), Posteriors.for_confidence(batch)
+        gold = NumberedTrees.of_corpus(own_trees, batch.structure)
         ranker, counts = posteriors.decoder(summing=True), posteriors.given()
         decoder = ranker if engine.summing else batch.decoder(summing=False)
-        steps: list[list[_Judged]] = [[] for _ in places]
-        for step, prefixes in enumerate(Interactions(batch, decoder, own_trees).prefixes()):
+        judged = []
+        for step, prefixes in enumerate(Interactions(batch, decoder, own_trees).rounds()):
             if conditioned and step > 0:
                 counts = posteriors.given(prefixes)
-            proposals = zip(prefixes, batch.propose(decoder, prefixes), strict=True)
-            proposed = [(at, proposal.constituents) for (at, _), proposal in proposals]
-            as_next = batch.step_probabilities(ranker, proposed)
-            for (at, prefix), (_, tree), own in zip(prefixes, proposed, as_next, strict=True):
-                confidence = posteriors.confidence(counts, at, tree, len(prefix))
-                ranks = _ranks(tree, gold[at], len(prefix), confidence, own)
-                steps[at].append(_Judged(_judge(tree, confidence, gold[at]), ranks))
-        # Once accepted, a sentence stays in, fully validated.
-        return [
-            [*own, _Judged(_judge(tree, [1.0] * len(tree), tree))]
-            for own, tree in zip(steps, gold, strict=True)
-        ]
+            walks = decoder.walk(prefixes)
+            proposals = NumberedTrees.of_walks(prefixes, walks, batch.structure)
+            if engine.summing:  # It has taken the first of each ranking.
+                as_next = np.exp(walks.flat(walks.ranking_losses)[:, 0])
+            else:
+                as_next = step_probabilities(ranker, proposals)
+            confidence = posteriors.confidence(counts, proposals, as_next)
+            judged.append(_judge(step, proposals, gold, confidence, as_next))
+        return _Judged.joined(judged)
 
-    return engine.run(follow_batch, trees.sentences, "confidence")
-
-
-def _ranks(
-    proposal: Sequence[Constituent],
-    gold: Sequence[Constituent],
-    validated: int,
-    *measures: Sequence[float],
-) -> tuple[float, ...]:
-    """Among the constituents that are not validated. Those that tie share their places."""
-    first = next(compress(count(), map(ne, proposal, gold)), None)
-    if first is None:
-        return ()
-    above = (np.sign(each[first] - np.array(each[validated:])) for each in measures)
-    return tuple(float((1 + signs).sum() + 1) / 2 for signs in above)
-
-
-def _by_step(sentences: Sequence[Sequence[_Judged]]) -> list[Phrases]:
-    by_step = []
-    for step in range(max(map(len, sentences))):
-        right, wrong = zip(*(own[: step + 1][-1].phrases for own in sentences), strict=True)
-        by_step.append(Phrases(np.concatenate(right), np.concatenate(wrong)))
-    while len(by_step) > 1 and not by_step[-1].acer:
-        by_step.pop()
-    return by_step
+    return _Judged.joined(engine.run_batches(follow_batch, trees.sentences, "confidence"))
 
 
 def _judge(
-    proposal: Sequence[Constituent], confidence: Sequence[float], gold: Sequence[Constituent]
-) -> Phrases:
-    unmatched = Counter(phrases(gold))
-    right: list[float] = []
-    wrong: list[float] = []
-    for constituent, value in zip(proposal, confidence, strict=True):
-        if not constituent.is_tag:
-            (right if unmatched[constituent] > 0 else wrong).append(value)
-            unmatched[constituent] -= 1
-    return Phrases(np.array(right), np.array(wrong))
+    step: int,
+    proposals: NumberedTrees,
+    gold: NumberedTrees,
+    confidence: Probabilities,
+    as_next: Probabilities,
+) -> _Judged:
+    tree, position = proposals.tree, proposals.step
+    # Two whole trees differ before either ends, so it does not matter what lies past a gold one.
+    wanted = offsets(gold.sizes)[proposals.sentence[tree]] + position
+    differs = proposals.label != gold.label.take(wanted, mode="clip")
+    differs |= proposals.end != gold.end.take(wanted, mode="clip")
+    wrong_trees, first = np.unique(tree[differs], return_index=True)
+    first_wrong = np.full(len(proposals.sizes), -1)
+    first_wrong[wrong_trees] = np.flatnonzero(differs)[first]
+
+    def places(measure: Probabilities) -> Float[np.ndarray, "wrong_proposals"]:
+        """Among the constituents that are not validated. Those that tie share their places."""
+        is_below = (1 + np.sign(measure[first_wrong[tree]] - measure)) / 2
+        return np.bincount(tree, is_below * ~proposals.is_given)[wrong_trees] + 0.5
+
+    is_phrase = ~proposals.is_tag
+    return _Judged(
+        np.full(is_phrase.sum(), step),
+        (first_wrong[tree] < 0)[is_phrase],
+        proposals.are_in(gold)[is_phrase],
+        confidence[is_phrase],
+        np.stack([places(confidence), places(as_next)], 1),
+    )

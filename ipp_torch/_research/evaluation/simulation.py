@@ -18,10 +18,11 @@ from ipp_torch._parsing.engine import Engine, RunOptions, in_order
 from ipp_torch._parsing.forest import Forest
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.neural_pcfg import NeuralPCFG
+from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.parser import Parser
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.progress import progress_bar
-from ipp_torch._support.ragged import cut, offsets, ranges
+from ipp_torch._support.ragged import ranges
 from ipp_torch._treebank.trees.bare import corpus_of, rooted, trees_of
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER, Constituent, phrases
 from ipp_torch._treebank.trees.corpus import Corpus
@@ -59,23 +60,24 @@ class Interactions:
             among_alternatives=int(self._is_right[1:].sum()),
         )
 
-    def prefixes(self) -> Iterator[list[tuple[int, Constituents]]]:
+    def rounds(self) -> Iterator[Requests]:
         """Round by round, the validated prefix of each sentence that has that many corrections."""
-        gold, is_corrected = self.gold.constituents(), self._is_corrected
-        bounds = offsets(is_corrected)[self.gold.trees_from]
-        validated = cut(ranges(1, self.gold.sizes)[is_corrected].tolist(), bounds)
-        yield [(sentence, []) for sentence in range(len(gold))]
-        for done in range(max(map(len, validated))):
-            yield [
-                (sentence, gold[sentence][: sizes[done]])
-                for sentence, sizes in enumerate(validated)
-                if done < len(sizes)
-            ]
+        gold = NumberedTrees.of_corpus(self.gold, self.batch.structure)
+        yield gold.requests(gold.given)
+        tree, step = gold.tree[self._is_corrected], gold.step[self._is_corrected]
+        number = ranges(0, np.bincount(tree))
+        for done in range(number.max(initial=-1) + 1):
+            validated = np.full(len(gold.sizes), -1)
+            validated[tree[number == done]] = step[number == done] + 1
+            yield gold.requests(validated)
 
     def proposals(self) -> list[list[Constituents]]:
-        found: list[list[Constituents]] = [[] for _ in self.gold.sentences]
-        for prefixes in self.prefixes():
-            proposals = self.batch.propose(self.decoder, prefixes)
+        gold = self.gold.constituents()
+        found: list[list[Constituents]] = [[] for _ in gold]
+        for requests in self.rounds():
+            sentences = zip(requests.sentence.tolist(), requests.given.tolist(), strict=True)
+            prefixes = [(sentence, gold[sentence][:given]) for sentence, given in sentences]
+            proposals = self.batch.read(self.decoder.walk(requests), prefixes)
             for (sentence, _), proposal in zip(prefixes, proposals, strict=True):
                 found[sentence].append(proposal.constituents)
         return found

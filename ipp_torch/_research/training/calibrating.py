@@ -1,6 +1,5 @@
 """Fit a network's confidences to how often it is right, on trees that it has not seen."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,8 +12,8 @@ from ipp_torch._models.network.calibration import COLUMNS, Calibration, Evidence
 from ipp_torch._models.network.network import Network
 from ipp_torch._models.network.scorer import Mix, NeuralScorer
 from ipp_torch._parsing.batch import Batch
-from ipp_torch._parsing.evidence import evidence_for
 from ipp_torch._parsing.model import Model
+from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._treebank.trees.bare import corpus_of
 from ipp_torch._treebank.trees.corpus import Corpus
@@ -43,15 +42,7 @@ def calibrated(grammar: Grammar, network: Network, dev: Sequence[Tree], mix: Mix
 
 
 def outcomes_of(batch: Batch, gold: Corpus) -> Outcomes:
-    posteriors, parts = Posteriors(batch), []
-    proposals, counts = batch.parse(batch.decoder(summing=True))[0], posteriors.given()
-    for at, (tree, wanted) in enumerate(
-        zip(proposals.constituents(), gold.constituents(), strict=True)
-    ):
-        unmatched, is_right = Counter(wanted), []
-        for each in tree:
-            is_right.append(unmatched[each] > 0)
-            unmatched[each] -= 1
-        evidence = evidence_for(batch, at, tree, posteriors.look_up(counts, at, tree), given=0)
-        parts.append(Outcomes(*evidence, np.array(is_right)))
-    return Outcomes.joined(parts)
+    posteriors = Posteriors.for_confidence(batch)
+    proposals = NumberedTrees.of_corpus(batch.parse(batch.mixture())[0], batch.structure)
+    is_right = proposals.are_in(NumberedTrees.of_corpus(gold, batch.structure))
+    return Outcomes(*posteriors.evidence(posteriors.given(), proposals), is_right)

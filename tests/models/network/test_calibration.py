@@ -6,7 +6,9 @@ import torch
 
 from ipp_torch import preorder
 from ipp_torch._models.network.calibration import COLUMNS, Calibration, Evidence, logistic
-from ipp_torch._parsing.evidence import evidence_for
+from ipp_torch._parsing.engine import Part
+from ipp_torch._parsing.numbered_trees import NumberedTrees
+from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._research.evaluation.confidence import Phrases
 from ipp_torch._treebank.trees.constituents import covers
 
@@ -27,18 +29,23 @@ def test_a_few_outcomes_that_are_all_right_move_it_little():
     assert np.array(found.phrases) == pytest.approx(Calibration().phrases, abs=0.25)
 
 
-def test_the_evidence_is_what_the_public_measures_give(network, demo_test):
-    words, engine = demo_test[0].leaves(), network._to_model().engine
-    session = network.interact(words)
-    tree, steps = session.constituents, np.array(session.step_probabilities)
+def test_a_batchs_evidence_is_what_the_public_measures_give(network, demo_test):
+    sentences, engine = [tree.leaves() for tree in demo_test[:4]], network._to_model().engine
     with torch.no_grad():
-        values = evidence_for(engine.batch(engine.parts([words])[0]), 0, tree, steps, 0).values
+        batch = engine.batch(Part(list(range(4)), sentences))
+        trees = NumberedTrees.of_corpus(batch.parse(batch.mixture())[0], batch.structure)
+        posteriors = Posteriors(batch)
+        values = posteriors.evidence(posteriors.given(), trees).values
     found = dict(zip(COLUMNS, logistic(values.T), strict=True))
-    for at, own in enumerate(tree):
-        above = [steps[x] for x in range(at) if covers(tree[x], own)]
-        inside = [steps[x] for x in range(at + 1, len(tree)) if covers(own, tree[x])]
-        least = found["least step above"][at], found["least inside"][at]
-        assert least == pytest.approx((min(above, default=1), min(inside, default=1)), abs=1e-4)
+    expected = []
+    for session in map(network.interact, sentences):
+        tree, steps = session.constituents, session.step_probabilities
+        for at, own in enumerate(tree):
+            above = [steps[x] for x in range(at) if covers(tree[x], own)]
+            inside = [steps[x] for x in range(at + 1, len(tree)) if covers(own, tree[x])]
+            expected.append((steps[at], min(above, default=1), min(inside, default=1)))
+    columns = np.stack([found["step"], found["least step above"], found["least inside"]], 1)
+    assert columns == pytest.approx(np.array(expected), abs=1e-4)
 
 
 def test_sessions_are_calibrated_and_forests_are_not(network, demo_test, monkeypatch):

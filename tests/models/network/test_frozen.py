@@ -12,9 +12,11 @@ from tiny_network import train_tiny
 
 import ipp_torch as ipp
 from ipp_torch._cli.main import main
+from ipp_torch._models.network import eight_bits, hugging_face, vector_cache
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.storage import model_file
+from ipp_torch._support.devices import has_quick_onednn
 
 TEXT = [["the", "dog"], ["a", "cat", "slept"], ["dog"]]
 
@@ -145,6 +147,86 @@ def test_decorations_use_its_vectors_in_the_stored_model_too(encoder, is_frozen,
     further = ipp.train(bare[:2], start=parser, epochs=1)
     assert further.decorations(bare[:3]) == (found if is_frozen else without.decorations(bare[:3]))
     assert ("need --full" in caplog.text) != is_frozen
+
+
+def test_whole_trees_need_no_second_reading(encoder, tmp_path, reads):
+    (tmp_path / "a.mrg").write_text(PENN * 7)
+    whole = ipp.read_treebank(tmp_path / "a.mrg", full=True)
+    parser = train_tiny(whole, encoder=encoder, frozen=True, full=True, epochs=1)
+    reads.clear()
+    found = parser.parse(TEXT, full=True)
+    assert sorted(reads) == sorted(map(tuple, TEXT))
+    assert found == parser.enrich(parser.parse(TEXT))
+
+
+@pytest.fixture
+def wide(transformers, tmp_path):
+    """One whose matrices are large enough to be rounded."""
+    torch.manual_seed(0)
+    for part in bert(transformers, num_hidden_layers=3, hidden_size=256, intermediate_size=256):
+        part.save_pretrained(tmp_path / "wide")
+    return str(tmp_path / "wide")
+
+
+needs_x86 = pytest.mark.skipif(not has_quick_onednn(), reason="only x86 CPUs use 8 bits")
+
+
+@needs_x86
+def test_eight_bits_give_nearly_the_same_vectors_in_any_batch(wide):
+    encoder = FrozenEncoder.from_name(wide)
+    with torch.no_grad():
+        exact = torch.nn.functional.layer_norm(encoder.states(TEXT, encoder.layers), [256])
+    rounded = encoder.by_layer(TEXT)
+    assert 5e-3 < (rounded - exact).abs().max() < 0.1
+    assert rounded.equal(torch.cat([encoder.by_layer([words]) for words in TEXT]))
+
+
+@needs_x86
+def test_an_encoder_that_rounding_would_spoil_is_not_rounded(wide, monkeypatch):
+    monkeypatch.setattr(eight_bits, "_LARGEST_WEIGHT", 0.1)
+    model, tokenizer, files = hugging_face.fetched(wide, FrozenEncoder.share_of_depth)
+    for layer in model.encoder.layer:  # so that the layers say more than the embeddings
+        layer.output.dense.weight.data *= 30
+    encoder = FrozenEncoder(model, tokenizer, files)
+    with torch.no_grad():
+        exact = torch.nn.functional.layer_norm(encoder.states(TEXT, encoder.layers), [256])
+    torch.testing.assert_close(encoder.by_layer(TEXT), exact, atol=2e-3, rtol=1e-3)
+
+
+@needs_x86
+def test_rounded_products_bear_huge_dimensions_and_rows_of_any_size():
+    torch.manual_seed(0)
+    layer, inputs = torch.nn.Linear(256, 256), torch.randn(3, 5, 256)
+    inputs[..., 7] += 30
+    layer.weight.data[:, 7] /= 30
+    inputs[0] *= 1000
+    inputs[1] = 0
+    with torch.no_grad():
+        exact = layer(inputs)
+        with eight_bits.EightBitProducts():
+            rounded = layer(inputs)
+    assert 0 < ((rounded - exact).norm(dim=2) / exact.norm(dim=2)).max() < 0.02
+
+
+def test_a_device_with_room_keeps_the_vectors_that_training_asks_for(frozen, monkeypatch):
+    expected = frozen.by_layer(TEXT)
+    monkeypatch.setattr(vector_cache, "_room_on", lambda _: 5 * 3 * 32 * 2)  # five words
+    frozen.by_layer(TEXT)
+    with sqlite3.connect(frozen.cache.path) as connection:
+        connection.execute("DELETE FROM vectors")
+    kept = [frozen.cache.get(words, (len(words), 3, 32), frozen.device) for words in TEXT]
+    assert torch.cat(kept[:2]).float().equal(expected[:5])
+    assert kept[2] is None
+
+
+def test_threads_read_ahead_the_same_vectors(frozen, demo_train, monkeypatch):
+    sentences, done = [tree.leaves() for tree in demo_train[:40]], []
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
+    monkeypatch.setattr(torch, "set_num_threads", lambda _: None)
+    frozen.read_ahead(sentences, done.append)
+    assert sum(done) == len(sentences) > len(done) > 2
+    cached, frozen.cache = frozen.by_layer(sentences), None
+    torch.testing.assert_close(cached, frozen.by_layer(sentences), atol=2e-3, rtol=1e-3)
 
 
 def test_frozen_needs_an_encoder(tmp_path, capsys):

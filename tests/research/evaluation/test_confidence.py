@@ -3,13 +3,8 @@ import pytest
 
 from ipp_torch import Parser, preorder
 from ipp_torch._parsing.model import Model
-from ipp_torch._research.evaluation.confidence import (
-    Phrases,
-    _by_step,
-    _follow,
-    _ranks,
-    measure_confidence,
-)
+from ipp_torch._parsing.numbered_trees import NumberedTrees
+from ipp_torch._research.evaluation.confidence import Phrases, _follow, _judge, measure_confidence
 from ipp_torch._treebank.trees.bare import corpus_of
 
 
@@ -24,11 +19,24 @@ def test_measures_of_a_worked_example():
     ]
 
 
+def over_one_word(labels, given=0):
+    """A unary chain, which ends in a tag."""
+    size = len(labels)
+    by_tree = np.array([[0], [size], [given]])
+    spans = np.zeros(size, int), np.ones(size, int)
+    return NumberedTrees(*by_tree, np.array(labels), *spans, np.arange(size) == size - 1)
+
+
 def test_the_place_of_the_first_error_counts_what_is_not_validated():
-    proposal, gold = "abcXeY", "abcdef"
-    measures = [0, 0.9, 0.2, 0.5, 0.7, 0.1], [0, 0.9, 0.9, 0.1, 0.7, 0.1]
-    assert _ranks(proposal, gold, 1, *measures) == (3, 1.5)
-    assert _ranks(gold, gold, 1, *measures) == ()
+    proposal, gold = over_one_word([0, 1, 2, 8, 4, 9], given=1), over_one_word([0, 1, 2, 3, 4, 5])
+    measures = np.array([[0, 0.9, 0.2, 0.5, 0.7, 0.1], [0, 0.9, 0.9, 0.1, 0.7, 0.1]])
+    assert _judge(0, proposal, gold, *measures).ranks.tolist() == [[3, 1.5]]
+    assert _judge(0, gold, gold, *measures).ranks.tolist() == []
+
+
+def test_a_repeated_phrase_is_right_as_often_as_the_gold_tree_has_it():
+    proposal, gold = over_one_word([1, 1, 2, 1, 5]), over_one_word([1, 3, 1, 5])
+    assert proposal.are_in(gold).tolist() == [True, True, False, False, True]
 
 
 def test_batched_steps_are_what_sessions_show_one_by_one(demo_grammar, demo_test):
@@ -46,7 +54,7 @@ def test_batched_steps_are_what_sessions_show_one_by_one(demo_grammar, demo_test
         pairs = zip(session.constituents, confidence, strict=True)
         expected += [value for constituent, value in pairs if not constituent.is_tag]
     engine = parser._to_model().engine
-    found = np.concatenate(_by_step(_follow(engine, corpus_of(demo_test), conditioned=True))[1])
+    found = np.concatenate(_follow(engine, corpus_of(demo_test), conditioned=True).by_step()[1])
     assert sorted(found) == pytest.approx(sorted(expected), abs=1e-5)
 
 

@@ -5,6 +5,7 @@ import torch
 
 from ipp_torch._chart.base import Chart, OpenEntries, Requests, Walks
 from ipp_torch._chart.fill.cpu.arrays import ChartArrays
+from ipp_torch._support.threads import alongside_others
 from .candidates import Candidates
 from .steps import Entries, Stack, walk
 
@@ -12,14 +13,18 @@ _NO_NOISE = np.empty((0, 0))
 
 
 def walks(
-    chart: Chart, arrays: ChartArrays, requests: Requests, ranked: int, noise: np.ndarray | None
+    chart: Chart,
+    arrays: ChartArrays,
+    requests: Requests,
+    ranked: int,
+    noise: np.ndarray | None = None,
+    settled: np.ndarray | None = None,
 ) -> Walks:
-    noise = _NO_NOISE if noise is None else noise
-    return _walk(chart, arrays, requests, ranked, noise, lists_entries=False)[0]
+    return _walk(chart, arrays, requests, ranked, noise, settled, lists_entries=False)[0]
 
 
 def open_entries(chart: Chart, arrays: ChartArrays, requests: Requests) -> OpenEntries:
-    _, entries, count = _walk(chart, arrays, requests, 1, _NO_NOISE, lists_entries=True)
+    _, entries, count = _walk(chart, arrays, requests, 1, None, requests.given, lists_entries=True)
     rows, cells = torch.from_numpy(entries.places[:count]).unbind(1)
     return OpenEntries(rows, cells, torch.from_numpy(entries.shares[:count]))
 
@@ -29,7 +34,8 @@ def _walk(
     arrays: ChartArrays,
     requests: Requests,
     ranked: int,
-    noise: np.ndarray,
+    noise: np.ndarray | None,
+    settled: np.ndarray | None,
     lists_entries: bool,
 ) -> tuple[Walks, Entries, int]:
     stack_size = chart.stack_size(requests)
@@ -62,5 +68,11 @@ def _walk(
     )
     # Walks over one sentence read much the same cells, which the first brings into the cache.
     order = requests.sentence.argsort(kind="stable")
-    arguments = requests.headers, order, requests.prefixes, noise, stack, candidates, found, entries
-    return found, entries, walk(program, arrays, *arguments)
+    headers = np.zeros((len(requests), 4), np.int32)
+    headers[:, :3] = requests.headers
+    if settled is not None:
+        headers[:, 3] = settled
+    noise = _NO_NOISE if noise is None else noise
+    arguments = headers, order, requests.prefixes, noise, stack, candidates, found, entries
+    with alongside_others():
+        return found, entries, walk(program, arrays, *arguments)

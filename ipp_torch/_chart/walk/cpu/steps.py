@@ -47,7 +47,7 @@ class Entries(NamedTuple):
 def walk(
     program: Program,
     chart: ChartArrays,
-    headers: Int[np.ndarray, "requests 3"],
+    headers: Int[np.ndarray, "requests 4"],  # sentence, length, steps given, and steps settled
     order: Int[np.ndarray, "requests"],
     prefixes: Int[np.ndarray, "requests steps 2"],
     noise: Float[np.ndarray, "requests steps"],
@@ -63,9 +63,17 @@ def walk(
         depth = _open(program, chart, stack, 0, program.root_row, 0, length)
         log_weight = _log_inside(program, chart, program.root_row, sentence, length)
         step = 0
+        settled_words = _words_in(program, prefixes[request], headers[request, 3])
         while depth > 0 and not (entries.wanted and step == given):
             depth -= 1
             frame = _frame(stack, depth, sentence)
+            if step < given and prefixes[request, step, 1] <= settled_words:
+                # What follows a finished constituent does not depend on anything inside it.
+                label, end = prefixes[request, step, 0], prefixes[request, step, 1]
+                step = _copy_subtree(program, prefixes[request], walks, request, step, frame.start)
+                if end < frame.end:
+                    depth = _push_siblings(program, chart, stack, depth, frame, label, end)
+                continue
             count = collect(program, chart, stack.rows, stack.weights, frame, candidates)
             stuck = count == 0
             if stuck:
@@ -95,7 +103,7 @@ def walk(
                 depth = _push_siblings(program, chart, stack, depth, frame, label, end)
             if label == NEW_PHRASE:
                 depth = _open_any_phrase(program, chart, stack, depth, frame.start, end)
-            elif label != NEW_TAG and not program.label_is_tag[label]:
+            elif not _is_tag(program, label):
                 if choice < 0:
                     row = _row_for(program, frame, label)
                 elif frame.phrase < 0:
@@ -108,6 +116,42 @@ def walk(
             frame = _frame(stack, slot, sentence)
             entry_count = _list_entries(program, chart, stack, frame, entries, entry_count)
     return entry_count
+
+
+@inline
+def _is_tag(program: Program, label: int) -> bool:
+    return label == NEW_TAG or (label >= 0 and program.label_is_tag[label])
+
+
+@inline
+def _words_in(program: Program, prefix: Int[np.ndarray, "steps 2"], steps: int) -> int:
+    words = 0
+    for step in range(steps):
+        if _is_tag(program, prefix[step, 0]):
+            words += 1
+    return words
+
+
+@inline
+def _copy_subtree(
+    program: Program,
+    prefix: Int[np.ndarray, "steps 2"],
+    walks: Walks,
+    request: int,
+    step: int,
+    start: int,
+) -> int:
+    """Write down a given constituent and all inside it. Return the step that comes next."""
+    stop = prefix[step, 1]
+    while start < stop:
+        constituent = walks.constituents[request, step]
+        constituent[0] = prefix[step, 0]
+        constituent[1] = start
+        constituent[2] = prefix[step, 1]
+        if _is_tag(program, prefix[step, 0]):
+            start += 1
+        step += 1
+    return step
 
 
 @inline

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ipp_torch._chart.base import Chart, OpenEntries, Requests, Walks
+from ipp_torch._chart.base import Chart, Offers, OpenEntries, Requests, Walks
 from ipp_torch._chart.fill.gpu.inside import InsidePass
 from ipp_torch._chart.tables.program import derived_from
 from ipp_torch._support.devices import download, upload
@@ -23,6 +23,12 @@ def walks(
     steps, log_weight = download([found.steps, found.log_weight])
     by_step = download([each[:, : steps.max()] for each in found[1:4]])
     return Walks(steps, by_step[0], by_step[1], by_step[2], log_weight)
+
+
+def offers(chart: Chart, inside: InsidePass, requests: Requests, ranked: int) -> Offers:
+    found, _ = _launch(chart, inside, requests, ranked, None, stops_early=False)
+    steps, constituents, log_weight = download([found.steps, found.constituents, found.log_weight])
+    return Offers(steps, constituents, found.ranking, found.ranking_losses, log_weight)
 
 
 def open_entries(chart: Chart, inside: InsidePass, requests: Requests) -> OpenEntries:
