@@ -67,7 +67,7 @@ class Worker:
     def _ask(self, name: str, seconds: float) -> Outcome:
         process = self._process or self._start()
         try:
-            self._pipe.send((name, seconds))
+            self._pipe.send((name, time.monotonic() + seconds))
             if self._pipe.poll(seconds):
                 outcome, can_go_on = self._pipe.recv()
                 if not can_go_on:
@@ -106,10 +106,9 @@ def _serve(pipe: Connection, options: Namespace, folder: Path) -> None:
     torch.set_num_threads(setting.threads)
     with suppress(EOFError, ConnectionError):  # The first process is done, or was killed.
         while True:
-            name, seconds = pipe.recv()
-            setting.deadline = time.monotonic() + seconds
+            name, setting.deadline = pipe.recv()
             # Just before it is stopped, a step shows where it is.
-            faulthandler.dump_traceback_later(max(seconds - 2, 1))
+            faulthandler.dump_traceback_later(max(setting.deadline - time.monotonic() - 2, 1))
             outcome = _attempt(name, setting)
             faulthandler.cancel_dump_traceback_later()
             pipe.send((outcome, _is_usable(setting.tested.device)))

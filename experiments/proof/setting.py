@@ -44,7 +44,6 @@ class Setting:
         self.reference = CPU if self.has_card else PLAIN
         self.files = _wsj_files(options.treebank)
         self._network: Path | None = options.network
-        self._epochs = 1 if self.is_small else _EPOCHS
         if self._network and not self._network.is_file():
             raise ipp.InputError(f"{self._network}: there is no such model file")
 
@@ -54,7 +53,7 @@ class Setting:
             "backend": self.tested.backend,
             "processor": _processor(),
             "threads": self.threads,
-            "network": self._network.name if self._network else f"{self._epochs} epochs",
+            "network": self._network.name if self._network else "trained briefly",
             "small": self.is_small,
             "python": platform.python_version(),
             "ipp-torch": ipp.__version__,
@@ -96,7 +95,7 @@ class Setting:
         if self.is_small:
             options |= {"horizontal": 0, "vertical": 1}
         if name == "network":
-            options |= {"neural": True, "epochs": self._epochs}
+            options |= {"neural": True, "epochs": 1 if self.is_small else _EPOCHS}
         return self._trained(name, lambda: ipp.train(self.train, self.dev, **options))
 
     def pcfg_file(self, factored: bool) -> Path:
