@@ -10,6 +10,8 @@ _OPENS_A_TREE = re.compile(r"\(\s*(?:\(|[^\s()]+\s*(?:\(|$)|$)")
 
 def recognises(lines: Sequence[str]) -> bool:
     """Nearly every tree that starts at the margin has one."""
+    if all(line[:1] in ("(", " ", "") for line in lines):
+        return False
     with_ids = without = 0
     for before, line in zip(["", *lines], lines, strict=False):
         if _OPENS_A_TREE.match(line, start := len(id_in(line))):

@@ -5,7 +5,8 @@ Indentation alone cannot either: some treebanks continue a tree in the first col
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -61,29 +62,35 @@ def _is_one_nested_bracket(text: str) -> bool:
 
 def split_blocks(lines: Sequence[str]) -> Iterator[Block]:
     """Everything in the file but its blank lines, comments and headers."""
-    # Known in advance, so that comments which never close do not each search the whole file.
-    last_line_with = {
-        closing: max((index for index, line in enumerate(lines) if closing in line), default=-1)
-        for closing in _COMMENT_BRACKETS.values()
-    }
+    # Remembered, so that comments which never close do not each search the whole file.
+    last_line_with = cache(partial(_last_line_with, lines))
     start = 0
     while start < len(lines):
         text = lines[start].lstrip()
-        if not text or _COMMENT_LINE.match(text):
+        if text.startswith("("):
+            end = _block_end(lines, start)
+            yield Block(start + 1, "\n".join(lines[start:end]))
+            start = end
+        elif not text or _COMMENT_LINE.match(text):
             start += 1
         elif comment_end := _comment_end(lines, start, last_line_with):
             start = comment_end
         else:
-            end = _block_end(lines, start) if text.startswith("(") else start + 1
-            yield Block(start + 1, "\n".join(lines[start:end]))
-            start = end
+            yield Block(start + 1, lines[start])
+            start += 1
 
 
-def _comment_end(lines: Sequence[str], start: int, last_line_with: dict[str, int]) -> int | None:
+def _last_line_with(lines: Sequence[str], text: str) -> int:
+    return max((index for index, line in enumerate(lines) if text in line), default=-1)
+
+
+def _comment_end(
+    lines: Sequence[str], start: int, last_line_with: Callable[[str], int]
+) -> int | None:
     """The index after the CorpusSearch comment that opens at `start`, if a complete one does."""
     for opening, closing in _COMMENT_BRACKETS.items():
         if lines[start].lstrip().startswith(opening):
-            for index in range(start, last_line_with[closing] + 1):
+            for index in range(start, last_line_with(closing) + 1):
                 if closing in lines[index]:
                     return index + 1 if lines[index].rstrip().endswith(closing) else None
     return None
@@ -91,9 +98,11 @@ def _comment_end(lines: Sequence[str], start: int, last_line_with: dict[str, int
 
 def _block_end(lines: Sequence[str], start: int) -> int:
     """The index after the last line of the tree that opens at `start`."""
+    depth = lines[start].count("(") - lines[start].count(")")
+    if depth <= 0 and start + 1 < len(lines) and lines[start + 1].startswith("("):
+        return start + 1  # as in any file with a tree a line
     first_label = _opening_label(lines[start].lstrip())
     margin = len(lines[start]) - len(lines[start].lstrip())
-    depth = lines[start].count("(") - lines[start].count(")")
     first_at_margin = None  # or after a blank line: where the next tree would start
     end = start + 1
     while end < len(lines):
@@ -101,7 +110,8 @@ def _block_end(lines: Sequence[str], start: int) -> int:
         text = line.lstrip()
         at_margin = len(line) - len(text) <= margin
         follows_a_gap = not lines[end - 1].strip()
-        if _COMMENT_LINE.match(text) and not _is_a_word(text, lines[end - 1]):
+        opens = text[:1] == "("
+        if not opens and _COMMENT_LINE.match(text) and not _is_a_word(text, lines[end - 1]):
             break
         if text and depth <= 0:
             # What hangs on after the last bracket shows that the tree was closed too early.
@@ -111,7 +121,7 @@ def _block_end(lines: Sequence[str], start: int) -> int:
             )
             if not hangs_on:
                 break
-        elif (at_margin or follows_a_gap) and text.startswith("("):
+        elif (at_margin or follows_a_gap) and opens:
             if at_margin and _opening_label(text) in (first_label, *WRAPPER_LABELS):
                 break
             first_at_margin = first_at_margin or end

@@ -86,8 +86,9 @@ class BracketFile(TreeFile):
     def contents(self) -> Iterator[PlacedTree | Hole]:
         blank_from = 1
         for block, found in self._read_blocks():
-            lines = range(blank_from, block.first_line)
-            yield from (Hole(n, is_blank=True) for n in lines if not self._lines[n - 1].strip())
+            for line in range(blank_from, block.first_line):
+                if not self._lines[line - 1].strip():
+                    yield Hole(line, is_blank=True)
             blank_from = block.line_at(len(block.text.rstrip())) + 1
             yield from self._contents_of(block, found)
         yield from (Hole(n, is_blank=True) for n in range(blank_from, len(self._lines) + 1))
@@ -101,11 +102,11 @@ class BracketFile(TreeFile):
             contents: Iterable[Contents] = map(self._checked, blocks, trees.of_texts(), has_faults)
             if trees.dialect.is_binarised:
                 contents = self._unbinarised(blocks, list(contents))
-            sound = []
+            read: list[Found | Fault] = []
             for block, found in zip(blocks, contents, strict=True):
-                sound += [each for each in found if isinstance(each, Found)]
+                read += found
                 yield block, found
-            self.survey.add(sound)
+            self.survey.add([each for each in read if isinstance(each, Found)])
 
     def _checked(self, block: Block, found: Contents, has_a_fault: bool) -> Contents:
         if self._is_failure(block):
@@ -151,14 +152,15 @@ class BracketFile(TreeFile):
         first_line, text = block
         if self._is_failure(block):
             yield Hole(first_line)
-        brackets = (offset for each in found for offset in (each.start, each.end - 1))
-        positions = _positions(text, first_line, brackets)
-        for each, first, last in zip(found, positions, positions, strict=True):
+        last, done = Position(first_line, 0), 0
+        for each in found:
+            first = _further(last, text, done, each.start)
+            last = _further(first, text, each.start, done := each.end - 1)
             if isinstance(each, Fault):
                 self._skip_fault(block, each)
                 if text[each.start] == "(":
                     yield Hole(first.line)
-            elif each.words:
+            elif each.has_words:
                 yield PlacedTree(each, first, last)
             elif not (each.among.dialect.is_corpussearch or each.tree.nodes[-1].kind == "note"):
                 cause = "the tree has only empty elements; skipped it"
@@ -200,11 +202,8 @@ def _in_stretches(blocks: Sequence[Block]) -> Iterator[Sequence[Block]]:
             first, size = stop, 0
 
 
-def _positions(text: str, line: int, offsets: Iterator[int]) -> Iterator[Position]:
-    """For rising offsets, in one pass: a whole treebank may stand on one line."""
-    done = line_start = 0
-    for offset in offsets:
-        line += text.count("\n", done, offset)
-        line_start = text.rfind("\n", done, offset) + 1 or line_start
-        done = offset
-        yield Position(line, offset - line_start)
+def _further(position: Position, text: str, start: int, stop: int) -> Position:
+    """The position of `stop`, from that of `start`: a whole treebank may stand on one line."""
+    if (line_end := text.rfind("\n", start, stop)) < 0:
+        return Position(position.line, position.column + stop - start)
+    return Position(position.line + text.count("\n", start, stop), stop - line_end - 1)

@@ -28,6 +28,7 @@ from .tokens import Tokens, UnclosedError
 ROOT_NAMES = {*ROOT_LABELS, "S1", "VROOT"}
 _KINDS = np.array(get_args(NodeKind), object)
 _FIRST_STRETCH = 4096  # characters
+_ALL = slice(None)
 
 
 class Found(NamedTuple):
@@ -44,7 +45,19 @@ class Found(NamedTuple):
 
     @property
     def words(self) -> Sequence[str]:
-        return self.among.corpus.sentences[self.number]
+        return self.among.sentences[self.number]
+
+    @property
+    def has_words(self) -> bool:
+        return self.among.lengths[self.number] > 0
+
+
+class Brackets(NamedTuple):
+    """Nodes in preorder, as they are written."""
+
+    depth: Int[np.ndarray, "nodes"]
+    kind: Int[np.ndarray, "nodes"]
+    token: Int[np.ndarray, "nodes"]  # among the distinct ones
 
 
 class Trees:
@@ -58,7 +71,7 @@ class Trees:
         stops = np.arange(len(opens)) + (closes - opens + 1) // 2  # the node after each subtree
         opens, closes = brackets[opens], brackets[closes]
         self._token, self._depth = tokens.token[opens], tokens.depth[opens] - 1
-        self._kind = kind = self._column("kind", np.int64)
+        self._kind = kind = np.frombuffer(bytes(tokens.fields["kind"]), np.uint8)[self._token]
         tops = np.flatnonzero(self._depth == 0)
         self._nodes_from = np.append(tops, len(kind))
 
@@ -66,13 +79,16 @@ class Trees:
             kind[(self._depth == 1) & (kind == TAG) & (self._column("label") == "ID")] = NOTE
         is_note = kind == NOTE
         self.have_inner_notes = set(self._tree_of(np.flatnonzero(is_note & ~tokens.is_leaf[opens])))
-        kind[np.maximum.accumulate(stops * is_note) > np.arange(len(kind))] = NOTE
+        if self.have_inner_notes:
+            kind[np.maximum.accumulate(stops * is_note) > np.arange(len(kind))] = NOTE
         words_before = offsets(kind == TAG)
         self._spans = words_before[:-1], words_before[stops]
         kind[(kind == PHRASE) & (self._spans[0] == self._spans[1])] = EMPTY
+        self._words_from = words_before[self._nodes_from]
+        self.lengths: list[int] = np.diff(self._words_from).tolist()
         self.have_roots, self._roots = self._mark_roots()
 
-        self._first_of_text = tokens.text[opens[tops]].searchsorted(np.arange(len(texts) + 1))
+        self._first_of_text = tokens.text_of(opens[tops]).searchsorted(np.arange(len(texts) + 1))
         self._places = (
             tokens.offset(opens[tops]).tolist(),
             (tokens.offset(closes[tops]) + 1).tolist(),
@@ -83,16 +99,20 @@ class Trees:
         return cut(list(found), self._first_of_text)
 
     @cached_property
+    def sentences(self) -> list[list[str]]:
+        return cut(self._column("word", self._kind == TAG).tolist(), self._words_from)
+
+    @cached_property
     def corpus(self) -> Corpus:
         """The bare trees."""
         is_tag, names = self._kind == TAG, Numbering[str]()
         is_bare = is_tag | (self._kind == PHRASE)
-        trees_from, words_from = (offsets(each)[self._nodes_from] for each in (is_bare, is_tag))
-        before = words_from[:-1].repeat(np.diff(trees_from))
-        label = names.of(each.bare for each in self.tokens.distinct)[self._token[is_bare]]
+        trees_from = offsets(is_bare)[self._nodes_from]
+        before = self._words_from[:-1].repeat(np.diff(trees_from))
+        label = names.of(self.tokens.fields["bare"])[self._token[is_bare]]
         return Corpus(
             self._roots,
-            cut(self._column("word")[is_tag].tolist(), words_from),
+            self.sentences,
             list(names),
             trees_from,
             label,
@@ -101,12 +121,18 @@ class Trees:
             is_tag[is_bare],
         )
 
-    def columns(self, numbers: Sequence[int]) -> list[np.ndarray]:
-        """The depth, label and text of these trees' brackets, and which are tags."""
-        first = self._nodes_from[numbers]
-        own = ranges(first, self._nodes_from[np.add(numbers, 1)] - first)
-        columns = self._depth, self._column("label"), self._column("text"), self._kind == TAG
-        return [each[own] for each in columns]
+    def brackets(self, numbers: Sequence[int]) -> Brackets:
+        """Those of some of the trees."""
+        own: slice | np.ndarray = _ALL
+        if len(numbers) < len(self.lengths):
+            own = ranges(self._nodes_from[numbers], np.diff(self._nodes_from)[numbers])
+        return Brackets(self._depth[own], self._kind[own], self._token[own])
+
+    def first_phrases(self, numbers: Sequence[int]) -> list[str]:
+        """The label straight below the root of each of these trees, where it is a phrase's."""
+        bare = np.flatnonzero((self._kind == PHRASE) | (self._kind == TAG))
+        firsts = bare[bare.searchsorted(self._nodes_from[numbers])]
+        return self._column("bare", firsts[self._kind[firsts] == PHRASE]).tolist()
 
     def whole(self, number: int) -> WholeTree:
         nodes, has_root = self._nodes[number], self.have_roots[number]
@@ -126,9 +152,9 @@ class Trees:
         fields = zip(*(each.tolist() for each in columns), repeat(0))
         return cut(list(map(partial(tuple.__new__, Node), fields)), self._nodes_from)
 
-    def _column(self, field: str, dtype: type = object) -> np.ndarray:
+    def _column(self, field: str, nodes: slice | np.ndarray = _ALL) -> np.ndarray:
         """A field of each node's token."""
-        return np.fromiter(map(attrgetter(field), self.tokens.distinct), dtype)[self._token]
+        return np.array(self.tokens.fields[field], object)[self._token[nodes]]
 
     def _tree_of(self, nodes: Int[np.ndarray, "nodes"]) -> list[int]:
         return (self._nodes_from.searchsorted(nodes, side="right") - 1).tolist()
@@ -138,8 +164,10 @@ class Trees:
         kind, tokens, have_roots, names = self._kind, self.tokens.distinct, [], []
         below = np.flatnonzero((self._depth == 1) & ((kind == PHRASE) | (kind == TAG)))
         spoken = cut(below.tolist(), below.searchsorted(self._nodes_from))
-        for top, children in zip(self._nodes_from.tolist(), spoken, strict=False):
-            own = tokens[self._token[top]]
+        tops = self._nodes_from[:-1]
+        columns = tops.tolist(), self._token[tops].tolist(), spoken
+        for top, token, children in zip(*columns, strict=True):
+            own = tokens[token]
             is_named = own.label == self.dialect.root or own.bare in ROOT_LABELS
             have_roots.append(not own.label or (is_named and bool(kind[top] == PHRASE)))
             if have_roots[-1]:

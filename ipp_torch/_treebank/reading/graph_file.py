@@ -38,7 +38,7 @@ class GraphFile(TreeFile):
                 )
                 found = trees.of_texts()
                 for number, ((record, text), own) in enumerate(zip(some, found, strict=True)):
-                    if own and own[0].words:
+                    if own and own[0].has_words:
                         yield PlacedTree(own[0], record.first, record.last)
                         continue
                     if text:

@@ -1,7 +1,8 @@
 """Name the formats that are mistaken for bracketed treebanks, instead of failing line by line."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import NoReturn
 
 from ipp_torch._support.errors import InputError
@@ -40,25 +41,37 @@ def refuse_other_formats(name: str, lines: Sequence[str]) -> None:
 
 
 def refuse_other_brackets(name: str, blocks: Sequence[Block], is_named: bool) -> None:
-    trees = [block for block in blocks if block.opens_a_tree()][:_TREES_SAMPLED]
-    trees = [block._replace(text=block.text[:_LONGEST_SAMPLE]) for block in trees]
+    first_trees = islice(filter(Block.opens_a_tree, blocks), _TREES_SAMPLED)
+    trees = [block._replace(text=block.text[:_LONGEST_SAMPLE]) for block in first_trees]
     for format_name, sign in _SIGNS_IN_TREES.items():
-        if 2 * len(found := [each for each in trees if sign.search(each.text)]) > len(trees):
-            _refuse(name, found[0].first_line, format_name)
+        if found := _first_if_most(trees, sign.search):
+            _refuse(name, found.first_line, format_name)
     texts = [each.text for each in trees]
     if texts and not is_named and _have_no_labels(texts):
         _refuse(name, trees[0].first_line, "brackets without labels")
-    if texts and not is_named and 2 * sum(map(_has_no_tags, texts)) > len(texts):
+    if not is_named and _first_if_most(trees, _has_no_tags):
         raise InputError(
             f"{name}:{trees[0].first_line}: these trees have no part-of-speech tags, like the Penn "
             "Treebank's .prd files; use its .mrg files, in the folder combined or mrg"
         )
-    found = [] if is_named else [each for each in trees if _has_positions(each.text)]
-    if 2 * len(found) > len(trees) or any("=" in each.text for each in found):
+    numbered = [] if is_named else [each for each in trees if _has_positions(each.text)]
+    if 2 * len(numbered) > len(trees) or any("=" in each.text for each in numbered):
         raise InputError(
-            f"{name}:{found[0].first_line}: these are discontinuous trees, whose leaves give each "
-            "word's position; crossing branches are read only from TIGER-XML, export and Alpino"
+            f"{name}:{numbered[0].first_line}: these are discontinuous trees, whose leaves give "
+            "each word's position; crossing branches are read only from TIGER-XML, export and "
+            "Alpino"
         )
+
+
+def _first_if_most(trees: Sequence[Block], sign: Callable[[str], object]) -> Block | None:
+    """The first tree that shows a sign, if most do. Half of them can tell that most do not."""
+    found: list[Block] = []
+    for seen, tree in enumerate(trees, 1):
+        if sign(tree.text):
+            found.append(tree)
+        elif 2 * (seen - len(found)) >= len(trees):
+            return None
+    return found[0] if found else None
 
 
 def _have_no_labels(texts: Sequence[str]) -> bool:
@@ -84,6 +97,8 @@ def _has_no_tags(text: str) -> bool:
 
 def _has_positions(text: str) -> bool:
     """`1=up`, or only the number, with the words after the tree."""
+    if not ((first_word := _WORD.search(text)) and _POSITION.fullmatch(first_word[1])):
+        return False
     matches = [_POSITION.fullmatch(word) for word in _WORD.findall(text)]
     numbers = [int(each[1]) for each in matches if each]
     first = min(numbers, default=2)

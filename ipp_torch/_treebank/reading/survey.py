@@ -4,14 +4,16 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Int
 
 from ipp_torch._treebank.trees.dialect import WELL_KNOWN_EMPTY
-from ipp_torch._treebank.trees.whole import WholeTree
-from .brackets import ROOT_NAMES, Found, corpus_of_found
+from ipp_torch._treebank.trees.whole import PHRASE, TAG, WholeTree
+from .brackets import ROOT_NAMES, Found, Trees
 
 _COMMON = 0.2  # the share, for a sign that real words and labels show now and then
 _LEAST_COUNT = 3
@@ -51,7 +53,7 @@ class Suspicion(NamedTuple):
 @dataclass
 class Survey:
     trees: int = 0
-    words: Counter[str] = field(default_factory=Counter)
+    odd_words: Counter[str] = field(default_factory=Counter)  # Only these can show a sign.
     phrases: Counter[str] = field(default_factory=Counter)
     tags: Counter[str] = field(default_factory=Counter)
     left_out: Counter[str] = field(default_factory=Counter)
@@ -60,31 +62,34 @@ class Survey:
     first_hidden_word: str = ""
 
     def add(self, found: Sequence[Found]) -> None:
-        spoken = [each for each in found if each.words]
-        corpus = corpus_of_found(spoken)
-        labels = np.array(corpus.names, object)[corpus.label]
-        self.trees += len(spoken)
-        self.words.update(chain.from_iterable(corpus.sentences))
-        self.phrases.update(labels[~corpus.is_tag].tolist())
-        self.tags.update(labels[corpus.is_tag].tolist())
-        tops = corpus.trees_from[:-1]
-        for each, label, is_tag in zip(spoken, labels[tops], corpus.is_tag[tops], strict=True):
-            if label in ROOT_NAMES and not is_tag and each.among.have_roots[each.number]:
-                self.second_roots[label] += 1
+        for trees, run in groupby(found, attrgetter("among")):
+            self._count(trees, [each.number for each in run if each.has_words])
         for tree in (each.tree for each in found if each.number in each.among.have_inner_notes):
             if hidden := _words_in_metadata(tree):
                 self.left_out["words inside metadata"] += len(hidden)
                 word = tree.dialect.split_word(hidden[0])[0]
                 self.first_hidden_word = self.first_hidden_word or word
 
+    def _count(self, trees: Trees, numbers: list[int]) -> None:
+        _, kind, token = trees.brackets(numbers)
+        fields = trees.tokens.fields
+        self.trees += len(numbers)
+        for at, count in _counted(token[kind == PHRASE]):
+            self.phrases[fields["bare"][at]] += count
+        words, tags = fields["word"], fields["bare"]
+        for at, count in _counted(token[kind == TAG]):
+            self.tags[tags[at]] += count
+            if not (word := words[at]).isalnum() or len(word) == 1:
+                self.odd_words[word] += count
+        rooted = [number for number in numbers if trees.have_roots[number]]
+        self.second_roots.update(filter(ROOT_NAMES.__contains__, trees.first_phrases(rooted)))
+
     def suspicions(self) -> Iterator[Suspicion]:
-        odd = [word for word in self.words if not word.isalnum() or len(word) == 1]
+        odd, words = list(self.odd_words), self.tags.total()
         for looks_like, pattern, least_share in _SIGNS_IN_WORDS:
             found = [word for word in odd if pattern.fullmatch(word[:200])]
-            count = sum(map(self.words.__getitem__, found))
-            if found and (
-                not least_share or count >= max(_LEAST_COUNT, least_share * self.words.total())
-            ):
+            count = sum(map(self.odd_words.__getitem__, found))
+            if found and (not least_share or count >= max(_LEAST_COUNT, least_share * words)):
                 yield Suspicion(found[0], count, "words", looks_like)
                 odd = [word for word in odd if not pattern.fullmatch(word[:200])]
         phrases, tags = self.phrases, self.tags
@@ -103,6 +108,15 @@ class Survey:
         if marked := [tag for tag in tags if _OF_AN_EMPTY.fullmatch(tag)]:
             count = sum(map(tags.__getitem__, marked))
             yield Suspicion(marked[0], count, "tags", "those of empty elements")
+
+
+def _counted(tokens: Int[np.ndarray, "nodes"]) -> Iterator[tuple[int, int]]:
+    """Each distinct token with its count, in the order in which they first occur."""
+    counts = np.bincount(tokens)
+    first = np.full(len(counts), len(tokens))
+    np.minimum.at(first, tokens, np.arange(len(tokens)))
+    distinct = tokens[np.sort(first[counts > 0])]
+    return zip(distinct.tolist(), counts[distinct].tolist(), strict=True)
 
 
 def _words_in_metadata(tree: WholeTree) -> list[str]:

@@ -6,7 +6,6 @@ A treebank repeats itself, so each distinct token is read once, and the rest is 
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from ipp_torch._treebank.trees.whole import EMPTY, NOTE, PHRASE, TAG
 from .blocks import MAX_DEPTH, WRAPPER_LABELS
 
 _AFTER_A_NODE, _OPENING, _LEAF = _PLACES = range(3)
+_MOST_KNOWN_TOKENS = 1 << 16
 _QUOTED_CHARACTERS = 50
 _UNTAGGED = "has a word without a tag"
 
@@ -50,6 +50,7 @@ class Token(NamedTuple):
     word: str = ""
     fault: str = ""  # of a leaf
     stray: re.Match[str] | None = None  # a word outside any leaf
+    signs: int = 0  # a bit for each, as `_with_signs` sets them
 
 
 class _Faults(NamedTuple):
@@ -74,65 +75,61 @@ class Tokens:
         self._texts_at = offsets(map(len, texts)) + np.arange(len(texts) + 1)
         self._texts_from = self._at.searchsorted(self._texts_at)
         brackets = np.diff(self._texts_from, append=len(self._at))
-        self.text: Int[np.ndarray, "brackets"] = np.arange(len(brackets)).repeat(brackets)
-        self.step: Int[np.ndarray, "brackets"] = np.where(codes[self._at] == ord("("), 1, -1)
+        opens = codes[self._at] == ord("(")
+        self.step: Int[np.ndarray, "brackets"] = np.where(opens, np.int8(1), np.int8(-1))
         self.step[self._texts_from] = 0
-        depth = self.step.cumsum()
+        depth = self.step.astype(np.int32).cumsum(dtype=np.int32)
         self.depth = depth - depth[self._texts_from].repeat(brackets)  # after each bracket
         self.is_leaf = np.append(self.step[:-1] - self.step[1:] == 2, False)
         self.distinct, self.token = self._read()
+        self.fields = dict(zip(Token._fields, zip(*self.distinct, strict=True), strict=True))
 
-        # The opening bracket of the latest tree, or else the start of the text.
-        is_top = (self.step == 0) | (self.step > 0) & (self.depth == 1)
-        self._top = np.maximum.accumulate(np.arange(len(is_top)) * is_top)
+        # Where each tree opens, and where each text starts.
+        self._tops = np.flatnonzero((self.step == 0) | (self.step > 0) & (self.depth == 1))
         self._faults = self._find_faults()
         last_first = np.flatnonzero(np.logical_or.reduce(self._faults))[::-1]
-        texts_of = self.text[last_first].tolist()
+        texts_of = self.text_of(last_first).tolist()
         self.first_faults = dict(zip(texts_of, last_first.tolist(), strict=True))
 
     def _read(self) -> tuple[list[Token], Int[np.ndarray, "brackets"]]:
         written = Numbering[str]()
         numbers = written.of(self._joined.replace("(", ")").split(")")[1:])
-        keys = numbers * len(_PLACES) + (self.step > 0) + self.is_leaf
+        keys = numbers * len(_PLACES) + ((self.step > 0).view(np.int8) + self.is_leaf)
         is_used = np.bincount(keys) > 0
         number, place = np.divmod(np.flatnonzero(is_used), len(_PLACES))
-        texts = map(list(written).__getitem__, number.tolist())
-        how = repeat(self.dialect_name), repeat(self.keep_function_tags)
-        return list(map(_read_token, texts, place.tolist(), *how)), (is_used.cumsum() - 1)[keys]
+        texts = np.array(list(written), object)[number].tolist()
+        known = _known_tokens(self.dialect_name, self.keep_function_tags)
+        distinct = list(map(dict.__getitem__, known[place].tolist(), texts))
+        return distinct, (is_used.cumsum() - 1)[keys]
 
     def _find_faults(self) -> _Faults:
-        signs = [
-            (
-                not each.label,
-                each.label not in WRAPPER_LABELS,
-                each.kind != NOTE and each.bare in ROOT_LABELS,
-                bool(each.fault),
-                bool(each.stray),
-            )
-            for each in self.distinct
-        ]
-        has_no_label, needs_a_root, is_root, is_bad, has_stray = np.array(signs).T[:, self.token]
+        signs = np.frombuffer(bytes(self.fields["signs"]), np.uint8)[self.token]
+        has_no_label, needs_a_root, is_root, is_bad, has_stray, is_word = (
+            signs & (1 << bit) > 0 for bit in range(6)
+        )
         is_inner_phrase = (self.step > 0) & (self.depth > 1) & ~self.is_leaf
+        is_nameless = is_inner_phrase & has_no_label
+        # The root that is added counts, so that what is read can be written and read again.
+        added = needs_a_root[self._tops].repeat(np.diff(self._tops, append=len(signs)))
         return _Faults(
             self.depth < 0,
-            is_inner_phrase & has_no_label & ~self._are_second_roots(has_no_label, needs_a_root),
-            # The root that is added counts, so that what is read can be written and read again.
-            is_inner_phrase & (self.depth + needs_a_root[self._top] > MAX_DEPTH),
+            is_nameless & ~self._are_second_roots(is_nameless, needs_a_root, is_word),
+            is_inner_phrase & (self.depth + added > MAX_DEPTH),
             is_bad | self.is_leaf & (self.depth == 1) & is_root,
             has_stray,
             (self.depth > 0) & np.append(self.step[1:] == 0, False),
         )
 
     def _are_second_roots(
-        self, has_no_label: Bool[np.ndarray, "brackets"], is_named: Bool[np.ndarray, "brackets"]
+        self,
+        is_nameless: Bool[np.ndarray, "brackets"],
+        is_named: Bool[np.ndarray, "brackets"],
+        is_word: Bool[np.ndarray, "brackets"],
     ) -> Bool[np.ndarray, "brackets"]:
         """A bracket with no label may open straight below a root, if it holds all the words."""
-        found = has_no_label & (self.step > 0) & (self.depth == 2) & ~self.is_leaf
+        found = is_nameless & (self.depth == 2)
         found[1:] &= ((self.step > 0) & ~is_named)[:-1]
         if len(places := np.flatnonzero(found)):
-            is_word = np.array([x.kind == TAG and x.bare != "ID" for x in self.distinct])[
-                self.token
-            ]
             ends = (np.flatnonzero(self.depth <= depth) for depth in (1, 0))
             own, whole = (offsets(is_word)[each[each.searchsorted(places)]] for each in ends)
             found[places] = own == whole
@@ -143,20 +140,27 @@ class Tokens:
         is_kept = self.step != 0
         for text, fault in self.first_faults.items():
             is_in_tree = self.depth[fault] > 0
-            first = self._top[fault] if is_in_tree else fault + (self.depth[fault] == 0)
+            first = self._top_of(fault) if is_in_tree else fault + (self.depth[fault] == 0)
             is_kept[first : self._texts_from[text + 1]] = False
         return np.flatnonzero(is_kept)
 
+    def _top_of(self, bracket: int) -> int:
+        """The opening bracket of the latest tree, or else the start of the text."""
+        return self._tops[self._tops.searchsorted(bracket, side="right") - 1]
+
+    def text_of(self, bracket: int | np.ndarray) -> Int[np.ndarray, "*brackets"]:
+        return self._texts_from.searchsorted(bracket, side="right") - 1
+
     def offset(self, bracket: int | np.ndarray) -> Int[np.ndarray, "*brackets"]:
         """In its own text."""
-        return self._at[bracket] - self._texts_at[self.text[bracket]] - 1
+        return self._at[bracket] - self._texts_at[self.text_of(bracket)] - 1
 
     def error(self, text: int, first_line: int) -> BracketError | None:
         if (bracket := self.first_faults.get(text)) is None:
             return None
         token = self.distinct[self.token[bracket]]
         depth = self.depth[bracket]
-        top = self._top[bracket]
+        top = self._top_of(bracket)
         offset, start = int(self.offset(bracket)), max(int(self.offset(top)), 0)
         if self._faults.closes_nothing[bracket]:
             return BracketError(start, "the tree has more closing than opening brackets")
@@ -176,9 +180,41 @@ class Tokens:
         return UnclosedError(start, f"the tree is not closed: it lacks {depth} ')'")
 
 
-@lru_cache(maxsize=1 << 15)
-def _read_token(text: str, place: int, dialect_name: str, keep_function_tags: bool) -> Token:
-    dialect, fields = dialect_named(dialect_name), _FIELDS.match(text)
+class _KnownTokens(dict[str, Token]):
+    """The tokens of one place, by their text. Files that are read together share most of them."""
+
+    def __init__(self, place: int, dialect: Dialect, keep_function_tags: bool) -> None:
+        self._how = place, dialect, keep_function_tags
+
+    def __missing__(self, text: str) -> Token:
+        if len(self) > _MOST_KNOWN_TOKENS:
+            self.clear()
+        self[text] = token = _with_signs(_read_token(text, *self._how))
+        return token
+
+
+@lru_cache(maxsize=4)
+def _known_tokens(dialect_name: str, keep_function_tags: bool) -> np.ndarray:
+    """For each place."""
+    dialect = dialect_named(dialect_name)
+    return np.fromiter((_KnownTokens(x, dialect, keep_function_tags) for x in _PLACES), object)
+
+
+def _with_signs(token: Token) -> Token:
+    """They let all the brackets be checked for faults at once."""
+    signs = (
+        (not token.label)
+        | (token.label not in WRAPPER_LABELS) << 1
+        | (token.kind != NOTE and token.bare in ROOT_LABELS) << 2
+        | bool(token.fault) << 3
+        | bool(token.stray) << 4
+        | (token.kind == TAG and token.bare != "ID") << 5
+    )
+    return Token(*token[:-1], signs)
+
+
+def _read_token(text: str, place: int, dialect: Dialect, keep_function_tags: bool) -> Token:
+    fields = _FIELDS.match(text)
     assert fields
     label = fields[1].strip()  # Trees copied from the web have no-break spaces.
     if place == _LEAF:
@@ -195,7 +231,7 @@ def _read_token(text: str, place: int, dialect_name: str, keep_function_tags: bo
 
 
 def _read_leaf(label: str, word: str, rest: str, dialect: Dialect) -> Token:
-    more = [each for each in _WORD.findall(rest) if not each.isspace()]
+    more = [each for each in _WORD.findall(rest) if not each.isspace()] if rest else []
     text, tag = " ".join([word, *more]), dialect.bare_label(label, True, False)
     is_an_id = tag == "ID" and dialect.has_ids
     if dialect.is_note(tag, text) or (is_an_id and not word):

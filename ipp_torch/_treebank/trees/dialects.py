@@ -5,14 +5,14 @@ output can show no sign by its words, so it is read back as it was written.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
 from ipp_torch._support.errors import InputError, suggest
 from .dialect import EMPTY_TAG, WELL_KNOWN_EMPTY, Dialect, GraphDialect, is_punctuation
-from .dialect_sample import Sample, WordsAndLemmas, are_alike, nearly_all, spread, top_label
+from .dialect_sample import Leaves, Sample, WordsAndLemmas, are_alike, nearly_all, spread
 
 Sign = Callable[[Sample], bool]
 
@@ -34,14 +34,9 @@ def _unit(table: dict[str, Unit], name: str, meaning: str, **fields: Any) -> Cal
 
 
 # Each starts with one fixed character, which makes a search several times as fast.
-_CORPUSSEARCH_NODE = re.compile(
-    r"""\((?:
-      CODE\s+[{<]                                  # an editor's note
-    | \w[^\s()]*+\s++\*(con|pro|exp|arb|T|ICH)\*   # an empty element that is not tagged -NONE-
-    | (C|W[A-Z]+P(-\d+)?)\s+0\)
-    )""",
-    re.VERBOSE,
-)
+_CORPUSSEARCH_CODE = re.compile(r"\(CODE\s+[{<]")
+_CORPUSSEARCH_ZERO = re.compile(r"\((C|W[A-Z]+P(-\d+)?)\s+0\)")
+_CORPUSSEARCH_EMPTY = re.compile(r"\(\w[^\s()]*+\s++\*(con|pro|exp|arb|T|ICH)\*")
 _CORPUSSEARCH_NOTE = re.compile(r"\{(?<=\s\{)(COM|ED|TEXT):")
 _CORPUSSEARCH_OPENING = re.compile(r"\s*\(\s*\((ID\s[^()]*\)\s*\(|VERSION\s|CODING\b)")
 _CLOSING_ID = re.compile(r"\(ID\s([^()]*)\)\s*\)\s*\Z")
@@ -56,13 +51,18 @@ _CLOSING_ID = re.compile(r"\(ID\s([^()]*)\)\s*\)\s*\Z")
 )
 def _is_corpussearch(sample: Sample) -> bool:
     """Below a labelled root, only an ID of its own on nearly every tree is a sign."""
-    signs = _CORPUSSEARCH_OPENING.match, _CORPUSSEARCH_NODE.search, _CORPUSSEARCH_NOTE.search
-    unlabelled = (text for text in sample.foreign if not top_label(text))
-    after_phrases = (text for text in sample.some if text.count("(") > 3)
-    ids = {found[1] for text in after_phrases if (found := _CLOSING_ID.search(text))}
+    with_ids = (text for text in sample.some if "(ID" in text and text.count("(") > 3)
+    ids = {found[1] for text in with_ids if (found := _CLOSING_ID.search(text))}
     numbered = sum(any(map(str.isdigit, each)) for each in ids)
+    starred = set(sample.starred)
     return nearly_all(numbered, len(sample.some)) or any(
-        sign(text) for text in unlabelled for sign in (*signs, _CLOSING_ID.search)
+        _CORPUSSEARCH_OPENING.match(text)
+        or ("{" in text and _CORPUSSEARCH_NOTE.search(text))
+        or ("CODE" in text and _CORPUSSEARCH_CODE.search(text))
+        or ("0" in text and "0)" in text and _CORPUSSEARCH_ZERO.search(text))
+        or (text in starred and _CORPUSSEARCH_EMPTY.search(text))
+        or ("(ID" in text and _CLOSING_ID.search(text))
+        for text in sample.unlabelled
     )
 
 
@@ -75,7 +75,7 @@ def _is_corpussearch(sample: Sample) -> bool:
 )
 def _is_floresta(sample: Sample) -> bool:
     """Tell `(.)` from a leaf that has lost its word: the other tags read `FUNCTION+form`."""
-    if not any(not word and is_punctuation(tag) for tag, word, _ in sample.leaves):
+    if not any(not word and is_punctuation(tag) for tag, word, _ in sample.odd_leaves):
         return False
     tags = [tag for tag, word, _ in sample.leaves.elements() if word]
     return nearly_all(sum("+" in tag for tag in tags), len(tags))
@@ -83,7 +83,7 @@ def _is_floresta(sample: Sample) -> bool:
 
 @_unit(DIALECTS, "cess", "*0* is empty", elided_subjects=True)
 def _is_cess(sample: Sample) -> bool:
-    return any(map(re.compile(r"\(sn[^\s()]*+\s++\*0\*\s*+\)").search, sample.foreign))
+    return any(map(re.compile(r"\(sn[^\s()]*+\s++\*0\*\s*+\)").search, sample.starred))
 
 
 DIALECTS["sinica"] = Unit("roles before labels", {"roles_come_first": True, "format": "sinica"})
@@ -95,13 +95,15 @@ for _name in "export", "tiger", "alpino":
 @_unit(CONVENTIONS, "lemmas", "a lemma after each word", lemma_follows_word=True)
 def _has_lemmas(sample: Sample) -> bool:
     """Tell `(NNS seas sea)` from `(NNP North Sea)`: lemmas are common, and begin as words do."""
-    pairs, words = WordsAndLemmas(), (leaves := sample.words).total()
-    for (_, word, lemma), count in leaves.items():
-        if lemma:
-            pairs[word.lower(), lemma.lower()] += count
+    pairs = WordsAndLemmas()
+    for (_, word, lemma), count in sample.spoken(sample.odd_leaves).items():
+        pairs[word.lower(), lemma.lower()] += count
+    if not pairs:
+        return False
+    words = sample.spoken(sample.leaves).total()
     is_common = nearly_all(pairs.total(), words) or pairs.total() >= max(3, words / 5)
     only_repeat = all(word == lemma and is_punctuation(word) for word, lemma in pairs)
-    return bool(pairs) and (only_repeat or (is_common and are_alike(pairs)))
+    return only_repeat or (is_common and are_alike(pairs))
 
 
 @_unit(CONVENTIONS, "hyphen-lemmas", "lemmas after a hyphen", lemma_after_hyphen=True)
@@ -109,33 +111,43 @@ def _has_hyphen_lemmas(sample: Sample) -> bool:
     """Tell `fell-fall` from `well-known` in the same way."""
     if sample.dialect.has_lemmas or not sample.foreign:
         return False
-    words, pairs = 0, WordsAndLemmas()
-    for (_, word, _), count in sample.words.items():
-        if word.isalnum() or not (is_punctuation(word) or word.startswith("<dash")):
-            words += count
-            if "-" in word and "-" in (text := word.lower().strip("$"))[1:-1]:
-                own, lemma, *_ = text.split("-")
-                pairs[own, lemma] += count
+    pairs = WordsAndLemmas()
+    for word, count in _real_words(sample, sample.hyphenated_leaves):
+        if "-" in (text := word.lower().strip("$"))[1:-1]:
+            own, lemma, *_ = text.split("-")
+            pairs[own, lemma] += count
+    is_reduplication = all(word == lemma for word, lemma in pairs)  # Malay `anak-anak`
+    look_like_lemmas = pairs.total() >= 3 and not is_reduplication and are_alike(pairs)
+    if not (look_like_lemmas or sample.dialect.is_corpussearch):
+        return False
+    words = sum(count for _, count in _real_words(sample, sample.leaves))
     if sample.dialect.is_corpussearch and nearly_all(pairs.total(), words):
         return True
-    is_reduplication = all(word == lemma for word, lemma in pairs)  # Malay `anak-anak`
-    return pairs.total() >= max(3, words / 5) and are_alike(pairs) and not is_reduplication
+    return look_like_lemmas and pairs.total() >= words / 5
+
+
+def _real_words(sample: Sample, leaves: Leaves) -> Iterator[tuple[str, int]]:
+    """Without punctuation, and each with its count."""
+    for (_, word, _), count in sample.spoken(leaves).items():
+        if word.isalnum() or not (is_punctuation(word) or word.startswith("<dash")):
+            yield word, count
 
 
 @_unit(CONVENTIONS, "punctuation-lemmas", "lemmas on punctuation", punctuation_has_lemmas=True)
 def _has_punctuation_lemmas(sample: Sample) -> bool:
     """Tell them from the odd emoticon."""
     mark = re.compile(r"([,.;:!?\"])(?<=\s.)(-\1)?\s*\)")  # perhaps with itself for a lemma
-    lemmas = [lemma for text in spread(sample.foreign) for _, lemma in mark.findall(text)]
-    return not sample.dialect.has_lemmas and 4 * sum(map(bool, lemmas)) > len(lemmas)
+    text = "\n".join(spread(sample.foreign))
+    if sample.dialect.has_lemmas or not re.search(r"-[,.;:!?\"]", text):
+        return False
+    lemmas = [lemma for _, lemma in mark.findall(text)]
+    return 4 * sum(map(bool, lemmas)) > len(lemmas)
 
 
 def _starred_words(sample: Sample) -> set[str]:
     leaf = re.compile(r"\([^\s()-][^\s()]*+\s++([*∅][^\s()]*+)\s*+\)")
-    texts = (text for text in sample.foreign if "*" in text or "∅" in text)
-    found = (
-        () if sample.dialect.is_corpussearch else (x for text in texts for x in leaf.findall(text))
-    )
+    texts = () if sample.dialect.is_corpussearch else sample.starred
+    found = (word for text in texts for word in leaf.findall(text))
     return {word for word in found if not sample.dialect.is_empty("", word)}
 
 
@@ -147,10 +159,8 @@ def _has_starred_empties(sample: Sample) -> bool:
 @_unit(CONVENTIONS, "any-starred", "whatever is between stars is empty", any_starred=True)
 def _has_other_starred_empties(sample: Sample) -> bool:
     """Tell `*P*` from `*sigh*`. A treebank that has a tag for empty elements uses that."""
-    if any(tag == EMPTY_TAG for tag, _, _ in sample.leaves):
-        return False
     element = re.compile(r"\*(?:[A-Z]{1,3}|0)\*(?:[-=]\w+)?|\*+[\u3040-\u30ff]+\*+")
-    return any(map(element.fullmatch, _starred_words(sample)))
+    return any(map(element.fullmatch, _starred_words(sample))) and not sample.has_tag(EMPTY_TAG)
 
 
 @_unit(
@@ -161,13 +171,15 @@ def _has_other_starred_empties(sample: Sample) -> bool:
 )
 def _is_speech(sample: Sample) -> bool:
     turn = re.compile(r"\(CODE\s*+\(\S+\s++(?:Speaker|<TURN>)")
-    has_marks = any(tag == "-DFL-" for tag, _, _ in sample.leaves)
-    return has_marks or ("CODE" in sample.phrases and any(map(turn.search, sample.some)))
+    has_turns = "CODE" in sample.text and any(map(turn.search, sample.some))
+    return has_turns or sample.has_tag("-DFL-")
 
 
 @_unit(CONVENTIONS, "binarised", "binarisation is undone", is_binarised=True, notes={".$$."})
 def _is_binarised(sample: Sample) -> bool:
     """A join, as in `S+VP`, is a sign if its parts are labels and no other unary chain is left."""
+    if not any(map(sample.has_phrase_with, "@^<+")):
+        return False
     phrases = sample.phrases
     if any(map(re.compile(r"@\w|.+[|^]<.*>").match, phrases)):
         return True
