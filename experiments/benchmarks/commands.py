@@ -26,6 +26,13 @@ def _parse_command(setting: Setting, sentences: list[list[str]]) -> list[str | P
     return [sys.executable, "-m", "ipp_torch", "parse", model, text, "--threads", "1"]
 
 
+def _rewrite_arguments(setting: Setting, words: int) -> list[str | Path]:
+    script, tree = setting.folder / "script", setting.folder / f"{words}.mrg"
+    script.write_text("NP=n < DT\n\nrelabel n DP\n")
+    tree.write_text(f"(TOP (S {'(NP (DT a) (NN cat))' * (words // 2)}))")
+    return ["rewrite", script, tree]
+
+
 def corpus_size(setting: Setting) -> str:
     """Corpus size: the whole `parse` command, v=1, on one thread"""
     rows = []
@@ -47,16 +54,20 @@ def whole_commands(setting: Setting) -> str:
     """Seconds for a whole command, with the kernels cached"""
     (tree := setting.folder / "one.mrg").write_text("(TOP (UH Yes))")
     ipp_torch, treebank = ["-m", "ipp_torch"], setting.large_treebank or setting.train_file
+    name = "/".join(Path(treebank).parts[-2:])
     commands = {
         "--help": [*ipp_torch, "--help"],
         "convert, one tree": [*ipp_torch, "convert", tree],
-        f"convert {'/'.join(Path(treebank).parts[-2:])}": [*ipp_torch, "convert", treebank],
+        f"convert {name}": [*ipp_torch, "convert", treebank],
+        f"search {name}": [*ipp_torch, "search", "/^S/ << (/^VP/ !<< /^NN/)", treebank],
+        "rewrite, one tree of 200 words": [*ipp_torch, *_rewrite_arguments(setting, 200)],
+        "rewrite, one tree of 2,000 words": [*ipp_torch, *_rewrite_arguments(setting, 2000)],
         "parse, one word": _parse_command(setting, [["Yes"]])[1:],
         "importing torch and Numba": ["-c", "import torch, numba"],
     }
     rows = []
-    for name, command in commands.items():
+    for title, command in commands.items():
         works = (partial(output_of, each, command) for each in checkouts(setting).values())
         times = best_times(*works, rounds=4)
-        rows.append([name, *(f"{time:.2f}" for time in times), f"{times[0] / times[-1]:.1f}"])
+        rows.append([title, *(f"{time:.2f}" for time in times), f"{times[0] / times[-1]:.1f}"])
     return table(["command", *checkouts(setting), "times as fast"], rows)

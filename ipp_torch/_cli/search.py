@@ -3,6 +3,7 @@
 import json
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from ipp_torch._annotator.project.database import is_database
@@ -15,6 +16,9 @@ from .treebank_flags import heads_for_treebanks, reading_options
 
 Matches = Iterator[tuple[int, dict[str, object]]]  # each with the number of its tree
 
+_ENCODER = json.JSONEncoder(ensure_ascii=False)
+_LINES_AT_ONCE = 200
+
 
 def main(arguments: Namespace) -> None:
     text, heads, done = arguments.pattern, heads_for_treebanks(arguments), 0
@@ -26,12 +30,13 @@ def main(arguments: Namespace) -> None:
             if isinstance(wanted, WordSearch)
             else _of(wanted, trees, arguments.json)
         )
-        for at, match in found:
-            if arguments.json:
-                where = {"sentence": done + at + 1, "place": places[at]}
-                print(json.dumps(where | match, ensure_ascii=False))
-            else:
-                print(f"{places[at]}: {match['text']}")
+        if arguments.json:
+            records = ({"sentence": done + at + 1, "place": places[at]} | x for at, x in found)
+            lines = (_ENCODER.encode(each) for each in records)
+        else:
+            lines = (f"{places[at]}: {match['text']}" for at, match in found)
+        while some := list(islice(lines, _LINES_AT_ONCE)):
+            print("\n".join(some))
         done += len(trees)
     if any(map(is_database, arguments.treebanks)):
         logger.info("Trees searched: %s. Of a project, only the accepted ones are.", f"{done:,}")
@@ -40,12 +45,13 @@ def main(arguments: Namespace) -> None:
 
 
 def _of(pattern: Pattern, trees: Sequence[Any], is_detailed: bool) -> Matches:
-    for node in pattern.nodes(table := NodeTable.of(trees)):
+    nodes = pattern.nodes(table := NodeTable.of(trees))
+    for node, text in zip(nodes, table.texts(nodes), strict=True):
         match: dict[str, object] = {}
         if is_detailed:
             (start, end), position = table.span(node), table.as_in_nltk.position(node)
-            match = {"label": table.label[node], "start": start, "end": end, "position": position}
-        yield table.tree_of(node), match | {"text": table.text(node)}
+            match = {"label": table.label(node), "start": start, "end": end, "position": position}
+        yield table.tree_of(node), match | {"text": text}
 
 
 def _of_words(wanted: WordSearch, trees: Sequence[Any]) -> Matches:

@@ -1,63 +1,59 @@
-"""Match a pattern's terms against a table of nodes.
+"""Match a pattern's terms against a node.
 
-A term that names nothing is a plain test, whose answer for a node is remembered. The others give
-each way of binding their names in turn, so that a later term can reject one.
+A term that names nothing is a plain test. The others give each way of binding their names in turn,
+so that a later term can reject one.
 """
 
+import re
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, lru_cache
-from itertools import compress
+from functools import lru_cache
 
-from .heads import HeadRules, basic_category
-from .node_table import NodeTable
-from .relations import Related, Relations, through
+from .heads import basic_category
+from .relations import NONE, Links, Node, Related, Relations, through
 from .syntax import compiled
 from .terms import All, At, Either, Has, IsWord, Label, Maybe, Named, Not, SameLabel, Term, parts
 
-Test = Callable[[int], object]
-Bindings = dict[str, int | str]  # nodes by name, and texts by `%` and a name
-Solve = Callable[[int, Bindings], Iterator[Bindings]]
+Test = Callable[[Node], object]
+Bindings = dict[str, Node | str]  # nodes by name, and texts by `%` and a name
+Solve = Callable[[Node, Bindings], Iterator[Bindings]]
 
 SECONDS_FOR_A_TREE = 5.0
+_CANNOT_BE_SLOW = re.compile(r"(?:\(\?[i:]|[^*+?{]){0,50}+")  # short, and with no repetition
 
 
-class Matcher:
+class Matcher(ABC):
     """It raises `TimeoutError` if one tree takes too long."""
 
-    def __init__(self, term: Term, table: NodeTable, heads: HeadRules) -> None:
-        self._term, self._table, self._relations = term, table, Relations(table, heads)
-        self._deadline = self._tree_stop = 0.0
+    def __init__(self, links: Links, relations: Relations) -> None:
+        self._links, self._relations, self._deadline = links, relations, 0.0
 
-    def matches(self) -> Iterator[tuple[int, Bindings]]:
-        """Each node that matches, in preorder, with its first bindings."""
-        table, term = self._table, self._term
-        first = term.terms[0] if isinstance(term, All) else term
-        marks = self._marks(first if isinstance(first, Label) else Label())
-        nodes, solve = compress(range(len(marks)), marks), self._solver(term)
-        if not _binds(term):
-            yield from ((node, {}) for node in filter(self._test(term), nodes))
-            return
-        for node in nodes:
-            if node >= self._tree_stop:
-                self._tree_stop = table.stop[table.top_of(node)]
-                self._deadline = time.thread_time() + SECONDS_FOR_A_TREE
-            if (found := next(solve(node, {}), None)) is not None:
-                yield node, found
+    @abstractmethod
+    def _has(self, term: Has) -> Test:
+        """The test for a relation whose target names nothing."""
 
-    def _marks(self, label: Label) -> bytes:
-        return self._table.marks(_answers(label).__getitem__)
+    @abstractmethod
+    def _among(self, term: Has) -> Solve:
+        """The solver for a relation whose target names something."""
+
+    def _start_the_clock(self) -> None:
+        self._deadline = time.thread_time() + SECONDS_FOR_A_TREE
+
+    def _check_the_clock(self) -> None:
+        if time.thread_time() > self._deadline:
+            raise TimeoutError
 
     def _test(self, term: Term) -> Test:
+        links = self._links
         match term:
             case Label():
-                return self._marks(term).__getitem__
+                answers, label = answers_to(term), links.label
+                return lambda node: answers[label(node)]
             case At(position):
-                return lambda node: (
-                    self._table.position(node) == position and not self._table.is_text(node)
-                )
+                return lambda node: self._is_at(node, position) and not links.is_word(node)
             case IsWord():
-                return self._table.is_text
+                return links.is_word
             case Not(own):
                 test = self._test(own)
                 return lambda node: not test(node)
@@ -67,42 +63,45 @@ class Matcher:
                 if isinstance(term, All):
                     return lambda node: first(node) and rest(node)
                 return lambda node: first(node) or rest(node)
-            case Has(_, target):
-                related, test = self._related(term), self._test(target)
-                return cache(lambda node: any(map(test, related(node))))
+            case Has():
+                return self._has(term)
         return lambda _: True  # What may be there decides nothing.
+
+    def _is_at(self, node: Node, position: Sequence[int]) -> bool:
+        for place in reversed(position):
+            if not (parents := list(self._relations.named(f">{place + 1}")(node))):
+                return False
+            node = parents[0]
+        return self._links.parent(node) == NONE
 
     def _related(self, term: Has) -> Related:
         step = self._relations.named(term.relation)
         return through(step, self._test(term.through)) if term.through else step
 
     def _solver(self, term: Term) -> Solve:
-        label = self._table.label
+        label = self._links.label
         match term:
-            case _ if not _binds(term):
-                test = cache(lambda: self._test(term))
-                return lambda node, known: iter([known] if test()(node) else ())
+            case _ if not names_in(term):
+                return as_solver(self._test(term))
             case Label():
-                return lambda node, known: _with_variables(term, label[node], known)
+                return lambda node, known: _with_variables(term, label(node), known)
             case Named(name):
                 return lambda node, known: iter(
-                    [known | {name: node}] * (known.get(name, node) == node)
+                    [known | {name: node}] if known.get(name, node) == node else ()
                 )
             case SameLabel(name, is_basic):
 
-                def text(node: int | str) -> str:
-                    return (
-                        basic_category(label[int(node)] or "")
-                        if is_basic
-                        else label[int(node)] or ""
-                    )
+                def text(node: Node) -> str:
+                    return basic_category(label(node) or "") if is_basic else label(node) or ""
 
                 return lambda node, known: iter(
-                    [known] * (name in known and text(known[name]) == text(node))
+                    [known] if name in known and text(known[name]) == text(node) else ()
                 )
             case Not(own):
                 solve = self._solver(own)
-                return lambda node, known: iter([known] * (next(solve(node, known), None) is None))
+                return lambda node, known: iter(
+                    [known] if next(solve(node, known), None) is None else ()
+                )
             case Maybe(own):
                 return self._solver(Either((own, Not(own))))
             case Either(terms):
@@ -111,16 +110,11 @@ class Matcher:
             case All(terms):
                 return _in_turn(list(map(self._solver, terms)))
         assert isinstance(term, Has)
-        return self._among(self._related(term), self._solver(term.target))
+        return self._among(term)
 
-    def _among(self, related: Related, solve: Solve) -> Solve:
-        def among(node: int, known: Bindings) -> Iterator[Bindings]:
-            if time.thread_time() > self._deadline:
-                raise TimeoutError
-            for other in related(node):
-                yield from solve(other, known)
 
-        return among
+def as_solver(test: Test) -> Solve:
+    return lambda node, known: iter([known] if test(node) else ())
 
 
 def _in_turn(solvers: Sequence[Solve]) -> Solve:
@@ -131,12 +125,15 @@ def _in_turn(solvers: Sequence[Solve]) -> Solve:
 
 
 @lru_cache(maxsize=1024)
-def _binds(term: Term) -> bool:
-    return any(isinstance(x, Named | SameLabel) or getattr(x, "variables", ()) for x in parts(term))
+def names_in(term: Term) -> frozenset[str]:
+    """The keys of the bindings that it reads or makes."""
+    nodes = (x.name for x in parts(term) if isinstance(x, Named | SameLabel))
+    texts = (f"%{name}" for x in parts(term) if isinstance(x, Label) for _, name in x.variables)
+    return frozenset([*nodes, *texts])
 
 
 def _with_variables(term: Label, label: str | None, known: Bindings) -> Iterator[Bindings]:
-    if label is not None and _answers(term)[label]:
+    if label is not None and answers_to(term)[label]:
         found = compiled(term.expression).search(basic_category(label) if term.is_basic else label)
         own: Bindings = {f"%{name}": found[group] or "" for group, name in term.variables}
         if all(known.get(name, text) == text for name, text in own.items()):
@@ -148,16 +145,21 @@ class _Answers(dict[str | None, bool]):
 
     def __init__(self, term: Label) -> None:
         super().__init__({None: False})
-        self._term = term
+        self._is_basic = term.is_basic
+        self._meets = _label_test(term)
 
     def __missing__(self, label: str) -> bool:
-        names, expression = self._term.names, self._term.expression
-        text = basic_category(label) if self._term.is_basic else label
-        if expression is None:
-            self[label] = text in names or not names
-        else:
-            self[label] = bool(compiled(expression).search(text, timeout=SECONDS_FOR_A_TREE))
-        return self[label]
+        self[label] = answer = bool(self._meets(basic_category(label) if self._is_basic else label))
+        return answer
 
 
-_answers = lru_cache(maxsize=256)(_Answers)
+def _label_test(term: Label) -> Callable[[str], object]:
+    if term.expression is None:
+        return lambda text: text in term.names or not term.names
+    search = compiled(term.expression).search
+    if _CANNOT_BE_SLOW.fullmatch(term.expression):
+        return search  # Reading the clock costs more than searching.
+    return lambda text: search(text, timeout=SECONDS_FOR_A_TREE)
+
+
+answers_to = lru_cache(maxsize=256)(_Answers)

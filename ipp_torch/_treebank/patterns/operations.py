@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import regex
 
 from . import surgery
-from .surgery import Part, SurgeryError
+from .parts import Part, SurgeryError, WorkingTree
 from .syntax import Scanner, compiled, from_java
 
 _LONGEST_LABEL = 10_000
@@ -24,11 +24,11 @@ _ADJOIN = {
 
 @dataclass
 class Scope:
-    """What one match has named, and the node above its tree."""
+    """What one match has named, and its tree."""
 
     nodes: dict[str, Part]
     variables: dict[str, str]
-    holder: Part
+    tree: WorkingTree
 
     def __getitem__(self, name: str) -> Part:
         if name not in self.nodes:
@@ -36,7 +36,7 @@ class Scope:
         return self.nodes[name]
 
     def made(self, template: Part) -> Part:
-        tree = template.copy()
+        tree = self.tree.copy_of(template)
         self.nodes.update((each.name, each) for each, _ in tree.below() if each.name)
         for each, _ in tree.below():
             each.name = ""
@@ -81,13 +81,13 @@ class OperationReader(Scanner):
             return lambda scope: [remove(scope[name]) for name in names]
         if kind == "coindex":
             names = self._some_names()
-            return lambda scope: surgery.coindex([scope[name] for name in names], scope.holder)
+            return lambda scope: surgery.coindex([scope[name] for name in names], scope.tree)
         if kind == "excise":
             top, bottom = self._name(), self._name()
             return lambda scope: surgery.excise(scope[top], scope[bottom])
         if kind in ("move", "moveprune"):
             name, (relation, other) = self._name(), self._position()
-            return lambda scope: surgery.move(scope[name], relation, scope[other], kind != "move")
+            return lambda x: surgery.move(x[name], relation, x[other], kind != "move", x.tree)
         return self._relabel() if kind == "relabel" else None
 
     def _with_trees(self, kind: str) -> Operation | None:
@@ -133,7 +133,9 @@ class OperationReader(Scanner):
                 return _IN_A_LABEL.sub(lambda each: _filled(each, groups, scope), template)
 
             node = scope[name]
-            node.label = expression.sub(label, node.label) if expression else label(None)
+            scope.tree.relabel(
+                node, expression.sub(label, node.label) if expression else label(None)
+            )
             if re.search(r"[()\s]", node.label, re.ASCII) and not node.is_word:
                 raise SurgeryError(f"{node.label!r} cannot be a label")
             if len(node.label) > _LONGEST_LABEL:
@@ -161,11 +163,11 @@ class OperationReader(Scanner):
             tree = self._tree()
             return lambda scope: scope.made(tree)
         name = self._name()
-        return lambda scope: scope[name].copy()
+        return lambda scope: scope.tree.copy_of(scope[name])
 
     def _auxiliary_tree(self) -> Part:
         start, tree = self.need("", "").start(), self._tree()
-        if tree.children and sum(each.is_foot for each, _ in tree.below()) != 1:
+        if tree.first_child and sum(each.is_foot for each, _ in tree.below()) != 1:
             self.fail("the tree needs one foot, a leaf that ends in @", start)
         return tree
 
@@ -190,7 +192,7 @@ class OperationReader(Scanner):
             while len(path) > 1 and self.take(r"\)"):
                 path.pop()
             if len(path) == 1:
-                return path[0].children[0]
+                return next(path[0].children())
 
 
 def _group(written: str) -> int | str:

@@ -3,14 +3,18 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from ipp_torch._support.errors import InputError
 from . import matcher
 from .heads import HeadRules, collins
-from .matcher import Bindings, Matcher
+from .live_matcher import LiveMatcher
+from .matcher import Bindings
 from .node_table import NodeTable
+from .parts import Part
 from .syntax import PatternError, Tgrep, Tregex, compiled
+from .table_matcher import matches
 from .terms import Label, Named, Term, parts
 
 _STRAY_SPACE = re.compile(r"(?<!\w)\xa0|\xa0(?!\w)")  # Only inside a word is it part of one.
@@ -48,13 +52,16 @@ class Pattern:
         self._others = [each for each in self._others if _may_differ(each.term, readings[0].term)]
 
     def nodes(self, table: NodeTable) -> list[int]:
-        found = [node for node, _ in self.bindings(table)]
+        found = self._nodes(self._reading, table)
         for other in () if self.reads_differently else self._others:
-            self.reads_differently = found != [node for node, _ in self._run(other, table)]
+            self.reads_differently = found != self._nodes(other, table)
         return found
 
-    def bindings(self, table: NodeTable) -> Iterator[tuple[int, Bindings]]:
-        return self._run(self._reading, table)
+    def first_matches(self, holder: Part) -> Iterator[tuple[Part, Bindings]]:
+        """The first match in the tree as it then is, again and again."""
+        with self._within_limits():
+            live = LiveMatcher(self._reading.term, holder, self._heads, self._reading.is_tgrep)
+            yield from iter(live.first, None)
 
     def notice(self, remedy: str = "start it with `tregex:`") -> str | None:
         if error := self._unclosed:
@@ -74,11 +81,15 @@ class Pattern:
         labels = (each for each in parts(self._reading.term) if isinstance(each, Label))
         return {name for each in labels for _, name in each.variables}
 
-    def _run(self, reading: Reading, table: NodeTable) -> Iterator[tuple[int, Bindings]]:
+    def _nodes(self, reading: Reading, table: NodeTable) -> list[int]:
+        with self._within_limits():
+            seen = table.as_in_nltk if reading.is_tgrep else table
+            return matches(reading.term, seen, self._heads)
+
+    @contextmanager
+    def _within_limits(self) -> Iterator[None]:
         try:
-            yield from Matcher(
-                reading.term, table.as_in_nltk if reading.is_tgrep else table, self._heads
-            ).matches()
+            yield
         except TimeoutError:
             seconds = matcher.SECONDS_FOR_A_TREE
             raise self._fault(

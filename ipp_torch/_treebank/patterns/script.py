@@ -3,22 +3,21 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
-import numpy as np
-
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._treebank.reading.brackets import Found, parse_trees
-from ipp_torch._treebank.reading.nltk_trees import with_leaves
+from ipp_torch._treebank.reading.brackets import Found, Trees
 from ipp_torch._treebank.reading.tokens import BracketError
 from ipp_torch._treebank.trees.one_line import escape_token
 from ipp_torch._treebank.trees.whole import WholeTree
 from .heads import HeadRules
 from .node_table import NodeTable
 from .operations import Operation, OperationReader, Scope
+from .parts import Part, SurgeryError, WorkingTree
 from .pattern import Pattern
-from .surgery import Part, SurgeryError
 from .syntax import PatternError
 
 _THE_MATCH = "match"  # the name of the node that matches, unless the pattern gives it to another
@@ -33,6 +32,13 @@ class _Rule(NamedTuple):
     line: int
     pattern: Pattern
     operations: list[tuple[int, Operation]]  # with their lines
+
+
+class _Result(NamedTuple):
+    old: WholeTree
+    place: str
+    text: str  # empty if the tree was deleted
+    leaves: list[str]  # if the text could not spell them all
 
 
 class Script:
@@ -70,29 +76,49 @@ class Script:
         self, trees: Sequence[Found] | Sequence[WholeTree], places: Sequence[str]
     ) -> dict[int, WholeTree | None]:
         """The trees that it changes, by number. None stands for one that it deletes."""
-        table, found = NodeTable.of(trees), {}
-        touched = {table.tree_of(at) for rule in self._rules for at in rule.pattern.nodes(table)}
-        for number in sorted(touched):
-            old = each.tree if isinstance(each := trees[number], Found) else each
-            if str(new := self._apply(old, places[number])) != str(old):
-                found[number] = new
-        return found
-
-    def _apply(self, tree: WholeTree, place: str) -> WholeTree | None:
-        holder, line = Part.holding(tree), 0
+        table = NodeTable.of(trees)
+        first_rules: dict[int, int] = {}  # The rules before these leave their trees as they are.
+        for at, rule in enumerate(self._rules):
+            for node in rule.pattern.nodes(table):
+                first_rules.setdefault(table.tree_of(node), at)
+        results: dict[int, _Result] = {}
         try:
-            for rule in self._rules:
+            for number, first in sorted(first_rules.items()):
+                old = each.tree if isinstance(each := trees[number], Found) else each
+                results[number] = self._apply(self._rules[first:], old, places[number])
+        finally:  # A fault in an earlier tree is the one to report.
+            new_trees = self._read_back(list(results.values()))
+        pairs = zip(results.items(), new_trees, strict=True)
+        return {number: new for (number, result), new in pairs if str(new) != str(result.old)}
+
+    def _apply(self, rules: Sequence[_Rule], tree: WholeTree, place: str) -> _Result:
+        working, line = WorkingTree(tree), 0
+        try:
+            for rule in rules:
                 line = rule.line
-                for scope in _matches(rule.pattern, holder):
+                for scope in _scopes(rule.pattern, working):
                     for number, operation in rule.operations:
                         line = number
                         operation(scope)
                     line = rule.line
-            return _read_back(holder, tree)
+            return _Result(tree, place, *_written(working.holder, tree))
         except SurgeryError as error:
-            raise InputError(
-                f"{self._name}:{line}: at {place}, {error}. Nothing was changed"
-            ) from None
+            raise self._refusal(line, place, str(error)) from None
+
+    def _read_back(self, results: Sequence[_Result]) -> list[WholeTree | None]:
+        """Many together, which costs a fraction of one at a time."""
+        new_trees: list[WholeTree | None] = []
+        for how, run in groupby(results, attrgetter("old.dialect_name", "old.keeps_function_tags")):
+            some = list(run)
+            trees = Trees([each.text for each in some], *how)
+            for at, (result, found) in enumerate(zip(some, trees.of_texts(), strict=True)):
+                if result.text and (cause := _fault_of(found, trees.tokens.error(at, 1))):
+                    raise self._refusal(self._rules[-1].line, result.place, cause)
+                new_trees.append(_with_its_leaves(found[0].tree, result.leaves) if found else None)
+        return new_trees
+
+    def _refusal(self, line: int, place: str, cause: str) -> InputError:
+        return InputError(f"{self._name}:{line}: at {place}, {cause}. Nothing was changed")
 
 
 def report_changed_words(places: Sequence[str]) -> None:
@@ -101,49 +127,49 @@ def report_changed_words(places: Sequence[str]) -> None:
         logger.warning("The script changes the words of %s, first at %s.", trees, places[0])
 
 
-def _matches(pattern: Pattern, holder: Part) -> Iterator[Scope]:
-    """The first match in the tree as it then is, again and again."""
-    seen, most = set[int](), None
-    while holder.children:
-        parts, depths = zip(*list(holder.below(-1))[1:], strict=True)
-        labels = [each.label for each in parts]
-        table = NodeTable(np.array(depths), labels, [""] * len(parts), np.zeros(len(parts), bool))
-        if not (found := next(pattern.bindings(table), None)):
-            return
-        most = most or _STEPS_FOR_A_NODE * len(parts) + _SPARE_STEPS
-        if (state := hash((*labels, *depths))) in seen or len(seen) > most or len(parts) > 4 * most:
+def _scopes(pattern: Pattern, tree: WorkingTree) -> Iterator[Scope]:
+    most = 0
+    for step, (node, bindings) in enumerate(pattern.first_matches(tree.holder)):
+        most = most or _STEPS_FOR_A_NODE * tree.size() + _SPARE_STEPS
+        if step > most or tree.is_larger_than(4 * most):
             raise SurgeryError("the rule would never end, since its pattern goes on matching")
-        seen.add(state)
-        bound = {_THE_MATCH: found[0]} | found[1]
-        nodes = {name: parts[at] for name, at in bound.items() if isinstance(at, int)}
-        yield Scope(nodes, {name[1:]: x for name, x in bound.items() if isinstance(x, str)}, holder)
+        bound = {_THE_MATCH: node} | bindings
+        nodes = {name: x for name, x in bound.items() if isinstance(x, Part)}
+        yield Scope(nodes, {name[1:]: x for name, x in bound.items() if isinstance(x, str)}, tree)
 
 
-def _read_back(holder: Part, old: WholeTree) -> WholeTree | None:
-    if not holder.children:
-        return None
-    for each, _ in holder.below():
-        if not (each.children or each.is_word or f"({each.label})" in str(old)):
+def _written(holder: Part, old: WholeTree) -> tuple[str, list[str]]:
+    """The text and the leaves of a `_Result`."""
+    if not holder.first_child:
+        return "", []
+    parts, old_text = [each for each, _ in holder.below()], cache(old.__str__)
+    for each in parts:
+        if not (each.first_child or each.is_word or f"({each.label})" in old_text()):
             raise SurgeryError(
                 f"{each.label} is left with no children; `prune` removes such a node"
             )
-    words = [each for each, _ in holder.below() if each.is_word]
+    words = [each for each in parts if each.is_word]
     leaves, unwritable = [each.label + each.unseen for each in words], _unwritable_leaves(old)
     for each, leaf in zip(words, leaves, strict=True):
         if leaf in unwritable:
             each.label, each.unseen = escape_token(leaf), ""
-    text = " ".join(map(str, holder.children))
-    try:
-        found = list(parse_trees(text, old.dialect_name, old.keeps_function_tags))
-    except BracketError as error:
-        raise SurgeryError(f"the result is no well-formed tree: {error}") from None
-    if len(found) > 1 or not found[0].words:
-        raise SurgeryError(
-            "the result is several trees" if found[1:] else "the result has no words"
-        )
-    tree = found[0].tree
-    is_leaf_for_leaf = len(leaves) == sum(bool(node.text) for node in tree.nodes)
-    return with_leaves(tree, leaves) if unwritable and is_leaf_for_leaf else tree
+    return " ".join(map(str, holder.children())), leaves if unwritable else []
+
+
+def _fault_of(found: Sequence[Found], error: BracketError | None) -> str | None:
+    if error:
+        return f"the result is no well-formed tree: {error}"
+    if len(found) > 1:
+        return "the result is several trees"
+    return None if found and found[0].has_words else "the result has no words"
+
+
+def _with_its_leaves(tree: WholeTree, leaves: list[str]) -> WholeTree:
+    if not leaves or len(leaves) != sum(bool(node.text) for node in tree.nodes):
+        return tree
+    from ipp_torch._treebank.reading.nltk_trees import with_leaves  # NLTK is slow to import.
+
+    return with_leaves(tree, leaves)
 
 
 def _unwritable_leaves(tree: WholeTree) -> set[str]:
@@ -151,5 +177,7 @@ def _unwritable_leaves(tree: WholeTree) -> set[str]:
     return {
         node.text
         for node in tree.nodes
-        if {"(", ")"} & {*node.text} or escape_token(node.word) != node.word
+        if "(" in node.text
+        or ")" in node.text
+        or (node.word and escape_token(node.word) != node.word)
     }

@@ -1,86 +1,9 @@
-"""Tsurgeon's operations, on a tree that can be changed in place."""
+"""Tsurgeon's operations."""
 
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from itertools import islice, zip_longest
 
-from ipp_torch._treebank.trees.whole import WholeTree
-from .node_table import rows_of
-
-
-class SurgeryError(Exception):
-    """The script adds its line, and the caller the tree."""
-
-
-@dataclass(eq=False)
-class Part:
-    """A node, or a word."""
-
-    label: str
-    is_word: bool = False
-    unseen: str = ""  # the attributes or the lemma that follow the label
-    name: str = ""  # in a tree that a script gives
-    is_foot: bool = False
-    parent: "Part | None" = None
-    children: list["Part"] = field(default_factory=list)
-
-    @classmethod
-    def holding(cls, tree: WholeTree) -> "Part":
-        """A node above the tree, so that the root can be replaced as any other is."""
-        path = [cls("")]
-        for (depth, label, text, _), node in zip(rows_of(tree), tree.written(), strict=True):
-            del path[depth + 1 :]
-            path.append(part := cls(label, unseen=node.label[len(label) :]))
-            path[-2].insert([part])
-            part.insert([cls(text, True, node.text[len(text) :])] * bool(text))
-        return path[0]
-
-    def below(self, depth: int = 0) -> Iterator[tuple["Part", int]]:
-        """It and all under it in preorder, with their depths."""
-        waiting = [(self, depth)]
-        while waiting:
-            yield (found := waiting.pop())
-            waiting += ((child, found[1] + 1) for child in reversed(found[0].children))
-
-    def place(self) -> tuple["Part", int]:
-        if self.parent is None:
-            raise SurgeryError(f"{self.label} is no longer in the tree")
-        return self.parent, self.parent.children.index(self)
-
-    def insert(self, parts: Sequence["Part"], at: int | None = None) -> None:
-        at = len(self.children) if at is None else at
-        self.children[at:at] = parts
-        for each in parts:
-            each.parent = self
-
-    def take_children(self) -> list["Part"]:
-        children, self.children = self.children, []
-        return children
-
-    def replace_with(self, parts: Sequence["Part"]) -> None:
-        parent, at = self.place()
-        del parent.children[at]
-        self.parent = None
-        parent.insert(parts, at)
-
-    def contains(self, other: "Part") -> bool:
-        return any(each is other for each, _ in self.below())
-
-    def copy(self) -> "Part":
-        path: list[Part] = []
-        for each, depth in self.below():
-            path[depth:] = [replace(each, parent=None, children=[])]
-            if depth:
-                path[-2].insert(path[-1:])
-        return path[0]
-
-    def __str__(self) -> str:
-        pieces, parts = [], list(self.below())
-        for (each, depth), (_, following) in zip(parts, [*parts[1:], (self, 0)], strict=True):
-            is_open = bool(each.children) or not each.is_word
-            closed = ")" * (depth - following + is_open)
-            pieces.append("(" * is_open + each.label + each.unseen + closed)
-        return " ".join(pieces)
+from .parts import Part, SurgeryError, WorkingTree
 
 
 def delete(node: Part) -> None:
@@ -90,7 +13,7 @@ def delete(node: Part) -> None:
 
 def prune(node: Part) -> None:
     """With each ancestor that it leaves childless."""
-    while node.parent and node.parent.parent and len(node.parent.children) == 1:
+    while node.parent and node.parent.parent and not (node.previous_sister or node.next_sister):
         node = node.parent
     delete(node)
 
@@ -104,34 +27,48 @@ def excise(top: Part, bottom: Part) -> None:
 def put(node: Part, relation: str, other: Part) -> None:
     """`$+` is before the other node, `$-` after it, and `>2` and `>-1` are among its children."""
     if relation[0] == "$":
-        parent, at = other.place()
-        at += relation == "$-"
-    else:
-        parent, number = other, int(relation[1:])
-        at = max(number - 1, 0) if number >= 0 else len(other.children) + number + 1
-        if not 0 <= at <= len(other.children):
+        other.present_parent().insert([node], other if relation == "$+" else other.next_sister)
+        return
+    number = int(relation[1:])
+    before = other.first_child if number >= 0 else None
+    for _ in range(abs(number) - 1):
+        if number > 0 and before:
+            before = before.next_sister
+        elif number < 0 and before is not other.first_child:
+            before = before.previous_sister if before else other.last_child
+        else:
             raise SurgeryError(f"{other.label} has too few children for {relation}")
-    parent.insert([node], at)
+    other.insert([node], before)
 
 
-def move(node: Part, relation: str, other: Part, prunes: bool = False) -> None:
+def move(node: Part, relation: str, other: Part, prunes: bool, tree: WorkingTree) -> None:
     if node.contains(other):
         raise SurgeryError(f"{node.label} cannot move to a place in itself")
-    parent, _ = node.place()
+    parent = node.present_parent()
+    tree.take_back(node)
     delete(node)
     put(node, relation, other)
-    if prunes and not parent.children:
+    if prunes and not parent.first_child:
         prune(parent)
 
 
 def create_subtree(new: Part, first: Part, last: Part) -> None:
-    (parent, start), (other, end) = first.place(), last.place()
-    if parent is not other:
+    parent = first.present_parent()
+    if parent is not last.present_parent():
         raise SurgeryError(f"{first.label} and {last.label} are not sisters")
-    start, end = sorted([start, end])
-    foot_of(new).insert(parent.children[start : end + 1])
-    del parent.children[start : end + 1]
-    parent.insert([new], start)
+    sisters = _from_one_to_the_other(first, last)
+    following = sisters[-1].next_sister
+    for each in sisters:
+        delete(each)
+    foot_of(new).insert(sisters)
+    parent.insert([new], following)
+
+
+def _from_one_to_the_other(one: Part, other: Part) -> list[Part]:
+    """Either may come first, so look on from both, and no further than they are apart."""
+    pairs = enumerate(zip_longest(one.onwards(), other.onwards()), 1)
+    count, found = next((n, pair[0]) for n, pair in pairs if pair[0] is other or pair[1] is one)
+    return list(islice((one if found is other else other).onwards(), count))
 
 
 def adjoin(new: Part, target: Part) -> None:
@@ -154,12 +91,11 @@ def adjoin_to_foot(new: Part, target: Part) -> None:
 
 def foot_of(tree: Part) -> Part:
     foot = next((each for each, _ in tree.below() if each.is_foot), tree)
-    foot.is_word = False
+    foot.change("is_word", False)
     return foot
 
 
-def coindex(nodes: Sequence[Part], tree: Part) -> None:
-    taken = (re.fullmatch(r".+?-([0-9]+)", each.label) for each, _ in tree.below())
-    index = 1 + max((int(each[1]) for each in taken if each), default=0)
+def coindex(nodes: Sequence[Part], tree: WorkingTree) -> None:
+    index = tree.highest_index() + 1
     for each in nodes:
-        each.label += f"-{index}"
+        tree.relabel(each, f"{each.label}-{index}")
