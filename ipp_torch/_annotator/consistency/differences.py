@@ -1,11 +1,12 @@
 """Where two trees of one sentence differ, in pieces that can each be decided alone."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import Literal, NamedTuple, TypeVar
 
-from ipp_torch._treebank.trees.constituents import Constituent, crosses
+from ipp_torch._treebank.trees.constituents import Constituent, crossing_pairs
 from ipp_torch._treebank.trees.gaps import fillings, occupants
 from ipp_torch._treebank.trees.links import other_links, traces
 from ipp_torch._treebank.trees.whole import WholeTree
@@ -35,25 +36,18 @@ def differences(a: WholeTree, b: WholeTree) -> list[Difference]:
     ours, theirs = _contents(a), _contents(b)
     disputed = [slot for slot in ours | theirs if ours.get(slot) != theirs.get(slot)]
     disputed.sort(key=lambda slot: (slot.start, -slot.end, slot.is_tag))
-
-    def labels(tree: WholeTree, other: WholeTree, slot: Constituent) -> set[str]:
-        own = (x for x in tree.constituents if x[1:] == slot[1:] and x not in other.constituents)
-        return {each.label for each in own}
-
-    def go_together(x: Constituent, y: Constituent) -> bool:
-        if x.is_tag or y.is_tag:
-            return False
-        is_stretched = labels(a, b, x) & labels(b, a, y) or labels(b, a, x) & labels(a, b, y)
-        return crosses(x, y) or bool(is_stretched and (x.start == y.start or x.end == y.end))
-
-    linked = {*_linked_positions(a), *_linked_positions(b)}
-    spoken = _groups([x for x in disputed if x.start < x.end], go_together)
-    silent = _groups(
-        [x for x in disputed if x.start == x.end], lambda x, y: {x.start, y.start} in linked
-    )
+    spoken = [slot for slot in disputed if slot.start < slot.end]
+    crossing = crossing_pairs(slot for slot in spoken if not slot.is_tag)
+    silent = [slot for slot in disputed if slot.start == slot.end]
     return [
-        *(Difference("constituents", group) for group in spoken),
-        *(Difference("empties", group) for group in silent),
+        *(
+            Difference("constituents", group)
+            for group in _groups(spoken, chain(crossing, _stretched(a, b, set(spoken))))
+        ),
+        *(
+            Difference("empties", group)
+            for group in _groups(silent, chain(_linked_slots(a), _linked_slots(b)))
+        ),
         *[Difference("rest")] * (_rest(a) != _rest(b)),
     ]
 
@@ -97,20 +91,36 @@ def _identity(tree: WholeTree, number: int | None) -> tuple[Hashable, ...]:
     return tree.marked_label(number).name, *tree.spans[number]
 
 
-def _linked_positions(tree: WholeTree) -> Iterable[frozenset[int]]:
+def _stretched(a: WholeTree, b: WholeTree, slots: set[Constituent]) -> Iterator[list[Constituent]]:
+    """The slots of phrases that only one tree has, where the other has that label at one edge."""
+    ours, theirs = set(a.constituents), set(b.constituents)
+    at_an_edge = defaultdict[Hashable, list[Constituent]](list)
+    for each in ours ^ theirs:
+        if not each.is_tag and slot_of(each) in slots:
+            at_an_edge[each.label, each.start, None].append(each)
+            at_an_edge[each.label, None, each.end].append(each)
+    for phrases in at_an_edge.values():
+        if not (ours.issuperset(phrases) or theirs.issuperset(phrases)):
+            yield list(map(slot_of, phrases))
+
+
+def _linked_slots(tree: WholeTree) -> Iterator[list[Constituent]]:
     for element, antecedent, _ in traces(tree).values():
         if antecedent is not None and tree.nodes[antecedent].is_silent:
-            yield frozenset({tree.spans[element][0], tree.spans[antecedent][0]})
+            positions = tree.spans[element][0], tree.spans[antecedent][0]
+            yield [Constituent("", position, position, False) for position in positions]
 
 
-def _groups(items: list[Item], go_together: Callable[[Item, Item], bool]) -> list[tuple[Item, ...]]:
+def _groups(items: list[Item], joined: Iterable[Sequence[Item]]) -> list[tuple[Item, ...]]:
     """Connected components, in the order of their first items."""
-    groups, rest = [], list(items)
-    while rest:
-        group = [rest.pop(0)]
-        for member in group:
-            joining = [each for each in rest if go_together(member, each)]
-            group += joining
-            rest = [each for each in rest if each not in joining]
-        groups.append(tuple(sorted(group, key=items.index)))
-    return groups
+    group_of = {item: [item] for item in items}
+    for first, *others in joined:
+        for other in others:
+            if first in group_of and other in group_of and group_of[first] is not group_of[other]:
+                smaller, larger = sorted([group_of[first], group_of[other]], key=len)
+                larger += smaller
+                group_of.update(dict.fromkeys(smaller, larger))
+    in_order = defaultdict[Item, list[Item]](list)
+    for item in items:
+        in_order[group_of[item][0]].append(item)
+    return list(map(tuple, in_order.values()))

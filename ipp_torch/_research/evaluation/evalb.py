@@ -1,13 +1,13 @@
 """The figures of EVALB (Sekine and Collins) under COLLINS.prm, which parsing papers report."""
 
 from collections.abc import Sequence
-from itertools import accumulate, zip_longest
+from itertools import accumulate, chain, zip_longest
 from typing import NamedTuple
 
 from nltk import Tree
 
 from ipp_torch._treebank.trees.bare import preorder
-from ipp_torch._treebank.trees.constituents import Constituent, crosses, phrases
+from ipp_torch._treebank.trees.constituents import Constituent, crossing_pairs, phrases
 from ipp_torch._treebank.trees.labels import normalise_label
 from .report import Report, compare, total
 
@@ -43,10 +43,11 @@ def score(predicted: Tree, gold: Tree) -> Score:
         pair = next(pair for pair in zip_longest(found.words, wanted.words) if pair[0] != pair[1])
         ours, theirs = ("nothing" if word is None else repr(word) for word in pair)
         return Score(length, "error", f"punctuation aside, it has {ours} where gold has {theirs}")
+    crossed = set(chain.from_iterable(crossing_pairs({*found.brackets, *wanted.brackets})))
     return Score(
         length,
         brackets=compare(found.brackets, wanted.brackets),
-        crossing=sum(any(crosses(x, y) for y in wanted.brackets) for x in found.brackets),
+        crossing=sum(each in crossed for each in found.brackets),
         words=len(wanted.words),
         right_tags=sum(map(str.__eq__, found.tags, wanted.tags)),
     )

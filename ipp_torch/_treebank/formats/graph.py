@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 ROOT = -1  # as a parent
@@ -37,7 +38,7 @@ class Graph:
     id: str = ""
     attributes: Attributes = field(default_factory=dict)
 
-    @property
+    @cached_property
     def length(self) -> int:
         return sum(each.word is not None for each in self.vertices)
 

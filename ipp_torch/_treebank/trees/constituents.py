@@ -1,6 +1,7 @@
 """Trees as preorder lists of constituents: the form that users, prefixes and metrics share."""
 
-from collections.abc import Callable, Iterable, Sequence
+from bisect import bisect
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -71,6 +72,17 @@ def check_prefix(prefix: Sequence[Constituent], length: int) -> None:
             position = end
         else:
             enclosing.append(constituent)
+
+
+def crossing_pairs(constituents: Iterable[Constituent]) -> Iterator[tuple[Constituent, ...]]:
+    """Each two that cross, without comparing all with all."""
+    begun: list[Constituent] = []  # by their ends, last first
+    for each in sorted(constituents, key=lambda x: (x.start, -x.end)):
+        while begun and begun[-1].end <= each.start:
+            begun.pop()
+        place = bisect(begun, -each.end, key=lambda x: -x.end)
+        yield from ((other, each) for other in begun[place:])
+        begun.insert(place, each)
 
 
 def crosses(first: Constituent, second: Constituent) -> bool:

@@ -1,5 +1,6 @@
 """Tell which nodes of two versions of a tree are the same node."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from difflib import SequenceMatcher
@@ -19,6 +20,9 @@ def pair_by(
 
 def differences(old: Sequence[Hashable], new: Sequence[Hashable]) -> Iterator[tuple[range, range]]:
     """Cut two sequences into stretches that correspond: equal ones, and what is between them."""
+    if old and old == new:  # The matcher is quadratic where items repeat.
+        yield range(len(old)), range(len(new))
+        return
     for _, *ends in SequenceMatcher(None, old, new, autojunk=False).get_opcodes():
         yield range(*ends[:2]), range(*ends[2:])
 
@@ -56,9 +60,9 @@ _EVER_WEAKER_KEYS: list[Callable[[str, int, int], Hashable]] = [
 
 def _facts(tree: WholeTree, shared: dict[int, int]) -> dict[int, tuple[str, int, int]]:
     """The label of each inner node, with the first and last of its leaves that both trees have."""
-    facts = {}
+    facts, leaves = {}, sorted(at for at in shared if tree.nodes[at].is_leaf)
     for number, node in enumerate(tree.nodes):
-        below = tree.subtree(number)[1:]
-        if leaves := [shared[at] for at in below if tree.nodes[at].is_leaf and at in shared]:
-            facts[number] = node.label, leaves[0], leaves[-1]
+        first, stop = bisect_right(leaves, number), bisect_left(leaves, tree.subtree(number).stop)
+        if first < stop:
+            facts[number] = node.label, shared[leaves[first]], shared[leaves[stop - 1]]
     return facts

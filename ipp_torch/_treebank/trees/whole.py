@@ -118,14 +118,24 @@ class WholeTree:
             path[node.depth + 1 :] = [number]
         return parents
 
+    @cached_property
+    def _stops(self) -> list[int]:
+        """The node after each subtree."""
+        stops = list(range(1, len(self.nodes) + 1))
+        for number, parent in reversed(list(enumerate(self.parents))[1:]):
+            if stops[parent] < stops[number]:
+                stops[parent] = stops[number]
+        return stops
+
     def children(self, parent: int) -> list[int]:
-        return [at for at in self.subtree(parent) if self.parents[at] == parent]
+        found, child = [], parent + 1
+        while child < self._stops[parent]:
+            found.append(child)
+            child = self._stops[child]
+        return found
 
     def subtree(self, top: int) -> range:
-        stop = top + 1
-        while stop < len(self.nodes) and self.nodes[stop].depth > self.nodes[top].depth:
-            stop += 1
-        return range(top, stop)
+        return range(top, self._stops[top])
 
     def marked_label(self, number: int) -> MarkedLabel:
         node = self.nodes[number]
@@ -145,8 +155,10 @@ class WholeTree:
 
     def written(self) -> Sequence[Node]:
         """The nodes that have brackets. Several at the top need a root around them."""
-        is_alone = len(self.nodes) > 1 and self.subtree(1).stop == len(self.nodes)
-        return self.nodes[1:] if is_alone and not self.has_root else self.nodes
+        if self.has_root or len(self.nodes) == 1:
+            return self.nodes
+        is_alone = all(node.depth > self.nodes[1].depth for node in self.nodes[2:])
+        return self.nodes[1:] if is_alone else self.nodes
 
     def __str__(self) -> str:
         return format_nodes(self.written())
