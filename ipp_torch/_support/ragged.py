@@ -1,12 +1,16 @@
 """Lists of different lengths, kept one after another in flat arrays."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from itertools import count, pairwise
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from jaxtyping import Int
+
+if TYPE_CHECKING:  # It is slow to import.
+    from jaxtyping import Int
 
 Items = TypeVar("Items", list[Any], str)
 Key = TypeVar("Key", bound=Hashable)

@@ -97,3 +97,16 @@ def test_damaged_files_give_well_formed_trees_or_a_clean_error(path, seed):
             continue
         if not any(tree[-1].label() == "ID" for tree in treebank):  # It would be taken for one.
             assert written_and_read(path, treebank) == treebank
+
+
+def test_words_that_are_nearly_the_same_stay_apart_in_a_large_file(path):
+    ends = [f"beginning{middle}the-very-end" for middle in "abc"]
+    words = [*ends, *("a" * count for count in range(1, 20)), "猫", "犬", "?", "é", "a猫", "a?"]
+    treebank = [Tree("TOP", [Tree("N", [word])]) for word in words * 50]
+    assert written_and_read(path, treebank) == treebank
+
+
+def test_a_binarised_file_with_no_sound_tree_gets_a_message(path):
+    path.write_text("(S (@S (A a) (B b)) (C c)\n")
+    with pytest.raises(InputError, match="1: the tree is not closed"):
+        read_treebank(path)

@@ -16,18 +16,17 @@ def accepted_trees(path: str, options: ReadingOptions) -> list[tuple[WholeTree, 
     if not is_database(path):
         return None
     with closing(Project(path, read_only=True)) as project:
-        sentences = list(project.sentences(only_accepted=True))
-    if not sentences:
+        trees = project.accepted_trees()
+    if not trees:
         logger.warning("%s: the project has no accepted trees", path)
     found = []
-    for sentence in sentences:
-        tree = sentence.state.tree
+    for id, tree in trees:
         if tree.keeps_function_tags != options.keep_function_tags or options.ignore_labels:
             text = format_nodes(tree.written())
             tree = parse_tree(
                 text, ignoring(tree.dialect_name, options.ignore_labels), options.keep_function_tags
             )
-        found += [(tree, place_in_project(path, sentence.id))] * bool(tree.words)
+        found += [(tree, place_in_project(path, id))] * bool(tree.words)
     return found
 
 

@@ -121,6 +121,11 @@ class Project:
         condition = _IS_ACCEPTED if only_accepted else f"standing != 'removed' AND {IS_THERE}"
         return map(_decode, self.query(f"{_SENTENCE} WHERE {condition} ORDER BY position"))
 
+    def accepted_trees(self) -> list[tuple[int, WholeTree]]:
+        """In corpus order, each with its id. Nothing else of a sentence is decoded."""
+        rows = self.query(f"SELECT id, tree FROM {CURRENT} WHERE {_IS_ACCEPTED} ORDER BY position")
+        return [(id, tree_from_json(tree)) for id, tree in rows]
+
     def sentences_of(self, source: int | None) -> list[Sentence]:
         sql = f"{_SENTENCE} WHERE source IS ? ORDER BY start, stop, position"
         return list(map(_decode, self.query(sql, source)))

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from itertools import accumulate, count
-from xml.sax.saxutils import escape
 
 from ipp_torch._support.errors import logger
 from .graph import NO_VALUE, ROOT, Format, FormatError, Graph, Vertex, line_end_in, with_values
@@ -76,6 +75,8 @@ def _rewrite(graph: Graph, original: str) -> str:
         logger.warning("%s: an edited tree is written without <%s>", graph.id, min(others))
     names = [next((x for x in own if f" {x}=" in old[2]), own[0]) for own in (_TAGS, _LEMMAS)]
     nodes = (line_end_in(original) + old[1]).join(_nodes(graph, *names))
+    from xml.sax.saxutils import escape  # It is slow to import, and only writing needs it.
+
     words = escape(" ".join(each.word for each in graph.vertices if each.word))
     text = original[: old.start(2)] + nodes + original[old.end() :]
     return re.sub(r"(<sentence\b[^>]*>)[^<]*", lambda found: found[1] + words, text)

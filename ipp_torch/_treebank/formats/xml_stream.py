@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from xml.parsers import expat
-from xml.sax.saxutils import quoteattr
 
 from .graph import Attributes, FormatError, Graph, Position, Record, record_of
 
@@ -54,6 +53,8 @@ def with_encoding(text: str, encoding: str) -> str:
 
 
 def tag(name: str, attributes: Attributes, is_empty: bool = False) -> str:
+    from xml.sax.saxutils import quoteattr  # It is slow to import, and only writing needs it.
+
     pairs = (
         f" {key}={quoteattr(_NOT_IN_XML.sub(_REPLACEMENT, x))}" for key, x in attributes.items()
     )

@@ -1,23 +1,31 @@
 """Which nodes of a table meet a term, for all of them at once, by arithmetic on its arrays."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import lru_cache, reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Bool
 
 from ipp_torch._support.ragged import offsets, previous
 from .matcher import answers_to, names_in
-from .node_table import Column, NodeTable
+from .node_table import NodeTable
 from .relations import NONE
 from .terms import All, At, Either, Has, IsWord, Label, Maybe, Not, Term, parts
 
-Marks = Bool[np.ndarray, "nodes"]
+if TYPE_CHECKING:  # It is slow to import.
+    from jaxtyping import Bool
+
+    from .node_table import Column
+
+    Marks = Bool[np.ndarray, "nodes"]
 
 
 class Candidates:
     def __init__(self, table: NodeTable) -> None:
-        self._table, self._marks = table, dict[Term, Marks]()
+        self._table = table
+        self._marks: dict[Term, Marks] = {}
 
     def of(self, term: Term) -> Marks:
         """All the nodes that meet a term, and unless it is arithmetic, perhaps others."""

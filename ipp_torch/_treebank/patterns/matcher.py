@@ -20,7 +20,7 @@ Bindings = dict[str, Node | str]  # nodes by name, and texts by `%` and a name
 Solve = Callable[[Node, Bindings], Iterator[Bindings]]
 
 SECONDS_FOR_A_TREE = 5.0
-_CANNOT_BE_SLOW = re.compile(r"(?:\(\?[i:]|[^*+?{]){0,50}+")  # short, and with no repetition
+_PLAIN_EXPRESSION = re.compile(r"[\w^$|().-]{0,50}", re.ASCII)  # It cannot take long.
 
 
 class Matcher(ABC):
@@ -156,9 +156,9 @@ class _Answers(dict[str | None, bool]):
 def _label_test(term: Label) -> Callable[[str], object]:
     if term.expression is None:
         return lambda text: text in term.names or not term.names
+    if _PLAIN_EXPRESSION.fullmatch(term.expression):
+        return re.compile(term.expression).search  # several times as quick
     search = compiled(term.expression).search
-    if _CANNOT_BE_SLOW.fullmatch(term.expression):
-        return search  # Reading the clock costs more than searching.
     return lambda text: search(text, timeout=SECONDS_FOR_A_TREE)
 
 

@@ -1,12 +1,14 @@
 """Many whole trees as flat arrays in preorder, where a word is a node below its tag."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from functools import cached_property
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Bool, Int
 
 from ipp_torch._support.ragged import Numbering, offsets, owners, previous
 from ipp_torch._treebank.reading.brackets import Found
@@ -15,7 +17,10 @@ from ipp_torch._treebank.trees.dialect import GraphDialect
 from ipp_torch._treebank.trees.whole import TAG, WholeTree
 from .relations import NONE, Links
 
-Column = Int[np.ndarray, "nodes"]
+if TYPE_CHECKING:  # It is slow to import.
+    from jaxtyping import Bool, Int
+
+    Column = Int[np.ndarray, "nodes"]
 
 
 class NodeTable:
@@ -209,7 +214,8 @@ class NodeTable:
 def rows_of(tree: WholeTree) -> list[tuple[int, str, str, bool]]:
     """As patterns see it. In a format that is not brackets, attributes and lemmas are left out."""
     nodes = tree.written()
-    rows = [(x.depth - nodes[0].depth, x.label, x.text, x.kind == "tag") for x in nodes]
+    top = nodes[0].depth
+    rows = [(x.depth - top, x.label, x.text, x.kind == "tag") for x in nodes]
     if not isinstance(dialect := tree.dialect, GraphDialect):
         return rows
     return [

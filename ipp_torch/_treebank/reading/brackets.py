@@ -1,13 +1,14 @@
 """From brackets to trees: all of them as flat arrays, and whole trees for whoever asks."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import groupby, repeat
 from operator import attrgetter
-from typing import NamedTuple, get_args
+from typing import TYPE_CHECKING, NamedTuple, get_args
 
 import numpy as np
-from jaxtyping import Int
 
 from ipp_torch._support.ragged import Numbering, cut, offsets, ranges
 from ipp_torch._treebank.trees.constituents import ROOT_LABELS
@@ -24,6 +25,9 @@ from ipp_torch._treebank.trees.whole import (
     WholeTree,
 )
 from .tokens import Tokens, UnclosedError
+
+if TYPE_CHECKING:  # It is slow to import.
+    from jaxtyping import Int
 
 ROOT_NAMES = {*ROOT_LABELS, "S1", "VROOT"}
 _KINDS = np.array(get_args(NodeKind), object)

@@ -1,19 +1,23 @@
 """What a file turned out to hold, and whether its words and labels look like annotation."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from operator import attrgetter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from jaxtyping import Int
 
 from ipp_torch._treebank.trees.dialect import WELL_KNOWN_EMPTY
 from ipp_torch._treebank.trees.whole import PHRASE, TAG, WholeTree
 from .brackets import ROOT_NAMES, Found, Trees
+
+if TYPE_CHECKING:  # It is slow to import.
+    from jaxtyping import Int
 
 _COMMON = 0.2  # the share, for a sign that real words and labels show now and then
 _LEAST_COUNT = 3

@@ -3,20 +3,25 @@
 A treebank repeats itself, so each distinct token is read once, and the rest is arithmetic.
 """
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
 
-from ipp_torch._support.ragged import Numbering, offsets
+from ipp_torch._support.ragged import offsets
 from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from ipp_torch._treebank.trees.dialect import Dialect, is_punctuation
 from ipp_torch._treebank.trees.dialects import dialect_named
 from ipp_torch._treebank.trees.whole import EMPTY, NOTE, PHRASE, TAG
 from .blocks import MAX_DEPTH, WRAPPER_LABELS
+from .pieces import numbered_pieces
+
+if TYPE_CHECKING:  # It is slow to import.
+    from jaxtyping import Bool, Int, UInt8
 
 _AFTER_A_NODE, _OPENING, _LEAF = _PLACES = range(3)
 _MOST_KNOWN_TOKENS = 1 << 16
@@ -69,7 +74,7 @@ class Tokens:
 
     def __init__(self, texts: Sequence[str], dialect_name: str, keep_function_tags: bool) -> None:
         self.dialect_name, self.keep_function_tags = dialect_name, keep_function_tags
-        self._joined = joined = f"){')'.join(texts)})"
+        self._joined = joined = ")".join(["", *texts, ""])
         codes = np.frombuffer(joined.encode("latin-1", "replace"), np.uint8)
         self._at = np.flatnonzero(codes | 1 == ord(")"))
         self._texts_at = offsets(map(len, texts)) + np.arange(len(texts) + 1)
@@ -81,7 +86,7 @@ class Tokens:
         depth = self.step.astype(np.int32).cumsum(dtype=np.int32)
         self.depth = depth - depth[self._texts_from].repeat(brackets)  # after each bracket
         self.is_leaf = np.append(self.step[:-1] - self.step[1:] == 2, False)
-        self.distinct, self.token = self._read()
+        self.distinct, self.token = self._read(codes)
         self.fields = dict(zip(Token._fields, zip(*self.distinct, strict=True), strict=True))
 
         # Where each tree opens, and where each text starts.
@@ -91,13 +96,18 @@ class Tokens:
         texts_of = self.text_of(last_first).tolist()
         self.first_faults = dict(zip(texts_of, last_first.tolist(), strict=True))
 
-    def _read(self) -> tuple[list[Token], Int[np.ndarray, "brackets"]]:
-        written = Numbering[str]()
-        numbers = written.of(self._joined.replace("(", ")").split(")")[1:])
-        keys = numbers * len(_PLACES) + ((self.step > 0).view(np.int8) + self.is_leaf)
+    def _read(
+        self, codes: UInt8[np.ndarray, "characters"]
+    ) -> tuple[list[Token], Int[np.ndarray, "brackets"]]:
+        # Half of the brackets have nothing after them but perhaps a space, which counts as nothing.
+        start, stop = self._at[:-1] + 1, self._at[1:]
+        filled = np.flatnonzero(stop - start > (codes[start] == ord(" ")))
+        written, own = numbered_pieces(self._joined, codes, start[filled], stop[filled])
+        keys = (self.step > 0).astype(np.int64) + self.is_leaf
+        keys[filled] += (own + 1) * len(_PLACES)
         is_used = np.bincount(keys) > 0
         number, place = np.divmod(np.flatnonzero(is_used), len(_PLACES))
-        texts = np.array(list(written), object)[number].tolist()
+        texts = np.array(["", *written], object)[number].tolist()
         known = _known_tokens(self.dialect_name, self.keep_function_tags)
         distinct = list(map(dict.__getitem__, known[place].tolist(), texts))
         return distinct, (is_used.cumsum() - 1)[keys]
@@ -210,7 +220,7 @@ def _with_signs(token: Token) -> Token:
         | bool(token.stray) << 4
         | (token.kind == TAG and token.bare != "ID") << 5
     )
-    return Token(*token[:-1], signs)
+    return Token._make((*token[:-1], signs))
 
 
 def _read_token(text: str, place: int, dialect: Dialect, keep_function_tags: bool) -> Token:

@@ -1,14 +1,19 @@
 """Many bare trees as flat arrays: the form in which they are read, parsed and scored in bulk."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, repeat
+from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Bool, Int
 
 from ipp_torch._support.ragged import Numbering, offsets, owners, previous, ranges
 from .constituents import Bracket, Constituent, as_constituent
+
+if TYPE_CHECKING:  # It is slow to import.
+    from jaxtyping import Bool, Int
 
 
 @dataclass(frozen=True, eq=False)

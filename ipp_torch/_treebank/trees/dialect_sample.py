@@ -14,7 +14,10 @@ from .dialect import Dialect
 
 _TREES_SAMPLED = 200
 _LEAF = re.compile(r"\(\s*+([^\s()]++)\s*+([^\s()]*+)\s*+([^\s()]*+)\s*+\)", re.ASCII)
-_LEAF_WITHOUT_ONE_WORD = re.compile(r"\(\s*+[^\s()]++\s*+(?:[^\s()]++\s++[^\s()]|\))", re.ASCII)
+_FIELD = r"[^ \t-\r()]++"  # Spelling `\s` out makes a search twice as fast.
+_LEAF_WITHOUT_ONE_WORD = re.compile(
+    rf"\((?!{_FIELD} (?:\(|{_FIELD}\)))\s*+{_FIELD}\s*+(?:{_FIELD}\s++{_FIELD}|\))", re.ASCII
+)
 _HYPHEN_IN_A_LEAF = re.compile(r"-(?<=[^\s()]-)[^\s()][^()]{0,500}+\)", re.ASCII)
 _STAR_WITHOUT_EMPTY_TAG = re.compile(r"\*(?<=\s\*)(?<!\(-NONE- \*)")
 _PHRASE = re.compile(r"\(\s*+([^\s()]++)\s*+(?=\()", re.ASCII)
@@ -49,7 +52,7 @@ class Sample:
     def hyphenated_leaves(self) -> Leaves:
         """Those that have a hyphen inside their word."""
         text = self.text
-        starts = (text.rfind("(", 0, found.start()) for found in _HYPHEN_IN_A_LEAF.finditer(text))
+        starts = {text.rfind("(", 0, found.start()) for found in _HYPHEN_IN_A_LEAF.finditer(text)}
         leaves = filter(None, (_LEAF.match(text, start) for start in starts))
         return Counter((leaf[1], leaf[2], leaf[3]) for leaf in leaves if "-" in leaf[2][1:-1])
 

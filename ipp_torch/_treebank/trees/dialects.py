@@ -51,8 +51,7 @@ _CLOSING_ID = re.compile(r"\(ID\s([^()]*)\)\s*\)\s*\Z")
 )
 def _is_corpussearch(sample: Sample) -> bool:
     """Below a labelled root, only an ID of its own on nearly every tree is a sign."""
-    with_ids = (text for text in sample.some if "(ID" in text and text.count("(") > 3)
-    ids = {found[1] for text in with_ids if (found := _CLOSING_ID.search(text))}
+    ids = {found[1] for text in sample.some if (found := _closing_id(text)) and text.count("(") > 3}
     numbered = sum(any(map(str.isdigit, each)) for each in ids)
     starred = set(sample.starred)
     return nearly_all(numbered, len(sample.some)) or any(
@@ -61,9 +60,13 @@ def _is_corpussearch(sample: Sample) -> bool:
         or ("CODE" in text and _CORPUSSEARCH_CODE.search(text))
         or ("0" in text and "0)" in text and _CORPUSSEARCH_ZERO.search(text))
         or (text in starred and _CORPUSSEARCH_EMPTY.search(text))
-        or ("(ID" in text and _CLOSING_ID.search(text))
+        or _closing_id(text)
         for text in sample.unlabelled
     )
+
+
+def _closing_id(text: str) -> re.Match[str] | None:
+    return _CLOSING_ID.match(text, text.rfind("("))
 
 
 @_unit(

@@ -12,7 +12,7 @@ from ipp_torch._treebank.trees.one_line import format_tree
 
 WRONG = "(TOP (S (NP (DT The) (NN dog)) (VP (VBD saw) (XP (DT a) (NN cat))) (. .)))\n"
 
-ENDLESS = "__=a" + " << (__ >> (__" * 12 + " < (/never/ $ =a)" + "))" * 12
+ENDLESS = "__=a" + " << (__ >> (__" * 12 + " < (__ $ (=a) !$ (=a))" + "))" * 12
 
 
 def search(client, query, **more):
