@@ -1,7 +1,5 @@
 """What the CPU's kernels do to a grammar and to a corpus before they fill a chart."""
 
-import gc
-
 import numpy as np
 import pytest
 import torch
@@ -50,15 +48,3 @@ def test_compiling_is_announced_and_running_again_is_not(monkeypatch, tmp_path, 
             add_one.__qualname__ = "add_one"
             assert simd.kernel(add_one)(1) == 2
     assert caplog.messages == ["Compiling the add one kernel. This is needed only once."]
-
-
-@pytest.mark.parametrize("is_collecting", [False, True])
-def test_compiling_leaves_the_garbage_collector_as_it_was(monkeypatch, tmp_path, is_collecting):
-    monkeypatch.setattr(simd.numba.config, "CACHE_DIR", str(tmp_path))
-    if not is_collecting:
-        gc.disable()
-    try:
-        assert simd.kernel(lambda number: number + 1)(1) == 2
-        assert gc.isenabled() == is_collecting
-    finally:
-        gc.enable()

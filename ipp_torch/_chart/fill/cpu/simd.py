@@ -1,6 +1,5 @@
 """Vectors of 16 floats for Numba. LLVM lowers them to whatever registers the CPU has."""
 
-import gc
 import operator
 import zlib
 from collections.abc import Callable
@@ -59,23 +58,7 @@ class _Announcer(event.Listener):
         pass
 
 
-class _CollectorPause(event.Listener):
-    """Stops the garbage collector while a kernel compiles, which saves a tenth of the time."""
-
-    _was_collecting = False
-
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"] in _KERNELS:
-            self._was_collecting = gc.isenabled()
-            gc.disable()
-
-    def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"] in _KERNELS and self._was_collecting:
-            gc.enable()
-
-
 event.register("numba:compile", _Announcer())
-event.register("numba:compile", _CollectorPause())
 
 
 @cache
