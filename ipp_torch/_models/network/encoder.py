@@ -95,11 +95,13 @@ class BiLSTM(nn.Module):
     def forward(
         self, inputs: Float[Tensor, "sentences length inputs"], lengths: Int[Tensor, "sentences"]
     ) -> Float[Tensor, "sentences length 2*size"]:
-        position = torch.arange(inputs.shape[1], device=inputs.device)
-        mirror = ((lengths[:, None] - 1 - position) % len(position))[..., None]
+        sentences, length, _ = inputs.shape
+        position = torch.arange(length, device=inputs.device)
+        first = torch.arange(0, sentences * length, length, device=inputs.device)
+        mirror = first[:, None] + (lengths[:, None] - 1 - position) % length
 
         def reverse(vectors: Tensor) -> Tensor:
-            return vectors.gather(1, mirror.expand_as(vectors))
+            return nn.functional.embedding(mirror, vectors.flatten(0, 1))
 
         leftward = reverse(_run(self.leftward, reverse(inputs)))
         return torch.cat([_run(self.rightward, inputs), leftward], -1)
