@@ -11,7 +11,17 @@ import tempfile
 from pathlib import Path
 
 import torch
-from benchmarks import annotator, commands, dense, factored, kernels, library, models, peers
+from benchmarks import (
+    annotator,
+    commands,
+    dense,
+    factored,
+    kernels,
+    library,
+    models,
+    peers,
+    threads,
+)
 from benchmarks.setting import Setting
 
 SECTIONS = {
@@ -20,7 +30,7 @@ SECTIONS = {
     "release": models.against_release,
     "instructions": kernels.instructions,
     "back-ends": library.back_ends,
-    "threads": library.threads,
+    "threads": threads.second_thread,
     "length": library.length,
     "latency": library.latency,
     "annotator": annotator.latency,
@@ -49,7 +59,6 @@ def main() -> None:
     for flag, purpose in {
         "--network": "a network for the WSJ sample, to save training one",
         "--encoder-network": "one on a pretrained encoder, to measure too",
-        "--release-network": "one for the earlier release, if that cannot open ours",
     }.items():
         parser.add_argument(flag, metavar="MODEL", help=purpose)
     arguments = parser.parse_args()

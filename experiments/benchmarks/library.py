@@ -32,17 +32,6 @@ def _back_end(setting: Setting, backend: str, vertical: int) -> list[str]:
     return [f"{backend} on cpu", str(vertical), str(len(trees)), *figures]
 
 
-def threads(setting: Setting) -> str:
-    """Threads, v=1, on the test set five times over"""
-    grammar, sentences = setting.parser().grammar, setting.sentences * 5
-    times = best_times(*(partial(ipp.Parser(grammar, threads=n).parse, sentences) for n in (1, 2)))
-    rows = [
-        [str(n), f"{len(sentences) / t:,.0f}", f"{times[0] / t:.2f}"]
-        for n, t in enumerate(times, 1)
-    ]
-    return table(["threads", "parsed a second", "against one"], rows)
-
-
 def length(setting: Setting) -> str:
     """Sentence length, v=1, on the running text of the test set cut into equal pieces"""
     parser, text = setting.parser(), [word for words in setting.sentences for word in words]

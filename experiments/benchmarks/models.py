@@ -45,16 +45,15 @@ def enriching(setting: Setting) -> str:
 
 
 def against_release(setting: Setting) -> str:
-    """Against an earlier release, each with the grammar that it trains, on one thread"""
+    """Against an earlier release, on one thread: the same networks, and each one's grammars"""
     if not setting.release:
         return "Not measured: no --release was given."
-    cases = [
-        ("wsj-sample", "paper", ["paper"] * 2),
-        ("wsj-sample", "default", ["default"] * 2),
-        ("spanish-cess", "default", ["default"] * 2),
+    cases: list[tuple[str, str, str | Path]] = [
+        ("wsj-sample", "paper", "paper"),
+        ("wsj-sample", "default", "default"),
+        ("spanish-cess", "default", "default"),
     ]
-    network = setting.networks["neural"]
-    cases += [("wsj-sample", "neural", [setting.release_network or network, network])]
+    cases += [("wsj-sample", name, file) for name, file in setting.networks.items()]
     rows = [
         [treebank, name, *_take_turns(setting, treebank, each)] for treebank, name, each in cases
     ]
@@ -62,12 +61,11 @@ def against_release(setting: Setting) -> str:
     return table([*header, "simulate, times as fast", "parse", "posteriors"], rows)
 
 
-def _take_turns(setting: Setting, treebank: str, models: list[str | Path]) -> list[str]:
-    """The earlier release's model comes first. Each is a preset or a file."""
+def _take_turns(setting: Setting, treebank: str, model: str | Path) -> list[str]:
+    """The earlier release comes first. The model is a preset or a file."""
     train, test = setting.write_treebank(treebank)
     program = Path(__file__).with_name("on_request.py"), train, test
-    both = zip(checkouts(setting).values(), models, strict=True)
-    with serving([(checkout, [*program, model]) for checkout, model in both]) as askers:
+    with serving([(each, [*program, model]) for each in checkouts(setting).values()]) as askers:
         corrections = [ask("simulate") for ask in askers]
         simulate, parse, posteriors = (
             best_times(*(partial(ask, work) for ask in askers), rounds=_ROUNDS_BESIDE_A_RELEASE)

@@ -1,4 +1,7 @@
-"""Train or load a model with whichever release is on the path, then do what each line names."""
+"""Train or load a model with whichever release is on the path, then do what each line names.
+
+A line may also give the number of threads.
+"""
 
 import gc
 import sys
@@ -22,10 +25,13 @@ def main(train: str, test: str, model: str) -> None:
         "simulate": lambda: ipp.simulate(parser, trees).corrections,
         "parse": lambda: len(parser.parse(sentences)),
         "posteriors": lambda: len(parser(sentences).marginals),
+        "confidence": lambda: len(parser._to_model().mean_confidences(sentences)),  # noqa: SLF001
     }
     gc.freeze()
     for line in sys.stdin:
-        print(works[line.strip()](), flush=True)
+        work, _, threads = line.strip().partition(" ")
+        torch.set_num_threads(int(threads or 1))
+        print(works[work](), flush=True)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ class Setting:
         self.folder = folder
         self.baseline, self.release = options.baseline, options.release
         self._network, self._encoder_network = options.network, options.encoder_network
-        self.release_network, self.large_treebank = options.release_network, options.treebank
+        self.large_treebank = options.treebank
         self.train, self.dev, self.test = data["train"], data["dev"], data["test"]
         self.sentences = [tree.leaves() for tree in self.test]
         self.train_file, self.test_file = self.write_treebank("wsj-sample")
