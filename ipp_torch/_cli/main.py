@@ -14,6 +14,7 @@ from importlib import import_module
 from types import ModuleType
 
 from ipp_torch._support.errors import BAD_INPUT, InputError, is_out_of_memory, logger
+from ipp_torch._support.garbage import rare_collections
 from ipp_torch._support.torchrun import is_under_torchrun
 from .arguments import build_parser
 
@@ -37,15 +38,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
-    if arguments.command in _ON_TREES_ALONE:
-        gc.set_threshold(100_000)  # Looking for cycles among the nodes takes a quarter of the time.
+    collecting = rare_collections() if arguments.command in _ON_TREES_ALONE else nullcontext()
     messages = logging.StreamHandler()
     logger.addHandler(messages)
     level = logger.level
     logger.setLevel(logging.INFO)
     try:
         command = _module_of(arguments.command)
-        with _processes(arguments) as is_heard:
+        with collecting, _processes(arguments) as is_heard:
             status = command.main(arguments)
         sys.stdout.flush()
         # If another rank failed over the same sentence, torchrun would kill rank 0 at its work.

@@ -19,6 +19,7 @@ from ipp_torch._models.grammar.structure import Structure
 from ipp_torch._models.network.next_step_scorer import NextStepScorer
 from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
+from ipp_torch._support.threads import alongside_others
 from ipp_torch._support.torch_modes import on_plain_tensors
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.corpus import Corpus
@@ -81,9 +82,11 @@ class Batch:
         self.program = structure.program(self.masks.moves if self.masks else None)
         self.device = weights.lexical.device
         self.binary, self.unary, self.next_steps = weights.binary, weights.unary, weights.next_steps
-        self.lexical = self._by_cell(weights.lexical)
         self._mixture: Mixture | None = None
-        self.span_scores = None if weights.span_scores is None else self._pack(weights.span_scores)
+        with alongside_others():
+            self.lexical = self._by_cell(weights.lexical)
+            scores = weights.span_scores
+            self.span_scores = None if scores is None else self._pack(scores)
 
     def _by_cell(self, scores: Float[Tensor, "words tags"]) -> Float[Tensor, "tags cells"]:
         lengths, position = self.lengths, np.arange(self.layout.length)[:, None]

@@ -15,6 +15,7 @@ from ipp_torch._models.grammar.structure import Structure
 from ipp_torch._support import distributed
 from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY
 from ipp_torch._support.errors import InputError, is_out_of_memory
+from ipp_torch._support.garbage import rare_collections
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._support.threads import for_each
 from ipp_torch._support.torch_modes import is_transformed, never_compiled, without_autocast
@@ -146,7 +147,8 @@ class Engine:
             trees, _ = batch.parse(batch.decoder(self.summing))
             return build(with_tags(trees, [tags[at] for at in places]) if tags else trees)
 
-        return self.run(parse_batch, sentences, "parsing", tags)
+        with rare_collections():
+            return self.run(parse_batch, sentences, "parsing", tags)
 
     def run(
         self,

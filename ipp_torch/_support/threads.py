@@ -59,15 +59,18 @@ def for_each(function: Callable[[Item], object], items: Sequence[Item], threads:
 
 @contextmanager
 def alongside_others() -> Iterator[None]:
-    """Give up the turn, around something long that does not hold the GIL."""
+    """Give up the turn, around something long that seldom holds the GIL. These can be nested."""
     turn = getattr(_worker, "turn", None)
-    if turn:
-        turn.release()
+    if turn is None:
+        yield
+        return
+    _worker.turn = None
+    turn.release()
     try:
         yield
     finally:
-        if turn:
-            turn.acquire()
+        turn.acquire()
+        _worker.turn = turn
 
 
 def _core_sets(threads: int) -> list[list[int]]:

@@ -100,10 +100,11 @@ class NumbaChart(CompiledChart):
     @property
     def arrays(self) -> ChartArrays:
         if self._arrays is None:
-            arrays, steps = self._lay_out(), self._plan.inside
-            arguments = steps, self._weights.inside, arrays, self._scratch(steps)
+            steps = self._plan.inside
+            weights, scratch = self._weights.inside, self._scratch(steps)
             with alongside_others():
-                (inside if self.summing else viterbi)(*arguments)
+                arrays = self._lay_out()
+                (inside if self.summing else viterbi)(steps, weights, arrays, scratch)
             self._arrays = arrays
         return self._arrays
 
@@ -183,7 +184,9 @@ class NumbaChart(CompiledChart):
         self, rows: Indices, cells: Indices, seeds: Values, wanted: Sequence[bool]
     ) -> Potentials:
         arrays, steps, dtype = self.arrays, self._plan.outside, self._dtype
-        (by_value := aligned(arrays.values.size, dtype)).fill(0)
+        by_value = aligned(arrays.values.size, dtype)
+        with alongside_others():
+            by_value.fill(0)
         sizes = self.layout.cells, self.program.tags * self.layout.offsets[2] * wanted[2]
         gates = self.potentials.gates
         gate_values = self.layout.cells + gates.numel() if gates is not None and wanted[3] else 0

@@ -22,7 +22,7 @@ _ROLES = _END + 1
 _BUCKETS = np.array([1, 2, 3, 4, 5, 7, 10, 15, 25])  # where each class of widths starts
 _CLASSES = len(_BUCKETS) + 1
 _CLASS_OF_WIDTH = _BUCKETS.searchsorted(np.arange(_BUCKETS[-1] + 1), side="right")
-_SPANS_IN_THE_CACHE = 512
+_SPANS_IN_THE_CACHE = 1024
 _HIDDEN_LABELS = 0.02  # In training they pass for new ones, so that real new ones make sense.
 
 

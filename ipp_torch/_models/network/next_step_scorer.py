@@ -54,7 +54,8 @@ class NextStepScorer:
         prefix. NaN for a label that they lack."""
         tags = self.encoded.tags
         places = upload(spans, tags.device)
-        phrases = self.network.phrases_at(self.encoded, places)
+        with alongside_others():
+            phrases = self.network.phrases_at(self.encoded, places)
         table = torch.cat([phrases.sigmoid(), tags[places[0], places[1]].softmax(1)], 1)
         columns = upload(labels.clip(min=0), tags.device)
         (found,) = download([table.gather(1, columns[:, None])[:, 0].float()])
@@ -69,10 +70,10 @@ class NextStepScorer:
             asked = steps.only(np.fromiter(map(places.__getitem__, new), np.int64))
             with torch.no_grad(), alongside_others():
                 choices = self.head(self.roles, self.encoded.tags, asked)
-            favourites = choices.favourites()
-            if scored:
-                choices = scored.choices.followed_by(choices)
-                favourites = torch.cat([scored.favourites, favourites])
+                favourites = choices.favourites()
+                if scored:
+                    choices = scored.choices.followed_by(choices)
+                    favourites = torch.cat([scored.favourites, favourites])
             known = known | dict(zip(new, range(len(known), len(favourites)), strict=True))
             # Replaced as a whole, since sessions in other threads may share it.
             self._scored = scored = _Scored(known, choices, favourites)
