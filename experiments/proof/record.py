@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ipp_torch import InputError
-from ipp_torch._support.files import atomic_writer
+from ipp_torch._support.writing import atomic_writer
 
 PASSED = "passed"
 FAILED = "failed"

@@ -29,8 +29,9 @@ from ipp_torch._annotator.project.settings import (
     copy_settings,
 )
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.files import check_writable, display_name, write_atomically
+from ipp_torch._support.files import display_name
 from ipp_torch._support.text_tables import print_figures, table
+from ipp_torch._support.writing import check_writable, write_atomically
 from ipp_torch._treebank.reading.treebanks import read_whole
 from .treebank_flags import reading_options
 

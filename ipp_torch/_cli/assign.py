@@ -15,7 +15,7 @@ from ipp_torch._annotator.team.counterparts import passages
 from ipp_torch._annotator.team.dealing import dealt
 from ipp_torch._annotator.team.parts import hand_out
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.files import check_writable, make_folder
+from ipp_torch._support.writing import check_writable, make_folder
 
 _FIT_FOR_A_FILE = re.compile(r'[^\s.][^/\\:*?"<>|\0-\x1f\ud800-\udfff]{0,99}')
 

@@ -9,7 +9,7 @@ from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import RefusalError
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import write_atomically
+from ipp_torch._support.writing import write_atomically
 from ipp_torch._treebank.reading.treebanks import read_whole
 from ipp_torch._treebank.trees.whole import WholeTree
 from ipp_torch._treebank.writing.pictures import picture_of

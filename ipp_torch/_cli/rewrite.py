@@ -12,14 +12,8 @@ from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import RefusalError
 from ipp_torch._support.archives import in_archive
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.files import (
-    check_writable,
-    display_name,
-    make_folder,
-    read_bytes,
-    read_text,
-    write_atomically,
-)
+from ipp_torch._support.files import display_name, read_bytes, read_text
+from ipp_torch._support.writing import check_writable, make_folder, write_atomically
 from ipp_torch._treebank.patterns.script import Script, report_changed_words
 from ipp_torch._treebank.reading.opening import open_file
 from ipp_torch._treebank.reading.sources import base_folder, files_by_source, options_for

@@ -14,8 +14,8 @@ from ipp_torch._research.evaluation.simulation import simulate_corpus, simulate_
 from ipp_torch._research.training.online import OnlineLearner
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT, InputError
-from ipp_torch._support.files import atomic_writer
 from ipp_torch._support.text_tables import print_figures
+from ipp_torch._support.writing import atomic_writer
 from ipp_torch._treebank.reading.treebanks import read_corpus, read_whole
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.one_line import format_corpus

@@ -9,7 +9,8 @@ from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import heads_of
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import check_writable, display_name, read_lines
+from ipp_torch._support.files import display_name, read_lines
+from ipp_torch._support.writing import check_writable
 from ipp_torch._treebank.patterns.heads import HeadRules
 from ipp_torch._treebank.reading.sources import find_files
 from ipp_torch._treebank.reading.tree_file import ReadingOptions

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import check_writable, copy_atomically
+from ipp_torch._support.writing import check_writable, copy_atomically
 from .database import open_as_it_is
 
 

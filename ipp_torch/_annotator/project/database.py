@@ -9,7 +9,8 @@ from itertools import count
 from pathlib import Path
 
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.files import StrPath, write_atomically
+from ipp_torch._support.files import StrPath
+from ipp_torch._support.writing import write_atomically
 from .migration import VERSION, create_tables, migrate
 
 _APPLICATION_ID = int.from_bytes(b"IPPT")

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from ipp_torch._annotator.project import settings
 from ipp_torch._annotator.project.project import IS_THERE, Project
 from ipp_torch._annotator.project.records import Part, Sentence
-from ipp_torch._support.files import write_atomically
+from ipp_torch._support.writing import write_atomically
 from .counterparts import link, mark_of
 
 

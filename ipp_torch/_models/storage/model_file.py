@@ -11,7 +11,8 @@ import safetensors.numpy
 from safetensors import SafetensorError, safe_open
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import StrPath, write_atomically
+from ipp_torch._support.files import StrPath
+from ipp_torch._support.writing import write_atomically
 from .arrays import Arrays
 
 FORMAT = "ipp-torch model"

@@ -18,9 +18,9 @@ from ipp_torch._research.evaluation.brackets import Bracketed, Brackets
 from ipp_torch._research.training.induction import induce, perplexity
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.files import make_folder
 from ipp_torch._support.seeds import seeded
 from ipp_torch._support.text_tables import table
+from ipp_torch._support.writing import make_folder
 from ipp_torch._treebank.reading.tree_file import ProjectReader
 from .pcfg_config import PCFGConfig
 from .results import write_report

@@ -11,8 +11,9 @@ from jaxtyping import Int
 
 from ipp_torch._research.evaluation.confidence import ConfidenceReport
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import StrPath, write_atomically
+from ipp_torch._support.files import StrPath
 from ipp_torch._support.optional_dependencies import require
+from ipp_torch._support.writing import write_atomically
 
 _FORMATS = ("png", "pdf", "svg")
 # Safe for colour blindness.

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from ipp_torch import __version__
 from ipp_torch._research.evaluation.confidence import ConfidenceReport
-from ipp_torch._support.files import make_folder, write_atomically
 from ipp_torch._support.text_tables import table
+from ipp_torch._support.writing import make_folder, write_atomically
 from .plots import plot_confidence
 from .runner import ModelResult, Results
 

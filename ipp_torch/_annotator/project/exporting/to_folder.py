@@ -9,7 +9,7 @@ from ipp_torch._annotator.project.importing.update_project import import_files
 from ipp_torch._annotator.project.known_files import is_at, recognises, remember_file
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._support.errors import InputError, logger, muted
-from ipp_torch._support.files import check_writable, make_folder, write_atomically
+from ipp_torch._support.writing import check_writable, make_folder, write_atomically
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from .as_text import Exported
 
