@@ -14,7 +14,7 @@ from importlib import import_module
 from types import ModuleType
 
 from ipp_torch._support.errors import BAD_INPUT, InputError, is_out_of_memory, logger
-from ipp_torch._support.garbage import rare_collections
+from ipp_torch._support.housekeeping import rare_collections
 from ipp_torch._support.torchrun import is_under_torchrun
 from .arguments import build_parser
 

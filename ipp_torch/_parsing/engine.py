@@ -15,7 +15,7 @@ from ipp_torch._models.grammar.structure import Structure
 from ipp_torch._support import distributed
 from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY
 from ipp_torch._support.errors import InputError, is_out_of_memory
-from ipp_torch._support.garbage import rare_collections
+from ipp_torch._support.housekeeping import keep_freed_memory, rare_collections
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._support.threads import for_each
 from ipp_torch._support.torch_modes import is_transformed, never_compiled, without_autocast
@@ -196,6 +196,7 @@ class Engine:
             results.extend(_halving(run, part))
             bar.update(len(part.places))
 
+        keep_freed_memory()
         workers = self.chart_type.workers(self.options.threads or torch.get_num_threads())
         with progress_bar(progress, sum(len(part.places) for part in parts)) as bar:
             # A transform holds only for the thread that it was entered in.

@@ -1,10 +1,12 @@
-"""Keep Python's garbage collector from going through trees, which have no cycles."""
+"""Keep the garbage collector and the allocator from tidying up while there is work to do."""
 
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_LARGEST_KEPT_BLOCK = 31 * 2**20  # bytes; glibc learns from no block above 32 MB
 
 
 @contextmanager
@@ -19,3 +21,12 @@ def rare_collections() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(usual, *older)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Have glibc keep the memory of one batch for the next, and not fetch fresh pages each time.
+
+    It keeps blocks up to the size of the largest that it has seen freed. This one is never touched.
+    """
+    bytes(_LARGEST_KEPT_BLOCK)
