@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ipp_torch import InputError
-from ipp_torch._support.writing import atomic_writer
+from ipp_torch._support.writing import write_atomically
 
 PASSED = "passed"
 FAILED = "failed"
@@ -52,5 +52,4 @@ class Record:
         return cls(conditions, {name: old.steps.get(name, Outcome()) for name in names})
 
     def write(self, path: Path) -> None:
-        with atomic_writer(path) as file:
-            print(json.dumps(asdict(self), indent=1), file=file)
+        write_atomically(path, json.dumps(asdict(self), indent=1) + "\n")

@@ -19,7 +19,7 @@ from ipp_torch._annotator.consistency.agreement import (
 )
 from ipp_torch._annotator.consistency.combining_trees import add_for_adjudication
 from ipp_torch._annotator.project.as_treebank import place_in_project
-from ipp_torch._annotator.project.database import is_database
+from ipp_torch._annotator.project.database import check_project_output, is_database
 from ipp_torch._annotator.project.known_files import as_stored
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import Annotation, Json
@@ -31,7 +31,7 @@ from ipp_torch._annotator.project.settings import (
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import display_name
 from ipp_torch._support.text_tables import print_figures, table
-from ipp_torch._support.writing import check_writable, write_atomically
+from ipp_torch._support.writing import write_atomically
 from ipp_torch._treebank.reading.treebanks import read_whole
 from .treebank_flags import reading_options
 
@@ -66,10 +66,9 @@ def _on_its_overlap(arguments: Namespace) -> None:
 
 def _on_two(arguments: Namespace) -> None:
     if arguments.output:
-        # SQLite would play the journal of an earlier project into the new one.
-        for taken in filter(os.path.lexists, [arguments.output, f"{arguments.output}-journal"]):
-            raise InputError(f"{taken}: it exists already; name a new project")
-        check_writable(arguments.output)
+        if os.path.lexists(arguments.output):  # Even an earlier adjudication is someone's work.
+            raise InputError(f"{arguments.output}: it exists already; name a new project")
+        check_project_output(arguments.output)
     (first, ours), (second, theirs) = (
         zip(*read_whole([source], reading_options(arguments)), strict=True)
         for source in (arguments.a, arguments.b)

@@ -1,6 +1,5 @@
 """`ipp-torch assign`"""
 
-import os
 import re
 import unicodedata
 from argparse import Namespace
@@ -8,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
+from ipp_torch._annotator.project.database import check_project_output
 from ipp_torch._annotator.project.listing import count_out
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import part_of
@@ -15,7 +15,7 @@ from ipp_torch._annotator.team.counterparts import passages
 from ipp_torch._annotator.team.dealing import dealt
 from ipp_torch._annotator.team.parts import hand_out
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.writing import check_writable, make_folder
+from ipp_torch._support.writing import make_folder
 
 _FIT_FOR_A_FILE = re.compile(r'[^\s.][^/\\:*?"<>|\0-\x1f\ud800-\udfff]{0,99}')
 
@@ -70,10 +70,8 @@ def _report_nothing(project: Project, is_done: bool) -> None:
 
 def _check_can_be_replaced(project: Project, path: Path, again: bool) -> None:
     """An old part can, once it holds nothing that the project lacks."""
-    check_writable(path)
+    check_project_output(path)
     if not path.exists():
-        if os.path.lexists(f"{path}-journal"):  # SQLite would play it into the new file.
-            raise InputError(f"{path}-journal: it exists already; name another folder")
         return
     with closing(Project(path, read_only=True)) as old:
         if path.samefile(project.path) or not (part := part_of(old)).id:

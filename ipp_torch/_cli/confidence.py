@@ -9,13 +9,11 @@ from ipp_torch._research.experiment.results import confidence_table
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT
 from .model_flags import load_model, read_gold
-from .treebank_flags import check_output
 
 
 def main(arguments: Namespace) -> int:
     if arguments.plot:
         check_can_plot(arguments.plot)
-        check_output(arguments.plot, arguments.model, *arguments.dev, *arguments.test)
     engine = load_model(arguments).engine
     dev, test = (read_gold(arguments, engine, each) for each in (arguments.dev, arguments.test))
     report = measure_confidence(engine, dev, test, conditioned=not arguments.unconditioned)

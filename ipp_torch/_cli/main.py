@@ -13,7 +13,7 @@ from functools import cache
 from importlib import import_module
 from types import ModuleType
 
-from ipp_torch._support.errors import BAD_INPUT, InputError, is_out_of_memory, logger
+from ipp_torch._support.errors import BAD_INPUT, InputError, is_disk_fault, is_out_of_memory, logger
 from ipp_torch._support.housekeeping import rare_collections
 from ipp_torch._support.torchrun import is_under_torchrun
 from .arguments import build_parser
@@ -52,13 +52,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return (status or 0) if is_heard else 0
     except InputError as error:
         print(f"ipp-torch: {error}", file=sys.stderr)
-        return BAD_INPUT
+        return FAILED if is_disk_fault(error) else BAD_INPUT
     except KeyboardInterrupt:
         print("ipp-torch: interrupted", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
-        # Python flushes once more at exit, and would complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
     except (OSError, sqlite3.Error) as error:  # a full disk, say
         print(f"ipp-torch: {error}", file=sys.stderr)
@@ -71,6 +69,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         logger.removeHandler(messages)
         logger.setLevel(level)
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
+
+
+def _discard_output() -> None:
+    """Python flushes once more at exit. It would complain, and change the status to 120."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @cache

@@ -19,6 +19,7 @@ from ipp_torch._treebank.reading.opening import open_file
 from ipp_torch._treebank.reading.sources import base_folder, files_by_source, options_for
 from ipp_torch._treebank.reading.treebanks import read_runs, report_barren
 from ipp_torch._treebank.writing.scripted_files import scripted
+from ipp_torch._treebank.writing.treebank_files import treebank_files
 from .treebank_flags import heads_for_treebanks, reading_options
 
 
@@ -53,24 +54,16 @@ def _print(script: Script, arguments: Namespace) -> None:
 
 def _write(script: Script, arguments: Namespace) -> None:
     files: dict[Path, bytes] = {}
-    changed, reworded, sources = 0, [], arguments.treebanks
-    for source, paths in zip(sources, files_by_source(sources), strict=True):
-        for path in paths:
-            data, options = read_bytes(path), options_for(source, reading_options(arguments))
-            if not (os.path.isfile(path) or in_archive(path)):
-                raise InputError(
-                    f"{display_name(path)} has no name to write it under; leave out -o"
-                )
-            if (
-                target := Path(arguments.output, os.path.relpath(path, base_folder(source)))
-            ) in files:
-                raise InputError(
-                    f"{path}: another file would also go to {target}; name their folder"
-                )
-            result = scripted(file := open_file(display_name(path), data, options), script)
-            files[target], changed = result.data, changed + result.changed
-            reworded += result.with_other_words
-            report_barren([file.name] * (not file.survey.trees))
+    changed, reworded = 0, []
+    for target, (source, path) in _inputs_by_target(arguments).items():
+        options = options_for(source, reading_options(arguments))
+        file = open_file(display_name(path), read_bytes(path), options)
+        result = scripted(file, script)
+        files[target] = result.data
+        changed += result.changed
+        reworded += result.with_other_words
+        if not file.survey.trees:
+            report_barren([file.name])
     files = {at: data for at, data in files.items() if not at.is_file() or at.read_bytes() != data}
     for target in files:
         make_folder(target.parent)
@@ -81,6 +74,31 @@ def _write(script: Script, arguments: Namespace) -> None:
     logger.info(
         "Trees changed: %s. Files written to %s: %d.", f"{changed:,}", arguments.output, len(files)
     )
+
+
+def _inputs_by_target(arguments: Namespace) -> dict[Path, tuple[str, str]]:
+    """Return the source and the path of what goes to each file, if all of them may be replaced."""
+    sources = arguments.treebanks
+    found = files_by_source(sources)
+    real_paths = {os.path.realpath(path) for paths in found for path in paths}
+    inputs: dict[Path, tuple[str, str]] = {}
+    for source, paths in zip(sources, found, strict=True):
+        for path in paths:
+            data = read_bytes(path)
+            if not (os.path.isfile(path) or in_archive(path)):
+                name = display_name(path)
+                raise InputError(f"{name} has no name to write it under; leave out -o")
+            target = Path(arguments.output, os.path.relpath(path, base_folder(source)))
+            if target in inputs:
+                raise InputError(
+                    f"{path}: another file would also go to {target}; name their folder"
+                )
+            if target.is_file() and target.read_bytes() != data:
+                if os.path.realpath(target) in real_paths:
+                    raise InputError(f"{target}: this is another of the inputs; name another -o")
+                treebank_files(arguments.encoding).check(target)
+            inputs[target] = source, path
+    return inputs
 
 
 def _in_project(project: Project, script: Script, arguments: Namespace) -> None:

@@ -9,7 +9,12 @@ from ipp_torch._research.experiment.from_nothing import from_nothing_config, run
 from ipp_torch._research.experiment.induction import run_induction
 from ipp_torch._research.experiment.pcfg_config import pcfg_config_from
 from ipp_torch._research.experiment.plots import check_can_plot
-from ipp_torch._research.experiment.results import summary, write_results
+from ipp_torch._research.experiment.results import (
+    CONFIDENCE_PLOT,
+    prepare_report,
+    summary,
+    write_results,
+)
 from ipp_torch._research.experiment.runner import run_experiment
 from ipp_torch._research.experiment.toml_table import Table
 from ipp_torch._support import distributed
@@ -31,8 +36,9 @@ def main(arguments: Namespace) -> int:
         logger.info("The results are in %s", folder)
         return 0
     config = config_from(table)
+    prepare_report(folder)
     if config.confidence:
-        check_can_plot("confidence.png")
+        check_can_plot(folder / CONFIDENCE_PLOT)
     results = run_experiment(config, run_options(arguments), accepted_trees)
     print(summary(results))
     if distributed.rank() == 0:

@@ -5,7 +5,6 @@ import os
 from argparse import Namespace
 from contextlib import ExitStack
 from functools import partial
-from typing import TextIO
 
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._research.evaluation.decorations import simulate_decorating
@@ -14,8 +13,9 @@ from ipp_torch._research.evaluation.simulation import simulate_corpus, simulate_
 from ipp_torch._research.training.online import OnlineLearner
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT, InputError
+from ipp_torch._support.outputs import FileKind
 from ipp_torch._support.text_tables import print_figures
-from ipp_torch._support.writing import atomic_writer
+from ipp_torch._support.writing import Write
 from ipp_torch._treebank.reading.treebanks import read_corpus, read_whole
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.one_line import format_corpus
@@ -28,10 +28,14 @@ from .model_flags import (
     run_options,
     starts_from_nothing,
 )
-from .treebank_flags import check_output, reading_options
+from .treebank_flags import reading_options
+
+_TRACE = FileKind.starting_like("a trace", rb'\{"gold": "[^\n]*", "proposals": \[')
 
 
 def main(arguments: Namespace) -> int:
+    if arguments.trace:
+        _TRACE.check(arguments.trace)
     is_from_nothing = starts_from_nothing(arguments)
     if not arguments.online and (is_from_nothing or arguments.encoder is not None):
         raise InputError("the model `none` and --encoder go with --online")
@@ -51,12 +55,9 @@ def main(arguments: Namespace) -> int:
     with ExitStack() as stack:
         trace = None
         if arguments.trace:
-            check_output(
-                arguments.trace, *[arguments.model] * (not is_from_nothing), *arguments.treebanks
-            )
             path = arguments.trace if distributed.rank() == 0 else os.devnull
-            file = stack.enter_context(atomic_writer(path))
-            trace = partial(_write_trace, file, format_corpus(gold))
+            write = stack.enter_context(_TRACE.writer(path))
+            trace = partial(_write_trace, write, format_corpus(gold))
         if isinstance(model, Model) and arguments.encoder is None:
             report = simulate_corpus(model, gold, arguments.online, trace)
         else:
@@ -67,6 +68,6 @@ def main(arguments: Namespace) -> int:
     return BAD_INPUT if report.too_long else 0
 
 
-def _write_trace(file: TextIO, gold: list[str], tree: int, proposals: Corpus) -> None:
+def _write_trace(write: Write, gold: list[str], tree: int, proposals: Corpus) -> None:
     record = {"gold": gold[tree], "proposals": format_corpus(proposals)}
-    print(json.dumps(record, ensure_ascii=False), file=file)
+    write(json.dumps(record, ensure_ascii=False) + "\n")

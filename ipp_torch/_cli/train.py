@@ -7,14 +7,16 @@ from pathlib import Path
 import torch
 
 from ipp_torch._models.grammar.incremental import settings_of
+from ipp_torch._models.storage.model_file import MODEL
 from ipp_torch._parsing.model import Model
+from ipp_torch._research.training.checkpoint import CHECKPOINT
 from ipp_torch._research.training.recipe import Recipe, Settings
 from ipp_torch._research.training.train import train_model
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.reading.treebanks import read_trees
 from .model_flags import find_device
-from .treebank_flags import check_output, reading_options
+from .treebank_flags import reading_options
 
 
 def main(arguments: Namespace) -> None:
@@ -28,7 +30,7 @@ def main(arguments: Namespace) -> None:
         raise InputError("--frozen goes with --encoder")
     if arguments.threads:
         torch.set_num_threads(arguments.threads)
-    check_output(arguments.output, *arguments.treebanks, *arguments.dev or [])
+    MODEL.check(arguments.output)
     device, checkpoint = find_device(arguments.device), Path(f"{arguments.output}.checkpoint")
     read = partial(read_trees, options=reading_options(arguments))
     trees = read(arguments.treebanks, full=arguments.full)
@@ -40,6 +42,6 @@ def main(arguments: Namespace) -> None:
         return
     model.save(arguments.output)
     if is_neural:
-        checkpoint.unlink(missing_ok=True)
+        CHECKPOINT.remove(checkpoint)
     kind, size = settings_of(model.grammar), model.grammar.extra_repr()
     logger.info("%s: %s; %s; from %s trees", arguments.output, kind, size, f"{len(trees):,}")

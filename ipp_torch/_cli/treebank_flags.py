@@ -2,17 +2,13 @@
 
 from argparse import Namespace
 from contextlib import closing
-from pathlib import Path
 
 from ipp_torch._annotator.project.as_treebank import accepted_trees
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import heads_of
-from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import display_name, read_lines
-from ipp_torch._support.writing import check_writable
 from ipp_torch._treebank.patterns.heads import HeadRules
-from ipp_torch._treebank.reading.sources import find_files
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 
 
@@ -33,12 +29,3 @@ def heads_for_treebanks(arguments: Namespace) -> HeadRules | None:
         with closing(Project(path, read_only=True)) as project:
             heads = heads or heads_of(project)
     return heads
-
-
-def check_output(output: str, *sources: str) -> None:
-    """Refuse, before any work, to write where we cannot, or over one of the inputs."""
-    check_writable(output)
-    if Path(output).is_file():
-        inputs = (Path(path) for source in sources for path in find_files(source))
-        if any(path.exists() and path.samefile(output) for path in inputs):
-            raise InputError(f"{output}: this is also an input, and writing it would destroy it")

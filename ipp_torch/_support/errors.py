@@ -1,5 +1,6 @@
 """How users are told: the error for mistakes in what they supplied, and the log."""
 
+import errno
 import logging
 import threading
 from collections.abc import Iterable, Iterator
@@ -7,6 +8,8 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 
 BAD_INPUT = 2  # the exit status
+_DISK_FAULTS = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO
+_SQLITE_DISK_FAULTS = "SQLITE_FULL", "SQLITE_IOERR"
 logger = logging.getLogger("ipp_torch")
 
 
@@ -19,6 +22,17 @@ def is_out_of_memory(error: BaseException) -> bool:
     signs = "DefaultCPUAllocator", "out of memory", "bad_alloc"
     is_told = isinstance(error, RuntimeError) and any(sign in str(error) for sign in signs)
     return is_told or isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
+
+
+def is_disk_fault(error: BaseException | None) -> bool:
+    """Whether a full or failing disk caused the error, whatever it has been turned into since."""
+    if error is None:
+        return False
+    return (
+        (isinstance(error, OSError) and error.errno in _DISK_FAULTS)
+        or getattr(error, "sqlite_errorname", "").startswith(_SQLITE_DISK_FAULTS)
+        or is_disk_fault(error.__context__)
+    )
 
 
 def suggest(mistake: str, choices: Iterable[str]) -> str:

@@ -1,15 +1,22 @@
-"""Write files without leaving half of one."""
+"""Write files without leaving half of one. `outputs.py` decides what may be written over."""
 
 import errno
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+import stat
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import IO, Any, TextIO, cast
+from typing import BinaryIO
 
 from .files import StrPath, blaming
+
+Write = Callable[[str | bytes], None]
+
+USUAL_PERMISSIONS = 0o666  # less the umask
+ONLY_THE_OWNER = 0o600
 
 
 def check_writable(path: StrPath) -> None:
@@ -27,56 +34,78 @@ def make_folder(path: StrPath) -> None:
         Path(path).mkdir(parents=True, exist_ok=True)
 
 
-def write_atomically(path: StrPath, data: str | bytes) -> None:
-    """Write the whole file, or leave it as it was. Text becomes UTF-8."""
-    with _replacing(path, "wb") as file, blaming(path, "write"):
-        file.write(data.encode() if isinstance(data, str) else data)
+def as_private_as(original: StrPath) -> int:
+    """Return the permissions for a copy that is to have no more readers than its original."""
+    return stat.S_IMODE(os.stat(original).st_mode) & USUAL_PERMISSIONS | ONLY_THE_OWNER
 
 
-def copy_atomically(source: Path, path: StrPath) -> None:
-    with source.open("rb") as data, _replacing(path, "wb") as file, blaming(path, "write"):
-        shutil.copyfileobj(data, file)
-
-
-@contextmanager
-def atomic_writer(path: StrPath) -> Iterator[TextIO]:
-    """Stream UTF-8 text that replaces `path` only if the block ends without an exception."""
-    with _replacing(path, "w", encoding="utf-8", newline="\n") as file:
-        yield cast("TextIO", file)
+def write_atomically(
+    path: StrPath, data: str | bytes, permissions: int = USUAL_PERMISSIONS
+) -> None:
+    """Write the whole file, or leave it as it was."""
+    with atomic_writer(path, permissions) as write:
+        write(data)
 
 
 @contextmanager
-def _replacing(path: StrPath, mode: str, **options: Any) -> Iterator[IO[Any]]:
-    """Open a draft beside `path`, and move it into place once it is complete."""
+def atomic_writer(path: StrPath, permissions: int = USUAL_PERMISSIONS) -> Iterator[Write]:
+    """Yield a function that writes bytes, or text as UTF-8.
+
+    They replace `path` only if the block ends without an exception. `permissions` are for a new
+    file, since an old one keeps its own.
+    """
     with blaming(path, "write"):
         _check_target(path)
-        is_special = _is_special(path)
-        target = Path(path).resolve()
-        draft = Path(path) if is_special else _draft_beside(target)
-        file = draft.open(mode, **options)
-    if is_special:
-        with file:
-            yield file
-        return
+    with _opened(path, Path(path)) if _is_special(path) else _replacing(path, permissions) as file:
+
+        def write(data: str | bytes) -> None:
+            with blaming(path, "write"):
+                file.write(data.encode() if isinstance(data, str) else data)
+
+        yield write
+
+
+@contextmanager
+def _replacing(path: StrPath, permissions: int) -> Iterator[BinaryIO]:
+    """Open a draft beside `path`, and move it into place once it is complete."""
+    target = Path(path).resolve()
+    draft = _draft_beside(target)
+    if target.exists():
+        permissions = as_private_as(target)
     try:
-        yield file
+        with _opened(path, draft, permissions) as file:
+            yield file
+            with blaming(path, "write"):
+                # Otherwise a power cut could keep the new name and lose the content.
+                file.flush()
+                os.fsync(file.fileno())
         with blaming(path, "write"):
-            # Otherwise a power cut could keep the new name and lose the content.
-            file.flush()
-            os.fsync(file.fileno())
-            file.close()
             if target.exists():
                 shutil.copymode(target, draft)
             draft.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        # The draft is closed by now, or Windows would not remove it.
+        with suppress(OSError):
+            draft.unlink()
+
+
+@contextmanager
+def _opened(name: StrPath, path: Path, permissions: int = USUAL_PERMISSIONS) -> Iterator[BinaryIO]:
+    """Open `path` for writing, and call it `name` in errors."""
+    with blaming(name, "write"):
+        file = open(path, "wb", opener=partial(os.open, mode=permissions))  # noqa: SIM115
+    try:
+        yield file
+        with blaming(name, "write"):
+            file.close()
+    finally:
         with suppress(OSError):  # On a full disk this fails again, and would hide the first error.
             file.close()
 
 
 def _check_target(path: StrPath) -> None:
     """Refuse what a rename would not notice: a folder's name, or a write-protected file."""
-    if Path(path).is_dir() or os.fspath(path).endswith(os.sep):
+    if Path(path).is_dir() or os.fspath(path).endswith((os.sep, "/")):
         raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
     with suppress(FileNotFoundError):
         Path(path).stat()  # Also fails on a loop of links, and on a name that is too long.

@@ -123,15 +123,18 @@ def test_a_mistake_gets_one_message(run, files, command, cause):
     assert cause in err
 
 
+OLD_TRACE = '{"gold": "(TOP (NN tea))", "proposals": []}\n'
+
+
 def test_an_interrupt_leaves_the_old_trace_as_it_was(run, files, monkeypatch, request):
     # A shell starts its background jobs with interrupts ignored.
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
-    Path("trace").write_text("old")
-    monkeypatch.setattr(Batch, "propose", lambda *_: signal.raise_signal(signal.SIGINT))
+    Path("trace").write_text(OLD_TRACE)
+    monkeypatch.setattr(Batch, "read", lambda *_: signal.raise_signal(signal.SIGINT))
     status, _, err = run("simulate", files / "model", files / "test.mrg", "--trace", "trace")
     assert (status, err) == (130, "ipp-torch: interrupted\n")
-    assert (os.listdir(), Path("trace").read_text()) == (["trace"], "old")
+    assert (os.listdir(), Path("trace").read_text()) == (["trace"], OLD_TRACE)
 
 
 def test_a_closed_pipe_ends_quietly_and_output_is_utf8_in_any_locale(tmp_path):
@@ -161,15 +164,6 @@ def test_a_model_of_one_icepahc_text_simulates_the_other(run, data_dir):
     report = json.loads(run("simulate", "model", second, "--json").out)
     assert report["sentences"] == len(run("convert", second).out.splitlines())
     assert 0 < report["tcac"] < report["tcer"]
-
-
-@pytest.mark.parametrize(
-    "command", ["train . -o a.mrg", "simulate {0}/model a.mrg --trace ./a.mrg"]
-)
-def test_an_output_never_replaces_an_input(run, files, command):
-    Path("a.mrg").write_text("(NP (NN tea))")
-    status, _, err = run(*(word.format(files) for word in command.split()))
-    assert (status, "also an input" in err, Path("a.mrg").read_text()) == (2, True, "(NP (NN tea))")
 
 
 def test_parse_warns_when_it_is_given_trees(run, files):

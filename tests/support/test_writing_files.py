@@ -1,8 +1,10 @@
 import os
 import stat
+from pathlib import Path
 
 import pytest
 
+from ipp_torch._support import writing
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.writing import atomic_writer, check_writable, write_atomically
 
@@ -20,10 +22,24 @@ def test_writing_replaces_the_content_and_keeps_the_permissions(path, data):
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
 
 
-def test_an_interrupted_write_leaves_only_the_old_file(path):
+def test_an_interrupted_write_leaves_only_the_old_file_even_on_windows(path, monkeypatch):
+    opened = []
+
+    def open_and_note(*arguments, **options):
+        opened.append(open(*arguments, **options))  # noqa: SIM115
+        return opened[-1]
+
+    def unlink_as_on_windows(path):
+        if not opened[0].closed:
+            raise PermissionError("it is being used by another process")
+        os.unlink(path)
+
+    monkeypatch.setattr(writing, "open", open_and_note, raising=False)
+    monkeypatch.setattr(Path, "unlink", unlink_as_on_windows)
+
     def write_half():
-        with atomic_writer(path) as file:
-            file.write("new")
+        with atomic_writer(path) as write:
+            write("new")
             raise KeyboardInterrupt
 
     path.write_text("old")
@@ -82,3 +98,9 @@ def test_the_content_is_on_disk_before_it_gets_its_name(path, monkeypatch):
     )
     write_atomically(path, "text")
     assert synced == [(4, False)]
+
+
+def test_the_draft_of_a_private_file_is_private(path):
+    path.touch(mode=0o600)
+    with atomic_writer(path):
+        assert [stat.S_IMODE(each.stat().st_mode) for each in path.parent.iterdir()] == [0o600] * 2

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import TreeKey
@@ -143,8 +142,7 @@ class NetworkLearner:
                 if online.descent:
                     online_state.save(online, self._path)
                 else:
-                    with suppress(OSError):
-                        self._path.unlink()
+                    online_state.STATE.remove(self._path)
             except InputError as error:
                 logger.warning(
                     "%s; the network will learn its trees again at the next start", error

@@ -8,35 +8,44 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.writing import check_writable, copy_atomically
-from .database import open_as_it_is
+from ipp_torch._support.writing import as_private_as, atomic_writer, make_folder
+from .database import check_project_output, naming_errors, open_as_it_is
+
+_CHUNK_BYTES = 2**20
+_TABLES_WITH_NO_HISTORY = "settings", "dismissals", "assignments"
 
 
 def back_up(path: str, target: str) -> None:
-    check_writable(target)
-    if os.path.lexists(journal := f"{target}-journal"):
-        raise InputError(f"{journal}: a project of that name is in use; name another file")
-    with TemporaryDirectory() as folder:
-        with (
-            closing(open_as_it_is(path)) as project,
-            closing(sqlite3.connect(Path(folder, "copy"))) as copy,
-        ):
-            if os.path.isfile(target) and os.path.getsize(target):
-                _check_is_older(target, path, project)
-            project.backup(copy)
-        copy_atomically(Path(folder, "copy"), target)
+    """Write the copy to `target`, which may be an earlier backup, or in a folder that is new."""
+    with closing(open_as_it_is(path)) as project, TemporaryDirectory() as folder:
+        make_folder(Path(target).parent)
+        check_project_output(target)
+        if os.path.isfile(target) and os.path.getsize(target):
+            _check_is_older(target, path)
+        copy = Path(folder, "copy")
+        with naming_errors(f"{path}, copied to {copy}"), closing(sqlite3.connect(copy)) as new:
+            project.backup(new)
+        with copy.open("rb") as file, atomic_writer(target, as_private_as(path)) as write:
+            while chunk := file.read(_CHUNK_BYTES):
+                write(chunk)
 
 
-def _check_is_older(target: str, path: str, project: sqlite3.Connection) -> None:
+def _check_is_older(target: str, path: str) -> None:
     """With its arguments swapped, a backup would destroy the project."""
     if os.path.samefile(path, target):
         raise InputError(f"{target}: this is the project itself")
-    with closing(open_as_it_is(target)) as old:
-        if _work_in(old) - _work_in(project):
-            raise InputError(f"{target}: it has work that {path} lacks; name another file")
+    # A rule leaves no trace when it is replaced, so only the files' times tell which is the later.
+    with_settings = os.path.getmtime(target) > os.path.getmtime(path)
+    if _work_in(target, with_settings) - _work_in(path, with_settings):
+        raise InputError(f"{target}: it has work that {path} lacks; name another file")
 
 
-def _work_in(project: sqlite3.Connection) -> set[tuple]:
-    sentences = project.execute("SELECT sentence, words FROM states WHERE step = 0").fetchall()
-    edits = project.execute("SELECT id, made_at FROM edits").fetchall()
-    return {*edits, *((id, *json.loads(words)) for id, words in sentences)}
+def _work_in(path: str, with_settings: bool) -> set[tuple]:
+    with closing(open_as_it_is(path)) as project, naming_errors(path):
+        sentences = project.execute("SELECT sentence, words FROM states WHERE step = 0")
+        work = {(id, *json.loads(words)) for id, words in sentences}
+        work.update(project.execute("SELECT id, made_at FROM edits"))
+        for (table,) in project.execute("SELECT name FROM sqlite_master").fetchall():
+            if with_settings and table in _TABLES_WITH_NO_HISTORY:
+                work.update((table, *row) for row in project.execute(f"SELECT * FROM {table}"))
+    return work

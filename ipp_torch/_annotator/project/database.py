@@ -9,13 +9,33 @@ from itertools import count
 from pathlib import Path
 
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.files import StrPath
-from ipp_torch._support.writing import write_atomically
+from ipp_torch._support.files import StrPath, blaming
+from ipp_torch._support.outputs import FileKind
+from ipp_torch._support.writing import as_private_as, write_atomically
 from .migration import VERSION, create_tables, migrate
 
 _APPLICATION_ID = int.from_bytes(b"IPPT")
 _LEAST_SQLITE = 3, 36  # for `serialize`
 _MAGIC = b"SQLite format 3\0"
+# The header of an SQLite file has its application's id at byte 68.
+_PROJECT = FileKind.starting_like(
+    "an annotation project", _MAGIC + b".{52}" + _APPLICATION_ID.to_bytes(4)
+)
+
+
+class ProjectFileError(sqlite3.DatabaseError):
+    """An error of SQLite's, with the name of the file that it is about."""
+
+
+@contextmanager
+def naming_errors(path: StrPath) -> Iterator[None]:
+    """Turn SQLite's errors, which name no file, into `ProjectFileError`s."""
+    try:
+        yield
+    except ProjectFileError:
+        raise
+    except sqlite3.Error as error:
+        raise ProjectFileError(f"{path}: {error}") from error
 
 
 class Database:
@@ -33,8 +53,9 @@ class Database:
             self._connection = _connect(self.path.absolute(), patience)
             self._prepare(create)
         except sqlite3.Error as error:
-            cause = str(error)
-            if getattr(error, "sqlite_errorname", "") == "SQLITE_READONLY_ROLLBACK":
+            original = error.__cause__ or error
+            cause = str(original)
+            if getattr(original, "sqlite_errorname", "") == "SQLITE_READONLY_ROLLBACK":
                 cause = (
                     "a write to it was cut short, and someone who may write it must open it first"
                 )
@@ -89,11 +110,11 @@ class Database:
         names = (f"{self.path.name}.format{version}{f'-{n}' * (n > 1)}.bak" for n in count(1))
         backups = map(self.path.with_name, names)
         backup = next(each for each in backups if not each.exists() or each.read_bytes() == data)
-        write_atomically(backup, data)
+        write_atomically(backup, data, as_private_as(self.path))
         return backup
 
     def query(self, sql: str, *parameters: object) -> list[tuple]:
-        with self._lock:
+        with self._lock, naming_errors(self.path):
             return self._connection.execute(sql, parameters).fetchall()
 
     def _value(self, sql: str) -> int:
@@ -102,7 +123,7 @@ class Database:
     @contextmanager
     def transaction(self, writes: bool = True) -> Iterator[sqlite3.Connection]:
         """One inside another is part of it."""
-        with self._lock:
+        with self._lock, naming_errors(self.path):
             if self._connection.in_transaction:
                 yield self._connection
                 return
@@ -115,13 +136,21 @@ class Database:
             self._connection.close()
 
 
+def check_project_output(path: StrPath) -> None:
+    """Raise now what would keep a whole project from being written to `path`."""
+    _PROJECT.check(path)
+    # SQLite would play the journal of an earlier project into the new one.
+    if os.path.lexists(journal := f"{path}-journal"):
+        raise InputError(f"{journal}: it exists already, so a project of that name may be in use")
+
+
 def open_as_it_is(path: str) -> sqlite3.Connection:
     """Of any format, and with no migration."""
-    if is_database(path):
-        connection = _connect(Path(path).absolute(), patience=30)
-        if connection.execute("PRAGMA application_id").fetchone() == (_APPLICATION_ID,):
-            return connection
-        connection.close()
+    with blaming(path, "read"):
+        is_project = os.path.isfile(path) and _PROJECT.recognises(Path(path))
+    if is_project:
+        with naming_errors(path):
+            return _connect(Path(path).absolute(), patience=30)
     cause = (
         "this is not an annotation project" if os.path.exists(path) else "there is no such project"
     )

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from ipp_torch._annotator.project import settings
 from ipp_torch._annotator.project.project import IS_THERE, Project
 from ipp_torch._annotator.project.records import Part, Sentence
-from ipp_torch._support.writing import write_atomically
+from ipp_torch._support.writing import as_private_as, write_atomically
 from .counterparts import link, mark_of
 
 
@@ -29,7 +29,7 @@ def hand_out(project: Project, name: str, ids: Collection[int], path: Path) -> N
             settings.copy_settings(project, new, [*settings.RULES, "encoder"])
             _copy_sources(project, new, sentences)
             _copy_sentences(project, new, sentences)
-        write_atomically(path, new.path.read_bytes())
+        write_atomically(path, new.path.read_bytes(), as_private_as(project.path))
     ((last_edit,),) = project.query("SELECT coalesce(max(id), 0) FROM edits")
     for number, each in enumerate(sentences, 1):
         link(project, mark_of(part, number, each.state.draft.words), each.id)

@@ -1,10 +1,12 @@
 """The model file: safetensors, with a format version. Nothing in it is ever executed."""
 
 import json
+import sys
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import safetensors.numpy
@@ -12,7 +14,7 @@ from safetensors import SafetensorError, safe_open
 
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
-from ipp_torch._support.writing import write_atomically
+from ipp_torch._support.outputs import FileKind
 from .arrays import Arrays
 
 FORMAT = "ipp-torch model"
@@ -23,18 +25,40 @@ FORMAT = "ipp-torch model"
 VERSION = 3
 _LEAST_MAPPED = 2**21  # bytes
 NEURAL_PCFG = "neural_pcfg"  # the array that describes one
+_START = b'{"__metadata__":{"ipp_torch":'  # of the table, which follows its length
+_LONGEST_TABLE = 10**8  # bytes, as in safetensors
 
 
-def write(path: StrPath, arrays: Arrays, version: int = 2) -> None:
+def kind_with(name: str, *marks: str) -> FileKind:
+    """Return the kind of the files in this format that have an array named in `marks`."""
+
+    def recognises(path: Path) -> bool:
+        with path.open("rb") as file:
+            if file.read(8 + len(_START))[8:] != _START:
+                return False
+        try:
+            return not _table(path)[0].keys().isdisjoint(marks)
+        except ValueError:  # Nothing can be read from such a file any more.
+            return True
+
+    return FileKind(name, recognises)
+
+
+MODEL = kind_with("a model", "parser", NEURAL_PCFG)
+
+
+def write(path: StrPath, arrays: Arrays, version: int = 2, kind: FileKind = MODEL) -> None:
     arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
     header = {"format": FORMAT, "version": version, "checksum": _checksum(arrays)}
     # One key, since safetensors orders several differently from run to run.
-    write_atomically(path, safetensors.numpy.save(arrays, {"ipp_torch": json.dumps(header)}))
+    kind.write(path, safetensors.numpy.save(arrays, {"ipp_torch": json.dumps(header)}))
 
 
 def read(path: StrPath, mapped: str | None = None) -> Arrays:
     """Large arrays whose names start with `mapped` stay in the file, until a part is needed."""
     start = _first_bytes(path)
+    if sys.platform == "win32":  # There, no program can replace a file while it is mapped.
+        mapped = None
     try:
         with safe_open(path, framework="numpy") as file:
             header = json.loads((file.metadata() or {}).get("ipp_torch", "{}"))
@@ -57,15 +81,21 @@ def read(path: StrPath, mapped: str | None = None) -> Arrays:
 
 def _mapped_arrays(path: StrPath, prefix: str) -> Arrays:
     """safetensors has checked the table, but would copy the arrays."""
-    with Path(path).open("rb") as file:
-        size = int.from_bytes(file.read(8), "little")
-        table, arrays = json.loads(file.read(size)), dict[str, np.ndarray]()
+    table, offset = _table(path)
+    arrays: Arrays = {}
     for name, entry in table.items():
         if name.startswith(prefix) and entry["dtype"] == "F32":
             start, stop = entry["data_offsets"]
             if stop - start >= _LEAST_MAPPED:
-                arrays[name] = np.memmap(path, "<f4", "c", 8 + size + start, tuple(entry["shape"]))
+                arrays[name] = np.memmap(path, "<f4", "c", offset + start, tuple(entry["shape"]))
     return arrays
+
+
+def _table(path: StrPath) -> tuple[dict[str, Any], int]:
+    """Return the table of the file's arrays, and the offset at which their data starts."""
+    with Path(path).open("rb") as file:
+        size = int.from_bytes(file.read(8), "little")
+        return json.loads(file.read(min(size, _LONGEST_TABLE))), 8 + size
 
 
 def check_version(version: object, place: StrPath) -> None:

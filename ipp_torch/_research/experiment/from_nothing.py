@@ -15,7 +15,7 @@ from ipp_torch._treebank.reading.tree_file import ProjectReader
 from ipp_torch._treebank.trees.bare import corpus_of
 from .config import split_from
 from .plots import check_can_plot, plot_learning
-from .results import write_report
+from .results import prepare_report, write_report
 from .split import Split
 from .toml_table import Table
 
@@ -43,7 +43,8 @@ def run_from_nothing(
     config: FromNothingConfig, folder: Path, options: RunOptions, read_project: ProjectReader
 ) -> str:
     """Write the results into the folder, and return them as text."""
-    check_can_plot(_PLOT)
+    prepare_report(folder)
+    check_can_plot(folder / _PLOT)
     gold, corrections = corpus_of(config.trees.read(read_project)), {}
     for encoder in dict.fromkeys([config.encoder, None]):
         learner = OnlineLearner(NoModel(options), encoder, gold.sentences)

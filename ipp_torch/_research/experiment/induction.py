@@ -10,20 +10,21 @@ from typing import NamedTuple
 
 import torch
 
+from ipp_torch._models.storage.model_file import MODEL
 from ipp_torch._parsing.constraints import Require
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.neural_pcfg import NeuralPCFG
 from ipp_torch._research.evaluation import brackets
 from ipp_torch._research.evaluation.brackets import Bracketed, Brackets
+from ipp_torch._research.training.checkpoint import CHECKPOINT
 from ipp_torch._research.training.induction import induce, perplexity
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.seeds import seeded
 from ipp_torch._support.text_tables import table
-from ipp_torch._support.writing import make_folder
 from ipp_torch._treebank.reading.tree_file import ProjectReader
 from .pcfg_config import PCFGConfig
-from .results import write_report
+from .results import prepare_report, write_report
 from .split import Split, expand_variables
 
 
@@ -31,6 +32,17 @@ class _Corpora(NamedTuple):
     train: list[Bracketed]
     dev: list[Bracketed]
     test: list[Bracketed]
+
+
+class _Run(NamedTuple):
+    share: float  # of the gold brackets that it is given
+    seed: int
+    path: Path  # of its model
+
+    @property
+    def checkpoints(self) -> tuple[Path, Path]:
+        """That of the epoch on a teacher's brackets, and that of the other epochs."""
+        return self.path.with_suffix(".1.checkpoint"), self.path.with_suffix(".checkpoint")
 
 
 class _Result(NamedTuple):
@@ -46,6 +58,12 @@ def run_induction(
     config: PCFGConfig, folder: Path, options: RunOptions, read_project: ProjectReader
 ) -> str:
     """Write the models and the results into the folder, and return the results as text."""
+    runs = _runs(config, folder)
+    prepare_report(folder)
+    for run in runs:
+        MODEL.check(run.path)
+        for checkpoint in run.checkpoints:
+            CHECKPOINT.check(checkpoint)
     data, longest = config.data, config.max_length or math.inf
     in_training = min(longest, config.max_training_length or math.inf)
     corpora = _Corpora(
@@ -53,7 +71,6 @@ def run_induction(
         _read(data.dev, longest, read_project) if data.dev else [],
         _read(data.test, longest, read_project),
     )
-    make_folder(folder)
     gold = [each.brackets for each in corpora.test]
     results = [
         _scored(name, [branching(len(each.words)) for each in corpora.test], gold)
@@ -62,7 +79,7 @@ def run_induction(
             ("right-branching", brackets.right_branching),
         )
     ]
-    results += _induced(config, corpora, folder, options.device)
+    results += _induced(config, corpora, runs, options.device)
     rows = [
         [name, f"{sentence:.3f}", f"{corpus:.3f}"]
         + ([f"{perplexity:.1f}", f"{other:.3f}"] if perplexity else ["", ""])
@@ -73,58 +90,67 @@ def run_induction(
     summary = f"{config.title}: {sizes}\n\n{figures}"
     if distributed.rank() == 0:
         write_report(folder, summary, {"config": asdict(config)}, [x._asdict() for x in results])
-        for checkpoint in folder.glob("*-seed-*.checkpoint"):
-            checkpoint.unlink()
+        for run in runs:
+            for checkpoint in run.checkpoints:
+                CHECKPOINT.remove(checkpoint)
     return summary
 
 
+def _runs(config: PCFGConfig, folder: Path) -> list[_Run]:
+    return [
+        _Run(share, seed, folder / f"{'brackets' if share else 'raw'}-seed-{seed}.model")
+        for share in [0.0, *filter(None, [config.bracket_share])]
+        for seed in config.seeds
+    ]
+
+
 def _induced(
-    config: PCFGConfig, corpora: _Corpora, folder: Path, device: torch.device | None
+    config: PCFGConfig, corpora: _Corpora, runs: Sequence[_Run], device: torch.device | None
 ) -> Iterator[_Result]:
     train, dev, test = ([each.words for each in corpus] for corpus in corpora)
     teachers = {seed: _teacher(config.teacher, seed) for seed in config.seeds if config.teacher}
-    for share in [0.0, *filter(None, [config.bracket_share])]:
-        for seed in config.seeds:
-            name = f"{f'{share:.0%} of the brackets' if share else 'raw text'}, seed {seed}"
-            path = folder / f"{'brackets' if share else 'raw'}-seed-{seed}.model"
-            logger.info("Training on %s", name)
-            with seeded(seed, torch.device("cpu")):
-                model = NeuralPCFG.for_sentences(
-                    train, lowercase=True, factored=config.factored, **config.sizes
-                ).to(device)
-            learn = partial(
-                induce,
-                model,
-                train,
-                batch_size=config.batch_size,
-                learning_rate=config.learning_rate,
-                seed=seed,
-            )
-            if teachers:
-                logger.info("First, one epoch on the teacher's brackets")
-                trees = teachers[seed].to(device).parse(train, max_brackets=True)
-                taught = [_required(brackets.brackets_of(tree)) for tree in trees]
-                learn(constraints=taught, epochs=1, checkpoint=path.with_suffix(".1.checkpoint"))
-            chance = random.Random(seed)
-            constraints = [
-                [each for each in _required(own.brackets) if chance.random() < share]
-                for own in corpora.train
-            ]
-            curve = learn(
-                dev,
-                constraints=constraints,
-                epochs=config.epochs,
-                checkpoint=path.with_suffix(".checkpoint"),
-                decay=config.decay,
-            )
-            if distributed.rank() == 0:
-                model.save(path)
-            gold = [each.brackets for each in corpora.test]
-            best, other = (
-                _scored(name, list(map(brackets.brackets_of, model.parse(test, each))), gold)
-                for each in (False, True)
-            )
-            yield _Result(*best[:3], perplexity(model, test), curve, other.sentence_f1)
+    for run in runs:
+        share, seed, path = run
+        of_teaching, of_training = run.checkpoints
+        name = f"{f'{share:.0%} of the brackets' if share else 'raw text'}, seed {seed}"
+        logger.info("Training on %s", name)
+        with seeded(seed, torch.device("cpu")):
+            model = NeuralPCFG.for_sentences(
+                train, lowercase=True, factored=config.factored, **config.sizes
+            ).to(device)
+        learn = partial(
+            induce,
+            model,
+            train,
+            batch_size=config.batch_size,
+            learning_rate=config.learning_rate,
+            seed=seed,
+        )
+        if teachers:
+            logger.info("First, one epoch on the teacher's brackets")
+            trees = teachers[seed].to(device).parse(train, max_brackets=True)
+            taught = [_required(brackets.brackets_of(tree)) for tree in trees]
+            learn(constraints=taught, epochs=1, checkpoint=of_teaching)
+        chance = random.Random(seed)
+        constraints = [
+            [each for each in _required(own.brackets) if chance.random() < share]
+            for own in corpora.train
+        ]
+        curve = learn(
+            dev,
+            constraints=constraints,
+            epochs=config.epochs,
+            checkpoint=of_training,
+            decay=config.decay,
+        )
+        if distributed.rank() == 0:
+            model.save(path)
+        gold = [each.brackets for each in corpora.test]
+        best, other = (
+            _scored(name, list(map(brackets.brackets_of, model.parse(test, each))), gold)
+            for each in (False, True)
+        )
+        yield _Result(*best[:3], perplexity(model, test), curve, other.sentence_f1)
 
 
 def _teacher(folder: str, seed: int) -> NeuralPCFG:

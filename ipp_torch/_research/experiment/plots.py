@@ -13,9 +13,16 @@ from ipp_torch._research.evaluation.confidence import ConfidenceReport
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.optional_dependencies import require
-from ipp_torch._support.writing import write_atomically
+from ipp_torch._support.outputs import FileKind
 
 _FORMATS = ("png", "pdf", "svg")
+# Matplotlib signs each format near its start. A paper that includes a plot does not start so.
+_PLOT = FileKind.starting_like(
+    "a plot",
+    rb"\x89PNG.{,100}Software\0Matplotlib"
+    rb"|%PDF-1\.\d\n%\xac\xdc \xab\xba\n"
+    rb"|<\?xml.{,1000}<dc:title>Matplotlib",
+)
 # Safe for colour blindness.
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
 _STEPS_SHOWN = 21
@@ -27,6 +34,7 @@ def check_can_plot(path: StrPath) -> None:
     require("matplotlib", "plots", "drawing figures")
     if Path(path).suffix[1:].lower() not in _FORMATS:
         raise InputError(f"{path}: the name of a plot must end in .png, .pdf or .svg")
+    _PLOT.check(path)
 
 
 @contextmanager
@@ -43,7 +51,7 @@ def figure(path: StrPath, rows: int, columns: int) -> Iterator[Any]:
         axes.grid(alpha=0.25)
     image = BytesIO()
     drawing.savefig(image, format=Path(path).suffix[1:].lower(), dpi=130)
-    write_atomically(path, image.getvalue())
+    _PLOT.write(path, image.getvalue())
 
 
 def plot_confidence(path: StrPath, reports: Mapping[str, ConfidenceReport]) -> None:

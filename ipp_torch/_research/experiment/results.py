@@ -9,8 +9,9 @@ from pathlib import Path
 
 from ipp_torch import __version__
 from ipp_torch._research.evaluation.confidence import ConfidenceReport
+from ipp_torch._support.outputs import FileKind
 from ipp_torch._support.text_tables import table
-from ipp_torch._support.writing import make_folder, write_atomically
+from ipp_torch._support.writing import make_folder
 from .plots import plot_confidence
 from .runner import ModelResult, Results
 
@@ -20,6 +21,12 @@ _LEGEND = (
     "help.\nRules remember h earlier siblings and v ancestors."
 )
 _STEPS_SHOWN = 13
+_JSON = "results.json"
+_MARKDOWN = "results.md"
+_REPORT = FileKind.starting_like(
+    "an experiment's report", rb'(?:\{|# ).*\n  "versions": \{\n    "ipp-torch": '
+)
+CONFIDENCE_PLOT = "confidence.png"
 
 
 def summary(results: Results) -> str:
@@ -81,16 +88,22 @@ def _row(result: ModelResult) -> list[str]:
     return [*cells, f"{result.report.corrections:,}", f"{result.seconds:.2f}"]
 
 
+def prepare_report(folder: Path) -> None:
+    """Make the folder, and refuse before the experiment if its report could not go there."""
+    make_folder(folder)
+    for name in _JSON, _MARKDOWN:
+        _REPORT.check(folder / name)
+
+
 def write_report(
     folder: Path, summary: str, setting: dict[str, object], results: Sequence[object]
 ) -> None:
-    make_folder(folder)
     versions = {"ipp-torch": __version__, "python": platform.python_version()}
     versions |= {package: version(package) for package in ("torch", "numba", "nltk")}
     setting = setting | {"versions": versions}
-    write_atomically(folder / "results.json", _json(setting | {"results": results}) + "\n")
+    _REPORT.write(folder / _JSON, _json(setting | {"results": results}) + "\n")
     markdown = f"# {summary}\n\n## Setting\n\n```json\n{_json(setting)}\n```\n"
-    write_atomically(folder / "results.md", markdown)
+    _REPORT.write(folder / _MARKDOWN, markdown)
 
 
 def write_results(results: Results, folder: Path) -> None:
@@ -104,7 +117,7 @@ def write_results(results: Results, folder: Path) -> None:
     setting = {"config": asdict(results.config), **results.machine}
     write_report(folder, summary(results), setting, models)
     if reports := _confidence_reports(results):
-        plot_confidence(folder / "confidence.png", reports)
+        plot_confidence(folder / CONFIDENCE_PLOT, reports)
 
 
 def _json(value: object) -> str:

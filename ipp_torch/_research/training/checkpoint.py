@@ -12,12 +12,16 @@ from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
 
+CHECKPOINT = model_file.kind_with("a checkpoint", "fingerprint")
+
 
 class Checkpoint:
     """`run` is everything that the result depends on. Only rank 0 touches the file."""
 
     def __init__(self, path: StrPath | None, run: Iterable[object]) -> None:
         self.path = Path(path) if path and distributed.rank() == 0 else None
+        if self.path:
+            CHECKPOINT.check(self.path)
         digest = hashlib.sha256()
         for each in run:
             digest.update(repr(each).encode())
@@ -26,7 +30,8 @@ class Checkpoint:
     def save(self, state: dict[str, Tensor]) -> None:
         if self.path:
             state = state | {"fingerprint": self.fingerprint}
-            model_file.write(self.path, {name: each.cpu().numpy() for name, each in state.items()})
+            arrays = {name: each.cpu().numpy() for name, each in state.items()}
+            model_file.write(self.path, arrays, kind=CHECKPOINT)
 
     def load(self) -> dict[str, Tensor] | None:
         return distributed.from_first(self._read())

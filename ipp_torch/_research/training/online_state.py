@@ -15,6 +15,7 @@ from .online_network import OnlineNetwork
 
 VERSION = 1
 _KEY = "online_network"
+STATE = model_file.kind_with("the state of a project's network", _KEY)
 
 
 def save(online: OnlineNetwork, path: StrPath) -> None:
@@ -35,7 +36,7 @@ def save(online: OnlineNetwork, path: StrPath) -> None:
     state = online.descent.state() | {"moments": network.pretrained.get_buffer("moments")}
     arrays = {f"state.{name}": each.numpy(force=True) for name, each in state.items()}
     arrays |= record.outcomes._asdict() | {_KEY: to_json_array(description)}
-    model_file.write(path, arrays, model_file.VERSION)
+    model_file.write(path, arrays, model_file.VERSION, STATE)
 
 
 def restore(online: OnlineNetwork, path: StrPath) -> None:

@@ -22,6 +22,7 @@ from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.seeds import seeded
 from ipp_torch._treebank.reading.nltk_trees import from_nltk
+from .checkpoint import CHECKPOINT
 from .continued_training import train_further
 from .decoration_training import train_classifiers, train_enricher
 from .development_trees import choose_orders, hold_out, sample
@@ -82,6 +83,8 @@ def train_model(
         raise InputError("a network keeps the encoder that it has; for another, train a new one")
     if recipe.frozen and recipe.encoder is None:
         raise InputError("only a pretrained encoder can be frozen: name one")
+    if recipe.checkpoint and (recipe.neural or recipe.encoder is not None or (old and old.scorer)):
+        CHECKPOINT.check(recipe.checkpoint)
     trees, enricher = list(trees), old.enricher if old else None
     if recipe.full:
         whole = from_nltk(trees)

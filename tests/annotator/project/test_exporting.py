@@ -235,12 +235,12 @@ def test_real_treebanks_come_back_byte_for_byte(bench, data_dir, some_of, folder
     assert {n: data.replace(b"QQQ", old["label"].encode()) for n, data in exported.items()} == files
 
 
-def test_a_file_that_the_project_never_saw_is_kept(bench):
-    Path("news.mrg").write_text("someone's own")
+def test_a_treebank_file_that_the_project_never_saw_is_kept(bench):
+    Path("news.mrg").write_text("(NP (NN mine))")
     bench.load("The dog slept .\n", name="news.txt")
     bench.show(1)
     assert "it is now news.mrg.~1~" in bench.run("export", "p.db", "--full", "--all", "-o", ".").err
-    assert Path("news.mrg.~1~").read_text() == "someone's own"
+    assert Path("news.mrg.~1~").read_text() == "(NP (NN mine))"
 
 
 def test_a_tree_that_was_not_added_is_not_exported_as_accepted(bench):

@@ -94,7 +94,7 @@ def test_an_interrupted_run_resumes_to_the_same_result(fit, tmp_path, monkeypatc
 
 def test_a_checkpoint_of_another_run_is_ignored(fit, demo_train, tmp_path, caplog):
     path = tmp_path / "checkpoint"
-    path.write_text("damaged")
+    path.touch()
     fit(path, epochs=1)
     fit(path, epochs=1, seed=1)
     fit(path, demo_train[:19], epochs=1, seed=1)

@@ -9,8 +9,9 @@ from ipp_torch._annotator.project.importing.update_project import import_files
 from ipp_torch._annotator.project.known_files import is_at, recognises, remember_file
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._support.errors import InputError, logger, muted
-from ipp_torch._support.writing import check_writable, make_folder, write_atomically
+from ipp_torch._support.writing import as_private_as, check_writable, make_folder, write_atomically
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
+from ipp_torch._treebank.writing.treebank_files import treebank_files
 from .as_text import Exported
 
 
@@ -51,6 +52,8 @@ def _is_new(project: Project, file: Exported, target: Path) -> bool:
             f"{target}: it would lose {file.left_out:,} trees that are not accepted "
             "or not reviewed; add --all, or export to another folder"
         )
+    if not is_recognised:
+        treebank_files(file.text.encoding).check_replaceable(target)
     return not is_recognised
 
 
@@ -59,7 +62,7 @@ def _keep_a_copy(target: Path) -> None:
     data = target.read_bytes()
     copies = (target.with_name(f"{target.name}.~{number}~") for number in count(1))
     copy = next(each for each in copies if not each.exists() or each.read_bytes() == data)
-    write_atomically(copy, data)
+    write_atomically(copy, data, as_private_as(target))
     logger.warning(
         "%s: this project did not write the file that was there; it is now %s", target, copy
     )
