@@ -70,6 +70,7 @@ def main(source: str) -> None:
         # Only what is imported gets compiled, and only once.
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         os.environ.pop("PYTHONPATH", None)
+        os.environ["XDG_STATE_HOME"] = folder
         commands = re.findall(r"^    (\w+)", run("--help"), re.MULTILINE)
         assert {*commands} == {"annotate", *(use.split()[0] for use in USES)}, commands
         for use, expected in USES.items():
@@ -99,10 +100,12 @@ def run(arguments: str, status: int = 0) -> str:
 
 def annotate() -> None:
     command = ["env/bin/ipp-torch", "annotate", "model", "text", "--db", "db", "--port", "0"]
-    fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    fetch = opener.open
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
-            address = server.stdout.readline().strip()
+            address, token = server.stdout.readline().strip().split("#token=")
+            opener.addheaders = [("Authorization", f"Bearer {token}")]
             assert b"page/main.js" in fetch(address).read()
             assert fetch(f"{address}page/style.css").read()
             assert json.load(fetch(f"{address}api/sentences/1"))["constituents"]

@@ -3,6 +3,7 @@
 import shutil
 from contextlib import closing, contextmanager
 
+import httpx
 from fastapi.testclient import TestClient
 from nltk import Tree
 
@@ -14,6 +15,17 @@ from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._parsing.model import Model
 
 TREE = Tree.fromstring("(TOP (S (NP (DT The) (NN dog)) (VP (VBD saw) (NP (DT a) (NN cat))) (. .)))")
+TOKEN = "secret"
+
+
+def bearing(token):
+    return {"authorization": f"Bearer {token}"}
+
+
+def client_at(url):
+    """For the address that `annotate` prints."""
+    address, token = url.split("#token=")
+    return httpx.Client(base_url=address, headers=bearing(token), trust_env=False, timeout=60)
 
 
 def constituents(sentence):
@@ -73,6 +85,6 @@ def stored_project(fixture, folder):
         closing(Project(shutil.copy(fixture, folder))) as project,
         closing(Assistant(model, project, learns=False)) as assistant,
     ):
-        app = create_app(Workbench(project, assistant), token=None)
-        with TestClient(app, base_url="http://127.0.0.1") as client:
+        app = create_app(Workbench(project, assistant), TOKEN)
+        with TestClient(app, base_url="http://127.0.0.1", headers=bearing(TOKEN)) as client:
             yield client

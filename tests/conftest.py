@@ -76,7 +76,8 @@ def some_of(pytestconfig):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def own_cache(tmp_path_factory):
+def own_folders(tmp_path_factory):
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
     os.environ["IPP_TORCH_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 

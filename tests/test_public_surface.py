@@ -61,7 +61,7 @@ def commands():
 
 
 def routes():
-    description = create_app(Mock(), token=None).openapi()
+    description = create_app(Mock(), token="any").openapi()
     for path, methods in description["paths"].items():
         for method, route in methods.items():
             yield f"{method.upper()} {path}"

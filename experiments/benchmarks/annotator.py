@@ -1,6 +1,8 @@
 """The annotator as a browser meets it: the real command, over loopback."""
 
 import json
+import os
+import secrets
 import statistics
 import subprocess
 import sys
@@ -18,6 +20,7 @@ from printing import table
 import ipp_torch as ipp
 from benchmarks.setting import Setting
 
+_TOKEN = secrets.token_urlsafe()
 _SENTENCES = 50_000
 _SEARCHED = ["the", "patent", "Sandoz", "nowhere-to-be-found"]
 
@@ -102,7 +105,8 @@ def _edits(connection: HTTPConnection, id: int, gold: Tree) -> list[float]:
 @contextmanager
 def serving(*arguments: str | Path) -> Iterator[tuple[subprocess.Popen, HTTPConnection]]:
     command = [sys.executable, "-m", "ipp_torch", "annotate", *arguments, "--port", "0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+    environment = os.environ | {"IPP_TORCH_TOKEN": _TOKEN}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as server:
         try:
             yield server, HTTPConnection(urlsplit(server.stdout.readline()).netloc)
         finally:
@@ -110,6 +114,6 @@ def serving(*arguments: str | Path) -> Iterator[tuple[subprocess.Popen, HTTPConn
 
 
 def ask(connection: HTTPConnection, path: str, body: object = None) -> Any:
-    headers = {"content-type": "application/json"}
+    headers = {"content-type": "application/json", "authorization": f"Bearer {_TOKEN}"}
     connection.request("POST" if body else "GET", path, body and json.dumps(body), headers)
     return json.load(connection.getresponse())

@@ -14,6 +14,7 @@ from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import encoder_of, set_encoder
 from ipp_torch._annotator.server.access import PublicAddress
 from ipp_torch._annotator.server.start import listen, serve
+from ipp_torch._annotator.server.token import token_for
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._models.network.hugging_face import check_exists, checked_name
 from ipp_torch._parsing.model import Model, NoModel
@@ -69,7 +70,7 @@ def annotate(
             model.calling(partial(_reload, arguments, assistant)) if model else nullcontext(),
             suppress(KeyboardInterrupt),
         ):
-            token = arguments.token or os.environ.get("IPP_TORCH_TOKEN") or None
+            token = arguments.token or os.environ.get("IPP_TORCH_TOKEN") or token_for(project.path)
             serve(Workbench(project, assistant), listener, token, public)
 
 

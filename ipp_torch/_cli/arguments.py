@@ -35,6 +35,9 @@ def build_parser() -> ArgumentParser:
 
     demo = command("demo", "run the experiment on the bundled trees, offline", _running, _serving)
     demo.add_argument("--annotate", action="store_true", help="open the annotator on them instead")
+    demo.add_argument(
+        "--db", metavar="PROJECT", default="ipp-torch-demo.db", help="default: %(default)s"
+    )
 
     run = command("run", "run an experiment from a config file", _running)
     run.add_argument("config", metavar="CONFIG", help="a TOML file, such as those in configs/")
@@ -232,10 +235,10 @@ def _limits(group: _ArgumentGroup) -> None:
 def _serving(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("serving the annotator")
     group.add_argument(
-        "--port", metavar="N", type=_at_least(0), help="default: 8765, if it is free"
+        "--port", metavar="N", type=_at_least(0), help="default: 8765, or the next free one"
     )
-    group.add_argument("--host", default="127.0.0.1", help="any other address needs a token")
-    group.add_argument("--token", help="default: $IPP_TORCH_TOKEN, or a random one if it is needed")
+    group.add_argument("--host", default="127.0.0.1", help="default: this machine alone")
+    group.add_argument("--token", help="default: $IPP_TORCH_TOKEN, or the project's own")
     group.add_argument("--public-url", metavar="URL", help="the address of a proxy in front of it")
     group.add_argument("--no-learning", action="store_true", help="keep the model as it is")
 

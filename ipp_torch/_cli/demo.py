@@ -1,9 +1,8 @@
 """`ipp-torch demo`"""
 
+import os
 from argparse import Namespace
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from nltk import Tree
 
@@ -15,7 +14,6 @@ from ipp_torch._research.experiment.bundled import DEMO
 from ipp_torch._research.experiment.results import summary
 from ipp_torch._research.experiment.runner import run_experiment
 from ipp_torch._support.errors import logger
-from ipp_torch._support.termination import cleaning_up_when_terminated
 from ipp_torch._treebank.trees.bare import corpus_of, preorder
 from .model_flags import run_options
 
@@ -45,19 +43,16 @@ def main(arguments: Namespace) -> None:
 
 
 def _annotate(arguments: Namespace) -> None:
-    from ipp_torch._annotator.project.importing.read_files import read_sources
+    from ipp_torch._annotator.project.importing.read_files import HowToRead, read_upload
     from ipp_torch._treebank.reading.tree_file import ReadingOptions
     from .annotate import annotate
 
     grammar = Grammar.from_trees(DEMO.data.train.read())
     model = Model(grammar, decoder="posterior").run_with(run_options(arguments))
-    with cleaning_up_when_terminated(), TemporaryDirectory() as folder:
-        arguments.db = Path(folder, "demo.db")
-        logger.info("This project is deleted when the demo stops.")
-        text = Path(folder, "demo.txt")
-        lines = (f"{' '.join(tree.leaves())}\n" for tree in DEMO.data.test.read())
-        text.write_text("".join(lines), "utf-8")
-        annotate(arguments, model, read_sources([str(text)], ReadingOptions(), "words"))
+    text = "".join(f"{' '.join(tree.leaves())}\n" for tree in DEMO.data.test.read())
+    file = read_upload("demo.txt", text.encode(), HowToRead(ReadingOptions()), "words")
+    logger.info("Your work is kept in %s, where the demo goes on.", os.path.abspath(arguments.db))
+    annotate(arguments, model, [file])
 
 
 def _how_instructive(model: Model, gold: Tree) -> tuple[bool, int]:

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import pytest
 import uvicorn
-from annotator_client import TREE
+from annotator_client import TOKEN, TREE, bearing
 from browser_tab import Tab
 from fastapi.testclient import TestClient
 from forks import running
@@ -49,13 +49,14 @@ def connect(model, tmp_path):
     """The API, in this process, on a project file."""
     with ExitStack() as stack:
 
-        def connect(db=tmp_path / "db", *, model=model, learns=False, token=None, public=None):
+        def connect(db=tmp_path / "db", *, model=model, learns=False, public=None):
             project = stack.enter_context(closing(Project(db, create=True)))
             project.query("PRAGMA synchronous = OFF")  # Waiting for the disk is most of an edit.
             given = Model.load(model) if model else NoModel()
             assistant = stack.enter_context(closing(Assistant(given, project, learns)))
-            app = create_app(Workbench(project, assistant), token, public)
-            return stack.enter_context(TestClient(app, base_url="http://127.0.0.1:8765"))
+            app = create_app(Workbench(project, assistant), TOKEN, public)
+            client = TestClient(app, base_url="http://127.0.0.1:8765", headers=bearing(TOKEN))
+            return stack.enter_context(client)
 
         yield connect
 
@@ -118,7 +119,7 @@ def port_of():
 
 @pytest.fixture
 def open_page(port_of, visit):
-    return lambda client: visit(f"http://127.0.0.1:{port_of(client)}/")
+    return lambda client: visit(f"http://127.0.0.1:{port_of(client)}/#token={TOKEN}")
 
 
 @pytest.fixture(scope="module")
@@ -140,8 +141,8 @@ def visit(browser):
     context.set_default_timeout(15_000)
 
     def check_console(message):
-        # Chromium logs every refused edit, though refusing is part of the API.
-        if message.type == "error" and not re.search("status of (409|422)", message.text):
+        # Chromium logs every refused edit or token, though refusing is part of the API.
+        if message.type == "error" and not re.search("status of (401|409|422)", message.text):
             problems.append(message.text)
 
     def visit(url):

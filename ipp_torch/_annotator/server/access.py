@@ -1,7 +1,5 @@
 """Decide who may talk to the server, before any route sees the request."""
 
-import ipaddress
-import re
 import secrets
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
@@ -15,9 +13,6 @@ from ipp_torch._support.errors import InputError
 MOST_REQUEST_BYTES, MOST_TEXT_BYTES = 2**16, 2**24
 
 _PORTS = {"http": 80, "https": 443}
-_OF_A_PROXY = re.compile(
-    r"forwarded|via|x-forwarded-.*|x-real-ip|x-original-.*|.*-(client|connecting)-ip"
-)
 _FOR_A_PROXY = "Behind a proxy, start the annotator with --public-url."
 _RESPONSE_HEADERS = {
     "Content-Security-Policy": (
@@ -26,13 +21,6 @@ _RESPONSE_HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
-
-
-def is_loopback(host: str | None) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
-    except ValueError:
-        return False
 
 
 def refusal(status: int, code: str, message: str, **details: int) -> JSONResponse:
@@ -63,9 +51,9 @@ class PublicAddress(NamedTuple):
 
 
 class AccessCheck:
-    """Without a token, only pages on this machine get in; with one, only those who have it."""
+    """Only those who have the token reach the API. The page itself holds nothing of a project."""
 
-    def __init__(self, app: ASGIApp, token: str | None, public: PublicAddress | None) -> None:
+    def __init__(self, app: ASGIApp, token: str, public: PublicAddress | None) -> None:
         self.app, self.token, self.public = app, token, public
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -88,18 +76,13 @@ class AccessCheck:
     def _refusal(self, scope: Scope) -> JSONResponse | None:
         headers = Headers(scope=scope)
         host = headers.get("host", "")
-        if self.token is None and _is_forwarded(scope, headers):
-            return refusal(403, "forbidden", f"This request came through a proxy. {_FOR_A_PROXY}")
-        # Another site can point a name of its own at 127.0.0.1, but it cannot know a token.
-        if self.token is None and not is_loopback(_host_name(host)):
-            return refusal(403, "forbidden", "Open the annotator at the address that it printed.")
         is_api = scope["path"].startswith("/api")
         is_cross_site = is_api and headers.get("sec-fetch-site") == "cross-site"
         origins = None, f"http://{host}", f"https://{host}", self.public and self.public.origin
         if is_cross_site or headers.get("origin") not in origins:
             message = f"Requests from other sites are not accepted. {_FOR_A_PROXY}"
             return refusal(403, "forbidden", message)
-        if self.token and is_api:
+        if is_api:
             given = headers.get("authorization", "").encode("latin-1")
             if not secrets.compare_digest(given, f"Bearer {self.token}".encode()):
                 message = "Open the whole address that the annotator printed, token included."
@@ -110,18 +93,4 @@ class AccessCheck:
         most = MOST_TEXT_BYTES if scope["path"] == "/api/texts" else MOST_REQUEST_BYTES
         if int(headers.get("content-length", "0")) > most:
             return refusal(413, "too_large", f"A request may have {most:,} bytes at most.")
-        return None
-
-
-def _is_forwarded(scope: Scope, headers: Headers) -> bool:
-    """Left to itself, nginx adds no header that names the client. It does speak HTTP/1.0, and
-    yet asks to close the connection, which no client of that protocol needs to."""
-    is_like_nginx = scope["http_version"] == "1.0" and headers.get("connection") == "close"
-    return is_like_nginx or any(_OF_A_PROXY.fullmatch(name) for name in headers)
-
-
-def _host_name(host: str) -> str | None:
-    try:
-        return urlsplit(f"//{host}").hostname
-    except ValueError:
         return None

@@ -42,9 +42,7 @@ Time = Annotated[datetime | None, Query(gt=datetime(1970, 1, 1), lt=datetime(999
 Name = Annotated[str, Query(max_length=100)]
 
 
-def create_app(
-    workbench: Workbench, token: str | None, public: PublicAddress | None = None
-) -> FastAPI:
+def create_app(workbench: Workbench, token: str, public: PublicAddress | None = None) -> FastAPI:
     # FastAPI's own documentation pages would load scripts from the network.
     app = FastAPI(
         title="ipp-torch",
@@ -237,6 +235,6 @@ def _explain(_: Request, error: Exception) -> Response:
         case HTTPException(status_code=status, detail=detail):
             return refusal(status, "not_found" if status == 404 else "invalid", f"{detail}.")
         case sqlite3.DatabaseError():
-            message = f"The project file cannot be used ({error}); nothing changed."
+            message = f"The project cannot be used ({error}); nothing changed."
             return refusal(503, "storage", message)
     return refusal(422, "impossible", f"{error}.")

@@ -1,30 +1,32 @@
 """Start the annotator, and say where it is."""
 
 import gc
-import secrets
 import socket
 import sys
+from contextlib import suppress
 from urllib.parse import quote
 
 import uvicorn
 
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._support.errors import InputError, logger
-from .access import PublicAddress, is_loopback
+from .access import PublicAddress
 from .routes import create_app
 
-DEFAULT_PORT = 8765
+_USUAL_PORTS = range(8765, 8785)
 
 
 def listen(host: str, port: int | None) -> socket.socket:
-    """With no port given, take the usual one, or any if that is in use."""
+    """With no port given, take the first usual one that is free, so that bookmarks find it."""
+    if port is None:
+        for usual in _USUAL_PORTS:
+            with suppress(InputError):
+                return listen(host, usual)
+        return listen(host, 0)
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        address = host, DEFAULT_PORT if port is None else port
-        listener = socket.create_server(address, family=family)
+        listener = socket.create_server((host, port), family=family)
     except (OSError, OverflowError) as error:
-        if port is None:
-            return listen(host, 0)
         raise InputError(f"cannot listen on {host}, port {port}: {error}") from None
     # Connections inherit this. Without it, each answer waits 40 ms for an acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -34,12 +36,10 @@ def listen(host: str, port: int | None) -> socket.socket:
 def serve(
     workbench: Workbench,
     listener: socket.socket,
-    token: str | None,
+    token: str,
     public: PublicAddress | None = None,
 ) -> None:
     host, port = listener.getsockname()[:2]
-    if public or not is_loopback(host):
-        token = token or secrets.token_urlsafe(24)
     workbench.assistant.warm_up()
     gc.freeze()
     # An edit gives the interpreter up again and again, and learning keeps it this long each time.
@@ -52,5 +52,5 @@ def serve(
         logger.info("The proxy is to pass requests on to %s", address)
         address = f"{public.origin}{public.path}/"
     logger.info("Open this address. Ctrl-C stops the annotator.")
-    print(address + (f"#token={quote(token, safe='')}" if token else ""), flush=True)
+    print(f"{address}#token={quote(token, safe='')}", flush=True)
     uvicorn.Server(config).run([listener])

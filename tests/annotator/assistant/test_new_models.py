@@ -3,9 +3,8 @@
 import shutil
 import time
 
-import httpx
 import pytest
-from annotator_client import TREE, constituents, edit, reach
+from annotator_client import TREE, client_at, constituents, edit, reach
 from nltk import Tree
 
 from ipp_torch import Parser, preorder, read_treebank, simulate, train
@@ -60,10 +59,10 @@ def test_a_running_annotator_picks_up_its_model_when_that_is_replaced(serve, mod
 
     own = tmp_path / "own.model"
     server = serve("The dog saw a cat .\n", model=shutil.copy(model, own))
-    with httpx.Client(base_url=server.url, trust_env=False, timeout=60) as client:
+    with client_at(server.url) as client:
         sentence = client.get("/api/sentences/1").json()
         sentence = edit(client, sentence, "label", at=1, label="ADVP")
-        own.write_bytes(b"half a model")
+        own.write_bytes(model.read_bytes()[:1000])
         time.sleep(2.2)  # It looks twice.
         assert not is_new(client)
         train([NEW] * 20, start=Parser.load(model)).save(own)

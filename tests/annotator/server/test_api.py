@@ -166,21 +166,32 @@ def test_the_list_shows_progress_and_puts_the_least_confident_first(start):
     [
         ({"host": "localhost:1", "origin": "http://localhost:1"}, 200),
         ({"host": "[::1]:8765"}, 200),
-        ({"host": "elsewhere.example"}, 403),
+        ({"host": "lab.example"}, 200),
         ({"origin": "http://elsewhere.example"}, 403),
         ({"origin": "null"}, 403),
         ({"sec-fetch-site": "cross-site"}, 403),
     ],
 )
-def test_only_this_machines_own_pages_get_in(client, headers, status):
+def test_only_the_servers_own_pages_get_in(client, headers, status):
     assert client.post("/api/sentences", json={"text": "Hi"}, headers=headers).status_code == status
 
 
-def test_a_token_is_checked_whatever_the_host(start):
-    client = start(token="secret")
+@pytest.mark.parametrize("host", ["127.0.0.1:8765", "localhost", "lab.example"])
+def test_a_token_is_checked_whatever_the_host(client, host):
     for given, status in ("", 401), ("Bearer wrong", 401), ("Bearer secret", 200):
-        headers = {"host": "lab.example", "authorization": given}
+        headers = {"host": host, "authorization": given}
         assert client.get("/api/export", headers=headers).status_code == status
+
+
+def test_no_route_answers_without_the_token(client):
+    routes = client.get("/api/openapi.json").json()["paths"]
+    del client.headers["authorization"]
+    statuses = {
+        client.request(method, path.format(id=1)).status_code
+        for path, methods in routes.items()
+        for method in methods
+    }
+    assert statuses == {401}
 
 
 def test_requests_are_limited_in_size(client):

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import httpx
 import pytest
-from annotator_client import TREE
+from annotator_client import TOKEN, TREE, bearing
 
 from ipp_torch import InputError
 from ipp_torch._annotator.server.access import PublicAddress
@@ -21,7 +21,6 @@ http {{
   server {{ listen 127.0.0.1:{port}; {locations} }}
 }}
 """
-NAMING = "proxy_http_version 1.1; proxy_set_header X-Forwarded-For $remote_addr;"
 
 
 @pytest.fixture
@@ -52,27 +51,26 @@ def nginx(tmp_path, port):
 @pytest.mark.parametrize("ending", ["/", ""], ids=["path taken off", "path left on"])
 def test_the_page_works_under_a_public_path(start, port_of, nginx, port, visit, ending):
     url = f"http://127.0.0.1:{port}/tree/bank"
-    inner = port_of(start(token="s3", public=PublicAddress.of(url)))
+    inner = port_of(start(public=PublicAddress.of(url)))
     proxy = nginx(f"location /tree/bank{ending} {{ proxy_pass http://127.0.0.1:{inner}{ending}; }}")
-    tab = visit(f"{url}#token=s3")
+    tab = visit(f"{url}#token={TOKEN}")
     tab.press("Home")
     tab.type("SBAR\n")
     tab.press("a")
-    export, token = "/tree/bank/api/export", {"authorization": "Bearer s3"}
+    export, token = "/tree/bank/api/export", bearing(TOKEN)
     assert proxy.get(export, headers=token).text.startswith("(TOP (SBAR")
     assert proxy.get(export).status_code == 401
     assert proxy.get(export, headers=token | {"origin": "http://other.test"}).status_code == 403
 
 
-@pytest.mark.parametrize("settings", ["", NAMING], ids=["as it comes", "naming the client"])
-def test_without_a_token_nothing_gets_through(client, port_of, nginx, settings):
-    proxy = nginx(f"location / {{ proxy_pass http://127.0.0.1:{port_of(client)}; {settings} }}")
-    for path in "/", "/api/export?all=true":
-        assert proxy.get(path).status_code == 403
-    assert "--public-url" in proxy.get("/api/export").json()["error"]
+def test_a_proxy_that_leaves_no_sign_lets_no_one_in(client, port_of, nginx):
+    target = f"proxy_pass http://127.0.0.1:{port_of(client)};"
+    proxy = nginx(f"location / {{ {target} proxy_http_version 1.1; }}")
+    assert proxy.get("/api/export").status_code == 401
+    assert proxy.get("/api/export", headers=bearing(TOKEN)).status_code == 200
 
 
-def test_a_public_address_always_gets_a_token(serve):
+def test_the_public_address_is_printed_with_the_token(serve):
     url = serve(" ".join(TREE.leaves()), "--public-url", "http://127.0.0.1:80/a/").url
     address, _, token = url.partition("#token=")
     assert (address, len(token)) == ("http://127.0.0.1/a/", 32)

@@ -1,28 +1,20 @@
 """The real command, over loopback."""
 
 import os
-import signal
-import subprocess
-import sys
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from unittest.mock import MagicMock, Mock
-from urllib.request import urlopen
+from unittest.mock import Mock
 
 import httpx
 import pytest
-from annotator_client import constituents, edit, post_edit, reach
+from annotator_client import client_at, constituents, edit, post_edit, reach
+from forks import running
 
 from ipp_torch import preorder
-from ipp_torch._annotator.server import start as serving
 from ipp_torch._cli.main import main
 from ipp_torch._treebank.trees.one_line import format_tree
-
-
-def connect(server):
-    return httpx.Client(base_url=server.url, trust_env=False, timeout=60)
 
 
 def test_every_acknowledged_edit_survives_a_kill(serve):
@@ -30,7 +22,7 @@ def test_every_acknowledged_edit_survives_a_kill(serve):
     server = serve(text)
 
     def keep_editing():
-        with connect(server) as client, suppress(httpx.TransportError):
+        with client_at(server.url) as client, suppress(httpx.TransportError):
             answers.append(client.get("/api/sentences/1").json())
             for number in range(1000):
                 answers.append(
@@ -44,7 +36,7 @@ def test_every_acknowledged_edit_survives_a_kill(serve):
         assert is_under_way.wait(60)
         server.process.kill()
         editing.result()
-    with connect(serve(text)) as client:
+    with client_at(serve(text).url) as client:
         sentence = client.get("/api/sentences/1").json()
         if sentence["corrections"] == len(answers):  # saved, but killed before it could answer
             sentence = edit(client, sentence, "undo")
@@ -60,7 +52,7 @@ def test_eight_annotators_at_once_lose_nothing(serve, demo_test, capsys):
 
     def work(number):
         statuses = Counter()
-        with connect(server) as client:
+        with client_at(server.url) as client:
             for at in range(number, len(trees), 8):
                 reach(client, at + 1, trees[at])
                 contested = client.get("/api/sentences/25").json()
@@ -69,7 +61,7 @@ def test_eight_annotators_at_once_lose_nothing(serve, demo_test, capsys):
 
     with ThreadPoolExecutor(8) as pool:
         statuses = sum(pool.map(work, range(8)), Counter())
-    with connect(server) as client:
+    with client_at(server.url) as client:
         assert client.get("/api/sentences/25").json()["corrections"] == statuses[200]
     assert statuses[200] + statuses[409] == 24
     assert main(["export", str(server.db)]) == 0
@@ -84,36 +76,30 @@ def test_eight_annotators_at_once_lose_nothing(serve, demo_test, capsys):
     ],
 )
 def test_a_project_starts_from_text(serve, text, flags, words):
-    with connect(serve(text, *flags)) as client:
+    with client_at(serve(text, *flags).url) as client:
         assert client.get("/api/sentences/1").json()["words"] == words.split()
 
 
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
-def test_the_demo_leaves_no_files_however_it_is_stopped(name, tmp_path):
-    command = [sys.executable, "-m", "ipp_torch", "demo", "--annotate", "--port", "0"]
-    number, options = getattr(signal, name), {"env": os.environ | {"TMPDIR": str(tmp_path)}}
-    before = signal.signal(number, signal.SIG_DFL)  # Under nohup, the demo would ignore it.
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as demo:
-        signal.signal(number, before)
-        try:
-            assert urlopen(f"{demo.stdout.readline().strip()}api/sentences/1").status == 200
-            assert list(tmp_path.glob("*/demo.db"))
-            demo.send_signal(number)
-            assert demo.wait(60) == -number
-        finally:
-            demo.kill()
-    assert not list(tmp_path.glob("*/demo.*"))
+def test_the_demo_keeps_its_project_when_it_is_stopped(tmp_path, monkeypatch, demo_test):
+    monkeypatch.chdir(tmp_path)
+    demo = "demo", "--annotate", "--port", 0
+    with running(*demo) as (process, output), client_at(output.readline().strip()) as client:
+        reach(client, 1, demo_test[0])
+        process.terminate()
+        process.join(60)
+    assert os.listdir() == ["ipp-torch-demo.db"]
+    with running(*demo) as (_, output), client_at(output.readline().strip()) as client:
+        assert client.get("/api/export").text == f"{format_tree(demo_test[0])}\n"
+        assert client.get("/api/project").json()["sentences"] == len(demo_test)
+
+
+def test_the_demo_says_where_its_project_is(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("ipp_torch._cli.annotate.serve", Mock())
+    assert main(["demo", "--annotate", "--port", "0"]) == 0
+    assert f"kept in {tmp_path / 'ipp-torch-demo.db'}" in capsys.readouterr().err
 
 
 def test_a_project_starts_from_trees_to_review(serve, demo_test):
-    with connect(serve(str(demo_test[0]))) as client:
+    with client_at(serve(str(demo_test[0])).url) as client:
         assert constituents(client.get("/api/sentences/1").json()) == preorder(demo_test[0])
-
-
-def test_any_address_but_loopback_gets_a_token(monkeypatch, capsys):
-    listener, tokens = Mock(**{"getsockname.return_value": ("192.0.2.1", 80)}), []
-    monkeypatch.setattr(serving, "create_app", lambda _, token, public: tokens.append(token))
-    monkeypatch.setattr(serving, "uvicorn", Mock())
-    serving.serve(MagicMock(), listener, None)
-    assert len(tokens[0]) >= 32
-    assert capsys.readouterr().out == f"http://192.0.2.1:80/#token={tokens[0]}\n"

@@ -1,6 +1,6 @@
 // The server's JSON API.
 
-import { client, token } from "../state/url.js";
+import { client, tokens } from "../state/url.js";
 import { state } from "../state/state.js";
 
 /** The message is for the annotator, and `code` and `details` for the page. */
@@ -31,8 +31,22 @@ export async function upload(query, body) {
   return (await request("texts", query, { method: "POST", body })).json();
 }
 
+const authorisedBy = (token) => (token ? { Authorization: `Bearer ${token}` } : {});
+
+/** The first known token that the server takes. The last one needs no trial. */
+async function findToken() {
+  for (const token of tokens.slice(0, -1)) {
+    const response = await fetch("api/project", { headers: authorisedBy(token) }).catch(() => null);
+    if (response?.status !== 401) return token;
+  }
+  return tokens.at(-1);
+}
+
+// It is chosen once, so that an open page never edits another project that takes its address.
+const ownToken = findToken();
+
 async function request(path, query = {}, options = {}) {
-  const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
+  const headers = { ...options.headers, ...authorisedBy(await ownToken) };
   const person = { annotator: state.annotator.trim(), client };
   const address = `api/${path}?${new URLSearchParams({ ...query, ...person })}`;
   const response = await fetch(address, { ...options, headers }).catch(() => {

@@ -16,4 +16,5 @@ const storeIn = (storage, prefix = "") => ({
 
 /** One site can have several projects, each under a path of its own. */
 export const tabStore = storeIn(sessionStorage, `${location.pathname} `);
+export const siteStore = storeIn(localStorage, `${location.pathname} `);
 export const browserStore = storeIn(localStorage);

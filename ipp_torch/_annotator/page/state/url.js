@@ -1,6 +1,8 @@
 // What the address carries after `#`: an access token on arrival, then the sentence on show.
 
-import { tabStore } from "./storage.js";
+import { siteStore, tabStore } from "./storage.js";
+
+const MOST_TOKENS = 20;
 
 const given = () => new URLSearchParams(location.hash.slice(1));
 
@@ -8,12 +10,17 @@ export const sentenceInAddress = () => Number(given().get("sentence")) || null;
 
 const addressOf = (id) => (id ? `#sentence=${id}` : location.pathname);
 
+/** The likeliest first. A bookmark has none, and projects may take turns at one address. */
+export const tokens = [
+  ...new Set([given().get("token"), tabStore.get("token"), ...(siteStore.get("tokens") ?? [])]),
+].filter(Boolean);
+
 if (given().has("token")) {
-  tabStore.set("token", given().get("token"));
+  tabStore.set("token", tokens[0]);
+  siteStore.set("tokens", tokens.slice(0, MOST_TOKENS));
   history.replaceState(null, "", addressOf(sentenceInAddress()));
 }
 
-export const token = tabStore.get("token");
 /** It tells the tabs of people without a name apart. */
 export const client = tabStore.get("client") ?? Math.random().toString(36).slice(2);
 tabStore.set("client", client);
