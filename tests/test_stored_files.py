@@ -150,7 +150,7 @@ def test_a_version_2_project_has_its_files_rules_and_history(tmp_path):
         unsplit = edit(client, client.get("/api/sentences/7").json(), "undo")
         assert unsplit["text"] == "She slept we slept."
     with closing(Project(tmp_path / "project.db")) as project:
-        assert forbidden_in(project) == [("NP-TMP", "No adverbial noun phrases.")]
+        assert forbidden_in(project) == [("tgrep: NP-TMP", "No adverbial noun phrases.")]
         assert [id for id, _ in dismissed_in(project)] == [2]
 
 

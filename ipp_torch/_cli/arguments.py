@@ -137,12 +137,12 @@ def build_parser() -> ArgumentParser:
     )
 
     search = command("search", "print the nodes that match a pattern, one a line", _reading, _heads)
-    search.add_argument("pattern", metavar="PATTERN", help="in Tregex or tgrep, such as '@NP < PP'")
+    search.add_argument("pattern", metavar="PATTERN", help="in Tregex, such as '@NP < PP'")
     search.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
     kind = search.add_mutually_exclusive_group()
     kind.add_argument("--words", action="store_true", help="look for these words, in any case")
-    kind.add_argument("--tregex", action="store_true", help="even if tgrep can read the pattern")
-    kind.add_argument("--tgrep", action="store_true", help="and do not compare it with Tregex")
+    kind.add_argument("--tregex", action="store_true", help="the default")
+    kind.add_argument("--tgrep", action="store_true", help="the pattern is in NLTK's tgrep")
     search.add_argument("--json", action="store_true", help="print an object a line")
 
     rewrite = command("rewrite", "change a treebank by a Tsurgeon script", _reading, _heads)

@@ -57,7 +57,7 @@ def _checks(arguments: Namespace) -> _Checks:
     for path in filter(is_database, arguments.treebanks):
         with closing(Project(path, read_only=True)) as project:
             entries += () if arguments.tagset else tagset_of(project).entries
-            forbidden += [each for each in forbidden_in(project) if each not in forbidden]
+            forbidden += forbidden_in(project)
             dismissed |= {(place_in_project(path, id), key) for id, key in dismissed_in(project)}
     return _Checks(Rules(Tagset(entries), forbidden, heads_for_treebanks(arguments)), dismissed)
 

@@ -3,13 +3,13 @@
 import json
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from ipp_torch._annotator.project.database import is_database
-from ipp_torch._support.errors import logger
+from ipp_torch._annotator.project.as_treebank import current_trees
 from ipp_torch._treebank.patterns.node_table import NodeTable
-from ipp_torch._treebank.patterns.pattern import Pattern
+from ipp_torch._treebank.patterns.pattern import Language, Pattern
 from ipp_torch._treebank.reading.treebanks import read_runs
 from ipp_torch._treebank.text.word_search import WordSearch
 from .treebank_flags import heads_for_treebanks, reading_options
@@ -22,9 +22,10 @@ _LINES_AT_ONCE = 200
 
 def main(arguments: Namespace) -> None:
     text, heads, done = arguments.pattern, heads_for_treebanks(arguments), 0
-    language = "tregex" if arguments.tregex else "tgrep" if arguments.tgrep else None
+    language: Language = "tgrep" if arguments.tgrep else "tregex"
     wanted = WordSearch(text) if arguments.words else Pattern(text, heads, language)
-    for trees, places in read_runs(arguments.treebanks, reading_options(arguments)):
+    options = replace(reading_options(arguments), read_project=current_trees)
+    for trees, places in read_runs(arguments.treebanks, options):
         found = (
             _of_words(wanted, trees)
             if isinstance(wanted, WordSearch)
@@ -38,10 +39,6 @@ def main(arguments: Namespace) -> None:
         while some := list(islice(lines, _LINES_AT_ONCE)):
             print("\n".join(some))
         done += len(trees)
-    if any(map(is_database, arguments.treebanks)):
-        logger.info("Trees searched: %s. Of a project, only the accepted ones are.", f"{done:,}")
-    if isinstance(wanted, Pattern) and (notice := wanted.notice("add --tregex")):
-        logger.warning("ipp-torch: %s", notice)
 
 
 def _of(pattern: Pattern, trees: Sequence[Any], is_detailed: bool) -> Matches:

@@ -1,9 +1,12 @@
 import json
+from contextlib import closing
 from pathlib import Path
 
+import pytest
 from planted_errors import plant, reattach, relabel
 from samples import PENN
 
+from ipp_torch._annotator.project.project import Project
 from ipp_torch._treebank.trees.one_line import format_tree
 
 
@@ -57,6 +60,41 @@ def test_a_bad_forbidden_pattern_is_named_by_its_line(run):
     status, _, err = run("import", "p.db", "--forbid", "never")
     assert (status, Path("p.db").exists()) == (2, False)
     assert "never:2: the pattern 'VP < (' cannot be read" in err
+
+
+@pytest.fixture
+def project(run):
+    Path("a.mrg").write_text("( (S (NP-SBJ (N a)) (VP (V b))))")
+    run("import", "p.db", "a.mrg")
+    with closing(Project("p.db")) as project:
+        project.query("UPDATE sentences SET status = 'accepted'")
+        yield project
+
+
+def store_as_release_0_3_0(project, patterns):
+    stored = json.dumps([[pattern, ""] for pattern in patterns])
+    project.query("INSERT OR REPLACE INTO settings VALUES ('forbidden', ?)", stored)
+
+
+def test_patterns_that_an_earlier_release_stored_keep_their_meaning(run, project):
+    in_both, tgrep_alone, tregex_alone = "S !> __", "i@/^vp/", "@NP <# N"
+    store_as_release_0_3_0(project, [in_both, tgrep_alone, tregex_alone, "tregex: S > __"])
+    assert [(each["label"], each["reason"]) for each in findings(run, "p.db")] == [
+        ("S", "is forbidden: S !> __"),
+        ("VP", "is forbidden: i@/^vp/"),
+        ("NP", "is forbidden: @NP <# N"),
+        ("S", "is forbidden: tregex: S > __"),
+    ]
+
+
+def test_a_pattern_that_is_stored_now_is_tregex_and_old_dismissals_hold(run, project):
+    project.query("INSERT INTO dismissals VALUES (1, 'pattern VP 0 b is forbidden: VP < V', '')")
+    store_as_release_0_3_0(project, ["VP < V"])
+    assert findings(run, "p.db") == []
+    Path("never").write_text("VP < V\nS > __\nS !> __\n")
+    run("import", "p.db", "--forbid", "never")
+    for flags in [], ["--forbid", "never"]:
+        assert [x["reason"] for x in findings(run, "p.db", *flags)] == ["is forbidden: S > __"]
 
 
 def test_a_sentence_over_the_limits_is_named(run, files):

@@ -1,10 +1,13 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
-from nltk import ParentedTree, tgrep
+from nltk import ParentedTree, Tree, tgrep
 from nltk.corpus import BracketParseCorpusReader
 from samples import ICEPAHC, PENN
+
+import ipp_torch as ipp
 
 PATTERNS = [
     "NP < PP",
@@ -33,20 +36,49 @@ def test_the_matches_are_those_of_nltk(run, data_dir, pattern):
         for number, positions in enumerate(tgrep.tgrep_positions(pattern, trees), 1)
         for position in positions
     ]
-    lines = run("search", "--json", "--", pattern, folder / "wsj_000?.mrg").out.splitlines()
+    lines = run(
+        "search", "--tgrep", "--json", "--", pattern, folder / "wsj_000?.mrg"
+    ).out.splitlines()
     assert theirs
     assert [(each["sentence"], each["position"]) for each in map(json.loads, lines)] == theirs
 
 
-def test_a_pattern_that_tregex_reads_otherwise_is_pointed_out(run):
+@pytest.mark.parametrize(
+    ("pattern", "flags", "matches"),
+    [
+        ("S > __", [], 1),
+        ("S > __", ["--tregex"], 1),
+        ("S > __", ["--tgrep"], 0),
+        ("tgrep: S > __", [], 0),
+    ],
+)
+def test_a_pattern_is_tregex_unless_it_says_otherwise(run, pattern, flags, matches):
+    """Only Tregex sees the root."""
     Path("a.mrg").write_text("( (S (N a) (V b)))")
-    found = [run("search", "S !> __", "a.mrg", *flag) for flag in ([], ["--tgrep"], ["--tregex"])]
-    assert [(len(x.out.splitlines()), "add --tregex" in x.err) for x in found] == [
-        (1, True),
-        (1, False),
-        (0, False),
-    ]
-    assert run("search", "__ < V", "a.mrg").err == ""
+    status, out, err = run("search", pattern, "a.mrg", *flags)
+    assert (status, len(out.splitlines()), err) == (0, matches, "")
+
+
+@pytest.mark.parametrize(("pattern", "matches"), [("S > __", 1), ("tgrep: S > __", 0)])
+def test_a_rule_a_check_and_python_read_a_pattern_as_search_does(run, pattern, matches):
+    text = "( (S (N a) (V b)))"
+    Path("a.mrg").write_text(text)
+    Path("script").write_text(f"{pattern}\n\nrelabel match X")
+    Path("never").write_text(pattern)
+    assert run("rewrite", "script", "a.mrg").out.count("(X") == matches
+    assert run("check", "a.mrg", "--forbid", "never").out.count("is forbidden") == matches
+    assert len(ipp.search(pattern, [Tree.fromstring(text)])) == matches
+
+
+def test_in_a_project_search_sees_the_sentences_that_a_rule_changes(run):
+    Path("a.mrg").write_text(PENN)
+    Path("a.txt").write_text("It has no tree yet .")
+    Path("script").write_text("/^NP-SBJ/\n\nrelabel match X")
+    for source in "a.mrg", "a.txt":
+        run("import", "p.db", source)
+    found = re.findall(r"sentence \d+", run("search", "/^NP-SBJ/", "p.db").out)
+    changed = re.findall(r"sentence \d+", run("rewrite", "script", "p.db").out)
+    assert sorted(set(found)) == changed == ["sentence 1", "sentence 2", "sentence 3"]
 
 
 def test_a_table_gives_the_heads(run):

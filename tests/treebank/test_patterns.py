@@ -34,7 +34,7 @@ def test_random_tgrep_patterns_find_what_nltk_finds(demo_train):
         pattern = random_pattern(chance, 2).replace('"."', "RB")
         theirs = enumerate(tgrep.tgrep_positions(pattern, parented, search_leaves=False))
         expected = [(number, position) for number, own in theirs for position in own]
-        assert ipp.search(pattern, trees) == expected, pattern
+        assert ipp.search(f"tgrep: {pattern}", trees) == expected, pattern
         with_matches += bool(expected)
     assert with_matches > 50
 
@@ -162,16 +162,14 @@ def test_a_script_that_changes_words_says_so(caplog):
 )
 def test_expressions_and_labels_are_read_as_in_java(pattern, children):
     tree = Tree.fromstring("(S (PRP$ his) (NN cat) (NN dog) ($ $))")
-    assert ipp.search(f"tregex: {pattern}", [tree]) == [(0, (each,)) for each in children]
+    assert ipp.search(pattern, [tree]) == [(0, (each,)) for each in children]
 
 
-def test_slips_are_pointed_out(caplog):
+def test_slips_are_pointed_out():
     with pytest.raises(ipp.InputError, match="found one tree"):
         ipp.search("NP", TREE)
     with pytest.raises(ipp.InputError, match="column 6: the / is not closed"):
-        ipp.search("NP < /^NN", [TREE])
-    assert not ipp.search("NP < /NN", [TREE])
-    assert "the / is not closed" in caplog.text
+        ipp.search("NP < /NN", [TREE])
 
 
 @pytest.mark.parametrize("word", ["f(x)", "(", "New York"])

@@ -19,8 +19,13 @@ class Rules:
         self, tagset: Tagset, forbidden: Sequence[Forbidden], heads: HeadRules | None
     ) -> None:
         self._tagset = tagset._replace(is_closed=bool(tagset.entries))
-        self._patterns = [(Pattern(pattern, heads), reason) for pattern, reason in forbidden]
-        self.problems: list[str] = []  # of patterns: given up, or read otherwise by Tregex
+        self._patterns: list[tuple[Pattern, str]] = []
+        self.problems: list[str] = []  # why some patterns were given up
+        for pattern, reason in forbidden:
+            try:
+                self._patterns.append((Pattern(pattern, heads), reason or pattern))
+            except InputError as error:
+                self.problems.append(str(error))
 
     def broken_by(self, tree: WholeTree) -> Iterator[Finding]:
         def finding(kind: FindingKind, number: int, reason: str) -> Finding:
@@ -32,23 +37,22 @@ class Rules:
                 yield finding("index", source, f"has the index {number}, which leads nowhere")
         for number, name, _ in self._tagset.refused_in(tree):
             yield finding("tagset", number, f"has {name}, outside the tag set")
+        for number, reason in self._forbidden_in(tree):
+            yield finding("pattern", number, f"is forbidden: {reason}")
+
+    def _forbidden_in(self, tree: WholeTree) -> list[tuple[int, str]]:
+        """The numbers of the forbidden nodes, each once for each reason."""
         if not self._patterns:
-            return
+            return []
         table = NodeTable.of([tree])
+        found: list[tuple[int, str]] = []
         for pattern, reason in list(self._patterns):
             try:
-                was_told = pattern.reads_differently
-                for node in pattern.nodes(table):
-                    yield finding(
-                        "pattern",
-                        table.number(node, tree),
-                        f"is forbidden: {reason or pattern.text}",
-                    )
-                if not was_told and (notice := pattern.notice()):
-                    self.problems.append(notice)
+                found += [(table.number(node, tree), reason) for node in pattern.nodes(table)]
             except InputError as error:
                 self._patterns.remove((pattern, reason))
                 self.problems.append(str(error))
+        return list(dict.fromkeys(found))
 
 
 def read_forbidden(path: str) -> list[Forbidden]:

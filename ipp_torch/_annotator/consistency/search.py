@@ -33,7 +33,7 @@ def search_words(project: Project, text: str, after: int) -> Json:
 
 def search_trees(project: Project, text: str, after: int) -> Json:
     pattern = Pattern(text, heads_of(project))
-    return _page(_matches(project, pattern, after)) | {"notice": pattern.notice()}
+    return _page(_matches(project, pattern, after)) | {"notice": None}  # The API keeps its keys.
 
 
 def _matches(project: Project, pattern: Pattern, after: int) -> Iterator[tuple[int, list[Json]]]:

@@ -19,6 +19,21 @@ def accepted_trees(path: str, options: ReadingOptions) -> list[tuple[WholeTree, 
         trees = project.accepted_trees()
     if not trees:
         logger.warning("%s: the project has no accepted trees", path)
+    return _placed(path, trees, options)
+
+
+def current_trees(path: str, options: ReadingOptions) -> list[tuple[WholeTree, str]] | None:
+    """The same for every sentence that has a tree, accepted or not, as a rewrite sees them."""
+    if not is_database(path):
+        return None
+    with closing(Project(path, read_only=True)) as project:
+        trees = [(each.id, each.state.tree) for each in project.sentences_with_trees()]
+    return _placed(path, trees, options)
+
+
+def _placed(
+    path: str, trees: list[tuple[int, WholeTree]], options: ReadingOptions
+) -> list[tuple[WholeTree, str]]:
     found = []
     for id, tree in trees:
         if tree.keeps_function_tags != options.keep_function_tags or options.ignore_labels:
@@ -26,7 +41,8 @@ def accepted_trees(path: str, options: ReadingOptions) -> list[tuple[WholeTree, 
             tree = parse_tree(
                 text, ignoring(tree.dialect_name, options.ignore_labels), options.keep_function_tags
             )
-        found += [(tree, place_in_project(path, id))] * bool(tree.words)
+        if tree.words:
+            found.append((tree, place_in_project(path, id)))
     return found
 
 

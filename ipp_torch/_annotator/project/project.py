@@ -121,6 +121,10 @@ class Project:
         condition = _IS_ACCEPTED if only_accepted else f"standing != 'removed' AND {IS_THERE}"
         return map(_decode, self.query(f"{_SENTENCE} WHERE {condition} ORDER BY position"))
 
+    def sentences_with_trees(self) -> Iterator[Sentence]:
+        """Those that a pattern or a rule sees: all that have a tree, accepted or not."""
+        return (each for each in self.sentences(only_accepted=False) if each.state.has_tree)
+
     def accepted_trees(self) -> list[tuple[int, WholeTree]]:
         """In corpus order, each with its id. Nothing else of a sentence is decoded."""
         rows = self.query(f"SELECT id, tree FROM {CURRENT} WHERE {_IS_ACCEPTED} ORDER BY position")

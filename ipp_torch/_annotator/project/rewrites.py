@@ -33,7 +33,7 @@ class Change(NamedTuple):
 def planned(project: Project, script: Script) -> list[Change]:
     """For every sentence that has a tree, accepted or not."""
     changes, tagset = [], tagset_of(project)
-    with_trees = (each for each in project.sentences(only_accepted=False) if each.state.has_tree)
+    with_trees = project.sentences_with_trees()
     while some := list(islice(with_trees, _TREES_AT_ONCE)):
         trees, places = [x.state.tree for x in some], [f"sentence {x.id}" for x in some]
         for at, tree in script.changes(trees, places).items():

@@ -115,7 +115,7 @@ CREATE TABLE IF NOT EXISTS dismissals (
 );
 
 -- tagset: [[[label, kind, guidance], ...], whether it is closed]
--- forbidden: [[pattern, reason], ...]
+-- forbidden: [[pattern, reason], ...]; one that names no language is tgrep, if tgrep can read it
 -- heads: the lines of its table of head rules
 -- part: [its id, whose it is, the sentences that start a run of the text], if `assign` made it
 -- encoder: the name or folder of the one that its network learns on, or null

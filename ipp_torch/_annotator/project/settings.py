@@ -4,7 +4,9 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.patterns.heads import HeadRules
+from ipp_torch._treebank.patterns.pattern import Language, Pattern, names_its_language
 from .project import Project
 from .records import Annotation, Forbidden, Part, to_json, tree_from_json, tree_to_json
 from .tagset import Entry, Tagset
@@ -34,11 +36,30 @@ def set_tagset(project: Project, tagset: Tagset) -> None:
 
 
 def forbidden_in(project: Project) -> list[Forbidden]:
-    return [Forbidden(*each) for each in _stored(project, "forbidden") or ()]
+    """The project's forbidden patterns, each of which names its language."""
+    stored = map(Forbidden._make, _stored(project, "forbidden") or ())
+    return [_with_language(each, _language_of_stored(each.pattern)) for each in stored]
 
 
 def set_forbidden(project: Project, forbidden: Sequence[Forbidden]) -> None:
-    _store(project, "forbidden", forbidden)
+    _store(project, "forbidden", [_with_language(each, "tregex") for each in forbidden])
+
+
+def _language_of_stored(pattern: str) -> Language:
+    """In a project file, a pattern that names no language is tgrep if tgrep can read it."""
+    try:
+        Pattern(pattern, language="tgrep")
+    except InputError:
+        return "tregex"
+    return "tgrep"
+
+
+def _with_language(forbidden: Forbidden, language: Language) -> Forbidden:
+    """Dismissals quote a pattern that has no reason, so its text as it was typed becomes one."""
+    pattern, reason = forbidden
+    if names_its_language(pattern):
+        return forbidden
+    return Forbidden(f"{language}: {pattern}", reason or pattern)
 
 
 def heads_of(project: Project) -> HeadRules | None:

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 from nltk import Tree
 
-from ipp_torch._support.errors import logger
 from ipp_torch._treebank.reading.nltk_trees import from_nltk, to_nltk
 from .heads import HeadRules
 from .node_table import NodeTable
@@ -17,12 +16,11 @@ def search(
 ) -> list[tuple[int, tuple[int, ...]]]:
     """The number and the position of each node that matches: it is `trees[number][position]`.
 
-    The pattern is Tregex or tgrep. `heads` is the text of a table of head rules.
+    The pattern is Tregex, unless it starts with `tgrep:`. `heads` is the text of a table of head
+    rules.
     """
     wanted, wholes = Pattern(pattern, _rules(heads)), from_nltk(trees)
     nodes = wanted.nodes(table := NodeTable.of(wholes)) if wholes else []
-    if notice := wanted.notice():
-        logger.warning("%s", notice)
     return [(table.tree_of(node), table.position(node)) for node in nodes]
 
 

@@ -58,7 +58,7 @@ class Script:
     def _rule(self, pattern_lines: list[Numbered], lines: list[Numbered]) -> _Rule:
         first, text = pattern_lines[0][0], " ".join(text.strip() for _, text in pattern_lines)
         try:
-            pattern = Pattern(text.replace("\\%", "%"), self._heads, "tregex")
+            pattern = Pattern(text.replace("\\%", "%"), self._heads)
         except InputError as error:
             raise InputError(f"{self._name}:{first}: {error}") from None
         names, operations = pattern.names | {_THE_MATCH}, []

@@ -90,11 +90,11 @@ def test_matches_are_a_work_list(start, open_page):
     assert (tab.texts("#title"), tab.selected()) == (["Sentence 2"], ("DT", "The"))
 
     tab.click("Search")
-    tab.page.get_by_label("A Tregex or tgrep pattern").check()
+    tab.page.get_by_label("A Tregex pattern, such as").check()
     tab.page.get_by_label("Look for").fill("NP <")
     tab.press("Enter")
     expect(tab.page.locator("#search-dialog .error")).to_contain_text("cannot be read")
-    tab.type(" -NONE- ; NP-TMP\n")
+    tab.type(" -NONE- | (NP-TMP)\n")
     assert tab.selected() == ("NP", "")
     tab.press("j", "j")
     assert tab.selected() == ("NP-TMP", "yesterday")
@@ -130,7 +130,7 @@ def test_reopening_a_tree_keeps_the_selected_node(start, open_page):
 def test_a_search_leads_to_a_change_by_rule_and_back(start, open_page):
     tab = open_page(start(PENN, review=True))
     tab.click("Search")
-    tab.page.get_by_label("A Tregex or tgrep pattern").check()
+    tab.page.get_by_label("A Tregex pattern, such as").check()
     tab.page.get_by_label("Look for").fill("@PP < IN")
     tab.press("Enter")
     tab.click("Change these by a rule")

@@ -40,6 +40,12 @@ def test_a_pattern_sees_the_trees_as_they_are_now(start):
     assert "cannot be read" in search(client, "NP <", kind="pattern").json()["error"]
 
 
+def test_a_pattern_is_tregex_unless_it_says_otherwise(start):
+    client = start("( (S (N a) (V b)))", review=True, learns=False)
+    for pattern, matches in ("S > __", 1), ("tgrep: S > __", 0):
+        assert len(search(client, pattern, kind="pattern").json()["matches"]) == matches
+
+
 def test_a_damaged_project_gets_the_storage_error(start, tmp_path):
     client, size = start(PENN, review=True, learns=False), (tmp_path / "db").stat().st_size
     (tmp_path / "db").write_bytes(b"\xff" * size)

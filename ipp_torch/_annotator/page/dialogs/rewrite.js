@@ -13,7 +13,9 @@ import { closeWork } from "../panels/worklist.js";
 import { state } from "../state/state.js";
 
 export function askToRewrite() {
-  const script = lastPattern() && `${lastPattern()}\n\nrelabel match `;
+  // In a script a bare % starts a comment, and in tgrep it is a relation.
+  const pattern = /^\s*tgrep:/.test(lastPattern()) ? lastPattern().replaceAll("%", "\\%") : lastPattern();
+  const script = pattern && `${pattern}\n\nrelabel match `;
   const fields = openDialog("rewrite", (/** @type {any} */ form) => preview(form.script.value), { script });
   fields.script.selectionStart = fields.script.value.length;
 }

@@ -37,7 +37,6 @@ async function search(/** @type {typeof lastSearch} */ wanted) {
       while (after !== null && items.length < enough && show(", and searching…")) {
         const page = await get("search", { ...wanted, after });
         [items, after] = [[...items, ...page.matches], page.after];
-        if (page.notice) say(`${page.notice}.`, "warning");
       }
     } catch (error) {
       report(error);
@@ -48,8 +47,7 @@ async function search(/** @type {typeof lastSearch} */ wanted) {
 
   fetchUpTo(ENOUGH_MATCHES);
   if (items.length) await openItem(0);
-  if (first.notice) say(`${first.notice}.`, "warning");
-  else say("J and K go through the matches.");
+  say("J and K go through the matches.");
 }
 
 /** What the last check found, or else a new one. */
