@@ -72,6 +72,24 @@ def test_tregex(pattern, expected):
     assert "|".join(x if isinstance(x, str) else " ".join(x.leaves()) for x in nodes) == expected
 
 
+@pytest.mark.parametrize(
+    ("phrase", "children", "head"),
+    [
+        ("NP", "NN CC NN", 0),
+        ("NP-SBJ", "DT NNS CONJP NNS", 1),
+        ("NP", "CC NN", 1),
+        ("NP", "NN , NN , CC NN", 5),  # not over punctuation
+        ("UCP", "ADJP CC NP", 2),  # and not from a default head
+        ("NP", "PRP CC PRP", 2),
+        ("VP", "RB AUX NP", 1),
+        ("XS", "JJR IN", 1),
+    ],
+)
+def test_heads_are_those_of_tregex(phrase, children, head):
+    tree = Tree(phrase, [Tree(label, ["word"]) for label in children.split()])
+    assert ipp.search(f"__ ># {phrase}", [tree]) == [(0, (head,))]
+
+
 SMALL = "(S (NP (D a) (N b)) (VP (V c)) (P d))"
 
 

@@ -9,7 +9,7 @@ from ipp_torch._support.errors import InputError
 _DIRECTIONS = "left", "right", "leftdis", "rightdis"
 _PUNCTUATION = {"``", "''", "-LRB-", "-RRB-", ".", ":", ","}
 
-# From appendix A of Collins (1999). NML is as NP.
+# From appendix A of Collins (1999), with Tregex's additions for other treebanks. NML is as NP.
 _COLLINS = """
 ADJP left NNS QP NN $ ADVP JJ VBN VBG ADJP JJR NP JJS DT FW RBR RBS SBAR RB
 ADVP right RB RBR RBS FW ADVP TO CD JJR JJ IN NP JJS NN
@@ -31,11 +31,12 @@ SBAR left WHNP WHPP WHADVP WHADJP IN DT S SQ SINV SBAR FRAG
 SBARQ left SQ S SINV SBARQ FRAG
 SINV left VBZ VBD VBP VB MD VP S SINV ADJP NP
 SQ left VBZ VBD VBP VB MD VP SQ
-VP left TO VBD VBN MD VBZ VB VBG VBP VP ADJP NN NNS NP
+VP left TO VBD VBN MD VBZ VB VBG VBP AUX AUXG VP ADJP NN NNS NP
 WHADJP left CC WRB JJ ADJP
 WHADVP right CC WRB
 WHNP left WDT WP WP$ WHADJP WHPP WHNP
 WHPP right IN TO FW
+XS right IN
 """
 
 
@@ -61,23 +62,24 @@ class HeadRules:
                     self._rules.setdefault(label, []).append((fields[1], fields[2:]))
 
     def head(self, parent: str, children: Sequence[str]) -> int:
-        """Of a coordination, it is the conjunct before the one that the rules find."""
+        """The place of the head among the children, as Tregex finds it."""
         labels = list(map(basic_category, children))
-        found = self._by_rule(basic_category(parent), labels)
-        if found > 1 and labels[found - 1] in ("CC", "CONJP"):
-            return next(
-                (x for x in range(found - 2, -1, -1) if labels[x] not in _PUNCTUATION), found
-            )
-        return found
-
-    def _by_rule(self, parent: str, labels: list[str]) -> int:
         order = range(len(labels))
-        for direction, wanted in self._rules.get(parent, ()):
+        for direction, wanted in self._rules.get(basic_category(parent), ()):
             order = range(len(labels))[:: 1 if direction.startswith("left") else -1]
             for group in [wanted] if direction.endswith("dis") else [[each] for each in wanted]:
-                for at in (at for at in order if labels[at] in group):
-                    return at
+                for at in order:
+                    if labels[at] in group:
+                        return _earlier_conjunct(labels, at)
         return order[0]
+
+
+def _earlier_conjunct(labels: Sequence[str], head: int) -> int:
+    """A head that follows a conjunction gives way to the child before that, unless it is a mark."""
+    follows_a_conjunction = head > 1 and labels[head - 1] in ("CC", "CONJP")
+    if follows_a_conjunction and labels[head - 2] not in _PUNCTUATION:
+        return head - 2
+    return head
 
 
 @cache
