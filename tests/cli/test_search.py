@@ -118,6 +118,7 @@ def test_words_are_found_in_any_case_and_without_their_lemmas(run):
         ("NP < =x", "column 6: no node before this has the name x"),
         ("/a/#1%i", "has no group 1"),
         ("(" * 300 + "NP" + ")" * 300, "nested more than"),
+        ("/((a{1000}){1000}){20}/", "column 1: it is over the limit of 100,000 characters"),
     ],
 )
 def test_a_bad_pattern_gets_one_message(run, pattern, cause):

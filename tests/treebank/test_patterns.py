@@ -6,6 +6,7 @@ import pytest
 from nltk import ParentedTree, Tree, tgrep
 
 import ipp_torch as ipp
+from ipp_torch._treebank.patterns import matcher
 
 TREE = Tree.fromstring(
     "( (S (NP-SBJ-1 (DT the) (JJ old) (JJ grey) (NN owl)) (VP (MD may) (VP (VB hunt) "
@@ -181,6 +182,58 @@ def test_a_script_that_changes_words_says_so(caplog):
 def test_expressions_and_labels_are_read_as_in_java(pattern, children):
     tree = Tree.fromstring("(S (PRP$ his) (NN cat) (NN dog) ($ $))")
     assert ipp.search(pattern, [tree]) == [(0, (each,)) for each in children]
+
+
+MACROS = "".join(f"@ M{n} @M{n + 1}|@M{n + 1};" for n in range(40))
+TOO_LARGE = {
+    "nested counts": "/((a{1000}){1000}){20}/",
+    "one count": "/a{100000000}/",
+    "nested pluses": f"/{'(' * 30}a{')+' * 30}/",
+    "brackets that are no groups": r"/(a{1000}[)]\)\Q)\E){1000}/",
+    "spaces before a count": "/(?x)(a{1000}) {1000}/",
+    "many expressions": "|".join(["/a{30000}/"] * 4),
+    "in tgrep": "tgrep: i@/(a{1000}){1000}/",
+    "macros": f"tgrep: {MACROS} @ M40 {'a' * 500}; @M0",
+    "length": "a" * 100_001,
+    "parts": "NP" + " < DT" * 500,
+}
+
+
+@pytest.mark.parametrize("pattern", TOO_LARGE.values(), ids=TOO_LARGE)
+def test_a_pattern_over_the_limits_gets_a_short_message(pattern):
+    with pytest.raises(ipp.InputError, match="is over the limit of 1") as refusal:
+        ipp.search(pattern, [TREE])
+    assert len(str(refusal.value)) < 400
+
+
+WITHIN_THE_LIMITS = {
+    "a list of words": "|".join(f"word{n}" for n in range(3000)) + "|owl",
+    "counts side by side": r"/(\d{4}){3}" + r"(-\d{4}){3}" * 20 + "|^owl$/",
+    "a wide range": "/^ow(l{1,1000}){1,1000}$/",
+    "nested options": "owl " + "?" * 50 + "> NN=tag",
+    "a comment": "tgrep: " + "#" * 80 + "\nowl",
+    "brackets in a class": f"/[{'[' * 5000}]|^owl$/",
+}
+
+
+@pytest.mark.parametrize("pattern", WITHIN_THE_LIMITS.values(), ids=WITHIN_THE_LIMITS)
+def test_a_large_pattern_within_the_limits_is_answered(pattern):
+    assert [TREE[position] for _, position in ipp.search(pattern, [TREE])] == ["owl"]
+
+
+@pytest.mark.parametrize("pattern", ["NP <{} DT", "/(a)/#{}%i", "/a{{{}}}/", "tgrep: N({},0)"])
+def test_a_number_of_thousands_of_digits_is_refused(pattern):
+    with pytest.raises(ipp.InputError, match="cannot be read"):
+        ipp.search(pattern.format("9" * 5000), [TREE])
+
+
+def test_the_expression_of_a_relabel_has_the_same_limits(monkeypatch):
+    monkeypatch.setattr(matcher, "SECONDS_FOR_A_TREE", 0.05)
+    tree = Tree("S", [Tree("N", ["a" * 60 + "!"])])
+    with pytest.raises(ipp.InputError, match="3: column 15: it is over the limit"):
+        ipp.rewrite("N\n\nrelabel match /(a{1000}){1000}/b/", [tree])
+    with pytest.raises(ipp.InputError, match="3: at tree 1, the regular expression was stopped"):
+        ipp.rewrite("/^a/\n\nrelabel match /^(a|aa)+$/b/", [tree])
 
 
 def test_slips_are_pointed_out():

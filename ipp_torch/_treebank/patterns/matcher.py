@@ -10,9 +10,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
+from .expressions import compiled
 from .heads import basic_category
 from .relations import NONE, Links, Node, Related, Relations, through
-from .syntax import compiled
 from .terms import All, At, Either, Has, IsWord, Label, Maybe, Named, Not, SameLabel, Term, parts
 
 Test = Callable[[Node], object]
@@ -20,7 +20,7 @@ Bindings = dict[str, Node | str]  # nodes by name, and texts by `%` and a name
 Solve = Callable[[Node, Bindings], Iterator[Bindings]]
 
 SECONDS_FOR_A_TREE = 5.0
-_PLAIN_EXPRESSION = re.compile(r"[\w^$|().-]{0,50}", re.ASCII)  # It cannot take long.
+_PLAIN_EXPRESSION = re.compile(r"[\w^$|().-]{0,50}", re.ASCII)
 
 
 class Matcher(ABC):
@@ -103,7 +103,7 @@ class Matcher(ABC):
                     [known] if next(solve(node, known), None) is None else ()
                 )
             case Maybe(own):
-                return self._solver(Either((own, Not(own))))
+                return _if_possible(self._solver(own))
             case Either(terms):
                 solvers = list(map(self._solver, terms))
                 return lambda node, known: (x for each in solvers for x in each(node, known))
@@ -115,6 +115,15 @@ class Matcher(ABC):
 
 def as_solver(test: Test) -> Solve:
     return lambda node, known: iter([known] if test(node) else ())
+
+
+def _if_possible(solve: Solve) -> Solve:
+    def solutions(node: Node, known: Bindings) -> Iterator[Bindings]:
+        found = solve(node, known)
+        yield next(found, known)
+        yield from found
+
+    return solutions
 
 
 def _in_turn(solvers: Sequence[Solve]) -> Solve:
@@ -156,8 +165,9 @@ class _Answers(dict[str | None, bool]):
 def _label_test(term: Label) -> Callable[[str], object]:
     if term.expression is None:
         return lambda text: text in term.names or not term.names
-    if _PLAIN_EXPRESSION.fullmatch(term.expression):
-        return re.compile(term.expression).search  # several times as quick
+    # With no repeat and at most one group it cannot take long, and `re` is several times as quick.
+    if _PLAIN_EXPRESSION.fullmatch(term.expression) and term.expression.count("(") <= 1:
+        return re.compile(term.expression).search
     search = compiled(term.expression).search
     return lambda text: search(text, timeout=SECONDS_FOR_A_TREE)
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import regex
 
-from . import surgery
+from . import matcher, surgery
+from .expressions import compiled, from_java
 from .parts import Part, SurgeryError, WorkingTree
-from .syntax import Scanner, compiled, from_java
+from .syntax import Scanner
 
 _LONGEST_LABEL = 10_000
 _WORD = r"(?:\\.|[^\s()\[\]])+"
@@ -134,7 +135,7 @@ class OperationReader(Scanner):
 
             node = scope[name]
             scope.tree.relabel(
-                node, expression.sub(label, node.label) if expression else label(None)
+                node, _substituted(expression, label, node.label) if expression else label(None)
             )
             if re.search(r"[()\s]", node.label, re.ASCII) and not node.is_word:
                 raise SurgeryError(f"{node.label!r} cannot be a label")
@@ -193,6 +194,16 @@ class OperationReader(Scanner):
                 path.pop()
             if len(path) == 1:
                 return next(path[0].children())
+
+
+def _substituted(expression: regex.Pattern, new: Callable[[re.Match[str]], str], old: str) -> str:
+    seconds = matcher.SECONDS_FOR_A_TREE
+    try:
+        return expression.sub(new, old, timeout=seconds)
+    except TimeoutError:
+        raise SurgeryError(
+            f"the regular expression was stopped after {seconds:g} seconds"
+        ) from None
 
 
 def _group(written: str) -> int | str:

@@ -1,7 +1,6 @@
 """For each relation, the nodes that stand in it to a node, in the order that they are tried."""
 
 import re
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain, islice, takewhile
@@ -15,7 +14,7 @@ Related = Callable[[Node], Iterable[Node]]
 
 NONE = -1  # where a step leads nowhere
 
-_NUMBERED = re.compile(r"(<|>|<<<)(-?[1-9]\d*)")
+_NUMBERED = re.compile(r"(<|>|<<<)(-?[1-9]\d{0,8})")
 _CHAINS = {"<<,": "<1", ">>,": ">1", "<<-": "<-1", ">>-": ">-1", "<<:": "<:", ">>:": ">:"}
 _CHAINS |= {"<<#": "<#", ">>#": ">#", ">>": ">"}
 _PLAIN = re.compile(r"[<>][:#]?|<<<?|\$(?:\+\+?|--?)?|\.\.?|,,?|[=<]=|:")
@@ -120,7 +119,7 @@ class Relations:
         forwards: Related = self._leaves if is_a_leaf else self._links.children
         backwards: Related = self._leaves_backwards if is_a_leaf else self._links.children_backwards
         in_turn = forwards if number > 0 else backwards
-        place = min(abs(number), sys.maxsize)
+        place = abs(number)
         return lambda node: islice(in_turn(node), place - 1, place)
 
     def _leaves_backwards(self, node: Node) -> Iterator[Node]:

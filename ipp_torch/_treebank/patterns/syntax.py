@@ -3,11 +3,11 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache
 from typing import ClassVar, NoReturn
 
 import regex
 
+from .expressions import added_by_repeats, compiled, from_java
 from .relations import is_a_relation
 from .terms import (
     ANY,
@@ -24,11 +24,13 @@ from .terms import (
     Term,
     all_of,
     either,
+    parts,
 )
 
 _MOST_DEPTH = 60
+_MOST_CHARACTERS = 100_000  # with every repeat and macro written out
+_MOST_PARTS = 1_000  # Each node or relation costs an array as long as a stretch of the treebank.
 _QUOTED, _SLASHED = r'"((?:\\.|[^"\\])*)"', r"/((?:\\.|[^/\\])*)/"
-_PUNCT = r"!-/:-@\[-`{-~"
 _SYNONYMS = {"<,": "<1", "<-": "<-1", ">,": ">1", ">-": ">-1"}
 _SYNONYMS |= {"$.": "$+", "$,": "$-", "$..": "$++", "$,,": "$--"}
 
@@ -39,24 +41,13 @@ class PatternError(Exception):
         self.offset = offset
 
 
-@cache
-def compiled(expression: str) -> regex.Pattern:
-    """It may have Java's `\\Q...\\E`."""
-    return regex.compile(re.sub(r"\\Q(.*?)(?:\\E|$)", lambda x: re.escape(x[1]), expression))
-
-
-def from_java(expression: str) -> str:
-    """Java has classes within classes, and counts all of ASCII's signs as `Punct`."""
-    own = re.sub(r"\\([pP])\{Punct\}", lambda x: f"[{'^' * (x[1] == 'P')}{_PUNCT}]", expression)
-    unescaped = re.sub(r"\\Q.*?(?:\\E|$)|\\.", "x", own)
-    return "(?V1)" * bool(re.search(r"\[[^\]]*(?:&&|\[[^\]]+\][^\[]*\])", unescaped)) + own
-
-
 class Scanner:
     space = re.compile(r"\s*")
 
     def __init__(self, text: str, start: int = 0) -> None:
         self.text, self.at = text, start
+        self._room = _MOST_CHARACTERS
+        self._grow(len(text) - start, at=start + _MOST_CHARACTERS)
 
     def sees(self, pattern: str) -> re.Match[str] | None:
         """After any white space, which is passed."""
@@ -77,10 +68,17 @@ class Scanner:
 
     def checked(self, expression: str, at: int) -> str:
         try:
+            self._grow(added_by_repeats(expression, enough=self._room), at)
             compiled(expression)
-        except (regex.error, OverflowError, RecursionError) as error:
+        except (regex.error, ValueError, OverflowError, RecursionError) as error:
             self.fail(f"the regular expression cannot be used: {getattr(error, 'msg', error)}", at)
         return expression
+
+    def _grow(self, characters: int, at: int) -> None:
+        self._room -= characters
+        if self._room < 0:
+            size = f"{_MOST_CHARACTERS:,} characters"
+            self.fail(f"it is over the limit of {size}, with repeats and macros written out", at)
 
 
 class _Reader(Scanner, ABC):
@@ -92,8 +90,15 @@ class _Reader(Scanner, ABC):
         super().__init__(text, start)
         self.names, self._depth = set[str](), 0
 
+    def read(self) -> Term:
+        found = self._pattern()
+        self.need(r"\Z", 'a relation; put a label with punctuation in quotes, as in "A,B"')
+        if sum(isinstance(each, Label | Has) for each in parts(found)) > _MOST_PARTS:
+            self.fail(f"it is over the limit of {_MOST_PARTS:,} nodes and relations", 0)
+        return found
+
     @abstractmethod
-    def read(self) -> Term: ...
+    def _pattern(self) -> Term: ...
 
     @abstractmethod
     def _node(self) -> Term: ...
@@ -143,9 +148,6 @@ class _Reader(Scanner, ABC):
             self.fail(f"no node before this has the name {name[1]}", name.start())
         return name[1]
 
-    def _end(self) -> None:
-        self.need(r"\Z", 'a relation; put a label with punctuation in quotes, as in "A,B"')
-
 
 class Tregex(_Reader):
     starts_a_condition = r"[!?\s]*(?:[<>$.,\[]|==|\((?=[!?\s(\[]*(?:[<>$.,]|==)))"
@@ -156,12 +158,7 @@ class Tregex(_Reader):
     synonyms = _SYNONYMS | {"<`": "<-1", ">`": ">-1", "<<`": "<<-", ">>`": ">>-"}
     _NAME = r"[^\s()/|@!#%&=?\[\]<>~$:{};,.\"]+(?:\$(?=\s*(?:[|)\];}]|\Z)|=\w|\s+[!<>$.,&?\[:]))?"
 
-    def read(self) -> Term:
-        found = self._choices()
-        self._end()
-        return found
-
-    def _choices(self) -> Term:
+    def _pattern(self) -> Term:
         choices = [self._segments()]
         while self.take(r"\|"):
             choices.append(self._segments())
@@ -193,7 +190,7 @@ class Tregex(_Reader):
 
     def _node(self) -> Term:
         if self.take(r"\("):
-            return self._named(self._within(self._choices, ")"))
+            return self._named(self._within(self._pattern, ")"))
         if name := self.take(r"=(\w+)"):
             return Named(self._known(name))
         signs = self.need(r"[!@\s]*", "")[0]
@@ -209,7 +206,7 @@ class Tregex(_Reader):
     def _label(self, is_basic: bool) -> Term:
         if found := self.take(_SLASHED):
             expression, variables = self.checked(from_java(found[1]), found.start()), []
-            while group := self.take(r"#(\d+)%(\w+)"):
+            while group := self.take(r"#(\d{1,9})%(\w+)"):
                 if int(group[1]) > compiled(expression).groups:
                     self.fail(f"the regular expression has no group {group[1]}", group.start())
                 variables.append((int(group[1]), group[2]))
@@ -233,16 +230,15 @@ class Tgrep(_Reader):
     _NAME = r"(?!(?<=\$)\+)[^\][\s;:.,&|<>()$!@%'^=]+"  # `$+VP` is Tregex.
     _MACRO = r"@([^\];:.,&|<>()\[$!@%'^=\s]+)"
 
-    def read(self) -> Term:
+    def _pattern(self) -> Term:
         self._macros: dict[str, int] = {}  # where each is defined
-        for macro in re.finditer(r"(?:\A|;)\s*(?:#.*\s*)*@\s+(\S+)", self.text[self.at :]):
+        for macro in re.finditer(r"(?:\A|;)\s*+(?:#.*+\s*+)*@\s+(\S+)", self.text[self.at :]):
             self._macros[macro[1]] = self.at + macro.end()
         choices: list[Term] = []
         while True:
             is_a_macro, found = self.take(r"@\s+\S+"), self._segments()
             choices += [] if is_a_macro else [found]
             if not self.take(";") or self.sees(r"\Z"):
-                self._end()
                 return either(*choices) if choices else self.fail("expected a pattern")
 
     def _segments(self) -> Term:
@@ -264,7 +260,7 @@ class Tgrep(_Reader):
     def _node(self) -> Term:
         if self.take(r"\("):
             return self._within(self._with_conditions, ")")
-        if position := self.take(r"N\(\s*((?:\d+\s*,\s*)*\d*)\s*\)"):
+        if position := self.take(r"N\(\s*((?:\d{1,9}\s*,\s*)*\d{0,9})\s*\)"):
             return At(tuple(map(int, re.findall(r"\d+", position[1]))))
         self.take("'")
         labels = [self._label()]
@@ -280,6 +276,7 @@ class Tgrep(_Reader):
                 self.fail(f"the macro {macro[1]} is not defined", macro.start())
             self.at = self._macros[macro[1]]
             found = self._within(self._segments)
+            self._grow(self.at - self._macros[macro[1]], macro.start())
             self.at = macro.end()
             return self._named(found)
         in_any_case = "(?i)" * bool(self.take(r'i@(?=["/])'))

@@ -76,6 +76,11 @@ def all_of(*terms: Term) -> Term:
 
 
 def either(*terms: Term) -> Term:
+    """Plain labels become one term, so that a long list of words costs no more than one."""
+    plain = [each for each in terms if isinstance(each, Label) and each.names]
+    if len(plain) == len(terms) and len({each.is_basic for each in plain}) == 1:
+        names = frozenset(name for each in plain for name in each.names)
+        return Label(names, is_basic=plain[0].is_basic)
     return terms[0] if len(terms) == 1 else Either(terms)
 
 

@@ -46,6 +46,13 @@ def test_a_pattern_is_tregex_unless_it_says_otherwise(start):
         assert len(search(client, pattern, kind="pattern").json()["matches"]) == matches
 
 
+def test_a_pattern_over_the_limit_is_refused(start):
+    client, pattern = start(PENN, review=True, learns=False), "/((a{1000}){1000}){20}/"
+    rule = client.post("/api/rewrites", json={"script": f"{pattern}\n\ndelete match"})
+    for answer in search(client, pattern, kind="pattern"), rule:
+        assert "over the limit of 100,000 characters" in answer.json()["error"]
+
+
 def test_a_damaged_project_gets_the_storage_error(start, tmp_path):
     client, size = start(PENN, review=True, learns=False), (tmp_path / "db").stat().st_size
     (tmp_path / "db").write_bytes(b"\xff" * size)

@@ -1,0 +1,66 @@
+"""The regular expressions in patterns and scripts."""
+
+import re
+from functools import lru_cache
+
+import regex
+
+_PUNCT = r"!-/:-@\[-`{-~"
+_CLASS = re.compile(r"\[([^\]]*)(\][^\[\]]*\])?")  # up to its first `]`, and then any second one
+_PIECE = re.compile(
+    r"""
+      (?P<ignored> \s | \(\?\#[^)]*\) )
+    | \{ (?P<least>\d+) (?P<or_more>,\d*)? \}
+    | \\. | \[ \^? \]? (?: \\. | [^\]] )* \]? | .
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+
+
+@lru_cache(maxsize=256)
+def compiled(expression: str) -> regex.Pattern:
+    """It may have Java's `\\Q...\\E`."""
+    return regex.compile(_without_quotations(expression))
+
+
+def from_java(expression: str) -> str:
+    """Java has classes within classes, and counts all of ASCII's signs as `Punct`."""
+    own = re.sub(r"\\([pP])\{Punct\}", lambda x: f"[{'^' * (x[1] == 'P')}{_PUNCT}]", expression)
+    unescaped = re.sub(r"\\Q.*?(?:\\E|$)|\\.", "x", own)
+    for inside, closes_twice in _CLASS.findall(unescaped):
+        if "&&" in inside or (closes_twice and "[" in inside[:-1]):
+            return f"(?V1){own}"
+    return own
+
+
+def added_by_repeats(expression: str, enough: int) -> int:
+    """The characters that an expression gains when `x{3}` becomes `xxx`, and `x+` becomes `xx*`.
+
+    Compiling writes repeats out like that, so nested ones multiply. Counting stops past `enough`.
+    """
+    added = 0
+    size = 0  # of all that has been read, written out
+    last = 0  # the size of what a repeat would apply to
+    group_starts = []
+    for piece in _PIECE.finditer(_without_quotations(expression)):
+        if piece["ignored"]:
+            continue
+        more = last * _further_copies(piece)
+        added += more
+        if added > enough:
+            break
+        if piece[0] == "(":
+            group_starts.append(size)
+        size += len(piece[0]) + more
+        last = size - group_starts.pop() if piece[0] == ")" and group_starts else len(piece[0])
+    return added
+
+
+def _further_copies(piece: re.Match[str]) -> int:
+    if piece["least"]:
+        return max(int(piece["least"]) - (0 if piece["or_more"] else 1), 0)
+    return 1 if piece[0] == "+" else 0
+
+
+def _without_quotations(expression: str) -> str:
+    return re.sub(r"\\Q(.*?)(?:\\E|$)", lambda x: re.escape(x[1]), expression)
