@@ -16,10 +16,10 @@ def main(arguments: Namespace) -> None:
     gold = list(read_contents([arguments.gold], options))
     predicted = list(read_contents([arguments.predicted], replace(options, expects_failures=True)))
     pairs = paired((arguments.gold, gold), (arguments.predicted, predicted))
-    for pair in pairs:
-        if pair.predicted is None:
-            _report_left_out(pair, "the parser gave no tree")
     if not arguments.evalb:
+        for pair in pairs:
+            if pair.predicted is None:
+                _report(pair, "counts as wrong: the parser gave no tree")
         print_figures(figures(pairs, arguments.full), arguments.json)
         return
     scores = list(map(_score_like_evalb, pairs))
@@ -30,12 +30,13 @@ def main(arguments: Namespace) -> None:
 
 def _score_like_evalb(pair: Pair) -> evalb.Score:
     if pair.predicted is None:
-        return evalb.Score(len(pair.gold.words), "skipped")
-    score = evalb.score(pair.predicted.bare(), pair.gold.bare())
+        score = evalb.Score(len(pair.gold.words), "skipped", "the parser gave no tree")
+    else:
+        score = evalb.score(pair.predicted.bare(), pair.gold.bare())
     if score.cause:
-        _report_left_out(pair, score.cause)
+        _report(pair, f"is left out: {score.cause}")
     return score
 
 
-def _report_left_out(pair: Pair, cause: str) -> None:
-    logger.warning("%s: sentence %d is left out: %s", pair.place, pair.number, cause)
+def _report(pair: Pair, what: str) -> None:
+    logger.warning("%s: sentence %d %s", pair.place, pair.number, what)

@@ -139,13 +139,16 @@ GOLD = [f"(TOP (S (N {word}) (V go)))" for word in ("we", "you", "they")]
         ("(TOP (S (N you)", "--skip-bad"),
     ],
 )
-@pytest.mark.parametrize("evalb", ["", "--evalb"])
-def test_a_parsers_failure_keeps_its_place_and_is_skipped(run, failure, flags, evalb):
+@pytest.mark.parametrize(
+    ("evalb", "recall", "verdict"), [("", 2 / 3, "counts as wrong"), ("--evalb", 1, "is left out")]
+)
+def test_a_parsers_failure_keeps_its_place(run, failure, flags, evalb, recall, verdict):
     files = {"gold": "\n".join(GOLD), "out": f"{GOLD[0]}\n{failure}\n{GOLD[2]}\n"}
     status, out, err = run(f"evaluate gold out --json {flags} {evalb}", **files)
     found = json.loads(out)
-    assert (status, found["sentences"], found["skipped_sentences"], found["f1"]) == (0, 3, 1, 1)
-    assert "out:2: sentence 2 is left out" in err
+    assert (status, found["sentences"], found["skipped_sentences"]) == (0, 3, 1)
+    assert found["recall"] == pytest.approx(recall)
+    assert f"out:2: sentence 2 {verdict}" in err
 
 
 @pytest.mark.parametrize("predicted", [GOLD, GOLD[::2]], ids=["parsed", "left out"])

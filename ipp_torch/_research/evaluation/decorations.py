@@ -12,7 +12,7 @@ from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
 if TYPE_CHECKING:  # It loads Numba, which scoring can do without.
     from ipp_torch._models.decorations.enricher import Enricher
 
-TreePairs = Iterable[tuple[WholeTree, WholeTree]]  # the gold tree first
+TreePairs = Iterable[tuple[WholeTree, WholeTree | None]]  # the gold tree, and any predicted one
 
 
 def scores(pairs: TreePairs) -> dict[str, float]:
@@ -21,7 +21,7 @@ def scores(pairs: TreePairs) -> dict[str, float]:
     shared, both = Counter[str](), Counter[str]()
     for pair in pairs:
         for kind, items in kinds.items():
-            gold, predicted = (Counter(items(tree)) for tree in pair)
+            gold, predicted = (Counter(items(tree) if tree else ()) for tree in pair)
             shared[kind] += (gold & predicted).total()
             both[kind] += gold.total() + predicted.total()
     return {kind: 2 * shared[kind] / both[kind] if both[kind] else 1.0 for kind in kinds}

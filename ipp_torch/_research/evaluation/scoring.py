@@ -25,15 +25,28 @@ class Pair(NamedTuple):
 
 
 def evaluate(
-    gold: Iterable[Tree], predicted: Iterable[Tree], *, full: bool = False
+    gold: Iterable[Tree], predicted: Iterable[Tree | None], *, full: bool = False
 ) -> dict[str, float]:
     """`sentences`, and the `f1`, `precision`, `recall` and `tcer` of the bare trees.
 
+    `None`, or a tree with no leaves such as `(())`, is a failed parse, which finds nothing.
     `full` adds an F1 each for `function_tags`, `empties` and `links`.
     """
-    both = {"the gold trees": from_nltk(gold), "the predicted trees": from_nltk(predicted)}
+    both = {"the gold trees": from_nltk(gold), "the predicted trees": _with_holes(predicted)}
     located = {name: [(tree, name) for tree in trees] for name, trees in both.items()}
     return figures(paired(*located.items()), full)
+
+
+def _with_holes(predicted: Iterable[Tree | None]) -> Sequence[WholeTree | Hole]:
+    """The whole trees, and a hole in the place of each failed parse."""
+    if isinstance(predicted, Tree):
+        return from_nltk(predicted)  # which refuses it
+    given = list(predicted)
+    failed = [each is None or (isinstance(each, Tree) and not each.leaves()) for each in given]
+    parsed = iter(
+        from_nltk(x for x, has_failed in zip(given, failed, strict=True) if not has_failed)
+    )
+    return [Hole(at + 1) if has_failed else next(parsed) for at, has_failed in enumerate(failed)]
 
 
 def paired(
@@ -75,22 +88,25 @@ def _agreement(reading: tuple[list[PlacedEntry], list[PlacedEntry]]) -> int:
 
 
 def figures(pairs: Sequence[Pair], full: bool) -> dict[str, float]:
-    """As in EVALB, a sentence that the parser failed on is left out, and counted."""
-    report = total(_compare(pair, pair.predicted) for pair in pairs if pair.predicted)
+    """A failed parse misses all that its gold tree has. `skipped_sentences` counts those."""
+    report = total(map(_compare, pairs))
     rates = {key: getattr(report, key) for key in ("f1", "precision", "recall", "tcer")}
-    found = {"sentences": len(pairs)} | (rates if report.sentences else dict.fromkeys(rates, 0.0))
-    if skipped := len(pairs) - report.sentences:
-        found["skipped_sentences"] = skipped
+    failures = sum(pair.predicted is None for pair in pairs)
+    if failures == len(pairs):  # A report calls a share of nothing perfect.
+        rates |= dict.fromkeys(("f1", "precision", "recall"), 0.0)
+    found = {"sentences": len(pairs)} | rates
+    if failures:
+        found["skipped_sentences"] = failures
     return found | (whole_figures(pairs) if full else {})
 
 
 def whole_figures(pairs: Iterable[Pair]) -> dict[str, float]:
-    return decorations.scores((pair.gold, pair.predicted) for pair in pairs if pair.predicted)
+    return decorations.scores((pair.gold, pair.predicted) for pair in pairs)
 
 
-def _compare(pair: Pair, predicted: WholeTree) -> Report:
+def _compare(pair: Pair) -> Report:
     _check_words(pair)
-    return compare(predicted.constituents, pair.gold.constituents)
+    return compare(pair.predicted.constituents if pair.predicted else [], pair.gold.constituents)
 
 
 def _check_words(pair: Pair) -> None:
