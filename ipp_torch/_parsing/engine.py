@@ -21,6 +21,7 @@ from ipp_torch._support.threads import for_each
 from ipp_torch._support.torch_modes import is_transformed, never_compiled, without_autocast
 from ipp_torch._treebank.trees.constituents import Constituent, are_strings
 from ipp_torch._treebank.trees.corpus import Corpus
+from ipp_torch._treebank.trees.one_line import as_words
 from .batch import Batch, Weights, Words
 from .constraints import SentenceConstraints, allow_fixed_tags
 from .given_tags import GivenTags, as_constraints, with_tags
@@ -219,6 +220,17 @@ def check_sentences(sentences: Sequence[Words]) -> None:
     for place, words in enumerate(sentences):
         if isinstance(words, str) or not words or not are_strings(words):
             raise InputError(f"sentence {place} must be a list of one or more words")
+
+
+def as_sentences(given: Iterable[Words]) -> list[list[str]]:
+    """Check a caller's lists of words, and spell the words as the commands and treebanks do."""
+    sentences = list(given)
+    check_sentences(sentences)
+    for place, words in enumerate(sentences):
+        if not all(map(str.strip, words)):
+            at = [word.strip() for word in words].index("")
+            raise InputError(f"word {at} of sentence {place} is blank: {words[at]!r}")
+    return list(map(as_words, sentences))
 
 
 def _halving(run: Callable[[Part], Result], part: Part) -> list[Result]:

@@ -23,7 +23,7 @@ from ipp_torch._treebank.trees.bare import build_tree, preorder
 from ipp_torch._treebank.trees.constituents import Constituent
 from .batch import Batch, Proposal, SpanScores, Weights, Words, check_shape
 from .constraints import Constraint, ConstraintError, SentenceConstraints
-from .engine import Engine, Part, Work, in_order
+from .engine import Engine, Part, Work, as_sentences, in_order
 from .from_marginals import in_preorder, least_risky, most_brackets
 from .kbest_and_sampling import k_best, samples
 from .posteriors import Posteriors, entropy
@@ -76,7 +76,7 @@ class Forest:
         constraints: Sequence[Iterable[Constraint]] | None = None,
         span_scores: SpanScores | None = None,
     ) -> None:
-        self._engine, self._sentences = engine, list(sentences)
+        self._engine, self._sentences = engine, as_sentences(sentences)
         parts = engine.parts(self._sentences)
         if not self._sentences:
             raise InputError("a forest needs at least one sentence")

@@ -13,9 +13,10 @@ from ipp_torch._models.neural_pcfg.rule_network import RuleNetwork
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._treebank.trees.bare import trees_of
+from ipp_torch._treebank.trees.one_line import escape_token
 from .batch import SpanScores, Words
 from .constraints import Constraint
-from .engine import Engine, Part, RunOptions, check_sentences
+from .engine import Engine, Part, RunOptions, as_sentences
 from .forest import Forest
 from .from_marginals import by_brackets
 from .potentials import DensePotentials, FactoredPotentials, from_factored, from_sentcfg
@@ -45,7 +46,10 @@ class NeuralPCFG(RuleNetwork):
 
     def potentials(self, sentences: Sequence[Words]) -> DensePotentials | FactoredPotentials:
         """Log probabilities, for `from_sentcfg` or `from_factored`. The rules are shared."""
-        check_sentences(sentences)
+        if torch.compiler.is_compiling():  # The compiler cannot trace the composing of accents.
+            sentences = [[escape_token(word) for word in words] for words in sentences]
+        else:
+            sentences = as_sentences(sentences)
         if not sentences:
             raise InputError("a forest needs at least one sentence")
         emissions, *rules = self._tables()
@@ -56,9 +60,10 @@ class NeuralPCFG(RuleNetwork):
     def parse(self, sentences: Iterable[Words], max_brackets: bool = False) -> list[Tree]:
         """The most probable tree of each list of words, or else as `Forest.max_brackets`."""
         engine = self._engine(RunOptions())
+        spelt = as_sentences(sentences)
         if not max_brackets:
-            return engine.parse(list(sentences), trees_of)
-        return engine.run(lambda batch, _: trees_of(by_brackets(batch)), list(sentences), "parsing")
+            return engine.parse(spelt, trees_of)
+        return engine.run(lambda batch, _: trees_of(by_brackets(batch)), spelt, "parsing")
 
     @torch.no_grad()
     def _engine(self, options: RunOptions) -> Engine:

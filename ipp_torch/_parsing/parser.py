@@ -23,9 +23,10 @@ from ipp_torch._treebank.reading.nltk_trees import from_nltk, to_nltk
 from ipp_torch._treebank.trees.bare import trees_of
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.corpus import Corpus
+from ipp_torch._treebank.trees.one_line import as_word
 from .batch import SpanScores, Words
 from .constraints import Constraint
-from .engine import RunOptions
+from .engine import RunOptions, as_sentences
 from .forest import Forest
 from .given_tags import GivenTags
 from .model import Model
@@ -127,6 +128,7 @@ class Parser(Described):
     ) -> list[Tree]:
         """One tree for each list of words, in the same order. With `full` it is a whole tree.
 
+        Words are spelt as in a treebank, so `(` becomes `-LRB-`, and a space a no-break space.
         The trees have the `tags`, a list for each sentence, in which None leaves a word's open.
         """
         model, enricher = self._to_model(), self._needed_enricher() if full else None
@@ -136,7 +138,9 @@ class Parser(Described):
                 return trees_of(proposals)
             return map(to_nltk, enriched(enricher, model.whole_trees(proposals)))
 
-        return model.proposing_engine.parse(list(sentences), build, tags)
+        if tags is not None:
+            tags = [[tag and as_word(tag) for tag in own] for own in tags]
+        return model.proposing_engine.parse(as_sentences(sentences), build, tags)
 
     def enrich(self, trees: Iterable[Tree]) -> list[Tree]:
         """New trees, with the function tags, empty elements and links that these seem to lack."""

@@ -14,6 +14,7 @@ from ipp_torch._support.devices import with_doubles
 from ipp_torch._support.errors import InputError
 from .batch import SpanScores, Words
 from .constraints import Constraint
+from .engine import as_sentences
 from .forest import Forest
 from .tensor_forest import Inputs, Lengths, TensorForest
 
@@ -109,6 +110,7 @@ def to_sentcfg(grammar: Grammar, sentences: Sequence[Words]) -> tuple[DensePoten
     `SentCFG` has no unary rules, so each chain is summed into the binary rule above it. The phrases
     under a chain's top get no marginals there, and a sentence of one word gets no tree.
     """
+    sentences = as_sentences(sentences)
     rules, device = grammar._rules, with_doubles(grammar.binary_weights.device)
     symbols, tags = len(rules.symbols), len(rules.tags)
     # Weights are multiplied as they are, which double precision has the range for.

@@ -12,7 +12,7 @@ from ipp_torch._treebank.editing.word_edits import reword
 from ipp_torch._treebank.trees.bare import build_tree
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
 from .batch import Words
-from .engine import Engine, check_sentences
+from .engine import Engine, as_sentences
 from .predictor import Predictor
 
 
@@ -24,6 +24,7 @@ class Session:
     """
 
     def __init__(self, engine: Engine, words: Words, validated: Sequence[Constituent] = ()) -> None:
+        (words,) = as_sentences([words])
         self._engine, self._predictor = engine, Predictor(engine, words)
         self.words = list(words)
         prefix = [engine.structure.resolve(constituent) for constituent in validated]
@@ -119,7 +120,7 @@ class Session:
 
     def change_words(self, words: Words) -> Tree:
         """Add, remove, split, join or respell words, and keep what is fixed around them."""
-        check_sentences([words])
+        (words,) = as_sentences([words])
         return self._make(reword(self._draft, words))
 
     def alternatives(

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from ipp_torch._support.devices import upload
 from ipp_torch._support.ragged import owners, ranges
+from ipp_torch._treebank.trees.one_line import as_words
 
 UNKNOWN_WORD = math.log(1e-7)
 
@@ -29,6 +30,8 @@ class Lexicon(nn.Module):
         self.words, self.tags, self.entries = list(words), tags, entries
         self.weights = nn.Parameter(torch.tensor(weights, dtype=torch.float32))
         self._numbers = {word: number for number, word in enumerate(words)}
+        if (spelt := as_words(self.words)) != self.words:  # Such as `(`, asked for as `-LRB-`.
+            self._numbers = {word: number for number, word in enumerate(spelt)} | self._numbers
         # The word after the last is the unknown one, with no entries.
         self._entries_from = np.searchsorted(entries[:, 0], np.arange(len(words) + 2))
 

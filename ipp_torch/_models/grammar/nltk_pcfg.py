@@ -11,6 +11,7 @@ from nltk import PCFG, Nonterminal, ProbabilisticProduction
 
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees.constituents import ROOT_LABELS
+from ipp_torch._treebank.trees.one_line import as_word
 from .lexicon import Lexicon
 from .rules import Rules, number_rules
 from .symbols import Kind, Rule, Symbol
@@ -30,9 +31,8 @@ def from_pcfg(pcfg: PCFG, max_unary: int) -> tuple[Rules, Lexicon]:
         if len(children) == 1 and isinstance(children[0], str):
             words[str(parent), children[0]] = probability
         else:
-            # A word among other children gets a tag of its own: the word in quotes.
-            names = [f"'{child}'" if isinstance(child, str) else str(child) for child in children]
-            words |= {(f"'{child}'", child): 1.0 for child in children if isinstance(child, str)}
+            names = list(map(_name_of, children))
+            words |= {(_name_of(child), child): 1.0 for child in children if isinstance(child, str)}
             expansions[str(parent), tuple(names)] = probability
 
     start = str(pcfg.start())
@@ -64,6 +64,11 @@ def from_pcfg(pcfg: PCFG, max_unary: int) -> tuple[Rules, Lexicon]:
     tags = {tag.name: (number, readings[tag.name][tag]) for number, tag in enumerate(rules.tags)}
     lexical = {(word, tags[tag][0]): math.log(p / tags[tag][1]) for (tag, word), p in words.items()}
     return rules, Lexicon.from_weights(lexical, len(tags))
+
+
+def _name_of(child: Item) -> str:
+    """A word among other children gets a tag of its own: the word in quotes."""
+    return f"'{as_word(child)}'" if isinstance(child, str) else str(child)
 
 
 def _without_empty(pcfg: PCFG) -> Productions:

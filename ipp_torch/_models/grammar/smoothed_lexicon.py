@@ -14,6 +14,7 @@ from torch import Tensor, nn
 
 from ipp_torch._support.devices import current_queue, upload
 from ipp_torch._support.torch_modes import on_plain_tensors
+from ipp_torch._treebank.trees.one_line import unescape_token
 from .symbols import Symbol
 from .word_counts import SIGNATURES, SparseRows, WordCounts, signatures
 
@@ -158,7 +159,8 @@ class SmoothedLexicon(nn.Module):
         return (place // SIGNATURES, tag, count * weight), passed_on[:, 0]
 
     def _numbers(self, words: Sequence[str]) -> Int[np.ndarray, "words"]:
-        found = np.array([self._words.get(word, -1) for word in words])
+        number = self._words.get  # Trees from Python may have had `(` for `-LRB-`.
+        found = np.array([number(word, number(unescape_token(word), -1)) for word in words])
         return np.where(found < len(self._seen.starts) - 2, found, -1)
 
     def _score(self, evidence: _Evidence, words: int) -> Float[Tensor, "tags words"]:

@@ -13,6 +13,7 @@ from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_ar
 from ipp_torch._models.storage.state_dict import Described
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
+from ipp_torch._treebank.trees.one_line import as_words
 from .factored_rules import FactoredRules
 
 _UNKNOWN = 0
@@ -45,8 +46,11 @@ class RuleNetwork(Described):
         if min(nonterminals, tags, dimensions) < 1:
             raise InputError("nonterminals, tags and dimensions must each be at least 1")
         self._lowercase = bool(lowercase)
-        self.words = list(dict.fromkeys(map(str.lower, words) if lowercase else words))
-        self._numbers = {word: at for at, word in enumerate(self.words, start=_UNKNOWN + 1)}
+        self.words = list(dict.fromkeys(self._in_own_case(words)))
+        numbers = {word: at for at, word in enumerate(self.words, start=_UNKNOWN + 1)}
+        # A word that is known as `(` is asked for as `-LRB-`.
+        spelt = self._in_own_case(as_words(self.words))
+        self._numbers = dict(zip(spelt, numbers.values(), strict=True)) | numbers
         self._sizes = {"nonterminals": nonterminals, "tags": tags, "dimensions": dimensions}
         self._parameters.clear()
         self._modules.clear()
@@ -68,7 +72,7 @@ class RuleNetwork(Described):
         cls, sentences: Iterable[Sequence[str]], min_count: int = 2, **sizes: Any
     ) -> Self:
         """An untrained grammar. The rarest words stay unknown, to teach it where those occur."""
-        sentences = list(sentences)
+        sentences = list(map(as_words, sentences))
         words = (word for sentence in sentences for word in sentence)
         counts = Counter(map(str.lower, words) if sizes.get("lowercase") else words)
         common = (word for word, count in counts.items() if count >= min_count)
@@ -107,8 +111,10 @@ class RuleNetwork(Described):
         self._build(**from_json_array(description[model_file.NEURAL_PCFG]))
 
     def _look_up(self, words: Sequence[str]) -> list[int]:
-        spelt = map(str.lower, words) if self._lowercase else words
-        return [self._numbers.get(word, _UNKNOWN) for word in spelt]
+        return [self._numbers.get(word, _UNKNOWN) for word in self._in_own_case(words)]
+
+    def _in_own_case(self, words: Iterable[str]) -> Iterable[str]:
+        return map(str.lower, words) if self._lowercase else words
 
     def _tables(self) -> list[Tensor]:
         """Of words by tag, and then the rules and roots as their entry point takes them."""

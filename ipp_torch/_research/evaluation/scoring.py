@@ -9,6 +9,7 @@ from nltk import Tree
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.reading.nltk_trees import from_nltk
 from ipp_torch._treebank.reading.tree_file import Hole
+from ipp_torch._treebank.trees.one_line import as_words
 from ipp_torch._treebank.trees.whole import WholeTree
 from . import decorations
 from .report import Report, compare, total
@@ -110,7 +111,7 @@ def _compare(pair: Pair) -> Report:
 
 
 def _check_words(pair: Pair) -> None:
-    both = zip_longest(pair.gold.words, (pair.predicted or pair.gold).words)
+    both = zip_longest(as_words(pair.gold.words), as_words((pair.predicted or pair.gold).words))
     for position, words in enumerate(both, 1):
         if words[0] != words[1]:
             expected, found = ("missing" if word is None else repr(word) for word in words)

@@ -10,11 +10,6 @@ from .tokenizer import penn_tokens
 _WORD = re.compile(r"\S+", re.ASCII)
 
 
-def as_word(token: str) -> str:
-    """Spelt as in a treebank."""
-    return escape_token(normalize("NFC", token))
-
-
 def split_words(line: str) -> list[str]:
     """The words of a line, spelt as in a treebank. A blank line has none."""
     return [

@@ -6,8 +6,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.trees.one_line import as_word
 from .offsets import Offsets, offsets_in
-from .sentences import as_word
 
 _TOKEN = re.compile(r"\S+", re.ASCII)
 _CONLLU_ROW = re.compile(r"\d{1,6}(?:[-.]\d{1,6})?(?:\t[^\t]+){4}")

@@ -2,8 +2,10 @@
 
 import re
 import string
+from collections.abc import Sequence
 from itertools import chain
 from typing import TYPE_CHECKING
+from unicodedata import is_normalized, normalize
 
 import numpy as np
 
@@ -24,6 +26,23 @@ _NEEDS_AN_ESCAPE = re.compile(r"[()\s]", re.ASCII)
 def escape_token(token: str) -> str:
     """Spell round brackets as the Penn Treebank does, also inside a token such as `f(x)`."""
     return token.translate(_ESCAPES)
+
+
+def unescape_token(token: str) -> str:
+    return token.replace("-LRB-", "(").replace("-RRB-", ")").replace("\N{NO-BREAK SPACE}", " ")
+
+
+def as_word(token: str) -> str:
+    """Spell a token as treebanks do: with its accents composed, and its brackets escaped."""
+    return escape_token(normalize("NFC", token))
+
+
+def as_words(tokens: Sequence[str]) -> list[str]:
+    """Apply `as_word` to each token. One look at them all mostly shows that none would change."""
+    text = "".join(tokens)
+    if _NEEDS_AN_ESCAPE.search(text) or not is_normalized("NFC", text):
+        return list(map(as_word, tokens))
+    return list(tokens)
 
 
 def format_tree(tree: "Tree") -> str:
