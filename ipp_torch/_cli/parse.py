@@ -24,7 +24,7 @@ from ipp_torch._support.errors import BAD_INPUT, InputError, logger
 from ipp_torch._support.files import display_name, read_lines
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._treebank.reading.blocks import looks_like_trees
-from ipp_torch._treebank.text.input_warnings import InputWarner
+from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner
 from ipp_torch._treebank.text.offsets import placed
 from ipp_torch._treebank.text.sentences import split_words, tokenize
 from ipp_torch._treebank.text.tagged import Sentence, tagged_sentences
@@ -64,7 +64,9 @@ def main(arguments: Namespace) -> int:
 
 def _sentences(lines: Iterable[str], arguments: Namespace) -> Iterator[Sentence]:
     split, name = tokenize if arguments.tokenize else split_words, display_name(arguments.file)
-    warner = InputWarner("Put each on a line of its own")
+    warner = InputWarner(
+        "Put each on a line of its own", None if arguments.tokenize else ADD_TOKENIZE
+    )
     for number, line in enumerate(lines, start=1):
         if number == 1 and looks_like_trees([line]):
             logger.warning("%s:1: this looks like a tree; `convert --words` gives its words", name)

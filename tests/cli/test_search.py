@@ -105,6 +105,12 @@ def test_words_are_found_in_any_case_and_without_their_lemmas(run):
     assert run("search", "--words", "fara", "a.psd").out == ""
 
 
+def test_words_may_be_typed_as_raw_text(run):
+    Path("a.mrg").write_text("(S (N She) (V did) (R n't) (V go))\n(S (N He) (V didn't))")
+    found = run("search", "--words", "didn't", "a.mrg").out
+    assert found == "a.mrg:1: She [did n't] go\na.mrg:2: He [didn't]\n"
+
+
 @pytest.mark.parametrize(
     ("pattern", "cause"),
     [

@@ -19,12 +19,12 @@ _TO_SEARCH = f"FROM {CURRENT} WHERE position > ? AND standing != 'removed' AND {
 def search_words(project: Project, text: str, after: int) -> Json:
     wanted = WordSearch(text)
     # Decoding every sentence would take most of the time.
-    longest = to_json(max(wanted.words, key=len))
+    longest = {to_json(max(words, key=len)) for words in wanted.spellings}
     rows = project.query(f"SELECT position, id, words {_TO_SEARCH} ORDER BY position", after)
 
     def by_sentence() -> Iterator[tuple[int, list[Json]]]:
         for position, id, encoded in rows:
-            if longest in encoded.casefold():
+            if any(map(encoded.casefold().__contains__, longest)):
                 spans = wanted.spans(words := json.loads(encoded))
                 yield position, [_entry(id, words, *span) for span in spans]
 

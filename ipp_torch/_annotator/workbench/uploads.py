@@ -12,6 +12,7 @@ from ipp_torch._treebank.text.paragraphs import language_named
 from ipp_torch._treebank.trees.dialects import dialect_named
 
 _HOW_TO_SPLIT = "Split it with /, or delete it and add the text again as paragraphs"
+_HOW_TO_TOKENIZE = "Delete the text, and add it again as paragraphs or as a sentence a line"
 
 
 def dialect_for_text(project: Project) -> str:
@@ -28,7 +29,7 @@ def add_upload(
     if name is not None:
         name = re.split(r"[/\\:]", name)[-1].lstrip(".") or "upload.txt"
     with collected_warnings() as warnings:
-        how = language_named(language), _HOW_TO_SPLIT, dialect_for_text(project)
+        how = language_named(language), _HOW_TO_SPLIT, dialect_for_text(project), _HOW_TO_TOKENIZE
         file = read_upload(name, data, HowToRead(ReadingOptions(), *how), content)
     if not file.entries:
         raise RefusalError("There are no sentences in this.")

@@ -7,6 +7,8 @@ from ipp_torch._support.errors import logger
 from .paragraphs import UNSPACED
 from .tagged import looks_tagged
 
+ADD_TOKENIZE = "For raw sentences, add --tokenize"
+
 # A stop that no abbreviation has, between stretches that could each be a sentence.
 _TWO_SENTENCES = re.compile(
     r"\S\s\S+\s(?:\S+\s|[^\W\dA-Z_]{3}|\S*[^\W\dA-Z_]{4})[.!?؟।]"
@@ -14,6 +16,20 @@ _TWO_SENTENCES = re.compile(
     r"|[。\uff01\uff1f](?=.{4}.*[。\uff01\uff1f])"
 )
 _UNSEGMENTED = re.compile(f"(?:[{UNSPACED}]\\w?){{10}}")
+_MARKS = frozenset(".,?!")
+_NEGATION = re.compile(r"[a-z]{2,}n['\u2019]t\W*", re.IGNORECASE)
+_WITH_A_COMMA_OR_CLITIC = re.compile(
+    r"""\W*(?: [^\W\d_]{2,}[,;] | [a-z]+['\u2019](?:ll|re|ve|m)
+             | (?:it|s?he|that|there|what|let)['\u2019]s )\W*""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_WITH_A_FINAL_MARK = re.compile(r".*[^\W_][^\w.?!]*[.?!؟।。](?:\W|-RRB-)*")
+# A treebank's sentence may end in a list's number, initials, or an abbreviation with no vowel.
+_ABBREVIATION = re.compile(
+    r"(?: \w | (?:[a-z]{1,2}\.)+[a-z] | \d{0,2}[b-df-hj-np-tv-xz]+ | al|co|corp|etc|inc ) \.",
+    re.IGNORECASE | re.VERBOSE,
+)
+_LONGEST_WORD = 100
 _STRIKES = 3  # Even a treebank has the odd tree with two sentences in it.
 _LINES_FOR_A_STRIKE = 10
 
@@ -21,8 +37,10 @@ _LINES_FOR_A_STRIKE = 10
 class InputWarner:
     """Each warning is given once, for the first line that calls for it."""
 
-    def __init__(self, how_to_split: str | None) -> None:
-        """With no advice on how to split them, the lines are known to be sentences."""
+    def __init__(self, how_to_split: str | None, how_to_tokenize: str | None = None) -> None:
+        """With no advice on how to split them, the lines are known to be sentences. With none on
+        how to tokenise them, their words are known to be tokens."""
+        self._how_to_tokenize = how_to_tokenize
         self._how_to_split, self._warned_of_spaces = how_to_split, False
         self._lines, self._warned_of_tags = 0, False
         self._suspects: list[str] = []
@@ -40,6 +58,12 @@ class InputWarner:
             _warn(
                 f"{place}: these words seem to carry tags, and are taken as they are; use --tagged"
             )
+        if self._how_to_tokenize and (word := _untokenised_word(line, words)):
+            _warn(
+                f"{place}: this looks like raw text, but it is split only at its spaces, so "
+                f"{word!r} is taken as one word. {self._how_to_tokenize}"
+            )
+            self._how_to_tokenize = None
         if self._how_to_split and _has_several_sentences(line):
             self._suspects.append(place)
             if len(self._suspects) >= _STRIKES:
@@ -53,6 +77,25 @@ class InputWarner:
                 f"one. {self._how_to_split}"
             )
             self._how_to_split = None
+
+
+def _untokenised_word(line: str, words: Sequence[str]) -> str | None:
+    """A word that a tokeniser would have split, if the line shows that none has.
+
+    Treebanks have the odd word like `Yes,`, but in sentences whose other marks stand alone.
+    """
+    is_tokenised = not _MARKS.isdisjoint(words)
+    if not words or (is_tokenised and "'t" not in line and "\u2019t" not in line):
+        return None
+    short = [word for word in words if len(word) <= _LONGEST_WORD]
+    suspects = list(filter(_NEGATION.fullmatch, short))
+    if not is_tokenised:
+        suspects += filter(_WITH_A_COMMA_OR_CLITIC.fullmatch, short)
+        if words[-1] in short and not _ABBREVIATION.fullmatch(words[-1]):
+            suspects += filter(_WITH_A_FINAL_MARK.fullmatch, words[-1:])
+    if not suspects or looks_tagged(line) or _is_unsegmented(line, words):
+        return None
+    return suspects[0]
 
 
 def _has_several_sentences(line: str) -> bool:

@@ -3,19 +3,24 @@
 from collections.abc import Iterator, Sequence
 
 from ipp_torch._support.errors import InputError
-from .sentences import split_words
+from .sentences import split_words, tokenize
 
 
 class WordSearch:
-    """One word, or several in a row, in upper or lower case."""
+    """One word, or several in a row, in upper or lower case. `didn't` also finds `did n't`."""
 
     def __init__(self, text: str) -> None:
-        self.words = [word.casefold() for word in split_words(text)]
-        if not self.words:
+        if not split_words(text):
             raise InputError("there is no word to search for")
+        splits = filter(None, (split_words(text), tokenize(text)))
+        self.spellings = [[word.casefold() for word in words] for words in splits]
 
     def spans(self, words: Sequence[str]) -> Iterator[tuple[int, int]]:
-        folded, length = [word.casefold() for word in words], len(self.words)
-        for start, word in enumerate(folded):
-            if word == self.words[0] and folded[start : start + length] == self.words:
-                yield start, start + length
+        folded = [word.casefold() for word in words]
+        ends: dict[int, int] = {}  # by start
+        for wanted in self.spellings:
+            if wanted[0] in folded:
+                for start in range(len(folded)):
+                    if folded[start : start + len(wanted)] == wanted:
+                        ends.setdefault(start, start + len(wanted))
+        return iter(sorted(ends.items()))

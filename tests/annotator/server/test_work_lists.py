@@ -30,6 +30,13 @@ def test_words_come_a_page_at_a_time_in_corpus_order(start):
     assert search(client, "%").json()["matches"] == []
 
 
+def test_words_may_be_typed_as_raw_text(start):
+    client = start("She did n't go .\n", learns=False)
+    assert [(x["start"], x["end"]) for x in search(client, "didn't").json()["matches"]] == [(1, 3)]
+    added = client.post("/api/texts?content=words", content="She didn't go.").json()
+    assert "looks like raw text" in added["warnings"][0]
+
+
 def test_a_pattern_sees_the_trees_as_they_are_now(start):
     client = start(PENN, review=True)
     sentence = client.get("/api/sentences/3").json()

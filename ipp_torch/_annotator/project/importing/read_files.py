@@ -18,7 +18,7 @@ from ipp_torch._treebank.reading.refused_formats import refuse_other_formats
 from ipp_torch._treebank.reading.sources import base_folder, files_by_source, options_for
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.reading.treebanks import report_barren, report_crossing
-from ipp_torch._treebank.text.input_warnings import InputWarner
+from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner
 from ipp_torch._treebank.text.paragraphs import language_named, sentences_of
 from ipp_torch._treebank.text.sentences import split_words, tokenize
 from ipp_torch._treebank.text.tagged import tagged_sentences
@@ -32,6 +32,7 @@ class HowToRead(NamedTuple):
     language: str = "en"  # of paragraphs
     how_to_split: str = "For running text, use --paragraphs"
     dialect_for_text: str = "penn"
+    how_to_tokenize: str = ADD_TOKENIZE
 
 
 class Entry(NamedTuple):
@@ -135,7 +136,10 @@ def _sentences(
             yield Entry(Place(0, each.line), replace(state, given_tags=tuple(each.tags or ())))
         return
     is_running = kind == "paragraphs"
-    warner = InputWarner(None if is_running else reading.how_to_split)
+    warner = InputWarner(
+        None if is_running else reading.how_to_split,
+        reading.how_to_tokenize if kind == "words" else None,
+    )
     for number, text in (
         sentences_of(lines, reading.language) if is_running else enumerate(lines, 1)
     ):
