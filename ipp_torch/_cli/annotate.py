@@ -88,4 +88,6 @@ def _read(arguments: Namespace) -> list[Incoming]:
     path, options = Path(arguments.file), reading_options(arguments)
     is_stream = arguments.file == "-" or (path.exists() and not (path.is_file() or path.is_dir()))
     content = given_content(arguments) or ("words" if is_stream else None)
-    return read_sources([arguments.file], options, content, arguments.language, path.is_file())
+    return read_sources(
+        [arguments.file], options, content, arguments.language, path.is_file(), arguments.db
+    )

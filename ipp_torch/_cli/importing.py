@@ -73,7 +73,9 @@ def main(arguments: Namespace) -> None:
     others = list(filter(is_database, arguments.sources))
     if sources := [each for each in arguments.sources if each not in others]:
         options, content = reading_options(arguments), given_content(arguments)
-        files = read_sources(sources, options, content, arguments.language)
+        files = read_sources(
+            sources, options, content, arguments.language, project_path=arguments.project
+        )
     elif project_rules == ProjectRules() and not others:
         raise InputError(
             "there is nothing to import: name a SOURCE, a --tagset, --forbid or --heads"

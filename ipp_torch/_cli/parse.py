@@ -21,7 +21,7 @@ from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT, InputError, logger
-from ipp_torch._support.files import display_name, read_lines
+from ipp_torch._support.files import display_name, stream_lines
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._treebank.reading.blocks import looks_like_trees
 from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner
@@ -47,7 +47,7 @@ def main(arguments: Namespace) -> int:
                 stream.parse(sentences)
             return status
         try:
-            lines = read_lines(arguments.file, arguments.encoding, stream.flush, composed=False)
+            lines = stream_lines(arguments.file, arguments.encoding, stream.flush)
             read = (
                 tagged_sentences(lines, name) if arguments.tagged else _sentences(lines, arguments)
             )

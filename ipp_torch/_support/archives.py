@@ -5,9 +5,9 @@ import zipfile
 import zlib
 from pathlib import Path
 
+from .compression import check_size
 from .errors import InputError
 
-_MOST_BYTES = 2**31  # of one file, once unpacked
 _FAULTS = zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError, OSError
 
 
@@ -33,9 +33,10 @@ def members(archive: Path, name: str) -> list[str]:
 def read_member(archive: Path, name: str) -> bytes:
     try:
         with zipfile.ZipFile(archive) as file:
-            if file.getinfo(name).file_size > _MOST_BYTES:
-                raise InputError(f"{archive / name}: this is too large to read from an archive")
-            return file.read(name)
+            size = file.getinfo(name).file_size
+            check_size(size, os.fspath(archive / name))
+            with file.open(name) as member:
+                return member.read(size + 1)  # An archive can claim less than it holds.
     except KeyError:
         raise InputError(f"{archive / name}: the archive has no such file") from None
     except _FAULTS as error:

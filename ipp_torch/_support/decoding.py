@@ -1,56 +1,34 @@
-"""From a stream of bytes to lines of NFC text, whatever the compression, encoding and line ends."""
+"""From bytes to lines of text, whatever the compression, encoding and line ends.
+
+Unless the user or an XML declaration names the encoding, chardet does.
+"""
 
 import codecs
 import gzip
 import re
 import unicodedata
-import zlib
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from .code_pages import MARK_ERRORS, NAME_THE_ENCODING, UNDECODABLE, as_utf8_or_western
-from .errors import InputError
+from .compression import CHUNK_BYTES, GZIP_MAGIC, gunzip, gunzip_chunks
+from .errors import InputError, logger
 
-CHUNK_BYTES = 1 << 16
 MAX_LINE_LENGTH = 50_000_000  # characters: room for a whole treebank on one line
+XML_DECLARATION = re.compile(r"""\A(<\?xml\s[^>]*?encoding\s*=\s*["'])([\w.-]+)""")
 
-_GZIP_MAGIC = b"\x1f\x8b"
-_BYTE_ORDER_MARKS = {  # UTF-32 comes first because its mark starts with that of UTF-16.
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
+_NAME_THE_ENCODING = "save the file as UTF-8, or name its encoding with --encoding"
+_MOST_FILES_NAMED = 5  # for each encoding, of those that are read together
+# These are rare, or a Windows code page reads their letters alike. As candidates they do harm,
+# and so does Arabic's, which is taken for the accents of a short Western file.
+_NOT_GUESSED = ["cp1256", *(f"iso8859-{part}" for part in (1, 3, 4, 6, 9, 10, 13, 14, 15, 16))]
+_WORD = re.compile(r'[^\s()"]+', re.ASCII)
 
-
-def decode_lines(
-    chunks: Iterator[bytes], name: str, encoding: str | None, composed: bool = True
-) -> Iterator[str]:
-    """Each line as soon as it is complete, ending in `\\n` unless the stream ends first."""
-    if encoding is not None:
-        check_encoding(encoding, name)
-    head, chunks = _peek(chunks)
-    if head.startswith(_GZIP_MAGIC):
-        head, chunks = _peek(_gunzip(chunks, name))
-    encoding = _choose_encoding(head, encoding)
-    # Latin-1 keeps every byte, so unmarked text can be cut into lines before it is understood.
-    lines = _split_lines(_decode(chunks, encoding or "latin-1", name), name)
-    if encoding is None:
-        lines = as_utf8_or_western(lines, name)
-    for number, line in enumerate(lines, start=1):
-        if "\0" in line:
-            raise InputError(f"{name}:{number}: this is binary data, not text")
-        if UNDECODABLE in line:
-            raise InputError(f"{name}:{number}: this is not valid {encoding}; {NAME_THE_ENCODING}")
-        # Files that were joined with `cat` have byte-order marks on later lines too.
-        text = line.lstrip("\ufeff")
-        yield unicodedata.normalize("NFC", text) if composed else text
-
-
-def first_bytes(data: bytes, name: str) -> bytes:
-    return (next(_gunzip([data], name)) if data.startswith(_GZIP_MAGIC) else data)[:200]
+# Marking bad bytes in the text, instead of raising mid-chunk, lets a message name their line.
+_MARK_ERRORS = "ipp_torch.mark"
+_UNDECODABLE = "\udcff"
+codecs.register_error(_MARK_ERRORS, lambda error: (_UNDECODABLE, error.end))
 
 
 class ExactText(NamedTuple):
@@ -61,19 +39,28 @@ class ExactText(NamedTuple):
     is_gzipped: bool
 
     @classmethod
-    def of(cls, data: bytes, name: str, encoding: str | None) -> "ExactText":
-        """Only for data that `decode_lines` accepts."""
-        if is_gzipped := data.startswith(_GZIP_MAGIC):
-            data = b"".join(_gunzip([data], name))
-        head = data[:CHUNK_BYTES]
-        if encoding and codecs.lookup(encoding).name in ("utf-8-sig", "utf-32"):
-            encoding = _choose_encoding(head, None)  # These would write a mark of their own.
-        if encoding := _choose_encoding(head, encoding):
-            return cls(data.decode(encoding), encoding, is_gzipped)
-        try:
-            return cls(data.decode("utf-8"), "utf-8", is_gzipped)
-        except UnicodeDecodeError:
-            return cls(data.decode("cp1252"), "cp1252", is_gzipped)
+    def of(
+        cls, data: bytes, name: str, named: str | None, guesses: Counter[str] | None = None
+    ) -> "ExactText":
+        """Decode a whole file. `guesses` counts the code pages of the files that come with it."""
+        if is_gzipped := data.startswith(GZIP_MAGIC):
+            data = gunzip(data, name)
+        encoding = _codec_for(named or _declared(data) or _detect(data) or "utf-8", data, name)
+        exact = cls("".join(_decode([data], encoding, name)), encoding, is_gzipped)
+        if not (named or is_unicode(encoding)):
+            for number, line in enumerate(exact.lines(name), 1):
+                if not line.isascii():
+                    told = Counter() if guesses is None else guesses
+                    _report_guess(f"{name}:{number}", line, encoding, told)
+                    break
+        return exact
+
+    def lines(self, name: str) -> Iterator[str]:
+        """Yield each line without its end, and with its accents composed."""
+        starts = range(0, len(self.text), CHUNK_BYTES)
+        pieces = (self.text[start : start + CHUNK_BYTES] for start in starts)
+        for number, line in enumerate(_split_lines(pieces, name), 1):
+            yield unicodedata.normalize("NFC", _checked(line, name, number, self.encoding))
 
     def line_starts(self) -> list[int]:
         return [0, *(end.end() for end in re.finditer(r"\r\n?|\n", self.text)), len(self.text)]
@@ -83,66 +70,129 @@ class ExactText(NamedTuple):
         return gzip.compress(data, mtime=0) if self.is_gzipped else data
 
 
+def decode_stream(chunks: Iterator[bytes], name: str, named: str | None) -> Iterator[str]:
+    """Yield each line, without its end, as soon as it is complete. Accents stay as they are."""
+    decoder = _StreamDecoder(name, named)
+    lines = _split_lines(decoder.decode(_decompressed(chunks, name)), name)
+    is_reported = bool(named)
+    for number, line in enumerate(lines, 1):
+        text = _checked(line, name, number, decoder.encoding)
+        if not (is_reported or text.isascii()):
+            is_reported = True
+            _report_guess(f"{name}:{number}", text, decoder.encoding, Counter())
+        yield text
+
+
 def check_encoding(encoding: str, name: str) -> None:
     try:
         "text".encode(encoding)
-    except (LookupError, UnicodeError):
+    except (LookupError, ValueError):
         raise InputError(f"{name}: unknown encoding {encoding!r}") from None
 
 
-def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """Enough bytes to recognise the format, and the stream with those bytes put back."""
-    head = b""
-    for chunk in chunks:
-        head += chunk
-        if len(head) >= len(codecs.BOM_UTF32) or b"\n" in head:
-            break
-    return head, chain([head], chunks)
+def is_unicode(encoding: str) -> bool:
+    return encoding.lower().startswith("utf")
 
 
-def _gunzip(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
-    member = None
-    try:
-        for chunk in chunks:
-            unread = chunk
-            while unread:
-                if member is None or member.eof:
-                    member = zlib.decompressobj(wbits=16 + zlib.MAX_WBITS)
-                # A chunk at a time, because a few bytes can stand for a great many.
-                yield member.decompress(unread, CHUNK_BYTES)
-                unread = member.unused_data if member.eof else member.unconsumed_tail
-    except zlib.error:
-        raise InputError(f"{name}: the gzip data is damaged") from None
-    if member is None or not member.eof:
-        raise InputError(f"{name}: the gzip data is cut short")
+class _StreamDecoder:
+    """A stream is answered before it ends, so its first lines beyond ASCII settle its encoding."""
+
+    def __init__(self, name: str, named: str | None) -> None:
+        self._name = name
+        self._named = named
+        self.encoding = "utf-8"
+
+    def decode(self, chunks: Iterator[bytes]) -> Iterator[str]:
+        waiting = b""
+        for chunk in chain(chunks, [None]):
+            waiting += chunk or b""
+            end = max(waiting.rfind(b"\n"), waiting.rfind(b"\r")) + 1
+            if chunk is None or (not end and len(waiting) > CHUNK_BYTES):
+                end = len(waiting)
+            if not end:
+                continue
+            # Where characters take two or four bytes, a line's last byte may be inside one.
+            whole = end - end % 4 if b"\0" in waiting else end
+            if encoding := self._named or _detect(waiting[:whole]):
+                self.encoding = _codec_for(encoding, waiting, self._name)
+                yield from _decode(chain([waiting], chunks), self.encoding, self._name)
+                return
+            yield waiting[:end].decode(self.encoding, _MARK_ERRORS)
+            waiting = waiting[end:]
 
 
-def _choose_encoding(head: bytes, requested: str | None) -> str | None:
-    """The encoding that the user or the first bytes name, if any."""
-    # Plain UTF-16 leaves the byte order open, so the file still has to tell.
-    if requested and codecs.lookup(requested).name != "utf-16":
-        return requested
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
-    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
-    if requested or max(even_zeros, odd_zeros) > len(head) / 8 + 4 * min(even_zeros, odd_zeros):
-        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
-    return None
+def _declared(data: bytes) -> str | None:
+    """Return the code page that an XML file says it is in."""
+    found = XML_DECLARATION.match(data[:200].decode("latin-1"))
+    return found[2] if found and not is_unicode(found[2]) else None
+
+
+def _detect(data: bytes) -> str | None:
+    """Return the encoding that chardet finds, or None if it finds plain ASCII or no text."""
+    import chardet  # It is slow to import, and not every command reads text.
+
+    found = chardet.detect(
+        data,
+        encoding_era=chardet.EncodingEra.MODERN_WEB | chardet.EncodingEra.LEGACY_ISO,
+        exclude_encodings=_NOT_GUESSED,
+        max_bytes=len(data) + 1,
+        prefer_superset=False,
+    )["encoding"]
+    return None if found == "ascii" else found
+
+
+def _codec_for(encoding: str, start: bytes, name: str) -> str:
+    """Name the codec that keeps a byte-order mark in the text, so that it is written back."""
+    check_encoding(encoding, name)
+    codec = codecs.lookup(encoding).name
+    if codec in ("utf-16", "utf-32"):
+        return f"{codec}-be" if start.startswith((codecs.BOM_UTF16_BE, b"\0")) else f"{codec}-le"
+    return codec.removesuffix("-sig")
+
+
+def _report_guess(place: str, line: str, encoding: str, guesses: Counter[str]) -> None:
+    """Show a word of a file that is not Unicode, so that its reader can tell a wrong guess."""
+    if is_unicode(encoding):
+        return
+    guesses[encoding] += 1
+    if guesses[encoding] <= _MOST_FILES_NAMED:
+        word = next((word for word in _WORD.findall(line) if not word.isascii()), "")
+        advice = f"if that is wrong, {_NAME_THE_ENCODING}"
+        logger.warning("%s: read as %s, as in %r; %s", place, encoding, word[:30], advice)
+    elif guesses[encoding] == _MOST_FILES_NAMED + 1:
+        logger.warning("More files are read as %s; `convert --summary` counts them.", encoding)
+
+
+def _decompressed(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    head = next(chunks, b"")
+    if head == GZIP_MAGIC[:1]:
+        head += next(chunks, b"")
+    whole = chain([head], chunks)
+    return gunzip_chunks(whole, name) if head.startswith(GZIP_MAGIC) else whole
 
 
 def _decode(chunks: Iterable[bytes], encoding: str, name: str) -> Iterator[str]:
     try:
-        yield from codecs.iterdecode(chunks, encoding, MARK_ERRORS)
+        yield from codecs.iterdecode(chunks, encoding, _MARK_ERRORS)
     except UnicodeError:  # A few codecs raise whatever the error handler.
-        raise InputError(f"{name}: this is not valid {encoding}; {NAME_THE_ENCODING}") from None
+        raise InputError(f"{name}: this is not valid {encoding}; {_NAME_THE_ENCODING}") from None
+
+
+def _checked(line: str, name: str, number: int, encoding: str) -> str:
+    if "\0" in line:
+        raise InputError(f"{name}:{number}: this is binary data, not text")
+    if _UNDECODABLE in line:
+        raise InputError(f"{name}:{number}: this is not valid {encoding}; {_NAME_THE_ENCODING}")
+    # Files that were joined with `cat` have byte-order marks on later lines too.
+    return line.lstrip("\ufeff")
 
 
 def _split_lines(pieces: Iterable[str], name: str) -> Iterator[str]:
     """Cut at LF, CRLF and CR only: `str.splitlines` also cuts at characters found in words."""
     unfinished: list[str] = []
-    number, length, after_return = 1, 0, False
+    number = 1
+    length = 0
+    after_return = False
     for piece in pieces:
         text = piece.removeprefix("\n") if after_return else piece
         after_return = piece.endswith("\r")
@@ -150,8 +200,9 @@ def _split_lines(pieces: Iterable[str], name: str) -> Iterator[str]:
         if lines:
             lines[0] = "".join([*unfinished, lines[0]])
             unfinished.clear()
-            number, length = number + len(lines), 0
-            yield from (line + "\n" for line in lines)
+            number += len(lines)
+            length = 0
+            yield from lines
         unfinished.append(rest)
         length += len(rest)
         if length > MAX_LINE_LENGTH:

@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import IO, cast
 
 from .archives import in_archive, read_member
-from .decoding import CHUNK_BYTES, decode_lines
+from .compression import CHUNK_BYTES, check_size, within_limit
+from .decoding import ExactText, decode_stream
 from .errors import InputError
 
 StrPath = str | os.PathLike[str]
@@ -32,16 +33,22 @@ def display_name(path: StrPath) -> str:
 
 
 def read_text(path: StrPath, encoding: str | None = None) -> str:
-    """The whole text of a file, or of standard input for `-`."""
-    # Decoding as it is read refuses an endless line before it fills the memory.
-    chunks = _in_chunks(read_bytes(path)) if _stream_readers else _read_chunks(path, None)
-    return "".join(decode_lines(chunks, display_name(path), encoding))
+    """Return the whole text of a file, or of standard input for `-`. Each line ends in `\\n`."""
+    return "".join(f"{line}\n" for line in read_lines(path, encoding))
+
+
+def read_lines(path: StrPath, encoding: str | None = None) -> list[str]:
+    """Return the lines of a file, or of standard input for `-`, without their ends."""
+    name = display_name(path)
+    return list(ExactText.of(read_bytes(path), name, encoding).lines(name))
 
 
 def read_bytes(path: StrPath) -> bytes:
     def read() -> bytes:
-        return b"".join(_read_chunks(path, None))
+        return b"".join(within_limit(_read_chunks(path, None), display_name(path)))
 
+    if path != STANDARD_INPUT and os.path.isfile(path):
+        check_size(os.path.getsize(path), display_name(path))
     if not os.path.exists(path) and (member := in_archive(os.fspath(path))):
         return read_member(*member)
     is_stream = path == STANDARD_INPUT or (os.path.exists(path) and not os.path.isfile(path))
@@ -58,32 +65,14 @@ def streams_read_by(reader: StreamReader) -> Iterator[None]:
         _stream_readers.pop()
 
 
-def lines_of(data: bytes, name: str, encoding: str | None = None) -> list[str]:
-    """The lines of a file with these bytes, without their ends."""
-    return list(each_line_of(data, name, encoding))
-
-
-def each_line_of(data: bytes, name: str, encoding: str | None) -> Iterator[str]:
-    return (line.removesuffix("\n") for line in decode_lines(_in_chunks(data), name, encoding))
-
-
-def read_lines(
-    path: StrPath,
-    encoding: str | None = None,
-    before_waiting: Callable[[], object] | None = None,
-    composed: bool = True,
+def stream_lines(
+    path: StrPath, encoding: str | None = None, before_waiting: Callable[[], object] | None = None
 ) -> Iterator[str]:
-    """Each line of a file, or of standard input for `-`, without its end, as soon as it arrives.
+    """Yield each line of a file of any size as soon as it arrives. Accents stay as they are.
 
-    `before_waiting` is called whenever a pipe or a terminal has nothing more for now. Unless
-    they are to be `composed`, accents stay as they are.
+    `before_waiting` is called whenever a pipe or a terminal has nothing more for now.
     """
-    lines = decode_lines(_read_chunks(path, before_waiting), display_name(path), encoding, composed)
-    return (line.removesuffix("\n") for line in lines)
-
-
-def _in_chunks(data: bytes) -> Iterator[bytes]:
-    return (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
+    return decode_stream(_read_chunks(path, before_waiting), display_name(path), encoding)
 
 
 def _read_chunks(path: StrPath, before_waiting: Callable[[], object] | None) -> Iterator[bytes]:

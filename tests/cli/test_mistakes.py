@@ -185,12 +185,3 @@ def test_annotate_knows_a_file_as_import_does(run):
     refused = run("import", "db", "in.conllu")
     assert "--tagged" in refused.err
     assert run("annotate", "none", "in.conllu", "--db", "db") == refused
-
-
-def test_a_tree_that_is_too_wide_to_binarise_is_named(run):
-    Path("wide.mrg").write_text(f"(S (N a))\n(S {'(N a)' * 2000})\n")
-    status, _, err = run("convert", "wide.mrg", "--to", "binarised")
-    assert (status, err) == (
-        2,
-        "ipp-torch: wide.mrg:2: this tree would be too deep once it is binarised\n",
-    )

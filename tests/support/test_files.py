@@ -1,14 +1,16 @@
 import gzip
 import io
+import re
 import sys
 import unicodedata
 
 import pytest
 
+from ipp_torch._support.compression import CHUNK_BYTES
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import read_lines, read_text
+from ipp_torch._support.files import read_lines, read_text, stream_lines
 
-TEXT = "A naïve “señor”\n\npaid 5 €\n"
+TEXT = "El “señor” dijo que mañana llegará más temprano\n\npaid 5 €\n"
 
 SAVED_AS = {
     "utf-8": TEXT.encode(),
@@ -62,12 +64,13 @@ def test_every_form_of_a_file_gives_the_same_text(path, form):
 @pytest.mark.parametrize("form", SAVED_AS)
 def test_standard_input_may_arrive_a_byte_at_a_time(monkeypatch, form):
     pipe_to_stdin(monkeypatch, (bytes([byte]) for byte in SAVED_AS[form]))
-    assert list(read_lines("-")) == ["A naïve “señor”", "", "paid 5 €"]
+    lines = [unicodedata.normalize("NFC", line) for line in stream_lines("-")]
+    assert lines == TEXT.splitlines()
 
 
 def test_a_line_is_yielded_before_the_next_is_read(monkeypatch):
     pipe = pipe_to_stdin(monkeypatch, [b"a\n", b"b\n"])
-    assert next(read_lines("-")) == "a"
+    assert next(stream_lines("-")) == "a"
     assert pipe.chunks == [b"b\n"]
 
 
@@ -79,19 +82,12 @@ def test_only_newlines_and_returns_end_lines(path):
 @pytest.mark.parametrize(("saved", "named"), [("cp1251", "cp1251"), ("utf-16-be", "UTF16")])
 def test_a_named_encoding_is_used(path, saved, named):
     path.write_bytes("1 самовар".encode(saved))
-    assert read_text(path, named) == "1 самовар"
+    assert read_text(path, named) == "1 самовар\n"
 
 
 @pytest.mark.parametrize(
     ("data", "encoding", "message"),
     [
-        (
-            "é\nok\n".encode() + b"d\xe9j\xe0\n",
-            None,
-            "text:3: .*Windows-1252 but line 1 like UTF-8",
-        ),
-        ("ok\nсамовар\n".encode("cp1251"), None, "text:2: .*--encoding"),
-        ("déjà".encode() + b"\xff", None, "text:1: this is neither UTF-8 nor Western"),
         (b"ok\nd\xe9j\xe0\n", "utf-8", "text:2: this is not valid utf-8"),
         ("ok\nno".encode("utf-16")[:-1], None, "text:2: this is not valid utf-16"),
         (b"\x10\x01\0\0\0\0\0\0{}", None, "text:1: this is binary data"),
@@ -106,35 +102,48 @@ def test_undecodable_input_is_refused(path, data, encoding, message):
         read_text(path, encoding)
 
 
-@pytest.mark.parametrize(
-    ("words", "encoding"),
-    [
-        ("była", "iso-8859-2"),
-        ("są już książki", "cp1250"),
-        ("děkuji", "iso-8859-2"),
-        ("přítel", "cp1250"),
-        ("először", "iso-8859-2"),
-        ("şi", "iso-8859-2"),
-        ("küçük kızı gördüğü", "cp1254"),
-        ("5 €", "iso-8859-15"),
-        ("cafés", "mac-roman"),
-        ("cafés", "cp850"),
-    ],
-)
-def test_a_doubtful_code_page_is_reported_once(path, caplog, words, encoding):
-    path.write_bytes(f"plain\n{words}\n{words}\n".encode(encoding))
-    read_text(path, encoding)
+SENTENCES = {
+    "gbk": "北京 是 中国 的 首都 。",
+    "big5": "臺北 是 一個 很 大 的 城市 。",
+    "shift_jis": "東京 は 日本 の 首都 です 。",
+    "euc-kr": "서울은 한국의 수도입니다 .",
+    "cp1251": "Москва стоит на реке .",
+    "koi8-r": "Москва стоит на реке .",
+    "cp1250": "Książka była już na stole , więc ją wzięłam .",
+    "iso-8859-2": "Książka była już na stole , więc ją wzięłam .",
+    "cp1254": "Küçük kızı gördüğü için çok mutluydu .",
+    "cp1252": "Añadió que él llegará mañana .",
+}
+
+
+@pytest.mark.parametrize("read", [read_lines, stream_lines])
+@pytest.mark.parametrize("encoding", SENTENCES)
+def test_a_code_page_is_found_and_reported_once(path, caplog, read, encoding):
+    lines = ["1", SENTENCES[encoding], SENTENCES[encoding]]
+    path.write_bytes("\n".join(lines).encode(encoding))
+    assert list(read(path, encoding)) == lines
     assert not caplog.messages
-    read_text(path)
+    assert list(read(path)) == lines
     [message] = caplog.messages
-    assert message.startswith(f"{path}:2: ")
-    assert "--encoding" in message
+    found = re.match(rf"{re.escape(str(path))}:2: read as (\S+), as in '(\S+)';", message)
+    assert found[2] == lines[1].split()[0]
+    assert path.read_bytes().decode(found[1]).splitlines() == lines
 
 
-def test_western_text_is_read_without_a_warning(path, caplog):
-    text = "¿Añadió 1º? «Col·lecció» d'été, cœur, Größe, ações põe, þýðing, blåbær, così, £5 m³\n"
-    path.write_bytes(text.encode("cp1252"))
-    assert read_text(path) == text
+def test_a_stream_may_show_its_encoding_long_after_its_start(monkeypatch):
+    data = SENTENCES["gbk"].encode("gbk")
+    pipe_to_stdin(monkeypatch, [b"plain\n", b"text\n" + data[:1], data[1:] + b"\nend"])
+    assert list(stream_lines("-")) == ["plain", "text", SENTENCES["gbk"], "end"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["é", "BM is a name", "%PDF é", "a +ADw- b", "~{<:~}", "a\x01é", "word\n" * 100_000 + "é"],
+    ids=range(7),
+)
+def test_unicode_is_read_without_a_word(path, caplog, text):
+    path.write_bytes(text.encode())
+    assert read_text(path) == f"{text}\n"
     assert not caplog.messages
 
 
@@ -142,14 +151,14 @@ def test_a_line_without_an_end_is_refused(monkeypatch):
     monkeypatch.setattr("ipp_torch._support.decoding.MAX_LINE_LENGTH", 100_000)
     pipe = pipe_to_stdin(monkeypatch, [gzip.compress(b"ok\n")] + [gzip.compress(b"a" * 10**6)] * 9)
     with pytest.raises(InputError, match="<stdin>:2: the line has over 100,000 characters"):
-        read_text("-")
+        list(stream_lines("-"))
     assert pipe.chunks
 
 
-@pytest.mark.parametrize("size", [(1 << 16) - 1, 1 << 16, (1 << 16) + 1, 1 << 20])
+@pytest.mark.parametrize("size", [CHUNK_BYTES - 1, CHUNK_BYTES, CHUNK_BYTES + 1, 3 * CHUNK_BYTES])
 def test_gzip_members_larger_than_a_chunk_are_read_whole(path, size):
     path.write_bytes(gzip.compress(b"a" * size) * 2)
-    assert read_text(path) == "a" * size * 2
+    assert read_text(path) == "a" * size * 2 + "\n"
 
 
 def test_a_missing_file_is_named(path):

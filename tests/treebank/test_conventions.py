@@ -31,6 +31,7 @@ def read(tmp_path):
         "(S (N owls) (C *0*) (V hunt) (NP (N *E*-1)))",
         "( (S (N owls) (P **が**) (V hunt)) (ID 1_a))",
         "( (CODE (SYM SpeakerB4) (. .)))\n( (S (N owls) (RM (-DFL- \\[)) (V hunt) (-DFL- N_S)))",
+        "( (CODE <TURN>))\n( (S (N owls) (SU -/) (V hunt) (SU /?)))",
         "===== SENTENCE 1 =====\n(S (N owls) (V hunt))\n-----",
         "(S (N owls) (NP-SBJ *) (NP-OB1 *を*) (V hunt))",
         "(TOP (S^TOP (@S (N owls) (V hunt))) (.$$. .$.))",
@@ -45,7 +46,11 @@ def test_what_is_no_word_is_left_out(read, text):
 
 @pytest.mark.parametrize(
     "tree",
-    ["(S (NP *T*-1) (V runs) (ID helter_skelter))", "(S (V runs) (NFP *sigh*) (SYM **x**))"],
+    [
+        "(S (SU it) (V is) (SU /))",
+        "(S (NP *T*-1) (V runs) (ID helter_skelter))",
+        "(S (V runs) (NFP *sigh*) (SYM **x**))",
+    ],
 )
 def test_words_that_look_like_annotation_stay(read, tree):
     assert read(f"({tree})") == [f"(TOP {tree.replace('(NP *T*-1) ', '')})"]

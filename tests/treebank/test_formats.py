@@ -227,3 +227,92 @@ def test_damage_gives_trees_or_a_clear_error(text, tmp_path):
         except InputError as error:
             outcomes[str(error).startswith(f"{tmp_path}/a:") and "refused"] += 1
     assert outcomes.keys() == {True, "refused"}
+
+
+@pytest.mark.parametrize(
+    "comment", ["%% sehr sehr ADV -- MO 502", "%%sehr\tsehr\tADV\t--\tMO\t502"]
+)
+def test_a_row_that_is_commented_out_is_no_word(convert, comment):
+    text = EXPORT.replace("jeder\t", f"{comment}\njeder\t", 1).replace("#EOS 1", "#EOS")
+    assert convert(text) == f"{GERMAN}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "mark", "filler"),
+    [
+        (TIGER, "<body>", "<meta/>\n"),
+        (TIGER.replace("\n", ""), "<body>", "<meta/>" * 10),
+        (ALPINO, "<alpino_ds", "<!-- a remark -->\n"),
+        (EXPORT, "#FORMAT", "%% a remark\n"),
+        (CONLL_2012, "#begin", "# a remark\n"),
+    ],
+    ids=range(5),
+)
+def test_a_format_is_recognised_after_a_head_of_any_length(convert, text, mark, filler):
+    assert convert(text.replace(mark, filler * 3000 + mark)) == convert(text)
+
+
+def test_a_control_character_is_not_replaced_for_xml(tmp_path, convert, capsys):
+    text = "(S (N ok))\n(S (N bell\x07))\n"
+    assert "bell\x07\t" in convert(text, "--to", "export")
+    assert main(["convert", str(tmp_path / "file"), "--to", "tiger"]) == 2
+    out, err = capsys.readouterr()
+    assert not out
+    assert "file:2: 'bell\\x07' has the control character U+0007" in err
+
+
+def test_secondary_edges_that_stand_in_their_parents_keep_their_direction(convert):
+    edge = '<secedge label="SB" idref="s1_{}"/>'
+    first = TIGER.replace(edge.format(500), "").replace('"VP">', f'"VP">{edge.format(501)}')
+    sentence = first[first.index("<s ") : first.index("</body>")]
+    second = sentence.replace(edge.format(501), edge.format(4)).replace("s1", "s2")
+    text = first.replace("</body>", f"{second}</body>")
+    exported = convert(text, "--to", "export")
+    assert exported.startswith(EXPORT)
+    assert "jeder\tjeder\tPIS\tNom\tNK\t501\tSB\t500\n" in exported.removeprefix(EXPORT)
+    assert facts(convert(text, "--to", "tiger")) == facts(text)
+    assert convert(first, "--to", "export") == EXPORT
+
+
+def test_a_subcorpus_in_another_file_is_read_once_or_named(tmp_path, caplog):
+    (folder := tmp_path / "corpus").mkdir()
+    sentence = TIGER[TIGER.index("<s ") : TIGER.index("</body>")].replace("jeder", "man")
+    for path in folder / "more.xml", tmp_path / "outside.xml":
+        path.write_text(f'<subcorpus name="m">{sentence}</subcorpus>', "utf-8")
+    links = [f'<subcorpus name="m" external="file:{x}.xml"/>' for x in ("more", "../outside", "no")]
+    (folder / "all.xml").write_text(TIGER.replace("<body>", f"<body>{''.join(links)}"), "utf-8")
+    for source in folder / "all.xml", folder:
+        assert [tree.leaves()[3] for tree in read_treebank(source)] == ["jeder", "man"]
+    assert "all.xml:2: the subcorpus no.xml is missing" in caplog.text
+    assert "all.xml:2: the subcorpus ../outside.xml is missing" in caplog.text
+    assert main(["import", str(tmp_path / "db"), str(folder / "all.xml")]) == 0
+    assert "2 sentences" in caplog.text
+
+
+HYPHENATED = EXPORT.replace("\tNP\t--\tSB", "\tEN-ADD\t--\tOA-MOD")
+
+
+@pytest.mark.parametrize("pattern", ["EN-ADD-OA-MOD-2", "/^EN-ADD/", "/OA-MOD/"])
+def test_a_pattern_sees_the_hyphens_that_the_file_has(tmp_path, capsys, pattern):
+    (tmp_path / "a").write_text(HYPHENATED, "utf-8")
+    assert main(["search", pattern, str(tmp_path / "a")]) == 0
+    assert "(EN-ADD-OA-MOD-2 (PIS-NK jeder))" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("label", "columns"),
+    [
+        ("C-X", "C-X\t--\tOA-MOD"),
+        ("NX", "NX\t--\tOA-MOD"),
+        ("C-X-HD", "C-X\t--\tHD"),
+        ("/ADD/X/", "EN-X\t--\tOA-MOD"),
+        ("/OA/ON/", "EN-ADD\t--\tON-MOD"),
+    ],
+)
+def test_a_rule_changes_a_category_or_an_edge_and_keeps_the_other(tmp_path, label, columns):
+    (tmp_path / "a").write_text(HYPHENATED, "utf-8")
+    (tmp_path / "rule").write_text(f"/^EN-ADD-OA/=n\n\nrelabel n {label}\n")
+    paths = [str(tmp_path / name) for name in ("rule", "a", "out")]
+    assert main(["rewrite", *paths[:2], "-o", paths[2]]) == 0
+    expected = HYPHENATED.replace("EN-ADD\t--\tOA-MOD", columns)
+    assert (tmp_path / "out" / "a").read_text("utf-8") == expected

@@ -4,9 +4,9 @@ import pytest
 
 from ipp_torch._readers import read_treebank
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.reading.blocks import MAX_DEPTH
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.reading.treebanks import read_whole
+from ipp_torch._treebank.trees.limits import MAX_DEPTH
 from ipp_torch._treebank.trees.one_line import format_tree
 
 

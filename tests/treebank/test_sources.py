@@ -130,3 +130,13 @@ def test_only_the_full_trees_of_a_penn_treebank_folder_are_read(tmp_path, caplog
     (tmp_path / "parsed/wsj_0001.prd").write_text("( (S (NP-SBJ The mill) will (VP close) .))")
     with pytest.raises(InputError, match="no part-of-speech tags"):
         words_in(tmp_path / "parsed")
+
+
+def test_the_first_files_in_a_code_page_are_named_and_the_rest_are_mentioned(tmp_path, caplog):
+    for number in range(9):
+        (tmp_path / f"{number}.mrg").write_text("(S (V Añadió) (N canción) (R aquí))", "cp1252")
+    assert [tree.leaves()[0] for tree in read_treebank(tmp_path)] == ["Añadió"] * 9
+    assert sum("read as cp1252, as in 'Añadió'" in each for each in caplog.messages) == 5
+    assert caplog.messages[5:] == [
+        "More files are read as cp1252; `convert --summary` counts them."
+    ]

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
@@ -12,6 +13,9 @@ from ipp_torch._support.files import StrPath, display_name, read_text
 Value = TypeVar("Value")
 KeyPath = tuple[str | int, ...]
 
+_MOST_NESTING = 20
+_LARGEST_NUMBER = 2**63 - 1  # as in TOML's specification
+_EXCESS = f"a value is nested more than {_MOST_NESTING} deep, or is a number of more than 64 bits"
 _KIND_NAMES = {
     str: "text in quotes",
     int: "a whole number",
@@ -35,11 +39,16 @@ class Table:
     def load(cls, path: StrPath) -> Self:
         file, text = display_name(path), read_text(path)
         try:
-            return cls(file, text, (), tomllib.loads(text))
+            values = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             position = re.search(r"at line (\d+)", str(error))
             line = position[1] if position else text.rstrip().count("\n") + 1
             raise InputError(f"{file}:{line}: not valid TOML: {error}") from None
+        except (RecursionError, ValueError):  # Python's own limits are far above ours.
+            values = None
+        if values is None or _is_excessive(values):
+            raise InputError(f"{file}:{_first_excessive_line(text)}: {_EXCESS}")
+        return cls(file, text, (), values)
 
     def allow_only(self, *keys: str) -> None:
         for key in self.values:
@@ -108,6 +117,27 @@ class Table:
                 break
             lines_before = length
         return f"{self.file}:{lines_before + 1}"
+
+
+def _is_excessive(value: Any, depth: int = 0) -> bool:
+    if not isinstance(value, dict | list):
+        return isinstance(value, int) and abs(value) > _LARGEST_NUMBER
+    inner = value.values() if isinstance(value, dict) else value
+    return depth > _MOST_NESTING or any(_is_excessive(each, depth + 1) for each in inner)
+
+
+def _first_excessive_line(text: str) -> int:
+    lines = text.split("\n")
+
+    def has_excess(length: int) -> bool:
+        try:
+            return _is_excessive(tomllib.loads("\n".join(lines[:length])))
+        except tomllib.TOMLDecodeError:
+            return False  # The cut fell inside a value that spans lines.
+        except (RecursionError, ValueError):
+            return True
+
+    return bisect_left(range(len(lines)), True, key=has_excess)
 
 
 def _holds(document: Any, path: KeyPath) -> bool:

@@ -94,7 +94,7 @@ def _nodes(graph: Graph, tag_name: str, lemma_name: str) -> Iterator[str]:
         index = {"index": str(shared.index(at) + 1)} if at in shared else {}
         return {name: str(value) for name, value in own.items()} | index | {"rel": edge or NO_VALUE}
 
-    def node(at: int) -> Iterator[str]:
+    def opening(at: int) -> str:
         vertex = Vertex("top", edge="top") if at == ROOT else vertices[at]
         own = {"cat": vertex.label}
         if vertex.word:
@@ -102,15 +102,22 @@ def _nodes(graph: Graph, tag_name: str, lemma_name: str) -> Iterator[str]:
                 "word": vertex.word
             }
         own = dict(sorted((vertex.attributes | shape(at, vertex.edge) | own).items()))
-        yield tag("node", own, is_empty=bool(vertex.word))
-        if not vertex.word:
-            yield from (f"  {line}" for child in children[at] for line in node(child))
+        return tag("node", own, is_empty=bool(vertex.word))
+
+    # Each vertex waits twice, to be opened and to be closed. Recursion would limit the depth.
+    waiting = [(ROOT, "", False)]
+    while waiting:
+        at, margin, is_open = waiting.pop()
+        if is_open:
             for other in shared:
                 edges = (edge for edge, parent in vertices[other].secondary if parent == at)
-                yield from (f"  {tag('node', shape(other, edge), True)}" for edge in edges)
-            yield "</node>"
-
-    return node(ROOT)
+                yield from (f"{margin}  {tag('node', shape(other, x), True)}" for x in edges)
+            yield f"{margin}</node>"
+            continue
+        yield margin + opening(at)
+        if not 0 <= at < graph.length:
+            waiting.append((at, margin, True))
+            waiting += [(child, f"{margin}  ", False) for child in reversed(children[at])]
 
 
 FORMAT = Format(

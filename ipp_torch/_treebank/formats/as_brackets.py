@@ -20,6 +20,7 @@ from ipp_torch._treebank.trees.dialect import (
     GraphDialect,
     with_inner_hyphens,
 )
+from ipp_torch._treebank.trees.limits import MAX_DEPTH, MAX_WORDS, TOO_DEEP, TOO_LONG
 from ipp_torch._treebank.trees.links import split_element, traces
 from ipp_torch._treebank.trees.one_line import escape_token
 from ipp_torch._treebank.trees.whole import WholeTree
@@ -28,7 +29,6 @@ from .graph import NO_VALUE, ROOT, Attributes, FormatError, Graph, Vertex
 
 MOVED, SECONDARY = "*MOVED*", "*SEC*"
 _AT_THE_ROOT = "parent", "root"
-_MOST_DEPTH = 200
 _RESERVED = re.compile(r"[\s%()\[\],=]")
 _PLAIN_EDGE = re.compile(r"[^\W\d][\w.+/-]*")
 _SPECIAL_LABELS = "", *ROOT_LABELS, "ID", EMPTY_TAG
@@ -45,10 +45,11 @@ def to_brackets(graph: Graph, line: int) -> Translated:
     moved = {at for own, below in children.items() for at in below if vertices[at].parent != own}
     numbers: dict[int, int] = {}
     before, after = defaultdict[int, list[str]](list), defaultdict[int, list[str]](list)
-    firsts = {at: at for at in range(graph.length)}
 
     def first_word(at: int) -> int:
-        return firsts[at] if at in firsts else min(map(first_word, children[at][:1]), default=0)
+        while not 0 <= at < graph.length and children[at]:
+            at = children[at][0]
+        return at if 0 <= at < graph.length else 0
 
     for at, vertex in enumerate(vertices):
         left = [(None, vertex.parent)] * (at in moved and vertex.parent != ROOT)
@@ -58,31 +59,41 @@ def to_brackets(graph: Graph, line: int) -> Translated:
             trace = trace if edge is None else f"({_name(edge or NO_VALUE)} {trace})"
             (before if first_word(at) < first_word(parent) else after)[parent].append(trace)
 
-    def below(at: int) -> str:
-        return " ".join([*before[at], *map(node, children[at]), *after[at]]) or f"({EMPTY_TAG} *)"
+    def below(at: int) -> list[int | str]:
+        return [*before[at], *children[at], *after[at]] or [f"({EMPTY_TAG} *)"]
 
-    def node(at: int) -> str:
-        vertex = vertices[at]
-        is_lowered = at in moved and vertex.parent == ROOT
-        label, text = _spelt(vertex, numbers.get(at), dict([_AT_THE_ROOT] * is_lowered))
-        return f"({label} {text or below(at)})"
-
-    id = f" (ID {escape_token(graph.id)})" * bool(graph.id.strip())
-    text = f"(TOP{_features(graph.attributes)} {below(ROOT)}{id})"
-    return Translated(unicodedata.normalize("NFC", text), len(moved))
+    id = f" (ID {escape_token(graph.id)})" if graph.id.strip() else ""
+    pieces = [f"(TOP{_features(graph.attributes)}"]
+    waiting = below(ROOT)[::-1]  # vertices and finished text, since recursion would limit the depth
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, str):
+            pieces.append(item if item == ")" else f" {item}")
+            continue
+        is_lowered = item in moved and vertices[item].parent == ROOT
+        more = dict([_AT_THE_ROOT]) if is_lowered else {}
+        label, text = _spelt(vertices[item], numbers.get(item), more)
+        if text:
+            pieces.append(f" ({label} {text})")
+        else:
+            pieces.append(f" ({label}")
+            waiting += [")", *reversed(below(item))]
+    return Translated(unicodedata.normalize("NFC", f"{''.join(pieces)}{id})"), len(moved))
 
 
 def _check(graph: Graph, line: int) -> None:
     if not graph.length:
         raise FormatError(line, "the sentence has no words")
+    if graph.length > MAX_WORDS:
+        raise FormatError(line, TOO_LONG)
     for at, vertex in enumerate(graph.vertices):
         parents = vertex.parent, *(parent for _, parent in vertex.secondary)
         if vertex.word is not None and not vertex.word.strip():
             raise FormatError(line, f"word {at + 1} of the sentence is empty")
         if any(0 <= parent < graph.length for parent in parents):
             raise FormatError(line, f"a word is the parent of {vertex.word or vertex.label!r}")
-        if next(islice(graph.above(at), _MOST_DEPTH, None), None) is not None:
-            raise FormatError(line, f"a phrase contains itself, or is over {_MOST_DEPTH} deep")
+        if next(islice(graph.above(at), MAX_DEPTH, None), None) is not None:
+            raise FormatError(line, f"a phrase contains itself, or {TOO_DEEP}")
 
 
 def _spelt(vertex: Vertex, number: int | None, more: Attributes) -> tuple[str, str]:

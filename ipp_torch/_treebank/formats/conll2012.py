@@ -1,7 +1,7 @@
 """The columns of CoNLL-2012 and OntoNotes. The sixth has each word's part of the tree."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import groupby
 
@@ -15,6 +15,7 @@ from .graph import (
     Position,
     Record,
     Vertex,
+    first_lines,
     line_end_in,
     record_of,
 )
@@ -23,8 +24,10 @@ _ROW = re.compile(r"\s*(\S+\s+\d+)\s+\d+\s+(\S+)\s+(\S+)\s+(\S+)\s*(.*?)\s*", re
 _PART = re.compile(r"((?:\([^\s()*]+)*)\*(\)*)")
 
 
-def _recognises(lines: Sequence[str]) -> bool:
-    rows = [_ROW.fullmatch(line[:10_000]) for line in filter(_is_a_row, lines)]
+def _recognises(text: str) -> bool:
+    if "*" not in text:
+        return False
+    rows = list(map(_ROW.fullmatch, first_lines(text, comment="#")))
     parts = [row[4] for row in rows if row and _PART.fullmatch(row[4])]
     return bool(parts and rows[0]) and any(part.startswith("(") for part in parts)
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import count
+from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 from .graph import (
@@ -16,6 +17,7 @@ from .graph import (
     Position,
     Record,
     Vertex,
+    first_lines,
     line_end_in,
     record_of,
     with_values,
@@ -24,15 +26,27 @@ from .graph import (
 Numbered = tuple[int, str]  # a line
 
 _FIRST_PHRASE = 500
+_COMMENT = "%%"
 _HEADER = re.compile(r"#(?:BOS\s+\S|FORMAT\s+\d|BOT\s+[A-Z])")
-_BOUNDARY = re.compile(r"#([BE])OS\s+(\S+)\s*+(.*?)\s*(?:%%\s*(.*))?")
+_BOUNDARY = re.compile(r"#(B(?=OS\s+\S)|E)OS(?!\S)\s*+(\S*)\s*+(.*?)\s*(?:%%\s*(.*))?")
 _PHRASE = re.compile(r"#([5-9]\d\d|\d{4,8})")
+_NOT_A_PLAIN_WORD = re.compile(r"^(?:#[BE]OS|%%|\s)|[\t\r\n]|\s$", re.ASCII)
 _OF_A_SENTENCE = "editor", "date", "origin"
 _PAIRS = re.compile(r"(?:[^\s=]+=\S*\s*)+")  # in a comment, for what has no column
 
 
-def _recognises(lines: Sequence[str]) -> bool:
-    first = next((line for line in lines if line.strip() and not line.startswith("%%")), "")
+class _Row(NamedTuple):
+    line: int
+    fields: list[str]  # with a lemma, whether or not the file has a column for it
+    comment: str
+    has_lemma_column: bool
+
+
+def _recognises(text: str) -> bool:
+    if "#" not in text:
+        return False
+    lines = first_lines(text, comment=_COMMENT)
+    first = lines[0] if lines else ""
     has_tables = any(line.startswith(("#BOS", "#EOS")) for line in lines)
     is_bracketed = any(
         re.match(r"\s*\(\s*[^\s()]*\s*\(", line) and "\t" not in line for line in lines
@@ -55,7 +69,7 @@ def _read(lines: Iterable[str]) -> Iterator[Record]:
                 sentence = []
         elif line.startswith(("#BOT", "#EOT")):
             in_a_table = line.startswith("#BOT")
-        elif line.strip() and not (in_a_table or line.startswith(("%%", "#FORMAT"))):
+        elif line.strip() and not (in_a_table or line.lstrip().startswith((_COMMENT, "#FORMAT"))):
             error = FormatError(number, "this line is in no sentence; each starts with #BOS")
             yield Record(error, Position(number, 0), Position(number, 0))
     if sentence:
@@ -70,23 +84,25 @@ def _graph(lines: list[Numbered]) -> Graph:
     opening, closing = (_BOUNDARY.fullmatch(lines[at][1].rstrip()) for at in (0, -1))
     if not (opening and closing and closing[1] == "E"):
         raise FormatError(lines[0][0], "the sentence does not end with #EOS")
-    rows = [(number, *row) for number, line in lines[1:-1] if (row := _fields(number, line))]
-    parents = {f"#{parent}" for _, fields, _ in rows for parent in fields[5::2]}
+    rows = list(_rows(lines[1:-1]))
+    parents = {f"#{parent}" for row in rows for parent in row.fields[5::2]}
     names = parents | {f"#{_FIRST_PHRASE + at}" for at in range(len(rows))}  # Others are hashtags.
     phrases = {name: found[1] for name in names if (found := _PHRASE.fullmatch(name))}
-    rows.sort(key=lambda row: row[1][0] in phrases)
+    rows.sort(key=lambda row: row.fields[0] in phrases)
     places = {"0": ROOT}
-    for at, (number, fields, _) in enumerate(rows):
+    for at, (number, fields, _, _) in enumerate(rows):
         if (phrase := phrases.get(fields[0])) and places.setdefault(phrase, at) != at:
             raise FormatError(number, f"the sentence has two phrases {fields[0]}")
     vertices = []
-    for number, (word, lemma, label, morph, *edges), comment in rows:
+    for number, (word, lemma, label, morph, *edges), comment, _ in rows:
         if missing := [each for each in edges[1::2] if each not in places]:
             raise FormatError(number, f"the sentence has no phrase #{missing[0]}")
         phrase, attributes = phrases.get(word), _from_comment(comment)
         (edge, parent), *secondary = zip(
             edges[::2], map(places.__getitem__, edges[1::2]), strict=True
         )
+        if not phrase:
+            lemma = attributes.pop("lemma", lemma)
         own = with_values({"lemma": lemma, "edge": edge})
         attributes = with_values({"id": phrase or "", "morph": morph}) | attributes
         text = None if phrase else attributes.pop("word", word)
@@ -106,17 +122,22 @@ def _graph(lines: list[Numbered]) -> Graph:
     return Graph(vertices, attributes.pop("id", opening[2]), with_values(attributes))
 
 
-def _fields(number: int, line: str) -> tuple[list[str], str] | None:
-    """With a lemma, and then any comment. Only a line with a lemma has an even number of fields."""
+def _rows(lines: Iterable[Numbered]) -> Iterator[_Row]:
+    for number, line in lines:
+        if line.strip() and not line.lstrip().startswith(_COMMENT):
+            yield _row(number, line)
+
+
+def _row(number: int, line: str) -> _Row:
     for separator in r" *\t[ \t]*", r"[ \t]+":  # Between tabs, a word may have spaces.
         fields = re.split(separator, line.strip(" \t"))
-        stop = next((at for at, x in enumerate(fields) if at > 4 and x.startswith("%%")), None)
-        fields, comment = fields[:stop], " ".join(fields[stop:])[2:].strip() if stop else ""
-        fields[1:1] = [NO_VALUE] * (len(fields) % 2)
+        stop = next((at for at, x in enumerate(fields) if at > 4 and x.startswith(_COMMENT)), None)
+        comment = " ".join(fields[stop:]).removeprefix(_COMMENT).strip() if stop else ""
+        fields = fields[:stop]
+        if not (has_lemma_column := len(fields) % 2 == 0):
+            fields.insert(1, NO_VALUE)
         if len(fields) > 5 and all(each.isdecimal() for each in fields[5::2]):
-            return fields, comment
-    if not line.strip() or line.lstrip().startswith("%%"):
-        return None
+            return _Row(number, fields, comment, has_lemma_column)
     raise FormatError(number, "expected a word, a tag, morphology, an edge and a parent's number")
 
 
@@ -151,8 +172,11 @@ def _sentence(graph: Graph, number: str, has_lemmas: bool) -> list[str]:
         vertex = graph.vertices[at]
         attributes = {k: v for k, v in vertex.attributes.items() if k not in ("id", "xml_id")}
         word = vertex.word or f"#{numbers[at]}"
-        if vertex.word and (_PHRASE.fullmatch(word) or word.startswith(("#BOS", "#EOS"))):
-            word, attributes["word"] = f"_{word}", word
+        if vertex.word and (_PHRASE.fullmatch(word) or _NOT_A_PLAIN_WORD.search(word)):
+            attributes["word"] = word
+            word = f"_{word}"
+        if vertex.lemma and not has_lemmas:
+            attributes["lemma"] = vertex.lemma
         fields = [word, *[vertex.lemma] * has_lemmas, vertex.label, attributes.pop("morph", "")]
         for edge, parent in (vertex.edge, vertex.parent), *vertex.secondary:
             fields += edge, str(numbers.get(parent, 0))
@@ -162,9 +186,9 @@ def _sentence(graph: Graph, number: str, has_lemmas: bool) -> list[str]:
 
 
 def _rewrite(graph: Graph, original: str) -> str:
-    opening, first, *_ = (x for x in original.splitlines() if x.strip() and x[:2] != "%%")
-    columns = len(first.partition("%%")[0].split())
-    has_lemmas = columns % 2 == 0 or any(each.lemma for each in graph.vertices)
+    """The sentence keeps its columns, which the file's header has declared."""
+    opening, *lines = re.split(r"\r\n?|\n", original)
+    has_lemmas = next(_rows(enumerate(lines))).has_lemma_column
     return line_end_in(original).join(_sentence(graph, opening.split()[1], has_lemmas))
 
 

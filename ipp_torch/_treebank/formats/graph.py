@@ -1,12 +1,17 @@
 """A sentence as formats with crossing branches have it: words and phrases that name a parent."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 ROOT = -1  # as a parent
 NO_VALUE = "--"
+_LINE = re.compile(r"[^\r\n]+")
+_LINES_SAMPLED = 200
+_LONGEST_SAMPLE = 10_000
 
 Attributes = dict[str, str]
 
@@ -89,13 +94,20 @@ class Record(NamedTuple):
 
 
 class Format(NamedTuple):
-    recognises: Callable[[Sequence[str]], bool]  # a file's first lines
+    recognises: Callable[[str], bool]  # the text of a file
     read: Callable[[Iterable[str]], Iterator[Record]]  # all its lines
     rewrite: Callable[[Graph, str], str]  # a sentence, in place of the text that it came from
     # A whole file, with what can be kept of the start of another in this format.
     write: Callable[[Sequence[Graph], str], Iterator[str]] | None = None
     is_xml: bool = False
     needs_blank_lines: bool = False  # between sentences
+
+
+def first_lines(text: str, comment: str) -> list[str]:
+    """Return the starts of a file's first lines, but for blank lines and comments."""
+    lines = (found[0][:_LONGEST_SAMPLE].lstrip("\ufeff") for found in _LINE.finditer(text))
+    filled = (line for line in lines if line.strip() and not line.startswith(comment))
+    return list(islice(filled, _LINES_SAMPLED))
 
 
 def with_values(attributes: Attributes) -> Attributes:

@@ -1,9 +1,11 @@
 """TIGER-XML: a sentence lists its words, and then its phrases with edges to their children."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import count
+from urllib.parse import unquote
 
 from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from .graph import (
@@ -21,11 +23,14 @@ from .xml_stream import Element, has_element, records, tag
 
 _ROOT_LABELS = "VROOT", *ROOT_LABELS
 _FIRST_PHRASE = 500
-# A secondary edge is written in the child. A word has this if its parent had the edge instead.
+# A secondary edge is written in the child, but some treebanks write all of them in the parent.
+# In a file that does both, a word has this attribute if its parent had the edge.
 _FROM_THE_PARENT = "secedge"
+_SENTENCES_SAMPLED = 200
+_EXTERNAL = re.compile(r"""<!--.*?-->|<subcorpus\s[^>]*?\bexternal\s*=\s*["']([^"']+)""", re.DOTALL)
 
 
-def _graph(sentence: Element) -> Graph:
+def _graph(sentence: Element, in_parents: bool) -> Graph:
     attributes, words, phrases = (
         dict(sentence.attributes),
         sentence.below("t"),
@@ -50,7 +55,14 @@ def _graph(sentence: Element) -> Graph:
             label, other = with_values(edge.attributes).get("label", ""), edge.required("idref")
             if other not in places:
                 raise FormatError(edge.start.line, f"the sentence has no node {other}")
-            if edge.name == "secedge" and 0 <= places[other] < len(words):
+            if (
+                edge.name == "secedge"
+                and in_parents
+                and element.name == "nt"
+                and places[other] != ROOT
+            ):
+                graph.vertices[places[other]].secondary.append((label or NO_VALUE, own))
+            elif edge.name == "secedge" and 0 <= places[other] < len(words):
                 graph.vertices[places[other]].secondary.append((label or NO_VALUE, own))
                 graph.vertices[places[other]].attributes[_FROM_THE_PARENT] = label or NO_VALUE
             elif edge.name == "secedge" and own != ROOT:
@@ -82,7 +94,9 @@ def _vertex(element: Element, sentence: str, at: int) -> Vertex:
     )
 
 
-def _sentence(graph: Graph, id: str, features: dict[str, list[str]], ids: set[str]) -> list[str]:
+def _sentence(
+    graph: Graph, id: str, features: dict[str, list[str]], ids: set[str], in_parents: bool
+) -> list[str]:
     """`ids` are taken already. Each node gets all the `features` of its kind."""
     vertices, children, attributes = graph.vertices, graph.children(), dict(graph.attributes)
     numbers = graph.phrase_numbers(max(_FIRST_PHRASE, graph.length + 1))
@@ -100,7 +114,7 @@ def _sentence(graph: Graph, id: str, features: dict[str, list[str]], ids: set[st
 
     secondary = [
         (parent, label, at)
-        if vertex.attributes.get(_FROM_THE_PARENT) == label
+        if in_parents or vertex.attributes.get(_FROM_THE_PARENT) == label
         else (at, label, parent)
         for at, vertex in enumerate(vertices)
         for label, parent in vertex.secondary
@@ -157,17 +171,17 @@ def _unique(id: str, taken: set[str]) -> str:
     return found
 
 
-def _rewrite(graph: Graph, original: str) -> str:
+def _rewrite(graph: Graph, original: str, in_parents: bool) -> str:
     features = _features([graph])
     for name, own in features.items():  # The file's head declares those that had no value, too.
         first = re.search(rf"<{name}\s[^>]*", re.sub(r"\"[^\"]*\"|'[^']*'", "", original))
         own += [x for x in re.findall(r"([\w.-]+)\s*=", first[0] if first else "") if x != "id"]
     margin = re.search(r"[ \t]*(?=<[^<]*$)", original)
     line_end = line_end_in(original) + (margin[0] if margin else "")
-    return line_end.join(_sentence(graph, graph.id, features, set()))
+    return line_end.join(_sentence(graph, graph.id, features, set(), in_parents))
 
 
-def _write(graphs: Sequence[Graph], start: str) -> Iterator[str]:
+def _write(graphs: Sequence[Graph], start: str, in_parents: bool) -> Iterator[str]:
     features, ids = _features(graphs), set[str]()
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     if own := re.search(r"(?s)(<corpus\b.*</head>)", start):
@@ -189,7 +203,7 @@ def _write(graphs: Sequence[Graph], start: str) -> Iterator[str]:
     for number, graph in enumerate(graphs, 1):
         id = re.sub(r"[^\w.-]", "_", graph.id or str(number))
         id = _unique(id if id[0].isalpha() else f"s{id}", ids)
-        yield from (f"  {line}" for line in _sentence(graph, id, features, ids))
+        yield from (f"  {line}" for line in _sentence(graph, id, features, ids, in_parents))
     yield from [" </body>", "</corpus>"]
 
 
@@ -205,10 +219,61 @@ def _declared(graphs: Sequence[Graph], features: dict[str, list[str]]) -> Iterat
         yield from [f"   <{kind}>", *values, f"   </{kind}>"] * bool(labels)
 
 
-def _recognises(lines: Sequence[str]) -> bool:
-    """The head, which lists every label, may be longer than the lines that are looked at."""
-    has_a_head = has_element(lines, "corpus") and has_element(lines, "feature")
-    return has_a_head or has_element(lines, "terminals")
+def external_subcorpora(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the line and the file name of each subcorpus that is in a file of its own."""
+    line = 1
+    counted = 0
+    for found in _EXTERNAL.finditer(text) if "<subcorpus" in text else ():
+        line += text.count("\n", counted, found.start())
+        counted = found.start()
+        if found[1]:
+            yield line, unquote(found[1].removeprefix("file:"))
 
 
-FORMAT = Format(_recognises, partial(records, name="s", build=_graph), _rewrite, _write, True)
+def _recognises(text: str) -> bool:
+    has_a_head = has_element(text, "corpus") and has_element(text, "feature|subcorpus")
+    return has_a_head or has_element(text, "terminals")
+
+
+def _has_secedges_in_parents(text: str) -> bool:
+    """Tell the direction of a file's secondary edges by what most of them show.
+
+    A word is no parent, and a shared node mostly has the same function under both its parents.
+    """
+    votes = 0
+    for graph in _with_secedges(text) if has_element(text, "secedge") else ():
+        for child in graph.vertices:
+            for label, parent in child.secondary:
+                if child.word is not None:
+                    votes += 1 if _FROM_THE_PARENT in child.attributes else -1
+                elif parent != ROOT:
+                    votes += (graph.vertices[parent].edge == label) - (child.edge == label)
+    return votes > 0
+
+
+def _with_secedges(text: str) -> Iterator[Graph]:
+    """Yield the first sentences that have secondary edges, read in the usual direction."""
+    end = 0
+    for _ in range(_SENTENCES_SAMPLED):
+        edge = text.find("<secedge ", end)
+        start = text.rfind("<s ", end, max(edge, 0))
+        if start < 0 or (end := text.find("</s>", edge)) < 0:
+            return
+        with suppress(FormatError):  # It is reported when the file is read in earnest.
+            for record in FORMAT.read([f"{text[start:end]}</s>"]):
+                if isinstance(record.content, Graph):
+                    yield record.content
+
+
+def _format(recognises: Callable[[str], bool], in_parents: bool) -> Format:
+    return Format(
+        recognises,
+        partial(records, name="s", build=partial(_graph, in_parents=in_parents)),
+        partial(_rewrite, in_parents=in_parents),
+        partial(_write, in_parents=in_parents),
+        is_xml=True,
+    )
+
+
+FORMAT = _format(_recognises, in_parents=False)
+WITH_SECEDGES_IN_PARENTS = _format(_has_secedges_in_parents, in_parents=True)

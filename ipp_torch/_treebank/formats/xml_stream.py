@@ -2,18 +2,19 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from xml.parsers import expat
 
+from ipp_torch._support.decoding import XML_DECLARATION
+from ipp_torch._support.errors import InputError
 from .graph import Attributes, FormatError, Graph, Position, Record, record_of
 
 _AT_ONCE = 1 << 16  # characters
-_DECLARATION = re.compile(r"""\A(<\?xml\s[^>]*?encoding\s*=\s*["'])([\w.-]+)""")
 _OTHER_ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)[^\W\d][\w.-]*;")
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_REPLACEMENT = "\N{REPLACEMENT CHARACTER}"
+_MARKUP = re.compile(r"[\s\ufeff]*+<")
 
 
 @dataclass
@@ -38,26 +39,31 @@ class Element:
         return self.attributes[attribute]
 
 
-def has_element(lines: Sequence[str], pattern: str) -> bool:
-    text = "\n".join(lines).lstrip()
-    return text.startswith("<") and bool(re.search(rf"<(?:\w+:)?(?:{pattern})[\s>]", text))
-
-
-def declared_encoding(start: bytes) -> str | None:
-    found = _DECLARATION.match(start.decode("latin-1"))
-    return found[2] if found and not found[2].lower().startswith("utf") else None
+def has_element(text: str, pattern: str) -> bool:
+    """Tell whether a text is XML with such an element, however much comes before that."""
+    return bool(_MARKUP.match(text) and re.search(rf"<(?:\w+:)?(?:{pattern})[\s>]", text))
 
 
 def with_encoding(text: str, encoding: str) -> str:
-    return _DECLARATION.sub(lambda found: found[1] + encoding, text)
+    return XML_DECLARATION.sub(lambda found: found[1] + encoding, text)
+
+
+def check_characters(graph: Graph, place: str) -> None:
+    """Refuse a sentence with a control character, for which XML has no spelling."""
+    texts = [graph.id, *graph.attributes.values()]
+    for vertex in graph.vertices:
+        texts += [vertex.word or "", vertex.label, vertex.lemma, vertex.edge]
+        texts += [*vertex.attributes.values(), *(edge for edge, _ in vertex.secondary)]
+    for text in texts:
+        if found := _NOT_IN_XML.search(text):
+            character = f"the control character U+{ord(found[0]):04X}"
+            raise InputError(f"{place}: {text!r} has {character}, which XML cannot hold")
 
 
 def tag(name: str, attributes: Attributes, is_empty: bool = False) -> str:
     from xml.sax.saxutils import quoteattr  # It is slow to import, and only writing needs it.
 
-    pairs = (
-        f" {key}={quoteattr(_NOT_IN_XML.sub(_REPLACEMENT, x))}" for key, x in attributes.items()
-    )
+    pairs = (f" {key}={quoteattr(value)}" for key, value in attributes.items())
     return f"<{name}{''.join(pairs)}{'/' * is_empty}>"
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ipp_torch._support.ragged import Numbering, offsets, owners, previous
 from ipp_torch._treebank.reading.brackets import Found
 from ipp_torch._treebank.trees.corpus import neighbours
-from ipp_torch._treebank.trees.dialect import GraphDialect
+from ipp_torch._treebank.trees.dialect import INNER_HYPHEN, GraphDialect
 from ipp_torch._treebank.trees.whole import TAG, WholeTree
 from .relations import NONE, Links
 
@@ -221,7 +221,9 @@ def rows_of(tree: WholeTree) -> list[tuple[int, str, str, bool]]:
     return [
         (
             depth,
-            label.removesuffix(dialect.split_label(label, is_tag).features),
+            label.removesuffix(dialect.split_label(label, is_tag).features).replace(
+                INNER_HYPHEN, "-"
+            ),
             text.partition(" ")[0],
             is_tag,
         )

@@ -27,6 +27,7 @@ class Part:
     unseen: str = ""  # the attributes or the lemma that follow the label
     name: str = ""  # in a tree that a script gives
     is_foot: bool = False
+    spelling: str = ""  # of its first label in the whole tree, if it came from there
     parent: "Part | None" = None
     first_child: "Part | None" = None
     last_child: "Part | None" = None
@@ -101,7 +102,8 @@ class Part:
     def copy(self) -> "Part":
         path: list[Part] = []
         for each, depth in self.below():
-            path[depth:] = [Part(each.label, each.is_word, each.unseen, each.name, each.is_foot)]
+            fields = each.label, each.is_word, each.unseen, each.name, each.is_foot, each.spelling
+            path[depth:] = [Part(*fields)]
             if depth:
                 path[-2].insert(path[-1:])
         return path[0]
@@ -123,7 +125,8 @@ class WorkingTree:
         path = [self.holder]
         for (depth, label, text, _), node in zip(rows_of(tree), tree.written(), strict=True):
             del path[depth + 1 :]
-            path.append(part := Part(label, unseen=node.label[len(label) :]))
+            part = Part(label, unseen=node.label[len(label) :], spelling=node.label[: len(label)])
+            path.append(part)
             path[-2].insert([part])
             if text:
                 part.insert([Part(text, True, node.text[len(text) :])])

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import groupby
 from operator import attrgetter
@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.reading.brackets import Found, Trees
 from ipp_torch._treebank.reading.tokens import BracketError
+from ipp_torch._treebank.trees.dialect import GraphDialect
 from ipp_torch._treebank.trees.one_line import escape_token
 from ipp_torch._treebank.trees.whole import WholeTree
 from .heads import HeadRules
@@ -82,16 +83,19 @@ class Script:
             for node in rule.pattern.nodes(table):
                 first_rules.setdefault(table.tree_of(node), at)
         results: dict[int, _Result] = {}
+        edges = cache(lambda: _edge_labels(trees))
         try:
             for number, first in sorted(first_rules.items()):
                 old = each.tree if isinstance(each := trees[number], Found) else each
-                results[number] = self._apply(self._rules[first:], old, places[number])
+                results[number] = self._apply(self._rules[first:], old, places[number], edges)
         finally:  # A fault in an earlier tree is the one to report.
             new_trees = self._read_back(list(results.values()))
         pairs = zip(results.items(), new_trees, strict=True)
         return {number: new for (number, result), new in pairs if str(new) != str(result.old)}
 
-    def _apply(self, rules: Sequence[_Rule], tree: WholeTree, place: str) -> _Result:
+    def _apply(
+        self, rules: Sequence[_Rule], tree: WholeTree, place: str, edges: Callable[[], set[str]]
+    ) -> _Result:
         working, line = WorkingTree(tree), 0
         try:
             for rule in rules:
@@ -101,7 +105,7 @@ class Script:
                         line = number
                         operation(scope)
                     line = rule.line
-            return _Result(tree, place, *_written(working.holder, tree))
+            return _Result(tree, place, *_written(working.holder, tree, edges))
         except SurgeryError as error:
             raise self._refusal(line, place, str(error)) from None
 
@@ -138,7 +142,13 @@ def _scopes(pattern: Pattern, tree: WorkingTree) -> Iterator[Scope]:
         yield Scope(nodes, {name[1:]: x for name, x in bound.items() if isinstance(x, str)}, tree)
 
 
-def _written(holder: Part, old: WholeTree) -> tuple[str, list[str]]:
+def _edge_labels(trees: Sequence[Found] | Sequence[WholeTree]) -> set[str]:
+    wholes = (each.tree if isinstance(each, Found) else each for each in trees)
+    labels = (tree.marked_label(at) for tree in wholes for at in tree.bare_nodes)
+    return {edge for label in labels for edge in label.functions}
+
+
+def _written(holder: Part, old: WholeTree, edges: Callable[[], set[str]]) -> tuple[str, list[str]]:
     """The text and the leaves of a `_Result`."""
     if not holder.first_child:
         return "", []
@@ -148,6 +158,8 @@ def _written(holder: Part, old: WholeTree) -> tuple[str, list[str]]:
             raise SurgeryError(
                 f"{each.label} is left with no children; `prune` removes such a node"
             )
+        if each.spelling and isinstance(dialect := old.dialect, GraphDialect):
+            each.label = dialect.respelt(each.label, each.spelling, edges())
     words = [each for each in parts if each.is_word]
     leaves, unwritable = [each.label + each.unseen for each in words], _unwritable_leaves(old)
     for each, leaf in zip(words, leaves, strict=True):

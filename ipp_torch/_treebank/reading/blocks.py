@@ -11,10 +11,9 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from ipp_torch._treebank.trees.constituents import ROOT_LABELS
+from ipp_torch._treebank.trees.limits import MAX_DEPTH
 
 WRAPPER_LABELS = ("", *ROOT_LABELS)
-# Room for the parse of a sentence at the length limit, within Python's limit on recursion.
-MAX_DEPTH = 700
 
 OPENING_LABEL = re.compile(r"\(\s*([^\s()]*)")
 # `*x*` frames the Penn Treebank's copyright notice; the Chinese Treebank has lines of SGML.

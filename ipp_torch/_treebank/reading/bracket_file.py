@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, dropwhile
 
+from ipp_torch._support.decoding import ExactText
 from ipp_torch._support.errors import logger
-from ipp_torch._support.files import lines_of
 from ipp_torch._treebank.formats import leading_ids, sinica
 from ipp_torch._treebank.formats.binarised import unbinarised
 from ipp_torch._treebank.formats.graph import Position
@@ -20,7 +20,7 @@ from .brackets import Found, Trees
 from .recovery import Fault, trees_and_faults
 from .refused_formats import refuse_other_brackets, refuse_other_formats
 from .root_label import WELL_KNOWN_ROOT, detect_root
-from .tokens import BracketError
+from .tokens import BracketError, Tokens
 from .tree_file import Hole, PlacedTree, ReadingOptions, TreeFile
 
 Contents = Sequence[Found | Fault]  # of a block
@@ -40,9 +40,9 @@ _REMEDIES = {
 
 
 class BracketFile(TreeFile):
-    def __init__(self, name: str, data: bytes, options: ReadingOptions) -> None:
-        super().__init__(name, data, options)
-        self._lines = lines = lines_of(data, name, options.encoding)
+    def __init__(self, name: str, data: bytes, exact: ExactText, options: ReadingOptions) -> None:
+        super().__init__(name, data, exact, options)
+        self._lines = lines = list(exact.lines(name))
         named = options.dialect
         if named is None and sinica.is_sinica(lines):
             named = "sinica"
@@ -118,9 +118,7 @@ class BracketFile(TreeFile):
 
     def _around_faults(self, block: Block) -> Iterator[Found | Fault]:
         options = self.options
-        for each in trees_and_faults(
-            block.text, self.dialect, options.keep_function_tags, block.first_line
-        ):
+        for each in trees_and_faults(block, self.dialect, options.keep_function_tags):
             yield each
             if isinstance(each, Fault) and not (options.skip_bad or options.is_flawed_corpus):
                 return
@@ -152,12 +150,16 @@ class BracketFile(TreeFile):
         first_line, text = block
         if self._is_failure(block):
             yield Hole(first_line)
+        faults = [text[each.start : each.end] for each in found if isinstance(each, Fault)]
+        remedies = self._remedies(faults)
         last, done = Position(first_line, 0), 0
         for each in found:
             first = _further(last, text, done, each.start)
             last = _further(first, text, each.start, done := each.end - 1)
             if isinstance(each, Fault):
-                self._skip_fault(block, each)
+                lost = Block(first.line, text[each.start : each.end])
+                line = lost.line_at(each.error.offset - each.start)
+                self._skip(line, str(each.error), lost.extent(), next(remedies))
                 if text[each.start] == "(":
                     yield Hole(first.line)
             elif each.has_words:
@@ -168,19 +170,16 @@ class BracketFile(TreeFile):
                 self.survey.left_out["trees with no words"] += 1
                 yield Hole(first.line)
 
-    def _skip_fault(self, block: Block, fault: Fault) -> None:
-        error, start, end = fault
-        lost = Block(block.line_at(start), block.text[start:end])
-        self._skip(block.line_at(error.offset), str(error), lost.extent(), self._remedies(lost))
-
-    def _remedies(self, bad: Block) -> str:
-        """Only those that would have this tree read."""
+    def _remedies(self, bad_texts: Sequence[str]) -> Iterator[str]:
+        """Yield advice for each text, naming only the dialects that would have it read."""
         names = {with_convention(self.dialect, name): why for name, why in _REMEDIES.items()}
-        return "".join(
-            f"; {condition}, use --dialect {name}"
-            for name, condition in names.items()
-            if all(isinstance(each, Found) for each in trees_and_faults(bad.text, name, False, 1))
-        )
+        still_bad = {name: Tokens(bad_texts, name, False).first_faults for name in names}
+        for number in range(len(bad_texts)):
+            yield "".join(
+                f"; {condition}, use --dialect {name}"
+                for name, condition in names.items()
+                if number not in still_bad[name]
+            )
 
     def exact_span(self, placed: PlacedTree) -> tuple[int, int]:
         """An ID on the tree's line goes with it."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from itertools import groupby, repeat
 from operator import attrgetter
@@ -24,14 +24,13 @@ from ipp_torch._treebank.trees.whole import (
     NodeKind,
     WholeTree,
 )
-from .tokens import Tokens, UnclosedError
+from .tokens import Tokens
 
 if TYPE_CHECKING:  # It is slow to import.
     from jaxtyping import Int
 
 ROOT_NAMES = {*ROOT_LABELS, "S1", "VROOT"}
 _KINDS = np.array(get_args(NodeKind), object)
-_FIRST_STRETCH = 4096  # characters
 _ALL = slice(None)
 
 
@@ -197,29 +196,12 @@ def _pairs(
     return opens, closing[opens]
 
 
-def parse_trees(
-    text: str,
-    dialect_name: str,
-    keep_function_tags: bool = False,
-    first_line: int = 1,
-    start: int = 0,
-) -> Iterator[Found]:
-    """Each tree from `start` on, and then a `BracketError` if there is a fault."""
-    first_line += text.count("\n", 0, start)
-    size = _FIRST_STRETCH
-    # A caller goes on after each fault, so finding one must not cost all the rest of the text.
-    while True:
-        stop = text.find(")", start + size) + 1 or len(text)
-        trees = Trees([text[start:stop]], dialect_name, keep_function_tags)
-        error = trees.tokens.error(0, first_line)
-        if stop == len(text) or (error and not isinstance(error, UnclosedError)):
-            break
-        size *= 8
-    for found in trees.of_texts()[0]:
-        yield found._replace(start=start + found.start, end=start + found.end)
-    if error:
-        error.offset += start
+def parse_trees(text: str, dialect_name: str, keep_function_tags: bool = False) -> list[Found]:
+    """Return the trees of a text, or raise a `BracketError` for its first fault."""
+    trees = Trees([text], dialect_name, keep_function_tags)
+    if error := trees.tokens.error(0, first_line=1):
         raise error
+    return trees.of_texts()[0]
 
 
 def parse_tree(text: str, dialect_name: str, keep_function_tags: bool = False) -> WholeTree:

@@ -1,14 +1,17 @@
 """A file in a format that is not brackets. Its sentences are translated as they are read."""
 
+import os
 import unicodedata
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 
-from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import each_line_of
+from ipp_torch._support.decoding import ExactText
+from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.formats.as_brackets import to_brackets
 from ipp_torch._treebank.formats.by_name import FORMATS
 from ipp_torch._treebank.formats.graph import FormatError, Graph, Position, Record
+from ipp_torch._treebank.formats.tiger import external_subcorpora
 from ipp_torch._treebank.trees.dialects import dialect_named, ignoring
 from .brackets import Trees
 from .tree_file import Hole, PlacedTree, ReadingOptions, TreeFile
@@ -17,13 +20,29 @@ _SENTENCES_AT_ONCE = 500
 
 
 class GraphFile(TreeFile):
-    def __init__(self, name: str, data: bytes, options: ReadingOptions, dialect: str) -> None:
-        super().__init__(name, data, options)
+    def __init__(
+        self, name: str, data: bytes, exact: ExactText, options: ReadingOptions, dialect: str
+    ) -> None:
+        super().__init__(name, data, exact, options)
         self.dialect = ignoring(dialect, options.ignore_labels)
         self._format = FORMATS[dialect_named(dialect).format or ""]
 
     def lines(self) -> Iterator[str]:
-        return each_line_of(self.data, self.name, self.options.encoding)
+        return self.exact.lines(self.name)
+
+    def subcorpora(self) -> list[str]:
+        """A file may come from anyone, so it can name only files in or below its own folder."""
+        paths = []
+        folder = os.path.dirname(self.name)
+        for line, name in external_subcorpora(self.exact.text) if self._format.is_xml else ():
+            path = os.path.join(folder, name)
+            is_inside = Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
+            if is_inside and os.path.isfile(path) and os.path.isfile(self.name):
+                paths.append(path)
+            else:
+                cause = f"the subcorpus {name} is missing from this file's folder"
+                logger.warning("%s:%d: %s, so its sentences are not read", self.name, line, cause)
+        return paths
 
     def header(self) -> str:
         first = next(self._format.read(self.lines()), None)

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from ipp_torch._support.archives import in_archive, members
@@ -35,6 +36,24 @@ def files_by_source(sources: Sequence[StrPath]) -> list[list[str]]:
     for stray in strays:
         logger.warning("%s: not the name of a treebank file; skipped it", stray)
     return [[file for file in own if file not in strays] for own in found]
+
+
+class FileQueue:
+    """The files of some sources. A subcorpus that a file names joins them, unless it is there."""
+
+    def __init__(self, sources: Sequence[StrPath]) -> None:
+        self.by_source = files_by_source(sources)
+
+    @cached_property
+    def _known(self) -> set[str]:
+        return {os.path.realpath(path) for paths in self.by_source for path in paths}
+
+    def add(self, subcorpora: Iterable[str], paths: list[str]) -> None:
+        """Append those that are new to the `paths` of their source."""
+        for path in subcorpora:
+            if (real := os.path.realpath(path)) not in self._known:
+                self._known.add(real)
+                paths.append(path)
 
 
 def find_files(source: StrPath) -> list[str]:

@@ -16,8 +16,8 @@ from ipp_torch._support.ragged import offsets
 from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from ipp_torch._treebank.trees.dialect import Dialect, is_punctuation
 from ipp_torch._treebank.trees.dialects import dialect_named
+from ipp_torch._treebank.trees.limits import MAX_DEPTH, MAX_WORDS, TOO_DEEP, TOO_LONG
 from ipp_torch._treebank.trees.whole import EMPTY, NOTE, PHRASE, TAG
-from .blocks import MAX_DEPTH, WRAPPER_LABELS
 from .pieces import numbered_pieces
 
 if TYPE_CHECKING:  # It is slow to import.
@@ -41,10 +41,6 @@ class BracketError(Exception):
         self.offset = offset
 
 
-class UnclosedError(BracketError):
-    """The one fault that more text could mend."""
-
-
 class Token(NamedTuple):
     """The text from one bracket to the next. Most fields are as in a `Node`."""
 
@@ -64,6 +60,7 @@ class _Faults(NamedTuple):
     closes_nothing: Bool[np.ndarray, "brackets"]
     has_no_label: Bool[np.ndarray, "brackets"]
     is_too_deep: Bool[np.ndarray, "brackets"]
+    is_too_long: Bool[np.ndarray, "brackets"]
     is_bad_leaf: Bool[np.ndarray, "brackets"]
     has_stray_word: Bool[np.ndarray, "brackets"]
     is_left_open: Bool[np.ndarray, "brackets"]
@@ -120,11 +117,16 @@ class Tokens:
         is_inner_phrase = (self.step > 0) & (self.depth > 1) & ~self.is_leaf
         is_nameless = is_inner_phrase & has_no_label
         # The root that is added counts, so that what is read can be written and read again.
-        added = needs_a_root[self._tops].repeat(np.diff(self._tops, append=len(signs)))
+        sizes = np.diff(self._tops, append=len(signs))
+        added = needs_a_root[self._tops].repeat(sizes)
+        is_too_long = np.zeros_like(is_word)
+        for top, size in zip(self._tops[sizes > MAX_WORDS], sizes[sizes > MAX_WORDS], strict=True):
+            is_too_long[top] = is_word[top : top + size].sum() > MAX_WORDS
         return _Faults(
             self.depth < 0,
             is_nameless & ~self._are_second_roots(is_nameless, needs_a_root, is_word),
             is_inner_phrase & (self.depth + added > MAX_DEPTH),
+            is_too_long,
             is_bad | self.is_leaf & (self.depth == 1) & is_root,
             has_stray,
             (self.depth > 0) & np.append(self.step[1:] == 0, False),
@@ -179,7 +181,9 @@ class Tokens:
             cause = f"a bracket has no label, inside the tree that starts on line {line}"
             return BracketError(offset, cause)
         if self._faults.is_too_deep[bracket]:
-            return BracketError(start, f"the tree is nested more than {MAX_DEPTH} deep")
+            return BracketError(start, TOO_DEEP)
+        if self._faults.is_too_long[bracket]:
+            return BracketError(start, TOO_LONG)
         if self._faults.is_bad_leaf[bracket]:
             leaf = self._joined[self._at[bracket] : self._at[bracket + 1] + 1]
             return BracketError(offset, f"{_quote(leaf)} {token.fault or _UNTAGGED}")
@@ -187,7 +191,7 @@ class Tokens:
             fault = "has no tag" if depth else "is outside any tree; trees start with '('"
             cause = f"{_quote(token.stray[0])} {fault}"
             return BracketError(offset + 1 + token.stray.start(), cause)
-        return UnclosedError(start, f"the tree is not closed: it lacks {depth} ')'")
+        return BracketError(start, f"the tree is not closed: it lacks {depth} ')'")
 
 
 class _KnownTokens(dict[str, Token]):
@@ -214,7 +218,7 @@ def _with_signs(token: Token) -> Token:
     """They let all the brackets be checked for faults at once."""
     signs = (
         (not token.label)
-        | (token.label not in WRAPPER_LABELS) << 1
+        | (bool(token.label) and token.bare not in ROOT_LABELS) << 1
         | (token.kind != NOTE and token.bare in ROOT_LABELS) << 2
         | bool(token.fault) << 3
         | bool(token.stray) << 4

@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -31,6 +32,7 @@ class ReadingOptions:
     is_flawed_corpus: bool = False  # Its bad trees are skipped, and reported in one message.
     # Warnings that one file has caused are not repeated for the others that are read with it.
     warned_of: set[str] = field(default_factory=set, compare=False)
+    guessed_encodings: Counter[str] = field(default_factory=Counter, compare=False)
 
     def __post_init__(self) -> None:
         if self.dialect is not None:
@@ -57,8 +59,12 @@ class Hole(NamedTuple):
 class TreeFile(ABC):
     dialect: str
 
-    def __init__(self, name: str, data: bytes, options: ReadingOptions) -> None:
-        self.name, self.data, self.options, self.survey = name, data, options, Survey()
+    def __init__(self, name: str, data: bytes, exact: ExactText, options: ReadingOptions) -> None:
+        self.name = name
+        self.data = data
+        self.exact = exact
+        self.options = options
+        self.survey = Survey()
         self._first_fault = ""
         self._shifts: dict[int, dict[int, int]] = {}  # by line, then by the column of a bracket
 
@@ -79,6 +85,10 @@ class TreeFile(ABC):
     def header(self) -> str:
         """The lines before the first tree."""
         return ""
+
+    def subcorpora(self) -> list[str]:
+        """Return the paths of the other files that this one names as its parts."""
+        return []
 
     def _skip(self, line: int, cause: str, extent: str, remedy: str = "") -> None:
         message = f"{self.name}:{line}: {cause}"
@@ -109,10 +119,6 @@ class TreeFile(ABC):
             token = re.compile(rf"(?<![^\s(]){re.escape(example)}(?!\w)")
             line = next((n for n, text in enumerate(self.lines(), 1) if token.search(text)), 1)
             logger.warning("%s:%d: %s", self.name, line, message)
-
-    @cached_property
-    def exact(self) -> ExactText:
-        return ExactText.of(self.data, self.name, self.options.encoding)
 
     def _exact_offset(self, bracket: Position, line_as_read: str, brackets: str) -> int:
         """Composing accents moves the brackets of a line, but never adds or removes one."""

@@ -12,7 +12,7 @@ from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import WholeTree, corpus_of_whole
 from .brackets import Found, corpus_of_found
 from .opening import open_file
-from .sources import files_by_source, options_for
+from .sources import FileQueue, options_for
 from .tree_file import Hole, ReadingOptions, TreeFile
 
 if TYPE_CHECKING:
@@ -80,7 +80,8 @@ def _read(
     after_file: Callable[[TreeFile], object] = lambda file: None,
 ) -> Iterator[tuple[Found | WholeTree | Hole, str]]:
     found_a_tree, barren, crossing = False, [], Counter[str]()
-    for source, paths in zip(sources, files_by_source(sources), strict=True):
+    queue = FileQueue(sources)
+    for source, paths in zip(sources, queue.by_source, strict=True):
         for path in paths:
             # A project in a folder would repeat the trees of the files beside it.
             read_project = None if os.path.isdir(source) else options.read_project
@@ -89,6 +90,7 @@ def _read(
                 yield from accepted
                 continue
             file = open_file(display_name(path), read_bytes(path), options_for(source, options))
+            queue.add(subcorpora := file.subcorpora(), paths)
             for content in file.contents():
                 if isinstance(content, Hole):
                     found_a_tree |= options.expects_failures and not content.is_blank
@@ -96,7 +98,7 @@ def _read(
                 else:
                     found_a_tree = True
                     yield content.found, f"{file.name}:{content.first.line}"
-            barren += [] if file.survey.trees else [file.name]
+            barren += [] if file.survey.trees or subcorpora else [file.name]
             crossing += file.survey.crossing
             after_file(file)
     if not found_a_tree:

@@ -1,6 +1,7 @@
 """The conventions in which treebanks differ, for reading their brackets and for writing them."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -174,6 +175,29 @@ class GraphDialect(Dialect):
 
     def join_label(self, label: MarkedLabel) -> str:
         return str(label._replace(name=with_inner_hyphens(label.name)))
+
+    def respelt(self, new: str, old: str, known_edges: Collection[str]) -> str:
+        """Spell a label that was written with plain hyphens, for a node that had the `old` one.
+
+        It has an edge if it starts with the old category, or ends with a known edge. Otherwise it
+        is all a category, and the old edge stays.
+        """
+        if new == old.replace(INNER_HYPHEN, "-"):
+            return old
+        was = self.split_label(old, is_tag=False)
+        name = was.name.replace(INNER_HYPHEN, "-")
+        text = re.sub(r"(?<=.)-\d+$", "", new)
+        index = new.removeprefix(text) or (f"-{was.number()}" if was.number() else "")
+        if text.startswith(f"{name}-"):
+            return f"{was.name}-{with_inner_hyphens(text.removeprefix(f'{name}-'))}{index}"
+        if text == name:
+            return was.name + index
+        spelt = with_inner_hyphens(text)
+        for edge in sorted(known_edges, key=len, reverse=True):
+            if spelt.endswith(INNER_HYPHEN + edge):
+                return f"{spelt.removesuffix(INNER_HYPHEN + edge)}-{edge}{index}"
+        old_edge = "".join(mark for mark in was.without_numbers().marks if mark[0] == "-")
+        return spelt + old_edge + index
 
 
 def with_inner_hyphens(name: str) -> str:

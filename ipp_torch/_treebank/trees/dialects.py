@@ -178,6 +178,16 @@ def _is_speech(sample: Sample) -> bool:
     return has_turns or sample.has_tag("-DFL-")
 
 
+@_unit(CONVENTIONS, "speech-units", "marks that end a unit of speech are notes", notes={"SU"})
+def _has_speech_units(sample: Sample) -> bool:
+    """Tell `(SU /)` from a subject or a noun: `SU` is on nothing but such marks."""
+    if "SU" not in sample.text or not re.search(r"\(\s*+SU\s", sample.text):
+        return False
+    marks = [word for tag, word, _ in sample.leaves if tag == "SU"]
+    are_marks = all("/" in mark and is_punctuation(mark) for mark in marks)
+    return bool(marks) and are_marks and "SU" not in sample.phrases
+
+
 @_unit(CONVENTIONS, "binarised", "binarisation is undone", is_binarised=True, notes={".$$."})
 def _is_binarised(sample: Sample) -> bool:
     """A join, as in `S+VP`, is a sign if its parts are labels and no other unary chain is left."""
@@ -227,6 +237,9 @@ CONVENTIONS |= {
     "spaced-words": Unit("words may have spaces", {"words_have_spaces": True}),
     "whole-labels": Unit("labels stay as they are written", {"has_whole_labels": True}),
     "leading-ids": Unit("an ID before each tree", {"has_leading_ids": True}),
+    "secedges-in-parents": Unit(
+        "a secondary edge is in the parent", {"format": "tiger+secedges-in-parents"}
+    ),
 }
 DIALECT_NAMES = [*DIALECTS, *_SHORT_NAMES]
 

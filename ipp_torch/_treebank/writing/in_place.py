@@ -12,6 +12,7 @@ from ipp_torch._treebank.formats.as_brackets import to_brackets, to_graph
 from ipp_torch._treebank.formats.binarised import unbinarised
 from ipp_torch._treebank.formats.by_name import FORMATS
 from ipp_torch._treebank.formats.graph import Format, Graph
+from ipp_torch._treebank.formats.xml_stream import check_characters
 from ipp_torch._treebank.reading.brackets import parse_tree
 from ipp_torch._treebank.trees.dialects import dialect_named
 from ipp_torch._treebank.trees.matching import match_nodes
@@ -69,9 +70,12 @@ def written_over(original: Original, tree: WholeTree, file_style: Style) -> str:
         before, after = original.text[: span[0]], original.text[span[1] :]
         return before + sinica.from_nodes(tree.written()) + after
     if original.format:
-        text = original.format.rewrite(to_graph(tree, left_out := Counter[str]()), original.text)
-        report_left_out(tree.id or "an edited tree", left_out)
-        return text
+        name = tree.id or "an edited tree"
+        graph = to_graph(tree, left_out := Counter[str]())
+        if original.format.is_xml:
+            check_characters(graph, name)
+        report_left_out(name, left_out)
+        return original.format.rewrite(graph, original.text)
     if not original.has_the_brackets:
         return original.id + str(tree)
     return original.id + _Writer(original, tree, file_style).write()

@@ -4,11 +4,10 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from ipp_torch._support.decoding import ExactText
 from ipp_torch._support.errors import InputError, muted
-from ipp_torch._support.files import lines_of
 from ipp_torch._support.outputs import FileKind
-from ipp_torch._treebank.reading.opening import encoding_of, has_trees
-from ipp_torch._treebank.reading.tree_file import ReadingOptions
+from ipp_torch._treebank.reading.opening import has_trees
 
 
 def treebank_files(encoding: str | None) -> FileKind:
@@ -21,7 +20,6 @@ def _has_trees(encoding: str | None, path: Path) -> bool:
     data = path.read_bytes()
     for each in dict.fromkeys([encoding, None]):
         with suppress(InputError), muted():
-            options = ReadingOptions(encoding=each)
-            if has_trees(lines_of(data, name, encoding_of(name, data, options))):
+            if has_trees(list(ExactText.of(data, name, each).lines(name))):
                 return True
     return False

@@ -203,6 +203,30 @@ def test_a_character_that_the_encoding_lacks_is_named(bench):
     assert written(bench, "a.mrg", "--all", "--encoding", "utf-8") == expected
 
 
+def test_an_edit_of_a_file_in_a_code_page_changes_only_its_own_bytes(bench):
+    data = "(IP (NP (NR 北京)) (VP (VC 是) (NP (NR 中国) (DEG 的) (NN 首都))))\r\n".encode("gbk")
+    assert "as in '北京'" in bench.load(data)
+    bench.edit(1, "label", on="VP", label="VX")
+    assert written(bench, "a.mrg", "--all") == data.replace(b"VP", b"VX")
+
+
+def test_a_file_that_has_not_changed_keeps_the_encoding_that_the_project_stored(bench):
+    data = "(S (N cafés) (V opened))\n".encode("cp850")
+    bench.load(data, "--encoding", "cp850")
+    bench.load(data)
+    assert bench.show(1)["words"] == ["cafés", "opened"]
+
+
+def test_a_lemma_adds_no_column_to_an_export_file_that_has_none(bench):
+    text = "#FORMAT 3\n#BOS 1\nNew York\tNE\t--\tSB\t500\nlag\tV\t--\tHD\t500\n"
+    text += "#500\tS\t--\t--\t0\n#EOS 1\n"
+    bench.load(text)
+    bench.edit(1, "lemma", on="V-HD", lemma="liegen")
+    assert bench.text() == text.replace("HD\t500", "HD\t500\t%% lemma=liegen")
+    Path("b").write_text(bench.text())
+    assert b"\nlag\tliegen\tV\t--\tHD\t500\n" in bench.run("convert", "b", "--to", "export").out
+
+
 def test_a_project_cannot_write_outside_the_folder(bench):
     bench.load(PENN)
     with closing(sqlite3.connect("p.db")) as connection, connection:

@@ -2,26 +2,30 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Literal, NamedTuple
 
+from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.known_files import as_stored
+from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import Place, Source, State
 from ipp_torch._support.archives import in_archive
-from ipp_torch._support.decoding import ExactText
+from ipp_torch._support.decoding import ExactText, is_unicode
 from ipp_torch._support.errors import InputError, muted
-from ipp_torch._support.files import STANDARD_INPUT, display_name, lines_of, read_bytes
-from ipp_torch._treebank.reading.opening import encoding_of, has_trees, open_file
+from ipp_torch._support.files import STANDARD_INPUT, StrPath, display_name, read_bytes
+from ipp_torch._treebank.reading.opening import has_trees, open_file
 from ipp_torch._treebank.reading.refused_formats import refuse_other_formats
-from ipp_torch._treebank.reading.sources import base_folder, files_by_source, options_for
+from ipp_torch._treebank.reading.sources import FileQueue, base_folder, options_for
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.reading.treebanks import report_barren, report_crossing
 from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner
 from ipp_torch._treebank.text.paragraphs import language_named, sentences_of
 from ipp_torch._treebank.text.sentences import split_words, tokenize
 from ipp_torch._treebank.text.tagged import tagged_sentences
+from ipp_torch._treebank.trees.limits import MAX_WORDS, TOO_LONG
 from ipp_torch._treebank.writing.in_place import Original
 
 Content = Literal["trees", "words", "text", "paragraphs", "tagged"]
@@ -33,6 +37,7 @@ class HowToRead(NamedTuple):
     how_to_split: str = "For running text, use --paragraphs"
     dialect_for_text: str = "penn"
     how_to_tokenize: str = ADD_TOKENIZE
+    code_pages: Mapping[bytes, str] = {}  # of the files that the project has, by their content
 
 
 class Entry(NamedTuple):
@@ -46,6 +51,7 @@ class Incoming(NamedTuple):
     data: bytes
     entries: list[Entry]
     is_running_text: bool = False
+    subcorpora: Sequence[str] = ()  # the paths of the files that it names as its parts
 
 
 def read_sources(
@@ -54,17 +60,23 @@ def read_sources(
     content: Content | None,
     language: str = "en",
     may_be_empty: bool = False,
+    project_path: StrPath | None = None,
 ) -> list[Incoming]:
     """With no `content` given, a source holds trees if any of its files looks as if it does."""
     files: dict[str, Incoming] = {}
     language = language_named(language)
-    for source, paths in zip(sources, files_by_source(sources), strict=True):
+    code_pages = _stored_code_pages(project_path) if project_path else {}
+    queue = FileQueue(sources)
+    for source, paths in zip(sources, queue.by_source, strict=True):
         data = {path: read_bytes(path) for path in paths}
         kind = content or _detect(data, options)
-        folder, reading = base_folder(source), HowToRead(options_for(source, options), language)
+        folder = base_folder(source)
+        reading = HowToRead(options_for(source, options), language, code_pages=code_pages)
         is_folder = os.path.isdir(os.path.expanduser(source))
         for path in paths:
-            file = read_file(path, _name(path, folder, kind), data[path], reading, kind)
+            own = data[path] if path in data else read_bytes(path)
+            file = read_file(path, _name(path, folder, kind), own, reading, kind)
+            queue.add(file.subcorpora, paths)
             file = file._replace(source=file.source._replace(in_folder=is_folder))
             files.setdefault(os.path.realpath(path), file)
     expects_trees = any(file.source.has_trees for file in files.values())
@@ -73,18 +85,27 @@ def read_sources(
     ):
         wanted = "trees" if expects_trees else "sentences"
         raise InputError(f"{', '.join(map(display_name, sources))}: found no {wanted}")
-    report_barren(x.shown_as for x in files.values() if x.source.has_trees and not x.entries)
+    report_barren(
+        x.shown_as for x in files.values() if x.source.has_trees and not (x.entries or x.subcorpora)
+    )
     return list(_with_distinct_names(list(files.values())))
+
+
+def _stored_code_pages(path: StrPath) -> dict[bytes, str]:
+    """A file that has not changed keeps its encoding, so that its sentences keep their words."""
+    if not is_database(os.fspath(path)):
+        return {}
+    with muted(), closing(Project(path, read_only=True)) as project:
+        sources = (each for each in project.sources() if not is_unicode(each.encoding))
+        return {project.data_of(source): source.encoding for source in sources}
 
 
 def _detect(data: dict[str, bytes], options: ReadingOptions, refuses: bool = True) -> Content:
     samples = {}
     for path, own in data.items():
-        # Any doubt about the encoding is reported when the file is read in earnest.
-        with muted():
-            samples[path] = lines_of(
-                own, name := display_name(path), encoding_of(name, own, options)
-            )
+        name = display_name(path)
+        with muted():  # The encoding is reported when the file is read in earnest.
+            samples[path] = list(ExactText.of(own, name, options.encoding).lines(name))
         if has_trees(samples[path]):
             return "trees"
     for path, lines in samples.items() if refuses else ():
@@ -106,7 +127,9 @@ def read_upload(name: str | None, data: bytes, reading: HowToRead, kind: Content
 
 
 def _read(shown_as: str, name: str, data: bytes, reading: HowToRead, kind: Content) -> Incoming:
-    options = reading.options
+    encoding = reading.options.encoding or reading.code_pages.get(data)
+    options = replace(reading.options, encoding=encoding)
+    subcorpora = []
     if kind == "trees":
         file = open_file(shown_as, data, options)
         dialect, entries = file.dialect, []
@@ -117,14 +140,17 @@ def _read(shown_as: str, name: str, data: bytes, reading: HowToRead, kind: Conte
             place = Place(0, placed.first.line, start, stop, text, id or None)
             entries.append(Entry(place, State.imported(placed.tree)))
         exact = file.exact
+        subcorpora = file.subcorpora()
         report_crossing([shown_as], file.survey.crossing)
     else:
         dialect = options.dialect or reading.dialect_for_text
-        lines = lines_of(data, shown_as, options.encoding)
-        entries = list(_sentences(shown_as, lines, dialect, reading, kind))
-        exact = ExactText.of(data, shown_as, options.encoding)
+        exact = ExactText.of(data, shown_as, encoding, options.guessed_encodings)
+        entries = list(_sentences(shown_as, list(exact.lines(shown_as)), dialect, reading, kind))
+        for place, state in entries:
+            if len(state.draft.words) > MAX_WORDS:
+                raise InputError(f"{shown_as}:{place.line}: {TOO_LONG}. {reading.how_to_split}")
     source = Source(0, name, "", kind == "trees", exact.encoding, dialect)
-    return Incoming(source, shown_as, data, entries, kind == "paragraphs")
+    return Incoming(source, shown_as, data, entries, kind == "paragraphs", subcorpora)
 
 
 def _sentences(

@@ -87,7 +87,7 @@ class SetBrackets(TreeEdit):
 
 def _read_one_tree(text: str, like: WholeTree) -> WholeTree:
     try:
-        found = list(parse_trees(text, like.dialect_name, like.keeps_function_tags))
+        found = parse_trees(text, like.dialect_name, like.keeps_function_tags)
         if len(found) > 1:
             raise BracketError(
                 found[1].start, "the tree has ended before this, with a ')' too early"
