@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ipp_torch._research.training.train import train
     from ipp_torch._support.errors import InputError
     from ipp_torch._treebank.patterns.on_trees import rewrite, search
-    from ipp_torch._treebank.trees.bare import preorder
+    from ipp_torch._treebank.reading.nltk_trees import preorder
     from ipp_torch._treebank.trees.constituents import Constituent
     from ipp_torch._treebank.writing.pictures import draw
 
@@ -71,7 +71,7 @@ _NAMES_BY_MODULE = {
     "_parsing.session": ["Session"],
     "_research.training.induction": ["induce"],
     "_research.training.train": ["train"],
-    "_treebank.trees.bare": ["preorder"],
+    "_treebank.reading.nltk_trees": ["preorder"],
     "_treebank.trees.constituents": ["Constituent"],
     "_treebank.patterns.on_trees": ["rewrite", "search"],
     "_treebank.writing.pictures": ["draw"],

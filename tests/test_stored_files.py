@@ -192,9 +192,10 @@ def test_version_3_models_parse_and_decorate_as_they_did(frozen):
     check_decorates_as_it_did(frozen, EXPECTED_3["frozen"])
 
 
-def test_a_projects_network_of_version_1_is_as_it_was(frozen):
+@pytest.mark.parametrize("release", ["v3", "v4"])
+def test_a_projects_network_is_as_it_was(frozen, release):
     online = OnlineNetwork(frozen.span_scorer.network.pretrained, None, [])
-    online_state.restore(online, VERSION_3 / "project.db.network")
+    online_state.restore(online, VERSION_3.with_name(release) / "project.db.network")
     total, then = online.scorer(EXPECTED_2["sentences"][:1]).sum().item(), EXPECTED_3["online"]
     assert (len(online.seen), list(online.scorer.mix)) == (then["seen"], then["mix"])
     assert total == pytest.approx(then["total"], abs=1e-2)

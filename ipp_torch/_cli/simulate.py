@@ -6,8 +6,10 @@ from argparse import Namespace
 from contextlib import ExitStack
 from functools import partial
 
+from ipp_torch._models.grammar.incremental import learnt_by
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._research.evaluation.decorations import simulate_decorating
+from ipp_torch._research.evaluation.overlap import report_overlap
 from ipp_torch._research.evaluation.report import total
 from ipp_torch._research.evaluation.simulation import simulate_corpus, simulate_learning
 from ipp_torch._research.training.online import OnlineLearner
@@ -49,6 +51,7 @@ def main(arguments: Namespace) -> int:
         gold, places = read_corpus(arguments.treebanks, reading_options(arguments))
     if isinstance(model, Model):
         report_excesses(model.proposing_engine, gold, places)
+        report_overlap(learnt_by(model.grammar), gold)
     else:
         for words, place in zip(gold.sentences, places, strict=True):
             report_excess(model.excess, words, place)

@@ -9,16 +9,23 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import torch
 from jaxtyping import Bool
+from torch import nn
 
 from ipp_torch._chart.base import Chart
 from ipp_torch._models.grammar.structure import Structure
+from ipp_torch._models.network.scorer import NeuralScorer
 from ipp_torch._support import distributed
 from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY
 from ipp_torch._support.errors import InputError, is_out_of_memory
 from ipp_torch._support.housekeeping import keep_freed_memory, rare_collections
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._support.threads import for_each
-from ipp_torch._support.torch_modes import is_transformed, never_compiled, without_autocast
+from ipp_torch._support.torch_modes import (
+    evaluating,
+    is_transformed,
+    never_compiled,
+    without_autocast,
+)
 from ipp_torch._treebank.trees.constituents import Constituent, are_strings
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.one_line import as_words
@@ -73,7 +80,7 @@ class Engine:
     most_sentences: int = sys.maxsize  # in one batch
     walks_in_turn: bool = False  # if trees are quicker to find one sentence at a time
     has_own_rules: bool = False  # which nobody else can change
-    has_network: bool = False
+    scorer: nn.Module | None = None
 
     def excess(self, words: Words) -> str | None:
         """How a sentence is over the limits, if it is: the words that follow "the sentence"."""
@@ -109,7 +116,8 @@ class Engine:
         order = sorted(range(len(sentences)), key=unsorted.__getitem__, reverse=True)
         lengths, parts, first = sorted(unsorted, reverse=True), [], 0
         program, processes = self.structure.program(), distributed.processes()
-        for size in self.chart_type.cut(program, lengths, processes, self.has_network):
+        has_network = isinstance(self.scorer, NeuralScorer)
+        for size in self.chart_type.cut(program, lengths, processes, has_network):
             for done in range(0, size, self.most_sentences):
                 places = order[first + done : first + min(done + self.most_sentences, size)]
                 parts.append(Part(places, list(map(sentences.__getitem__, places))))
@@ -184,7 +192,8 @@ class Engine:
         parts = self.parts(sentences)
         given = None if tags is None else as_constraints(tags, sentences, self.structure)
         costs = [len(part.places) * (len(part.sentences[0]) + 10) ** 3 for part in parts]
-        own = self.results(run_part, distributed.own_share(parts, costs), progress)
+        with evaluating(self.scorer):
+            own = self.results(run_part, distributed.own_share(parts, costs), progress)
         return list(chain.from_iterable(distributed.gathered(own)))
 
     def results(

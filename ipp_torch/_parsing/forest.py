@@ -215,6 +215,7 @@ class Forest:
     @_query
     def log_prob(self, trees: Sequence[Tree]) -> Float[Tensor, "sentences"]:
         """The log probability of one tree for each sentence, given its words and constraints."""
+        trees = self._engine.structure.normalised(trees)
         if [len(tree.leaves()) for tree in trees] != [len(words) for words in self._sentences]:
             raise InputError("log_prob needs a tree for each sentence, with as many words")
 

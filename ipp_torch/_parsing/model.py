@@ -28,7 +28,6 @@ from ipp_torch._support.optional_dependencies import MissingPackageError
 from ipp_torch._support.threads import alongside_others
 from ipp_torch._treebank.editing.draft import Draft
 from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.labels import have_function_tags
 from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
 from .batch import Batch, SpanScores, Weights, Words, check_shape
 from .engine import Engine, Part, RunOptions, excess_of_words
@@ -126,12 +125,11 @@ class Model:
 
         job = Job(binary.dtype, (summing,), False) if only_proposes else Job(binary.dtype)
         charts = chart_type(self.options.backend, binary.device, job)
-        engine = Engine(grammar._structure, weights_for, charts, summing, self.options)
-        return replace(engine, has_network=isinstance(scorer, NeuralScorer))
+        return Engine(grammar._structure, weights_for, charts, summing, self.options, scorer=scorer)
 
-    @cached_property
+    @property
     def keeps_function_tags(self) -> bool:
-        return have_function_tags(name for name, is_tag in self.grammar.labels if not is_tag)
+        return self.grammar._structure.keeps_function_tags
 
     def whole_trees(self, proposals: Corpus) -> list[WholeTree]:
         """With no decorations yet."""

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ipp_torch._support.torch_modes import evaluating
 from ipp_torch._treebank.editing.draft import Draft, Fixity
 from ipp_torch._treebank.editing.draft_completion import DraftCompletion
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
@@ -107,7 +108,7 @@ class Predictor:
 
     def __init__(self, engine: Engine, words: Words) -> None:
         self.structure, self._engine = engine.structure, engine
-        with torch.no_grad():
+        with torch.no_grad(), evaluating(engine.scorer):
             self._part = engine.weigh(engine.parts([words])[0])
             self._free = _Charts(engine.batch(self._part), engine.summing)
         self._masked: tuple[FixedAhead, _Charts] | None = None

@@ -1,18 +1,21 @@
 """Keep PyTorch's modes, which are meant for a caller's own layers, out of the charts."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _AUTOCAST_DEVICES = "cpu", "cuda", "mps", "xpu"
+_evaluating: dict[nn.Module, tuple[int, list[tuple[nn.Module, bool]]]] = {}
+_evaluating_lock = threading.Lock()
 
 
 def never_compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -44,6 +47,35 @@ def recording(gradients: bool) -> Iterator[None]:
             stack.enter_context(torch.inference_mode(False))
         stack.enter_context(torch.set_grad_enabled(gradients))
         yield
+
+
+@contextmanager
+def evaluating(module: nn.Module | None) -> Iterator[None]:
+    """Put a module in evaluation mode, until the last of the threads that ask for it is done."""
+    if module is None:
+        yield
+        return
+    with _evaluating_lock:
+        users, modes = _evaluating.get(module) or (0, [(x, x.training) for x in module.modules()])
+        _evaluating[module] = users + 1, modes
+        if not users and any(is_training for _, is_training in modes):
+            module.eval()
+    try:
+        yield
+    finally:
+        with _evaluating_lock:
+            users, modes = _evaluating.pop(module)
+            if users > 1:
+                _evaluating[module] = users - 1, modes
+            else:
+                _restore(modes)
+
+
+def _restore(modes: list[tuple[nn.Module, bool]]) -> None:
+    """Parents come first, since `train` also sets all that is below them."""
+    for module, is_training in modes:
+        if module.training != is_training:
+            module.train(is_training)
 
 
 def inheritable() -> Callable[[], AbstractContextManager[None]]:

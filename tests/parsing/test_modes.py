@@ -135,11 +135,12 @@ def test_a_state_dict_is_the_model_after_learning(preset, more):
     learnt, fresh = (ipp.Parser(ipp.Grammar.from_trees(TREES, preset=preset)) for _ in range(2))
     learnt.grammar.learn(more)
     with torch.no_grad():
-        learnt.grammar.binary_weights.mul_(0.9)
+        learnt.grammar.binary_weights.mul_(0.5)
     fresh.load_state_dict(through_a_file(learnt))
     assert fresh.grammar.labels == learnt.grammar.labels
     assert fresh(WORDS).log_partition.equal(learnt(WORDS).log_partition)
     for each in fresh, learnt:
+        each.grammar.binary_weights.data *= 2  # Only counted weights can be counted again.
         each.grammar.learn(TREES)
     assert fresh(WORDS).log_partition.equal(learnt(WORDS).log_partition)
 

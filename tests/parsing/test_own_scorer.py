@@ -6,7 +6,7 @@ import pytest
 import torch
 from torch import nn
 
-from ipp_torch import Parser
+from ipp_torch import Parser, simulate
 from ipp_torch._support.errors import InputError
 
 
@@ -46,3 +46,29 @@ def test_a_model_file_cannot_hold_it(demo_grammar, tmp_path):
     with pytest.raises(InputError, match=r"WidthScorer.*state_dict"):
         parser.save(tmp_path / "model")
     assert not (tmp_path / "model").exists()
+
+
+class NoisyScorer(WidthScorer):
+    def __init__(self, labels):
+        super().__init__(labels)
+        self.dropout, self.resting = nn.Dropout(0.5), nn.Dropout(0.5).eval()
+        nn.init.normal_(self.by_width, std=3)
+
+    def forward(self, sentences):
+        return self.dropout(super().forward(sentences))
+
+
+def test_dropout_is_off_for_predictions_and_on_for_forests(demo_grammar, demo_test):
+    torch.manual_seed(0)
+    scorer = NoisyScorer(len(demo_grammar.labels))
+    parser, sentences = Parser(demo_grammar, scorer, threads=2), [x.leaves() for x in demo_test]
+
+    def predictions():
+        session = parser.interact(sentences[0])
+        return parser.parse(sentences), simulate(parser, demo_test), session.confidence
+
+    in_training = predictions()
+    assert [each.training for each in scorer.modules()] == [True, True, False]
+    assert not parser(sentences).log_partition.equal(parser(sentences).log_partition)
+    parser.eval()
+    assert in_training == predictions()

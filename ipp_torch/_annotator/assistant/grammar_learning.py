@@ -10,6 +10,7 @@ from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import TreeKey
 from ipp_torch._models.grammar.incremental import RunningCounts
 from ipp_torch._parsing.model import Model, NoModel
+from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.trees.bare import build_tree
 from .background import Worker
 
@@ -27,6 +28,7 @@ class GrammarLearner:
     def _start_from(self, given: Model | NoModel) -> None:
         self.given, self._counts = given, RunningCounts(given.grammar)
         self.learnt = set[TreeKey]()
+        self._can_learn: bool | None = None  # until there is a tree to learn
         self._learnt: dict[TreeKey, str | None] = {}  # each tree that was counted, to take it back
         self.model = given if isinstance(given, Model) else None
 
@@ -57,9 +59,19 @@ class GrammarLearner:
 
     def _learn(self) -> None:
         wanted = self._project.trees_to_learn(self.starts_from_nothing)
-        if self._learns and self._counts.can_learn:
+        if self._learns and wanted and self._can_learn is None:
+            self._can_learn = self._checked()
+        if self._can_learn:
             self._count(wanted)
         self.learnt = wanted
+
+    def _checked(self) -> bool:
+        try:
+            self._counts.check_can_learn()
+        except InputError as error:
+            logger.warning("The grammar stays as it is: %s.", error)
+            return False
+        return True
 
     def _count(self, trees_to_learn: set[TreeKey]) -> None:
         started = time.monotonic()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from nltk import Tree
 
-from ipp_torch._treebank.trees.bare import flatten, is_tag_node, rooted
+from ipp_torch._treebank.trees.bare import Example, flatten, is_tag_node, rooted
 from .symbols import Kind, Label, Symbol
 
 Production = tuple[Symbol, tuple[Label, ...]]  # a phrase or the root, and all its children
@@ -33,7 +33,7 @@ class Counts:
         counts = cls(vertical, root)
         for tree in trees:
             counts._add_node(rooted(tree), Symbol(Kind.ROOT, root), chain=0)
-            counts.fingerprints[_fingerprint(tree)] += 1
+            counts.fingerprints[fingerprint(flatten(tree))] += 1
         return counts
 
     def update(self, more: "Counts") -> None:
@@ -56,8 +56,9 @@ class Counts:
         """A tree that was counted twice is left out twice."""
         seen, found = Counter[int](), []
         for tree in trees:
-            seen[fingerprint := _fingerprint(tree)] += 1
-            if seen[fingerprint] > self.fingerprints[fingerprint]:
+            key = fingerprint(flatten(tree))
+            seen[key] += 1
+            if seen[key] > self.fingerprints[key]:
                 found.append(tree)
         return found
 
@@ -75,6 +76,6 @@ class Counts:
                 self._add_node(child, Symbol(Kind.PHRASE, name, ancestors), chain)
 
 
-def _fingerprint(tree: Tree) -> int:
-    digest = hashlib.blake2b(json.dumps(flatten(tree)).encode(), digest_size=7).digest()
+def fingerprint(tree: Example) -> int:
+    digest = hashlib.blake2b(json.dumps(tree).encode(), digest_size=7).digest()
     return int.from_bytes(digest)

@@ -4,13 +4,15 @@ from collections.abc import Iterable
 
 import numpy as np
 import torch
+from jaxtyping import Float
 from nltk import PCFG, Tree
-from torch import nn
+from torch import Tensor, nn
 
 from ipp_torch._models.storage.arrays import Arrays
 from ipp_torch._models.storage.state_dict import Described
 from ipp_torch._support.defaults import PRESETS
-from ipp_torch._support.errors import InputError, logger, suggest
+from ipp_torch._support.errors import InputError, suggest
+from ipp_torch._treebank.reading.nltk_trees import normalised
 from ipp_torch._treebank.trees.bare import rooted
 from . import nltk_pcfg, storage
 from .counts import Counts
@@ -20,6 +22,8 @@ from .rules import Rules
 from .smoothed_lexicon import SmoothedLexicon
 from .structure import Structure
 from .symbols import Label
+
+_ROUNDING = 1e-5  # of a log weight, from one machine to another
 
 
 class Grammar(Described):
@@ -39,6 +43,7 @@ class Grammar(Described):
     def _adopt(self, rules: Rules, lexicon: Lexicon | SmoothedLexicon) -> None:
         self._rules, self.lexicon, self._structure = rules, lexicon, Structure(rules)
         self._described: Arrays | None = None
+        self._counted_weights: Float[Tensor, "weights"] | None = None
         self.binary_weights = nn.Parameter(torch.tensor(rules.binary_weights, dtype=torch.float32))
         self.unary_weights = nn.Parameter(torch.tensor(rules.unary_weights, dtype=torch.float32))
 
@@ -63,10 +68,12 @@ class Grammar(Described):
         preset: str = "default",
         horizontal: int | None = None,
         vertical: int = 1,
+        keep_function_tags: bool = False,
     ) -> "Grammar":
         """Estimate a grammar that remembers up to `horizontal` siblings and `vertical` ancestors.
 
         The `default` preset is smoothed, and has h=1 unless told. `paper` is the papers', with h=0.
+        Trees from elsewhere are normalised as `read_treebank` would, with `keep_function_tags`.
         """
         if preset not in PRESETS:
             raise InputError(f"there is no preset {preset!r}; {suggest(preset, PRESETS)}")
@@ -74,27 +81,51 @@ class Grammar(Described):
             horizontal = 0 if preset == "paper" else 1
         if horizontal < 0 or vertical < 0:
             raise InputError("the orders of markovisation cannot be negative")
-        if not (trees := list(trees)):
+        if not (trees := normalised(trees, keep_function_tags)):
             raise InputError("a grammar needs at least one tree to learn from")
         counts = Counts.of(trees, vertical, root=rooted(trees[0]).label())
         learner = Learner(preset, horizontal, counts)
-        if any(context[0] == "-NONE-" for _, context in learner.counts.tagged_words):
-            logger.warning("These trees have empty elements: read_treebank would normalise them")
         rules, lexicon = learner.estimator.estimate()
-        return cls(rules, lexicon, learner)
+        grammar = cls(rules, lexicon, learner)
+        grammar._counted_weights = grammar._copy_of_weights()
+        return grammar
 
     def learn(self, trees: Iterable[Tree]) -> None:
         """Count more trees, and become the grammar that `from_trees` makes of them all.
 
-        The parameters are replaced, so any training of them is lost, and `labels` may grow.
-        Sessions that are open are not affected.
+        The parameters are replaced, and `labels` may grow. Sessions that are open are not affected.
+
+        Raises:
+            InputError: The weights do not come from counts alone, and so would be lost.
         """
+        learner = self._needed_learner()
+        learner.add(self._structure.normalised(trees))
+        before = self.binary_weights
+        self._adopt(*learner.estimator.estimate())
+        self._counted_weights = self._copy_of_weights()
+        self.to(before.device, before.dtype).requires_grad_(before.requires_grad)
+
+    def _needed_learner(self) -> Learner:
         if self._learner is None:
             raise InputError("only a grammar that was counted from trees can learn from more")
-        self._learner.add(trees)
-        before = self.binary_weights
-        self._adopt(*self._learner.estimator.estimate())
-        self.to(before.device, before.dtype).requires_grad_(before.requires_grad)
+        if not self._has_counted_weights(self._learner):
+            raise InputError(
+                "this grammar's weights were trained after it was counted, and counting more trees "
+                "would reset them; go on by gradient, or count a new grammar from all the trees"
+            )
+        return self._learner
+
+    def _has_counted_weights(self, learner: Learner) -> bool:
+        if self._counted_weights is None:  # It was loaded, so only its counts can tell.
+            counted = Grammar(*learner.estimator.estimate())
+            if counted.extra_repr() != self.extra_repr():
+                return self._current_rules().is_normalised()  # An earlier release estimated it.
+            self._counted_weights = counted._copy_of_weights()
+        now = self._copy_of_weights()
+        return torch.allclose(now, self._counted_weights.to(now), atol=_ROUNDING)
+
+    def _copy_of_weights(self) -> Float[Tensor, "weights"]:
+        return torch.cat([each.detach().flatten() for each in self.parameters()]).cpu()
 
     @classmethod
     def from_nltk(cls, pcfg: PCFG, *, max_unary: int = 8) -> "Grammar":

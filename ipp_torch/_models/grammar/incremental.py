@@ -1,6 +1,6 @@
 """Grammars that go on from another, which stays as it is."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from nltk import Tree
 
@@ -19,16 +19,24 @@ def uncounted(grammar: Grammar, trees: Sequence[Tree]) -> list[Tree]:
     return grammar._learner.counts.uncounted(trees) if grammar._learner else list(trees)
 
 
+def learnt_by(grammar: Grammar) -> Collection[int]:
+    """The fingerprints of the trees that it has counted."""
+    return grammar._learner.counts.fingerprints if grammar._learner else ()
+
+
 def forked(grammar: Grammar) -> Grammar:
     """One that can learn without changing this one. What learning replaces is shared."""
     learner = grammar._learner and grammar._learner.fork()
-    return Grammar(grammar._current_rules(), grammar.lexicon, learner).to(grammar.binary_weights)
+    other = Grammar(grammar._current_rules(), grammar.lexicon, learner)
+    other._counted_weights = grammar._counted_weights
+    return other.to(grammar.binary_weights)
 
 
 def with_trees_counted(grammar: Grammar, trees: Sequence[Tree]) -> Grammar:
     """No tree is counted again, so a project can be given each time that it has grown."""
     other = forked(grammar)
-    other.learn(uncounted(grammar, trees))
+    if new := uncounted(grammar, trees):
+        other.learn(new)
     return other
 
 
@@ -52,7 +60,11 @@ class RunningCounts:
     def __init__(self, base: Grammar | None) -> None:
         self._base = base
         self._learner: Learner | None = None
-        self.can_learn = base is None or base._learner is not None
+
+    def check_can_learn(self) -> None:
+        """Raise an `InputError` if the base has weights that counting would lose."""
+        if self._base:
+            self._base._needed_learner()
 
     def is_new(self, tree: Tree) -> bool:
         """Whether the base was not trained on it already."""

@@ -24,6 +24,12 @@ class Rules(NamedTuple):
     def tags(self) -> list[Symbol]:
         return [symbol for symbol in self.symbols if symbol.kind == Kind.TAG]
 
+    def is_normalised(self) -> bool:
+        """Whether the probabilities of each phrase's rules add up to one."""
+        parents = np.concatenate([self.binary[:, 0], self.unary[:, 0]])
+        weights = np.concatenate([self.binary_weights, self.unary_weights])
+        return np.allclose(np.bincount(parents, np.exp(weights))[parents], 1, atol=1e-4)
+
     def check(self) -> None:
         """The kernels trust their tables, so rules that come from a file are checked here."""
         kinds = np.array([symbol.kind for symbol in self.symbols])

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
+from nltk import Tree
 
 from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, Walks
 from ipp_torch._chart.tables.program import Move, Program, compile_program
 from ipp_torch._chart.tables.topology import Topology
 from ipp_torch._support.ragged import offsets
+from ipp_torch._treebank.reading.nltk_trees import normalised
 from ipp_torch._treebank.trees.constituents import Bracket, Constituent, as_constituent
 from ipp_torch._treebank.trees.corpus import Corpus
+from ipp_torch._treebank.trees.labels import have_function_tags
 from .rules import Rules
 from .symbols import Label, Symbol
 
@@ -51,6 +54,14 @@ class Structure:
         if moves not in self._programs:
             self._programs[moves] = compile_program(self.topology, moves)
         return self._programs[moves]
+
+    @cached_property
+    def keeps_function_tags(self) -> bool:
+        return have_function_tags(name for name, is_tag in self.labels if not is_tag)
+
+    def normalised(self, trees: Iterable[Tree]) -> list[Tree]:
+        """A caller's trees, as the commands would read them for this grammar."""
+        return normalised(trees, self.keeps_function_tags, {self.root, *self.names})
 
     def resolve(self, constituent: Constituent) -> Constituent:
         """Settle whether a constituent is a tag. If it does not say, the grammar's labels do."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+import zlib
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from itertools import filterfalse
@@ -16,7 +17,7 @@ from ipp_torch._support.threads import alongside_others, for_each
 from ipp_torch._support.torch_modes import without_autocast
 from .eight_bits import EightBitProducts
 from .encoder import Sentences
-from .hugging_face import Files
+from .hugging_face import Files, without_incidentals
 from .pretrained import PretrainedEncoder
 from .vector_cache import VectorCache, Vectors
 
@@ -64,17 +65,21 @@ class FrozenEncoder(PretrainedEncoder):
         return self
 
     def use_cache(self) -> None:
-        self.cache = VectorCache(self.digest(), self._precision())
+        """Keep vectors on disk, in a file that is named after all that they depend on."""
+        digest = hashlib.sha256(self.digest().encode())
+        for name, content in sorted(self.files.items()):
+            digest.update(without_incidentals(name, content))
+        self.cache = VectorCache(digest.hexdigest(), self._precision())
 
     def digest(self) -> str:
-        """Some of each weight is enough to tell it from an encoder that was tuned from it."""
-        digest = hashlib.sha256(repr(self.layers).encode())
-        for name, content in sorted(self.files.items()):
-            digest.update(content * (name != "config.json"))  # That has the library's version.
-        for name, weights in self.model.named_parameters():
-            if "pooler." not in name:  # It is unused, and random where a model comes without one.
-                digest.update(weights.flatten()[:256].float().numpy(force=True).tobytes())
-        return digest.hexdigest()
+        """Tell it from other encoders by its layers and all its weights. Unlike its files, those
+        stay the same in every version of `transformers`."""
+        checksums = [
+            zlib.crc32(weights.float().contiguous().numpy(force=True).data)
+            for name, weights in self.model.named_parameters()
+            if "pooler." not in name  # It is unused, and random where a model comes without one.
+        ]
+        return hashlib.sha256(repr([self.layers, sorted(checksums)]).encode()).hexdigest()
 
     def read_ahead(self, sentences: Sentences, report: Callable[[int], object]) -> None:
         """Fill the cache. `report` is told of every few sentences that are done."""

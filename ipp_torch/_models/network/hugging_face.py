@@ -19,8 +19,14 @@ from ipp_torch._support.optional_dependencies import require
 Files = dict[str, bytes]  # a model's configuration and its tokenizer, by file name
 
 _SAFELY: dict[str, Any] = {"trust_remote_code": False, "attn_implementation": "eager"}
-# Or a model with only pickled weights gets a public pull request, and is loaded from that.
-_NO_CONVERSION = "DISABLE_SAFETENSORS_CONVERSION"
+_ENVIRONMENT = {
+    # Or a model with only pickled weights gets a public pull request, and is loaded from that.
+    "DISABLE_SAFETENSORS_CONVERSION": "1",
+    # Some architectures fetch kernels from the Hub by themselves, whatever `use_kernels` says.
+    "USE_HUB_KERNELS": "NO",
+}
+# These say how and by which version an encoder was loaded, and nothing about the encoder.
+_INCIDENTAL_SETTINGS = {"transformers_version", "local_files_only", "is_local"}
 
 
 class Loaded(NamedTuple):
@@ -71,7 +77,7 @@ def _loaded(source: str, share_of_depth: float, is_local: bool) -> Loaded:
         _keep_first_layers(config, share_of_depth)
         options = {"use_safetensors": True, "output_loading_info": True, **where, **_SAFELY}
         model, report = _auto_model(library, config).from_pretrained(
-            source, config=config, dtype=torch.float32, **options
+            source, config=config, dtype=torch.float32, use_kernels=False, **options
         )
         # The library would leave them random. We use no pooler, and many models lack it.
         if missing := sorted(key for key in report["missing_keys"] if "pooler." not in key):
@@ -122,6 +128,15 @@ def rebuilt(files: Files) -> Loaded:
         return Loaded(model, _tokenizer(library, folder), files)
 
 
+def without_incidentals(name: str, content: bytes) -> bytes:
+    """One of an encoder's files, in a form that is the same however the encoder was loaded."""
+    if not name.endswith("config.json"):
+        return content
+    settings = json.loads(content)
+    kept = {key: value for key, value in settings.items() if key not in _INCIDENTAL_SETTINGS}
+    return json.dumps(kept, sort_keys=True).encode()
+
+
 def _self_contained(settings: dict[str, Any]) -> dict[str, Any]:
     """A backbone is looked up on the Hub, and the library's private settings can name code."""
     if settings.get("backbone"):
@@ -152,16 +167,17 @@ def _transformers(shows_progress: bool = False) -> Iterator[Any]:
     logging.set_verbosity_error()
     if not shows_progress:
         logging.disable_progress_bar()
-    is_ours = _NO_CONVERSION not in os.environ
-    os.environ.setdefault(_NO_CONVERSION, "1")
+    before = {name: os.environ[name] for name in _ENVIRONMENT if name in os.environ}
+    os.environ.update(_ENVIRONMENT)
     try:
         yield transformers
     finally:
         logging.set_verbosity(verbosity)
         if has_bars:
             logging.enable_progress_bar()
-        if is_ours:
-            os.environ.pop(_NO_CONVERSION, None)
+        for name in _ENVIRONMENT:
+            os.environ.pop(name, None)
+        os.environ.update(before)
 
 
 def _auto_model(library: Any, config: Any) -> Any:

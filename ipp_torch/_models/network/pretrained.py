@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.ragged import offsets, owners, ranges
-from ipp_torch._support.torch_modes import without_autocast
+from ipp_torch._support.torch_modes import evaluating, without_autocast
 from ipp_torch._treebank.trees.one_line import BRACKETS
 from . import hugging_face
 from .encoder import Sentences
@@ -109,9 +109,9 @@ class PretrainedEncoder(nn.Module):
     @torch.no_grad()
     def vectors_of(self, sentences: Sentences) -> Float[Tensor, "words size"]:
         """For other models than the network, on the CPU."""
-        return torch.cat(
-            [self.standardised(x).mean(1).float().cpu() for x in _in_groups(sentences)]
-        )
+        with evaluating(self.model):
+            groups = [self.standardised(x).mean(1).float().cpu() for x in _in_groups(sentences)]
+        return torch.cat(groups)
 
     @torch.no_grad()
     def measure(self, sentences: Sentences) -> None:

@@ -5,14 +5,14 @@ tree shows every place where the user will step in, and the proposals in between
 out when someone wants to see them.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from nltk import Tree
 
 from ipp_torch._chart.base import Requests, Walks
-from ipp_torch._models.grammar.incremental import forked
+from ipp_torch._models.grammar.incremental import forked, learnt_by
 from ipp_torch._parsing.batch import Batch, Decoder
 from ipp_torch._parsing.engine import Engine, RunOptions, in_order
 from ipp_torch._parsing.forest import Forest
@@ -20,16 +20,19 @@ from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.neural_pcfg import NeuralPCFG
 from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.parser import Parser
+from ipp_torch._parsing.tensor_forest import TensorForest
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._support.ragged import ranges
 from ipp_torch._treebank.trees.bare import corpus_of, rooted, trees_of
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER, Constituent, phrases
 from ipp_torch._treebank.trees.corpus import Corpus
+from .overlap import report_overlap
 from .report import Report, compare, compare_corpora, total
 
 Constituents = list[Constituent]
 Trace = Callable[[int, Corpus], object]  # gets the place of a gold tree, and its proposals
+TreeTrace = Callable[[Tree, list[Tree]], object]
 _Outcome = tuple[Report, list[list[Constituents]]]  # with each tree's proposals, if they are traced
 _ALTERNATIVES = 3
 
@@ -95,6 +98,7 @@ class _CountingLearner:
 
     def __init__(self, model: Model) -> None:
         self._grammar, self._given = forked(model.grammar), model
+        self._grammar._needed_learner()  # before any tree is traced
 
     @property
     def model(self) -> Model:
@@ -115,26 +119,46 @@ def simulate(
     trees: Iterable[Tree],
     *,
     online: bool = False,
-    trace: Callable[[Tree, list[Tree]], object] | None = None,
+    trace: TreeTrace | None = None,
 ) -> Report:
     """Take the parser's proposals to the gold `trees`, and count the work.
 
     With `online`, a copy of the parser learns from each tree once it is finished. `trace` is called
     in order with each gold tree and its proposals, from the first to the last. A `Forest` needs a
-    tree for each of its sentences.
+    tree for each of its sentences. Trees from elsewhere are normalised as the commands would.
     """
-    trees = list(trees)
-    with_trees = (
-        (lambda at, proposals: trace(rooted(trees[at]), trees_of(proposals))) if trace else None
-    )
+    if not isinstance(parser, Parser):
+        if online:
+            raise InputError("only a Parser can learn online")
+        return _simulate_without_parser(parser, trees, trace)
+    trees = parser.grammar._structure.normalised(trees)
     gold = corpus_of(trees)
-    if isinstance(parser, Parser):
-        return simulate_corpus(parser._to_model(), gold, online, with_trees)
-    if online:
-        raise InputError("only a Parser can learn online")
-    if isinstance(parser, NeuralPCFG):
-        return _simulate(parser._engine(RunOptions()), gold, with_trees)
-    return _simulate(parser._engine_for_trees(gold.sentences), gold, with_trees)
+    report_overlap(learnt_by(parser.grammar), gold)
+    return simulate_corpus(parser._to_model(), gold, online, _with_trees(trace, trees))
+
+
+def _simulate_without_parser(
+    source: NeuralPCFG | Forest, trees: Iterable[Tree], trace: TreeTrace | None
+) -> Report:
+    engine = source._engine(RunOptions()) if isinstance(source, NeuralPCFG) else source._engine
+    trees = engine.structure.normalised(trees)
+    gold = corpus_of(trees)
+    has_numbers_for_labels = isinstance(source, NeuralPCFG | TensorForest)
+    if has_numbers_for_labels and len(gold) and (engine.structure.numbered(gold) < 0).all():
+        raise InputError(
+            "the grammar's labels are N0, T0 and the like, and the gold trees have none of them, "
+            "so every constituent would count as wrong; an induced grammar is scored by its "
+            "brackets alone, as `ipp-torch run` does"
+        )
+    if isinstance(source, Forest):
+        engine = source._engine_for_trees(gold.sentences)
+    return _simulate(engine, gold, _with_trees(trace, trees))
+
+
+def _with_trees(trace: TreeTrace | None, gold: Sequence[Tree]) -> Trace | None:
+    if trace is None:
+        return None
+    return lambda at, proposals: trace(rooted(gold[at]), trees_of(proposals))
 
 
 def simulate_corpus(

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import torch
 
-from ipp_torch._models.grammar.incremental import settings_of
+from ipp_torch._models.grammar.incremental import learnt_by, settings_of
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import Model
 from ipp_torch._research.evaluation.confidence import ConfidenceReport, measure_confidence
+from ipp_torch._research.evaluation.overlap import report_overlap
 from ipp_torch._research.evaluation.report import Report
 from ipp_torch._research.evaluation.simulation import simulate_corpus
 from ipp_torch._research.training.recipe import Recipe
@@ -44,7 +45,7 @@ def run_experiment(
     trees = config.data.train.read(read_project)
     test = corpus_of(config.data.test.read(read_project))
     dev = config.data.dev.read(read_project) if config.data.dev else []
-    results = []
+    results: list[ModelResult] = []
     for settings in config.models:
         neural = settings.preset == "neural"
         preset, device = "default" if neural else settings.preset, options.device or "cpu"
@@ -52,6 +53,8 @@ def run_experiment(
         recipe = Recipe(preset, *orders, neural, device=torch.device(device))
         model = train_model(trees, dev, recipe)
         model = replace(model, decoder=settings.decoder or model.decoder).run_with(options)
+        if not results:
+            report_overlap(learnt_by(model.grammar), test)
         simulate_corpus(model, test.take([0]))  # so that loading the kernels is not timed
         started = time.perf_counter()
         report = simulate_corpus(model, test)

@@ -49,8 +49,7 @@ class OnlineLearner:
     ) -> None:
         self.given, self._counts, self._network = given, RunningCounts(given.grammar), None
         self.model = given if isinstance(given, Model) else None
-        if not self._counts.can_learn:
-            raise InputError("only a grammar that was counted from trees can learn from more")
+        self._counts.check_can_learn()
         if encoder is not None:
             text = [words for words in text if not given.excess(words)]
             self._network = network_for(given, FrozenEncoder.from_name(encoder), text)

@@ -46,6 +46,7 @@ class OnlineNetwork:
     ) -> None:
         """`text` is a sample of what is to be annotated."""
         self.encoder, self.start, self.text = encoder, start, text[:_SENTENCES_MEASURED]
+        self.encoder_digest = encoder.digest()
         self.descent: GradientDescent | None = None
         self.record = TrackRecord(start)
         self.examples: dict[str, Example] = {}  # all that it is to know, by key

@@ -1,9 +1,12 @@
 """A learning network in a file, so that it need not learn its trees again after a restart."""
 
+import hashlib
+
 import numpy as np
 import torch
 
 from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.network import Sizes
 from ipp_torch._models.storage import model_file
 from ipp_torch._models.storage.arrays import from_json_array, to_json_array
@@ -13,7 +16,7 @@ from .calibrating import Outcomes
 from .checkpoint import under
 from .online_network import OnlineNetwork
 
-VERSION = 1
+VERSION = 2  # Format 1 differs only in how it names its encoder.
 _KEY = "online_network"
 STATE = model_file.kind_with("the state of a project's network", _KEY)
 
@@ -25,7 +28,7 @@ def save(online: OnlineNetwork, path: StrPath) -> None:
     assert network.pretrained
     description = {
         "version": VERSION,
-        "origin": _origin(online),
+        "origin": _origin(online, online.encoder_digest),
         "labels": network.labels,
         "word_counts": network.word_counts,
         "sizes": network.sizes,
@@ -46,7 +49,9 @@ def restore(online: OnlineNetwork, path: StrPath) -> None:
         description = from_json_array(arrays[_KEY])
         if description["version"] > VERSION:
             raise InputError(f"{path}: a later release wrote this")
-        if description["origin"] != _origin(online):
+        is_old = description["version"] == 1
+        encoder = _digest_in_format_1(online.encoder) if is_old else online.encoder_digest
+        if description["origin"] != _origin(online, encoder):
             raise InputError(f"{path}: this was learnt with another encoder or model")
         labels = [Label(*each) for each in description["labels"]]
         network = online.untrained(labels, description["word_counts"], Sizes(*description["sizes"]))
@@ -66,6 +71,17 @@ def restore(online: OnlineNetwork, path: StrPath) -> None:
     online.publish()
 
 
-def _origin(online: OnlineNetwork) -> list[object]:
+def _origin(online: OnlineNetwork, encoder: str) -> list[object]:
     output = online.start and online.start.network.tag_output.bias.tolist()
-    return [online.encoder.digest(), output]
+    return [encoder, output]
+
+
+def _digest_in_format_1(encoder: FrozenEncoder) -> str:
+    digest = hashlib.sha256(repr(encoder.layers).encode())
+    for name, content in sorted(encoder.files.items()):
+        if name != "config.json":
+            digest.update(content)
+    for name, weights in encoder.model.named_parameters():
+        if "pooler." not in name:
+            digest.update(weights.flatten()[:256].float().numpy(force=True).tobytes())
+    return digest.hexdigest()

@@ -94,3 +94,4 @@ class Recipe(NamedTuple):
     settings: Settings = Settings()
     checkpoint: StrPath | None = None
     device: torch.device = torch.device("cpu")
+    keep_function_tags: bool = False

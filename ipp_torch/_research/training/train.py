@@ -9,8 +9,9 @@ from typing import NamedTuple
 import torch
 from nltk import Tree
 
+from ipp_torch._models.grammar.counts import fingerprint
 from ipp_torch._models.grammar.grammar import Grammar
-from ipp_torch._models.grammar.incremental import uncounted, with_trees_counted
+from ipp_torch._models.grammar.incremental import learnt_by, uncounted, with_trees_counted
 from ipp_torch._models.network.encoder import count_words
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.network import Network
@@ -18,10 +19,12 @@ from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.network.scorer import FROZEN_MIX, Mix, NeuralScorer, encoder_in
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.parser import Parser
+from ipp_torch._research.evaluation.overlap import report_overlap
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.seeds import seeded
-from ipp_torch._treebank.reading.nltk_trees import from_nltk
+from ipp_torch._treebank.reading.nltk_trees import from_nltk, normalised
+from ipp_torch._treebank.trees.bare import corpus_of, flatten
 from .checkpoint import CHECKPOINT
 from .continued_training import train_further
 from .decoration_training import train_classifiers, train_enricher
@@ -54,6 +57,7 @@ def train(
     start: Parser | None = None,
     full: bool = False,
     frozen: bool = False,
+    keep_function_tags: bool = False,
 ) -> Parser:
     """The `default` preset takes the posterior decoder, and chooses the orders that are not given
     on `dev`, or else on a held-out part of `trees`. `paper` takes Viterbi, h=0 and v=1.
@@ -67,9 +71,11 @@ def train(
     trees that it has not counted yet, and a network is trained further on them all.
 
     With `full`, the trees are whole ones, and the parser also learns to `enrich` bare trees.
+    Trees from elsewhere are normalised as `read_treebank` would, with `keep_function_tags`.
     """
     how = Settings(seed, epochs), checkpoint, torch.device(device)
     recipe = Recipe(preset, horizontal, vertical, neural, encoder, full, frozen, *how)
+    recipe = recipe._replace(keep_function_tags=keep_function_tags)
     model = train_model(trees, dev, recipe, None if start is None else start._to_model())
     return Parser._from_model(model).train(model.scorer is None)
 
@@ -85,11 +91,17 @@ def train_model(
         raise InputError("only a pretrained encoder can be frozen: name one")
     if recipe.checkpoint and (recipe.neural or recipe.encoder is not None or (old and old.scorer)):
         CHECKPOINT.check(recipe.checkpoint)
-    trees, enricher = list(trees), old.enricher if old else None
+    enricher = old.enricher if old else None
+    keeps = recipe.keep_function_tags or bool(old and old.keeps_function_tags)
     if recipe.full:
-        whole = from_nltk(trees)
+        whole = from_nltk(trees, keeps)
         enricher, trees = train_enricher(whole, enricher), [tree.bare() for tree in whole]
-        dev = dev and [tree.bare() for tree in from_nltk(dev)]
+    else:
+        trees = normalised(trees, keeps)
+    if dev := normalised(dev or (), keeps):
+        learnt = {fingerprint(flatten(tree)) for tree in trees}
+        learnt.update(learnt_by(old.grammar) if old else ())
+        report_overlap(learnt, corpus_of(dev), "development")
     if old and old.scorer:
         model = train_further(old, trees, dev, recipe)
     elif recipe.neural or recipe.encoder is not None:

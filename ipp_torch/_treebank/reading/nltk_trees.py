@@ -1,6 +1,6 @@
-"""Whole trees as `nltk.Tree` objects, with labels and leaves as a file has them."""
+"""The `nltk.Tree`s that callers give and get. Whole ones have a file's labels and leaves."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
@@ -8,6 +8,8 @@ from operator import itemgetter
 from nltk import Tree
 
 from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.trees import bare
+from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.dialects import detect_dialect
 from ipp_torch._treebank.trees.one_line import format_tree
 from ipp_torch._treebank.trees.whole import WholeTree
@@ -19,6 +21,7 @@ class _RootLabel(str):
     """It knows how its tree was read, since a copy of a tree keeps its labels and nothing else."""
 
     read_as: tuple[str, bool]
+    is_bare = False
 
     def __reduce__(self) -> tuple[type[str], tuple[str]]:
         """A pickle keeps the tree's own attribute, and must not depend on this class."""
@@ -39,20 +42,61 @@ def to_nltk(whole: WholeTree) -> Tree:
     return path[0]
 
 
-def from_nltk(trees: Iterable[Tree]) -> list[WholeTree]:
-    """Those that `to_nltk` did not make are read as a file of them would be."""
+def preorder(tree: Tree) -> list[Constituent]:
+    """List the constituents of a tree, as the parser sees it: without its root, `TOP` or `ROOT`,
+    and without function tags and empty elements."""
+    return bare.preorder(*normalised([tree]))
+
+
+def normalised(
+    trees: Iterable[Tree], keep_function_tags: bool = False, labels: Set[str] = frozenset()
+) -> list[Tree]:
+    """Bare trees, as the commands would read them from a file.
+
+    Those that were read or parsed here stay as they are. So do all, if they have only a model's
+    own `labels`, which a grammar that was written by hand may spell in any way.
+    """
+    trees = _listed(trees)
+    places = [at for at, tree in enumerate(trees) if not _is_bare(tree)]
+    foreign = [trees[at] for at in places]
+    if labels and all(node.label() in labels for tree in foreign for node in tree.subtrees()):
+        return trees
+    for at, whole in zip(places, from_nltk(foreign, keep_function_tags), strict=True):
+        trees[at] = whole.bare()
+    return trees
+
+
+def stay_bare_when_copied(trees: Iterable[Tree]) -> None:
+    """For bare trees whose labels would be cut if they were normalised again."""
+    for tree in trees:
+        tree.set_label(label := _RootLabel(tree.label()))
+        label.is_bare = True
+
+
+def _is_bare(tree: Tree) -> bool:
+    return hasattr(tree, "_is_bare") or getattr(tree.label(), "is_bare", False)
+
+
+def _listed(trees: Iterable[Tree]) -> list[Tree]:
     if isinstance(trees, Tree):
         raise InputError("expected a list of trees, and found one tree")
     trees = list(trees)
     if stray := next((repr(each) for each in trees if not isinstance(each, Tree)), None):
         raise InputError(f"expected a list of trees, and found {stray[:50]}")
+    return trees
+
+
+def from_nltk(trees: Iterable[Tree], keep_function_tags: bool = False) -> list[WholeTree]:
+    """Those that `to_nltk` did not make are read as a file of them would be."""
+    if not (trees := _listed(trees)):
+        return []
     texts = list(map(format_tree, trees))
     name = detect_dialect(texts)
     detected = f"{name}+root={root}" if (root := detect_root(texts, name)) else name, False
     read_as = [getattr(x.label(), "read_as", getattr(x, "_read_as", detected)) for x in trees]
     wholes: list[WholeTree] = []
-    for how, run in groupby(zip(read_as, texts, strict=True), itemgetter(0)):
-        read = Trees([text for _, text in run], *how)
+    for (dialect, keeps), run in groupby(zip(read_as, texts, strict=True), itemgetter(0)):
+        read = Trees([text for _, text in run], dialect, keeps or keep_function_tags)
         for at, found in enumerate(read.of_texts()):
             number = len(wholes) + 1
             if error := read.tokens.error(at, 1):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath, display_name, read_bytes
 from ipp_torch._treebank.trees.corpus import Corpus
+from ipp_torch._treebank.trees.labels import have_function_tags
 from ipp_torch._treebank.trees.whole import WholeTree, corpus_of_whole
 from .brackets import Found, corpus_of_found
 from .opening import open_file
@@ -24,11 +25,16 @@ def read_trees(
 ) -> list["Tree"]:
     # NLTK is slow to import, and commands that make no `Tree` come through this module too.
     from ipp_torch._treebank.trees.bare import trees_of
-    from .nltk_trees import to_nltk
+    from .nltk_trees import stay_bare_when_copied, to_nltk
 
     if full:
         return [to_nltk(tree) for tree, _ in read_whole(sources, options)]
-    return trees_of(read_corpus(sources, options)[0])
+    corpus, _ = read_corpus(sources, options)
+    trees = trees_of(corpus)
+    phrases = set(corpus.label[~corpus.is_tag].tolist())
+    if have_function_tags(corpus.names[label] for label in phrases):
+        stay_bare_when_copied(trees)
+    return trees
 
 
 def read_corpus(sources: Sequence[StrPath], options: ReadingOptions) -> tuple[Corpus, list[str]]:

@@ -33,6 +33,12 @@ def is_tag_node(node: Tree | str) -> bool:
     return len(node) == 1 and isinstance(_item(node, 0), str)
 
 
+def mark_bare(tree: Tree) -> Tree:
+    """Record that a tree needs no normalising, whatever its labels look like."""
+    tree._is_bare = True
+    return tree
+
+
 def rooted(tree: Tree) -> Tree:
     """Put a root above a tree that has none, as those of NLTK's own corpus readers do not."""
     if not is_tag_node(tree) and tree.label() in ROOT_LABELS:
@@ -73,7 +79,7 @@ _PLACEHOLDER = Constituent("", 0, 0)
 
 def build_tree(root: str, words: Sequence[str], constituents: Iterable[Bracket]) -> Tree:
     """Undo `preorder`."""
-    tree = parent = Tree(root, [])
+    tree = parent = mark_bare(Tree(root, []))
     parent_end = len(words)
     ancestors: list[tuple[Tree, int]] = []
     for label, start, end, is_tag in constituents:
@@ -105,7 +111,7 @@ def trees_of(corpus: Corpus) -> list[Tree]:
         map(list.append, tags, chain.from_iterable(corpus.sentences)),
     )
     deque(chain(*steps), maxlen=0)
-    return nodes[len(parents) :]
+    return list(map(mark_bare, nodes[len(parents) :]))
 
 
 def corpus_of(trees: Iterable[Tree]) -> Corpus:

@@ -73,3 +73,14 @@ def test_a_running_annotator_picks_up_its_model_when_that_is_replaced(serve, mod
         after = client.get("/api/sentences/1").json()
         assert (constituents(after), after["validated"]) == (constituents(sentence), 2)
         assert edit(client, after, "undo")["corrections"] == 0
+
+
+def test_weights_that_were_trained_by_gradient_are_not_counted_away(start, model, tmp_path, caplog):
+    parser = Parser.load(model)
+    parser.grammar.binary_weights.data[::2] -= 1
+    parser.save(tmp_path / "trained")
+    client = start([NEW, TREE], model=tmp_path / "trained", learns=True)
+    reach(client, 1, NEW)
+    found = [each["confidence"] for each in client.get("/api/sentences/2").json()["constituents"]]
+    assert found == pytest.approx(parser.interact(TREE.leaves()).confidence)
+    assert caplog.text.count("The grammar stays as it is") == 1

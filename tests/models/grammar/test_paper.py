@@ -7,6 +7,7 @@ from nltk import Tree
 from oracle import random_tree
 
 from ipp_torch import Grammar, InputError, Parser, preorder
+from ipp_torch._treebank.trees.bare import mark_bare
 
 
 def weighted_rules(grammar):
@@ -46,7 +47,9 @@ def test_binarisation_undoes_exactly_whatever_the_labels(seed):
         node.set_label(rng.choice(["A|B", "A+B", "V^2", "X|<Y>^<Z>"]) + str(number))
     for number, place in enumerate(tree.treepositions("leaves")):
         tree[place] = f"w{number}"
-    grammar = Grammar.from_trees([tree], preset="paper", horizontal=seed % 3, vertical=seed % 4)
+    grammar = Grammar.from_trees(
+        [mark_bare(tree)], preset="paper", horizontal=seed % 3, vertical=seed % 4
+    )
     assert Parser(grammar).parse([tree.leaves()]) == [tree]
 
 
@@ -81,10 +84,5 @@ def test_wsj_grammars_have_the_size_of_an_independent_implementation(wsj_train, 
 )
 @pytest.mark.parametrize("use", [preorder, lambda tree: Grammar.from_trees([tree])])
 def test_a_tree_of_the_wrong_shape_is_refused(text, use):
-    with pytest.raises(InputError, match=r"alone under its tag|no children"):
+    with pytest.raises(InputError, match=r"tree 1.* has (several words|no tag|no word)"):
         use(Tree.fromstring(text))
-
-
-def test_trees_that_were_not_normalised_get_a_warning(caplog):
-    Grammar.from_trees([Tree.fromstring("(S (NP-SBJ (-NONE- *)) (VP (VB Go)))")])
-    assert "read_treebank" in caplog.text

@@ -1,11 +1,13 @@
 """A network on an encoder that is not trained, and the cache of its vectors."""
 
+import json
 import shutil
 import sqlite3
 from unittest.mock import patch
 
 import pytest
 import torch
+from safetensors.torch import load_file, save_file
 from samples import PENN
 from tiny_encoders import bert, roberta
 from tiny_network import train_tiny
@@ -128,10 +130,60 @@ def test_closing_punctuation_is_read_with_no_space_before_it(transformers, tmp_p
     assert encoder.count_pieces(["it", "is", "."]) == len(" it is.")
 
 
-def test_another_encoder_does_not_get_these_vectors(frozen):
-    before = frozen.digest()
-    frozen.model.encoder.layer[3].output.dense.weight.data += 0.01
-    assert frozen.digest() != before
+def cache_of(name):
+    encoder = FrozenEncoder.from_name(str(name))
+    encoder.use_cache()
+    return encoder.cache.path
+
+
+@pytest.mark.parametrize("change", ["last weight", "config", "tokenizer", "precision"])
+def test_an_encoder_that_has_changed_does_not_get_the_old_vectors(
+    encoder, change, tmp_path, monkeypatch
+):
+    folder = shutil.copytree(encoder, tmp_path / "own")
+    before = cache_of(folder)
+    assert before == cache_of(encoder)
+    if change == "last weight":
+        weights = load_file(folder / "model.safetensors")
+        weights["encoder.layer.3.attention.self.key.weight"][-1, -1] += 0.01
+        save_file(weights, folder / "model.safetensors", {"format": "pt"})
+    elif change == "precision":
+        monkeypatch.setattr(FrozenEncoder, "_precision", lambda _: torch.bfloat16)
+    else:
+        name, setting, value = {
+            "config": ("config", "hidden_act", "relu"),
+            "tokenizer": ("tokenizer_config", "do_lower_case", False),
+        }[change]
+        settings = json.loads((folder / f"{name}.json").read_text())
+        settings[setting] = value
+        (folder / f"{name}.json").write_text(json.dumps(settings))
+    assert cache_of(folder) != before
+
+
+def test_an_encoder_is_the_same_after_its_first_download(encoder):
+    """The first load is the only one that may use the network, and the tokenizer notes that."""
+    share = FrozenEncoder.share_of_depth
+    first, later = (FrozenEncoder(*hugging_face._loaded(encoder, share, x)) for x in (False, True))
+    assert first.files != later.files
+    first.use_cache()
+    later.use_cache()
+    assert (first.digest(), first.cache.path) == (later.digest(), later.cache.path)
+
+
+def test_no_kernel_is_taken_from_the_hub(encoder, transformers, monkeypatch):
+    from transformers.integrations import hub_kernels
+
+    asked, real = [], transformers.PreTrainedModel.set_use_kernels
+
+    def noting(model, use_kernels, *others, **options):
+        asked.append((use_kernels, hub_kernels._kernels_enabled()))
+        return real(model, use_kernels, *others, **options)
+
+    monkeypatch.setenv("USE_HUB_KERNELS", "YES")
+    monkeypatch.setattr(transformers.PreTrainedModel, "set_use_kernels", noting)
+    FrozenEncoder.from_name(encoder)
+    assert asked == [(False, False)]
+    assert hub_kernels._kernels_enabled()
 
 
 @pytest.mark.parametrize("is_frozen", [True, False])

@@ -133,7 +133,7 @@ def test_its_state_comes_back_and_another_is_refused(online, encoder, demo_train
     assert (other.seen, other.scorer.calibration) == (online.seen, online.scorer.calibration)
     other.encoder.model.encoder.layer[0].output.dense.weight.data += 1
     with pytest.raises(InputError, match="another encoder"):
-        online_state.restore(other, path)
+        online_state.restore(network_for(NoModel(), other.encoder, []), path)
 
 
 def test_it_goes_on_from_a_network_on_its_encoder_and_from_no_other(encoder, demo_train, network):
