@@ -25,7 +25,6 @@ def main(train: str, test: str, model: str) -> None:
         "simulate": lambda: ipp.simulate(parser, trees).corrections,
         "parse": lambda: len(parser.parse(sentences)),
         "posteriors": lambda: len(parser(sentences).marginals),
-        "confidence": lambda: len(parser._to_model().mean_confidences(sentences)),  # noqa: SLF001
     }
     gc.freeze()
     for line in sys.stdin:

@@ -10,9 +10,9 @@ from printing import table
 from benchmarks.releases import CHECKOUT, serving
 from benchmarks.setting import Setting, best_times
 
-_COPIES = {"paper": 20, "default": 10, "neural": 4, "encoder": 1}  # of the test set
-_WORKS = "parse", "simulate", "confidence"
-_ROUNDS = 4
+_COPIES = {"paper": 12, "default": 8, "neural": 3, "encoder": 1}  # of the test set
+_WORKS = "parse", "simulate"
+_ROUNDS = 7
 
 
 def second_thread(setting: Setting) -> str:

@@ -3,10 +3,10 @@
 import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import Any
 
 from ipp_torch import InputError
-from ipp_torch._support.writing import write_atomically
 
 PASSED = "passed"
 FAILED = "failed"
@@ -52,4 +52,8 @@ class Record:
         return cls(conditions, {name: old.steps.get(name, Outcome()) for name in names})
 
     def write(self, path: Path) -> None:
-        write_atomically(path, json.dumps(asdict(self), indent=1) + "\n")
+        """A run that is killed meanwhile leaves the earlier record whole."""
+        with NamedTemporaryFile("w", encoding="utf-8", dir=path.parent, delete=False) as draft:
+            print(json.dumps(asdict(self), indent=1), file=draft)
+        Path(draft.name).chmod(0o644)
+        Path(draft.name).replace(path)
