@@ -26,8 +26,7 @@ def starts_from_nothing(arguments: Namespace) -> bool:
 
 
 def load_model(arguments: Namespace) -> Model:
-    # The annotator outlives its model file, which someone may copy a new one over.
-    model = Model.load(arguments.model, mapped=arguments.command != "annotate")
+    model = Model.load(arguments.model)
     # Trees without the function tags that the model predicts would count every one as an error.
     if model.keeps_function_tags:
         arguments.keep_function_tags = True

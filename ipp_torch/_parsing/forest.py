@@ -238,7 +238,9 @@ class Forest:
             size = len(batch.lengths)
             first_spans = [cells[..., batch.program.root_row, :size] for cells in chart.values()]
             roots = torch.stack(first_spans, -2)[..., batch.lengths - 1, np.arange(size)]
-            return adapter.unconvert(roots)
+            with torch.no_grad():
+                is_empty = batch.log_partition(batch.chart(summing=True)) == -torch.inf
+            return adapter.unconvert(roots, is_empty)
 
         # This is the plain recurrence on any back end, so it takes the plain chart's batches.
         program, parts = self._engine.structure.program(), []

@@ -53,9 +53,8 @@ class Model:
             raise InputError(f"there is no decoder {self.decoder!r}: choose {choices}")
 
     @classmethod
-    def load(cls, path: StrPath, mapped: bool = True) -> "Model":
-        """A file whose encoder is `mapped` may be replaced afterwards, but not written into."""
-        arrays = model_file.read(path, "network.pretrained." if mapped else None)
+    def load(cls, path: StrPath) -> "Model":
+        arrays = model_file.read(path)
         if model_file.NEURAL_PCFG in arrays:
             raise InputError(
                 f"{path}: this is a neural PCFG, which `parse` and NeuralPCFG.load take"

@@ -8,9 +8,20 @@ import numpy as np
 import pytest
 import torch
 import torch_struct
+from nltk import Tree
 from oracle import best_weight, log_total, random_case, random_prefix, starting_with, weight_of
 
-from ipp_torch import ConstraintError, Forbid, InputError, Parser, Prefix, Require, Tags, preorder
+from ipp_torch import (
+    ConstraintError,
+    Forbid,
+    Grammar,
+    InputError,
+    Parser,
+    Prefix,
+    Require,
+    Tags,
+    preorder,
+)
 from ipp_torch._treebank.trees.bare import build_tree
 
 
@@ -163,6 +174,14 @@ def test_torch_structs_semirings_drive_the_plain_chart(seed):
         (torch_struct.EntropySemiring, -sum(p * math.log(p) for p in scene.probs)),
     ]:
         assert scene.forest.evaluate(semiring)[0].item() == pytest.approx(expected, 1e-4, 1e-4)
+
+
+def test_a_sentence_with_no_derivation_is_a_semirings_zero():
+    grammar = Grammar.from_trees([Tree.fromstring("(S (N rain) (V falls))")], preset="paper")
+    forest = Parser(grammar)([["falls", "rain", "rain"], ["rain", "falls"]])
+    assert forest.evaluate(torch_struct.LogSemiring).tolist() == [-math.inf, pytest.approx(0)]
+    assert forest.evaluate(torch_struct.StdSemiring).tolist() == [0, pytest.approx(1)]
+    assert forest.evaluate(torch_struct.EntropySemiring).tolist() == [0, pytest.approx(0)]
 
 
 @pytest.mark.parametrize("seed", range(14))

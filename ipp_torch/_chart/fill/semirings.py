@@ -75,8 +75,11 @@ class TorchStructSemiring:
         log_weights = log_weights.double().clamp(min=self._LOG_ZERO)
         return self.semiring.convert(log_weights if self.takes_logs else log_weights.exp())
 
-    def unconvert(self, values: Tensor) -> Tensor:
-        return self.semiring.unconvert(values)
+    def unconvert(self, values: Tensor, is_empty: Tensor) -> Tensor:
+        """A sum over no trees is made an exact zero."""
+        zero = values.new_full(is_empty.shape, -torch.inf if self.takes_logs else 0)
+        exact = values.where(~is_empty.to(values.device), self.semiring.convert(zero))
+        return self.semiring.unconvert(exact)
 
     def mul(self, left: Tensor, right: Tensor) -> Tensor:
         return self.semiring.mul(left, right)

@@ -63,7 +63,7 @@ def described(scorer: NeuralScorer) -> Arrays:
 
 
 def from_arrays(arrays: Arrays) -> NeuralScorer:
-    """The weights are the arrays themselves, so those that are mapped from a file stay there."""
+    """The weights are the arrays themselves, so that a large encoder is not held twice."""
     scorer = untrained(arrays)
     for name, weights in _weights(scorer.network, with_ties=False).items():
         if arrays[name].shape != weights.shape:

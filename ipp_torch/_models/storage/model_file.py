@@ -1,12 +1,10 @@
 """The model file: safetensors, with a format version. Nothing in it is ever executed."""
 
 import json
-import sys
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import safetensors.numpy
@@ -23,7 +21,6 @@ FORMAT = "ipp-torch model"
 # classifiers, and factored rules. A model is written in the earliest format that can hold it, so
 # that earlier releases read it if they can.
 VERSION = 3
-_LEAST_MAPPED = 2**21  # bytes
 NEURAL_PCFG = "neural_pcfg"  # the array that describes one
 _START = b'{"__metadata__":{"ipp_torch":'  # of the table, which follows its length
 _LONGEST_TABLE = 10**8  # bytes, as in safetensors
@@ -37,7 +34,7 @@ def kind_with(name: str, *marks: str) -> FileKind:
             if file.read(8 + len(_START))[8:] != _START:
                 return False
         try:
-            return not _table(path)[0].keys().isdisjoint(marks)
+            return not _names(path).isdisjoint(marks)
         except ValueError:  # Nothing can be read from such a file any more.
             return True
 
@@ -54,19 +51,16 @@ def write(path: StrPath, arrays: Arrays, version: int = 2, kind: FileKind = MODE
     kind.write(path, safetensors.numpy.save(arrays, {"ipp_torch": json.dumps(header)}))
 
 
-def read(path: StrPath, mapped: str | None = None) -> Arrays:
-    """Large arrays whose names start with `mapped` stay in the file, until a part is needed."""
+def read(path: StrPath) -> Arrays:
+    """The arrays are copies, so nothing that happens to the file afterwards can change them."""
     start = _first_bytes(path)
-    if sys.platform == "win32":  # There, no program can replace a file while it is mapped.
-        mapped = None
     try:
         with safe_open(path, framework="numpy") as file:
             header = json.loads((file.metadata() or {}).get("ipp_torch", "{}"))
             if not isinstance(header, dict) or header.get("format") != FORMAT:
                 raise InputError(f"{path}: this safetensors file is not an ipp-torch model")
             check_version(header.get("version"), path)
-            arrays = _mapped_arrays(path, mapped) if mapped else {}
-            arrays |= {name: file.get_tensor(name) for name in set(file.keys()) - {*arrays}}
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except (SafetensorError, json.JSONDecodeError, OSError):
         if start[8:9] == b"{":
             raise InputError(f"{path}: the model file is cut short or damaged") from None
@@ -79,23 +73,11 @@ def read(path: StrPath, mapped: str | None = None) -> Arrays:
     return arrays
 
 
-def _mapped_arrays(path: StrPath, prefix: str) -> Arrays:
-    """safetensors has checked the table, but would copy the arrays."""
-    table, offset = _table(path)
-    arrays: Arrays = {}
-    for name, entry in table.items():
-        if name.startswith(prefix) and entry["dtype"] == "F32":
-            start, stop = entry["data_offsets"]
-            if stop - start >= _LEAST_MAPPED:
-                arrays[name] = np.memmap(path, "<f4", "c", offset + start, tuple(entry["shape"]))
-    return arrays
-
-
-def _table(path: StrPath) -> tuple[dict[str, Any], int]:
-    """Return the table of the file's arrays, and the offset at which their data starts."""
+def _names(path: StrPath) -> set[str]:
+    """The names in the file's table, which can be read even if the arrays are cut short."""
     with Path(path).open("rb") as file:
         size = int.from_bytes(file.read(8), "little")
-        return json.loads(file.read(min(size, _LONGEST_TABLE))), 8 + size
+        return set(json.loads(file.read(min(size, _LONGEST_TABLE))))
 
 
 def check_version(version: object, place: StrPath) -> None:
@@ -128,17 +110,6 @@ def _checksum(arrays: Mapping[str, np.ndarray]) -> int:
     checksum = 0
     for name in sorted(arrays):
         checksum = zlib.crc32(name.encode(), checksum)
-        for piece in _pieces(arrays[name]):
-            checksum = zlib.crc32(piece, checksum)
+        data = np.ascontiguousarray(arrays[name]).reshape(-1).view(np.uint8).data
+        checksum = zlib.crc32(data, checksum)
     return checksum
-
-
-def _pieces(array: np.ndarray) -> Iterator[bytes | memoryview]:
-    """Reading a mapped array through its map would bring all of it into memory."""
-    if not (isinstance(array, np.memmap) and array.filename):
-        yield np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
-        return
-    with open(array.filename, "rb") as file:
-        file.seek(array.offset)
-        for done in range(0, array.nbytes, _LEAST_MAPPED):
-            yield file.read(min(_LEAST_MAPPED, array.nbytes - done))

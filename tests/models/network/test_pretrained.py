@@ -182,18 +182,15 @@ def test_what_is_tied_or_not_trained_is_not_stored_again(folder, demo_train, tmp
     assert [each.count((384, 8)) for each in shapes] == [1, 0]
 
 
-def test_large_weights_are_mapped_and_still_checked(folder, demo_train, tmp_path, monkeypatch):
-    monkeypatch.setattr(model_file, "_LEAST_MAPPED", 100)
-    parser, path = train_tiny(demo_train[:10], encoder=folder, epochs=1), tmp_path / "model"
-    parser.save(path)
-    name = "network.pretrained.model.embeddings.word_embeddings.weight"
-    offset, loaded = model_file.read(path, "network.")[name].offset, Parser.load(path)
-    before = path.read_bytes()
-    train_tiny(demo_train[10:20], start=loaded, epochs=1).save(path)
+def test_a_loaded_model_outlives_writing_into_its_file(transformers, demo_train, tmp_path):
+    for part in bert(transformers, hidden_size=8, intermediate_size=2**16):  # 2 MB a matrix
+        part.save_pretrained(tmp_path / "encoder")
+    parser = train_tiny(demo_train[:10], encoder=tmp_path / "encoder", frozen=True, epochs=1)
+    parser.save(path := tmp_path / "model")
+    loaded = Parser.load(path)
+    with path.open("r+b") as file:  # as `cp` would
+        file.write(bytes(path.stat().st_size))
     assert loaded.span_scorer([["a", "dog"]]).equal(parser.span_scorer([["a", "dog"]]))
-    (damaged := tmp_path / "damaged").write_bytes(before[:offset] + b"1234" + before[offset + 4 :])
-    with pytest.raises(InputError, match="checksum"):
-        Parser.load(damaged)
 
 
 def test_the_hub_is_asked_only_for_what_is_not_cached(folder, transformers, monkeypatch):

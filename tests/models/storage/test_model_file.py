@@ -1,6 +1,3 @@
-from types import SimpleNamespace
-
-import numpy as np
 import pytest
 import torch
 
@@ -57,14 +54,3 @@ def test_rules_that_point_outside_the_symbols_never_reach_a_kernel(saved):
     model_file.write(saved, arrays)
     with pytest.raises(InputError, match="rules do not fit its symbols"):
         Parser.load(saved)
-
-
-@pytest.mark.parametrize(("platform", "is_mapped"), [("linux", True), ("win32", False)])
-def test_windows_maps_no_file_since_it_could_not_be_replaced(
-    tmp_path, monkeypatch, platform, is_mapped
-):
-    weights = np.arange(2**20, dtype=np.float32)
-    model_file.write(tmp_path / "model", {"encoder.weights": weights})
-    monkeypatch.setattr(model_file, "sys", SimpleNamespace(platform=platform))
-    (read,) = model_file.read(tmp_path / "model", mapped="encoder.").values()
-    assert (isinstance(read, np.memmap), np.array_equal(read, weights)) == (is_mapped, True)
