@@ -227,6 +227,11 @@ def test_a_number_of_thousands_of_digits_is_refused(pattern):
         ipp.search(pattern.format("9" * 5000), [TREE])
 
 
+def test_an_expression_that_calls_itself_without_end_is_stopped():
+    with pytest.raises(ipp.InputError, match=r"ran out of memory|was stopped"):
+        ipp.search("/(?R)/", [TREE])
+
+
 def test_the_expression_of_a_relabel_has_the_same_limits(monkeypatch):
     monkeypatch.setattr(matcher, "SECONDS_FOR_A_TREE", 0.05)
     tree = Tree("S", [Tree("N", ["a" * 60 + "!"])])

@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import regex
 
+OUT_OF_MEMORY = "ran out of memory, as a group that calls itself without end does"
+
 _PUNCT = r"!-/:-@\[-`{-~"
 _CLASS = re.compile(r"\[([^\]]*)(\][^\[\]]*\])?")  # up to its first `]`, and then any second one
 _PIECE = re.compile(

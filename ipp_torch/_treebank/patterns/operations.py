@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import regex
 
 from . import matcher, surgery
-from .expressions import compiled, from_java
+from .expressions import OUT_OF_MEMORY, compiled, from_java
 from .parts import Part, SurgeryError, WorkingTree
 from .syntax import Scanner
 
@@ -204,6 +204,8 @@ def _substituted(expression: regex.Pattern, new: Callable[[re.Match[str]], str],
         raise SurgeryError(
             f"the regular expression was stopped after {seconds:g} seconds"
         ) from None
+    except MemoryError:
+        raise SurgeryError(f"the regular expression {OUT_OF_MEMORY}") from None
 
 
 def _group(written: str) -> int | str:

@@ -8,6 +8,7 @@ from typing import Literal
 
 from ipp_torch._support.errors import InputError
 from . import matcher
+from .expressions import OUT_OF_MEMORY
 from .heads import HeadRules, collins
 from .live_matcher import LiveMatcher
 from .matcher import Bindings
@@ -70,6 +71,8 @@ class Pattern:
             ) from None
         except RecursionError:
             raise self._fault("has too many parts") from None
+        except MemoryError:
+            raise self._fault(OUT_OF_MEMORY) from None
 
     def _fault(self, cause: str) -> InputError:
         shown = self.text if len(self.text) <= _MOST_QUOTED else f"{self.text[:_MOST_QUOTED]}…"
