@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from ipp_torch._annotator.project.as_treebank import current_trees
+from ipp_torch._annotator.project.as_treebank import current_trees, flat_trees
 from ipp_torch._treebank.patterns.node_table import NodeTable
 from ipp_torch._treebank.patterns.pattern import Language, Pattern
 from ipp_torch._treebank.reading.treebanks import read_runs
@@ -24,7 +24,8 @@ def main(arguments: Namespace) -> None:
     text, heads, done = arguments.pattern, heads_for_treebanks(arguments), 0
     language: Language = "tgrep" if arguments.tgrep else "tregex"
     wanted = WordSearch(text) if arguments.words else Pattern(text, heads, language)
-    options = replace(reading_options(arguments), read_project=current_trees)
+    read_project = flat_trees if arguments.words else current_trees
+    options = replace(reading_options(arguments), read_project=read_project)
     for trees, places in read_runs(arguments.treebanks, options):
         found = (
             _of_words(wanted, trees)

@@ -8,7 +8,7 @@ from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import heads_of
 from ipp_torch._support.files import display_name, read_lines
-from ipp_torch._treebank.patterns.heads import HeadRules
+from ipp_torch._treebank.patterns.heads import HeadRules, NoHeadRules
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 
 
@@ -23,9 +23,14 @@ def head_rules(arguments: Namespace) -> HeadRules | None:
 
 
 def heads_for_treebanks(arguments: Namespace) -> HeadRules | None:
-    """Those of the flag, or else of the first project that has any."""
-    heads = head_rules(arguments)
-    for path in filter(is_database, () if heads else arguments.treebanks):
+    """Those of the flag, or else those that the projects among the treebanks agree on."""
+    if heads := head_rules(arguments):
+        return heads
+    tables = set()
+    for path in filter(is_database, arguments.treebanks):
         with closing(Project(path, read_only=True)) as project:
-            heads = heads or heads_of(project)
+            heads = heads_of(project)
+        tables.add(heads and tuple(heads.lines))
+    if len(tables) > 1:
+        return NoHeadRules("the projects have different head rules; take one at a time, or --heads")
     return heads

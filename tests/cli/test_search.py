@@ -79,6 +79,26 @@ def test_in_a_project_search_sees_the_sentences_that_a_rule_changes(run):
     found = re.findall(r"sentence \d+", run("search", "/^NP-SBJ/", "p.db").out)
     changed = re.findall(r"sentence \d+", run("rewrite", "script", "p.db").out)
     assert sorted(set(found)) == changed == ["sentence 1", "sentence 2", "sentence 3"]
+    assert (
+        run("search", "--words", "yet", "p.db").out == "p.db, sentence 4: It has no tree [yet] .\n"
+    )
+
+
+def test_the_rules_for_english_give_no_head_to_a_spanish_phrase(run):
+    Path("a.mrg").write_text("(S (sn (espec.ms (da0ms0 El)) (grup.nom.ms (ncms000 gato))))")
+    status, out, err = run("search", "__ ># sn", "a.mrg")
+    assert (status, out) == (2, "")
+    assert "know no head of (sn espec.ms grup.nom.ms)" in err
+
+
+def test_one_projects_head_rules_are_not_used_on_another(run):
+    Path("a.mrg").write_text("(S (NP (N a)) (VP (V b)))")
+    Path("heads").write_text("S left NP")
+    run("import", "a.db", "a.mrg", "--heads", "heads")
+    run("import", "b.db", "a.mrg")
+    assert len(run("search", "NP > S", "a.db", "b.db").out.splitlines()) == 2
+    assert "different head rules" in run("search", "NP ># S", "a.db", "b.db").err
+    assert run("search", "NP ># S", "a.db", "b.db", "--heads", "heads").out.count("(NP") == 2
 
 
 def test_a_table_gives_the_heads(run):

@@ -9,6 +9,7 @@ from nltk import Tree
 import ipp_torch as ipp
 
 RELATIONS = "< > << >> $ $+ $- $++ $-- . , .. ,, <1 <-1 >2 <: <# <<, <<<-1 .+(A)"
+HEADS = "A right B"
 
 
 def random_tree(chance, depth):
@@ -53,8 +54,8 @@ def test_a_rule_does_what_searching_afresh_after_each_change_would(operations, b
         tree = Tree("TOP", [Tree("S", [random_tree(chance, 3) for _ in range(3)])])
         conditions = random_conditions(chance, chance.randrange(2), iter(range(2)))
         pattern = f"tregex: A|B=n > __=parent {conditions}"
-        (rewritten,) = ipp.rewrite(f"{pattern}\n\n{operations}", [tree])
-        while found := ipp.search(pattern, [tree]):
+        (rewritten,) = ipp.rewrite(f"{pattern}\n\n{operations}", [tree], heads=HEADS)
+        while found := ipp.search(pattern, [tree], heads=HEADS):
             *above, at = found[0][1]
             by_hand(tree[above], at)
             changes += 1

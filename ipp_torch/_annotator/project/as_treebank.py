@@ -5,8 +5,9 @@ from contextlib import closing
 from ipp_torch._support.errors import logger
 from ipp_torch._treebank.reading.brackets import parse_tree
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
+from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.dialects import ignoring
-from ipp_torch._treebank.trees.whole import WholeTree, format_nodes
+from ipp_torch._treebank.trees.whole import WholeTree, format_nodes, plain_tree
 from .database import is_database
 from .project import Project
 
@@ -29,6 +30,20 @@ def current_trees(path: str, options: ReadingOptions) -> list[tuple[WholeTree, s
     with closing(Project(path, read_only=True)) as project:
         trees = [(each.id, each.state.tree) for each in project.sentences_with_trees()]
     return _placed(path, trees, options)
+
+
+def flat_trees(path: str, options: ReadingOptions) -> list[tuple[WholeTree, str]] | None:
+    """The same with only the words, which a sentence has before it has a tree."""
+    if not is_database(path):
+        return None
+    with closing(Project(path, read_only=True)) as project:
+        sentences = list(project.sentences(only_accepted=False))
+    return [(_flat(each.state.draft.words), place_in_project(path, each.id)) for each in sentences]
+
+
+def _flat(words: list[str]) -> WholeTree:
+    tags = [Constituent("X", at, at + 1, True) for at in range(len(words))]
+    return plain_tree("TOP", words, tags)
 
 
 def _placed(

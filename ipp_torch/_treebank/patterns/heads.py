@@ -14,6 +14,7 @@ _COLLINS = """
 ADJP left NNS QP NN $ ADVP JJ VBN VBG ADJP JJR NP JJS DT FW RBR RBS SBAR RB
 ADVP right RB RBR RBS FW ADVP TO CD JJR JJ IN NP JJS NN
 CONJP right CC RB IN
+EDITED|INTJ|NX|PRN|ROOT|TOP|TYPO left
 FRAG|UCP|X right
 LST right LS :
 NAC left NN NNS NNP NNPS NP NAC EX $ CD QP PRP VBG JJ JJS JJR ADJP FW
@@ -82,6 +83,31 @@ def _earlier_conjunct(labels: Sequence[str], head: int) -> int:
     return head
 
 
+class _Collins(HeadRules):
+    """The rules for English, which refuse a phrase of another treebank's labels."""
+
+    _LABELS = frozenset(re.split(r"[\s|]", _COLLINS)) | _PUNCTUATION
+
+    def head(self, parent: str, children: Sequence[str]) -> int:
+        if self._LABELS.isdisjoint(map(basic_category, [parent, *children])):
+            raise InputError(
+                f"the rules for English know no head of ({parent} {' '.join(children[:9])}); give "
+                "rules for this treebank with --heads"
+            )
+        return super().head(parent, children)
+
+
+class NoHeadRules(HeadRules):
+    """It refuses to find a head, and so leaves patterns without heads free to work."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__([])
+        self._cause = cause
+
+    def head(self, parent: str, children: Sequence[str]) -> int:
+        raise InputError(self._cause)
+
+
 @cache
 def collins() -> HeadRules:
-    return HeadRules(_COLLINS.splitlines())
+    return _Collins(_COLLINS.splitlines())
