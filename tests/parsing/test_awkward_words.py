@@ -6,6 +6,7 @@ from nltk import PCFG, Tree
 
 import ipp_torch as ipp
 from ipp_torch._cli.main import main
+from ipp_torch._treebank.trees.bare import build_tree
 from ipp_torch._treebank.trees.one_line import format_tree
 
 GIVEN = ["It", "(", "f(x)", ")", "New York", "cafe\N{COMBINING ACUTE ACCENT}", "a\tb"]
@@ -72,11 +73,23 @@ def test_trees_with_bare_brackets_teach_and_score_those_words(preset, demo_train
     gold = Tree.fromstring(ASIDE)
     for position, word in zip(gold.treepositions("leaves"), WORDS_OF_THE_ASIDE, strict=True):
         gold[position] = word
-    parser = ipp.Parser(ipp.Grammar.from_trees([*demo_train, gold], preset=preset))
-    opening, closing, unknown = parser.grammar.lexicon([["-LRB-", "-RRB-", "-LCB-"]])
+    raw, spelt = (
+        ipp.Parser(ipp.Grammar.from_trees([*demo_train, each], preset=preset))
+        for each in (gold, Tree.fromstring(ASIDE))
+    )
+    assert raw([gold.leaves()]).log_partition.equal(spelt([gold.leaves()]).log_partition)
+    assert ipp.simulate(spelt, [gold]).corrections == 0
+    assert ipp.evaluate([gold], spelt.parse([gold.leaves()]))["f1"] == 1
+    assert gold.leaves() == WORDS_OF_THE_ASIDE
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_a_model_that_an_earlier_release_taught_bare_brackets_still_knows_them(preset, demo_train):
+    as_it_was_counted = build_tree("TOP", WORDS_OF_THE_ASIDE, ipp.preorder(Tree.fromstring(ASIDE)))
+    grammar = ipp.Grammar.from_trees([*demo_train, as_it_was_counted], preset=preset)
+    opening, closing, unknown = grammar.lexicon([["-LRB-", "-RRB-", "-LCB-"]])
     assert opening.argmax() != closing.argmax()
     assert min(opening.max(), closing.max()) > unknown.max()
-    assert ipp.evaluate([gold], parser.parse([gold.leaves()]))["f1"] == 1
 
 
 def test_a_grammar_of_brackets_keeps_its_probabilities():

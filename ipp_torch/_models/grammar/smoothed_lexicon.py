@@ -159,7 +159,7 @@ class SmoothedLexicon(nn.Module):
         return (place // SIGNATURES, tag, count * weight), passed_on[:, 0]
 
     def _numbers(self, words: Sequence[str]) -> Int[np.ndarray, "words"]:
-        number = self._words.get  # Trees from Python may have had `(` for `-LRB-`.
+        number = self._words.get  # A stored model may have `(` for `-LRB-`.
         found = np.array([number(word, number(unescape_token(word), -1)) for word in words])
         return np.where(found < len(self._seen.starts) - 2, found, -1)
 

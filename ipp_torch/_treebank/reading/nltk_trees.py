@@ -9,9 +9,9 @@ from nltk import Tree
 
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees import bare
-from ipp_torch._treebank.trees.constituents import Constituent
+from ipp_torch._treebank.trees.constituents import Constituent, are_strings
 from ipp_torch._treebank.trees.dialects import detect_dialect
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.trees.one_line import as_words, format_tree
 from ipp_torch._treebank.trees.whole import WholeTree
 from .brackets import Trees
 from .root_label import detect_root
@@ -58,6 +58,8 @@ def normalised(
     """
     trees = _listed(trees)
     places = [at for at, tree in enumerate(trees) if not _is_bare(tree)]
+    for at in places:
+        trees[at] = _spelt(trees[at])
     foreign = [trees[at] for at in places]
     if labels and all(node.label() in labels for tree in foreign for node in tree.subtrees()):
         return trees
@@ -71,6 +73,17 @@ def stay_bare_when_copied(trees: Iterable[Tree]) -> None:
     for tree in trees:
         tree.set_label(label := _RootLabel(tree.label()))
         label.is_bare = True
+
+
+def _spelt(tree: Tree) -> Tree:
+    """The tree with its words as the parser spells them, which is a copy if that changes any."""
+    leaves = tree.leaves()
+    if not are_strings(leaves) or (words := as_words(leaves)) == leaves:
+        return tree
+    tree = tree.copy(deep=True)
+    for position, word in zip(tree.treepositions("leaves"), words, strict=True):
+        tree[position] = word
+    return tree
 
 
 def _is_bare(tree: Tree) -> bool:
