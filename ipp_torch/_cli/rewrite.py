@@ -16,7 +16,7 @@ from ipp_torch._support.files import display_name, read_bytes, read_text
 from ipp_torch._support.writing import check_writable, make_folder, write_atomically
 from ipp_torch._treebank.patterns.script import Script, report_changed_words
 from ipp_torch._treebank.reading.opening import open_file
-from ipp_torch._treebank.reading.sources import base_folder, files_by_source, options_for
+from ipp_torch._treebank.reading.sources import FileQueue, base_folder, options_for
 from ipp_torch._treebank.reading.treebanks import read_runs, report_barren
 from ipp_torch._treebank.writing.scripted_files import scripted
 from ipp_torch._treebank.writing.treebank_files import treebank_files
@@ -79,7 +79,8 @@ def _write(script: Script, arguments: Namespace) -> None:
 def _inputs_by_target(arguments: Namespace) -> dict[Path, tuple[str, str]]:
     """Return the source and the path of what goes to each file, if all of them may be replaced."""
     sources = arguments.treebanks
-    found = files_by_source(sources)
+    queue = FileQueue(sources)
+    found = queue.by_source
     real_paths = {os.path.realpath(path) for paths in found for path in paths}
     inputs: dict[Path, tuple[str, str]] = {}
     for source, paths in zip(sources, found, strict=True):
@@ -88,6 +89,8 @@ def _inputs_by_target(arguments: Namespace) -> dict[Path, tuple[str, str]]:
             if not (os.path.isfile(path) or in_archive(path)):
                 name = display_name(path)
                 raise InputError(f"{name} has no name to write it under; leave out -o")
+            if b"<subcorpus" in data:
+                queue.add(open_file(path, data, reading_options(arguments)).subcorpora(), paths)
             target = Path(arguments.output, os.path.relpath(path, base_folder(source)))
             if target in inputs:
                 raise InputError(

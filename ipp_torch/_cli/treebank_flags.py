@@ -7,6 +7,7 @@ from ipp_torch._annotator.project.as_treebank import accepted_trees
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import heads_of
+from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import display_name, read_lines
 from ipp_torch._treebank.patterns.heads import HeadRules, NoHeadRules
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
@@ -18,8 +19,12 @@ def reading_options(arguments: Namespace) -> ReadingOptions:
 
 
 def head_rules(arguments: Namespace) -> HeadRules | None:
-    path = arguments.heads
-    return HeadRules(read_lines(path), display_name(path)) if path else None
+    if not (path := arguments.heads):
+        return None
+    lines = read_lines(path)
+    if not any(map(str.strip, lines)):
+        raise InputError(f"{display_name(path)}: found no head rules")
+    return HeadRules(lines, display_name(path))
 
 
 def heads_for_treebanks(arguments: Namespace) -> HeadRules | None:

@@ -23,6 +23,7 @@ _MOST_FILES_NAMED = 5  # for each encoding, of those that are read together
 # These are rare, or a Windows code page reads their letters alike. As candidates they do harm,
 # and so does Arabic's, which is taken for the accents of a short Western file.
 _NOT_GUESSED = ["cp1256", *(f"iso8859-{part}" for part in (1, 3, 4, 6, 9, 10, 13, 14, 15, 16))]
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _WORD = re.compile(r'[^\s()"]+', re.ASCII)
 
 # Marking bad bytes in the text, instead of raising mid-chunk, lets a message name their line.
@@ -183,6 +184,8 @@ def _checked(line: str, name: str, number: int, encoding: str) -> str:
         raise InputError(f"{name}:{number}: this is binary data, not text")
     if _UNDECODABLE in line:
         raise InputError(f"{name}:{number}: this is not valid {encoding}; {_NAME_THE_ENCODING}")
+    if "\x1b" in line and _COLOUR_CODE.search(line):
+        raise InputError(f"{name}:{number}: this has a terminal's colour codes; save it without")
     # Files that were joined with `cat` have byte-order marks on later lines too.
     return line.lstrip("\ufeff")
 

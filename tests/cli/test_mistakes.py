@@ -185,3 +185,10 @@ def test_annotate_knows_a_file_as_import_does(run):
     refused = run("import", "db", "in.conllu")
     assert "--tagged" in refused.err
     assert run("annotate", "none", "in.conllu", "--db", "db") == refused
+
+
+def test_an_empty_table_of_heads_does_not_make_every_first_child_a_head(run):
+    Path("a.mrg").write_text("(NP (D the) (N owl))")
+    Path("heads").write_text("\n")
+    refused = run("search", "NP <# D", "a.mrg", "--heads", "heads")
+    assert (refused.status, refused.err) == (2, "ipp-torch: heads: found no head rules\n")

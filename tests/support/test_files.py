@@ -93,6 +93,7 @@ def test_a_named_encoding_is_used(path, saved, named):
         (b"\x10\x01\0\0\0\0\0\0{}", None, "text:1: this is binary data"),
         (gzip.compress(b"some words", mtime=0)[:-6], None, "text: the gzip data is cut short"),
         (b"\x1f\x8b not really", None, "text: the gzip data is damaged"),
+        (b"ok\n\x1b[01;31mfound\x1b[m\n", None, "text:2: this has a terminal's colour codes"),
         (b"ok", "klingon", "unknown encoding 'klingon'"),
     ],
 )

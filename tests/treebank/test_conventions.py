@@ -77,6 +77,12 @@ def test_nltks_binarisation_is_undone(read, demo_train, factor, ancestors, colla
     assert read(text, dialect="penn+whole-labels") == list(map(format_tree, trees))
 
 
+def test_a_tree_that_was_written_back_unbinarised_does_not_hide_the_joins_of_others(read):
+    edited = "(TOP (S (VP (VP (V go)) (NP (N home)))))"
+    collapsed = "(TOP (S+VP (V see) (NP+N owls)))"
+    assert read(f"{edited}\n{collapsed}") == [edited, "(TOP (S (VP (V see) (NP (N owls)))))"]
+
+
 def test_other_parsers_binarisation_is_undone_and_ours_is_written(read, tmp_path, capsys):
     expected = ["(TOP (NP (D a) (J big) (P+D du) (N owl)))"]
     assert read("(TOP (NP^S (D^NP a) (@NP (J big) (@NP->_J (P+D du) (N owl)))))") == expected

@@ -33,7 +33,9 @@ def test_craft(data_dir, split, expected):
 @pytest.mark.usefixtures("data_dir")
 def test_cess(caplog):
     trees = read_treebank("nltk:cess_esp", skip_bad=True)
-    assert ["skipped" in each for each in caplog.messages] == [True, True, True, False]
+    others = [each for each in caplog.messages if " read as " not in each.partition(";")[0]]
+    assert ["skipped" in each for each in others] == [True, True, True, False]
+    assert "read as cp1252, as in 'Málaga'" in caplog.text
     assert counts(trees) == (6013, 188680, 284617, 143)
     assert counts(trees[:1400]) == (1400, 52216, 78709, 119)
     assert counts(trees[-100:]) == (100, 3226, 4918, 128)

@@ -287,6 +287,9 @@ def test_a_subcorpus_in_another_file_is_read_once_or_named(tmp_path, caplog):
     assert "all.xml:2: the subcorpus ../outside.xml is missing" in caplog.text
     assert main(["import", str(tmp_path / "db"), str(folder / "all.xml")]) == 0
     assert "2 sentences" in caplog.text
+    (rule := tmp_path / "rule").write_text("/^NP/=n\n\nrelabel n DP\n")
+    assert main(["rewrite", str(rule), str(folder / "all.xml"), "-o", str(tmp_path / "o")]) == 0
+    assert [tree[0][3].label() for tree in read_treebank(tmp_path / "o")] == ["DP", "DP"]
 
 
 HYPHENATED = EXPORT.replace("\tNP\t--\tSB", "\tEN-ADD\t--\tOA-MOD")

@@ -242,4 +242,7 @@ def test_enrich_keeps_the_line_of_a_failure(run, full_model, failure):
 
 def test_a_second_root_stays_with_a_warning(run):
     _, out, err = run("convert a", a="(TOP (S1 (S (V go))))\n")
-    assert (out, "look like roots, such as 'S1'" in err) == ("(TOP (S1 (S (V go))))\n", True)
+    assert (out, err) == ("(TOP (S (V go)))\n", "")
+    nested = "(TOP (S1 (V go) (S1 (V see))))\n"
+    _, out, err = run("convert a", a=nested)
+    assert (out, "look like roots, such as 'S1'" in err) == (nested, True)

@@ -95,7 +95,9 @@ def test_damaged_files_give_well_formed_trees_or_a_clean_error(path, seed):
             treebank = read_treebank(path, skip_bad=dice.random() < 0.5, dialect=dialect)
         except InputError:
             continue
-        if not any(tree[-1].label() == "ID" for tree in treebank):  # It would be taken for one.
+        # These labels would be taken for an ID and for a second root.
+        labels = [tree[-1].label() for tree in treebank]
+        if "ID" not in labels and labels.count("S1") <= 0.8 * len(labels):
             assert written_and_read(path, treebank) == treebank
 
 

@@ -61,3 +61,9 @@ def test_tokenizing_takes_linear_time(piece):
     started = time.process_time()
     tokenize(piece * 50_000)
     assert time.process_time() - started < 5
+
+
+def test_no_break_spaces_separate_words_only_where_a_sentence_has_no_others():
+    assert split_words("Owls\xa0hunt\xa0mice\xa0.") == ["Owls", "hunt", "mice", "."]
+    assert split_words("1\xa0000\xa0000\xa0000 mice") == ["1\xa0000\xa0000\xa0000", "mice"]
+    assert split_words("cà\xa0phê") == ["cà\xa0phê"]

@@ -125,5 +125,6 @@ def test_quotation_marks_stand_alone_and_hide_no_sentence(text, language, expect
 def test_a_language_has_many_spellings(caplog):
     assert set(map(language_named, ["de", "DE", "de-AT", "deu", "ger", "de_DE.UTF-8"])) == {"de"}
     assert not caplog.text
-    assert [language_named(code) for code in ("zzz", "", "German!")] == ["en"] * 3
-    assert "'zzz' is no language code" in caplog.text
+    for code in "zzz", "", "German!":
+        with pytest.raises(ipp.InputError, match=f"'{code}' is no language code"):
+            language_named(code)

@@ -1,15 +1,18 @@
 """The labels that a project uses, each with a line of guidance."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import display_name, read_lines
+from ipp_torch._support.files import display_name, read_text
 from ipp_torch._treebank.trees.dialect import EMPTY_TAG
 from ipp_torch._treebank.trees.whole import WholeTree
 
 LabelKind = Literal["phrase", "tag", "function", "either"]
 
+# A spreadsheet quotes a cell that has a quote or a line break in it, or else every cell.
+_QUOTED_CELL = re.compile(r"""(?<![^\t\n])"(?!\s)((?:[^"]|"")++)"(?![^\t\n])""")
 _HEADINGS: dict[str, LabelKind] = {
     "[phrases]": "phrase",
     "[tags]": "tag",
@@ -57,14 +60,20 @@ class Tagset(NamedTuple):
 
 def read_tagset(path: str, is_closed: bool) -> Tagset:
     """A label a line, and then its guidance. `#` starts no comment, since it is a Penn tag."""
-    return Tagset(tuple(_entries(read_lines(path, None), display_name(path))), is_closed)
+    lines = _QUOTED_CELL.sub(_unquoted, read_text(path)).split("\n")
+    return Tagset(tuple(_entries(lines, display_name(path))), is_closed)
+
+
+def _unquoted(cell: re.Match[str]) -> str:
+    """Return a cell's text on one line, and then its line breaks, to keep the lines' numbers."""
+    return cell[1].replace('""', '"').replace("\n", " ") + "\n" * cell[1].count("\n")
 
 
 def _entries(lines: Iterable[str], file: str) -> Iterable[Entry]:
     kind: LabelKind = "either"
     seen: dict[tuple[str, LabelKind], int] = {}
     for number, line in enumerate(lines, 1):
-        if not line.split():
+        if not line.split() or line.startswith("```"):  # Markdown fences a pasted list.
             continue
         name, *guidance = line.split()
         place = f"{file}:{number}"
@@ -74,11 +83,7 @@ def _entries(lines: Iterable[str], file: str) -> Iterable[Entry]:
             raise InputError(f"{place}: {name} is not a heading; use {', '.join(_HEADINGS)}")
         elif "(" in name or ")" in name or not name.isprintable():
             raise InputError(f"{place}: {name!r} cannot be a label")
-        elif (
-            len(name) > 1
-            and (name.strip(",;") != name or "," in name or ";" in name)
-            and name[0].isalnum()
-        ):
+        elif name[0].isalnum() and re.search(r"[,;]|:$", name):
             raise InputError(f"{place}: {name!r}: put a space or a tab between label and guidance")
         else:
             name = name.lstrip("-") if kind == "function" else name

@@ -178,7 +178,8 @@ class Trees:
             # `( (ROOT ...))` and `(ROOT ( ...))` have two, of which one has a name.
             if have_roots[-1] and len(children) == 1 and kind[children[0]] == PHRASE:
                 second = tokens[self._token[children[0]]]
-                if not second.label or (not own.label and second.bare in ROOT_NAMES):
+                is_wrapped = not own.label and second.bare in ROOT_NAMES
+                if is_wrapped or second.label in ("", self.dialect.root):
                     kind[children[0]] = ROOT
                 own = own if own.label else second
             names.append(own.bare if have_roots[-1] and own.bare in ROOT_LABELS else "TOP")

@@ -13,7 +13,18 @@ WELL_KNOWN_ROOT = re.compile(r"S1|V?_?ROOT|VIRTUAL_?ROOT|ROOTP|TOP|START", re.IG
 _CATEGORY = re.compile(
     r"(?:S|SQ|SINV|SBARQ?|SENT|FRAG|INTJ|UTT|[A-Z]{0,4}P|.)(?:\W.*)?", re.IGNORECASE
 )
+_SECOND_LABEL = re.compile(r"\s*+\(\s*+[^\s()]++\s*+\(\s*+([^\s()]++)\s*+\(")
 _CLAUSE = re.compile(r"(?:S|SQ|SINV|SBARQ|SENT|IP|CP|SIMPX|CLAUSE)(?:\W.*)?", re.IGNORECASE)
+
+
+def _second_root(texts: Sequence[str]) -> str | None:
+    """Return a root's name that stands straight below the root of the trees, and nowhere else."""
+    seconds = Counter(found[1] for found in map(_SECOND_LABEL.match, texts) if found)
+    for label, count in seconds.most_common(1):
+        if WELL_KNOWN_ROOT.fullmatch(label) and label not in ROOT_LABELS:
+            in_all = sum(len(re.findall(rf"\(\s*+{label}[\s(]", text)) for text in texts)
+            return label if in_all == count and nearly_all(count, len(texts)) else None
+    return None
 
 
 def detect_root(texts: Sequence[str], dialect_name: str) -> str | None:
@@ -21,8 +32,10 @@ def detect_root(texts: Sequence[str], dialect_name: str) -> str | None:
     tops = Counter(map(top_label, texts))
     tops.pop("", None)  # A parser's failures have no label.
     label = max(tops, key=tops.__getitem__, default="")
+    if label in ROOT_LABELS:
+        return _second_root(spread(texts))
     is_known = WELL_KNOWN_ROOT.fullmatch(label)
-    if not label or label in ROOT_LABELS or (not is_known and _CATEGORY.fullmatch(label)):
+    if not label or (not is_known and _CATEGORY.fullmatch(label)):
         return None
     below = []
     sample = Trees(spread(texts), dialect_name, False)

@@ -9,7 +9,7 @@ from itertools import accumulate, groupby, pairwise
 import sentencex
 from langcodes import Language, tag_is_valid
 
-from ipp_torch._support.errors import logger
+from ipp_torch._support.errors import InputError
 
 Numbered = tuple[int, str]  # a line's number, from 1, and some text that starts on it
 
@@ -43,10 +43,7 @@ def language_named(code: str) -> str:
     with suppress(ValueError):
         if (language := Language.get(code.partition(".")[0]).language) and tag_is_valid(language):
             return language
-    logger.warning(
-        "%r is no language code such as de or deu, so the text is split as English", code
-    )
-    return "en"
+    raise InputError(f"{code!r} is no language code, such as de or deu")
 
 
 def sentences_of(lines: Sequence[str], language: str = "en") -> Iterator[Numbered]:

@@ -207,9 +207,14 @@ def _is_binarised(sample: Sample) -> bool:
     )
 
 
+def _with_joins(sample: Sample) -> Iterator[str]:
+    """The other trees prove nothing, since one that was edited is written back unbinarised."""
+    return filter(re.compile(r"\([^\s()+]++\+").search, sample.some)
+
+
 def _has_chains(sample: Sample) -> bool:
-    """Whether a phrase below the root has a phrase as its only child."""
-    for text in sample.some:
+    """Whether a phrase below the root has a phrase as its only child, in a tree with a join."""
+    for text in _with_joins(sample):
         children: list[list[bool]] = [[]]  # of each open node: whether they are phrases
         for bracket in re.findall(r"[()]", text):
             if bracket == "(":
@@ -229,7 +234,7 @@ def _has_collapsed_tags(sample: Sample) -> bool:
     over_one_tag = re.compile(r"\((?!TOP\s|ROOT\s)[^\s()]++\s*+\([^()]*+\)\s*+\)")
     names = {name for label in sample.phrases for name in re.split(r"[+|^]", label)}
     has_joins = any("+" in tag and tag.split("+")[0] in names for tag, _, _ in sample.leaves)
-    return has_joins and not any(map(over_one_tag.search, sample.some))
+    return has_joins and not any(map(over_one_tag.search, _with_joins(sample)))
 
 
 CONVENTIONS |= {
