@@ -101,7 +101,7 @@ def test_a_rank_that_dies_fails_the_job_and_leaves_no_result(run, files):
         "from ipp_torch._cli.main import main\n"
         "from ipp_torch._parsing.batch import Batch\n"
         "if os.environ['RANK'] == '1':\n"
-        "    Batch.propose = lambda *_: os._exit(9)\n"
+        "    Batch.read = lambda *_: os._exit(9)\n"
         "raise SystemExit(main())\n"
     )
     finished = torchrun("dying.py", "simulate", files / "model", files / "test.mrg", "--trace", "t")

@@ -1,7 +1,7 @@
 """What people do and a simulated user never does: type in the wrong place, press twice, reload."""
 
 import pytest
-from annotator_client import TREE, whole_export
+from annotator_client import TOKEN, TREE, whole_export
 from samples import ICEPAHC, PENN
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -137,7 +137,7 @@ def test_undo_takes_back_finishing_a_sentence_and_leaves_the_next_alone(start, o
 
 
 def test_each_tab_keeps_its_name(start, port_of, visit):
-    url = f"http://127.0.0.1:{port_of(start([TREE] * 3))}/"
+    url = f"http://127.0.0.1:{port_of(start([TREE] * 3))}/#token={TOKEN}"
     tabs = {name: visit(url) for name in ("", "one", "other")}
     for name, tab in tabs.items():
         tab.page.get_by_label("Your name").fill(name)

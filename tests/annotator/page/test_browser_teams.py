@@ -1,7 +1,7 @@
 """Searching, checking, working together and adjudicating, in Chromium."""
 
 import pytest
-from annotator_client import TREE, edit
+from annotator_client import TOKEN, TREE, edit
 from nltk import Tree
 from samples import PENN
 
@@ -56,7 +56,7 @@ def test_two_people_annotate_the_same_sentences_and_adjudicate(connect, open_pag
 
 
 def test_two_people_on_one_project(start, port_of, visit):
-    url = f"http://127.0.0.1:{port_of(start([TREE, HIGH]))}/"
+    url = f"http://127.0.0.1:{port_of(start([TREE, HIGH]))}/#token={TOKEN}"
     one, other = visit(url), visit(url)
     assert one.texts("#title") + other.texts("#title") == ["Sentence 1", "Sentence 2"]
     sign(one, "one")
