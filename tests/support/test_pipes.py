@@ -6,7 +6,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from ipp_torch._support.files import read_lines
+from ipp_torch._support.files import stream_lines
 
 
 class WindowsPipe(io.FileIO):
@@ -26,12 +26,12 @@ def test_a_program_that_waits_on_a_windows_pipe_is_answered(monkeypatch):
         monkeypatch.setattr(sys, "stdin", Mock(buffer=pipe))
         program.write(b"The dog slept .\n")
         answer = Mock(side_effect=program.close)
-        assert list(read_lines("-", before_waiting=answer)) == ["The dog slept ."]
+        assert list(stream_lines("-", before_waiting=answer)) == ["The dog slept ."]
     answer.assert_called_once()
 
 
 def test_a_file_is_never_waited_for(tmp_path):
     (tmp_path / "text").write_text("The dog slept .\n")
     answer = Mock()
-    assert list(read_lines(tmp_path / "text", before_waiting=answer)) == ["The dog slept ."]
+    assert list(stream_lines(tmp_path / "text", before_waiting=answer)) == ["The dog slept ."]
     answer.assert_not_called()

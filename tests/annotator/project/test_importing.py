@@ -153,7 +153,9 @@ def test_a_text_that_has_grown_says_what_it_does_not_add(bench):
 def test_the_same_text_again_is_no_news_unless_it_is_read_another_way(bench):
     text = "The dog slept.\nIt woke .\n"
     bench.load(text, name="a.txt")
-    assert bench.load(text, name="a.txt") == "p.db: 2 sentences, 0 of them new.\n"
+    about_raw_text, summary = bench.load(text, name="a.txt").splitlines()
+    assert "--tokenize" in about_raw_text
+    assert summary == "p.db: 2 sentences, 0 of them new."
     assert "1 not added" in bench.load(text, "--tokenize", name="a.txt")
     assert "2 not added" in bench.load(text, name="b.txt")
 
