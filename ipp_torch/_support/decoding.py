@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import NamedTuple
 
@@ -130,7 +131,11 @@ def _declared(data: bytes) -> str | None:
 
 def _detect(data: bytes) -> str | None:
     """Return the encoding that chardet finds, or None if it finds plain ASCII or no text."""
-    import chardet  # It is slow to import, and not every command reads text.
+    # Valid UTF-8 needs no guess, unless it has the zeros of UTF-16 or the escapes of ISO 2022.
+    if b"\0" not in data and b"\x1b" not in data:
+        with suppress(UnicodeDecodeError):
+            return None if data.decode().isascii() else "utf-8"
+    import chardet  # It is slow to import, and most files are UTF-8.
 
     found = chardet.detect(
         data,
