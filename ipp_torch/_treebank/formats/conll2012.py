@@ -25,11 +25,11 @@ _PART = re.compile(r"((?:\([^\s()*]+)*)\*(\)*)")
 
 
 def _recognises(text: str) -> bool:
-    if "*" not in text:
+    rows = map(_ROW.fullmatch, first_lines(text, comment="#"))
+    if not (first := next(rows, None)):
         return False
-    rows = list(map(_ROW.fullmatch, first_lines(text, comment="#")))
-    parts = [row[4] for row in rows if row and _PART.fullmatch(row[4])]
-    return bool(parts and rows[0]) and any(part.startswith("(") for part in parts)
+    parts = (row[4] for row in (first, *rows) if row)
+    return any(part.startswith("(") and _PART.fullmatch(part) for part in parts)
 
 
 def _is_a_row(line: str) -> bool:

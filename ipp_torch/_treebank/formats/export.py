@@ -27,6 +27,7 @@ Numbered = tuple[int, str]  # a line
 
 _FIRST_PHRASE = 500
 _COMMENT = "%%"
+_KEYWORD = re.compile(r"#(?:BOS|EOS|FORMAT|BOT)")
 _HEADER = re.compile(r"#(?:BOS\s+\S|FORMAT\s+\d|BOT\s+[A-Z])")
 _BOUNDARY = re.compile(r"#(B(?=OS\s+\S)|E)OS(?!\S)\s*+(\S*)\s*+(.*?)\s*(?:%%\s*(.*))?")
 _PHRASE = re.compile(r"#([5-9]\d\d|\d{4,8})")
@@ -43,9 +44,9 @@ class _Row(NamedTuple):
 
 
 def _recognises(text: str) -> bool:
-    if "#" not in text:
+    if not _KEYWORD.search(text):
         return False
-    lines = first_lines(text, comment=_COMMENT)
+    lines = list(first_lines(text, comment=_COMMENT))
     first = lines[0] if lines else ""
     has_tables = any(line.startswith(("#BOS", "#EOS")) for line in lines)
     is_bracketed = any(

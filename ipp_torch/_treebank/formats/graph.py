@@ -103,11 +103,11 @@ class Format(NamedTuple):
     needs_blank_lines: bool = False  # between sentences
 
 
-def first_lines(text: str, comment: str) -> list[str]:
-    """Return the starts of a file's first lines, but for blank lines and comments."""
+def first_lines(text: str, comment: str) -> Iterator[str]:
+    """Yield the starts of a file's first lines, but for blank lines and comments."""
     lines = (found[0][:_LONGEST_SAMPLE].lstrip("\ufeff") for found in _LINE.finditer(text))
     filled = (line for line in lines if line.strip() and not line.startswith(comment))
-    return list(islice(filled, _LINES_SAMPLED))
+    return islice(filled, _LINES_SAMPLED)
 
 
 def with_values(attributes: Attributes) -> Attributes:
