@@ -24,6 +24,7 @@ _MOST_FILES_NAMED = 5  # for each encoding, of those that are read together
 # These are rare, or a Windows code page reads their letters alike. As candidates they do harm,
 # and so does Arabic's, which is taken for the accents of a short Western file.
 _NOT_GUESSED = ["cp1256", *(f"iso8859-{part}" for part in (1, 3, 4, 6, 9, 10, 13, 14, 15, 16))]
+_SHARE_BEYOND_CHANCE = 1 / 4  # A line in an East Asian encoding can happen to be valid UTF-8.
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _WORD = re.compile(r'[^\s()"]+', re.ASCII)
 
@@ -131,10 +132,12 @@ def _declared(data: bytes) -> str | None:
 
 def _detect(data: bytes) -> str | None:
     """Return the encoding that chardet finds, or None if it finds plain ASCII or no text."""
-    # Valid UTF-8 needs no guess, unless it has the zeros of UTF-16 or the escapes of ISO 2022.
+    # UTF-8 needs no guess, unless it has the zeros of UTF-16 or the escapes of ISO 2022.
     if b"\0" not in data and b"\x1b" not in data:
-        with suppress(UnicodeDecodeError):
-            return None if data.decode().isascii() else "utf-8"
+        if data.isascii():
+            return None
+        if _is_utf8(data) or _is_partly_utf8(data):
+            return "utf-8"
     import chardet  # It is slow to import, and most files are UTF-8.
 
     found = chardet.detect(
@@ -145,6 +148,20 @@ def _detect(data: bytes) -> str | None:
         prefer_superset=False,
     )["encoding"]
     return None if found == "ascii" else found
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _is_partly_utf8(data: bytes) -> bool:
+    """Any code page would garble such a file, so it is better refused at its first bad line."""
+    foreign = [line for line in data.splitlines() if not line.isascii()]
+    return sum(map(_is_utf8, foreign)) >= _SHARE_BEYOND_CHANCE * len(foreign)
 
 
 def _codec_for(encoding: str, start: bytes, name: str) -> str:

@@ -131,6 +131,12 @@ def test_a_code_page_is_found_and_reported_once(path, caplog, read, encoding):
     assert path.read_bytes().decode(found[1]).splitlines() == lines
 
 
+def test_utf8_that_was_joined_with_a_code_page_is_refused_and_not_garbled(path):
+    path.write_bytes(TEXT.encode() + TEXT.encode("cp1252"))
+    with pytest.raises(InputError, match=":4: this is not valid utf-8"):
+        read_text(path)
+
+
 def test_a_stream_may_show_its_encoding_long_after_its_start(monkeypatch):
     data = SENTENCES["gbk"].encode("gbk")
     pipe_to_stdin(monkeypatch, [b"plain\n", b"text\n" + data[:1], data[1:] + b"\nend"])

@@ -13,6 +13,7 @@ LabelKind = Literal["phrase", "tag", "function", "either"]
 
 # A spreadsheet quotes a cell that has a quote or a line break in it, or else every cell.
 _QUOTED_CELL = re.compile(r"""(?<![^\t\n])"(?!\s)((?:[^"]|"")++)"(?![^\t\n])""")
+_COLUMN_TITLE = re.compile(r"[Ll]abels?|[Tt]ag(s|set)?|[Nn]ame|[Cc]ategory")  # `TAG` is a label.
 _HEADINGS: dict[str, LabelKind] = {
     "[phrases]": "phrase",
     "[tags]": "tag",
@@ -77,6 +78,8 @@ def _entries(lines: Iterable[str], file: str) -> Iterable[Entry]:
             continue
         name, *guidance = line.split()
         place = f"{file}:{number}"
+        if not seen and _COLUMN_TITLE.fullmatch(name):
+            continue
         if name.lower() in _HEADINGS:
             kind = _HEADINGS[name.lower()]
         elif len(name) > 2 and name[0] + name[-1] == "[]":

@@ -18,3 +18,9 @@ def test_a_spreadsheets_quotes_and_a_fence_are_no_part_of_a_tag_set(tmp_path):
 def test_a_colon_is_not_taken_into_its_label(tmp_path):
     with pytest.raises(InputError, match="tags:4: 'NP:': put a space or a tab"):
         entries(tmp_path / "tags", ': A colon\nVP\t"Two\nlines"\nNP: A noun phrase\n')
+
+
+def test_a_row_of_column_titles_is_no_label(tmp_path):
+    assert entries(tmp_path / "tags", "Tag\tMeaning\nTAG\tA tag question\n") == [
+        ("TAG", "A tag question")
+    ]
