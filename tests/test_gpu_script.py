@@ -18,6 +18,7 @@ from proof.setting import CPU, Setting
 from proof.steps import STEPS
 from proof.tables import tables
 
+import ipp_torch as ipp
 from ipp_torch import InputError
 from ipp_torch._chart.backends import choice
 from ipp_torch._chart.backends.cpu import NumbaChart
@@ -90,6 +91,13 @@ def test_a_wrong_chart_is_caught(part, options, tmp_path, monkeypatch):
     with pytest.raises(DisagreementError, match="is allowed"):
         STEPS[f"{part} default"](setting, figures)
     assert figures
+
+
+def test_a_grammar_does_not_pass_for_a_network(options, demo_grammar, tmp_path):
+    ipp.Parser(demo_grammar).save(tmp_path / "model")
+    options.network = tmp_path / "model"
+    with pytest.raises(ipp.InputError, match="no network"):
+        Setting(options, tmp_path)
 
 
 def test_a_card_is_timed_beside_the_cpu(options, tmp_path):

@@ -22,6 +22,9 @@ class Limits(NamedTuple):
 ROUNDING = Limits(trees=0.01, corrections=0.005, posterior=2e-3, nats=2e-3, gradient=2e-3)
 # On a card, cuDNN runs a network's LSTM in TF32, which has ten bits of mantissa.
 _TF32 = Limits(trees=0.04, corrections=0.02, posterior=0.05, nats=0.25, gradient=0.05)
+# A frozen encoder runs in bfloat16 there. On a CPU, that moved a posterior by .04 and a log
+# partition by .14.
+_BFLOAT16 = Limits(trees=0.08, corrections=0.03, posterior=0.15, nats=0.6, gradient=0.1)
 
 
 class DisagreementError(Exception):
@@ -99,11 +102,16 @@ def _gradient(subject: Subject, sentences: list[list[str]]) -> Tensor:
 
 
 def _both(setting: Setting, name: str) -> tuple[Subject, Subject]:
-    return load(setting, name, setting.tested), load(setting, name, setting.reference)
+    reference = load(setting, name, setting.reference)
+    if _limits(setting, name) is _BFLOAT16:
+        reference.module.double()  # Or the CPU would round the encoder more than the card does.
+    return load(setting, name, setting.tested), reference
 
 
 def _limits(setting: Setting, name: str) -> Limits:
-    return _TF32 if name == "network" and setting.has_card else ROUNDING
+    if name != "network" or not setting.has_card:
+        return ROUNDING
+    return _BFLOAT16 if setting.has_encoder else _TF32
 
 
 def _largest_difference(found: Tensor, expected: Tensor) -> float:

@@ -1,8 +1,10 @@
 """What the steps share: the two sides that are compared, the trees, and the trained models."""
 
+import inspect
 import os
 import platform
 import time
+import zlib
 from argparse import Namespace
 from collections.abc import Callable
 from functools import cached_property
@@ -44,8 +46,12 @@ class Setting:
         self.reference = CPU if self.has_card else PLAIN
         self.files = _wsj_files(options.treebank)
         self._network: Path | None = options.network
-        if self._network and not self._network.is_file():
-            raise ipp.InputError(f"{self._network}: there is no such model file")
+        self.has_encoder = False
+        if self._network:
+            scorer = ipp.Parser.load(self._network).span_scorer
+            if scorer is None:
+                raise ipp.InputError(f"{self._network}: this model has no network")
+            self.has_encoder = any("pretrained" in name for name in scorer.state_dict())
 
     def conditions(self) -> dict[str, Any]:
         return {
@@ -56,7 +62,7 @@ class Setting:
             "network": self._network.name if self._network else "trained briefly",
             "small": self.is_small,
             "python": platform.python_version(),
-            "ipp-torch": ipp.__version__,
+            "ipp-torch": f"{ipp.__version__}+{_checksum_of_source():08x}",
             **{name: _version(name) for name in ("torch", "triton", "numba", "numpy")},
         }
 
@@ -119,6 +125,12 @@ class Setting:
             with torch.enable_grad():
                 train().save(path)
         return path
+
+
+def _checksum_of_source() -> int:
+    """What passed before a kernel was edited proves nothing afterwards."""
+    files = sorted(Path(inspect.getfile(ipp)).parent.rglob("*.py"))
+    return zlib.crc32(b"".join(path.read_bytes() for path in files))
 
 
 def _tested_side(options: Namespace) -> Side:

@@ -16,6 +16,7 @@ from .evidence import Probabilities, evidence_for
 from .numbered_trees import NumberedTrees
 
 _RANKED_FOR_A_STEP = 8
+_MOST_ROUNDING = 1e-6  # nats of entropy
 
 
 class Posteriors:
@@ -127,15 +128,23 @@ def entropy(batch: Batch) -> Float[Tensor, "sentences"]:
         found = batch.log_partition(batch.chart(True, Potentials(*scaled)))
         return found.where(found > -torch.inf, 0.0)
 
-    def around_one(step: float) -> Float[Tensor, "sentences"]:
-        """The mean of the Rényi entropies of the orders `1 - step` and `1 + step`."""
+    def around_one(step: float) -> tuple[Float[Tensor, "sentences"], float]:
+        """The mean of the Rényi entropies of the orders `1 - step` and `1 + step`, and about how
+        much rounding has spoilt it."""
         below = log_partition(1 - step)
         above = log_partition(1 + step)
-        return ((1 + step) * below - (1 - step) * above) / (2 * step)
+        rounding = torch.finfo(below.dtype).eps * below.detach().abs().max().item() / step
+        return ((1 + step) * below - (1 - step) * above) / (2 * step), rounding
 
-    if batch.lexical.dtype == torch.float64:
-        return (4 * around_one(1e-3) - around_one(2e-3)) / 3
-    return around_one(1e-4).to(batch.lexical.dtype).to(batch.device)
+    is_double = batch.lexical.dtype == torch.float64
+    step = 1e-3 if is_double else 1e-4
+    found, rounding = around_one(step)
+    if is_spoilt := rounding > _MOST_ROUNDING:  # Every tree has some huge score.
+        step = min((rounding * step) ** 0.2, 0.2)
+        found, _ = around_one(step)
+    if is_double or is_spoilt:
+        found = (4 * found - around_one(2 * step)[0]) / 3
+    return found.clamp(min=0).to(batch.lexical.dtype).to(batch.device)
 
 
 def _detached(tensor: Tensor) -> Tensor:

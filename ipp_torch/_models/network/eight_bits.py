@@ -22,7 +22,7 @@ _TINY = 1e-12
 class EightBitProducts(TorchFunctionMode):
     """Inside this context, large linear layers use rounded copies of their weights.
 
-    A copy is made on first use, and lasts as long as its weights, which must not change.
+    A copy is made on first use, and again if the weights have changed.
     """
 
     _matrices = WeakIdKeyDictionary()
@@ -37,14 +37,22 @@ class EightBitProducts(TorchFunctionMode):
         if function is torch.nn.functional.linear and len(arguments) == 3:
             inputs, weights, bias = arguments
             if weights.numel() >= _LEAST_WEIGHTS and weights.dtype == torch.float32:
-                if weights not in self._matrices:
-                    self._matrices[weights] = _RoundedMatrix(weights)
-                return self._matrices[weights].apply(inputs, bias)
+                matrix = self._matrices.get(weights)
+                if matrix is None or matrix.state != _state_of(weights):
+                    matrix = self._matrices[weights] = _RoundedMatrix(weights)
+                return matrix.apply(inputs, bias)
         return function(*arguments, **(options or {}))
+
+
+def _state_of(weights: Float[Tensor, "outputs inputs"]) -> list[float]:
+    """Writing through `.data` or in inference mode counts no version, so a row is compared too."""
+    version = 0 if weights.is_inference() else weights._version
+    return [version, weights.data_ptr(), weights[0].sum().item()]
 
 
 class _RoundedMatrix:
     def __init__(self, weights: Float[Tensor, "outputs inputs"]) -> None:
+        self.state = _state_of(weights)
         # A few dimensions of an encoder's vectors are huge, and their weights tiny. Moving some of
         # that size into the weights leaves finer steps for the rest.
         self.smoothing = torch.linalg.vector_norm(weights, dim=0).sqrt().clamp(min=_TINY)

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sqlite3
+from copy import deepcopy
 from unittest.mock import patch
 
 import pytest
@@ -231,6 +232,15 @@ def test_eight_bits_give_nearly_the_same_vectors_in_any_batch(wide):
     rounded = encoder.by_layer(TEXT)
     assert 5e-3 < (rounded - exact).abs().max() < 0.1
     assert rounded.equal(torch.cat([encoder.by_layer([words]) for words in TEXT]))
+
+
+def test_new_weights_are_rounded_anew(wide):
+    encoder = FrozenEncoder.from_name(wide)
+    before, state = encoder.by_layer(TEXT), deepcopy(encoder.state_dict())
+    state["model.encoder.layer.0.intermediate.dense.weight"][1:] *= 5
+    encoder.load_state_dict(state)
+    assert encoder.by_layer(TEXT).equal(deepcopy(encoder).by_layer(TEXT))
+    assert not encoder.by_layer(TEXT).equal(before)
 
 
 @needs_x86
