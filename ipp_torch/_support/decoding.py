@@ -24,7 +24,10 @@ _MOST_FILES_NAMED = 5  # for each encoding, of those that are read together
 # and so does Arabic's, which is taken for the accents of a short Western file.
 _NOT_GUESSED = ["cp1256", *(f"iso8859-{part}" for part in (1, 3, 4, 6, 9, 10, 13, 14, 15, 16))]
 _SHARE_BEYOND_CHANCE = 1 / 4  # A line in an East Asian encoding can happen to be valid UTF-8.
+# A few accents fit many code pages about as well, and this one is by far the commonest.
+_COMMONEST, _NEARLY_AS_LIKELY = "Windows-1252", 0.65
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+_BRACKET = re.compile(rb"\([!-'*-~]*+\s*+|\)")  # with any label in ASCII
 _WORD = re.compile(r'[^\s()"]+', re.ASCII)
 
 # Marking bad bytes in the text, instead of raising mid-chunk, lets a message name their line.
@@ -137,16 +140,22 @@ def _detect(data: bytes) -> str | None:
             return None
         if _is_utf8(data) or _is_partly_utf8(data):
             return "utf-8"
+        data = _BRACKET.sub(b"", data)  # Labels would outweigh the words, and are of no language.
     import chardet  # It is slow to import, and most files are UTF-8.
 
-    found = chardet.detect(
+    best, *others = chardet.detect_all(
         data,
+        ignore_threshold=True,
         encoding_era=chardet.EncodingEra.MODERN_WEB | chardet.EncodingEra.LEGACY_ISO,
         exclude_encodings=_NOT_GUESSED,
         max_bytes=len(data) + 1,
         prefer_superset=False,
-    )["encoding"]
-    return None if found == "ascii" else found
+    )
+    for other in others:
+        is_close = other["confidence"] >= _NEARLY_AS_LIKELY * best["confidence"]
+        if is_close and other["encoding"] == _COMMONEST:
+            return _COMMONEST
+    return None if best["encoding"] == "ascii" else best["encoding"]
 
 
 def _is_utf8(data: bytes) -> bool:

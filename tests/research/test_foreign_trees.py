@@ -2,6 +2,7 @@
 
 import pickle
 from copy import deepcopy
+from functools import partial
 
 import pytest
 from nltk import PCFG, Tree
@@ -74,3 +75,12 @@ def test_a_grammar_that_was_written_by_hand_keeps_its_own_labels():
     parser = ipp.Parser(ipp.Grammar.from_nltk(PCFG.fromstring(rules)))
     gold = Tree.fromstring("(S (NP-1 (N rain)) (V falls))")
     assert ipp.simulate(parser, [gold]).corrections == 0
+
+
+def test_a_tree_that_is_too_deep_is_refused(demo_grammar):
+    tree = Tree("NN", ["a"])
+    for _ in range(1500):
+        tree = Tree("S", [tree])
+    for use in ipp.train, ipp.Grammar.from_trees, partial(ipp.simulate, ipp.Parser(demo_grammar)):
+        with pytest.raises(ipp.InputError, match="tree 1: it is nested more than 700 deep"):
+            use([tree])

@@ -137,6 +137,15 @@ def test_utf8_that_was_joined_with_a_code_page_is_refused_and_not_garbled(path):
         read_text(path)
 
 
+@pytest.mark.parametrize(
+    ("word", "encoding"),
+    [("北京", "gbk"), ("niño", "cp1252"), ("naïve", "cp1252"), ("Łódź", "cp1250")],
+)
+def test_one_foreign_word_among_labels_is_read_rightly(path, word, encoding):
+    path.write_bytes(f"(S (NP (NN {word})))".encode(encoding))
+    assert word in read_text(path)
+
+
 def test_a_stream_may_show_its_encoding_long_after_its_start(monkeypatch):
     data = SENTENCES["gbk"].encode("gbk")
     pipe_to_stdin(monkeypatch, [b"plain\n", b"text\n" + data[:1], data[1:] + b"\nend"])

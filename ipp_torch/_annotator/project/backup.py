@@ -25,9 +25,17 @@ def back_up(path: str, target: str) -> None:
         copy = Path(folder, "copy")
         with naming_errors(f"{path}, copied to {copy}"), closing(sqlite3.connect(copy)) as new:
             project.backup(new)
+            _check_is_sound(new, path)
         with copy.open("rb") as file, atomic_writer(target, as_private_as(path)) as write:
             while chunk := file.read(_CHUNK_BYTES):
                 write(chunk)
+
+
+def _check_is_sound(copy: sqlite3.Connection, path: str) -> None:
+    """SQLite copies pages without reading them, and a damaged copy would pass for a backup."""
+    (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise InputError(f"{path}: the project is damaged, so no backup was written")
 
 
 def _check_is_older(target: str, path: str) -> None:

@@ -11,6 +11,7 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees import bare
 from ipp_torch._treebank.trees.constituents import Constituent, are_strings
 from ipp_torch._treebank.trees.dialects import detect_dialect
+from ipp_torch._treebank.trees.limits import MAX_DEPTH
 from ipp_torch._treebank.trees.one_line import as_words, format_tree
 from ipp_torch._treebank.trees.whole import WholeTree
 from .brackets import Trees
@@ -59,6 +60,7 @@ def normalised(
     trees = _listed(trees)
     places = [at for at, tree in enumerate(trees) if not _is_bare(tree)]
     for at in places:
+        _check_depth(trees[at], at + 1)
         trees[at] = _spelt(trees[at])
     foreign = [trees[at] for at in places]
     if labels and all(node.label() in labels for tree in foreign for node in tree.subtrees()):
@@ -73,6 +75,16 @@ def stay_bare_when_copied(trees: Iterable[Tree]) -> None:
     for tree in trees:
         tree.set_label(label := _RootLabel(tree.label()))
         label.is_bare = True
+
+
+def _check_depth(tree: Tree, number: int) -> None:
+    """NLTK's own methods would run out of stack."""
+    level = [tree]
+    for _ in range(MAX_DEPTH + 1):
+        level = [child for node in level for child in node if isinstance(child, Tree)]
+        if not level:
+            return
+    raise InputError(f"tree {number}: it is nested more than {MAX_DEPTH} deep")
 
 
 def _spelt(tree: Tree) -> Tree:

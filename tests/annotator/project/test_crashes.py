@@ -72,6 +72,16 @@ def test_a_migration_is_all_or_nothing_and_has_a_backup(bench):
         assert [dump(backup) for backup in folder.glob("*.bak")] == [before]
 
 
+def test_a_damaged_project_is_not_backed_up_as_a_sound_one(bench):
+    data = bytearray(Path(FORMAT_1).read_bytes())
+    data[8192:] = bytes(len(data) - 8192)
+    Path("damaged.db").write_bytes(data)
+    finished = bench.run("backup", "damaged.db", "copy.db")
+    assert finished.status != 0
+    assert "damaged.db" in finished.err
+    assert not Path("copy.db").exists()
+
+
 def test_an_import_is_all_or_nothing(bench):
     bench.load(PENN)
     bench.edit(1, "label", on="PP-MNR", label="OURS")
