@@ -83,10 +83,11 @@ class Batch:
         self.device = weights.lexical.device
         self.binary, self.unary, self.next_steps = weights.binary, weights.unary, weights.next_steps
         self._mixture: Mixture | None = None
-        with alongside_others():
-            self.lexical = self._by_cell(weights.lexical)
-            scores = weights.span_scores
-            self.span_scores = None if scores is None else self._pack(scores)
+        self.lexical = self._by_cell(weights.lexical)
+        self.span_scores = None
+        if weights.span_scores is not None:
+            with alongside_others():
+                self.span_scores = self._pack(weights.span_scores)
 
     def _by_cell(self, scores: Float[Tensor, "words tags"]) -> Float[Tensor, "tags cells"]:
         lengths, position = self.lengths, np.arange(self.layout.length)[:, None]

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import torch
 from jaxtyping import Float, Int
+from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor, nn
 
 from ipp_torch._support.devices import upload
 from ipp_torch._support.ragged import Numbering, owners, ranges
 from ipp_torch._support.torch_modes import without_autocast
-from .linear import Linear
 
 Sentences = Sequence[Sequence[str]]
 
 UNKNOWN, START, STOP, PADDING = RESERVED = range(4)
 SPELLING = 14  # characters that are read; a longer word loses its middle
+_WINDOW = 4  # characters
 _WITH_CUDNN = "cuda"
 
 
@@ -39,7 +40,7 @@ class WordEmbedding(nn.Module):
         self.characters = _numbered(sorted(set("".join(word_counts))))
         self.word_vectors = nn.Embedding(len(RESERVED) + len(common), size // 2)
         self.character_vectors = nn.Embedding(len(RESERVED) + len(self.characters), 32)
-        self.convolution = Linear(4 * 32, size - size // 2)
+        self.convolution = nn.Linear(_WINDOW * 32, size - size // 2)
         nn.init.normal_(self.word_vectors.weight, std=0.1)
         # Rare words often pass for unknown ones, so that the network learns to read spellings.
         rates = [0.0] * len(RESERVED) + [0.05 + 1 / (1 + counts[word]) for word in common]
@@ -58,11 +59,22 @@ class WordEmbedding(nn.Module):
         if self.training:
             is_hidden = torch.rand(numbers.shape, device=device) < self.hiding_rate[numbers]
             numbers = numbers.masked_fill(is_hidden, UNKNOWN)
-        spellings = upload(self._spellings(distinct), device)
-        found = self.convolution(self.character_vectors(spellings).unfold(1, 4, 1).flatten(2))
+        found = self._convolved(self._spellings(distinct))
         # `max` also finds where each is, which only its gradient needs.
-        spelt = (found.max(1).values if found.requires_grad else found.amax(1)).tanh()
+        spelt = found.max(1).values if found.requires_grad else found.amax(1)
+        spelt = (spelt + self.convolution.bias).tanh()
         return torch.cat([self.word_vectors(numbers), nn.functional.embedding(places, spelt)], -1)
+
+    def _convolved(
+        self, spellings: Int[np.ndarray, "words spelling+4"]
+    ) -> Float[Tensor, "words windows size"]:
+        """Without the bias. A character adds the same wherever it has the same place in a window,
+        so those products are made once and looked up."""
+        by_place = self.convolution.weight.unflatten(1, (-1, _WINDOW))
+        table = torch.einsum("cv,ovp->cpo", self.character_vectors.weight, by_place).flatten(0, 1)
+        windows = sliding_window_view(spellings, _WINDOW, axis=1) * _WINDOW + np.arange(_WINDOW)
+        rows = upload(windows.reshape(-1, _WINDOW), table.device)
+        return nn.functional.embedding_bag(rows, table, mode="sum").view(*windows.shape[:2], -1)
 
     def _spellings(self, words: Iterable[str]) -> Int[np.ndarray, "words spelling+4"]:
         half = SPELLING // 2
