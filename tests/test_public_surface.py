@@ -106,6 +106,7 @@ def test_every_module_is_private():
 
 
 def test_the_experiments_import_nothing_private():
-    scripts = {path.name: path.read_text("utf-8") for path in (ROOT / "experiments").rglob("*.py")}
+    scripts = {path: path.read_text("utf-8") for path in (ROOT / "experiments").rglob("*.py")}
     assert len(scripts) > 10
-    assert [name for name, text in scripts.items() if re.search(r"(ipp|_torch)\._", text)] == []
+    private = re.compile(r"(ipp|_torch)\._(?!_)")
+    assert [path for path, text in scripts.items() if private.search(text)] == []

@@ -1,6 +1,5 @@
 """Run `ipp-torch simulate` on all of the WSJ sample, as a user would."""
 
-import inspect
 import json
 import os
 import subprocess
@@ -25,7 +24,7 @@ def simulate(name: str, setting: Setting, figures: Figures) -> None:
     flags = "--device", device, "--backend", backend, "--threads", str(setting.threads), "--json"
     command = [sys.executable, "-m", "ipp_torch", "simulate", setting.parser_file(name), *files]
     paths = [
-        str(Path(inspect.getfile(ipp)).parents[1]),
+        str(Path(ipp.__file__).parents[1]),
         *filter(None, [os.environ.get("PYTHONPATH")]),
     ]
 

@@ -1,8 +1,10 @@
 """Check that the kernels under test are the ones that run, since a fallback agrees with the CPU."""
 
+import cProfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -15,6 +17,7 @@ from proof.subjects import Subject, TrainedParser, load, words_of
 
 _FILL = {"_sum_splits", "_sum_terms"}
 _OUTSIDE = {"_share_splits", "_share_terms"}
+_NUMBA_KERNELS = {"viterbi", "inside", "outside", "walk"}
 
 
 @torch.no_grad()
@@ -24,11 +27,13 @@ def ran(name: str, setting: Setting, figures: Figures) -> None:
     _use(subject, sentences)  # The self-check launches every kernel, and must not be counted.
     if setting.has_card and isinstance(subject, TrainedParser):
         subject.module.backend = None  # A user who names none must get the kernels too.
-    with _triton_launches() if is_triton else _numba_charts() as counts:
+    with _triton_launches() if is_triton else _numba_calls() as counts:
         _use(subject, sentences)
     figures.update(counts)
     needed = _FILL | {"walk"} | (_OUTSIDE if isinstance(subject, TrainedParser) else set())
-    expected = {f"{each} on {setting.tested.device}" for each in needed} if is_triton else {"numba"}
+    expected = {f"{each} on {setting.tested.device}" for each in needed}
+    if not is_triton:
+        expected = {"walk", "outside"} if isinstance(subject, TrainedParser) else {"walk"}
     if missing := sorted(expected - set(counts)):
         raise DisagreementError(f"these never ran: {', '.join(missing)}")
 
@@ -60,12 +65,13 @@ def _triton_launches() -> Iterator[Counter[str]]:
 
 
 @contextmanager
-def _numba_charts() -> Iterator[Counter[str]]:
-    """Count the charts that the CPU's kernels were asked for trees."""
-    from ipp_torch._chart.backends.cpu import NumbaChart
-
+def _numba_calls() -> Iterator[Counter[str]]:
+    """Count the calls of the CPU's kernels, which Numba reports to a profiler in this thread."""
     counts = Counter[str]()
-    with patch.object(NumbaChart, "walk", autospec=True, side_effect=NumbaChart.walk) as walk:
+    with patch.object(torch, "get_num_threads", return_value=1), cProfile.Profile() as profile:
         yield counts
-    if walk.called:
-        counts["numba"] = walk.call_count
+    for entry in profile.getstats():
+        code = entry.code
+        is_of_the_cpu = not isinstance(code, str) and Path(code.co_filename).parent.name == "cpu"
+        if is_of_the_cpu and code.co_name in _NUMBA_KERNELS:
+            counts[code.co_name] += entry.callcount

@@ -1,6 +1,5 @@
 """What the steps share: the two sides that are compared, the trees, and the trained models."""
 
-import inspect
 import os
 import platform
 import time
@@ -129,7 +128,7 @@ class Setting:
 
 def _checksum_of_source() -> int:
     """What passed before a kernel was edited proves nothing afterwards."""
-    files = sorted(Path(inspect.getfile(ipp)).parent.rglob("*.py"))
+    files = sorted(Path(ipp.__file__).parent.rglob("*.py"))
     return zlib.crc32(b"".join(path.read_bytes() for path in files))
 
 
