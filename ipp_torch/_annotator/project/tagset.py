@@ -62,7 +62,19 @@ class Tagset(NamedTuple):
 def read_tagset(path: str, is_closed: bool) -> Tagset:
     """A label a line, and then its guidance. `#` starts no comment, since it is a Penn tag."""
     lines = _QUOTED_CELL.sub(_unquoted, read_text(path)).split("\n")
-    return Tagset(tuple(_entries(lines, display_name(path))), is_closed)
+    entries = tuple(_entries(lines, display_name(path)))
+    if _starts_with_a_title(entries):
+        name = entries[0].name
+        number = next(at for at, line in enumerate(lines, 1) if line.split()[:1] == [name])
+        advice = "remove it, or if it is a label, put [phrases] or [tags] above it"
+        raise InputError(f"{display_name(path)}:{number}: {name!r} looks like a title; {advice}")
+    return Tagset(entries, is_closed)
+
+
+def _starts_with_a_title(entries: tuple[Entry, ...]) -> bool:
+    """Whether the first line starts with an ordinary word, among labels that are mostly not."""
+    are_words = [bool(re.fullmatch(r"[A-Z][a-z]+", each.name)) for each in entries]
+    return 0 < sum(are_words) < len(entries) / 2 and are_words[0] and entries[0].kind == "either"
 
 
 def _unquoted(cell: re.Match[str]) -> str:

@@ -24,3 +24,11 @@ def test_a_row_of_column_titles_is_no_label(tmp_path):
     assert entries(tmp_path / "tags", "Tag\tMeaning\nTAG\tA tag question\n") == [
         ("TAG", "A tag question")
     ]
+
+
+def test_a_title_is_named_and_not_taken_for_a_label(tmp_path):
+    labels = "NP A noun phrase\nVP A verb phrase\n"
+    with pytest.raises(InputError, match="tags:2: 'Our' looks like a title"):
+        entries(tmp_path / "tags", f"\nOur labels, 2024\n\n{labels}")
+    assert len(entries(tmp_path / "tags", f"[phrases]\nFrag A fragment\n{labels}")) == 3
+    assert len(entries(tmp_path / "tags", "Noun A thing\nVerb A deed\nX Other\n")) == 3
