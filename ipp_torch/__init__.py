@@ -7,6 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ipp_torch._evaluation.report import Report
+    from ipp_torch._evaluation.scoring import evaluate
+    from ipp_torch._evaluation.simulation import simulate
+    from ipp_torch._learning.induction import induce
+    from ipp_torch._learning.train import train
     from ipp_torch._models.grammar.grammar import Grammar
     from ipp_torch._parsing.constraints import ConstraintError, Forbid, Prefix, Require, Tags
     from ipp_torch._parsing.forest import Forest
@@ -15,11 +20,6 @@ if TYPE_CHECKING:
     from ipp_torch._parsing.potentials import from_factored, from_sentcfg, to_sentcfg
     from ipp_torch._parsing.session import Session
     from ipp_torch._readers import read_splits, read_treebank
-    from ipp_torch._research.evaluation.report import Report
-    from ipp_torch._research.evaluation.scoring import evaluate
-    from ipp_torch._research.evaluation.simulation import simulate
-    from ipp_torch._research.training.induction import induce
-    from ipp_torch._research.training.train import train
     from ipp_torch._support.errors import InputError
     from ipp_torch._treebank.patterns.on_trees import rewrite, search
     from ipp_torch._treebank.reading.nltk_trees import preorder
@@ -59,9 +59,9 @@ __all__ = [
 # Names load on first use, so that `ipp-torch --help` need not wait for torch.
 _NAMES_BY_MODULE = {
     "_support.errors": ["InputError"],
-    "_research.evaluation.report": ["Report"],
-    "_research.evaluation.scoring": ["evaluate"],
-    "_research.evaluation.simulation": ["simulate"],
+    "_evaluation.report": ["Report"],
+    "_evaluation.scoring": ["evaluate"],
+    "_evaluation.simulation": ["simulate"],
     "_models.grammar.grammar": ["Grammar"],
     "_parsing.neural_pcfg": ["NeuralPCFG"],
     "_parsing.constraints": ["ConstraintError", "Forbid", "Prefix", "Require", "Tags"],
@@ -69,8 +69,8 @@ _NAMES_BY_MODULE = {
     "_parsing.parser": ["Parser"],
     "_parsing.potentials": ["from_factored", "from_sentcfg", "to_sentcfg"],
     "_parsing.session": ["Session"],
-    "_research.training.induction": ["induce"],
-    "_research.training.train": ["train"],
+    "_learning.induction": ["induce"],
+    "_learning.train": ["train"],
     "_treebank.reading.nltk_trees": ["preorder"],
     "_treebank.trees.constituents": ["Constituent"],
     "_treebank.patterns.on_trees": ["rewrite", "search"],

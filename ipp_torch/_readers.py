@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from nltk import Tree
 
 from ipp_torch._annotator.project.as_treebank import accepted_trees
-from ipp_torch._research.experiment.config import data_from
-from ipp_torch._research.experiment.toml_table import Table
+from ipp_torch._experiments.config import data_from
+from ipp_torch._experiments.toml_table import Table
 from ipp_torch._support.files import StrPath
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.reading.treebanks import read_trees

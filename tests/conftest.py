@@ -19,8 +19,8 @@ from ipp_torch import Grammar, Parser, read_treebank, train
 from ipp_torch._annotator.assistant import assistant, decoration_suggester
 from ipp_torch._chart.backends import choice
 from ipp_torch._chart.base import OpenEntries
-from ipp_torch._research.experiment.bundled import DEMO
-from ipp_torch._research.experiment.split import Split
+from ipp_torch._experiments.bundled import DEMO
+from ipp_torch._experiments.split import Split
 from ipp_torch._support.defaults import BACKENDS
 from ipp_torch._treebank.reading.sources import find_files
 

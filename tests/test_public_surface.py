@@ -14,10 +14,10 @@ import torch
 import ipp_torch as ipp
 from ipp_torch._annotator.server.routes import create_app
 from ipp_torch._cli.arguments import build_parser
-from ipp_torch._research.experiment.config import config_from
-from ipp_torch._research.experiment.from_nothing import from_nothing_config
-from ipp_torch._research.experiment.pcfg_config import pcfg_config_from
-from ipp_torch._research.experiment.toml_table import Table
+from ipp_torch._experiments.config import config_from
+from ipp_torch._experiments.from_nothing import from_nothing_config
+from ipp_torch._experiments.pcfg_config import pcfg_config_from
+from ipp_torch._experiments.toml_table import Table
 
 ROOT = Path(__file__).parents[1]
 PRIVATE_CONSTRUCTORS = {"Forest", "Grammar", "Session"}

@@ -23,8 +23,8 @@ from ipp_torch._annotator.project.settings import dismissed_in, encoder_of, forb
 from ipp_torch._annotator.workbench.actions.undo import Redo
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._cli.main import main
-from ipp_torch._research.training import online_state
-from ipp_torch._research.training.online_network import OnlineNetwork
+from ipp_torch._learning import online_state
+from ipp_torch._learning.online_network import OnlineNetwork
 from ipp_torch._support import optional_dependencies
 from ipp_torch._treebank.trees.one_line import format_tree
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 from unittest.mock import patch
 
 from ipp_torch import train
+from ipp_torch._learning.recipe import Settings
 from ipp_torch._models.network.network import Sizes
-from ipp_torch._research.training.recipe import Settings
 
 TINY = Settings(epochs=10, batch_words=200, learning_rate=0.03, sizes=Sizes(16, 16, 1, 16, 0.1, 16))
 
@@ -17,5 +17,5 @@ def train_tiny(trees, settings=TINY, **options):
     def tiny(seed, epochs):
         return replace(settings, epochs=epochs or settings.epochs)
 
-    with patch("ipp_torch._research.training.train.Settings", tiny):
+    with patch("ipp_torch._learning.train.Settings", tiny):
         return train(trees, neural=True, seed=settings.seed, **options)

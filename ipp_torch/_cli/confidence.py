@@ -3,11 +3,11 @@
 import json
 from argparse import Namespace
 
+from ipp_torch._evaluation.confidence import measure_confidence
+from ipp_torch._evaluation.overlap import report_overlap
+from ipp_torch._experiments.plots import check_can_plot, plot_confidence
+from ipp_torch._experiments.results import confidence_table
 from ipp_torch._models.grammar.incremental import learnt_by
-from ipp_torch._research.evaluation.confidence import measure_confidence
-from ipp_torch._research.evaluation.overlap import report_overlap
-from ipp_torch._research.experiment.plots import check_can_plot, plot_confidence
-from ipp_torch._research.experiment.results import confidence_table
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT
 from .model_flags import load_model, read_gold

@@ -6,13 +6,13 @@ from functools import partial
 
 from nltk import Tree
 
+from ipp_torch._evaluation.simulation import simulate_corpus
+from ipp_torch._experiments.bundled import DEMO
+from ipp_torch._experiments.results import summary
+from ipp_torch._experiments.runner import run_experiment
 from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.session import Session
-from ipp_torch._research.evaluation.simulation import simulate_corpus
-from ipp_torch._research.experiment.bundled import DEMO
-from ipp_torch._research.experiment.results import summary
-from ipp_torch._research.experiment.runner import run_experiment
 from ipp_torch._support.errors import logger
 from ipp_torch._treebank.trees.bare import corpus_of, preorder
 from .model_flags import run_options

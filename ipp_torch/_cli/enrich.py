@@ -4,9 +4,9 @@ import json
 from argparse import Namespace
 from dataclasses import replace
 
+from ipp_torch._evaluation.scoring import PlacedEntry
 from ipp_torch._models.decorations.results import enriched, proposals_in
 from ipp_torch._parsing.model import Model
-from ipp_torch._research.evaluation.scoring import PlacedEntry
 from ipp_torch._support.errors import logger
 from ipp_torch._treebank.reading.tree_file import Hole
 from ipp_torch._treebank.reading.treebanks import read_contents

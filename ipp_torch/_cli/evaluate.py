@@ -3,8 +3,8 @@
 from argparse import Namespace
 from dataclasses import replace
 
-from ipp_torch._research.evaluation import evalb
-from ipp_torch._research.evaluation.scoring import Pair, figures, paired, whole_figures
+from ipp_torch._evaluation import evalb
+from ipp_torch._evaluation.scoring import Pair, figures, paired, whole_figures
 from ipp_torch._support.errors import logger
 from ipp_torch._support.text_tables import print_figures
 from ipp_torch._treebank.reading.treebanks import read_contents

@@ -4,19 +4,19 @@ from argparse import Namespace
 from pathlib import Path
 
 from ipp_torch._annotator.project.as_treebank import accepted_trees
-from ipp_torch._research.experiment.config import config_from
-from ipp_torch._research.experiment.from_nothing import from_nothing_config, run_from_nothing
-from ipp_torch._research.experiment.induction import run_induction
-from ipp_torch._research.experiment.pcfg_config import pcfg_config_from
-from ipp_torch._research.experiment.plots import check_can_plot
-from ipp_torch._research.experiment.results import (
+from ipp_torch._experiments.config import config_from
+from ipp_torch._experiments.from_nothing import from_nothing_config, run_from_nothing
+from ipp_torch._experiments.induction import run_induction
+from ipp_torch._experiments.pcfg_config import pcfg_config_from
+from ipp_torch._experiments.plots import check_can_plot
+from ipp_torch._experiments.results import (
     CONFIDENCE_PLOT,
     prepare_report,
     summary,
     write_results,
 )
-from ipp_torch._research.experiment.runner import run_experiment
-from ipp_torch._research.experiment.toml_table import Table
+from ipp_torch._experiments.runner import run_experiment
+from ipp_torch._experiments.toml_table import Table
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT, logger
 from .model_flags import run_options

@@ -6,13 +6,13 @@ from argparse import Namespace
 from contextlib import ExitStack
 from functools import partial
 
+from ipp_torch._evaluation.decorations import simulate_decorating
+from ipp_torch._evaluation.overlap import report_overlap
+from ipp_torch._evaluation.report import total
+from ipp_torch._evaluation.simulation import simulate_corpus, simulate_learning
+from ipp_torch._learning.online import OnlineLearner
 from ipp_torch._models.grammar.incremental import learnt_by
 from ipp_torch._parsing.model import Model, NoModel
-from ipp_torch._research.evaluation.decorations import simulate_decorating
-from ipp_torch._research.evaluation.overlap import report_overlap
-from ipp_torch._research.evaluation.report import total
-from ipp_torch._research.evaluation.simulation import simulate_corpus, simulate_learning
-from ipp_torch._research.training.online import OnlineLearner
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT, InputError
 from ipp_torch._support.outputs import FileKind

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import torch
 
+from ipp_torch._learning.checkpoint import CHECKPOINT
+from ipp_torch._learning.recipe import Recipe, Settings
+from ipp_torch._learning.train import train_model
 from ipp_torch._models.grammar.incremental import settings_of
 from ipp_torch._models.storage.model_file import MODEL
 from ipp_torch._parsing.model import Model
-from ipp_torch._research.training.checkpoint import CHECKPOINT
-from ipp_torch._research.training.recipe import Recipe, Settings
-from ipp_torch._research.training.train import train_model
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.reading.treebanks import read_trees

@@ -13,7 +13,7 @@ from unittest.mock import Mock
 import pytest
 
 import ipp_torch as ipp
-from ipp_torch._research.experiment.plots import figure
+from ipp_torch._experiments.plots import figure
 
 TREES = "(S (NP (DT The) (NN dog)) (VP (VBD slept)))\n(S (NP (NNS Dogs)) (VP (VBP bark)))\n"
 DATA = "".join(f'data.{split}.source = "a.mrg"\n' for split in ("train", "dev", "test"))
@@ -63,13 +63,13 @@ STRANGERS = [
     b"SQLite format 3\0" + bytes(4080),
 ]
 LONG_WORK = [
-    "ipp_torch._research.training.train._with_network",
+    "ipp_torch._learning.train._with_network",
     "ipp_torch._cli.train.train_model",
     "ipp_torch._cli.simulate.load_model",
     "ipp_torch._cli.confidence.load_model",
     "ipp_torch._cli.run.run_experiment",
-    "ipp_torch._research.experiment.from_nothing.simulate_learning",
-    "ipp_torch._research.experiment.induction.induce",
+    "ipp_torch._experiments.from_nothing.simulate_learning",
+    "ipp_torch._experiments.induction.induce",
     "ipp_torch._cli.rewrite.scripted",
     "ipp_torch._cli.agree.read_whole",
 ]

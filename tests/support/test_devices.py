@@ -16,13 +16,13 @@ from ipp_torch import Grammar, InputError, Parser, from_sentcfg, simulate, to_se
 from ipp_torch._chart.backends import choice
 from ipp_torch._chart.backends.cpu_fallback import CpuFallbackChart
 from ipp_torch._cli.model_flags import find_device
+from ipp_torch._experiments import runner
+from ipp_torch._experiments.bundled import DEMO
 from ipp_torch._models.grammar import smoothed_lexicon
 from ipp_torch._models.network import encoder
 from ipp_torch._models.network.encoder import BiLSTM
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import Model
-from ipp_torch._research.experiment import runner
-from ipp_torch._research.experiment.bundled import DEMO
 from ipp_torch._support import devices
 from ipp_torch._support.seeds import seeded
 from ipp_torch._support.threads import for_each

@@ -7,7 +7,7 @@ from nltk import Tree
 from oracle import random_tree
 
 from ipp_torch import InputError, preorder, read_treebank
-from ipp_torch._research.evaluation.report import compare, compare_corpora, total
+from ipp_torch._evaluation.report import compare, compare_corpora, total
 from ipp_torch._treebank.reading import bracket_file
 from ipp_torch._treebank.trees.bare import corpus_of, trees_of
 from ipp_torch._treebank.trees.corpus import Corpus

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import RefusalError, State
 from ipp_torch._annotator.project.settings import encoder_of, tagset_of
+from ipp_torch._learning.online import with_network
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._parsing.predictor import Predictor
-from ipp_torch._research.training.online import with_network
 from ipp_torch._treebank.editing.draft import Draft
 from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
 from .background import Worker

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import State, TreeKey
+from ipp_torch._learning.decoration_training import ClassifierDescent, questions_about
 from ipp_torch._models.decorations.enricher import Choice, Enricher
 from ipp_torch._models.decorations.results import in_dialect_of
 from ipp_torch._models.decorations.vector_classifier import Encoder
-from ipp_torch._research.training.decoration_training import ClassifierDescent, questions_about
 from ipp_torch._treebank.trees.whole import WholeTree
 from .background import Worker
 

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import TreeKey
+from ipp_torch._learning import online_state
+from ipp_torch._learning.online import network_for
+from ipp_torch._learning.online_network import OnlineNetwork, key_of
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.network.scorer import NeuralScorer, encoder_in
 from ipp_torch._parsing.model import Model, NoModel
-from ipp_torch._research.training import online_state
-from ipp_torch._research.training.online import network_for
-from ipp_torch._research.training.online_network import OnlineNetwork, key_of
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.trees.bare import Example
 from .background import Worker

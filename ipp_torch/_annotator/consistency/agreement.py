@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ipp_torch._research.evaluation import decorations
-from ipp_torch._research.evaluation.report import compare, total
+from ipp_torch._evaluation import decorations
+from ipp_torch._evaluation.report import compare, total
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.matching import differences as stretches
 from ipp_torch._treebank.trees.matching import pair_by

@@ -18,11 +18,11 @@ from ipp_torch._annotator.project.importing.update_project import import_files
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import encoder_of, set_encoder
 from ipp_torch._cli.main import main
+from ipp_torch._learning import online_network
+from ipp_torch._learning.gradient_descent import GradientDescent
+from ipp_torch._learning.online_network import OnlineNetwork
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._parsing.model import NoModel
-from ipp_torch._research.training import online_network
-from ipp_torch._research.training.gradient_descent import GradientDescent
-from ipp_torch._research.training.online_network import OnlineNetwork
 from ipp_torch._treebank.reading.nltk_trees import from_nltk, to_nltk
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 

@@ -9,7 +9,7 @@ import ipp_torch as ipp
 from ipp_torch._annotator.consistency.adjudication import taking
 from ipp_torch._annotator.consistency.differences import differences
 from ipp_torch._annotator.project.records import State
-from ipp_torch._research.evaluation.decorations import scores
+from ipp_torch._evaluation.decorations import scores
 from ipp_torch._treebank.editing.decoration_edits import check_reads_back
 from ipp_torch._treebank.reading.brackets import parse_tree
 from ipp_torch._treebank.reading.nltk_trees import from_nltk

@@ -8,7 +8,7 @@ from nltk import Tree
 
 import ipp_torch as ipp
 from ipp_torch import evaluate, read_treebank
-from ipp_torch._research.evaluation.decorations import edits
+from ipp_torch._evaluation.decorations import edits
 from ipp_torch._treebank.reading.nltk_trees import from_nltk
 
 GOLD = (

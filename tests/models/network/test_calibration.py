@@ -5,11 +5,11 @@ import pytest
 import torch
 
 from ipp_torch import preorder
+from ipp_torch._evaluation.confidence import Phrases
 from ipp_torch._models.network.calibration import COLUMNS, Calibration, Evidence, logistic
 from ipp_torch._parsing.engine import Part
 from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors
-from ipp_torch._research.evaluation.confidence import Phrases
 from ipp_torch._treebank.trees.constituents import covers
 
 

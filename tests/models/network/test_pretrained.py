@@ -12,9 +12,9 @@ from tiny_encoders import TINY, bert, byt5, deberta, roberta
 from tiny_network import train_tiny
 
 from ipp_torch import InputError, Parser, simulate
+from ipp_torch._learning.recipe import Settings
 from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.storage import model_file
-from ipp_torch._research.training.recipe import Settings
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from nltk import Tree
 
 from ipp_torch import InputError, NeuralPCFG, Parser, Require, induce, simulate
 from ipp_torch._cli.main import main
-from ipp_torch._research.evaluation import brackets
+from ipp_torch._evaluation import brackets
 from ipp_torch._treebank.trees.one_line import format_tree
 
 CONFIG = Path(__file__).parents[3] / "configs" / "neural-pcfg.toml"
@@ -204,7 +204,7 @@ def test_a_run_can_start_from_the_brackets_of_another(demo_train, tmp_path, caps
         return induce(model, text, *rest, **options)
 
     calls, teacher = [], small_model([each.leaves() for each in demo_train[:16]])
-    monkeypatch.setattr("ipp_torch._research.experiment.induction.induce", recorded)
+    monkeypatch.setattr("ipp_torch._experiments.induction.induce", recorded)
     Path("small").mkdir()
     teacher.save("small/raw-seed-0.model")
     assert main(["run", "a.toml", "--out", "out"]) == 0

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import torch
 
+from ipp_torch._evaluation import brackets
+from ipp_torch._evaluation.brackets import Bracketed, Brackets
+from ipp_torch._learning.checkpoint import CHECKPOINT
+from ipp_torch._learning.induction import induce, perplexity
 from ipp_torch._models.storage.model_file import MODEL
 from ipp_torch._parsing.constraints import Require
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.neural_pcfg import NeuralPCFG
-from ipp_torch._research.evaluation import brackets
-from ipp_torch._research.evaluation.brackets import Bracketed, Brackets
-from ipp_torch._research.training.checkpoint import CHECKPOINT
-from ipp_torch._research.training.induction import induce, perplexity
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.seeds import seeded

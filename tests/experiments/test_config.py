@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from ipp_torch._research.experiment.config import ModelConfig, Published, config_from
-from ipp_torch._research.experiment.toml_table import Table
+from ipp_torch._experiments.config import ModelConfig, Published, config_from
+from ipp_torch._experiments.toml_table import Table
 from ipp_torch._support.errors import InputError
 
 CONFIGS = Path(__file__).parents[3] / "configs"
@@ -139,5 +139,5 @@ def test_the_wsj_sample_config_gives_the_usual_splits(wsj_train, wsj_dev, wsj_te
 
 
 def test_configs_and_treebanks_do_not_wait_for_torch():
-    check = "import sys, ipp_torch._research.experiment.config; assert 'torch' not in sys.modules"
+    check = "import sys, ipp_torch._experiments.config; assert 'torch' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)

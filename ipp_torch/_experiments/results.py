@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ipp_torch import __version__
-from ipp_torch._research.evaluation.confidence import ConfidenceReport
+from ipp_torch._evaluation.confidence import ConfidenceReport
 from ipp_torch._support.outputs import FileKind
 from ipp_torch._support.text_tables import table
 from ipp_torch._support.writing import make_folder

@@ -11,11 +11,11 @@ from tiny_network import TINY, train_tiny
 
 from ipp_torch import Grammar, InputError, Parser, preorder, simulate
 from ipp_torch._cli.main import main
+from ipp_torch._learning import online_network, online_state
+from ipp_torch._learning.online import network_for
+from ipp_torch._learning.online_network import key_of
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._parsing.model import Model, NoModel
-from ipp_torch._research.training import online_network, online_state
-from ipp_torch._research.training.online import network_for
-from ipp_torch._research.training.online_network import key_of
 from ipp_torch._treebank.trees.bare import flatten
 from ipp_torch._treebank.trees.one_line import format_tree
 

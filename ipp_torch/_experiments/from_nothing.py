@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ipp_torch._evaluation.simulation import simulate_learning
+from ipp_torch._learning.online import OnlineLearner
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import NoModel
-from ipp_torch._research.evaluation.simulation import simulate_learning
-from ipp_torch._research.training.online import OnlineLearner
 from ipp_torch._support import distributed
 from ipp_torch._support.text_tables import table
 from ipp_torch._treebank.reading.tree_file import ProjectReader

@@ -5,9 +5,9 @@ from itertools import product
 
 from nltk import Tree
 
+from ipp_torch._evaluation.simulation import simulate_corpus
 from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._parsing.model import Model
-from ipp_torch._research.evaluation.simulation import simulate_corpus
 from ipp_torch._support.errors import logger
 from ipp_torch._support.progress import progress_bar
 from ipp_torch._treebank.trees.bare import corpus_of

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
-from ipp_torch._research.evaluation.confidence import ConfidenceReport
+from ipp_torch._evaluation.confidence import ConfidenceReport
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.optional_dependencies import require

@@ -4,7 +4,7 @@ import pytest
 from nltk import Tree, edit_distance
 
 from ipp_torch import Grammar, Parser, preorder, simulate
-from ipp_torch._research.evaluation.report import compare, total
+from ipp_torch._evaluation.report import compare, total
 from ipp_torch._support.defaults import DECODERS
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from .config import Config, Data, ModelConfig
 from .split import Split
 
-_TREEBANK = (str(Path(__file__).parents[2] / "data" / "demo.mrg"),)
+_TREEBANK = (str(Path(__file__).parents[1] / "data" / "demo.mrg"),)
 
 DEMO = Config(
     title="Bundled treebank (model-labelled)",

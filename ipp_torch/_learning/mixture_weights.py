@@ -7,13 +7,13 @@ import numpy as np
 from nltk import Tree
 from numpy.typing import ArrayLike
 
+from ipp_torch._evaluation.simulation import Interactions, simulate_corpus
 from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._models.network.network import Network
 from ipp_torch._models.network.scorer import Mix, NeuralScorer
 from ipp_torch._parsing.batch import Batch
 from ipp_torch._parsing.engine import Engine
 from ipp_torch._parsing.model import Model
-from ipp_torch._research.evaluation.simulation import Interactions, simulate_corpus
 from ipp_torch._support.errors import logger
 from ipp_torch._treebank.trees.bare import corpus_of
 from ipp_torch._treebank.trees.corpus import Corpus

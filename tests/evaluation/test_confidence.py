@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from ipp_torch import Parser, preorder
+from ipp_torch._evaluation.confidence import Phrases, _follow, _judge, measure_confidence
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.numbered_trees import NumberedTrees
-from ipp_torch._research.evaluation.confidence import Phrases, _follow, _judge, measure_confidence
 from ipp_torch._treebank.trees.bare import corpus_of
 
 

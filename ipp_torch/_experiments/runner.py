@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import torch
 
+from ipp_torch._evaluation.confidence import ConfidenceReport, measure_confidence
+from ipp_torch._evaluation.overlap import report_overlap
+from ipp_torch._evaluation.report import Report
+from ipp_torch._evaluation.simulation import simulate_corpus
+from ipp_torch._learning.recipe import Recipe
+from ipp_torch._learning.train import train_model
 from ipp_torch._models.grammar.incremental import learnt_by, settings_of
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import Model
-from ipp_torch._research.evaluation.confidence import ConfidenceReport, measure_confidence
-from ipp_torch._research.evaluation.overlap import report_overlap
-from ipp_torch._research.evaluation.report import Report
-from ipp_torch._research.evaluation.simulation import simulate_corpus
-from ipp_torch._research.training.recipe import Recipe
-from ipp_torch._research.training.train import train_model
 from ipp_torch._support import distributed
 from ipp_torch._treebank.reading.tree_file import ProjectReader
 from ipp_torch._treebank.trees.bare import corpus_of

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import torch
 from nltk import Tree
 
+from ipp_torch._evaluation.overlap import report_overlap
 from ipp_torch._models.grammar.counts import fingerprint
 from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._models.grammar.incremental import learnt_by, uncounted, with_trees_counted
@@ -19,7 +20,6 @@ from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.network.scorer import FROZEN_MIX, Mix, NeuralScorer, encoder_in
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.parser import Parser
-from ipp_torch._research.evaluation.overlap import report_overlap
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.seeds import seeded
