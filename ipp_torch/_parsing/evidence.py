@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from ipp_torch._models.network.calibration import Evidence, log_odds, logistic
+from ipp_torch._models.scorer.calibration import Evidence, log_odds, logistic
 from ipp_torch._support.ragged import offsets
 from ipp_torch._treebank.trees.corpus import depths, neighbours
 from .mixture import Mixture

@@ -19,8 +19,8 @@ from torch.nn.functional import pad
 
 from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, Chart, Offers, Requests, Walks
 from ipp_torch._models.grammar.symbols import Label
-from ipp_torch._models.network.next_step_scorer import NextStepScorer
-from ipp_torch._models.network.step_features import START, Steps
+from ipp_torch._models.scorer.protocol import StepScorer
+from ipp_torch._models.scorer.steps import START, Steps
 from ipp_torch._support.devices import download, upload
 from ipp_torch._support.ragged import offsets, owners, ranges
 
@@ -44,15 +44,18 @@ class Mixture:
     """Walks like a sum chart. Under masks, it chooses among the chart's offers while it has any."""
 
     def __init__(
-        self, chart: Chart, next_steps: NextStepScorer, labels: Sequence[Label], is_masked: bool
+        self, chart: Chart, next_steps: StepScorer, labels: Sequence[Label], is_masked: bool
     ) -> None:
-        self.chart, self.next_steps, self.is_masked = chart, next_steps, is_masked
-        self.device = next_steps.roles.device
+        self.chart = chart
+        self.next_steps = next_steps
+        self.is_masked = is_masked
+        self.device = next_steps.device
+        self._first_tag = sum(not label.is_tag for label in next_steps.labels)
+        numbers = {label: at for at, label in enumerate(next_steps.labels)}
         # The grammar may have learnt labels since the network was trained. New ones come last.
-        new = {False: NEW_PHRASE, True: NEW_TAG}
-        known = [next_steps.network.numbers.get(label, new[label.is_tag]) for label in labels]
+        known = [numbers.get(label, NEW_TAG if label.is_tag else NEW_PHRASE) for label in labels]
         self.to_network = np.array([*known, NEW_TAG, NEW_PHRASE])
-        to_grammar = np.full(len(next_steps.network.numbers), -1)
+        to_grammar = np.full(len(numbers), -1)
         is_known = self.to_network >= 0
         to_grammar[self.to_network[is_known]] = np.flatnonzero(is_known)
         self._to_network = upload(self.to_network, self.device)
@@ -169,10 +172,10 @@ class Mixture:
         of_chart: Float[Tensor, "steps offers"],
     ) -> tuple[Int[Tensor, "steps offers+1 2"], Float[Tensor, "steps offers+1"]]:
         """The chart's offers and the network's favourite, each with its log probability."""
-        of_head, rows, favourites = self.next_steps.step_scores(steps)
+        of_scorer = self.next_steps.step_scores(steps)
         start = upload(steps.fenceposts[:, START, None], self.device)
         is_stuck = of_chart[:, :1] == -torch.inf
-        favourite, is_added = self._favourite(steps, start, favourites, offered)
+        favourite, is_added = self._favourite(steps, start, of_scorer.favourites, offered)
         if self.is_masked:
             is_added &= is_stuck
         choices = torch.cat([offered, (favourite * is_added)[:, None]], 1)
@@ -187,7 +190,7 @@ class Mixture:
         label = self._to_network.take(label)
         is_known = (label >= 0) & (of_chart > -torch.inf)
         # The head's own total would cancel out, so its logits will do.
-        logits = of_head.logits(rows[:, None], label * is_known, (end - start).clamp(min=1))
+        logits = of_scorer.logits(label * is_known, (end - start).clamp(min=1))
         share = self.next_steps.share
         mixed = _normalised(share * logits + (1 - share) * of_chart, is_known)
         # The network has no opinion of a label that it never saw, so that keeps the chart's.
@@ -206,7 +209,7 @@ class Mixture:
         label, end = self._to_grammar.take(own_label), start + width
         is_offered = ((offered[..., 0] == label) & (offered[..., 1] == end)).any(1, keepdim=True)
         too_wide = np.where(steps.unaries >= _MOST_UNARIES, steps.widths, 0)[:, None]
-        is_phrase = own_label < self.next_steps.network.first_tag
+        is_phrase = own_label < self._first_tag
         runs_away = is_phrase & (width == upload(too_wide, self.device))
         return torch.cat([label, end], 1), (label >= 0) & ~(is_offered | runs_away)
 

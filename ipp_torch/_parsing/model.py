@@ -17,8 +17,9 @@ from ipp_torch._models.grammar import storage
 from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._models.grammar.symbols import Label
 from ipp_torch._models.network import storage as network_storage
-from ipp_torch._models.network.next_step_scorer import NextStepScorer
-from ipp_torch._models.network.scorer import NeuralScorer, encoder_in
+from ipp_torch._models.network.pretrained import PretrainedEncoder
+from ipp_torch._models.network.scorer import NeuralScorer
+from ipp_torch._models.scorer.protocol import Scorer, SpanScores, Words
 from ipp_torch._models.storage import model_file
 from ipp_torch._models.storage.arrays import from_json_array, to_json_array
 from ipp_torch._support.defaults import DECODERS
@@ -29,7 +30,7 @@ from ipp_torch._support.threads import alongside_others
 from ipp_torch._treebank.editing.draft import Draft
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
-from .batch import Batch, SpanScores, Weights, Words, check_shape
+from .batch import Batch, Weights, check_shape
 from .engine import Engine, Part, RunOptions, excess_of_words
 from .numbered_trees import NumberedTrees
 from .posteriors import Posteriors
@@ -38,14 +39,13 @@ from .predictor import Predictor
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Learning makes another one."""
+    """A grammar, with what else a parser has. It never changes: learning makes another."""
 
     grammar: Grammar
-    scorer: nn.Module | None = None
+    scorer: Scorer | None = None
     decoder: str = "viterbi"
     enricher: Enricher | None = None
     options: RunOptions = field(default_factory=RunOptions)
-    scored_labels: Sequence[Label] = ()  # by the scorer, unless it knows them itself
 
     def __post_init__(self) -> None:
         if self.decoder not in DECODERS:
@@ -63,7 +63,8 @@ class Model:
             scorer = network_storage.from_arrays(arrays).eval() if "scorer" in arrays else None
             enricher = None
             if enricher_storage.KEY in arrays:
-                enricher = enricher_storage.from_arrays(arrays, encoder_in(scorer))
+                encoder = scorer.network.pretrained if scorer else None
+                enricher = enricher_storage.from_arrays(arrays, encoder)
             decoder = from_json_array(arrays["parser"])["decoder"]
             return cls(Grammar(*storage.from_arrays(arrays)), scorer, decoder, enricher)
         except MissingPackageError as error:
@@ -72,26 +73,34 @@ class Model:
             raise InputError(f"{path}: the model file is not well formed: {error}") from None
 
     def save(self, path: StrPath) -> None:
-        arrays, version = self.grammar._to_arrays(), 1
+        arrays = self.grammar._to_arrays()
         arrays["parser"] = to_json_array({"decoder": self.decoder})
-        if type(self.scorer) is NeuralScorer:
-            arrays |= network_storage.to_arrays(self.scorer)
-            version = network_storage.version_of(self.scorer)
-        elif self.scorer is not None:
+        if self.network:
+            arrays |= network_storage.to_arrays(self.network)
+        elif self.scorer:
+            kind = type(self.scorer.module).__name__
             raise InputError(
-                f"a model file holds no code, so it cannot hold a {type(self.scorer).__name__}"
-                ": save Parser(parser.grammar), and the scorer's state_dict beside it"
+                f"a model file holds no code, so it cannot hold a {kind}: "
+                "save Parser(parser.grammar), and the scorer's state_dict beside it"
             )
         if self.enricher:
             arrays |= enricher_storage.to_arrays(self.enricher)
-            version = max(version, enricher_storage.version_of(self.enricher))
-        model_file.write(path, arrays, version)
+        model_file.write(path, arrays)
+
+    @property
+    def network(self) -> NeuralScorer | None:
+        """The scorer, if it is our own network. No other can be stored or trained further."""
+        return self.scorer if isinstance(self.scorer, NeuralScorer) else None
+
+    @property
+    def encoder(self) -> PretrainedEncoder | None:
+        return self.network.network.pretrained if self.network else None
 
     def run_with(self, options: RunOptions) -> "Model":
-        """The parameters move to the options' device."""
-        for module in self.grammar, self.scorer:
-            if module is not None:
-                module.to(options.device)
+        """Return the model with these options, and move its parameters to their device."""
+        self.grammar.to(options.device)
+        if self.scorer:
+            self.scorer.module.to(options.device)
         return replace(self, decoder=options.decoder or self.decoder, options=options)
 
     @cached_property
@@ -100,31 +109,33 @@ class Model:
 
     @cached_property
     def proposing_engine(self) -> Engine:
-        """It needs fewer kernels, and no span scores where a head takes their place."""
+        """An engine for first proposals alone, which needs fewer kernels and scores."""
         return self._engine(only_proposes=True)
 
     def _engine(self, only_proposes: bool) -> Engine:
-        grammar, scorer, summing = self.grammar, self.scorer, self.decoder == "posterior"
-        binary, unary, lexicon = grammar.binary_weights, grammar.unary_weights, grammar.lexicon
-        # Labels that the grammar has learnt since the scorer was made get a score of zero.
-        labels = scorer.labels if isinstance(scorer, NeuralScorer) else self.scored_labels
-        scored = {label: at for at, label in enumerate(labels)}
-        columns = [scored.get(label, len(scored)) for label in grammar.labels]
+        # An engine keeps the parameters that it started with, even if the grammar learns on.
+        binary = self.grammar.binary_weights
+        unary = self.grammar.unary_weights
+        lexicon = self.grammar.lexicon
+        structure = self.grammar._structure
+        summing = self.decoder == "posterior"
 
         def weights_for(part: Part) -> Weights:
             scores = next_steps = None
-            if scorer is not None:
+            if scorer := self.scorer:
                 with alongside_others():
-                    scores, next_steps = _scores(scorer, part.sentences, summing and only_proposes)
-            if scores is not None:
-                check_shape(scores, part.sentences, len(scored))
-                if columns != list(range(len(scored))):
-                    scores = nn.functional.pad(scores, (0, 1))[..., columns]
+                    scores, next_steps = scorer.score_batch(
+                        part.sentences, steps_suffice=summing and only_proposes
+                    )
+                if scores is not None:
+                    check_shape(scores, part.sentences, len(scorer.labels))
+                    scores = _for_labels(scores, scorer.labels, structure.labels)
             return Weights(binary, unary, lexicon(part.sentences), scores, next_steps)
 
         job = Job(binary.dtype, (summing,), False) if only_proposes else Job(binary.dtype)
         charts = chart_type(self.options.backend, binary.device, job)
-        return Engine(grammar._structure, weights_for, charts, summing, self.options, scorer=scorer)
+        module = self.scorer.module if self.scorer else None
+        return Engine(structure, weights_for, charts, summing, self.options, scorer=module)
 
     @property
     def keeps_function_tags(self) -> bool:
@@ -172,6 +183,8 @@ class NoModel(NamedTuple):
 
     options: RunOptions = RunOptions()
     grammar: None = None
+    network: None = None
+    encoder: None = None
 
     @property
     def enricher(self) -> Enricher:
@@ -184,11 +197,10 @@ class NoModel(NamedTuple):
         return Model(grammar, decoder="posterior").run_with(self.options)
 
 
-def _scores(
-    scorer: nn.Module, sentences: Sequence[Words], head_is_enough: bool
-) -> tuple[SpanScores | None, NextStepScorer | None]:
-    if not (isinstance(scorer, NeuralScorer) and scorer.network.next_head):
-        return scorer(sentences), None
-    encoded = scorer.network(sentences)
-    needs_spans = scorer.mix.spans_help_decode or not head_is_enough
-    return scorer.scores(encoded) if needs_spans else None, scorer.next_steps(encoded)
+def _for_labels(scores: SpanScores, scored: Sequence[Label], wanted: Sequence[Label]) -> SpanScores:
+    """Rearrange scores for the `wanted` labels. One that was not `scored` gets zero."""
+    if list(scored) == list(wanted):
+        return scores
+    column_of = {label: at for at, label in enumerate(scored)}
+    columns = [column_of.get(label, len(scored)) for label in wanted]
+    return nn.functional.pad(scores, (0, 1))[..., columns]

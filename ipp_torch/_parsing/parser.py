@@ -12,7 +12,7 @@ from ipp_torch._models.decorations.results import enriched, proposals_in
 from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._models.grammar.symbols import Label
 from ipp_torch._models.network import storage as network_storage
-from ipp_torch._models.network.scorer import NeuralScorer, encoder_in
+from ipp_torch._models.scorer.protocol import ModuleScorer, Scorer, SpanScores, Words
 from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_array
 from ipp_torch._models.storage.state_dict import Described
 from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY
@@ -24,7 +24,6 @@ from ipp_torch._treebank.trees.bare import trees_of
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.one_line import as_word
-from .batch import SpanScores, Words
 from .constraints import Constraint
 from .engine import RunOptions, as_sentences
 from .forest import Forest
@@ -54,26 +53,36 @@ class Parser(Described):
         max_memory: float = MAX_MEMORY,
     ) -> None:
         super().__init__()
-        self.grammar, self.decoder, self.backend, self.threads = grammar, decoder, backend, threads
-        self.span_scorer, self.max_length, self.max_memory = span_scorer, max_length, max_memory
+        self.grammar = grammar
+        self.span_scorer = span_scorer
+        self.decoder = decoder
+        self.backend = backend
+        self.threads = threads
+        self.max_length = max_length
+        self.max_memory = max_memory
         self._enricher: Enricher | None = None
         self._to_model()  # which checks the decoder
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
         if name == "span_scorer":
-            is_ours = isinstance(value, NeuralScorer)
-            self._scored_labels = value.labels if is_ours else self.grammar.labels
+            # A plain module scores the labels of this moment, even if the grammar learns more.
+            self._scored_labels = self.grammar.labels
 
     def _to_model(self) -> Model:
-        """For the public functions that take a parser."""
+        """Return the parser's parts as they are now."""
+        scorer: Scorer | None = None
+        if isinstance(self.span_scorer, Scorer):
+            scorer = self.span_scorer
+        elif self.span_scorer is not None:
+            scorer = ModuleScorer(self.span_scorer, self._scored_labels)
         options = RunOptions(self.backend, self.threads, self.max_length, self.max_memory)
-        parts = self.grammar, self.span_scorer, self.decoder, self._enricher
-        return Model(*parts, options, self._scored_labels)
+        return Model(self.grammar, scorer, self.decoder, self._enricher, options)
 
     @classmethod
     def _from_model(cls, model: Model) -> "Parser":
-        parser = cls(model.grammar, model.scorer, decoder=model.decoder)
+        module = model.scorer.module if model.scorer else None
+        parser = cls(model.grammar, module, decoder=model.decoder)
         parser._enricher = model.enricher
         return parser
 
@@ -86,28 +95,22 @@ class Parser(Described):
         self._to_model().save(path)
 
     def _description(self) -> Arrays:
-        scored = self._scored_labels if self.span_scorer is not None else []
-        arrays = {"scored_labels": to_json_array(scored)}
-        if type(self.span_scorer) is NeuralScorer:
-            arrays |= network_storage.described(self.span_scorer)
-        return arrays | (enricher_storage.to_arrays(self._enricher) if self._enricher else {})
-
-    def _format_version(self) -> int:
-        scorer, least = self.span_scorer, enricher_storage.version_of(self._enricher)
-        if type(scorer) is NeuralScorer:
-            return max(network_storage.version_of(scorer), least)
-        return least
+        model = self._to_model()
+        arrays = {"scored_labels": to_json_array(model.scorer.labels if model.scorer else [])}
+        if model.network:
+            arrays |= network_storage.described(model.network)
+        if model.enricher:
+            arrays |= enricher_storage.to_arrays(model.enricher)
+        return arrays
 
     def _become(self, description: Arrays) -> None:
         if "scorer" in description:
             self.span_scorer = network_storage.untrained(description)
         if labels := from_json_array(description["scored_labels"]):
             self._scored_labels = [Label(*each) for each in labels]
-        has_enricher = enricher_storage.KEY in description
-        encoder = encoder_in(self.span_scorer)
-        self._enricher = (
-            enricher_storage.from_arrays(description, encoder) if has_enricher else None
-        )
+        self._enricher = None
+        if enricher_storage.KEY in description:
+            self._enricher = enricher_storage.from_arrays(description, self._to_model().encoder)
 
     @never_compiled
     def forward(

@@ -9,7 +9,7 @@ from ipp_torch._experiments.config import ModelConfig, Published, config_from
 from ipp_torch._experiments.toml_table import Table
 from ipp_torch._support.errors import InputError
 
-CONFIGS = Path(__file__).parents[3] / "configs"
+CONFIGS = Path(__file__).parents[2] / "configs"
 
 EXAMPLE = """\
 title = "Example"

@@ -7,6 +7,7 @@ import torch
 from torch import nn
 
 from ipp_torch import Parser, simulate
+from ipp_torch._models.scorer.protocol import StepScores
 from ipp_torch._support.errors import InputError
 
 
@@ -72,3 +73,30 @@ def test_dropout_is_off_for_predictions_and_on_for_forests(demo_grammar, demo_te
     assert not parser(sentences).log_partition.equal(parser(sentences).log_partition)
     parser.eval()
     assert in_training == predictions()
+
+
+class FlatScorer(nn.Module):
+    """A `Scorer` of steps alone, which always wants one tag next."""
+
+    share, spans_help_decode, calibration, device = 1.0, False, None, torch.device("cpu")
+
+    def __init__(self, grammar, tag):
+        super().__init__()
+        self.labels, self.wanted = grammar.labels, grammar.labels.index((tag, True))
+
+    @property
+    def module(self):
+        return self
+
+    def score_batch(self, sentences, steps_suffice):
+        return None, self
+
+    def step_scores(self, steps):
+        favourites = torch.tensor([self.wanted, 1]).expand(len(steps.sentence), -1)
+        return StepScores(favourites, lambda labels, _: 10.0 * (labels == self.wanted))
+
+
+def test_any_scorer_of_steps_takes_part_in_decoding(demo_grammar):
+    parser = Parser(demo_grammar, FlatScorer(demo_grammar, "NN"), decoder="posterior")
+    (tree,) = parser.parse([["the", "dog", "slept"]])
+    assert str(tree) == "(TOP (NN the) (NN dog) (NN slept))"

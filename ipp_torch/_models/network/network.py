@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, embedding
 
 from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._models.scorer.steps import Steps
 from ipp_torch._support.devices import upload
 from ipp_torch._treebank.trees.constituents import Bracket
 from .encoder import BiLSTM, Sentences, WordEmbedding, drop
@@ -19,7 +20,6 @@ from .frozen import FrozenEncoder
 from .linear import Linear
 from .next_head import NextHead
 from .pretrained import PretrainedEncoder
-from .step_features import Steps
 
 _NARROW, _SHARE_OF_WIDE_SPANS = 4, 0.25
 Module = TypeVar("Module", bound=nn.Module)

@@ -8,9 +8,9 @@ from torch import Tensor
 
 from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG
 from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._models.scorer.steps import NO_LABEL
 from .encoder import RESERVED, UNKNOWN
 from .network import Network, Sizes, trainable_copy
-from .step_features import NO_LABEL
 
 
 def resized(old: Network, labels: Sequence[Label], more_words: Mapping[str, int]) -> Network:

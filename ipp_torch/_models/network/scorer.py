@@ -1,18 +1,23 @@
-"""The network's opinions, weighted for use beside a grammar's."""
+"""The network as a `Scorer`: its opinions, weighted for use beside a grammar's."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from torch import Tensor, nn
 
-from .calibration import Calibration
-from .encoder import Sentences
+from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._models.scorer.calibration import Calibration
+from ipp_torch._models.scorer.protocol import SpanScores, StepScorer, StepScores, Words
+from ipp_torch._models.scorer.steps import Steps
+from ipp_torch._support.devices import download, upload
+from ipp_torch._support.threads import alongside_others
 from .network import Encoded, Network
-from .next_step_scorer import NextStepScorer
-from .pretrained import PretrainedEncoder
-
-Scores = Float[Tensor, "sentences length+1 length+1 labels"]
+from .next_head import Choices, NextHead, Roles
 
 FLOOR = -15.0  # The chart is fast only while scores are bounded.
 
@@ -35,17 +40,45 @@ FROZEN_MIX = Mix(0.6, 1.0, 3.0, 0.8, 0.5, spans_help_decode=True)
 
 
 class NeuralScorer(nn.Module):
-    """The span scorer that `train --neural` makes, and that a model file can hold."""
+    """The scorer that `train --neural` makes, and that a model file can hold."""
 
     def __init__(self, network: Network, mix: Mix, calibration: Calibration | None = None) -> None:
         super().__init__()
-        self.network, self.mix, self.labels = network, mix, network.labels
+        self.network = network
+        self.labels = network.labels
+        self.mix = mix
         self.calibration = calibration
 
-    def forward(self, sentences: Sentences) -> Scores:
+    @property
+    def module(self) -> nn.Module:
+        return self
+
+    def forward(self, sentences: Sequence[Words]) -> SpanScores:
         return self.scores(self.network(sentences))
 
-    def scores(self, encoded: Encoded) -> Scores:
+    def score_batch(
+        self, sentences: Sequence[Words], steps_suffice: bool
+    ) -> tuple[SpanScores | None, StepScorer | None]:
+        head = self.network.next_head
+        if head is None:
+            return self(sentences), None
+        encoded = self.network(sentences)
+        needs_spans = self.mix.spans_help_decode or not steps_suffice
+        spans = self.scores(encoded) if needs_spans else None
+        with torch.no_grad():
+            roles = head.read(encoded.fenceposts)
+        return spans, _HeadScorer(
+            self.network,
+            head,
+            roles,
+            Encoded(encoded.fenceposts.detach(), encoded.tags.detach()),
+            self.mix.next_share,
+            self.mix.spans_help_decode,
+            self.calibration,
+        )
+
+    def scores(self, encoded: Encoded) -> SpanScores:
+        """Return the phrase head's scores for all spans, and the tag head's for single words."""
         mix = self.mix
         phrases = mix.phrase_scale * self.network.phrases(encoded) + mix.phrase_bias
         tags = mix.tag_scale * encoded.tags.log_softmax(-1)
@@ -54,13 +87,79 @@ class NeuralScorer(nn.Module):
         scores[:, word, word + 1, phrases.shape[-1] :] = tags.clamp(min=FLOOR)
         return scores
 
+
+class _ScoredSteps(NamedTuple):
+    """All the steps that the head has scored for one batch."""
+
+    rows: dict[bytes, int]  # by the key of a step
+    choices: Choices
+    favourites: Int[Tensor, "rows 2"]
+
+
+@dataclass
+class _HeadScorer:
+    """The `StepScorer` of a network's next-constituent head, for sentences that it has read."""
+
+    network: Network
+    head: NextHead
+    roles: Roles
+    encoded: Encoded
+    share: float
+    spans_help_decode: bool
+    calibration: Calibration | None
+    _scored: _ScoredSteps | None = field(default=None, init=False)
+
+    @property
+    def labels(self) -> Sequence[Label]:
+        return self.network.labels
+
+    @property
+    def device(self) -> torch.device:
+        return self.roles.device
+
+    def cut(self, first: int, stop: int) -> Self:
+        encoded = Encoded(self.encoded.fenceposts[first:stop], self.encoded.tags[first:stop])
+        return replace(self, roles=self.roles[first:stop], encoded=encoded)
+
     @torch.no_grad()
-    def next_steps(self, encoded: Encoded) -> NextStepScorer:
-        head = self.network.next_head
-        assert head
-        seen = head.read(encoded.fenceposts), Encoded(*(each.detach() for each in encoded))
-        return NextStepScorer(self.network, head, *self.mix[-2:], self.calibration, *seen)
+    def span_probabilities(
+        self, spans: Int[np.ndarray, "3 constituents"], labels: Int[np.ndarray, "constituents"]
+    ) -> Float[np.ndarray, "constituents"]:
+        places = upload(spans, self.device)
+        with alongside_others():
+            phrases = self.network.phrases_at(self.encoded, places)
+        tags = self.encoded.tags[places[0], places[1]]
+        table = torch.cat([phrases.sigmoid(), tags.softmax(1)], 1)
+        columns = upload(labels.clip(min=0), self.device)
+        (found,) = download([table.gather(1, columns[:, None])[:, 0].float()])
+        return np.where(labels >= 0, found, np.nan)
+
+    def step_scores(self, steps: Steps) -> StepScores:
+        keys = steps.keys()
+        scored = self._scored_with(steps, keys)
+        rows = upload(np.fromiter(map(scored.rows.__getitem__, keys), np.int64), self.device)
+        logits = partial(scored.choices.logits, rows[:, None])
+        return StepScores(scored.favourites.index_select(0, rows), logits)
+
+    def _scored_with(self, steps: Steps, keys: list[bytes]) -> _ScoredSteps:
+        """Score the steps that are new. The trees of a sentence have most steps in common."""
+        before = self._scored
+        known = before.rows if before else {}
+        new = {key: at for at, key in enumerate(keys) if key not in known}
+        if before and not new:
+            return before
+        asked = steps.only(np.fromiter(new.values(), np.int64))
+        with torch.no_grad(), alongside_others():
+            choices = self.head(self.roles, self.encoded.tags, asked)
+            favourites = choices.favourites()
+            if before:
+                choices = before.choices.followed_by(choices)
+                favourites = torch.cat([before.favourites, favourites])
+        rows = known | {key: row for row, key in enumerate(new, len(known))}
+        # It is replaced as a whole, since sessions in other threads may share it.
+        self._scored = scored = _ScoredSteps(rows, choices, favourites)
+        return scored
 
 
-def encoder_in(scorer: nn.Module | None) -> PretrainedEncoder | None:
+def encoder_in(scorer: Any) -> Any:  # SHIM
     return scorer.network.pretrained if isinstance(scorer, NeuralScorer) else None

@@ -18,8 +18,7 @@ from .arrays import Arrays
 FORMAT = "ipp-torch model"
 # Format 2 adds a network's next-constituent head, its pretrained encoder, an enricher, and the
 # neural PCFG. Format 3 adds frozen and standardised encoders, a calibration, an enricher's
-# classifiers, and factored rules. A model is written in the earliest format that can hold it, so
-# that earlier releases read it if they can.
+# classifiers, and factored rules.
 VERSION = 3
 NEURAL_PCFG = "neural_pcfg"  # the array that describes one
 _START = b'{"__metadata__":{"ipp_torch":'  # of the table, which follows its length
@@ -44,15 +43,15 @@ def kind_with(name: str, *marks: str) -> FileKind:
 MODEL = kind_with("a model", "parser", NEURAL_PCFG)
 
 
-def write(path: StrPath, arrays: Arrays, version: int = 2, kind: FileKind = MODEL) -> None:
+def write(path: StrPath, arrays: Arrays, version: int = 0, kind: FileKind = MODEL) -> None:  # SHIM
     arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
-    header = {"format": FORMAT, "version": version, "checksum": _checksum(arrays)}
+    header = {"format": FORMAT, "version": VERSION, "checksum": _checksum(arrays)}
     # One key, since safetensors orders several differently from run to run.
     kind.write(path, safetensors.numpy.save(arrays, {"ipp_torch": json.dumps(header)}))
 
 
 def read(path: StrPath) -> Arrays:
-    """The arrays are copies, so nothing that happens to the file afterwards can change them."""
+    """Return copies of the file's arrays, which no later change to the file can reach."""
     start = _first_bytes(path)
     try:
         with safe_open(path, framework="numpy") as file:
@@ -74,7 +73,7 @@ def read(path: StrPath) -> Arrays:
 
 
 def _names(path: StrPath) -> set[str]:
-    """The names in the file's table, which can be read even if the arrays are cut short."""
+    """Return the names in the file's table, even if the arrays are cut short."""
     with Path(path).open("rb") as file:
         size = int.from_bytes(file.read(8), "little")
         return set(json.loads(file.read(min(size, _LONGEST_TABLE))))
@@ -89,7 +88,7 @@ def check_version(version: object, place: StrPath) -> None:
 
 
 def has(path: StrPath, name: str) -> bool:
-    """Whether it is a file with such an array. `read` says what is wrong with any other."""
+    """Return whether the path is a readable file with an array of this name."""
     with suppress(SafetensorError, OSError), safe_open(path, framework="numpy") as file:
         return name in file.keys()  # noqa: SIM118
     return False

@@ -6,7 +6,7 @@ import torch
 
 from ipp_torch import preorder
 from ipp_torch._evaluation.confidence import Phrases
-from ipp_torch._models.network.calibration import COLUMNS, Calibration, Evidence, logistic
+from ipp_torch._models.scorer.calibration import COLUMNS, Calibration, Evidence, logistic
 from ipp_torch._parsing.engine import Part
 from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors

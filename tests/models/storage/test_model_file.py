@@ -34,7 +34,7 @@ def test_a_model_comes_back_whole_with_its_trained_weights(demo_train, demo_test
         (lambda data: data[:-1], "cut short"),
         (lambda data: data[:-1] + b"?", "checksum"),
         (lambda data: b"(TOP (NN tea))", "not a model file"),
-        (lambda data: data.replace(b'version\\": 1', b'version\\": 7'), "version 7.*upgrade"),
+        (lambda data: data.replace(b'version\\": 3', b'version\\": 7'), "version 7.*upgrade"),
     ],
 )
 def test_a_bad_file_is_named_with_its_fault(saved, damage, cause):
