@@ -1,6 +1,10 @@
-"""The `nltk.Tree`s that callers give and get. Whole ones have a file's labels and leaves."""
+"""Convert the `nltk.Tree`s that callers give and get. The rest of the package has no use for them.
 
-from collections.abc import Iterable, Set
+A bare `Tree` becomes a row of a `Corpus`. A whole one, whose labels and leaves are as a file has
+them, becomes a `WholeTree`.
+"""
+
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
@@ -8,8 +12,14 @@ from operator import itemgetter
 from nltk import Tree
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.trees import bare
-from ipp_torch._treebank.trees.constituents import Constituent, are_strings
+from ipp_torch._treebank.trees.constituents import (
+    ROOT_LABELS,
+    Bracket,
+    Constituent,
+    are_strings,
+    as_constituent,
+)
+from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.dialects import detect_dialect
 from ipp_torch._treebank.trees.limits import MAX_DEPTH
 from ipp_torch._treebank.trees.one_line import as_words, format_tree
@@ -17,68 +27,112 @@ from ipp_torch._treebank.trees.whole import WholeTree
 from .brackets import Trees
 from .root_label import detect_root
 
+_Row = tuple[str, list[str], Sequence[Bracket]]  # of a corpus: a root, words and constituents
+
 
 class _RootLabel(str):
-    """It knows how its tree was read, since a copy of a tree keeps its labels and nothing else."""
+    """A label that knows how its tree was read. A copy of a tree keeps nothing but the labels."""
 
-    read_as: tuple[str, bool]
+    read_as: tuple[str, bool]  # the dialect, and whether bare labels keep their function tags
     is_bare = False
 
     def __reduce__(self) -> tuple[type[str], tuple[str]]:
-        """A pickle keeps the tree's own attribute, and must not depend on this class."""
+        """Pickle a plain string. A pickled tree keeps its own attributes, which say the same."""
         return str, (str(self),)
 
 
-def to_nltk(whole: WholeTree) -> Tree:
-    """It remembers how it was read, which one tree alone may not show."""
-    path: list[Tree] = []
-    nodes = whole.written()
-    for node in nodes:
-        del path[node.depth - nodes[0].depth :]
-        path.append(Tree(node.label, [node.text] if node.text else []))
-        if len(path) > 1:
-            path[-2].append(path[-1])
-    path[0].set_label(label := _RootLabel(nodes[0].label))
-    label.read_as = path[0]._read_as = whole.dialect_name, whole.keeps_function_tags
-    return path[0]
-
-
 def preorder(tree: Tree) -> list[Constituent]:
-    """List the constituents of a tree, as the parser sees it: without its root, `TOP` or `ROOT`,
-    and without function tags and empty elements."""
-    return bare.preorder(*normalised([tree]))
+    """List the constituents of a tree in the order in which a person checks them.
 
+    Args:
+        tree: Any `nltk.Tree`. It is taken as the parser sees it: without its root, `TOP` or
+            `ROOT`, and without function tags and empty elements.
 
-def normalised(
-    trees: Iterable[Tree], keep_function_tags: bool = False, labels: Set[str] = frozenset()
-) -> list[Tree]:
-    """Bare trees, as the commands would read them from a file.
+    Returns:
+        The phrases and tags, each before its children and after its sisters to the left.
 
-    Those that were read or parsed here stay as they are. So do all, if they have only a model's
-    own `labels`, which a grammar that was written by hand may spell in any way.
+    Raises:
+        InputError: The tree is malformed, or has no words.
     """
+    ((_, _, brackets),) = _rows([tree], False, frozenset())
+    return list(map(as_constituent, brackets))
+
+
+def corpus_from_nltk(
+    trees: Iterable[Tree], keep_function_tags: bool = False, labels: Set[str] = frozenset()
+) -> Corpus:
+    """Return the bare trees that a command would read from a file of these trees.
+
+    Trees that were read or parsed here are not normalised again. Nor are the others if they have
+    only a model's own `labels`, which a grammar that was written by hand may spell in any way.
+    """
+    rows = _rows(trees, keep_function_tags, labels)
+    return Corpus.of(
+        [root for root, _, _ in rows],
+        [words for _, words, _ in rows],
+        [brackets for _, _, brackets in rows],
+    )
+
+
+def _rows(trees: Iterable[Tree], keep_function_tags: bool, labels: Set[str]) -> list[_Row]:
     trees = _listed(trees)
-    places = [at for at, tree in enumerate(trees) if not _is_bare(tree)]
-    for at in places:
-        _check_depth(trees[at], at + 1)
-        trees[at] = _spelt(trees[at])
-    foreign = [trees[at] for at in places]
-    if labels and all(node.label() in labels for tree in foreign for node in tree.subtrees()):
-        return trees
-    for at, whole in zip(places, from_nltk(foreign, keep_function_tags), strict=True):
-        trees[at] = whole.bare()
+    foreign = {}
+    for at, tree in enumerate(trees):
+        if not (hasattr(tree, "_is_bare") or getattr(tree.label(), "is_bare", False)):
+            _check_depth(tree, at + 1)
+            trees[at] = foreign[at] = _respelt(tree)
+    nodes = (node for tree in foreign.values() for node in tree.subtrees())
+    if labels and all(node.label() in labels for node in nodes):
+        foreign = {}
+    normalised = {
+        at: (whole.root, whole.words, whole.constituents)
+        for at, whole in zip(foreign, from_nltk(foreign.values(), keep_function_tags), strict=True)
+    }
+    return [normalised.get(at) or _row(tree) for at, tree in enumerate(trees)]
+
+
+def _row(tree: Tree) -> _Row:
+    """Flatten a bare tree. It gets a root if it has none, like the trees of NLTK's readers."""
+    if not tree:
+        raise InputError(f"the node {tree.label()!r} has no children")
+    is_tag = len(tree) == 1 and isinstance(tree[0], str)
+    if is_tag or tree.label() not in ROOT_LABELS:
+        tree = Tree("TOP", [tree] if tree.label() else list(tree))
+    words: list[str] = []
+    brackets: list[Bracket] = []
+    _flatten_children(tree, words, brackets)
+    return tree.label(), words, brackets
+
+
+def _flatten_children(parent: Tree, words: list[str], brackets: list[Bracket]) -> None:
+    for node in parent:
+        if not isinstance(node, Tree):
+            raise InputError(f"{node!r} is not a tree; a word must be alone under its tag")
+        if not node:
+            raise InputError(f"the node {node.label()!r} has no children")
+        start = len(words)
+        first_child = list.__getitem__(node, 0)  # NLTK's own accessors are several times as slow.
+        if len(node) == 1 and isinstance(first_child, str):
+            words.append(first_child)
+            brackets.append((node._label, start, start + 1, True))
+        else:
+            place = len(brackets)
+            _flatten_children(node, words, brackets)
+            brackets.insert(place, (node._label, start, len(words), False))
+
+
+def _listed(trees: Iterable[Tree]) -> list[Tree]:
+    if isinstance(trees, Tree):
+        raise InputError("expected a list of trees, and found one tree")
+    trees = list(trees)
+    for each in trees:
+        if not isinstance(each, Tree):
+            raise InputError(f"expected a list of trees, and found {repr(each)[:50]}")
     return trees
 
 
-def stay_bare_when_copied(trees: Iterable[Tree]) -> None:
-    """For bare trees whose labels would be cut if they were normalised again."""
-    for tree in trees:
-        tree.set_label(label := _RootLabel(tree.label()))
-        label.is_bare = True
-
-
 def _check_depth(tree: Tree, number: int) -> None:
-    """NLTK's own methods would run out of stack."""
+    """Refuse a tree for which NLTK's own methods would run out of stack."""
     level = [tree]
     for _ in range(MAX_DEPTH + 1):
         level = [child for node in level for child in node if isinstance(child, Tree)]
@@ -87,38 +141,74 @@ def _check_depth(tree: Tree, number: int) -> None:
     raise InputError(f"tree {number}: it is nested more than {MAX_DEPTH} deep")
 
 
-def _spelt(tree: Tree) -> Tree:
-    """The tree with its words as the parser spells them, which is a copy if that changes any."""
+def _respelt(tree: Tree) -> Tree:
+    """Return the tree with its words as the parser spells them: a copy, if any word changes."""
     leaves = tree.leaves()
-    if not are_strings(leaves) or (words := as_words(leaves)) == leaves:
+    if not are_strings(leaves) or as_words(leaves) == leaves:
         return tree
     tree = tree.copy(deep=True)
-    for position, word in zip(tree.treepositions("leaves"), words, strict=True):
+    for position, word in zip(tree.treepositions("leaves"), as_words(leaves), strict=True):
         tree[position] = word
     return tree
 
 
-def _is_bare(tree: Tree) -> bool:
-    return hasattr(tree, "_is_bare") or getattr(tree.label(), "is_bare", False)
+def corpus_to_nltk(corpus: Corpus) -> list[Tree]:
+    return list(map(build_tree, corpus.roots, corpus.sentences, corpus.brackets()))
 
 
-def _listed(trees: Iterable[Tree]) -> list[Tree]:
-    if isinstance(trees, Tree):
-        raise InputError("expected a list of trees, and found one tree")
-    trees = list(trees)
-    if stray := next((repr(each) for each in trees if not isinstance(each, Tree)), None):
-        raise InputError(f"expected a list of trees, and found {stray[:50]}")
-    return trees
+def build_tree(root: str, words: Sequence[str], constituents: Iterable[Bracket]) -> Tree:
+    """Build a bare tree from its constituents in preorder."""
+    tree = parent = Tree(root, [])
+    tree._is_bare = True  # It needs no normalising, whatever its labels look like.
+    parent_end = len(words)
+    ancestors: list[tuple[Tree, int]] = []
+    for label, start, end, is_tag in constituents:
+        while start >= parent_end:
+            parent, parent_end = ancestors.pop()
+        # NLTK's constructor would make this a fifth of the time of parsing.
+        node = list.__new__(Tree)
+        node._label = label
+        parent.append(node)
+        if is_tag:
+            node.append(words[start])
+        else:
+            ancestors.append((parent, parent_end))
+            parent = node
+            parent_end = end
+    return tree
+
+
+def stay_bare_when_copied(trees: Iterable[Tree]) -> None:
+    """Mark bare trees whose labels would be cut if their copies were normalised."""
+    for tree in trees:
+        label = _RootLabel(tree.label())
+        label.is_bare = True
+        tree.set_label(label)
+
+
+def to_nltk(whole: WholeTree) -> Tree:
+    """Return a `Tree` that remembers its dialect, which one tree alone may not show."""
+    top, *others = whole.written()
+    label = _RootLabel(top.label)
+    path = [Tree(label, [top.text] if top.text else [])]
+    label.read_as = path[0]._read_as = whole.dialect_name, whole.keeps_function_tags
+    for node in others:
+        del path[node.depth - top.depth :]
+        path.append(Tree(node.label, [node.text] if node.text else []))
+        path[-2].append(path[-1])
+    return path[0]
 
 
 def from_nltk(trees: Iterable[Tree], keep_function_tags: bool = False) -> list[WholeTree]:
-    """Those that `to_nltk` did not make are read as a file of them would be."""
-    if not (trees := _listed(trees)):
+    """Return whole trees. Those that `to_nltk` did not make are read as a file of them would be."""
+    trees = _listed(trees)
+    if not trees:
         return []
     texts = list(map(format_tree, trees))
     name = detect_dialect(texts)
-    detected = f"{name}+root={root}" if (root := detect_root(texts, name)) else name, False
-    read_as = [getattr(x.label(), "read_as", getattr(x, "_read_as", detected)) for x in trees]
+    if root := detect_root(texts, name):
+        name += f"+root={root}"
+    read_as = [getattr(x.label(), "read_as", getattr(x, "_read_as", (name, False))) for x in trees]
     wholes: list[WholeTree] = []
     for (dialect, keeps), run in groupby(zip(read_as, texts, strict=True), itemgetter(0)):
         read = Trees([text for _, text in run], dialect, keeps or keep_function_tags)
@@ -136,10 +226,17 @@ def from_nltk(trees: Iterable[Tree], keep_function_tags: bool = False) -> list[W
 
 
 def with_leaves(whole: WholeTree, leaves: list[str]) -> WholeTree:
-    """Brackets and spaces in them were escaped on the way."""
-    nodes, dialect = list(whole.nodes), whole.dialect
-    for at, leaf in zip((at for at, node in enumerate(nodes) if node.text), leaves, strict=True):
+    """Give a tree its own leaves back, after their brackets and spaces were escaped to read it."""
+    nodes = list(whole.nodes)
+    places = [at for at, node in enumerate(nodes) if node.text]
+    for at, leaf in zip(places, leaves, strict=True):
         if leaf != nodes[at].text:
-            word = dialect.split_word(leaf)[0] if dialect.has_lemmas else leaf
-            nodes[at] = nodes[at]._replace(text=leaf, word=word * (nodes[at].kind == "tag"))
+            word = whole.dialect.split_word(leaf)[0] if whole.dialect.has_lemmas else leaf
+            nodes[at] = nodes[at]._replace(text=leaf, word=word if nodes[at].kind == "tag" else "")
     return replace(whole, nodes=tuple(nodes))
+
+
+def normalised(  # SHIM
+    trees: Iterable[Tree], keep_function_tags: bool = False, labels: Set[str] = frozenset()
+) -> list[Tree]:
+    return [build_tree(*row) for row in _rows(trees, keep_function_tags, labels)]

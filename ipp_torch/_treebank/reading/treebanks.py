@@ -24,13 +24,12 @@ def read_trees(
     sources: Sequence[StrPath], options: ReadingOptions, full: bool = False
 ) -> list["Tree"]:
     # NLTK is slow to import, and commands that make no `Tree` come through this module too.
-    from ipp_torch._treebank.trees.bare import trees_of
-    from .nltk_trees import stay_bare_when_copied, to_nltk
+    from .nltk_trees import corpus_to_nltk, stay_bare_when_copied, to_nltk
 
     if full:
         return [to_nltk(tree) for tree, _ in read_whole(sources, options)]
     corpus, _ = read_corpus(sources, options)
-    trees = trees_of(corpus)
+    trees = corpus_to_nltk(corpus)
     phrases = set(corpus.label[~corpus.is_tag].tolist())
     if have_function_tags(corpus.names[label] for label in phrases):
         stay_bare_when_copied(trees)

@@ -89,7 +89,7 @@ class WholeTree:
             if node.is_bare
         ]
 
-    def bare(self) -> "Tree":
+    def bare(self) -> "Tree":  # SHIM
         from .bare import build_tree  # NLTK is slow to import.
 
         return build_tree(self.root, self.words, self.constituents)
