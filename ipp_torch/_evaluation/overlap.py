@@ -29,7 +29,7 @@ def report_overlap(learnt: Container[int], trees: Corpus, kind: str = "test") ->
 def _count_learnt(learnt: Container[int], trees: Corpus) -> int:
     """How many were learnt, or 0 if they are too few to matter."""
     examples = zip(trees.sentences, trees.brackets(), strict=True)
-    is_learnt = [fingerprint((list(words), list(own))) in learnt for words, own in examples]
+    is_learnt = [fingerprint(words, own) in learnt for words, own in examples]
     lengths = np.fromiter(map(len, trees.sentences), np.int64)
     matters = lengths @ np.array(is_learnt) >= _LEAST_SHARE_OF_WORDS * lengths.sum()
     return sum(is_learnt) if matters else 0

@@ -1,120 +1,180 @@
-"""Gradient descent on a network, a batch at a time, in one process or several."""
+"""The training step and the checkpoint of all that is learnt by gradient."""
 
+import hashlib
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
 
 import torch
-from torch import Tensor
+from jaxtyping import Float
+from torch import Tensor, nn
 
-from ipp_torch._models.grammar.symbols import Label
-from ipp_torch._models.network.network import Network, trainable_copy
-from ipp_torch._models.network.resizing import resized
+from ipp_torch._models.storage import model_file
 from ipp_torch._support import distributed
-from ipp_torch._support.devices import fast_precision
-from ipp_torch._treebank.trees.bare import Example
-from .checkpoint import moments_of, restore_moments
-from .recipe import Settings
+from ipp_torch._support.errors import InputError, logger
+from ipp_torch._support.files import StrPath
+from ipp_torch._support.progress import progress_bar
+from ipp_torch._support.seeds import reseed
 
-_WARM_UP_STEPS = 50
-_AVERAGED_STEPS = 500
+Item = TypeVar("Item")
+NamedTensors = dict[str, Tensor]
+
+CHECKPOINT = model_file.kind_with("a checkpoint", "fingerprint")
 
 
 class GradientDescent:
-    """`average` follows the weights of `network`, and parses better than any one step's do."""
+    """Trains a module with an optimiser.
 
-    def __init__(self, network: Network, settings: Settings) -> None:
-        self.network, self.settings = network.train(), settings
-        self.average = trainable_copy(network).eval()
-        self.device = network.tag_output.weight.device
+    Gradients are clipped to `most_norm`, and the loss is computed in `precision`, if these are set.
+    """
+
+    def __init__(
+        self,
+        module: nn.Module,
+        optimiser: torch.optim.Optimizer,
+        most_norm: float | None,
+        precision: torch.dtype | None = None,
+    ) -> None:
+        self.module = module
+        self.optimiser = optimiser
+        self.trained = {name: x for name, x in module.named_parameters() if x.requires_grad}
+        self.device = next(module.parameters()).device
+        self._most_norm = most_norm
+        self._autocast: Callable[[], AbstractContextManager[object]] = nullcontext
+        if precision:
+            self._autocast = partial(torch.autocast, self.device.type, precision)
         # A GPU without bfloat16 takes float16, whose gradients would underflow.
-        self.precision = fast_precision(self.device)
-        self.scaler = torch.amp.GradScaler(self.device.type, enabled=self.precision == torch.half)
-        self.trained = {name: x for name, x in network.named_parameters() if x.requires_grad}
-        groups: dict[bool, list[Tensor]] = {False: [], True: []}
-        for name, parameter in self.trained.items():
-            # Every process must add up the same gradients, whichever parameters its batch used.
-            parameter.grad = torch.zeros_like(parameter)
-            groups[name.startswith("pretrained.")].append(parameter)
-        self.optimiser = torch.optim.AdamW(
-            [{"params": group} for group in groups.values()],
-            betas=(0.9, 0.98),
-            weight_decay=0.05,
-            fused=True,
-        )
-        self.steps = 0
+        self._scaler = torch.amp.GradScaler(self.device.type, enabled=precision == torch.half)
 
-    def step(self, examples: Sequence[Example], progress: float) -> float:
-        """Return the loss. The rate falls over the second half of `progress`, from 0 to 1."""
-        loss = self._backward(examples[distributed.rank() :: distributed.processes()])
-        self._update(progress)
-        return loss
+    def step(
+        self,
+        batch: Sequence[Item],
+        loss_of: Callable[[Sequence[Item]], Float[Tensor, ""]],
+        divisor: float,
+        rates: Sequence[float],
+    ) -> float:
+        """Take one step down `loss_of(batch) / divisor`, with a rate for each parameter group.
 
-    def state(self) -> dict[str, Tensor]:
-        """Only what training changes."""
-        state = {f"network.{name}": each.detach() for name, each in self.trained.items()}
-        state |= {f"average.{name}": each.detach() for name, each in self._averages()}
-        return state | moments_of(self.optimiser) | {"steps": torch.tensor([self.steps])}
-
-    @torch.no_grad()
-    def restore(self, state: dict[str, Tensor]) -> None:
-        for name, average in self._averages():
-            self.trained[name].copy_(state[f"network.{name}"])
-            average.copy_(state[f"average.{name}"])
-        restore_moments(self.optimiser, state)
-        (self.steps,) = state["steps"].tolist()
-
-    def resized(self, labels: Sequence[Label]) -> "GradientDescent":
-        """For a network with more labels. Only the tables that grow lose their momentum."""
-        other = GradientDescent(resized(self.network, labels, {}).to(self.device), self.settings)
-        other.average, other.steps = resized(self.average, labels, {}).to(self.device), self.steps
-        other.average.eval()
-        for name, old in self.trained.items():
-            if old.shape == other.trained[name].shape and old in self.optimiser.state:
-                other.optimiser.state[other.trained[name]] = self.optimiser.state[old]
-        return other
-
-    def _averages(self) -> list[tuple[str, Tensor]]:
-        return [(name, x) for name, x in self.average.named_parameters() if name in self.trained]
-
-    def _backward(self, examples: Sequence[Example]) -> float:
-        self.optimiser.zero_grad(set_to_none=False)
-        if not examples:
-            self.scaler.scale(torch.zeros((), device=self.device))  # It starts on first use.
-            return 0.0
-        sentences, trees = zip(*examples, strict=True)
-        with torch.autocast(self.device.type, self.precision, enabled=bool(self.precision)):
-            loss = self.network.loss(self.network(sentences), trees)
-        self.scaler.scale(loss / self.settings.batch_words).backward()
+        The processes share the batch, and each returns the loss of its own items.
+        """
+        self.optimiser.zero_grad()
+        loss = torch.zeros((), device=self.device, requires_grad=True)
+        with torch.enable_grad():
+            if own := batch[distributed.rank() :: distributed.processes()]:
+                with self._autocast():
+                    loss = loss_of(own)
+            self._scaler.scale(loss / divisor).backward()
+        gradients = []
+        for parameter in self.trained.values():
+            # Every process must add up the same gradients, whichever parameters its items used.
+            if parameter.grad is None:
+                parameter.grad = torch.zeros_like(parameter)
+            gradients.append(parameter.grad)
+        distributed.add_up(gradients)
+        self._scaler.unscale_(self.optimiser)
+        if self._most_norm is not None:
+            nn.utils.clip_grad_norm_(self.trained.values(), self._most_norm, foreach=True)
+        for group, rate in zip(self.optimiser.param_groups, rates, strict=True):
+            group["lr"] = rate
+        self._scaler.step(self.optimiser)
+        self._scaler.update()
         return loss.item()
 
-    @torch.no_grad()
-    def _update(self, progress: float) -> None:
-        parameters, settings = list(self.trained.values()), self.settings
-        distributed.add_up([each.grad for each in parameters if each.grad is not None])
-        self.scaler.unscale_(self.optimiser)
-        torch.nn.utils.clip_grad_norm_(parameters, 1.0)
-        self.steps += 1
-        rate = min(self.steps / _WARM_UP_STEPS, 1, 2.05 - 2 * progress)
-        peaks = settings.learning_rate, settings.pretrained_learning_rate
-        for group, peak in zip(self.optimiser.param_groups, peaks, strict=True):
-            group["lr"] = peak * rate
-        self.optimiser.param_groups[0]["weight_decay"] = settings.weight_decay
-        self.scaler.step(self.optimiser)
-        self.scaler.update()
-        share = max(1 / _AVERAGED_STEPS, 8 / (self.steps + 7))
-        for name, average in self._averages():
-            average.lerp_(self.trained[name], share)
+    def weights(self) -> NamedTensors:
+        """The tensors that training changes, apart from the optimiser's. They are not copies."""
+        return self.module.state_dict(prefix="model.")
+
+    def state(self) -> NamedTensors:
+        """All that `restore` needs to go on from here."""
+        return self.weights() | {
+            f"optimiser.{number}.{name}": each
+            for number, moments in self.optimiser.state_dict()["state"].items()
+            for name, each in moments.items()
+        }
+
+    def restore(self, state: NamedTensors) -> None:
+        for name, weights in self.weights().items():
+            weights.copy_(state[name])
+        numbers = {int(name.partition(".")[0]) for name in under("optimiser.", state)}
+        moments = {number: under(f"optimiser.{number}.", state) for number in numbers}
+        self.optimiser.load_state_dict(self.optimiser.state_dict() | {"state": moments})
 
 
-def in_batches(
-    examples: Sequence[Example], descent: GradientDescent, chance: random.Random
-) -> list[list[Example]]:
-    """Sentences of about the same length go together, since padding costs as much as words."""
-    batches: list[list[Example]] = [[]]
-    length_of, words = descent.network.length_of, descent.settings.batch_words
-    for example in sorted(examples, key=lambda each: length_of(each[0]) + 3 * chance.random()):
-        if batches[-1] and (len(batches[-1]) + 1) * len(example[0]) > words:
-            batches.append([])
-        batches[-1].append(example)
-    chance.shuffle(batches)
-    return batches
+def share_of_rate(progress: float) -> float:
+    """1 for the first half of `progress`, which runs from 0 to 1. Then it falls nearly to zero."""
+    return min(1, 2.05 - 2 * progress)
+
+
+def run_epoch(
+    title: str,
+    batches: Sequence[Sequence[Item]],
+    step: Callable[[Sequence[Item], float], float],
+    chance: random.Random,
+    device: torch.device,
+) -> float:
+    """Call `step` with each batch and the share of the epoch that is done. Return the total loss.
+
+    `chance` seeds torch. If it comes from the run's seed and the epoch, resuming changes nothing.
+    """
+    reseed(chance.getrandbits(62) + distributed.rank(), device)
+    loss = 0.0
+    with progress_bar(None if distributed.rank() else title, sum(map(len, batches))) as bar:
+        for at, batch in enumerate(batches):
+            loss += step(batch, at / len(batches))
+            bar.update(len(batch))
+    return sum(distributed.gathered(loss))
+
+
+class Checkpoint:
+    """The state of a training run, in a file that only the same run will take up.
+
+    `run` is everything that the result depends on. Only rank 0 touches the file.
+    """
+
+    def __init__(self, path: StrPath | None, run: Iterable[object]) -> None:
+        self._path = Path(path) if path and distributed.rank() == 0 else None
+        if self._path:
+            CHECKPOINT.check(self._path)
+        digest = hashlib.sha256()
+        for each in run:
+            digest.update(repr(each).encode())
+        self._fingerprint = torch.tensor(list(digest.digest()), dtype=torch.uint8)
+
+    def save(self, state: NamedTensors) -> None:
+        if self._path:
+            state = state | {"fingerprint": self._fingerprint}
+            arrays = {name: each.cpu().numpy() for name, each in state.items()}
+            model_file.write(self._path, arrays, kind=CHECKPOINT)
+
+    def load(self) -> NamedTensors | None:
+        """The state that this run saved last, in every process."""
+        return distributed.from_first(self._read())
+
+    def _read(self) -> NamedTensors | None:
+        if not self._path or not self._path.exists():
+            return None
+        try:
+            state = {name: torch.tensor(each) for name, each in model_file.read(self._path).items()}
+        except InputError:
+            logger.warning("%s: the checkpoint cannot be read; starting afresh", self._path)
+            return None
+        if "fingerprint" not in state or not self._fingerprint.equal(state["fingerprint"]):
+            logger.warning("%s: made with other data or settings; starting afresh", self._path)
+            return None
+        return state
+
+
+def digest_of(module: nn.Module) -> str:
+    """A hash of the module's weights, to stand for them in a `Checkpoint`'s run."""
+    digest = hashlib.sha256()
+    for tensor in module.state_dict().values():
+        digest.update(tensor.cpu().float().contiguous().numpy().data)
+    return digest.hexdigest()
+
+
+def under(prefix: str, state: NamedTensors) -> NamedTensors:
+    """The tensors whose names start with the prefix, by the rest of their names."""
+    return {key.removeprefix(prefix): each for key, each in state.items() if key.startswith(prefix)}

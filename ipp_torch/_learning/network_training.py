@@ -22,8 +22,8 @@ from ipp_torch._treebank.trees.bare import flatten
 from .calibrating import calibrated
 from .checkpoint import Checkpoint, digest_of
 from .data_augmentation import PhraseSwapper
-from .gradient_descent import GradientDescent, in_batches
 from .mixture_weights import choose_mix, corrections
+from .network_descent import GradientDescent, in_batches
 from .recipe import Settings
 
 _EARLY_SHARE = 0.5  # of the epochs

@@ -21,7 +21,7 @@ from ipp_torch._models.network.scorer import NeuralScorer
 from ipp_torch._parsing.model import Model
 from ipp_torch._treebank.trees.bare import Example
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER
-from .gradient_descent import GradientDescent, in_batches
+from .network_descent import GradientDescent, in_batches
 from .recipe import Settings
 from .track_record import TrackRecord
 

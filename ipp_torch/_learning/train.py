@@ -99,7 +99,7 @@ def train_model(
     else:
         trees = normalised(trees, keeps)
     if dev := normalised(dev or (), keeps):
-        learnt = {fingerprint(flatten(tree)) for tree in trees}
+        learnt = {fingerprint(*flatten(tree)) for tree in trees}
         learnt.update(learnt_by(old.grammar) if old else ())
         report_overlap(learnt, corpus_of(dev), "development")
     if old and old.scorer:

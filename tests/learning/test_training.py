@@ -13,7 +13,7 @@ from tiny_network import TINY, train_tiny
 from ipp_torch import InputError, Parser, preorder, simulate, train
 from ipp_torch._learning import mixture_weights
 from ipp_torch._learning.data_augmentation import PhraseSwapper
-from ipp_torch._learning.gradient_descent import GradientDescent
+from ipp_torch._learning.network_descent import GradientDescent
 from ipp_torch._learning.network_training import Epochs
 from ipp_torch._models.storage import model_file
 from ipp_torch._treebank.trees.bare import build_tree, flatten

@@ -1,16 +1,22 @@
-"""Work that an edit does not wait for."""
+"""Work that an edit does not wait for: the threads, and the trees that they learn from."""
 
+import pickle
 from collections.abc import Callable
 from concurrent import futures
+from dataclasses import replace
 
+from ipp_torch._annotator.project.project import Project
+from ipp_torch._annotator.project.records import TreeKey
 from ipp_torch._support.errors import logger
+from ipp_torch._treebank.trees.whole import WholeTree
 
 
 class Worker:
-    """A thread that does its jobs in order. A long one should stop once it `is_closing`."""
+    """A thread that does its jobs in order. A long job should stop once `is_closing` is set."""
 
     def __init__(self) -> None:
-        self._pool, self.is_closing = futures.ThreadPoolExecutor(1), False
+        self._pool = futures.ThreadPoolExecutor(1)
+        self.is_closing = False
         self.latest = futures.Future[None]()
         self.latest.set_result(None)
 
@@ -21,9 +27,35 @@ class Worker:
             except Exception:
                 logger.exception("Background work failed. All edits are saved.")
 
-        self.latest = self._pool.submit(logged)
+        if not self.is_closing:
+            self.latest = self._pool.submit(logged)
         return self.latest
 
     def close(self) -> None:
         self.is_closing = True
         self._pool.shutdown(cancel_futures=True)
+
+
+class ProjectFeed:
+    """Follows a project's accepted trees, and perhaps the imported ones, for one learner."""
+
+    def __init__(self, project: Project, with_imported: bool) -> None:
+        self._project = project
+        self._with_imported = with_imported
+        # The project may overwrite a tree before it is taken back. A pickle takes little memory.
+        self.given: dict[TreeKey, bytes] = {}
+
+    def changes(self) -> tuple[list[WholeTree], list[WholeTree]]:
+        """The trees that were added and removed since the last call, for a learner's `update`."""
+        wanted = self._project.trees_to_learn(self._with_imported)
+        gone = self.given.keys() - wanted
+        removed = {key.id: pickle.loads(self.given.pop(key)) for key in sorted(gone)}
+        added = []
+        for key in sorted(wanted - self.given.keys()):
+            tree = self._project.state(key.id, key.step).tree
+            self.given[key] = pickle.dumps(replace(tree))  # The copy has no cached properties.
+            if key.id in removed and str(removed[key.id]) == str(tree):
+                del removed[key.id]  # A note or a review gives the same tree a new key.
+            elif tree.words:
+                added.append(tree)
+        return added, [tree for tree in removed.values() if tree.words]

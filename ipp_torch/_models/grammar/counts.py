@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 
 from nltk import Tree
 
-from ipp_torch._treebank.trees.bare import Example, flatten, is_tag_node, rooted
+from ipp_torch._treebank.trees.bare import flatten, is_tag_node, rooted
+from ipp_torch._treebank.trees.constituents import Bracket
 from .symbols import Kind, Label, Symbol
 
 Production = tuple[Symbol, tuple[Label, ...]]  # a phrase or the root, and all its children
@@ -33,7 +34,7 @@ class Counts:
         counts = cls(vertical, root)
         for tree in trees:
             counts._add_node(rooted(tree), Symbol(Kind.ROOT, root), chain=0)
-            counts.fingerprints[fingerprint(flatten(tree))] += 1
+            counts.fingerprints[fingerprint(*flatten(tree))] += 1
         return counts
 
     def update(self, more: "Counts") -> None:
@@ -56,7 +57,7 @@ class Counts:
         """A tree that was counted twice is left out twice."""
         seen, found = Counter[int](), []
         for tree in trees:
-            key = fingerprint(flatten(tree))
+            key = fingerprint(*flatten(tree))
             seen[key] += 1
             if seen[key] > self.fingerprints[key]:
                 found.append(tree)
@@ -76,6 +77,7 @@ class Counts:
                 self._add_node(child, Symbol(Kind.PHRASE, name, ancestors), chain)
 
 
-def fingerprint(tree: Example) -> int:
-    digest = hashlib.blake2b(json.dumps(tree).encode(), digest_size=7).digest()
-    return int.from_bytes(digest)
+def fingerprint(words: Iterable[str], constituents: Iterable[Bracket]) -> int:
+    """The identity of a bare tree, for every learner. Stored models have it, so it is fixed."""
+    text = json.dumps([list(words), list(constituents)])
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=7).digest())

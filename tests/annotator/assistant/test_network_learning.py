@@ -19,7 +19,7 @@ from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import encoder_of, set_encoder
 from ipp_torch._cli.main import main
 from ipp_torch._learning import online_network
-from ipp_torch._learning.gradient_descent import GradientDescent
+from ipp_torch._learning.network_descent import GradientDescent
 from ipp_torch._learning.online_network import OnlineNetwork
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._parsing.model import NoModel
