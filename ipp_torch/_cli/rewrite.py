@@ -3,6 +3,7 @@
 import os
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -14,9 +15,10 @@ from ipp_torch._support.archives import in_archive
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import display_name, read_bytes, read_text
 from ipp_torch._support.writing import check_writable, make_folder, write_atomically
-from ipp_torch._treebank.patterns.script import Script, report_changed_words
+from ipp_torch._treebank.patterns.script import Script, report_changed_words, with_other_words
 from ipp_torch._treebank.reading.opening import open_file
 from ipp_torch._treebank.reading.sources import FileQueue, base_folder, options_for
+from ipp_torch._treebank.reading.tree_file import TreeFile
 from ipp_torch._treebank.reading.treebanks import read_runs, report_barren
 from ipp_torch._treebank.writing.scripted_files import scripted
 from ipp_torch._treebank.writing.treebank_files import treebank_files
@@ -24,13 +26,17 @@ from .treebank_flags import heads_for_treebanks, reading_options
 
 
 def main(arguments: Namespace) -> None:
-    text, sources = read_text(arguments.script), arguments.treebanks
+    sources = arguments.treebanks
+    text = read_text(arguments.script)
     script = Script(text, display_name(arguments.script), heads_for_treebanks(arguments))
     writes_project = arguments.apply or arguments.undo
     if not any(map(is_database, sources)):
         if writes_project:
             raise InputError("--apply and --undo are for a project; -o DIR writes files")
-        (_write if arguments.output else _print)(script, arguments)
+        if arguments.output:
+            _write(script, arguments)
+        else:
+            _print(script, arguments)
         return
     if len(sources) > 1 or arguments.output:
         raise InputError("a project is rewritten by itself and in place; `export` writes its files")
@@ -42,29 +48,31 @@ def main(arguments: Namespace) -> None:
 
 
 def _print(script: Script, arguments: Namespace) -> None:
-    """Only once all have been done, since a later tree may be refused."""
-    lines, reworded = [], []
+    """Print the trees once all are rewritten, since a later tree may be refused."""
+    lines = []
+    reworded = []
     for trees, places in read_runs(arguments.treebanks, reading_options(arguments)):
         changes = script.changes(trees, places)
-        lines += [f"{new}\n" for at, old in enumerate(trees) if (new := changes.get(at, old.tree))]
-        reworded += [places[at] for at, x in changes.items() if not x or x.words != trees[at].words]
+        results = (changes.get(at, old.tree) for at, old in enumerate(trees))
+        lines += [f"{tree}\n" for tree in results if tree is not None]
+        reworded += [places[at] for at in with_other_words(trees, changes)]
     sys.stdout.writelines(lines)
     report_changed_words(reworded)
 
 
 def _write(script: Script, arguments: Namespace) -> None:
+    """Write the files once all are rewritten, and only those whose bytes would change."""
     files: dict[Path, bytes] = {}
-    changed, reworded = 0, []
-    for target, (source, path) in _inputs_by_target(arguments).items():
-        options = options_for(source, reading_options(arguments))
-        file = open_file(display_name(path), read_bytes(path), options)
+    changed = 0
+    reworded = []
+    for file, target, in_target in _inputs(arguments):
         result = scripted(file, script)
-        files[target] = result.data
+        if result.data != in_target:
+            files[target] = result.data
         changed += result.changed
         reworded += result.with_other_words
         if not file.survey.trees:
             report_barren([file.name])
-    files = {at: data for at, data in files.items() if not at.is_file() or at.read_bytes() != data}
     for target in files:
         make_folder(target.parent)
         check_writable(target)
@@ -76,32 +84,31 @@ def _write(script: Script, arguments: Namespace) -> None:
     )
 
 
-def _inputs_by_target(arguments: Namespace) -> dict[Path, tuple[str, str]]:
-    """Return the source and the path of what goes to each file, if all of them may be replaced."""
-    sources = arguments.treebanks
-    queue = FileQueue(sources)
-    found = queue.by_source
-    real_paths = {os.path.realpath(path) for paths in found for path in paths}
-    inputs: dict[Path, tuple[str, str]] = {}
-    for source, paths in zip(sources, found, strict=True):
+def _inputs(arguments: Namespace) -> Iterator[tuple[TreeFile, Path, bytes | None]]:
+    """Yield each input, the file that it may replace, and what is in that file now."""
+    queue = FileQueue(arguments.treebanks)
+    real_paths = {os.path.realpath(path) for paths in queue.by_source for path in paths}
+    targets = set()
+    for source, paths in zip(arguments.treebanks, queue.by_source, strict=True):
+        options = options_for(source, reading_options(arguments))
         for path in paths:
+            name = display_name(path)
             data = read_bytes(path)
             if not (os.path.isfile(path) or in_archive(path)):
-                name = display_name(path)
                 raise InputError(f"{name} has no name to write it under; leave out -o")
-            if b"<subcorpus" in data:
-                queue.add(open_file(path, data, reading_options(arguments)).subcorpora(), paths)
             target = Path(arguments.output, os.path.relpath(path, base_folder(source)))
-            if target in inputs:
-                raise InputError(
-                    f"{path}: another file would also go to {target}; name their folder"
-                )
-            if target.is_file() and target.read_bytes() != data:
+            if target in targets:
+                advice = "name their folder"
+                raise InputError(f"{path}: another file would also go to {target}; {advice}")
+            targets.add(target)
+            in_target = target.read_bytes() if target.is_file() else None
+            if in_target not in (None, data):
                 if os.path.realpath(target) in real_paths:
                     raise InputError(f"{target}: this is another of the inputs; name another -o")
                 treebank_files(arguments.encoding).check(target)
-            inputs[target] = source, path
-    return inputs
+            file = open_file(name, data, options)
+            queue.add(file.subcorpora(), paths)
+            yield file, target, in_target
 
 
 def _in_project(project: Project, script: Script, arguments: Namespace) -> None:
@@ -114,7 +121,8 @@ def _in_project(project: Project, script: Script, arguments: Namespace) -> None:
     changes = rewrites.planned(project, script)
     for each in map(rewrites.described, changes):
         print(f"sentence {each['sentence']}\n- {each['before']}\n+ {each['after']}")
-    report_changed_words([f"sentence {x.sentence.id}" for x in changes if x.has_other_words])
+    reworded = (each.sentence for each in changes if each.has_other_words)
+    report_changed_words([f"sentence {sentence.id}" for sentence in reworded])
     if arguments.apply:
         rewrites.apply(project, script, changes)
         logger.info(

@@ -7,7 +7,6 @@ from ipp_torch._annotator.project.tagset import Tagset
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import display_name, read_lines
 from ipp_torch._treebank.patterns.heads import HeadRules
-from ipp_torch._treebank.patterns.node_table import NodeTable
 from ipp_torch._treebank.patterns.pattern import Pattern
 from ipp_torch._treebank.trees.links import links
 from ipp_torch._treebank.trees.whole import WholeTree
@@ -42,13 +41,10 @@ class Rules:
 
     def _forbidden_in(self, tree: WholeTree) -> list[tuple[int, str]]:
         """The numbers of the forbidden nodes, each once for each reason."""
-        if not self._patterns:
-            return []
-        table = NodeTable.of([tree])
         found: list[tuple[int, str]] = []
         for pattern, reason in list(self._patterns):
             try:
-                found += [(table.number(node, tree), reason) for node in pattern.nodes(table)]
+                found += [(number, reason) for number in pattern.node_numbers(tree)]
             except InputError as error:
                 self._patterns.remove((pattern, reason))
                 self.problems.append(str(error))

@@ -21,13 +21,13 @@ _PIECE = re.compile(
 
 @lru_cache(maxsize=256)
 def compiled(expression: str) -> regex.Pattern:
-    """It may have Java's `\\Q...\\E`."""
+    """Compile an expression, which may have Java's `\\Q...\\E`."""
     return regex.compile(_without_quotations(expression))
 
 
 def from_java(expression: str) -> str:
-    """Java has classes within classes, and counts all of ASCII's signs as `Punct`."""
-    own = re.sub(r"\\([pP])\{Punct\}", lambda x: f"[{'^' * (x[1] == 'P')}{_PUNCT}]", expression)
+    """Translate Java's classes within classes, and its `Punct`, which is all of ASCII's signs."""
+    own = expression.replace(r"\p{Punct}", f"[{_PUNCT}]").replace(r"\P{Punct}", f"[^{_PUNCT}]")
     unescaped = re.sub(r"\\Q.*?(?:\\E|$)|\\.", "x", own)
     for inside, closes_twice in _CLASS.findall(unescaped):
         if "&&" in inside or (closes_twice and "[" in inside[:-1]):
@@ -36,7 +36,7 @@ def from_java(expression: str) -> str:
 
 
 def added_by_repeats(expression: str, enough: int) -> int:
-    """The characters that an expression gains when `x{3}` becomes `xxx`, and `x+` becomes `xx*`.
+    """Count the characters that are added when `x{3}` becomes `xxx`, and `x+` becomes `xx*`.
 
     Compiling writes repeats out like that, so nested ones multiply. Counting stops past `enough`.
     """

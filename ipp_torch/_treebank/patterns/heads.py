@@ -43,13 +43,13 @@ XS right IN
 
 @lru_cache(maxsize=1 << 16)
 def basic_category(label: str) -> str:
-    """`NP-SBJ=2` is an `NP`, and `-NONE-` is itself."""
+    """Return `NP` for `NP-SBJ=2`, and `-NONE-` for itself."""
     found = re.match(r"([-=|#^~_\[])[^-=|#^~_\[]*\1?|[^-=|#^~_\[]*", label)
     return found[0] if found else label
 
 
 class HeadRules:
-    """A line has a phrase's label, a direction, and the labels to look for."""
+    """A table of heads. A line has a phrase's label, a direction, and the labels to look for."""
 
     def __init__(self, lines: Iterable[str], name: str = "the head rules") -> None:
         self.lines = list(lines)
@@ -63,12 +63,13 @@ class HeadRules:
                     self._rules.setdefault(label, []).append((fields[1], fields[2:]))
 
     def head(self, parent: str, children: Sequence[str]) -> int:
-        """The place of the head among the children, as Tregex finds it."""
+        """Return the place of the head among the children, as Tregex finds it."""
         labels = list(map(basic_category, children))
-        order = range(len(labels))
+        order = list(range(len(labels)))
         for direction, wanted in self._rules.get(basic_category(parent), ()):
-            order = range(len(labels))[:: 1 if direction.startswith("left") else -1]
-            for group in [wanted] if direction.endswith("dis") else [[each] for each in wanted]:
+            order = sorted(order, reverse=direction.startswith("right"))
+            groups = [wanted] if direction.endswith("dis") else [[each] for each in wanted]
+            for group in groups:
                 for at in order:
                     if labels[at] in group:
                         return _earlier_conjunct(labels, at)
@@ -76,7 +77,7 @@ class HeadRules:
 
 
 def _earlier_conjunct(labels: Sequence[str], head: int) -> int:
-    """A head that follows a conjunction gives way to the child before that, unless it is a mark."""
+    """Move a head that follows a conjunction to the child before, unless that is punctuation."""
     follows_a_conjunction = head > 1 and labels[head - 1] in ("CC", "CONJP")
     if follows_a_conjunction and labels[head - 2] not in _PUNCTUATION:
         return head - 2
@@ -98,7 +99,7 @@ class _Collins(HeadRules):
 
 
 class NoHeadRules(HeadRules):
-    """It refuses to find a head, and so leaves patterns without heads free to work."""
+    """Refuses to find any head. Patterns that ask for no head still work."""
 
     def __init__(self, cause: str) -> None:
         super().__init__([])

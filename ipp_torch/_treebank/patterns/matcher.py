@@ -1,41 +1,55 @@
-"""Match a pattern's terms against a node.
+"""Turn a pattern's terms into functions that match one node.
 
-A term that names nothing is a plain test. The others give each way of binding their names in turn,
-so that a later term can reject one.
+A term that names nothing becomes a test. Any other becomes a solver, which yields each way of
+binding its names in turn, so that a later term can reject one.
 """
 
 import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from .expressions import compiled
 from .heads import basic_category
-from .relations import NONE, Links, Node, Related, Relations, through
-from .terms import All, At, Either, Has, IsWord, Label, Maybe, Named, Not, SameLabel, Term, parts
+from .relations import NONE, AnyNode, Navigator, Related, through
+from .terms import (
+    All,
+    AtPosition,
+    Either,
+    HasLabel,
+    HasRelative,
+    IsWord,
+    Maybe,
+    Named,
+    Not,
+    SameLabel,
+    Term,
+    names_in,
+)
 
-Test = Callable[[Node], object]
-Bindings = dict[str, Node | str]  # nodes by name, and texts by `%` and a name
-Solve = Callable[[Node, Bindings], Iterator[Bindings]]
+Test = Callable[[AnyNode], object]
+Bindings = dict[str, AnyNode | str]  # nodes by name, and texts by `%` and a name
+Solutions = Iterator[Bindings]
+Solver = Callable[[AnyNode, Bindings], Solutions]
 
 SECONDS_FOR_A_TREE = 5.0
 _PLAIN_EXPRESSION = re.compile(r"[\w^$|().-]{0,50}", re.ASCII)
 
 
 class Matcher(ABC):
-    """It raises `TimeoutError` if one tree takes too long."""
+    """Its functions raise `TimeoutError` if one tree takes too long."""
 
-    def __init__(self, links: Links, relations: Relations) -> None:
-        self._links, self._relations, self._deadline = links, relations, 0.0
-
-    @abstractmethod
-    def _has(self, term: Has) -> Test:
-        """The test for a relation whose target names nothing."""
+    _navigator: Navigator
+    _deadline = 0.0
 
     @abstractmethod
-    def _among(self, term: Has) -> Solve:
-        """The solver for a relation whose target names something."""
+    def _relation_test(self, term: HasRelative) -> Test:
+        """Return the test for a relation whose target names nothing."""
+
+    @abstractmethod
+    def _relation_solver(self, term: HasRelative) -> Solver:
+        """Return the solver for a relation whose target names something."""
 
     def _start_the_clock(self) -> None:
         self._deadline = time.thread_time() + SECONDS_FOR_A_TREE
@@ -45,15 +59,15 @@ class Matcher(ABC):
             raise TimeoutError
 
     def _test(self, term: Term) -> Test:
-        links = self._links
         match term:
-            case Label():
-                answers, label = answers_to(term), links.label
-                return lambda node: answers[label(node)]
-            case At(position):
-                return lambda node: self._is_at(node, position) and not links.is_word(node)
+            case HasLabel():
+                answers = answers_to(term)
+                label_of = self._navigator.label
+                return lambda node: answers[label_of(node)]
+            case AtPosition(position):
+                return partial(self._is_at, position)
             case IsWord():
-                return links.is_word
+                return self._navigator.is_word
             case Not(own):
                 test = self._test(own)
                 return lambda node: not test(node)
@@ -63,96 +77,103 @@ class Matcher(ABC):
                 if isinstance(term, All):
                     return lambda node: first(node) and rest(node)
                 return lambda node: first(node) or rest(node)
-            case Has():
-                return self._has(term)
-        return lambda _: True  # What may be there decides nothing.
+            case HasRelative():
+                return self._relation_test(term)
+        return lambda _: True  # An optional term holds for every node.
 
-    def _is_at(self, node: Node, position: Sequence[int]) -> bool:
-        for place in reversed(position):
-            if not (parents := list(self._relations.named(f">{place + 1}")(node))):
-                return False
-            node = parents[0]
-        return self._links.parent(node) == NONE
+    def _solver(self, term: Term) -> Solver:
+        if not names_in(term):
+            return partial(if_it_passes, self._test(term))
+        match term:
+            case HasLabel():
+                return partial(self._bind_variables, term)
+            case Named(name):
+                return partial(_bind_node, name)
+            case SameLabel():
+                return partial(self._if_same_label, term)
+            case Not(own):
+                return partial(_if_unsolved, self._solver(own))
+            case Maybe(own):
+                return partial(_if_possible, self._solver(own))
+            case Either(terms):
+                return partial(_solve_each, [self._solver(each) for each in terms])
+            case All(terms):
+                rest = terms[1] if len(terms) == 2 else All(terms[1:])
+                return partial(_solve_both, self._solver(terms[0]), self._solver(rest))
+        assert isinstance(term, HasRelative)
+        return self._relation_solver(term)
 
-    def _related(self, term: Has) -> Related:
-        step = self._relations.named(term.relation)
+    def _related(self, term: HasRelative) -> Related:
+        step = self._navigator.related(term.relation)
         return through(step, self._test(term.through)) if term.through else step
 
-    def _solver(self, term: Term) -> Solve:
-        label = self._links.label
-        match term:
-            case _ if not names_in(term):
-                return as_solver(self._test(term))
-            case Label():
-                return lambda node, known: _with_variables(term, label(node), known)
-            case Named(name):
-                return lambda node, known: iter(
-                    [known | {name: node}] if known.get(name, node) == node else ()
-                )
-            case SameLabel(name, is_basic):
+    def _is_at(self, position: Sequence[int], node: AnyNode) -> bool:
+        if self._navigator.is_word(node):
+            return False
+        for place in reversed(position):
+            if not self._navigator.related(f">{place + 1}")(node):
+                return False
+            node = self._navigator.parent(node)
+        return self._navigator.parent(node) == NONE
 
-                def text(node: Node) -> str:
-                    return basic_category(label(node) or "") if is_basic else label(node) or ""
+    def _label(self, node: AnyNode, is_basic: bool) -> str:
+        label = self._navigator.label(node) or ""
+        return basic_category(label) if is_basic else label
 
-                return lambda node, known: iter(
-                    [known] if name in known and text(known[name]) == text(node) else ()
-                )
-            case Not(own):
-                solve = self._solver(own)
-                return lambda node, known: iter(
-                    [known] if next(solve(node, known), None) is None else ()
-                )
-            case Maybe(own):
-                return _if_possible(self._solver(own))
-            case Either(terms):
-                solvers = list(map(self._solver, terms))
-                return lambda node, known: (x for each in solvers for x in each(node, known))
-            case All(terms):
-                return _in_turn(list(map(self._solver, terms)))
-        assert isinstance(term, Has)
-        return self._among(term)
+    def _if_same_label(self, term: SameLabel, node: AnyNode, known: Bindings) -> Solutions:
+        if term.name in known:
+            wanted = self._label(known[term.name], term.is_basic)
+            if self._label(node, term.is_basic) == wanted:
+                yield known
+
+    def _bind_variables(self, term: HasLabel, node: AnyNode, known: Bindings) -> Solutions:
+        if answers_to(term)[self._navigator.label(node)]:
+            found = compiled(term.expression).search(self._label(node, term.is_basic))
+            own: Bindings = {f"%{name}": found[group] or "" for group, name in term.variables}
+            if all(known.get(name, text) == text for name, text in own.items()):
+                yield known | own
 
 
-def as_solver(test: Test) -> Solve:
-    return lambda node, known: iter([known] if test(node) else ())
+def if_it_passes(test: Test, node: AnyNode, known: Bindings) -> Solutions:
+    if test(node):
+        yield known
 
 
-def _if_possible(solve: Solve) -> Solve:
-    def solutions(node: Node, known: Bindings) -> Iterator[Bindings]:
-        found = solve(node, known)
-        yield next(found, known)
-        yield from found
-
-    return solutions
+def has_any(solutions: Solutions) -> bool:
+    return next(solutions, None) is not None
 
 
-def _in_turn(solvers: Sequence[Solve]) -> Solve:
-    if len(solvers) == 1:
-        return solvers[0]
-    first, rest = solvers[0], _in_turn(solvers[1:])
-    return lambda node, known: (x for some in first(node, known) for x in rest(node, some))
+def _bind_node(name: str, node: AnyNode, known: Bindings) -> Solutions:
+    if known.get(name, node) == node:
+        yield known | {name: node}
 
 
-@lru_cache(maxsize=1024)
-def names_in(term: Term) -> frozenset[str]:
-    """The keys of the bindings that it reads or makes."""
-    nodes = (x.name for x in parts(term) if isinstance(x, Named | SameLabel))
-    texts = (f"%{name}" for x in parts(term) if isinstance(x, Label) for _, name in x.variables)
-    return frozenset([*nodes, *texts])
+def _if_unsolved(solve: Solver, node: AnyNode, known: Bindings) -> Solutions:
+    if not has_any(solve(node, known)):
+        yield known
 
 
-def _with_variables(term: Label, label: str | None, known: Bindings) -> Iterator[Bindings]:
-    if label is not None and answers_to(term)[label]:
-        found = compiled(term.expression).search(basic_category(label) if term.is_basic else label)
-        own: Bindings = {f"%{name}": found[group] or "" for group, name in term.variables}
-        if all(known.get(name, text) == text for name, text in own.items()):
-            yield known | own
+def _if_possible(solve: Solver, node: AnyNode, known: Bindings) -> Solutions:
+    """Yield the solutions, or if there are none, the bindings as they are."""
+    solutions = solve(node, known)
+    yield next(solutions, known)
+    yield from solutions
 
 
-class _Answers(dict[str | None, bool]):
-    """Whether each label meets a term."""
+def _solve_each(solvers: Sequence[Solver], node: AnyNode, known: Bindings) -> Solutions:
+    for solve in solvers:
+        yield from solve(node, known)
 
-    def __init__(self, term: Label) -> None:
+
+def _solve_both(first: Solver, second: Solver, node: AnyNode, known: Bindings) -> Solutions:
+    for bindings in first(node, known):
+        yield from second(node, bindings)
+
+
+class _LabelAnswers(dict[str | None, bool]):
+    """Whether each label meets a term. An answer is worked out when it is first looked up."""
+
+    def __init__(self, term: HasLabel) -> None:
         super().__init__({None: False})
         self._is_basic = term.is_basic
         self._meets = _label_test(term)
@@ -162,7 +183,7 @@ class _Answers(dict[str | None, bool]):
         return answer
 
 
-def _label_test(term: Label) -> Callable[[str], object]:
+def _label_test(term: HasLabel) -> Callable[[str], object]:
     if term.expression is None:
         return lambda text: text in term.names or not term.names
     # With no repeat and at most one group it cannot take long, and `re` is several times as quick.
@@ -172,4 +193,4 @@ def _label_test(term: Label) -> Callable[[str], object]:
     return lambda text: search(text, timeout=SECONDS_FOR_A_TREE)
 
 
-answers_to = lru_cache(maxsize=256)(_Answers)
+answers_to = lru_cache(maxsize=256)(_LabelAnswers)

@@ -1,4 +1,4 @@
-"""Patterns and scripts, for `nltk.Tree`s."""
+"""The public `search` and `rewrite`. They are apart because NLTK is slow to import."""
 
 from collections.abc import Iterable
 
@@ -6,34 +6,61 @@ from nltk import Tree
 
 from ipp_torch._treebank.reading.nltk_trees import from_nltk, to_nltk
 from .heads import HeadRules
-from .node_table import NodeTable
 from .pattern import Pattern
-from .script import Script, report_changed_words
+from .script import Script, report_changed_words, with_other_words
 
 
 def search(
     pattern: str, trees: Iterable[Tree], *, heads: str | None = None
 ) -> list[tuple[int, tuple[int, ...]]]:
-    """The number and the position of each node that matches: it is `trees[number][position]`.
+    """Find the nodes that match a pattern.
 
-    The pattern is Tregex, unless it starts with `tgrep:`. `heads` is the text of a table of head
-    rules.
+    Args:
+        pattern: A pattern in Tregex, or after `tgrep:` in NLTK's tgrep.
+        trees: The trees to search. The pattern sees their labels and leaves as they are written.
+        heads: The text of a table of head rules. The default is Collins's, for English.
+
+    Returns:
+        A pair `(number, position)` for each node that matches, in preorder. The node is
+        `trees[number][position]`.
+
+    Raises:
+        InputError: The pattern, the table or a tree is malformed, or the pattern is over a limit.
     """
-    wanted, wholes = Pattern(pattern, _rules(heads)), from_nltk(trees)
-    nodes = wanted.nodes(table := NodeTable.of(wholes)) if wholes else []
-    return [(table.tree_of(node), table.position(node)) for node in nodes]
+    wanted = Pattern(pattern, _head_rules(heads))
+    wholes = from_nltk(trees)
+    if not wholes:
+        return []
+    found = wanted.search(wholes)
+    return list(zip(found.trees(), found.positions(), strict=True))
 
 
 def rewrite(script: str, trees: Iterable[Tree], *, heads: str | None = None) -> list[Tree]:
-    """New trees, as a Tsurgeon script leaves them. One that it deletes is left out."""
-    rules, wholes = Script(script, heads=_rules(heads)), from_nltk(trees)
+    """Change copies of some trees by a Tsurgeon script. A warning is logged if words change.
+
+    Args:
+        script: The text of the script: a pattern, a blank line, and an operation a line. More
+            rules may follow. Each rule is applied for as long as its pattern matches.
+        trees: The trees to rewrite, which stay as they are.
+        heads: The text of a table of head rules. The default is Collins's, for English.
+
+    Returns:
+        A new tree for each of the given ones, in order, but for those that the script deletes.
+
+    Raises:
+        InputError: The script, the table or a tree is malformed, a rule would never end, or a
+            result is no tree.
+    """
+    rules = Script(script, heads=_head_rules(heads))
+    wholes = from_nltk(trees)
+    if not wholes:
+        return []
     places = [f"tree {number}" for number in range(1, len(wholes) + 1)]
-    changes = rules.changes(wholes, places) if wholes else {}
-    report_changed_words(
-        [places[at] for at, x in changes.items() if not x or x.words != wholes[at].words]
-    )
-    return [to_nltk(new) for at, old in enumerate(wholes) if (new := changes.get(at, old))]
+    changes = rules.changes(wholes, places)
+    report_changed_words([places[at] for at in with_other_words(wholes, changes)])
+    results = (changes.get(at, old) for at, old in enumerate(wholes))
+    return [to_nltk(tree) for tree in results if tree is not None]
 
 
-def _rules(heads: str | None) -> HeadRules | None:
-    return None if heads is None else HeadRules(heads.splitlines())
+def _head_rules(text: str | None) -> HeadRules | None:
+    return None if text is None else HeadRules(text.splitlines())

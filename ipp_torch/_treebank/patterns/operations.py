@@ -1,58 +1,56 @@
-"""Read one line of a Tsurgeon script."""
+"""Tsurgeon's operations: how each is read from a line of a script, and what it does."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice, zip_longest
+from typing import cast
 
 import regex
 
-from . import matcher, surgery
+from . import matcher
+from .editable_tree import EditableNode, EditableTree, SurgeryError
 from .expressions import OUT_OF_MEMORY, compiled, from_java
-from .parts import Part, SurgeryError, WorkingTree
-from .syntax import Scanner
+from .syntax import PatternError, Scanner
 
 _LONGEST_LABEL = 10_000
 _WORD = r"(?:\\.|[^\s()\[\]])+"
 _SLASHED = r"((?:\\.|[^/\\])*)/"
 _IN_A_LABEL = re.compile(r"\\(.)|\$(\d|\{\w+\})|=\{(\w+)\}|%\{(\w+)\}")
 _IN_A_TREE = re.compile(r"^((?:\\.|.)*?)(@?)(?:(?<=.)=(\w+))?(@?)$")
-_ADJOIN = {
-    "adjoin": surgery.adjoin,
-    "adjoinH": surgery.adjoin_to_head,
-    "adjoinF": surgery.adjoin_to_foot,
-}
 
 
 @dataclass
-class Scope:
-    """What one match has named, and its tree."""
+class MatchScope:
+    """The nodes and variables that one match has named, and its tree."""
 
-    nodes: dict[str, Part]
-    variables: dict[str, str]
-    tree: WorkingTree
+    bindings: matcher.Bindings
+    tree: EditableTree
 
-    def __getitem__(self, name: str) -> Part:
-        if name not in self.nodes:
+    def __getitem__(self, name: str) -> EditableNode:
+        if name not in self.bindings:
             raise SurgeryError(f"this match has no node {name}; put `if exists {name}` first")
-        return self.nodes[name]
+        return cast(EditableNode, self.bindings[name])
 
-    def made(self, template: Part) -> Part:
+    def made(self, template: EditableNode) -> EditableNode:
+        """Return a copy of a tree that the script gives, and bind the names in it."""
         tree = self.tree.copy_of(template)
-        self.nodes.update((each.name, each) for each, _ in tree.below() if each.name)
-        for each, _ in tree.below():
-            each.name = ""
+        for each, _ in tree.subtree():
+            if each.name:
+                self.bindings[each.name] = each
+                each.name = ""
         return tree
 
 
-Operation = Callable[[Scope], object]
+Operation = Callable[[MatchScope], object]
 
 
 class OperationReader(Scanner):
-    """`names` are those that are known so far. It gains those of the trees that are read."""
+    """Reads one line. It adds the names in the line's trees to `names`, which are those known."""
 
-    def __init__(self, text: str, names: set[str], variables: set[str]) -> None:
+    def __init__(self, text: str, names: set[str]) -> None:
         super().__init__(text)
-        self._names, self._variables = names, variables
+        self._names = names
 
     def read(self) -> Operation:
         found = self._operation()
@@ -67,82 +65,75 @@ class OperationReader(Scanner):
         if steps:
             return lambda scope: [step(scope) for step in steps]
         if test := self.take(r"if\s+(not\s+)?exists\b"):
-            name, then = self._name(), self._operation()
-            return lambda scope: (name in scope.nodes) != bool(test[1]) and then(scope)
-        word = self.need(r"\w+", "an operation, such as relabel")
-        return (
-            self._on_nodes(word[0])
-            or self._with_trees(word[0])
-            or self.fail(f"there is no operation {word[0]}", word.start())
-        )
+            name = self._name()
+            then = self._operation()
+            must_exist = not test[1]
+            return lambda scope: then(scope) if (name in scope.bindings) == must_exist else None
+        return self._with_arguments(self.need(r"\w+", "an operation, such as relabel"))
 
-    def _on_nodes(self, kind: str) -> Operation | None:
-        if kind in ("delete", "prune"):
-            names, remove = self._some_names(), getattr(surgery, kind)
-            return lambda scope: [remove(scope[name]) for name in names]
-        if kind == "coindex":
-            names = self._some_names()
-            return lambda scope: surgery.coindex([scope[name] for name in names], scope.tree)
-        if kind == "excise":
-            top, bottom = self._name(), self._name()
-            return lambda scope: surgery.excise(scope[top], scope[bottom])
-        if kind in ("move", "moveprune"):
-            name, (relation, other) = self._name(), self._position()
-            return lambda x: surgery.move(x[name], relation, x[other], kind != "move", x.tree)
-        return self._relabel() if kind == "relabel" else None
-
-    def _with_trees(self, kind: str) -> Operation | None:
-        if kind == "insert":
-            new, (relation, other) = self._node_or_tree(), self._position()
-            return lambda scope: surgery.put(new(scope), relation, scope[other])
-        if kind == "replace":
-            name, others = self._name(), [self._node_or_tree()]
-            while not self.sees(r"\]|\Z"):
-                others.append(self._node_or_tree())
-            return lambda scope: scope[name].replace_with([each(scope) for each in others])
-        if kind == "createSubtree":
-            tree, names = self._auxiliary_tree(), self._some_names()
-            return lambda x: surgery.create_subtree(x.made(tree), x[names[0]], x[names[-1]])
-        if kind in _ADJOIN:
-            tree, name = self._auxiliary_tree(), self._name()
-            return lambda scope: _ADJOIN[kind](scope.made(tree), scope[name])
-        return None
+    def _with_arguments(self, word: re.Match[str]) -> Operation:
+        match kind := word[0]:
+            case "relabel":
+                return self._relabel()
+            case "delete" | "prune":
+                names = self._some_names()
+                remove = _delete if kind == "delete" else _prune
+                return lambda scope: [remove(scope[name]) for name in names]
+            case "coindex":
+                names = self._some_names()
+                return lambda scope: _coindex([scope[name] for name in names], scope.tree)
+            case "excise":
+                top = self._name()
+                bottom = self._name()
+                return lambda scope: _excise(scope[top], scope[bottom])
+            case "move" | "moveprune":
+                name = self._name()
+                relation, other = self._position()
+                prunes = kind == "moveprune"
+                return lambda scope: _move(scope[name], relation, scope[other], prunes, scope.tree)
+            case "insert":
+                new = self._node_or_tree()
+                relation, other = self._position()
+                return lambda scope: _put(new(scope), relation, scope[other])
+            case "replace":
+                name = self._name()
+                others = [self._node_or_tree()]
+                while not self.sees(r"\]|\Z"):
+                    others.append(self._node_or_tree())
+                return lambda scope: scope[name].replace_with([each(scope) for each in others])
+            case "createSubtree":
+                tree = self._auxiliary_tree()
+                names = self._some_names()
+                first, last = names[0], names[-1]
+                return lambda scope: _create_subtree(scope.made(tree), scope[first], scope[last])
+            case "adjoin" | "adjoinH" | "adjoinF":
+                tree = self._auxiliary_tree()
+                name = self._name()
+                adjoin = {"adjoin": _adjoin, "adjoinH": _adjoin_to_head, "adjoinF": _adjoin_to_foot}
+                return lambda scope: adjoin[kind](scope.made(tree), scope[name])
+        raise PatternError(word.start(), f"there is no operation {kind}")
 
     def _relabel(self) -> Operation:
-        name, expression = self._name(), None
+        """Read `/expression/template/` or a plain label, which becomes a template by escaping."""
+        name = self._name()
+        expression = None
         if found := self.take(f"/{_SLASHED}{_SLASHED}"):
-            expression, template = (
-                compiled(self.checked(from_java(found[1]), found.start())),
-                found[2],
-            )
+            expression = compiled(self.checked(from_java(found[1]), found.start()))
+            template = found[2]
         elif found := self.take(f"/{_SLASHED}") or self.take(r"\|((?:\\.|[^|\\])*)\|"):
-            template = re.sub(r"(\\.)|([$=%])", lambda x: x[1] or f"\\{x[2]}", found[1])
+            template = re.sub(r"(\\.)|([$=%])", lambda sign: sign[1] or f"\\{sign[2]}", found[1])
         else:
-            template = re.sub(r"[$=%]", r"\\\g<0>", (found := self.need(_WORD, "a label"))[0])
+            found = self.need(_WORD, "a label")
+            template = re.sub(r"[$=%]", r"\\\g<0>", found[0])
         for _, group, node, variable in _IN_A_LABEL.findall(template):
             if (
                 (group and expression and _group(group) not in _groups_of(expression))
                 or (node and node not in self._names)
-                or (variable and variable not in self._variables)
+                or (variable and f"%{variable}" not in self._names)
             ):
-                self.fail(
-                    f"nothing has the name or number {group or node or variable}", found.start()
-                )
-
-        def relabel(scope: Scope) -> None:
-            def label(groups: re.Match[str] | None) -> str:
-                return _IN_A_LABEL.sub(lambda each: _filled(each, groups, scope), template)
-
-            node = scope[name]
-            scope.tree.relabel(
-                node, _substituted(expression, label, node.label) if expression else label(None)
-            )
-            if re.search(r"[()\s]", node.label, re.ASCII) and not node.is_word:
-                raise SurgeryError(f"{node.label!r} cannot be a label")
-            if len(node.label) > _LONGEST_LABEL:
-                raise SurgeryError("the rule would never end, since a label goes on growing")
-
-        return relabel
+                unknown = group or node or variable
+                self.fail(f"nothing has the name or number {unknown}", found.start())
+        return lambda scope: _relabel(scope[name], expression, template, scope)
 
     def _name(self) -> str:
         name = self.need(r"\w+", "the name of a node")
@@ -159,53 +150,61 @@ class OperationReader(Scanner):
     def _position(self) -> tuple[str, str]:
         return self.need(r"\$[-+]|>-?\d{1,4}", "a place: $+, $-, >1 or >-1")[0], self._name()
 
-    def _node_or_tree(self) -> Callable[[Scope], Part]:
+    def _node_or_tree(self) -> Callable[[MatchScope], EditableNode]:
         if self.sees(r"\("):
             tree = self._tree()
             return lambda scope: scope.made(tree)
         name = self._name()
         return lambda scope: scope.tree.copy_of(scope[name])
 
-    def _auxiliary_tree(self) -> Part:
-        start, tree = self.need("", "").start(), self._tree()
-        if tree.first_child and sum(each.is_foot for each, _ in tree.below()) != 1:
+    def _auxiliary_tree(self) -> EditableNode:
+        start = self.need("", "").start()
+        tree = self._tree()
+        if tree.first_child and sum(each.is_foot for each, _ in tree.subtree()) != 1:
             self.fail("the tree needs one foot, a leaf that ends in @", start)
         return tree
 
-    def _tree(self) -> Part:
-        path = [Part("")]
+    def _tree(self) -> EditableNode:
+        path = [EditableNode("")]
         while True:
             is_a_phrase = bool(self.take(r"\("))
             # The root of what `adjoinH` adds needs no label, and nor does the foot for `adjoinF`.
             is_unnamed = is_a_phrase and len(path) == 1 and self.sees(r"\(")
             text = "" if is_unnamed else self.need(r"(?:\\.|[^\s()])+", "a label or a word")[0]
             label, foot, name, late_foot = _IN_A_TREE.findall(text)[0]
-            part = Part(
-                re.sub(r"\\([=@\\%])", r"\1", label),
-                not is_a_phrase,
-                "",
-                name,
-                bool(foot or late_foot),
-            )
+            label = re.sub(r"\\([=@\\%])", r"\1", label)
+            node = EditableNode(label, not is_a_phrase, name=name, is_foot=bool(foot or late_foot))
             self._names.add(name)
-            path[-1].insert([part])
-            path += [part] * is_a_phrase
+            path[-1].insert([node])
+            if is_a_phrase:
+                path.append(node)
             while len(path) > 1 and self.take(r"\)"):
                 path.pop()
             if len(path) == 1:
                 return next(path[0].children())
 
 
-def _substituted(expression: regex.Pattern, new: Callable[[re.Match[str]], str], old: str) -> str:
+def _relabel(
+    node: EditableNode, expression: regex.Pattern | None, template: str, scope: MatchScope
+) -> None:
+    """Put the filled template in the place of each match of the expression, or of the label."""
+
+    def filled(groups: re.Match[str] | None) -> str:
+        return _IN_A_LABEL.sub(lambda piece: _text_of(piece, groups, scope), template)
+
     seconds = matcher.SECONDS_FOR_A_TREE
     try:
-        return expression.sub(new, old, timeout=seconds)
+        label = expression.sub(filled, node.label, timeout=seconds) if expression else filled(None)
     except TimeoutError:
-        raise SurgeryError(
-            f"the regular expression was stopped after {seconds:g} seconds"
-        ) from None
+        cause = f"was stopped after {seconds:g} seconds"
+        raise SurgeryError(f"the regular expression {cause}") from None
     except MemoryError:
         raise SurgeryError(f"the regular expression {OUT_OF_MEMORY}") from None
+    if re.search(r"[()\s]", label, re.ASCII) and not node.is_word:
+        raise SurgeryError(f"{label!r} cannot be a label")
+    if len(label) > _LONGEST_LABEL:
+        raise SurgeryError("the rule would never end, since a label goes on growing")
+    scope.tree.relabel(node, label)
 
 
 def _group(written: str) -> int | str:
@@ -216,8 +215,112 @@ def _groups_of(expression: regex.Pattern) -> list[int | str]:
     return [*range(expression.groups + 1), *expression.groupindex]
 
 
-def _filled(piece: re.Match[str], groups: re.Match[str] | None, scope: Scope) -> str:
+def _text_of(piece: re.Match[str], groups: re.Match[str] | None, scope: MatchScope) -> str:
     escaped, group, node, variable = piece.groups()
     if group and groups:
         return groups[_group(group)] or ""
-    return escaped or (scope[node].label if node else scope.variables.get(variable, ""))
+    if node:
+        return scope[node].label
+    return escaped or scope.bindings.get(f"%{variable}", "")
+
+
+def _delete(node: EditableNode) -> None:
+    if node.parent:
+        node.replace_with([])
+
+
+def _prune(node: EditableNode) -> None:
+    """Delete a node, and each ancestor that this leaves childless."""
+    while node.parent and node.parent.parent and not (node.previous_sister or node.next_sister):
+        node = node.parent
+    _delete(node)
+
+
+def _excise(top: EditableNode, bottom: EditableNode) -> None:
+    if not top.contains(bottom):
+        raise SurgeryError(f"{top.label} does not dominate {bottom.label}")
+    top.replace_with(bottom.take_children())
+
+
+def _put(node: EditableNode, relation: str, other: EditableNode) -> None:
+    """Put a node before another (`$+`), after it (`$-`), or among its children (`>2`, `>-1`)."""
+    if relation[0] == "$":
+        other.present_parent().insert([node], other if relation == "$+" else other.next_sister)
+        return
+    number = int(relation[1:])
+    before = other.first_child if number >= 0 else None
+    for _ in range(abs(number) - 1):
+        if number > 0 and before:
+            before = before.next_sister
+        elif number < 0 and before is not other.first_child:
+            before = before.previous_sister if before else other.last_child
+        else:
+            raise SurgeryError(f"{other.label} has too few children for {relation}")
+    other.insert([node], before)
+
+
+def _move(
+    node: EditableNode, relation: str, other: EditableNode, prunes: bool, tree: EditableTree
+) -> None:
+    if node.contains(other):
+        raise SurgeryError(f"{node.label} cannot move to a place in itself")
+    parent = node.present_parent()
+    tree.take_back(node)
+    _delete(node)
+    _put(node, relation, other)
+    if prunes and not parent.first_child:
+        _prune(parent)
+
+
+def _create_subtree(new: EditableNode, first: EditableNode, last: EditableNode) -> None:
+    parent = first.present_parent()
+    if parent is not last.present_parent():
+        raise SurgeryError(f"{first.label} and {last.label} are not sisters")
+    sisters = _from_one_to_the_other(first, last)
+    following = sisters[-1].next_sister
+    for each in sisters:
+        _delete(each)
+    _foot_of(new).insert(sisters)
+    parent.insert([new], following)
+
+
+def _from_one_to_the_other(one: EditableNode, other: EditableNode) -> list[EditableNode]:
+    """List two sisters and those between. Either may come first, so this walks on from both."""
+    for count, (after_one, after_other) in enumerate(
+        zip_longest(one.onwards(), other.onwards()), 1
+    ):
+        if after_one is other:
+            return list(islice(one.onwards(), count))
+        if after_other is one:
+            return list(islice(other.onwards(), count))
+    raise SurgeryError(f"{one.label} and {other.label} are not sisters")
+
+
+def _adjoin(new: EditableNode, target: EditableNode) -> None:
+    _foot_of(new).insert(target.take_children())
+    target.replace_with([new])
+
+
+def _adjoin_to_head(new: EditableNode, target: EditableNode) -> None:
+    """Adjoin, and keep the target in the place of the new root."""
+    _foot_of(new).insert(target.take_children())
+    target.insert(new.take_children())
+
+
+def _adjoin_to_foot(new: EditableNode, target: EditableNode) -> None:
+    """Adjoin, and keep the target in the place of the foot."""
+    if (foot := _foot_of(new)) is not new:
+        target.replace_with([new])
+        foot.replace_with([target])
+
+
+def _foot_of(tree: EditableNode) -> EditableNode:
+    foot = next((each for each, _ in tree.subtree() if each.is_foot), tree)
+    foot.change("is_word", False)
+    return foot
+
+
+def _coindex(nodes: Sequence[EditableNode], tree: EditableTree) -> None:
+    index = tree.highest_index() + 1
+    for each in nodes:
+        tree.relabel(each, f"{each.label}-{index}")

@@ -4,19 +4,21 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Literal
 
 from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.trees.whole import WholeTree
 from . import matcher
+from .editable_tree import EditableNode
 from .expressions import OUT_OF_MEMORY
 from .heads import HeadRules, collins
 from .live_matcher import LiveMatcher
 from .matcher import Bindings
-from .node_table import NodeTable
-from .parts import Part
+from .search_index import Matches, SearchIndex, SomeTrees
+from .searching import IndexMatcher
 from .syntax import PatternError, Tgrep, Tregex
-from .table_matcher import matches
-from .terms import Label, Named, parts
+from .terms import names_in
 
 Language = Literal["tregex", "tgrep"]
 
@@ -41,34 +43,41 @@ class Pattern:
         except PatternError as error:
             raise self._fault(f"cannot be read at column {error.offset + 1}: {error}") from None
 
-    def nodes(self, table: NodeTable) -> list[int]:
-        with self._within_limits():
-            return matches(self._term, table.as_in_nltk if self._is_tgrep else table, self._heads)
+    def search(self, trees: SomeTrees) -> Matches:
+        """Find all the nodes that match, in one tree or more."""
+        return self.search_in(SearchIndex(trees))
 
-    def first_matches(self, holder: Part) -> Iterator[tuple[Part, Bindings]]:
-        """The first match in the tree as it then is, again and again."""
+    def node_numbers(self, tree: WholeTree) -> list[int]:
+        """Return the numbers of the nodes that match in one tree."""
+        return list(self.search_in(_index_of_one(tree)).node_numbers())
+
+    def search_in(self, index: SearchIndex) -> Matches:
+        seen = index.as_in_nltk if self._is_tgrep else index
+        with self._within_limits():
+            return Matches(index, IndexMatcher(seen, self._heads).matching(self._term))
+
+    def first_matches(self, holder: EditableNode) -> Iterator[tuple[EditableNode, Bindings]]:
+        """Yield the first match in a tree as it then is, until the caller's changes leave none."""
         with self._within_limits():
             live = LiveMatcher(self._term, holder, self._heads, self._is_tgrep)
-            yield from iter(live.first, None)
+            while found := live.first():
+                yield found
 
     @property
-    def names(self) -> set[str]:
-        return {each.name for each in parts(self._term) if isinstance(each, Named)}
+    def names(self) -> frozenset[str]:
+        """The names of the pattern's nodes, and those of its variables with `%` in front."""
+        return names_in(self._term)
 
-    @property
-    def variables(self) -> set[str]:
-        labels = (each for each in parts(self._term) if isinstance(each, Label))
-        return {name for each in labels for _, name in each.variables}
+    def nodes(self, table):  # type: ignore  # SHIM
+        return table.nodes(self)
 
     @contextmanager
     def _within_limits(self) -> Iterator[None]:
         try:
             yield
         except TimeoutError:
-            seconds = matcher.SECONDS_FOR_A_TREE
-            raise self._fault(
-                f"was stopped after {seconds:g} seconds on one tree; simplify it"
-            ) from None
+            limit = f"{matcher.SECONDS_FOR_A_TREE:g} seconds on one tree"
+            raise self._fault(f"was stopped after {limit}; simplify it") from None
         except RecursionError:
             raise self._fault("has too many parts") from None
         except MemoryError:
@@ -81,3 +90,8 @@ class Pattern:
 
 def names_its_language(text: str) -> bool:
     return bool(_LANGUAGE.match(text))
+
+
+@lru_cache(maxsize=1)  # A check tries all its patterns on one tree, and then goes on to the next.
+def _index_of_one(tree: WholeTree) -> SearchIndex:
+    return SearchIndex([tree])

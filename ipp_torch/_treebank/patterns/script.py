@@ -14,11 +14,11 @@ from ipp_torch._treebank.reading.tokens import BracketError
 from ipp_torch._treebank.trees.dialect import GraphDialect
 from ipp_torch._treebank.trees.one_line import escape_token
 from ipp_torch._treebank.trees.whole import WholeTree
+from .editable_tree import EditableNode, EditableTree, SurgeryError
 from .heads import HeadRules
-from .node_table import NodeTable
-from .operations import Operation, OperationReader, Scope
-from .parts import Part, SurgeryError, WorkingTree
+from .operations import MatchScope, Operation, OperationReader
 from .pattern import Pattern
+from .search_index import SearchIndex, SomeTrees, whole_tree
 from .syntax import PatternError
 
 _THE_MATCH = "match"  # the name of the node that matches, unless the pattern gives it to another
@@ -26,16 +26,16 @@ _THE_MATCH = "match"  # the name of the node that matches, unless the pattern gi
 _UP_TO_A_COMMENT = re.compile(r"""(?:\\.|/(?:\\.|[^/\\])*/|"[^"]*"|#\d+%|%\{|[^%])*""")
 _STEPS_FOR_A_NODE, _SPARE_STEPS = 4, 50
 
-Numbered = tuple[int, str]
+NumberedLine = tuple[int, str]
 
 
-class _Rule(NamedTuple):
+class _ScriptRule(NamedTuple):
     line: int
     pattern: Pattern
     operations: list[tuple[int, Operation]]  # with their lines
 
 
-class _Result(NamedTuple):
+class _RewrittenText(NamedTuple):
     old: WholeTree
     place: str
     text: str  # empty if the tree was deleted
@@ -44,49 +44,48 @@ class _Result(NamedTuple):
 
 class Script:
     def __init__(self, text: str, name: str = "the script", heads: HeadRules | None = None) -> None:
-        self.text, self._name, self._heads = unicodedata.normalize("NFC", text), name, heads
-        lines = enumerate(re.split(r"\r\n?|\n", self.text), 1)
-        kept = (
-            (n, _UP_TO_A_COMMENT.findall(x)[0]) for n, x in lines if not x.lstrip().startswith("%")
-        )
-        runs = groupby(kept, lambda each: bool(each[1].strip()))
-        blocks = [list(run) for has_text, run in runs if has_text]
+        self.text = unicodedata.normalize("NFC", text)
+        self._name = name
+        self._heads = heads
+        blocks = _blocks(self.text)
         if len(blocks) % 2 or not blocks:
             line = blocks[-1][0][0] if blocks else 1
             raise InputError(f"{name}:{line}: expected a pattern, a blank line, and its operations")
         self._rules = list(map(self._rule, blocks[::2], blocks[1::2]))
 
-    def _rule(self, pattern_lines: list[Numbered], lines: list[Numbered]) -> _Rule:
-        first, text = pattern_lines[0][0], " ".join(text.strip() for _, text in pattern_lines)
+    def _rule(self, pattern_lines: list[NumberedLine], lines: list[NumberedLine]) -> _ScriptRule:
+        first = pattern_lines[0][0]
+        text = " ".join(line.strip() for _, line in pattern_lines)
         try:
             pattern = Pattern(text.replace("\\%", "%"), self._heads)
         except InputError as error:
             raise InputError(f"{self._name}:{first}: {error}") from None
-        names, operations = pattern.names | {_THE_MATCH}, []
+        names = {*pattern.names, _THE_MATCH}
+        operations = []
         for number, line in lines:
             try:
-                reader = OperationReader(line.replace("\\%{", "%{"), names, pattern.variables)
+                reader = OperationReader(line.replace("\\%{", "%{"), names)
                 operations.append((number, reader.read()))
             except PatternError as error:
-                raise InputError(
-                    f"{self._name}:{number}: column {error.offset + 1}: {error}"
-                ) from None
-        return _Rule(first, pattern, operations)
+                place = f"{self._name}:{number}: column {error.offset + 1}"
+                raise InputError(f"{place}: {error}") from None
+        return _ScriptRule(first, pattern, operations)
 
-    def changes(
-        self, trees: Sequence[Found] | Sequence[WholeTree], places: Sequence[str]
-    ) -> dict[int, WholeTree | None]:
-        """The trees that it changes, by number. None stands for one that it deletes."""
-        table = NodeTable.of(trees)
+    def changes(self, trees: SomeTrees, places: Sequence[str]) -> dict[int, WholeTree | None]:
+        """Return the trees that the script changes, by number. None stands for a deleted tree.
+
+        `places` name the trees in messages.
+        """
+        index = SearchIndex(trees)
         first_rules: dict[int, int] = {}  # The rules before these leave their trees as they are.
         for at, rule in enumerate(self._rules):
-            for node in rule.pattern.nodes(table):
-                first_rules.setdefault(table.tree_of(node), at)
-        results: dict[int, _Result] = {}
+            for number in rule.pattern.search_in(index).trees():
+                first_rules.setdefault(number, at)
+        results: dict[int, _RewrittenText] = {}
         edges = cache(lambda: _edge_labels(trees))
         try:
             for number, first in sorted(first_rules.items()):
-                old = each.tree if isinstance(each := trees[number], Found) else each
+                old = whole_tree(trees[number])
                 results[number] = self._apply(self._rules[first:], old, places[number], edges)
         finally:  # A fault in an earlier tree is the one to report.
             new_trees = self._read_back(list(results.values()))
@@ -94,23 +93,28 @@ class Script:
         return {number: new for (number, result), new in pairs if str(new) != str(result.old)}
 
     def _apply(
-        self, rules: Sequence[_Rule], tree: WholeTree, place: str, edges: Callable[[], set[str]]
-    ) -> _Result:
-        working, line = WorkingTree(tree), 0
+        self,
+        rules: Sequence[_ScriptRule],
+        tree: WholeTree,
+        place: str,
+        edges: Callable[[], set[str]],
+    ) -> _RewrittenText:
+        editable = EditableTree(tree)
+        line = 0
         try:
             for rule in rules:
                 line = rule.line
-                for scope in _scopes(rule.pattern, working):
+                for scope in _scopes(rule.pattern, editable):
                     for number, operation in rule.operations:
                         line = number
                         operation(scope)
                     line = rule.line
-            return _Result(tree, place, *_written(working.holder, tree, edges))
+            return _RewrittenText(tree, place, *_written(editable.holder, tree, edges))
         except SurgeryError as error:
             raise self._refusal(line, place, str(error)) from None
 
-    def _read_back(self, results: Sequence[_Result]) -> list[WholeTree | None]:
-        """Many together, which costs a fraction of one at a time."""
+    def _read_back(self, results: Sequence[_RewrittenText]) -> list[WholeTree | None]:
+        """Read the new texts as trees. Reading many together costs far less than one at a time."""
         new_trees: list[WholeTree | None] = []
         for how, run in groupby(results, attrgetter("old.dialect_name", "old.keeps_function_tags")):
             some = list(run)
@@ -125,46 +129,66 @@ class Script:
         return InputError(f"{self._name}:{line}: at {place}, {cause}. Nothing was changed")
 
 
+def with_other_words(trees: SomeTrees, changes: dict[int, WholeTree | None]) -> list[int]:
+    """Return the numbers of the trees that a script has deleted or given other words."""
+    return [at for at, new in changes.items() if new is None or new.words != trees[at].words]
+
+
 def report_changed_words(places: Sequence[str]) -> None:
     if places:
-        trees = f"{len(places):,} tree{'s' * (len(places) > 1)}"
+        trees = "1 tree" if len(places) == 1 else f"{len(places):,} trees"
         logger.warning("The script changes the words of %s, first at %s.", trees, places[0])
 
 
-def _scopes(pattern: Pattern, tree: WorkingTree) -> Iterator[Scope]:
-    most = 0
+def _blocks(text: str) -> list[list[NumberedLine]]:
+    """Split a script at its blank lines, and leave out its comments."""
+    blocks: list[list[NumberedLine]] = [[]]
+    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
+        code = _UP_TO_A_COMMENT.findall(line)[0]
+        if code.strip():
+            blocks[-1].append((number, code))
+        elif not line.strip():
+            blocks.append([])
+    return [block for block in blocks if block]
+
+
+def _scopes(pattern: Pattern, tree: EditableTree) -> Iterator[MatchScope]:
+    """Yield the first match in a tree, for as long as there is one."""
+    most_steps = 0
     for step, (node, bindings) in enumerate(pattern.first_matches(tree.holder)):
-        most = most or _STEPS_FOR_A_NODE * tree.size() + _SPARE_STEPS
-        if step > most or tree.is_larger_than(4 * most):
+        if step == 0:
+            most_steps = _STEPS_FOR_A_NODE * tree.size() + _SPARE_STEPS
+        if step > most_steps or tree.is_larger_than(4 * most_steps):
             raise SurgeryError("the rule would never end, since its pattern goes on matching")
-        bound = {_THE_MATCH: node} | bindings
-        nodes = {name: x for name, x in bound.items() if isinstance(x, Part)}
-        yield Scope(nodes, {name[1:]: x for name, x in bound.items() if isinstance(x, str)}, tree)
+        yield MatchScope({_THE_MATCH: node} | bindings, tree)
 
 
-def _edge_labels(trees: Sequence[Found] | Sequence[WholeTree]) -> set[str]:
-    wholes = (each.tree if isinstance(each, Found) else each for each in trees)
-    labels = (tree.marked_label(at) for tree in wholes for at in tree.bare_nodes)
+def _edge_labels(trees: SomeTrees) -> set[str]:
+    labels = (tree.marked_label(at) for tree in map(whole_tree, trees) for at in tree.bare_nodes)
     return {edge for label in labels for edge in label.functions}
 
 
-def _written(holder: Part, old: WholeTree, edges: Callable[[], set[str]]) -> tuple[str, list[str]]:
-    """The text and the leaves of a `_Result`."""
+def _written(
+    holder: EditableNode, old: WholeTree, edges: Callable[[], set[str]]
+) -> tuple[str, list[str]]:
+    """Return the text and the leaves of a `_RewrittenText`."""
     if not holder.first_child:
         return "", []
-    parts, old_text = [each for each, _ in holder.below()], cache(old.__str__)
-    for each in parts:
+    nodes = [each for each, _ in holder.subtree()]
+    old_text = cache(old.__str__)
+    for each in nodes:
         if not (each.first_child or each.is_word or f"({each.label})" in old_text()):
-            raise SurgeryError(
-                f"{each.label} is left with no children; `prune` removes such a node"
-            )
+            advice = "`prune` removes such a node"
+            raise SurgeryError(f"{each.label} is left with no children; {advice}")
         if each.spelling and isinstance(dialect := old.dialect, GraphDialect):
             each.label = dialect.respelt(each.label, each.spelling, edges())
-    words = [each for each in parts if each.is_word]
-    leaves, unwritable = [each.label + each.unseen for each in words], _unwritable_leaves(old)
+    words = [each for each in nodes if each.is_word]
+    leaves = [each.label + each.unseen for each in words]
+    unwritable = _unwritable_leaves(old)
     for each, leaf in zip(words, leaves, strict=True):
         if leaf in unwritable:
-            each.label, each.unseen = escape_token(leaf), ""
+            each.label = escape_token(leaf)
+            each.unseen = ""
     return " ".join(map(str, holder.children())), leaves if unwritable else []
 
 
@@ -185,7 +209,7 @@ def _with_its_leaves(tree: WholeTree, leaves: list[str]) -> WholeTree:
 
 
 def _unwritable_leaves(tree: WholeTree) -> set[str]:
-    """A tree from Python may have brackets in a word, or a space that starts no lemma."""
+    """Find the leaves that no file could hold. A tree from Python may have `f(x)` or `New York`."""
     return {
         node.text
         for node in tree.nodes

@@ -12,11 +12,11 @@ from .relations import is_a_relation
 from .terms import (
     ANY,
     All,
-    At,
+    AtPosition,
     Either,
-    Has,
+    HasLabel,
+    HasRelative,
     IsWord,
-    Label,
     Maybe,
     Named,
     Not,
@@ -24,7 +24,7 @@ from .terms import (
     Term,
     all_of,
     either,
-    parts,
+    subterms,
 )
 
 _MOST_DEPTH = 60
@@ -45,19 +45,20 @@ class Scanner:
     space = re.compile(r"\s*")
 
     def __init__(self, text: str, start: int = 0) -> None:
-        self.text, self.at = text, start
+        self.text = text
+        self.at = start
         self._room = _MOST_CHARACTERS
         self._grow(len(text) - start, at=start + _MOST_CHARACTERS)
 
     def sees(self, pattern: str) -> re.Match[str] | None:
-        """After any white space, which is passed."""
-        space = self.space.match(self.text, self.at)
-        self.at = space.end() if space else self.at
+        """Pass any white space, and return the match of a pattern there without taking it."""
+        if space := self.space.match(self.text, self.at):
+            self.at = space.end()
         return re.compile(pattern).match(self.text, self.at)
 
     def take(self, pattern: str) -> re.Match[str] | None:
-        found = self.sees(pattern)
-        self.at = found.end() if found else self.at
+        if found := self.sees(pattern):
+            self.at = found.end()
         return found
 
     def need(self, pattern: str, what: str) -> re.Match[str]:
@@ -81,19 +82,20 @@ class Scanner:
             self.fail(f"it is over the limit of {size}, with repeats and macros written out", at)
 
 
-class _Reader(Scanner, ABC):
+class _PatternReader(Scanner, ABC):
     starts_a_condition: ClassVar[str]
     relation: ClassVar[str]
     synonyms: ClassVar[dict[str, str]]
 
     def __init__(self, text: str, start: int = 0) -> None:
         super().__init__(text, start)
-        self.names, self._depth = set[str](), 0
+        self.names: set[str] = set()
+        self._depth = 0
 
     def read(self) -> Term:
         found = self._pattern()
         self.need(r"\Z", 'a relation; put a label with punctuation in quotes, as in "A,B"')
-        if sum(isinstance(each, Label | Has) for each in parts(found)) > _MOST_PARTS:
+        if sum(isinstance(each, HasLabel | HasRelative) for each in subterms(found)) > _MOST_PARTS:
             self.fail(f"it is over the limit of {_MOST_PARTS:,} nodes and relations", 0)
         return found
 
@@ -108,7 +110,7 @@ class _Reader(Scanner, ABC):
         return all_of(node, self._conditions()) if self.sees(self.starts_a_condition) else node
 
     def _conditions(self) -> Term:
-        """`&`, which may be left out, binds more tightly than `|`."""
+        """Read a node's conditions. `&`, which may be left out, binds more tightly than `|`."""
         choices = [[self._condition()]]
         while True:
             if self.take(rf"\|(?=\s*(?:{self.starts_a_condition}))"):
@@ -123,9 +125,11 @@ class _Reader(Scanner, ABC):
         if self.take(r"\["):
             return self._within(self._conditions, "]")
         sign = self.need(self.relation, "a relation, such as <")
-        if not is_a_relation(name := self.synonyms.get(name := sign[0].replace("%", "$"), name)):
+        written = sign[0].replace("%", "$")
+        name = self.synonyms.get(written, written)
+        if not is_a_relation(name):
             self.fail(f"there is no relation {sign[0]}", sign.start())
-        return Has(name, self._node())
+        return HasRelative(name, self._node())
 
     def _within(self, read: Callable[[], Term], closing: str = "") -> Term:
         self._depth += 1
@@ -149,7 +153,7 @@ class _Reader(Scanner, ABC):
         return name[1]
 
 
-class Tregex(_Reader):
+class Tregex(_PatternReader):
     starts_a_condition = r"[!?\s]*(?:[<>$.,\[]|==|\((?=[!?\s(\[]*(?:[<>$.,]|==)))"
     relation = (
         r"<<<(?:-?\d+)?|(?:<<|>>)[-,`:#]?|<=|[<>](?:-?\d+|[-,`:#])?"
@@ -167,7 +171,7 @@ class Tregex(_Reader):
     def _segments(self) -> Term:
         segments = [self._with_conditions()]
         while self.take(":"):
-            segments.append(Has(":", self._with_conditions()))
+            segments.append(HasRelative(":", self._with_conditions()))
         return all_of(*segments)
 
     def _condition(self) -> Term:
@@ -177,15 +181,15 @@ class Tregex(_Reader):
             return self._within(self._conditions, ")")
         if sign := self.take(r"([<>.,])\+\s*\("):
             on_the_way = self._within(self._node, ")")
-            return Has(sign[1].replace(",", ",+"), self._node(), on_the_way)
+            return HasRelative(sign[1].replace(",", ",+"), self._node(), on_the_way)
         if self.take(r"<\.\.\."):
             self.need("{", "'{'")
             children = [self._within(self._with_conditions)]
             while self.take(";"):
                 children.append(self._within(self._with_conditions))
             self.need("}", "';' or '}'")
-            each = (Has(f"<{number}", child) for number, child in enumerate(children, 1))
-            return all_of(*each, Not(Has(f"<{len(children) + 1}", ANY)))
+            each = (HasRelative(f"<{number}", child) for number, child in enumerate(children, 1))
+            return all_of(*each, Not(HasRelative(f"<{len(children) + 1}", ANY)))
         return super()._condition()
 
     def _node(self) -> Term:
@@ -205,23 +209,24 @@ class Tregex(_Reader):
 
     def _label(self, is_basic: bool) -> Term:
         if found := self.take(_SLASHED):
-            expression, variables = self.checked(from_java(found[1]), found.start()), []
+            expression = self.checked(from_java(found[1]), found.start())
+            variables = []
             while group := self.take(r"#(\d{1,9})%(\w+)"):
                 if int(group[1]) > compiled(expression).groups:
                     self.fail(f"the regular expression has no group {group[1]}", group.start())
                 variables.append((int(group[1]), group[2]))
-            return Label(frozenset(), expression, is_basic, tuple(variables))
+            return HasLabel(frozenset(), expression, is_basic, tuple(variables))
         if found := self.take(_QUOTED):
-            return Label(frozenset([re.sub(r"\\(.)", r"\1", found[1])]), None, is_basic)
+            return HasLabel(frozenset([re.sub(r"\\(.)", r"\1", found[1])]), None, is_basic)
         if sign := self.sees('[/"]'):
             self.fail(f"the {sign[0]} is not closed")
         name = self.need(self._NAME, "a label, /expression/, __ or '('")[0]
-        special: dict[str, Term] = {"__": ANY, "_ROOT_": Not(Has(">", ANY))}
-        return special.get(name) or Label(frozenset([name]), None, is_basic)
+        special: dict[str, Term] = {"__": ANY, "_ROOT_": Not(HasRelative(">", ANY))}
+        return special.get(name) or HasLabel(frozenset([name]), None, is_basic)
 
 
-class Tgrep(_Reader):
-    """As NLTK has it."""
+class Tgrep(_PatternReader):
+    """The tgrep of NLTK."""
 
     space = re.compile(r"(?:\s+|#(?!\d+%).*)*")  # with comments, but `#1%i` is Tregex
     starts_a_condition = r"!?\s*[<>$%.,\[]"
@@ -236,8 +241,10 @@ class Tgrep(_Reader):
             self._macros[macro[1]] = self.at + macro.end()
         choices: list[Term] = []
         while True:
-            is_a_macro, found = self.take(r"@\s+\S+"), self._segments()
-            choices += [] if is_a_macro else [found]
+            is_a_macro = self.take(r"@\s+\S+")
+            found = self._segments()
+            if not is_a_macro:
+                choices.append(found)
             if not self.take(";") or self.sees(r"\Z"):
                 return either(*choices) if choices else self.fail("expected a pattern")
 
@@ -246,11 +253,11 @@ class Tgrep(_Reader):
         while self.take(":"):
             if not self.sees(r"=\w"):
                 self.fail("expected the name of a node, such as =x")
-            segments.append(Has(":", self._with_conditions()))
+            segments.append(HasRelative(":", self._with_conditions()))
         return all_of(*segments)
 
     def _with_conditions(self) -> Term:
-        """NLTK finds no relative of a word. We do, unless any node would have done."""
+        """Read a node and its conditions. As in NLTK, a word that `*` finds has no relatives."""
         found = super()._with_conditions()
         if isinstance(found, All) and found.terms[0] == ANY:
             is_kept = _holds_with_no_relatives(all_of(*found.terms[1:]))
@@ -261,7 +268,7 @@ class Tgrep(_Reader):
         if self.take(r"\("):
             return self._within(self._with_conditions, ")")
         if position := self.take(r"N\(\s*((?:\d{1,9}\s*,\s*)*\d{0,9})\s*\)"):
-            return At(tuple(map(int, re.findall(r"\d+", position[1]))))
+            return AtPosition(tuple(map(int, re.findall(r"\d+", position[1]))))
         self.take("'")
         labels = [self._label()]
         while self.take(rf"\|(?!\s*{self.starts_a_condition})"):
@@ -279,21 +286,22 @@ class Tgrep(_Reader):
             self._grow(self.at - self._macros[macro[1]], macro.start())
             self.at = macro.end()
             return self._named(found)
-        in_any_case = "(?i)" * bool(self.take(r'i@(?=["/])'))
+        in_any_case = "(?i)" if self.take(r'i@(?=["/])') else ""
         if text := self.take(_SLASHED):
-            return Label(expression=self.checked(in_any_case + text[1], text.start()))
+            return HasLabel(expression=self.checked(in_any_case + text[1], text.start()))
         quoted = self.take(_QUOTED)
-        own = (
-            re.sub(r'\\(["\\])', r"\1", quoted[1])
-            if quoted
-            else self.need(self._NAME, "a label")[0]
-        )
+        if quoted:
+            own = re.sub(r'\\(["\\])', r"\1", quoted[1])
+        else:
+            own = self.need(self._NAME, "a label")[0]
         if in_any_case:
-            return Label(expression=rf"(?i)\A{re.escape(own)}\Z")
-        return ANY if own in ("*", "__") and not quoted else Label(frozenset([own]))
+            return HasLabel(expression=rf"(?i)\A{re.escape(own)}\Z")
+        return ANY if own in ("*", "__") and not quoted else HasLabel(frozenset([own]))
 
 
 def _holds_with_no_relatives(term: Term) -> bool:
-    if isinstance(term, All | Either):
-        return (all if isinstance(term, All) else any)(map(_holds_with_no_relatives, term.terms))
+    if isinstance(term, All):
+        return all(map(_holds_with_no_relatives, term.terms))
+    if isinstance(term, Either):
+        return any(map(_holds_with_no_relatives, term.terms))
     return isinstance(term, Not) and not _holds_with_no_relatives(term.term)

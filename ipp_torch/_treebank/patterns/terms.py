@@ -1,10 +1,11 @@
 """What a pattern says, in whichever language. Each term is a condition on one node."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 
 @dataclass(frozen=True)
-class Label:
+class HasLabel:
     """With no names and no expression, any label will do."""
 
     names: frozenset[str] = frozenset()
@@ -15,7 +16,7 @@ class Label:
 
 @dataclass(frozen=True)
 class Named:
-    """The node gets the name, or if that is taken, must be the node that has it."""
+    """The node gets the name. If another term has given the name, this must be the same node."""
 
     name: str
 
@@ -27,7 +28,7 @@ class SameLabel:
 
 
 @dataclass(frozen=True)
-class At:
+class AtPosition:
     position: tuple[int, ...]
 
 
@@ -37,7 +38,7 @@ class IsWord:
 
 
 @dataclass(frozen=True)
-class Has:
+class HasRelative:
     """Some node in the relation meets the target. Any nodes on the way meet `through`."""
 
     relation: str
@@ -65,33 +66,47 @@ class Maybe:
     term: "Term"
 
 
-Term = Label | Named | SameLabel | At | IsWord | Has | Not | All | Either | Maybe
+Term = HasLabel | Named | SameLabel | AtPosition | IsWord | HasRelative | Not | All | Either | Maybe
 
-ANY = Label()
+ANY = HasLabel()
 
 
 def all_of(*terms: Term) -> Term:
-    flat = [x for each in terms for x in (each.terms if isinstance(each, All) else [each])]
+    flat: list[Term] = []
+    for term in terms:
+        flat += term.terms if isinstance(term, All) else [term]
     return flat[0] if len(flat) == 1 else All(tuple(flat))
 
 
 def either(*terms: Term) -> Term:
-    """Plain labels become one term, so that a long list of words costs no more than one."""
-    plain = [each for each in terms if isinstance(each, Label) and each.names]
+    """Join alternatives. Plain labels become one term, so that a long list of words is cheap."""
+    plain = [each for each in terms if isinstance(each, HasLabel) and each.names]
     if len(plain) == len(terms) and len({each.is_basic for each in plain}) == 1:
         names = frozenset(name for each in plain for name in each.names)
-        return Label(names, is_basic=plain[0].is_basic)
+        return HasLabel(names, is_basic=plain[0].is_basic)
     return terms[0] if len(terms) == 1 else Either(terms)
 
 
-def parts(term: Term) -> list[Term]:
-    """It and all within it."""
+def subterms(term: Term) -> list[Term]:
+    """List a term and all the terms within it."""
     inner: tuple[Term, ...] = ()
     match term:
         case All(terms) | Either(terms):
             inner = terms
-        case Not(own) | Maybe(own) | Has(_, own, None):
+        case Not(own) | Maybe(own) | HasRelative(_, own, None):
             inner = (own,)
-        case Has(_, target, through) if through:
+        case HasRelative(_, target, through) if through:
             inner = through, target
-    return [term, *(x for each in inner for x in parts(each))]
+    return [term, *(subterm for each in inner for subterm in subterms(each))]
+
+
+@lru_cache(maxsize=1024)
+def names_in(term: Term) -> frozenset[str]:
+    """Return the names of the nodes in a term, and those of its variables with `%` in front."""
+    names = set()
+    for each in subterms(term):
+        if isinstance(each, Named | SameLabel):
+            names.add(each.name)
+        elif isinstance(each, HasLabel):
+            names.update(f"%{name}" for _, name in each.variables)
+    return frozenset(names)
