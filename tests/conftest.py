@@ -19,7 +19,7 @@ from ipp_torch import Grammar, Parser, read_treebank, train
 from ipp_torch._annotator.assistant import assistant, decoration_suggester
 from ipp_torch._chart.backends import choice
 from ipp_torch._chart.base import OpenEntries
-from ipp_torch._experiments.bundled import DEMO
+from ipp_torch._experiments.config import DEMO
 from ipp_torch._experiments.split import Split
 from ipp_torch._support.defaults import BACKENDS
 from ipp_torch._treebank.reading.sources import find_files
@@ -119,7 +119,7 @@ def data_dir():
 
 def read_wsj(data_dir, first, last):
     folder = data_dir / "nltk_data/corpora/treebank/combined"
-    return Split((str(folder),), files=(first, last)).read()
+    return Split(source=str(folder), files=[first, last]).read()
 
 
 @pytest.fixture(scope="session")

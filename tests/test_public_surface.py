@@ -14,10 +14,7 @@ import torch
 import ipp_torch as ipp
 from ipp_torch._annotator.server.routes import create_app
 from ipp_torch._cli.arguments import build_parser
-from ipp_torch._experiments.config import config_from
-from ipp_torch._experiments.from_nothing import from_nothing_config
-from ipp_torch._experiments.pcfg_config import pcfg_config_from
-from ipp_torch._experiments.toml_table import Table
+from ipp_torch._experiments.config import ComparisonConfig, FromNothingConfig, InductionConfig
 
 ROOT = Path(__file__).parents[1]
 PRIVATE_CONSTRUCTORS = {"Forest", "Grammar", "Session"}
@@ -74,11 +71,10 @@ def routes():
 
 def config_keys():
     keys = set()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Table, "allow_only", lambda _, *allowed: keys.update(allowed))
-        config_from(Table.load(ROOT / "configs" / "wsj-sample.toml"))
-        pcfg_config_from(Table.load(ROOT / "configs" / "neural-pcfg.toml"))
-        from_nothing_config(Table.load(ROOT / "configs" / "from-nothing.toml"))
+    for kind in ComparisonConfig, InductionConfig, FromNothingConfig:
+        schema = kind.model_json_schema()
+        for table in schema, *schema["$defs"].values():
+            keys.update(table["properties"])
     return (f"config {key}" for key in sorted(keys))
 
 

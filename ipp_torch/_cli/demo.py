@@ -7,9 +7,8 @@ from functools import partial
 from nltk import Tree
 
 from ipp_torch._evaluation.simulation import simulate_corpus
-from ipp_torch._experiments.bundled import DEMO
-from ipp_torch._experiments.results import summary
-from ipp_torch._experiments.runner import run_experiment
+from ipp_torch._experiments.comparison import compare_models, summary
+from ipp_torch._experiments.config import DEMO
 from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.session import Session
@@ -38,7 +37,7 @@ def main(arguments: Namespace) -> None:
     model = Model(grammar).run_with(options)
     short = [tree for tree in DEMO.data.test.read() if len(tree.leaves()) <= 11]
     _show_corrections(model, max(short, key=partial(_how_instructive, model)))
-    print(summary(run_experiment(DEMO, options)))
+    print(summary(compare_models(DEMO, options)))
     print(_NEXT)
 
 
@@ -61,12 +60,14 @@ def _how_instructive(model: Model, gold: Tree) -> tuple[bool, int]:
 
 
 def _show_corrections(model: Model, gold: Tree) -> None:
-    wanted, session = preorder(gold), Session(model.engine, gold.leaves())
+    wanted = preorder(gold)
+    session = Session(model.engine, gold.leaves())
     print("The parser proposes:\n")
     _draw(session)
     while session.constituents != wanted:
-        pairs = enumerate(zip(session.constituents, wanted, strict=False))
-        at, (wrong, right) = next((at, pair) for at, pair in pairs if pair[0] != pair[1])
+        at = next(at for at, each in enumerate(session.constituents) if each != wanted[at])
+        wrong = session.constituents[at]
+        right = wanted[at]
         session.correct(right, at)
         words = " ".join(session.words[right.start : right.end])
         print(f'Correction {session.corrections}: {wrong} should be {right}, "{words}".')

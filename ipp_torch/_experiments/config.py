@@ -1,169 +1,157 @@
-"""An experiment as its config file describes it: the data, and the models to compare on it."""
+"""What a config file may say, for each of the three kinds of experiment."""
 
-from dataclasses import dataclass
-from typing import TypeVar
+from pathlib import Path
+from typing import Annotated, Literal, Self
 
-from ipp_torch._support.defaults import DECODERS, PRESETS
-from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.trees.dialects import dialect_named
+from pydantic import BaseModel, Field, ValidationInfo, field_validator, model_validator
+
+from ipp_torch._support.defaults import DecoderName, PresetName
+from ipp_torch._support.files import StrPath
+from .config_file import ConfigFile, Count, PositiveCount, Table, WrongKeyError
 from .split import Split
-from .toml_table import Table
 
-_LAST_WSJ_SECTION = 24
-_READING_KEYS = ("skip_bad", "keep_function_tags", "encoding", "dialect", "ignore_labels")
-_CONFIDENCES = ("unconditioned", "conditioned")
-
-Bound = TypeVar("Bound", int, str)
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Length = Annotated[Count, Field(ge=3)]  # in words, without punctuation
 
 
-@dataclass(frozen=True)
-class Published:
-    """The papers' figures for a model, as fractions, to show beside ours."""
-
-    f1: float
-    tcer: float
-    tcac: float
-    reduction: float
-
-
-@dataclass(frozen=True)
-class ModelConfig:
-    """One model to train and test. What is left out is chosen as `train` chooses it."""
-
-    preset: str
-    horizontal: int | None = None
-    vertical: int | None = None
-    decoder: str | None = None
-    published: Published | None = None
-
-
-@dataclass(frozen=True)
-class Data:
+class TrainingData(Table):
     train: Split
+
+    @field_validator("*")
+    @classmethod
+    def _note_place(cls, split: Split, info: ValidationInfo) -> Split:
+        if info.context:
+            split.stands_at(info.context["file"].place_of("data", info.field_name))
+        return split
+
+
+class Data(TrainingData):
     test: Split
     dev: Split | None = None
 
+    @model_validator(mode="after")
+    def _check_function_tags(self) -> Self:
+        """Refuse splits that differ in this, or every NP-SBJ would be an error against an NP."""
+        for name, split in self:
+            if split and split.keep_function_tags != self.train.keep_function_tags:
+                raise WrongKeyError(
+                    name, "'keep_function_tags' must be the same as in [data.train]"
+                )
+        return self
 
-@dataclass(frozen=True)
-class Config:
-    """A whole experiment. `published_on` names the corpus behind the published figures."""
+
+class Published(Table):
+    """The papers' figures for a model, to show beside ours."""
+
+    f1: Fraction
+    tcer: Fraction
+    tcac: Fraction
+    reduction: Fraction
+
+
+class ModelConfig(Table):
+    """One model to train and test. What is left out is chosen as `train` chooses it."""
+
+    preset: Literal[PresetName, "neural"] = "default"
+    horizontal: Count | None = None
+    vertical: Count | None = None
+    decoder: DecoderName | None = None
+    published: Published | None = None
+
+
+class ComparisonConfig(Table):
+    """Models that are trained and tested on the same data."""
 
     title: str
     data: Data
-    models: tuple[ModelConfig, ...]
-    published_on: str | None = None
-    confidence: tuple[str, ...] = ()  # the kinds to measure
+    models: list[ModelConfig] = Field(min_length=1)
+    published_on: str | None = None  # the corpus behind the published figures
+    confidence: list[Literal["unconditioned", "conditioned"]] = []
+
+    @model_validator(mode="after")
+    def _check_dev(self) -> Self:
+        if self.confidence and not self.data.dev:
+            cause = "thresholds are chosen on [data.dev], which is missing"
+            raise WrongKeyError("confidence", cause)
+        return self
 
 
-def config_from(table: Table) -> Config:
-    """Its treebanks are not looked for until `Split.read`."""
-    table.allow_only("title", "published_on", "confidence", "data", "models")
-    return Config(
-        title=table.require("title", str),
-        data=data_from(table.table("data")),
-        models=tuple(map(_model, table.tables("models"))),
-        published_on=table.get("published_on", str),
-        confidence=_confidence(table),
-    )
+class PCFGSizes(Table):
+    """Arguments of `NeuralPCFG`."""
+
+    nonterminals: PositiveCount
+    tags: PositiveCount
+    dimensions: PositiveCount
+    factored: bool = False
 
 
-def _confidence(table: Table) -> tuple[str, ...]:
-    kinds = table.values.get("confidence", [])
-    if not isinstance(kinds, list) or any(kind not in _CONFIDENCES for kind in kinds):
-        raise table.error("confidence", f"'confidence' must be a list from {list(_CONFIDENCES)}")
-    if kinds and "dev" not in table.table("data").values:
-        raise table.error("confidence", "thresholds are chosen on [data.dev], which is missing")
-    return tuple(kinds)
+class PCFGTraining(Table):
+    epochs: PositiveCount
+    batch_size: PositiveCount
+    learning_rate: float = Field(gt=0)
+    decay: bool = False
+    seed: Count = 0
+    runs: PositiveCount = 1
+    max_length: Length | None = None
+    teacher: str | None = None  # the folder of another experiment's results
+
+    @property
+    def seeds(self) -> range:
+        return range(self.seed, self.seed + self.runs)
 
 
-def data_from(table: Table) -> Data:
-    table.allow_only("train", "dev", "test")
-    data = Data(
-        train=split_from(table.table("train")),
-        test=split_from(table.table("test")),
-        dev=split_from(table.table("dev")) if "dev" in table.values else None,
-    )
-    for name, split in ("dev", data.dev), ("test", data.test):
-        # Otherwise every NP-SBJ would count as an error against an NP.
-        if split and split.keep_function_tags != data.train.keep_function_tags:
-            raise table.error(name, "'keep_function_tags' must be the same as in [data.train]")
-    return data
+class InductionConfig(Table):
+    """Neural PCFGs that are induced from text."""
+
+    title: str
+    data: Data
+    model: PCFGSizes
+    training: PCFGTraining
+    max_length: Length | None = None
+    bracket_share: Annotated[Fraction, Field(gt=0)] | None = None
 
 
-def split_from(table: Table) -> Split:
-    table.allow_only("source", "files", "sections", "first", "last", *_READING_KEYS)
-    if "first" in table.values and "last" in table.values:
-        raise table.error("last", "give 'first' or 'last', not both")
-    sections = _range(table, "sections", example=[2, 21])
-    if sections and (sections[0] < 0 or sections[1] > _LAST_WSJ_SECTION):
-        raise table.error("sections", f"WSJ sections run from 0 to {_LAST_WSJ_SECTION}")
-    return Split(
-        source=_sources(table),
-        files=_range(table, "files", example=["wsj_0001", "wsj_0159"]),
-        sections=sections,
-        first=table.count("first", minimum=1),
-        last=table.count("last", minimum=1),
-        skip_bad=table.get("skip_bad", bool) or False,
-        keep_function_tags=table.get("keep_function_tags", bool) or False,
-        encoding=table.get("encoding", str),
-        dialect=_dialect(table),
-        ignore_labels=_labels(table),
-        location=table.location(),
-    )
+class OnlineConfig(Table):
+    encoder: str | None = None
 
 
-def _dialect(table: Table) -> str | None:
-    name = table.get("dialect", str)
-    try:
-        dialect_named(name or "penn")
-    except InputError as error:
-        raise table.error("dialect", str(error)) from None
-    return name
+class FromNothingConfig(Table):
+    """A treebank that is annotated from no model."""
+
+    title: str
+    data: TrainingData
+    online: OnlineConfig
 
 
-def _labels(table: Table) -> tuple[str, ...]:
-    labels = table.values.get("ignore_labels", [])
-    if not (isinstance(labels, list) and all(each and isinstance(each, str) for each in labels)):
-        raise table.error("ignore_labels", "'ignore_labels' must be a list of labels")
-    return tuple(labels)
+class _AnyWithData(BaseModel):
+    data: Data
 
 
-def _sources(table: Table) -> tuple[str, ...]:
-    match table.values.get("source"):
-        case None:
-            raise table.missing("source")
-        case str(source):
-            return (source,)
-        case list(sources) if sources and all(isinstance(source, str) for source in sources):
-            return tuple(sources)
-    raise table.error("source", "'source' must be a path in quotes, or a list of them")
+def read_config(path: StrPath) -> ComparisonConfig | InductionConfig | FromNothingConfig:
+    """Read a config file. Its treebanks are not looked for until `Split.read`."""
+    file = ConfigFile(path)
+    if "training" in file.values:
+        return file.read_as(InductionConfig)
+    if "online" in file.values:
+        return file.read_as(FromNothingConfig)
+    return file.read_as(ComparisonConfig)
 
 
-def _range(table: Table, key: str, example: list[Bound]) -> tuple[Bound, Bound] | None:
-    match table.values.get(key):
-        case None:
-            return None
-        case [first, last] if type(first) is type(last) is type(example[0]) and first <= last:
-            return first, last
-    raise table.error(key, f"{key!r} must be the first and the last, in order, like {example}")
+def read_data(path: StrPath) -> Data:
+    """Read the `[data]` of a config file, whatever else it has."""
+    return ConfigFile(path).read_as(_AnyWithData).data
 
 
-def _model(table: Table) -> ModelConfig:
-    table.allow_only("preset", "horizontal", "vertical", "decoder", "published")
-    return ModelConfig(
-        preset=table.choice("preset", (*PRESETS, "neural")) or "default",
-        horizontal=table.count("horizontal", minimum=0),
-        vertical=table.count("vertical", minimum=0),
-        decoder=table.choice("decoder", DECODERS),
-        published=_published(table.table("published")) if "published" in table.values else None,
-    )
+_BUNDLED = [str(Path(__file__).parents[1] / "data" / "demo.mrg")]
+DEMO = ComparisonConfig(
+    title="Bundled treebank (model-labelled)",
+    data=Data(train=Split(source=_BUNDLED, first=260), test=Split(source=_BUNDLED, last=50)),
+    models=[
+        *(ModelConfig(preset="paper", horizontal=0, vertical=order) for order in range(3)),
+        ModelConfig(),
+    ],
+)
 
 
-def _published(table: Table) -> Published:
-    metrics = ("f1", "tcer", "tcac", "reduction")
-    table.allow_only(*metrics)
-    figures = {metric: table.require(metric, float) for metric in metrics}
-    for metric, figure in figures.items():
-        if not 0 <= figure <= 1:
-            raise table.error(metric, f"{metric!r} must be a fraction from 0 to 1, not {figure}")
-    return Published(**figures)
+def data_from(file):  # type: ignore  # SHIM
+    return file.read_as(_AnyWithData).data

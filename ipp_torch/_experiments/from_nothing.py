@@ -1,6 +1,5 @@
 """Annotate a treebank from no model, and follow the corrections as the learners improve."""
 
-from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,30 +12,12 @@ from ipp_torch._support import distributed
 from ipp_torch._support.text_tables import table
 from ipp_torch._treebank.reading.tree_file import ProjectReader
 from ipp_torch._treebank.trees.bare import corpus_of
-from .config import split_from
+from .config import FromNothingConfig
 from .plots import check_can_plot, plot_learning
 from .results import prepare_report, write_report
-from .split import Split
-from .toml_table import Table
 
 _PLOT = "from-nothing.png"
 _SHOWN_AFTER = 25, 50, 100, 200, 300, 500, 1000, 2000, 5000  # trees
-
-
-@dataclass(frozen=True)
-class FromNothingConfig:
-    title: str
-    trees: Split
-    encoder: str | None
-
-
-def from_nothing_config(document: Table) -> FromNothingConfig:
-    document.allow_only("title", "data", "online")
-    data, online = document.table("data"), document.table("online")
-    data.allow_only("train")
-    online.allow_only("encoder")
-    trees = split_from(data.table("train"))
-    return FromNothingConfig(document.require("title", str), trees, online.get("encoder", str))
 
 
 def run_from_nothing(
@@ -45,8 +26,9 @@ def run_from_nothing(
     """Write the results into the folder, and return them as text."""
     prepare_report(folder)
     check_can_plot(folder / _PLOT)
-    gold, corrections = corpus_of(config.trees.read(read_project)), {}
-    for encoder in dict.fromkeys([config.encoder, None]):
+    gold = corpus_of(config.data.train.read(read_project))
+    corrections = {}
+    for encoder in dict.fromkeys([config.online.encoder, None]):
         learner = OnlineLearner(NoModel(options), encoder, gold.sentences)
         name = f"with a network on {encoder}" if encoder else "the grammar alone"
         corrections[name] = [report.corrections for report in simulate_learning(learner, gold)]
@@ -56,6 +38,6 @@ def run_from_nothing(
     summary = f"{config.title}: {len(gold):,} trees\n\n{figures}"
     if distributed.rank() == 0:
         results = [{"model": name, "corrections": own} for name, own in corrections.items()]
-        write_report(folder, summary, {"config": asdict(config)}, results)
+        write_report(folder, summary, {"config": config.model_dump()}, results)
         plot_learning(folder / _PLOT, {name: np.array(own) for name, own in corrections.items()})
     return summary

@@ -2,8 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +22,7 @@ from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.seeds import seeded
 from ipp_torch._support.text_tables import table
 from ipp_torch._treebank.reading.tree_file import ProjectReader
-from .pcfg_config import PCFGConfig
+from .config import InductionConfig
 from .results import prepare_report, write_report
 from .split import Split, expand_variables
 
@@ -40,12 +39,17 @@ class _Run(NamedTuple):
     path: Path  # of its model
 
     @property
+    def name(self) -> str:
+        given = f"{self.share:.0%} of the brackets" if self.share else "raw text"
+        return f"{given}, seed {self.seed}"
+
+    @property
     def checkpoints(self) -> tuple[Path, Path]:
         """That of the epoch on a teacher's brackets, and that of the other epochs."""
         return self.path.with_suffix(".1.checkpoint"), self.path.with_suffix(".checkpoint")
 
 
-class _Result(NamedTuple):
+class _Scores(NamedTuple):
     model: str
     sentence_f1: float
     corpus_f1: float
@@ -53,9 +57,15 @@ class _Result(NamedTuple):
     by_epoch: Sequence[float] = ()
     max_brackets_f1: float | None = None  # by sentence
 
+    def row(self) -> list[str]:
+        cells = [self.model, f"{self.sentence_f1:.3f}", f"{self.corpus_f1:.3f}"]
+        if self.perplexity is None:
+            return [*cells, "", ""]
+        return [*cells, f"{self.perplexity:.1f}", f"{self.max_brackets_f1:.3f}"]
+
 
 def run_induction(
-    config: PCFGConfig, folder: Path, options: RunOptions, read_project: ProjectReader
+    config: InductionConfig, folder: Path, options: RunOptions, read_project: ProjectReader
 ) -> str:
     """Write the models and the results into the folder, and return the results as text."""
     runs = _runs(config, folder)
@@ -64,112 +74,132 @@ def run_induction(
         MODEL.check(run.path)
         for checkpoint in run.checkpoints:
             CHECKPOINT.check(checkpoint)
-    data, longest = config.data, config.max_length or math.inf
-    in_training = min(longest, config.max_training_length or math.inf)
-    corpora = _Corpora(
-        _read(data.train, in_training, read_project),
-        _read(data.dev, longest, read_project) if data.dev else [],
-        _read(data.test, longest, read_project),
-    )
-    gold = [each.brackets for each in corpora.test]
+    corpora = _read_corpora(config, read_project)
     results = [
-        _scored(name, [branching(len(each.words)) for each in corpora.test], gold)
-        for name, branching in (
-            ("left-branching", brackets.left_branching),
-            ("right-branching", brackets.right_branching),
-        )
+        _baseline("left-branching", brackets.left_branching, corpora.test),
+        _baseline("right-branching", brackets.right_branching, corpora.test),
     ]
-    results += _induced(config, corpora, runs, options.device)
-    rows = [
-        [name, f"{sentence:.3f}", f"{corpus:.3f}"]
-        + ([f"{perplexity:.1f}", f"{other:.3f}"] if perplexity else ["", ""])
-        for name, sentence, corpus, perplexity, _, other in results
-    ]
+    # A teacher that is missing is named before any training.
+    teachers = {seed: _teacher(config.training.teacher, seed) for seed in config.training.seeds}
+    for run in runs:
+        model, by_epoch = _induce(config, corpora, run, teachers[run.seed], options.device)
+        results.append(_score(run.name, model, by_epoch, corpora.test))
     sizes = "{:,} training, {:,} held-out and {:,} test sentences".format(*map(len, corpora))
-    figures = table(["model", "sentence F1", "corpus F1", "perplexity", "by max brackets"], rows)
-    summary = f"{config.title}: {sizes}\n\n{figures}"
+    header = ["model", "sentence F1", "corpus F1", "perplexity", "by max brackets"]
+    summary = f"{config.title}: {sizes}\n\n{table(header, [each.row() for each in results])}"
     if distributed.rank() == 0:
-        write_report(folder, summary, {"config": asdict(config)}, [x._asdict() for x in results])
+        write_report(
+            folder, summary, {"config": config.model_dump()}, [x._asdict() for x in results]
+        )
         for run in runs:
             for checkpoint in run.checkpoints:
                 CHECKPOINT.remove(checkpoint)
     return summary
 
 
-def _runs(config: PCFGConfig, folder: Path) -> list[_Run]:
+def _runs(config: InductionConfig, folder: Path) -> list[_Run]:
+    shares = {"raw": 0.0}
+    if config.bracket_share:
+        shares["brackets"] = config.bracket_share
     return [
-        _Run(share, seed, folder / f"{'brackets' if share else 'raw'}-seed-{seed}.model")
-        for share in [0.0, *filter(None, [config.bracket_share])]
-        for seed in config.seeds
+        _Run(share, seed, folder / f"{name}-seed-{seed}.model")
+        for name, share in shares.items()
+        for seed in config.training.seeds
     ]
 
 
-def _induced(
-    config: PCFGConfig, corpora: _Corpora, runs: Sequence[_Run], device: torch.device | None
-) -> Iterator[_Result]:
-    train, dev, test = ([each.words for each in corpus] for corpus in corpora)
-    teachers = {seed: _teacher(config.teacher, seed) for seed in config.seeds if config.teacher}
-    for run in runs:
-        share, seed, path = run
-        of_teaching, of_training = run.checkpoints
-        name = f"{f'{share:.0%} of the brackets' if share else 'raw text'}, seed {seed}"
-        logger.info("Training on %s", name)
-        with seeded(seed, torch.device("cpu")):
-            model = NeuralPCFG.for_sentences(
-                train, lowercase=True, factored=config.factored, **config.sizes
-            ).to(device)
-        learn = partial(
-            induce,
-            model,
-            train,
-            batch_size=config.batch_size,
-            learning_rate=config.learning_rate,
-            seed=seed,
-        )
-        if teachers:
-            logger.info("First, one epoch on the teacher's brackets")
-            trees = teachers[seed].to(device).parse(train, max_brackets=True)
-            taught = [_required(brackets.brackets_of(tree)) for tree in trees]
-            learn(constraints=taught, epochs=1, checkpoint=of_teaching)
-        chance = random.Random(seed)
-        constraints = [
-            [each for each in _required(own.brackets) if chance.random() < share]
-            for own in corpora.train
-        ]
-        curve = learn(
-            dev,
-            constraints=constraints,
-            epochs=config.epochs,
-            checkpoint=of_training,
-            decay=config.decay,
-        )
-        if distributed.rank() == 0:
-            model.save(path)
-        gold = [each.brackets for each in corpora.test]
-        best, other = (
-            _scored(name, list(map(brackets.brackets_of, model.parse(test, each))), gold)
-            for each in (False, True)
-        )
-        yield _Result(*best[:3], perplexity(model, test), curve, other.sentence_f1)
+def _read_corpora(config: InductionConfig, read_project: ProjectReader) -> _Corpora:
+    def read(split: Split, longest: float) -> list[Bracketed]:
+        bracketed = map(brackets.without_punctuation, split.read(read_project))
+        fitting = [each for each in bracketed if 2 <= len(each.words) <= longest]
+        if not fitting:
+            raise split.error(f"no sentence has from 2 to {longest} words")
+        return fitting
+
+    longest = config.max_length or math.inf
+    return _Corpora(
+        read(config.data.train, min(longest, config.training.max_length or math.inf)),
+        read(config.data.dev, longest) if config.data.dev else [],
+        read(config.data.test, longest),
+    )
 
 
-def _teacher(folder: str, seed: int) -> NeuralPCFG:
+def _teacher(folder: str | None, seed: int) -> NeuralPCFG | None:
+    if not folder:
+        return None
     path = Path(expand_variables(folder), f"raw-seed-{seed}.model").expanduser()
     if not path.is_file():
         raise InputError(f"{path}: the teacher is not there; run its config first, with this seed")
     return NeuralPCFG.load(path)
 
 
+def _induce(
+    config: InductionConfig,
+    corpora: _Corpora,
+    run: _Run,
+    teacher: NeuralPCFG | None,
+    device: torch.device | None,
+) -> tuple[NeuralPCFG, list[float]]:
+    """Train and save one model. Return it with its perplexity after each epoch."""
+    logger.info("Training on %s", run.name)
+    training = config.training
+    text = [each.words for each in corpora.train]
+    with seeded(run.seed, torch.device("cpu")):
+        sizes = config.model.model_dump()
+        model = NeuralPCFG.for_sentences(text, lowercase=True, **sizes).to(device)
+    learn = partial(
+        induce,
+        model,
+        text,
+        batch_size=training.batch_size,
+        learning_rate=training.learning_rate,
+        seed=run.seed,
+    )
+    of_teaching, of_training = run.checkpoints
+    if teacher:
+        logger.info("First, one epoch on the teacher's brackets")
+        trees = teacher.to(device).parse(text, max_brackets=True)
+        taught = [_required(brackets.brackets_of(tree)) for tree in trees]
+        learn(constraints=taught, epochs=1, checkpoint=of_teaching)
+    chance = random.Random(run.seed)
+    constraints = [
+        [each for each in _required(own.brackets) if chance.random() < run.share]
+        for own in corpora.train
+    ]
+    by_epoch = learn(
+        [each.words for each in corpora.dev],
+        constraints=constraints,
+        epochs=training.epochs,
+        checkpoint=of_training,
+        decay=training.decay,
+    )
+    if distributed.rank() == 0:
+        model.save(run.path)
+    return model, by_epoch
+
+
 def _required(spans: Brackets) -> list[Require]:
     return [Require(None, *span) for span in sorted(spans)]
 
 
-def _scored(name: str, found: Sequence[Brackets], gold: Sequence[Brackets]) -> _Result:
-    return _Result(name, brackets.sentence_f1(found, gold), brackets.corpus_f1(found, gold))
+def _baseline(name: str, guess: Callable[[int], Brackets], test: Sequence[Bracketed]) -> _Scores:
+    found = [guess(len(each.words)) for each in test]
+    gold = [each.brackets for each in test]
+    return _Scores(name, brackets.sentence_f1(found, gold), brackets.corpus_f1(found, gold))
 
 
-def _read(split: Split, longest: float, read_project: ProjectReader) -> list[Bracketed]:
-    bracketed = map(brackets.without_punctuation, split.read(read_project))
-    if not (fitting := [each for each in bracketed if 2 <= len(each.words) <= longest]):
-        raise InputError(f"{split.location}: no sentence has from 2 to {longest} words")
-    return fitting
+def _score(
+    name: str, model: NeuralPCFG, by_epoch: Sequence[float], test: Sequence[Bracketed]
+) -> _Scores:
+    text = [each.words for each in test]
+    gold = [each.brackets for each in test]
+    best = list(map(brackets.brackets_of, model.parse(text)))
+    safest = list(map(brackets.brackets_of, model.parse(text, max_brackets=True)))
+    return _Scores(
+        name,
+        brackets.sentence_f1(best, gold),
+        brackets.corpus_f1(best, gold),
+        perplexity(model, text),
+        by_epoch,
+        brackets.sentence_f1(safest, gold),
+    )

@@ -2,46 +2,86 @@
 
 import os
 import re
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Any, Self
 
 from nltk import Tree
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.reading.sources import find_files
 from ipp_torch._treebank.reading.tree_file import ProjectReader, ReadingOptions
 from ipp_torch._treebank.reading.treebanks import read_trees
+from ipp_torch._treebank.trees.dialects import dialect_named
+from .config_file import PositiveCount, Table, WrongKeyError
 
 _VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)\})")
 _WSJ_STEM = re.compile(r"wsj_(\d\d)\d\d", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Split:
+class Split(Table):
     """The trees of `source`, narrowed first by file and then by position."""
 
-    source: tuple[str, ...]  # files, folders, globs or corpora, with `~` and `$VARIABLES` in them
-    files: tuple[str, str] | None = None  # the first and the last, by name without extension
-    sections: tuple[int, int] | None = None  # the first and the last of the WSJ's
-    first: int | None = None  # how many trees to keep, from the start
-    last: int | None = None  # or from the end
+    source: list[str] = Field(min_length=1)  # files, folders, globs or corpora
+    files: list[str] | None = None  # the first and the last, by name without extension
+    sections: list[Annotated[int, Field(ge=0, le=24)]] | None = None  # likewise, of the WSJ's
+    first: PositiveCount | None = None  # how many trees to keep, from the start
+    last: PositiveCount | None = None  # or from the end
     skip_bad: bool = False
     keep_function_tags: bool = False
     encoding: str | None = None
     dialect: str | None = None
-    ignore_labels: tuple[str, ...] = ()
-    location: str = "split"  # the `FILE:LINE` that messages name
+    ignore_labels: list[Annotated[str, Field(min_length=1)]] = []
+    _place: str = "split"  # the `FILE:LINE` that messages name
+
+    @field_validator("source", mode="before")
+    @classmethod
+    def _as_list(cls, source: Any) -> Any:
+        return source if isinstance(source, list) else [source]
+
+    @field_validator("files", "sections")
+    @classmethod
+    def _check_range(cls, ends: list[Any], info: ValidationInfo) -> list[Any]:
+        if len(ends) != 2 or ends[0] > ends[1]:
+            raise ValueError(f"{info.field_name!r} must be the first and the last, in order")
+        return ends
+
+    @field_validator("dialect")
+    @classmethod
+    def _check_dialect(cls, name: str) -> str:
+        dialect_named(name or "penn")
+        return name
+
+    @model_validator(mode="after")
+    def _check_one_end(self) -> Self:
+        if self.first and self.last:
+            raise WrongKeyError("last", "give 'first' or 'last', not both")
+        return self
+
+    def stands_at(self, place: str) -> None:
+        self._place = place
+
+    def error(self, cause: object) -> InputError:
+        """Return an error that names this split's place in its config file."""
+        return InputError(f"{self._place}: {cause}")
 
     def read(self, read_project: ProjectReader | None = None, full: bool = False) -> list[Tree]:
         try:
             paths = self.paths()
         except InputError as error:
-            raise InputError(f"{self.location}: {error}") from None
-        flags = self.skip_bad, self.keep_function_tags, self.encoding, self.dialect
-        trees = read_trees(paths, ReadingOptions(*flags, self.ignore_labels, read_project), full)
+            raise self.error(error) from None
+        options = ReadingOptions(
+            self.skip_bad,
+            self.keep_function_tags,
+            self.encoding,
+            self.dialect,
+            tuple(self.ignore_labels),
+            read_project,
+        )
+        trees = read_trees(paths, options, full)
         wanted = self.first or self.last or len(trees)
         if wanted > len(trees):
-            raise InputError(f"{self.location}: asks for {wanted} trees but there are {len(trees)}")
+            raise self.error(f"asks for {wanted} trees but there are {len(trees)}")
         return trees[-wanted:] if self.last else trees[:wanted]
 
     def paths(self) -> list[str]:

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from ipp_torch._experiments.config import ModelConfig, Published, config_from
-from ipp_torch._experiments.toml_table import Table
+from ipp_torch._experiments.config import ModelConfig, Published, read_config
 from ipp_torch._support.errors import InputError
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -30,10 +29,6 @@ published = { f1 = 1, tcer = 0.4, tcac = 0.1, reduction = 0.75 }
 """
 
 
-def load_config(path):
-    return config_from(Table.load(path))
-
-
 @pytest.fixture
 def load(tmp_path, monkeypatch):
     """Load the example with one edit, beside a treebank whose words are its file numbers."""
@@ -47,7 +42,7 @@ def load(tmp_path, monkeypatch):
 
     def load(old="", new=""):
         Path("example.toml").write_text(EXAMPLE.replace(old, new))
-        return load_config("example.toml")
+        return read_config("example.toml")
 
     return load
 
@@ -59,10 +54,11 @@ def words(split):
 def test_a_config_is_read_with_its_defaults(load):
     config = load()
     assert (config.title, config.published_on, config.data.dev) == ("Example", None, None)
-    assert config.models == (
-        ModelConfig("default", None, 0),
-        ModelConfig("default", 2, 1, "posterior", Published(1.0, 0.4, 0.1, 0.75)),
-    )
+    published = Published(f1=1.0, tcer=0.4, tcac=0.1, reduction=0.75)
+    assert config.models == [
+        ModelConfig(preset="default", horizontal=None, vertical=0),
+        ModelConfig(horizontal=2, vertical=1, decoder="posterior", published=published),
+    ]
     assert words(config.data.test) == "0301 0201 0202"
 
 
@@ -92,16 +88,26 @@ def test_a_split_says_how_its_trees_are_read(load):
     [
         ("horizontal", "horizontl", "12: unknown key 'horizontl'; did you mean 'horizontal'?"),
         ("data.test", "data.tset", "5: unknown key 'tset'; did you mean 'test'?"),
-        ("posterior", "Viterbi", "14: unknown decoder 'Viterbi'; did you mean 'viterbi'?"),
-        ("vertical = 1", "vertical = true", "13: 'vertical' must be a whole number"),
-        ("vertical = 1", "vertical = -1", "13: 'vertical' must be at least 0"),
-        ("0.75", "75", "15: 'reduction' must be a fraction"),
+        ("posterior", "Viterbi", "14: 'decoder' should be 'viterbi' or 'posterior'"),
+        ("vertical = 1", "vertical = true", "13: 'vertical' should be a whole number"),
+        ("vertical = 1", "vertical = -1", "13: 'vertical' should be greater than or equal to 0"),
+        ("0.75", "75", "15: 'reduction' should be less than or equal to 1"),
         ('"Example"', "Example", "1: not valid TOML"),
-        pytest.param("= 0", f"= {'[' * 5000}", "10: a value is nested more than 20", id="brackets"),
-        pytest.param("= 0", f"{'.a' * 3000} = 0", "10: a value is nested more than 20", id="dots"),
-        pytest.param("= 2", f"= {'9' * 5000}", "12: a value is nested more than 20", id="digits"),
-        pytest.param("f1 = 1", f"f1 = 0x{'f' * 5000}", "15: a value is nested more", id="hex"),
-        ('"~/03"', "3", "6: 'source' must be a path"),
+        pytest.param("= 0", f"= {'[' * 5000}", "10: a value is nested too deep", id="brackets"),
+        pytest.param("= 0", f"{'.a' * 3000} = 0", "10: 'vertical' should be a whole", id="dots"),
+        pytest.param("= 2", f"= {'9' * 5000}", "12: a value is nested too deep", id="digits"),
+        pytest.param("f1 = 1", f"f1 = 0x{'f' * 5000}", "15: 'f1' should be", id="hex"),
+        ('"~/03"', "3", "6: 'source' should be text in quotes"),
+        ('"$TREES"', "3", "3: 'source' should be text in quotes"),
+        ('"$TREES"', "[]", "3: 'source' should have at least 1 item"),
+        ("= 2", f"= {2**64}", "12: 'horizontal' should be less than"),
+        (
+            "[[models]]\nvertical = 0\n[[models]]",
+            "[models]",
+            "9: each entry of 'models' must start",
+        ),
+        ("[data.train]", "confidence = ['conditioned']\n[data.train]", "2: thresholds are chosen"),
+        ("# selection", "sections = [2, 25]", "4: 'sections' should be less than or equal to 24"),
         ('source = "$TREES"', "", "2: 'data.train.source' is missing"),
         ("# selection", "sections = [3, 2]", "4: 'sections' must be the first and the last"),
         ("# selection", "first = 1\nlast = 1", "5: give 'first' or 'last', not both"),
@@ -129,12 +135,12 @@ def test_a_mistake_is_named_with_its_line(load, old, new, message):
     ],
 )
 def test_the_shipped_configs_are_valid(name, verticals):
-    models = load_config(CONFIGS / f"{name}.toml").models
+    models = read_config(CONFIGS / f"{name}.toml").models
     assert [model.vertical for model in models if model.preset == "paper"] == verticals
 
 
 def test_the_wsj_sample_config_gives_the_usual_splits(wsj_train, wsj_dev, wsj_test):
-    data = load_config(CONFIGS / "wsj-sample.toml").data
+    data = read_config(CONFIGS / "wsj-sample.toml").data
     assert (data.train.read(), data.dev.read(), data.test.read()) == (wsj_train, wsj_dev, wsj_test)
 
 
