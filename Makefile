@@ -28,6 +28,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy .ci/public_types.py
 	$(BIN)/lint-imports --no-cache --no-logo
 
 lint-page: $(JS)/node_modules

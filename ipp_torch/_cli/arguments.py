@@ -87,7 +87,6 @@ def build_parser() -> ArgumentParser:
     kind.add_argument("--tokenize", action="store_true", help=_TOKENIZE)
     kind.add_argument("--tagged", action="store_true", help=_TAGGED)
     parse.add_argument("--full", action="store_true", help=f"also propose {_DECORATIONS}")
-
     parse.add_argument(
         "--max-brackets", action="store_true", help="the most right brackets, in expectation"
     )

@@ -18,18 +18,11 @@ from ipp_torch._support.housekeeping import rare_collections
 from ipp_torch._support.torchrun import is_under_torchrun
 from .arguments import build_parser
 
-FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
+FAILED = 1
+INTERRUPTED = 130
+PIPE_CLOSED = 141
 _SHARED_OUT = ("parse", "simulate", "confidence", "run", "train")
-_ON_TREES_ALONE = (
-    "convert",
-    "import",
-    "export",
-    "search",
-    "rewrite",
-    "assign",
-    "evaluate",
-    "agree",
-)
+_WITHOUT_MODEL = "convert", "import", "export", "search", "rewrite", "assign", "evaluate", "agree"
 _MODULES = {"import": "importing"}  # The others have the name of their command.
 
 
@@ -38,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
-    collecting = rare_collections() if arguments.command in _ON_TREES_ALONE else nullcontext()
+    collecting = rare_collections() if arguments.command in _WITHOUT_MODEL else nullcontext()
     messages = logging.StreamHandler()
     logger.addHandler(messages)
     level = logger.level
@@ -76,13 +69,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _discard_output() -> None:
-    """Python flushes once more at exit. It would complain, and change the status to 120."""
+    """Close the output, or Python's last flush would complain, and change the status to 120."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @cache
 def _module_of(command: str) -> ModuleType:
-    """What is imported stays, so searching it for cycles only costs time, now and later."""
+    """Import a command. Modules stay for good, so the garbage collector need not search them."""
     gc.disable()
     try:
         return import_module(f"ipp_torch._cli.{_MODULES.get(command, command)}")

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from ipp_torch._models.decorations.enricher import Enricher
-from ipp_torch._parsing.batch import Words
+from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._parsing.engine import Engine, RunOptions
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support import distributed
@@ -36,12 +36,17 @@ def load_model(arguments: Namespace) -> Model:
 def run_options(arguments: Namespace) -> RunOptions:
     if arguments.threads:
         torch.set_num_threads(arguments.threads)
-    limits, device = (arguments.max_length, arguments.max_memory), find_device(arguments.device)
-    return RunOptions(arguments.backend, None, *limits, arguments.decoder, device)
+    return RunOptions(
+        backend=arguments.backend,
+        max_length=arguments.max_length,
+        max_memory=arguments.max_memory,
+        decoder=arguments.decoder,
+        device=find_device(arguments.device),
+    )
 
 
 def report_excess(excess_of: Callable[[Words], str | None], words: Words, place: str) -> bool:
-    """Say so if the sentence at `FILE:LINE` is over the limits."""
+    """Warn if the sentence at `FILE:LINE` is over the limits, and return whether it is."""
     if excess := excess_of(words):
         logger.warning("%s: the sentence %s", place, excess)
     return excess is not None
@@ -66,15 +71,14 @@ def report_excesses(engine: Engine, gold: Corpus, places: Sequence[str]) -> None
 
 @contextmanager
 def under_torchrun(arguments: Namespace) -> Iterator[bool]:
-    """Every process runs the command. Only rank 0 reads streams, and only it is heard."""
+    """Join the other processes, and yield whether this is the one that reads and prints."""
     with distributed.joined(find_device(arguments.device)), ExitStack() as stack:
         if arguments.command != "parse":  # which hands its lines out as they come
             stack.enter_context(streams_read_by(_first_process))
         if distributed.rank() > 0:
             logger.setLevel(logging.ERROR)
-            stack.enter_context(
-                redirect_stdout(stack.enter_context(open(os.devnull, "w", encoding="utf-8")))
-            )
+            nowhere = stack.enter_context(open(os.devnull, "w", encoding="utf-8"))
+            stack.enter_context(redirect_stdout(nowhere))
         yield distributed.rank() == 0
 
 

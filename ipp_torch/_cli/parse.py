@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ipp_torch._models.storage import model_file
 from ipp_torch._parsing.batch import Batch
 from ipp_torch._parsing.from_marginals import by_brackets
 from ipp_torch._parsing.given_tags import is_known, with_tags
+from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.neural_pcfg import load_engine
 from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors
@@ -36,150 +37,178 @@ from .model_flags import load_model, needed_enricher, report_excess, run_options
 _WINDOW_WORDS = 100_000
 _BACK_OFFS_NAMED = 3
 
+Record = dict[str, Any]  # what `--json` prints of a sentence
+
 
 def main(arguments: Namespace) -> int:
-    name = display_name(arguments.file)
-    is_conversation = sys.stdout.isatty() or distributed.rank() > 0
-    with progress_bar(None if is_conversation else "parsing", total=None) as bar:
-        stream, status = _Stream(arguments, bar), 0
+    shows_progress = distributed.rank() == 0 and not sys.stdout.isatty()
+    with progress_bar("parsing" if shows_progress else None, total=None) as bar:
+        parser = _RecordParser(arguments)
         if distributed.rank() > 0:
             while (sentences := distributed.from_first(None)) is not None:
-                stream.parse(sentences)
-            return status
+                parser.parse(sentences)
+            return 0
+        stream = _Stream(arguments, parser, bar)
         try:
             lines = stream_lines(arguments.file, arguments.encoding, stream.flush)
-            read = (
-                tagged_sentences(lines, name) if arguments.tagged else _sentences(lines, arguments)
-            )
-            for sentence in read:
-                if report_excess(stream.engine.excess, sentence.words, f"{name}:{sentence.line}"):
-                    sentence, status = sentence._replace(words=[]), BAD_INPUT
+            for sentence in _sentences(lines, arguments):
                 stream.add(sentence)
         except InputError:
             stream.close()  # The lines before a bad one still get their trees.
             raise
         stream.close()
-    return status
+    return BAD_INPUT if stream.has_excess else 0
 
 
 def _sentences(lines: Iterable[str], arguments: Namespace) -> Iterator[Sentence]:
-    split, name = tokenize if arguments.tokenize else split_words, display_name(arguments.file)
+    name = display_name(arguments.file)
+    if arguments.tagged:
+        yield from tagged_sentences(lines, name)
+        return
+    split = tokenize if arguments.tokenize else split_words
     warner = InputWarner(
         "Put each on a line of its own", None if arguments.tokenize else ADD_TOKENIZE
     )
     for number, line in enumerate(lines, start=1):
         if number == 1 and looks_like_trees([line]):
             logger.warning("%s:1: this looks like a tree; `convert --words` gives its words", name)
-        warner.see(line, words := split(line), f"{name}:{number}")
+        words = split(line)
+        warner.see(line, words, f"{name}:{number}")
         yield Sentence(number, line, words)
     warner.finish()
 
 
-class _Stream:
-    """Collects lines until it has enough or the input pauses, then answers them in order."""
+class _RecordParser:
+    """Parses sentences into records, with as much in them as the flags ask for."""
 
-    def __init__(self, arguments: Namespace, bar: tqdm) -> None:
-        self.with_confidence, self.bar = arguments.confidence, bar
-        self.by_brackets = arguments.max_brackets
-        self.as_json = arguments.json or arguments.confidence
-        self.enricher: Enricher | None = None
-        self.build: Callable[[Corpus], list[Any]] = format_corpus
-        if not model_file.has(path := arguments.model, model_file.NEURAL_PCFG):
-            model = load_model(arguments)
-            self.engine = (
-                model.engine if arguments.confidence or self.by_brackets else model.proposing_engine
-            )
+    def __init__(self, arguments: Namespace) -> None:
+        self._flags = arguments
+        self._model: Model | None = None
+        self._enricher: Enricher | None = None
+        path = arguments.model
+        if model_file.has(path, model_file.NEURAL_PCFG):
             if arguments.full:
-                self.enricher, self.build = needed_enricher(model, path), model.whole_trees
-        elif arguments.full:
-            raise InputError(f"{path}: a neural PCFG knows only bare trees; leave --full out")
-        else:
+                raise InputError(f"{path}: a neural PCFG knows only bare trees; leave --full out")
             self.engine = load_engine(path, run_options(arguments))
-        self.name, self.is_tagged = display_name(arguments.file), arguments.tagged
-        self.waiting: list[Sentence] = []
-        self.unknown_tags: set[str | None] = {None}
-        self.words = self.backed_off = 0
+            return
+        self._model = model = load_model(arguments)
+        needs_posteriors = arguments.confidence or arguments.max_brackets
+        self.engine = model.engine if needs_posteriors else model.proposing_engine
+        if arguments.full:
+            self._enricher = needed_enricher(model, path)
 
-    def add(self, sentence: Sentence) -> None:
-        """A line with no words gets a line with no tree."""
-        self.waiting.append(sentence)
-        self.words += len(sentence.words) + 1
-        for tag in sentence.tags or ():
-            if tag not in self.unknown_tags and not is_known(tag, self.engine.structure):
-                self.unknown_tags.add(tag)
-                cause = f"the model has no tag {tag!r}, so it parses such a word as an untagged one"
-                logger.warning("%s:%d: %s", self.name, sentence.line, cause)
-        if self.words >= _WINDOW_WORDS * distributed.processes():
-            self.flush()
-
-    def flush(self) -> None:
-        lines, self.waiting, self.words = self.waiting, [], 0
-        records = self.parse(distributed.from_first(spoken := [x for x in lines if x.words]))
-        if not self.by_brackets:
-            self._report_back_offs(records, spoken)
-        answers = map(self._format, records)
-        lists = ["offsets", "constituents"] + ["decorations"] * bool(
-            self.enricher and self.with_confidence
-        )
-        blank = self._format(
-            {"tree": None, "log_prob": None, "text": None} | {x: [] for x in lists}
-        )
-        sys.stdout.writelines(f"{next(answers) if each.words else blank}\n" for each in lines)
-        sys.stdout.flush()
-        self.bar.update(len(lines))
-
-    def close(self) -> None:
-        self.flush()
-        distributed.from_first(None)
-        if self.backed_off > _BACK_OFFS_NAMED:
-            logger.warning("In all, %d sentences got a back-off tree.", self.backed_off)
-
-    def _report_back_offs(self, records: list[dict[str, Any]], sentences: list[Sentence]) -> None:
-        for record, sentence in zip(records, sentences, strict=True):
-            self.backed_off += record["log_prob"] is None
-            if record["log_prob"] is None and self.backed_off <= _BACK_OFFS_NAMED:
-                cause = "the grammar has no parse; this is a back-off tree"
-                logger.warning("%s:%d: %s", self.name, sentence.line, cause)
-
-    def parse(self, sentences: list[Sentence]) -> list[dict[str, Any]]:
+    def parse(self, sentences: list[Sentence]) -> list[Record]:
         return self.engine.run(
-            lambda batch, places: self._describe(batch, [sentences[at] for at in places]),
+            lambda batch, places: self._parse_batch(batch, [sentences[at] for at in places]),
             [each.words for each in sentences],
-            tags=[each.tags or [] for each in sentences] if self.is_tagged else None,
+            tags=[each.tags or [] for each in sentences] if self._flags.tagged else None,
         )
 
-    def _enrich(self, enricher: Enricher, records: list[dict[str, Any]]) -> None:
-        trees = enriched(enricher, [record["tree"] for record in records])
-        for record, tree in zip(records, trees, strict=True):
-            record["tree"] = str(tree)
-        if self.with_confidence:
-            for record, added in zip(records, proposals_in(enricher, trees), strict=True):
-                record["decorations"] = added
+    def blank_record(self) -> Record:
+        record: Record = dict.fromkeys(["tree", "log_prob", "text"])
+        record |= {"offsets": [], "constituents": []}
+        if self._flags.full and self._flags.confidence:
+            record["decorations"] = []
+        return record
 
-    def _format(self, record: dict[str, Any]) -> str:
-        return json.dumps(record, ensure_ascii=False) if self.as_json else record["tree"] or ""
-
-    def _describe(self, batch: Batch, sentences: list[Sentence]) -> list[dict[str, Any]]:
-        summing = self.engine.summing
-        posteriors = Posteriors.for_confidence(batch) if self.with_confidence else None
-        if self.by_brackets:  # The grammar need not derive such a tree.
-            proposals, log_probs = by_brackets(batch), np.full(len(batch.sentences), math.nan)
+    def _parse_batch(self, batch: Batch, sentences: list[Sentence]) -> list[Record]:
+        flags = self._flags
+        posteriors = Posteriors.for_confidence(batch) if flags.confidence else None
+        if flags.max_brackets:
+            proposals = by_brackets(batch)
+            log_probs = np.full(len(sentences), math.nan)  # The grammar need not derive the tree.
         else:
-            proposals, log_probs = batch.parse((posteriors or batch).decoder(summing))
-        if self.is_tagged:
+            proposals, log_probs = batch.parse((posteriors or batch).decoder(self.engine.summing))
+        if flags.tagged:
             proposals = with_tags(proposals, [each.tags or [] for each in sentences])
-        records: list[dict[str, Any]] = [
-            {"tree": tree, "log_prob": log_prob if math.isfinite(log_prob) else None}
-            for tree, log_prob in zip(self.build(proposals), log_probs.tolist(), strict=True)
+        texts, decorations = self._write_out(proposals)
+        records: list[Record] = [
+            {"tree": text, "log_prob": log_prob if math.isfinite(log_prob) else None}
+            for text, log_prob in zip(texts, log_probs.tolist(), strict=True)
         ]
-        for at, constituents in enumerate(proposals.constituents() if self.as_json else ()):
-            records[at] |= placed(sentences[at].text, sentences[at].word_offsets, constituents)
+        if flags.json or flags.confidence:
+            for at, constituents in enumerate(proposals.constituents()):
+                records[at] |= placed(sentences[at].text, sentences[at].word_offsets, constituents)
         if posteriors:
             trees = NumberedTrees.of_corpus(proposals, batch.structure)
             confidence = posteriors.confidence(posteriors.given(), trees).tolist()
             described = (each for record in records for each in record["constituents"])
             for each, value in zip(described, confidence, strict=True):
                 each["confidence"] = value
-        if self.enricher:
-            self._enrich(self.enricher, records)
+        for at, added in enumerate(decorations):
+            records[at]["decorations"] = added
         return records
+
+    def _write_out(self, proposals: Corpus) -> tuple[list[str], list[list[Record]]]:
+        """Return the text of each tree, and its decorations if their confidence is wanted."""
+        if not (self._model and self._enricher):
+            return format_corpus(proposals), []
+        trees = enriched(self._enricher, self._model.whole_trees(proposals))
+        decorations = proposals_in(self._enricher, trees) if self._flags.confidence else []
+        return list(map(str, trees)), decorations
+
+
+class _Stream:
+    """Collects lines until it has enough or the input pauses, then answers them in order."""
+
+    def __init__(self, arguments: Namespace, parser: _RecordParser, bar: tqdm) -> None:
+        self._flags = arguments
+        self._name = display_name(arguments.file)
+        self._parser = parser
+        self._bar = bar
+        self._waiting: list[Sentence] = []
+        self._waiting_words = 0
+        self._seen_tags: set[str] = set()
+        self._back_offs = 0
+        self.has_excess = False
+
+    def add(self, sentence: Sentence) -> None:
+        """Queue a sentence. One that has no words, or too many, gets a line with no tree."""
+        engine = self._parser.engine
+        place = f"{self._name}:{sentence.line}"
+        if report_excess(engine.excess, sentence.words, place):
+            self.has_excess = True
+            sentence = sentence._replace(words=[])
+        for tag in sentence.tags or ():
+            if tag is not None and tag not in self._seen_tags:
+                self._seen_tags.add(tag)
+                if not is_known(tag, engine.structure):
+                    cause = "so it parses such a word as an untagged one"
+                    logger.warning("%s: the model has no tag %r, %s", place, tag, cause)
+        self._waiting.append(sentence)
+        self._waiting_words += len(sentence.words) + 1
+        if self._waiting_words >= _WINDOW_WORDS * distributed.processes():
+            self.flush()
+
+    def flush(self) -> None:
+        lines = self._waiting
+        self._waiting = []
+        self._waiting_words = 0
+        sentences = [each for each in lines if each.words]
+        records = self._parser.parse(distributed.from_first(sentences))
+        if not self._flags.max_brackets:
+            self._report_back_offs(records, sentences)
+        answers = map(self._format, records)
+        blank = self._format(self._parser.blank_record())
+        sys.stdout.writelines(f"{next(answers) if each.words else blank}\n" for each in lines)
+        sys.stdout.flush()
+        self._bar.update(len(lines))
+
+    def close(self) -> None:
+        self.flush()
+        distributed.from_first(None)  # This tells the other processes to stop.
+        if self._back_offs > _BACK_OFFS_NAMED:
+            logger.warning("In all, %d sentences got a back-off tree.", self._back_offs)
+
+    def _report_back_offs(self, records: list[Record], sentences: list[Sentence]) -> None:
+        for record, sentence in zip(records, sentences, strict=True):
+            if record["log_prob"] is None:
+                self._back_offs += 1
+                if self._back_offs <= _BACK_OFFS_NAMED:
+                    cause = "the grammar has no parse; this is a back-off tree"
+                    logger.warning("%s:%d: %s", self._name, sentence.line, cause)
+
+    def _format(self, record: Record) -> str:
+        if self._flags.json or self._flags.confidence:
+            return json.dumps(record, ensure_ascii=False)
+        return record["tree"] or ""

@@ -91,7 +91,7 @@ def compare_models(
         started = time.perf_counter()
         report = simulate_corpus(model, test)
         seconds = time.perf_counter() - started
-        confidence = {
+        confidence: dict[str, ConfidenceReport] = {
             kind: measure_confidence(model.engine, corpus_of(dev), test, kind == "conditioned")
             for kind in config.confidence
         }

@@ -66,7 +66,7 @@ class ComparisonConfig(Table):
     data: Data
     models: list[ModelConfig] = Field(min_length=1)
     published_on: str | None = None  # the corpus behind the published figures
-    confidence: list[Literal["unconditioned", "conditioned"]] = []
+    confidence: list[Literal["unconditioned", "conditioned"]] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _check_dev(self) -> Self:

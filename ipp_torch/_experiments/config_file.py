@@ -113,4 +113,6 @@ class ConfigFile:
             cause = f"{keys[-1]!r} should be {_EXPECTED[error['type']]}"
         else:  # "Input should be ..." or "List should have ..."
             cause = f"{keys[-1]!r} {error['msg'].partition(' ')[2]}"
+        if isinstance(path[-1], int):  # An item of a list is found by the list's key.
+            path = path[:-1]
         return f"{self.place_of(*path)}: {cause.partition(' after validation')[0]}"

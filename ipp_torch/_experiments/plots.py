@@ -24,7 +24,10 @@ _PLOT = FileKind.starting_like(
     rb"|<\?xml.{,1000}<dc:title>Matplotlib",
 )
 # Safe for colour blindness.
-_BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
+_BLUE = "#0072b2"
+_ORANGE = "#d55e00"
+_GREEN = "#009e73"
+_GREY = "#777777"
 _STEPS_SHOWN = 21
 _TREES_AVERAGED = 50
 
@@ -55,7 +58,7 @@ def figure(path: StrPath, rows: int, columns: int) -> Iterator[Any]:
 
 
 def plot_confidence(path: StrPath, reports: Mapping[str, ConfidenceReport]) -> None:
-    """A row for each model: the paper's Figures 3 and 4, then ROC and calibration at step 0."""
+    """Draw a row for each model: the paper's Figures 3 and 4, then ROC and calibration at step 0."""
     with figure(path, len(reports), 4) as grid:
         for (name, report), row in zip(reports.items(), grid, strict=True):
             _errors_by_step(row[0], report, "global", f"{name}\nOne threshold")
@@ -67,7 +70,8 @@ def plot_confidence(path: StrPath, reports: Mapping[str, ConfidenceReport]) -> N
 def plot_learning(path: StrPath, corrections: Mapping[str, Int[np.ndarray, "trees"]]) -> None:
     with figure(path, 1, 2) as ((so_far, for_each),):
         for (name, own), colour in zip(corrections.items(), (_BLUE, _ORANGE), strict=False):
-            trees, sums = np.arange(len(own) + 1), np.append(0, own.cumsum())
+            trees = np.arange(len(own) + 1)
+            sums = np.append(0, own.cumsum())
             before = (trees - _TREES_AVERAGED).clip(min=0)
             so_far.plot(trees, sums, color=colour, label=name)
             for_each.plot(trees[1:], (sums - sums[before])[1:] / (trees - before)[1:], color=colour)

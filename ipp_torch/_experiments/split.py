@@ -31,7 +31,7 @@ class Split(Table):
     keep_function_tags: bool = False
     encoding: str | None = None
     dialect: str | None = None
-    ignore_labels: list[Annotated[str, Field(min_length=1)]] = []
+    ignore_labels: list[Annotated[str, Field(min_length=1)]] = Field(default_factory=list)
     _place: str = "split"  # the `FILE:LINE` that messages name
 
     @field_validator("source", mode="before")

@@ -1,8 +1,13 @@
 # ruff: noqa
-# type: ignore
+from typing import Any
+
 from .config_file import ConfigFile
 
 
 class Table(ConfigFile):  # SHIM
-    load = classmethod(lambda cls, path: cls(path))
-    table = lambda self, _: self
+    @classmethod
+    def load(cls, path: Any) -> Any:
+        return cls(path)
+
+    def table(self, _: str) -> Any:
+        return self

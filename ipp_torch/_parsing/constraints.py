@@ -29,11 +29,15 @@ class _Span:
 
 
 class Require(_Span):
-    """The tree has this constituent. With no label, it has a phrase here, of any label."""
+    """The tree has a constituent with `label` over the words from `start` up to `end`.
+
+    With no label, it has a phrase there, of any label. Over one word, `is_tag` says which is meant
+    if the label can be either.
+    """
 
 
 class Forbid(_Span):
-    """The tree lacks this constituent. With no label, it has no phrase here."""
+    """The tree lacks a constituent, which is given as for `Require`. With no label, any phrase."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,8 @@ class SentenceConstraints:
     def __init__(
         self, constraints: Iterable[Constraint], length: int, structure: Structure
     ) -> None:
-        self.length, self.structure = length, structure
+        self.length = length
+        self.structure = structure
         self.prefix: list[Constituent] = []
         self.claims: list[_Claim] = []
         for constraint in constraints:
@@ -82,9 +87,11 @@ class SentenceConstraints:
                 self._extend_prefix([structure.resolve(each) for each in constraint.constituents])
             else:
                 self.claims += map(self._claim, self._spans(constraint))
-        self._check_pairs()
+        if self.claims:
+            self._check_claims()
 
     def mask(self, whole_tree: Sequence[Constituent] = ()) -> SentenceMask:
+        """Return the mask that meets the constraints, and admits only `whole_tree` if given."""
         mask = SentenceMask(self.length)
         tags = frozenset(at for at, label in enumerate(self.structure.labels) if label.is_tag)
         for wanted, start, end, labels, is_tag, _ in self.claims:
@@ -95,14 +102,12 @@ class SentenceConstraints:
             else:
                 mask.require(start, end, labels)
         for prefix in self.prefix, whole_tree:
-            numbered = zip(self.structure.encode(prefix), prefix, strict=True)
-            mask.start_with([(label, each.start, end) for (label, end), each in numbered])
+            mask.start_with(self._numbered(prefix))
         return mask
 
     def missing_from(self, constituents: Sequence[Constituent]) -> Iterator[_Claim]:
-        """The required phrases that a tree lacks."""
-        numbered = zip(self.structure.encode(constituents), constituents, strict=True)
-        present = {(label, each.start, end) for (label, end), each in numbered}
+        """Yield the claims of the required phrases that a tree lacks."""
+        present = set(self._numbered(constituents))
         for claim in self.claims:
             spans = {(label, claim.start, claim.end) for label in claim.labels}
             if claim.wanted and not claim.is_tag and not spans & present:
@@ -111,13 +116,18 @@ class SentenceConstraints:
     def likeliest_label(
         self, claim: _Claim, marginals: Float[np.ndarray, "starts ends labels"] | None
     ) -> int:
-        """The label to give a required phrase that had to be put in by hand."""
+        """Return the label for a required phrase that the grammar could not supply."""
         same_span = [each for each in self.claims if each[:3] == (False, claim.start, claim.end)]
         allowed = claim.labels.difference(*(each.labels for each in same_span)) or claim.labels
         posterior = np.zeros(len(self.structure.labels))
         if marginals is not None:
             posterior = marginals[claim.start, claim.end]
         return max(allowed, key=lambda label: (posterior[label], self.structure.label_prior[label]))
+
+    def _numbered(self, constituents: Sequence[Constituent]) -> list[tuple[int, int, int]]:
+        """Return each constituent's label number, start and end."""
+        encoded = zip(self.structure.encode(constituents), constituents, strict=True)
+        return [(label, each.start, end) for (label, end), each in encoded]
 
     def _extend_prefix(self, prefix: list[Constituent]) -> None:
         try:
@@ -141,14 +151,16 @@ class SentenceConstraints:
     def _claim(self, span: _Span) -> _Claim:
         if not 0 <= span.start < span.end <= self.length:
             raise ConstraintError(f"{span} is not a span of a sentence of {self.length} words")
-        structure, is_tag = self.structure, False
+        structure = self.structure
+        is_tag = False
         if span.label is None:
             labels = [at for at, label in enumerate(structure.labels) if not label.is_tag]
         else:
             constituent = structure.resolve(
                 Constituent(span.label, span.start, span.end, span.is_tag)
             )
-            is_tag, labels = bool(constituent.is_tag), [structure.encode([constituent])[0][0]]
+            is_tag = bool(constituent.is_tag)
+            labels = [label for label, _ in structure.encode([constituent])]
             if is_tag and span.end > span.start + 1:
                 raise ConstraintError(f"{span}: a tag covers one word")
             if labels[0] < 0:
@@ -157,22 +169,22 @@ class SentenceConstraints:
         wanted = isinstance(span, Require)
         return _Claim(wanted, span.start, span.end, frozenset(labels), is_tag, repr(span))
 
-    def _check_pairs(self) -> None:
-        numbered = zip(self.structure.encode(self.prefix), self.prefix, strict=True)
+    def _check_claims(self) -> None:
+        """Refuse claims that contradict each other or the prefix."""
+        numbered = zip(self._numbered(self.prefix), self.prefix, strict=True)
         validated = [
-            _Claim(
-                True, each.start, end, frozenset([label]), bool(each.is_tag), f"validated {each}"
-            )
-            for (label, end), each in numbered
+            _Claim(True, start, end, frozenset([label]), bool(each.is_tag), f"validated {each}")
+            for (label, start, end), each in numbered
         ]
-        for first, second in combinations(validated + self.claims, 2) if self.claims else ():
+        for first, second in combinations(validated + self.claims, 2):
             if _contradict(first, second) or _contradict(second, first):
                 raise ConstraintError(f"{first.source} contradicts {second.source}")
-        for claim in self.missing_from(self.prefix) if self.prefix else ():
-            last = validated[-1]
-            if (claim.start, -claim.end) < (last.start, -last.end) or (
-                last.is_tag and claim.start == last.start
-            ):
+        if not validated:
+            return
+        last = validated[-1]
+        for claim in self.missing_from(self.prefix):
+            comes_earlier = (claim.start, -claim.end) < (last.start, -last.end)
+            if comes_earlier or (last.is_tag and claim.start == last.start):
                 raise ConstraintError(f"{claim.source} contradicts the prefix up to {last.source}")
 
 
@@ -180,7 +192,8 @@ def allow_fixed_tags(
     lexical: Float[Tensor, "words tags"], sentences: Sequence[SentenceConstraints]
 ) -> Float[Tensor, "words tags"]:
     """Treat a word as unknown under a tag that it was given but never seen with."""
-    is_fixed, first = np.zeros(lexical.shape, dtype=bool), 0
+    is_fixed = np.zeros(lexical.shape, dtype=bool)
+    first = 0
     for sentence in sentences:
         tag_label = sentence.structure.topology.label[: lexical.shape[1]]
         for claim in sentence.claims:
@@ -192,6 +205,7 @@ def allow_fixed_tags(
 
 
 def _contradict(first: _Claim, second: _Claim) -> bool:
+    """Return whether the first claim wants a constituent that the second rules out."""
     if not first.wanted:
         return False
     if (first.start, first.end) != (second.start, second.end):

@@ -15,17 +15,19 @@ Probabilities = Float[np.ndarray, "constituents"]
 
 # A treebank's trees are nearly all right, whatever a model thinks of them. These weigh the two, for
 # an error in every fourth tree. `experiments/planted_errors.py --fit` gives them.
-_FOR_A_TREEBANK, _OF_THE_MODEL = 6.4, 0.6
+_FOR_A_TREEBANK = 6.4
+_OF_THE_MODEL = 0.6
 
 
 def evidence_for(
     mixture: Mixture, trees: NumberedTrees, posteriors: Probabilities, steps: Probabilities
 ) -> Evidence:
-    """From each constituent's posterior and step probability. One that is validated casts no doubt
-    on the others."""
+    """Return the columns that a `Calibration` weighs, for each constituent of the trees."""
+    # A constituent that is validated casts no doubt on the others.
     steps = np.where(trees.is_given, 1, steps)
     words_before = offsets(trees.lengths)[trees.tree]
-    first, stop = words_before + trees.start, words_before + trees.end
+    first = words_before + trees.start
+    stop = words_before + trees.end
     parent, _ = neighbours(depths(first, stop))
     after_subtree = np.flatnonzero(trees.is_tag)[stop - 1] + 1
 
@@ -45,7 +47,7 @@ def evidence_for(
 
 
 def _least_above(values: Probabilities, parent: Int[np.ndarray, "constituents"]) -> Probabilities:
-    """The least value among each node's ancestors. Each pass doubles how far up it has looked."""
+    """Return the least value among each node's ancestors. Each pass looks twice as far up."""
     least = np.where(parent < 0, 1, values[parent])
     ancestor = parent
     while (ancestor >= 0).any():
@@ -55,11 +57,11 @@ def _least_above(values: Probabilities, parent: Int[np.ndarray, "constituents"])
 
 
 def _least_before(values: Probabilities, stop: Int[np.ndarray, "constituents"]) -> Probabilities:
-    """The least value between each node and its `stop`, where there is any."""
+    """Return the least value between each node and its `stop`, where there is any."""
     bounds = np.stack([np.arange(len(values)) + 1, stop], 1).ravel()
     return np.minimum.reduceat(np.append(values, 1), bounds)[::2]
 
 
 def given_a_treebank(probabilities: Sequence[float]) -> list[float]:
-    """For constituents that were imported or accepted, from a model's own probabilities."""
+    """Raise a model's probabilities of constituents, given that a treebank has them."""
     return logistic(_FOR_A_TREEBANK + _OF_THE_MODEL * log_odds(np.array(probabilities))).tolist()

@@ -28,17 +28,21 @@ class FixedAhead(NamedTuple):
     @classmethod
     def of(cls, draft: Draft, completion: DraftCompletion) -> "FixedAhead":
         fixed = [item for item in draft.items if item.fixity]
+        spans = [(item.constituent.start, item.constituent.end) for item in fixed]
         parents = parents_of([item.constituent for item in fixed])
-        required, attached, over = [], [], Counter[Span]()
+        required = []
+        attached = []
+        phrases_over = Counter[Span]()
         at = len(completion.prefix)
         while at < len(fixed):
-            own, parent = fixed[at].constituent, parents[at]
-            over[own.start, own.end] += not own.is_tag
-            if own.is_tag or over[own.start, own.end] <= _MOST_OVER_ONE_SPAN:
+            own = fixed[at].constituent
+            if not own.is_tag:
+                phrases_over[spans[at]] += 1
+            if own.is_tag or phrases_over[spans[at]] <= _MOST_OVER_ONE_SPAN:
                 required.append(own)
             if fixed[at].is_attached:
-                above = fixed[parent].constituent[1:3] if parent >= 0 else (0, len(draft.words))
-                attached.append((own[1:3], above))
+                above = spans[parents[at]] if parents[at] >= 0 else (0, len(draft.words))
+                attached.append((spans[at], above))
             at += 1 + _settled_below(fixed, at)
         return cls(tuple(required), completion.vetoes_ahead(), tuple(attached))
 
@@ -46,7 +50,7 @@ class FixedAhead(NamedTuple):
         return bool(self.required or self.vetoes)
 
     def constraints(self, length: int, structure: Structure) -> SentenceConstraints:
-        """A phrase whose label the grammar lacks is some phrase, and such a tag any tag."""
+        """Return these as constraints. A label that the grammar lacks is left open."""
         found: list[Constraint] = []
         for label, start, end, is_tag in self.required:
             if (label, is_tag) in structure.numbers:
@@ -70,7 +74,7 @@ class FixedAhead(NamedTuple):
 
 
 def _settled_below(fixed: Sequence[Item], at: int) -> int:
-    """How many constituents are below one, if they leave the parser no say there; else 0."""
+    """Count the constituents below `fixed[at]` if they leave the parser no choice, or return 0."""
     top = fixed[at].constituent
     below = [item for item in fixed[at + 1 :] if covers(top, item.constituent)]
     tags = sum(bool(item.constituent.is_tag) for item in below)

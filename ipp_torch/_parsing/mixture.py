@@ -62,8 +62,11 @@ class Mixture:
         self._to_grammar = upload(to_grammar, self.device)
 
     def walk(self, requests: Requests, ranked: int = 1) -> Walks:
-        """As `Chart.walk`. A tree's weight is the grammar's of the words, times the mixture's
-        probability of each step that was not given."""
+        """Complete each request's prefix, as a chart's `walk` does.
+
+        A tree's weight is the grammar's for the words, times the mixture's probability of each
+        step that was not given.
+        """
         log_weight = self._log_partition(requests)
         settled: list[RankedSteps] = []
         asked = requests
@@ -86,12 +89,14 @@ class Mixture:
             if not goes_on.any():
                 break
             steps = offers.constituents[owners(given), ranges(0, given), ::2]
-            pending, done, given = pending[goes_on], done[goes_on], given[goes_on]
-            asked = Requests.of(requests.sentence[pending], requests.length[pending], given, steps)
+            pending = pending[goes_on]
+            done = done[goes_on]
+            sentence = requests.sentence[pending]
+            asked = Requests.of(sentence, requests.length[pending], given[goes_on], steps)
         return _as_walks(requests, settled, log_weight)
 
     def rank_next(self, request: Requests, ranked: int) -> RankedSteps:
-        """For the step after one prefix, if there is such a step."""
+        """Rank the choices for the step after one prefix, if there is such a step."""
         offers = self.chart.offers(request, max(ranked, _OFFERS), request.given)
         counts = (offers.steps - request.given).clip(max=1)
         return self._rank(request, offers, request.given, counts, ranked)
@@ -112,9 +117,11 @@ class Mixture:
         Return how many steps of each are settled, and how many to give the chart next: 0 where
         the mixture agrees to the end.
         """
-        choice, is_tag = found.ranking[:, 0], self.chart.program.label_is_tag
+        choice = found.ranking[:, 0]
+        is_tag = self.chart.program.label_is_tag
         differs = np.flatnonzero(is_free & (choice != found.taken[:, ::2]).any(1))
-        walk, step = found.walk[differs], found.step[differs]
+        walk = found.walk[differs]
+        step = found.step[differs]
         label, end = choice[differs].T
         old_label, _, old_end = found.taken[differs].T
         reshapes = (end != old_end) | (is_tag[label] != is_tag[old_label])
@@ -124,8 +131,9 @@ class Mixture:
         is_kept = step <= last[walk]
         found.taken[differs, ::2] = choice[differs]
         offers.constituents[walk, step] = found.taken[differs]
-        done, given = offers.steps.astype(np.int64), np.zeros_like(last)
+        done = offers.steps.astype(np.int64)
         np.minimum.at(done, walk, step + 1)
+        given = np.zeros_like(last)
         np.maximum.at(given, walk[is_kept], step[is_kept] + 1)
         return done, given
 
@@ -137,8 +145,9 @@ class Mixture:
         counts: Int[np.ndarray, "requests"],
         ranked: int,
     ) -> RankedSteps:
-        """So many steps of each walk, from the `first` on."""
-        walk, step = owners(counts), ranges(first, counts)
+        """Rank the mixture's choices at `counts` steps of each walk, from its `first` on."""
+        walk = owners(counts)
+        step = ranges(first, counts)
         taken = offers.constituents[walk, step]
         if not len(walk):
             nothing = np.empty((0, ranked, 2), np.int64), np.empty((0, ranked))
@@ -160,8 +169,8 @@ class Mixture:
             log_probs, best = log_probs.max(1, keepdim=True)
         else:
             log_probs, best = log_probs.sort(dim=1, descending=True, stable=True)
-            log_probs, best = log_probs[:, :ranked], best[:, :ranked]
-        ranking = choices.gather(1, best[..., None].expand(-1, -1, 2))
+            log_probs = log_probs[:, :ranked]
+        ranking = choices.gather(1, best[:, :ranked, None].expand(-1, -1, 2))
         ranking *= (log_probs > -torch.inf)[..., None]
         return RankedSteps(walk, step, taken, *download([ranking, log_probs]))
 
@@ -171,7 +180,7 @@ class Mixture:
         offered: Int[Tensor, "steps offers 2"],
         of_chart: Float[Tensor, "steps offers"],
     ) -> tuple[Int[Tensor, "steps offers+1 2"], Float[Tensor, "steps offers+1"]]:
-        """The chart's offers and the network's favourite, each with its log probability."""
+        """Return the chart's offers and the scorer's favourite, with mixed log probabilities."""
         of_scorer = self.next_steps.step_scores(steps)
         start = upload(steps.fenceposts[:, START, None], self.device)
         is_stuck = of_chart[:, :1] == -torch.inf
@@ -204,9 +213,10 @@ class Mixture:
         favourites: Int[Tensor, "steps 2"],
         offered: Int[Tensor, "steps offers 2"],
     ) -> tuple[Int[Tensor, "steps 2"], Bool[Tensor, "steps 1"]]:
-        """As a label of the grammar's and an end, and whether it is a further choice."""
+        """Return the scorer's favourite as a grammar's label and an end, and whether to add it."""
         own_label, width = favourites.split(1, 1)
-        label, end = self._to_grammar.take(own_label), start + width
+        label = self._to_grammar.take(own_label)
+        end = start + width
         is_offered = ((offered[..., 0] == label) & (offered[..., 1] == end)).any(1, keepdim=True)
         too_wide = np.where(steps.unaries >= _MOST_UNARIES, steps.widths, 0)[:, None]
         is_phrase = own_label < self._first_tag
@@ -217,13 +227,14 @@ class Mixture:
 def _normalised(
     scores: Float[Tensor, "steps choices"], is_choice: Bool[Tensor, "steps choices"]
 ) -> Float[Tensor, "steps choices"]:
-    """A step that has no choice would give NaN, but for the second mask."""
+    """Return log probabilities. The second mask keeps NaN out of a step that has no choice."""
     return scores.where(is_choice, -torch.inf).log_softmax(1).where(is_choice, -torch.inf)
 
 
 def _as_walks(
     requests: Requests, settled: Sequence[RankedSteps], log_weight: Float[np.ndarray, "requests"]
 ) -> Walks:
+    """Gather the steps that the rounds have settled into one walk for each request."""
     found = RankedSteps(*map(np.concatenate, zip(*settled, strict=True)))
     is_chosen = found.step >= requests.given[found.walk]
     np.add.at(log_weight, found.walk[is_chosen], found.log_probs[is_chosen, 0])

@@ -22,7 +22,7 @@ from ipp_torch._models.network.scorer import NeuralScorer
 from ipp_torch._models.scorer.protocol import Scorer, SpanScores, Words
 from ipp_torch._models.storage import model_file
 from ipp_torch._models.storage.arrays import from_json_array, to_json_array
-from ipp_torch._support.defaults import DECODERS
+from ipp_torch._support.defaults import DECODERS, DecoderName
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.optional_dependencies import MissingPackageError
@@ -43,7 +43,7 @@ class Model:
 
     grammar: Grammar
     scorer: Scorer | None = None
-    decoder: str = "viterbi"
+    decoder: DecoderName = "viterbi"
     enricher: Enricher | None = None
     options: RunOptions = field(default_factory=RunOptions)
 
@@ -142,28 +142,29 @@ class Model:
         return self.grammar._structure.keeps_function_tags
 
     def whole_trees(self, proposals: Corpus) -> list[WholeTree]:
-        """With no decorations yet."""
+        """Return the proposals as whole trees that have no decorations yet."""
         build = partial(plain_tree, keeps_function_tags=self.keeps_function_tags)
         return list(map(build, proposals.roots, proposals.sentences, proposals.brackets()))
 
     def excess(self, words: Words) -> str | None:
+        """Say how a sentence is over the limits of length or memory, if it is."""
         return self.proposing_engine.excess(words)
 
     def ready_predictor(self, words: list[str]) -> Predictor:
-        """With the work for its first proposal done."""
+        """Return a predictor that has already made and judged its first proposal."""
         predictor = Predictor(self.engine, words)
         predictor.confidence(predictor.complete(Draft(words)))
         return predictor
 
     def load_wide_kernels(self) -> None:
-        """Fixed constituents that the rules lack take the CPU's kernels in double precision."""
+        """Load the CPU's kernels for doubles, which fixed constituents with no rule need."""
         if self.engine.chart_type.backend == "numba":
             grammar = Grammar.from_trees([Tree("S", [Tree("X", ["x"])])]).double()
             # In Python 3.11, a predictor's cached properties would make every other one wait.
             Model(grammar, decoder="posterior").mean_confidences([["x", "x"]])
 
     def mean_confidences(self, sentences: Sequence[Words]) -> list[float]:
-        """For each sentence, over the constituents of its first proposal."""
+        """Return the mean confidence of the constituents of each sentence's first proposal."""
 
         def of_batch(batch: Batch, _: list[int]) -> list[float]:
             posteriors = Posteriors.for_confidence(batch)
@@ -179,7 +180,7 @@ class Model:
 
 
 class NoModel(NamedTuple):
-    """For a project that starts from nothing."""
+    """Stands in for the `Model` of a project that starts from nothing."""
 
     options: RunOptions = RunOptions()
     grammar: None = None

@@ -1,7 +1,7 @@
 """The public parser: a PyTorch module around a `Model`."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 from nltk import Tree
 from torch import nn
@@ -15,7 +15,7 @@ from ipp_torch._models.network import storage as network_storage
 from ipp_torch._models.scorer.protocol import ModuleScorer, Scorer, SpanScores, Words
 from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_array
 from ipp_torch._models.storage.state_dict import Described
-from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY
+from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY, BackendName, DecoderName
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.torch_modes import never_compiled
@@ -35,10 +35,16 @@ from .session import Session
 class Parser(Described):
     """Parses in bulk or interactively, on the device that its parameters are on.
 
-    A `span_scorer` maps a list of sentences to scores `[sentence, start, end, label]` that are
-    added to the grammar's, with labels as in `grammar.labels` now. `backend` defaults to the
-    fastest for the device, and `threads` to PyTorch's setting. A sentence may have `max_length`
-    words, and its chart may take `max_memory` gigabytes.
+    Args:
+        grammar: The rules and their weights.
+        span_scorer: Maps a list of sentences to scores `[sentence, start, end, label]`, which are
+            added to the grammar's. Its labels are `grammar.labels` as they are now.
+        decoder: `viterbi` proposes the most probable tree, and `posterior` the likeliest next
+            constituent at each step.
+        backend: What fills the chart. By default it is the fastest for the device.
+        threads: How many batches run at once. By default it is PyTorch's setting.
+        max_length: The most words that a sentence may have.
+        max_memory: The most gigabytes that the chart of a sentence may take.
     """
 
     def __init__(
@@ -46,8 +52,8 @@ class Parser(Described):
         grammar: Grammar,
         span_scorer: nn.Module | None = None,
         *,
-        decoder: str = "viterbi",
-        backend: str | None = None,
+        decoder: DecoderName = "viterbi",
+        backend: BackendName | None = None,
         threads: int | None = None,
         max_length: int = MAX_LENGTH,
         max_memory: float = MAX_MEMORY,
@@ -80,18 +86,19 @@ class Parser(Described):
         return Model(self.grammar, scorer, self.decoder, self._enricher, options)
 
     @classmethod
-    def _from_model(cls, model: Model) -> "Parser":
+    def _from_model(cls, model: Model) -> Self:
         module = model.scorer.module if model.scorer else None
         parser = cls(model.grammar, module, decoder=model.decoder)
         parser._enricher = model.enricher
         return parser
 
     @classmethod
-    def load(cls, path: StrPath) -> "Parser":
-        """Read a model file, onto the CPU."""
+    def load(cls, path: StrPath) -> Self:
+        """Return the parser in a model file, on the CPU and in evaluation mode."""
         return cls._from_model(Model.load(path)).eval()
 
     def save(self, path: StrPath) -> None:
+        """Write a model file. It replaces only another, and cannot hold a scorer of your own."""
         self._to_model().save(path)
 
     def _description(self) -> Arrays:
@@ -119,22 +126,32 @@ class Parser(Described):
         constraints: Sequence[Iterable[Constraint]] | None = None,
         span_scores: SpanScores | None = None,
     ) -> Forest:
-        """The distribution over trees of each list of words.
+        """Return the distribution over the trees of each sentence. Nothing is computed yet.
 
-        `constraints` has a list for each sentence. `span_scores[sentence, start, end, label]` is
-        added to a tree's log weight for each of its constituents.
+        Args:
+            sentences: Each is a list of words.
+            constraints: A list for each sentence. The forest has only the trees that meet them.
+            span_scores: `[sentence, start, end, label]` is added to a tree's log weight for each
+                of its constituents.
         """
         return Forest(self._to_model().engine, sentences, constraints, span_scores)
+
+    if TYPE_CHECKING:  # PyTorch says only that calling a module gives something.
+        __call__ = forward
 
     def parse(
         self, sentences: Iterable[Words], *, full: bool = False, tags: GivenTags | None = None
     ) -> list[Tree]:
-        """One tree for each list of words, in the same order. With `full` it is a whole tree.
+        """Return the decoder's tree for each sentence, in the same order.
 
-        Words are spelt as in a treebank, so `(` becomes `-LRB-`, and a space a no-break space.
-        The trees have the `tags`, a list for each sentence, in which None leaves a word's open.
+        Args:
+            sentences: Each is a list of words. The trees spell them as a treebank does, so `(`
+                becomes `-LRB-`, and a space a no-break space.
+            full: Also propose function tags, empty elements and links.
+            tags: A list for each sentence, with the tag that each word is to have, or None.
         """
-        model, enricher = self._to_model(), self._needed_enricher() if full else None
+        model = self._to_model()
+        enricher = self._needed_enricher() if full else None
 
         def build(proposals: Corpus) -> Iterable[Tree]:
             if not enricher:
@@ -142,15 +159,18 @@ class Parser(Described):
             return map(to_nltk, enriched(enricher, model.whole_trees(proposals)))
 
         if tags is not None:
-            tags = [[tag and as_word(tag) for tag in own] for own in tags]
+            tags = [[as_word(tag) if tag else None for tag in own] for own in tags]
         return model.proposing_engine.parse(as_sentences(sentences), build, tags)
 
     def enrich(self, trees: Iterable[Tree]) -> list[Tree]:
-        """New trees, with the function tags, empty elements and links that these seem to lack."""
+        """Return copies of the trees with the function tags, empty elements and links they lack."""
         return list(map(to_nltk, enriched(self._needed_enricher(), from_nltk(trees))))
 
     def decorations(self, trees: Iterable[Tree]) -> list[list[dict[str, Any]]]:
-        """What `enrich` adds to each tree: `kind`, `text`, `start`, `end` and `probability`."""
+        """Return, for each tree, what `enrich` would add to it.
+
+        Each addition has a `kind`, a `text`, a `start`, an `end` and a `probability`.
+        """
         enricher = self._needed_enricher()
         return proposals_in(enricher, enriched(enricher, from_nltk(trees)))
 
@@ -160,5 +180,5 @@ class Parser(Described):
         return self._enricher
 
     def interact(self, words: Words, validated: Sequence[Constituent] = ()) -> Session:
-        """Start correcting a sentence, or carry on from a prefix that is already validated."""
+        """Return a session for correcting a sentence, whose tree starts with `validated`."""
         return Session(self._to_model().engine, words, validated)

@@ -49,7 +49,7 @@ class _Charts:
 
     @cached_property
     def _ranker(self) -> Decoder:
-        """Alternatives are the posterior decoder's, whichever one proposes."""
+        """The posterior decoder, which ranks the alternatives whichever decoder proposes."""
         return self.batch.decoder(summing=True) if self.batch.next_steps else self._posteriors.chart
 
     @torch.no_grad()
@@ -59,17 +59,19 @@ class _Charts:
         )
 
     def ranked(self, prefix: Sequence[Constituent]) -> Ranking:
-        """What can come next, with its probability."""
+        """Return what can come after a prefix, likeliest first, with probabilities."""
         return _remembered(self._rankings, prefix, lambda: self.best_next(prefix, _MOST_RANKED))
 
     def best_next(self, prefix: Sequence[Constituent], count: int) -> Ranking:
-        request, at = self.batch.requests([(0, prefix)]), len(prefix)
+        request = self.batch.requests([(0, prefix)])
         if isinstance(decoder := self._ranker, Mixture):
             found = decoder.rank_next(request, count)
-            choices, log_probs = found.ranking[0], found.log_probs[0]
+            choices = found.ranking[0]
+            log_probs = found.log_probs[0]
         else:
             walks = decoder.walk(request, count)
-            choices, log_probs = walks.ranking[0, at], walks.ranking_losses[0, at]
+            choices = walks.ranking[0, len(prefix)]
+            log_probs = walks.ranking_losses[0, len(prefix)]
         start = sum(bool(each.is_tag) for each in prefix)
         ranking = [(label, start, end) for label, end in choices.tolist() if end]
         probabilities = map(math.exp, log_probs.tolist())
@@ -96,7 +98,10 @@ def _remembered(
     prefix: Sequence[Constituent],
     compute: Callable[[], Result],
 ) -> Result:
-    if (found := known.get(key := tuple(prefix))) is None:
+    """Return what is known for a prefix, or else compute and keep it."""
+    key = tuple(prefix)
+    found = known.get(key)
+    if found is None:
         if len(known) >= _PREFIXES_KEPT:
             known.clear()
         found = known[key] = compute()
@@ -104,10 +109,15 @@ def _remembered(
 
 
 class Predictor:
-    """A prefix needs no new chart. Fixed constituents beyond it get a second, masked one."""
+    """Completes and judges the drafts of one sentence.
+
+    Any prefix is completed from the same chart. Fixed constituents beyond the prefix need a second,
+    masked one.
+    """
 
     def __init__(self, engine: Engine, words: Words) -> None:
-        self.structure, self._engine = engine.structure, engine
+        self._engine = engine
+        self.structure = engine.structure
         with torch.no_grad(), evaluating(engine.scorer):
             self._part = engine.weigh(engine.parts([words])[0])
             self._free = _Charts(engine.batch(self._part), engine.summing)
@@ -120,30 +130,33 @@ class Predictor:
             return completion.draft
         completion = DraftCompletion(draft)
         charts = self._around(FixedAhead.of(draft, completion), completion.prefix)
-        while not (
-            completion.is_complete
-            or completion.follow(charts.propose(completion.prefix).constituents)
-        ):
+        while not completion.is_complete:
+            if completion.follow(charts.propose(completion.prefix).constituents):
+                break
             self._step_aside(completion, charts)
             completion.take_forced()
         return completion.draft
 
     def confidence(self, draft: Draft) -> list[float]:
-        """The probability that the tree has each constituent."""
+        """Return the probability that the right tree has each constituent."""
         found = self._judge(draft, _Charts.confidence)
         weighed = zip(draft.items, found, given_a_treebank(found), strict=True)
         return [kept if item.fixity == Fixity.KEPT else own for item, own, kept in weighed]
 
     def step_probabilities(self, draft: Draft) -> list[float]:
-        """The probability that each constituent comes next, if all before it are right."""
+        """Return the probability that each constituent comes next, if all before it are right."""
         return self._judge(draft, _Charts.step_probabilities)
 
     def _judge(
         self, draft: Draft, measure: Callable[[_Charts, list[Constituent], int], list[float]]
     ) -> list[float]:
-        """A predicted constituent is judged given all the fixed ones, and an imported one given
-        the validated prefix, so that it can still be doubted."""
-        constituents, fixities = draft.constituents, [item.fixity for item in draft.items]
+        """Return a measure of each constituent.
+
+        A predicted one is measured given all that is fixed. An imported one is measured given only
+        the validated prefix, so that it can still be doubted.
+        """
+        constituents = draft.constituents
+        fixities = [item.fixity for item in draft.items]
         by_fixity = {Fixity.VOUCHED: [1.0] * len(fixities)}
         if Fixity.KEPT in fixities:
             by_fixity[Fixity.KEPT] = measure(self._free, constituents, draft.given)
@@ -168,7 +181,7 @@ class Predictor:
     def likeliest(
         self, constituents: list[Constituent], at: int, end: int, is_tag: bool | None
     ) -> Constituent:
-        """The constituent for a position, given where it ends, and perhaps that it is a phrase."""
+        """Return the likeliest new constituent for a position, given its end and maybe its kind."""
         old = constituents[at]
         stretched = Constituent(old.label, old.start, end, False)
         check_prefix([*constituents[:at], stretched], constituents[-1].end)
@@ -176,11 +189,12 @@ class Predictor:
         fitting = [each for each in ranked if is_tag in (None, each.is_tag)]
         if end == old.end:  # The annotator asked for a change.
             fitting = [each for each in fitting if each != old]
-        if fitting or not old.is_tag:
-            return fitting[0] if fitting else stretched
-        return stretched._replace(label=self._commonest_phrase())
+        if fitting:
+            return fitting[0]
+        return stretched._replace(label=self._commonest_phrase()) if old.is_tag else stretched
 
     def _fits_as_proposed(self, completion: DraftCompletion) -> bool:
+        """Follow the unmasked chart's proposal, and return whether it has all that is fixed."""
         proposal = self._free.propose(completion.prefix).constituents
         return completion.follow(proposal) and completion.draft.constituents == proposal
 
@@ -202,6 +216,7 @@ class Predictor:
             completion.offer(Constituent(self._likeliest_tag(word), word, word + 1, True))
 
     def _around(self, ahead: FixedAhead, prefix: Sequence[Constituent]) -> _Charts:
+        """Return charts that require what is fixed ahead, or favour it if no tree has it all."""
         if self._masked is None or self._masked[0] != ahead:
             self._masked = None  # Its memory is free for the next.
             charts = self._fill_around(ahead, -math.inf)
@@ -211,16 +226,18 @@ class Predictor:
         return self._masked[1]
 
     def _fill_around(self, ahead: FixedAhead, penalty: float) -> _Charts:
-        (words,), weights = self._part.sentences, self._part.weights
+        (words,) = self._part.sentences
+        weights = self._part.weights
         assert weights
         constraints = ahead.constraints(len(words), self.structure)
-        ahead.close_gaps(mask := constraints.mask())
+        mask = constraints.mask()
+        ahead.close_gaps(mask)
         weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, [constraints]))
         batch = Batch(self.structure, self._engine.chart_type, [words], weights, [mask], penalty)
         return _Charts(batch, self._engine.summing)
 
     def _confidence_of_label(self, constituents: list[Constituent], at: int) -> float:
-        """The probability of a constituent, given its span and all that comes before it."""
+        """Return the probability of a constituent, given its span and all that comes before it."""
         own = constituents[at]
         ranked = self._free.ranked(constituents[:at])
         over_span = {each: probability for each, probability in ranked if each.end == own.end}
@@ -231,7 +248,7 @@ class Predictor:
         return self.structure.labels[prior.argmax()].name
 
     def _likeliest_tag(self, word: int) -> str:
-        topology, lexical = self.structure.topology, self._free.batch.lexical
-        scores = lexical[:, word].detach().cpu().double().numpy()
+        topology = self.structure.topology
+        scores = self._free.batch.lexical[:, word].detach().cpu().double().numpy()
         scores = scores + topology.log_prior[: topology.tags]
         return self.structure.labels[topology.label[scores.argmax()]].name

@@ -5,27 +5,29 @@ from collections.abc import Sequence
 
 from nltk import Tree
 
+from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.editing import bare_edits
 from ipp_torch._treebank.editing.draft import ANY_LABEL, Draft, Fixity, lost
 from ipp_torch._treebank.editing.word_edits import reword
 from ipp_torch._treebank.trees.bare import build_tree
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
-from .batch import Words
 from .engine import Engine, as_sentences
 from .predictor import Predictor
 
 
 class Session:
-    """Holds what a person has fixed, and the proposal that completes it.
+    """A sentence's `words`, what a person has fixed, and the proposal that completes it.
 
+    Each edit returns the new tree. A position is an index into `constituents`.
     Apart from `correct` without `keep`, an edit removes only the fixed constituents that it
     contradicts, and `removed` lists them.
     """
 
     def __init__(self, engine: Engine, words: Words, validated: Sequence[Constituent] = ()) -> None:
         (words,) = as_sentences([words])
-        self._engine, self._predictor = engine, Predictor(engine, words)
+        self._engine = engine
+        self._predictor = Predictor(engine, words)
         self.words = list(words)
         prefix = [engine.structure.resolve(constituent) for constituent in validated]
         check_prefix(prefix, len(words))
@@ -33,9 +35,10 @@ class Session:
         self._history: list[Draft] = []
 
     def __deepcopy__(self, _: object) -> "Session":
-        """A branch that is edited on its own. The model and the charts are shared."""
+        """Return a branch that is edited on its own, but shares the model and the charts."""
         other = copy.copy(self)
-        other._predictor, other._history = copy.copy(self._predictor), list(self._history)
+        other._predictor = copy.copy(self._predictor)
+        other._history = list(self._history)
         other.words = list(self.words)
         return other
 
@@ -51,8 +54,10 @@ class Session:
 
     @property
     def removed(self) -> list[Constituent]:
-        """The fixed constituents that the last edit that stands has cost."""
-        before = self._history[-1] if self._history else self._draft.keeping([])
+        """The fixed constituents that the latest edit removed."""
+        if not self._history:
+            return []
+        before = self._history[-1]
         return [before.items[at].constituent for at in lost(before, self._draft)]
 
     @property
@@ -62,6 +67,7 @@ class Session:
 
     @property
     def tree(self) -> Tree:
+        """The current proposal, as a new tree."""
         return build_tree(self._engine.structure.root, self.words, self.constituents)
 
     @property
@@ -77,15 +83,17 @@ class Session:
 
     @property
     def corrections(self) -> int:
-        """How many edits stand."""
+        """How many edits have been made and not undone."""
         return len(self._history)
 
     def correct(self, constituent: Constituent, at: int | None = None, keep: bool = False) -> Tree:
         """Put a constituent at a preorder position, validate all before it, and predict the rest.
 
-        With `keep`, what is fixed later in the tree stays. Without `at`, it replaces the most
-        similar constituent that starts at the same word. If the proposal has it already, it
-        replaces its parent.
+        Args:
+            constituent: The right one.
+            at: The position to replace. By default it is that of the most similar constituent
+                that starts at the same word, or of its parent if the two are equal.
+            keep: Keep what is fixed later in the tree.
         """
         constituent = self._engine.structure.resolve(constituent)
         if at is None:
@@ -95,9 +103,10 @@ class Session:
         return self._make(bare_edits.correct(draft, at, constituent))
 
     def fix(self, label: str | None, start: int, end: int, is_tag: bool | None = None) -> Tree:
-        """Have a constituent in the tree, and validate nothing before it.
+        """Put a constituent over some words, and validate nothing before it.
 
-        With no label it is a phrase, and the parser labels it.
+        With no label it is a phrase, which the parser labels. Over one word, `is_tag` says which
+        is meant if the label can be either.
         """
         new = Constituent(label or ANY_LABEL, start, end, is_tag if label else False)
         return self._make(bare_edits.fix(self._draft, self._engine.structure.resolve(new)))
@@ -126,8 +135,11 @@ class Session:
     def alternatives(
         self, at: int | None = None, count: int = 3
     ) -> list[tuple[Constituent, float]]:
-        """Other constituents for a preorder position, likeliest first, each with its probability
-        given all that comes before it. The default position is the first one not validated."""
+        """Return up to `count` other constituents for a position, likeliest first.
+
+        Each comes with its probability, given all that is before the position. By default that is
+        the first position that is not validated.
+        """
         at = self._draft.validated if at is None else at
         return self._predictor.alternatives(self.constituents, at, count)
 
@@ -140,16 +152,20 @@ class Session:
         return self.tree
 
     def _make(self, fixed: Draft) -> Tree:
+        """Predict what an edit has left open, and make that the proposal."""
         self._use_words(fixed.words)
-        before, self._draft = self._draft, self._predictor.complete(fixed)
-        self._history.append(before)
+        completed = self._predictor.complete(fixed)
+        self._history.append(self._draft)
+        self._draft = completed
         return self.tree
 
     def _use_words(self, words: list[str]) -> None:
         if words != self._draft.words:
-            self._predictor, self.words = Predictor(self._engine, words), list(words)
+            self._predictor = Predictor(self._engine, words)
+            self.words = list(words)
 
     def _position_for(self, new: Constituent) -> int:
+        """Return the position that a correction most plausibly replaces."""
         proposal = self.constituents
         places = [at for at, old in enumerate(proposal) if old.start == new.start]
         if not places:

@@ -12,7 +12,7 @@ _FAULTS = zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplemented
 
 
 def in_archive(path: str | Path) -> tuple[Path, str] | None:
-    """The archive, and the name in it, which is empty for the archive itself."""
+    """Split a path into an archive and the name in it, which is empty for the archive itself."""
     path = Path(path)
     for archive in (path, *path.parents):
         if archive.suffix.lower() == ".zip" and os.path.isfile(archive):
@@ -21,7 +21,7 @@ def in_archive(path: str | Path) -> tuple[Path, str] | None:
 
 
 def members(archive: Path, name: str) -> list[str]:
-    """The file of this name, or those in the folder of this name."""
+    """List the archive's file of this name, or the files in its folder of this name."""
     try:
         with zipfile.ZipFile(archive) as file:
             names = [each for each in file.namelist() if not each.endswith("/")]

@@ -25,7 +25,8 @@ _MOST_FILES_NAMED = 5  # for each encoding, of those that are read together
 _NOT_GUESSED = ["cp1256", *(f"iso8859-{part}" for part in (1, 3, 4, 6, 9, 10, 13, 14, 15, 16))]
 _SHARE_BEYOND_CHANCE = 1 / 4  # A line in an East Asian encoding can happen to be valid UTF-8.
 # A few accents fit many code pages about as well, and this one is by far the commonest.
-_COMMONEST, _NEARLY_AS_LIKELY = "Windows-1252", 0.65
+_COMMONEST = "Windows-1252"
+_NEARLY_AS_LIKELY = 0.65
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _BRACKET = re.compile(rb"\([!-'*-~]*+\s*+|\)")  # with any label in ASCII
 _WORD = re.compile(r'[^\s()"]+', re.ASCII)
@@ -167,7 +168,7 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _is_partly_utf8(data: bytes) -> bool:
-    """Any code page would garble such a file, so it is better refused at its first bad line."""
+    """Recognise UTF-8 with some bad lines. It is better refused than garbled by a code page."""
     foreign = [line for line in data.splitlines() if not line.isascii()]
     return sum(map(_is_utf8, foreign)) >= _SHARE_BEYOND_CHANCE * len(foreign)
 

@@ -15,12 +15,12 @@ def has_doubles(device: torch.device) -> bool:
 
 
 def with_doubles(device: torch.device) -> torch.device:
-    """Where to do what takes double precision."""
+    """Return the device itself if it has double precision, and else the CPU."""
     return device if has_doubles(device) else torch.device("cpu")
 
 
 def fast_precision(device: torch.device) -> torch.dtype | None:
-    """Where the hardware lacks it, bfloat16 is emulated, and far slower than float32."""
+    """Return a 16-bit type that the hardware has, if any. An emulated one is slower than 32."""
     if device.type == "cuda":
         has_it = torch.cuda.is_bf16_supported(including_emulation=False)
         return torch.bfloat16 if has_it else torch.half
@@ -30,18 +30,18 @@ def fast_precision(device: torch.device) -> torch.dtype | None:
 
 @cache
 def has_quick_onednn() -> bool:
-    """On other CPUs, the oneDNN inside PyTorch may have only its slow reference code."""
+    """Return whether PyTorch's oneDNN has more for this CPU than its slow reference code."""
     has_vectors = torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
     return has_vectors and torch.backends.mkldnn.is_available()
 
 
 def current_queue(device: torch.device) -> Hashable:
-    """What one CUDA stream has been told to write, another may read too early."""
+    """Return a key for caching tensors. One CUDA stream may read another's too early."""
     return torch.cuda.current_stream(device) if device.type == "cuda" else device
 
 
 def upload(array: np.ndarray, device: torch.device) -> Tensor:
-    """From ordinary memory, a copy would first wait for all that the device has queued."""
+    """Copy an array to a device, without waiting for all that the device has queued."""
     tensor = torch.from_numpy(array)
     if device.type == "cuda":
         return tensor.pin_memory().to(device, non_blocking=True)
@@ -49,7 +49,7 @@ def upload(array: np.ndarray, device: torch.device) -> Tensor:
 
 
 def download(tensors: Sequence[Tensor]) -> list[np.ndarray]:
-    """In one wait, during which another worker can prepare and queue its batch."""
+    """Copy tensors to arrays in one wait, during which another worker can queue its batch."""
     if not tensors[0].is_cuda:
         return [tensor.cpu().numpy() for tensor in tensors]
     copies = [tensor.to("cpu", non_blocking=True) for tensor in tensors]

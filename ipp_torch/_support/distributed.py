@@ -22,6 +22,7 @@ _is_joined = False
 
 @contextmanager
 def joined(device: torch.device) -> Iterator[None]:
+    """For a command: make a process group, and leave it afterwards."""
     global _is_joined
     _make_group(device)
     _is_joined = True
@@ -39,7 +40,8 @@ def sharing(device: torch.device) -> Iterator[None]:
     if is_under_torchrun() and not dist.is_initialized():
         _make_group(device)  # It stays, since a second one could find the first one's address.
         atexit.register(lambda: dist.is_initialized() and dist.destroy_process_group())
-    before, _is_joined = _is_joined, dist.is_initialized()
+    before = _is_joined
+    _is_joined = dist.is_initialized()
     try:
         yield
     finally:
@@ -67,8 +69,9 @@ def processes() -> int:
 
 
 def own_share(items: Sequence[Item], costs: Sequence[float]) -> list[Item]:
-    """Every process deals the same way: the dearest item first, to whoever has least."""
-    loads, own = [0.0] * processes(), []
+    """Return this process's items. All deal alike: the dearest first, to whoever has least."""
+    loads = [0.0] * processes()
+    own = []
     for place in sorted(range(len(items)), key=lambda place: -costs[place]):
         taker = loads.index(min(loads))
         loads[taker] += costs[place]
@@ -78,7 +81,7 @@ def own_share(items: Sequence[Item], costs: Sequence[float]) -> list[Item]:
 
 
 def gathered(own: Item) -> list[Item]:
-    """What each process has. If one has died, this raises, so no result is ever partial."""
+    """Return what each process passed. If one has died this raises, so no result is partial."""
     if not _is_joined:
         return [own]
     everyones: list[Any] = [None] * processes()
@@ -87,7 +90,7 @@ def gathered(own: Item) -> list[Item]:
 
 
 def from_first(value: Item) -> Item:
-    """The value that rank 0 passed."""
+    """Return the value that rank 0 passed."""
     box = [value]
     if _is_joined:
         dist.broadcast_object_list(box)

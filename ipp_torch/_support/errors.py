@@ -18,7 +18,7 @@ class InputError(ValueError):
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """On the CPU and on `mps`, PyTorch raises a plain `RuntimeError`."""
+    """Recognise a lack of memory. On the CPU and `mps`, PyTorch raises a plain `RuntimeError`."""
     signs = "DefaultCPUAllocator", "out of memory", "bad_alloc"
     is_told = isinstance(error, RuntimeError) and any(sign in str(error) for sign in signs)
     return is_told or isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
@@ -45,7 +45,7 @@ def suggest(mistake: str, choices: Iterable[str]) -> str:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Those of this thread go into a list, instead of the log."""
+    """Yield a list that gets this thread's warnings, instead of the log."""
     thread = threading.get_ident()
     warnings: list[str] = []
 

@@ -9,7 +9,7 @@ _SECONDS_BETWEEN_LOOKS = 1.0
 
 
 class WatchedFile:
-    """Make it before reading the file, so that no change is missed."""
+    """Remembers a file as it is now. Make one before reading the file, to miss no change."""
 
     def __init__(self, path: str) -> None:
         self._path = path
@@ -17,16 +17,17 @@ class WatchedFile:
 
     @contextmanager
     def calling(self, on_change: Callable[[], None]) -> Iterator[None]:
-        """From a thread of its own, whenever the file has changed and then stood still."""
+        """Call a function from another thread whenever the file has changed and stood still."""
         is_over = threading.Event()
 
         def watch() -> None:
             last = self._read
             while not is_over.wait(_SECONDS_BETWEEN_LOOKS):
-                before, last = last, self._stamp()
-                if last and last == before != self._read:
-                    self._read = last
+                now = self._stamp()
+                if now and now == last and now != self._read:
+                    self._read = now
                     on_change()
+                last = now
 
         thread = threading.Thread(target=watch)
         thread.start()

@@ -57,7 +57,7 @@ def read_bytes(path: StrPath) -> bytes:
 
 @contextmanager
 def streams_read_by(reader: StreamReader) -> Iterator[None]:
-    """Processes that share a pipe would each get a part of it, so one must read for all."""
+    """Have `reader` read pipes. Processes that share one would each get only a part of it."""
     _stream_readers.append(reader)
     try:
         yield

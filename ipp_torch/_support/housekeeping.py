@@ -11,7 +11,7 @@ _LARGEST_KEPT_BLOCK = 31 * 2**20  # bytes; glibc learns from no block above 32 M
 
 @contextmanager
 def rare_collections() -> Iterator[None]:
-    """Looking for cycles among nodes takes up to a quarter of the time, and stops every thread."""
+    """Collect garbage seldom. Among many nodes it takes a quarter of the time, in every thread."""
     usual, *older = gc.get_threshold()
     if not 0 < usual < _OBJECTS_BETWEEN_COLLECTIONS:
         yield

@@ -23,7 +23,7 @@ torch.library.define(
 
 
 def register(name: str, function: Callable[..., Tensor], empty: Callable[..., Tensor]) -> None:
-    """`empty` gives a tensor of the result's shape, from the shapes of the inputs alone."""
+    """Name a function for `call`. `empty` gives its result's shape, from its inputs' shapes."""
     _FUNCTIONS[name] = function, empty
 
 
@@ -39,7 +39,7 @@ def _apply(*arguments: Any) -> tuple[Tensor, ...]:
 
 
 def _keep_the_tracer_out() -> None:
-    """It would lose the function's rules for `vmap` and forward mode."""
+    """Keep the compiler out of `_apply`, where it would lose the rules of `vmap` and `jvp`."""
     torch.compiler.allow_in_graph(_apply)
 
 
@@ -60,7 +60,8 @@ class _Derivative(torch.autograd.Function):
     @staticmethod
     def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
         ctx.name, ctx.options, counts, *tensors = inputs
-        ctx.counts, ctx.shapes = f"{counts} {len(tensors) - 1}", [each.shape for each in output]
+        ctx.counts = f"{counts} {len(tensors) - 1}"
+        ctx.shapes = [each.shape for each in output]
         ctx.save_for_backward(*tensors)
         ctx.save_for_forward(*tensors)
 
@@ -75,9 +76,8 @@ class _Derivative(torch.autograd.Function):
         fixed, *tensors = ctx.saved_tensors
         tensors += [tensors[0].new_zeros(shape) for shape in ctx.shapes]
         counts = f"{ctx.counts} {len(tensors)}"
-        return _apply(ctx.name, ctx.options, counts, fixed, *tensors, *tangents[4:])[
-            -len(ctx.shapes) :
-        ]
+        gradients = _apply(ctx.name, ctx.options, counts, fixed, *tensors, *tangents[4:])
+        return gradients[-len(ctx.shapes) :]
 
 
 @torch.library.impl(_OPERATOR, "CompositeExplicitAutograd")
@@ -87,7 +87,8 @@ def _run(
     def derivative(order: int, inputs: Sequence[Tensor]) -> Sequence[Tensor]:
         if not order:
             return [_FUNCTIONS[name][0](options, fixed, *inputs)]
-        inputs, seeds = inputs[: counts[order - 1]], inputs[counts[order - 1] :]
+        seeds = inputs[counts[order - 1] :]
+        inputs = inputs[: counts[order - 1]]
         pairs = zip(derivative(order - 1, inputs), seeds, strict=True)
         outputs, seeds = zip(*(each for each in pairs if each[0].requires_grad), strict=True)
         return torch.autograd.grad(

@@ -17,7 +17,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 def offsets(sizes: Iterable[int]) -> Int[np.ndarray, "lists+1"]:
-    """Where each list starts, and where the last one stops."""
+    """Return where each list starts, and where the last one stops."""
     sizes = sizes if isinstance(sizes, np.ndarray) else np.fromiter(sizes, np.int64)
     found = np.zeros(len(sizes) + 1, np.int64)
     found[1:] = sizes  # A sum that also converts is several times as slow.
@@ -28,20 +28,21 @@ def offsets(sizes: Iterable[int]) -> Int[np.ndarray, "lists+1"]:
 def ranges(
     firsts: Int[np.ndarray, "lists"] | int, sizes: Int[np.ndarray, "lists"]
 ) -> Int[np.ndarray, "items"]:
-    """The numbers of several ranges, one range after another."""
+    """Return the numbers of several ranges, one range after another."""
     before = offsets(sizes)
     return np.arange(before[-1]) + (firsts - before[:-1]).repeat(sizes)
 
 
 def owners(sizes: Int[np.ndarray, "lists"]) -> Int[np.ndarray, "items"]:
-    """The list that each item is in."""
+    """Return the number of the list that each item is in."""
     return np.arange(len(sizes)).repeat(sizes)
 
 
 def previous(items: np.ndarray, before_the_first: int) -> np.ndarray:
-    """The item before each."""
+    """Return the item before each item."""
     found = np.empty_like(items)
-    found[:1], found[1:] = before_the_first, items[:-1]
+    found[:1] = before_the_first
+    found[1:] = items[:-1]
     return found
 
 

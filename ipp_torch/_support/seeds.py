@@ -8,14 +8,14 @@ import torch
 
 @contextmanager
 def seeded(seed: int, device: torch.device) -> Iterator[None]:
-    """The caller's own random numbers go on afterwards as if nothing had happened."""
+    """Draw from a seed. Afterwards the caller's random numbers go on as if nothing had."""
     with torch.random.fork_rng([] if device.type == "cpu" else [device], device_type=device.type):
         reseed(seed, device)
         yield
 
 
 def reseed(seed: int, device: torch.device) -> None:
-    """`torch.manual_seed` would also reset the devices that are not ours."""
+    """Seed the CPU and one device. `torch.manual_seed` would reset every other device too."""
     torch.default_generator.manual_seed(seed)
     if device.type != "cpu":
         state = torch.Generator(device).manual_seed(seed).get_state()

@@ -27,7 +27,9 @@ def for_each(function: Callable[[Item], object], items: Sequence[Item], threads:
         for item in items:
             function(item)
         return
-    turn, waiting, team = threading.Lock(), deque(items), torch.get_num_threads()
+    turn = threading.Lock()
+    waiting = deque(items)
+    callers_threads = torch.get_num_threads()
     callers_modes = inheritable()
 
     def work(cores: list[int]) -> None:
@@ -54,7 +56,7 @@ def for_each(function: Callable[[Item], object], items: Sequence[Item], threads:
                 waiting.clear()
                 raise
     finally:
-        torch.set_num_threads(team)  # It is also the default for threads that start later.
+        torch.set_num_threads(callers_threads)  # It is also the default for later threads.
 
 
 @contextmanager
@@ -74,6 +76,6 @@ def alongside_others() -> Iterator[None]:
 
 
 def _core_sets(threads: int) -> list[list[int]]:
-    """Threads that wake each other tend to get stacked on one core, unless they are kept apart."""
+    """Deal the cores out. Threads that wake each other would get stacked on one of them."""
     cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
     return [cores[first::threads] if threads <= len(cores) else [] for first in range(threads)]

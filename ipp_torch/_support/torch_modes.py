@@ -32,7 +32,7 @@ def never_compiled(function: Callable[Arguments, Result]) -> Callable[Arguments,
 
 @contextmanager
 def without_autocast() -> Iterator[None]:
-    """Sums over trees need every bit of single precision."""
+    """Switch autocast off, since sums over trees need every bit of single precision."""
     with ExitStack() as stack:
         for device in filter(torch.is_autocast_enabled, _AUTOCAST_DEVICES):
             stack.enter_context(torch.autocast(device, enabled=False))
@@ -72,14 +72,14 @@ def evaluating(module: nn.Module | None) -> Iterator[None]:
 
 
 def _restore(modes: list[tuple[nn.Module, bool]]) -> None:
-    """Parents come first, since `train` also sets all that is below them."""
+    """Set each module's mode. Parents come first, since `train` also sets their children."""
     for module, is_training in modes:
         if module.training != is_training:
             module.train(is_training)
 
 
 def inheritable() -> Callable[[], AbstractContextManager[None]]:
-    """This thread's CUDA streams, devices and autocast, for another to enter. None is inherited.
+    """Return a context that gives another thread this one's CUDA streams, devices and autocast.
 
     On the default stream, a worker would not wait for what its caller has queued on another.
     """
@@ -106,12 +106,12 @@ def inheritable() -> Callable[[], AbstractContextManager[None]]:
 
 
 def is_transformed() -> bool:
-    """By `torch.func`, which has no public way to ask."""
+    """Return whether a transform of `torch.func` is active. There is no public way to ask."""
     return torch._C._are_functorch_transforms_active()
 
 
 def can_checkpoint() -> bool:
-    """`torch.func.grad` forbids the hooks that it needs, even inside an operator."""
+    """Return whether gradient checkpointing has its hooks, which `torch.func.grad` forbids."""
     has_hooks = torch._C._autograd._saved_tensors_hooks_is_enabled()  # type: ignore[attr-defined]
     return torch.is_grad_enabled() and has_hooks and not is_transformed()
 
@@ -121,7 +121,7 @@ def is_traced() -> bool:
 
 
 def is_mapped(tensor: Tensor) -> bool:
-    """Whether `vmap` has given it many values, which Python then cannot read."""
+    """Return whether `vmap` has given a tensor many values, which Python then cannot read."""
     if torch.compiler.is_compiling():
         return is_transformed()
     while torch._C._functorch.is_gradtrackingtensor(tensor):
@@ -131,7 +131,7 @@ def is_mapped(tensor: Tensor) -> bool:
 
 @contextmanager
 def as_outside_operators() -> Iterator[None]:
-    """Inside an operator, autograd is switched off below where `enable_grad` reaches."""
+    """Switch autograd on inside an operator, where `enable_grad` alone does not reach."""
     keys = torch._C.DispatchKey
     with ExitStack() as stack:
         stack.enter_context(torch.inference_mode(False))

@@ -101,11 +101,7 @@ def test_a_split_says_how_its_trees_are_read(load):
         ('"$TREES"', "3", "3: 'source' should be text in quotes"),
         ('"$TREES"', "[]", "3: 'source' should have at least 1 item"),
         ("= 2", f"= {2**64}", "12: 'horizontal' should be less than"),
-        (
-            "[[models]]\nvertical = 0\n[[models]]",
-            "[models]",
-            "9: each entry of 'models' must start",
-        ),
+        ("[[models]]\nvertical = 0\n[[models]]", "[models]", "9: each entry of 'models' must"),
         ("[data.train]", "confidence = ['conditioned']\n[data.train]", "2: thresholds are chosen"),
         ("# selection", "sections = [2, 25]", "4: 'sections' should be less than or equal to 24"),
         ('source = "$TREES"', "", "2: 'data.train.source' is missing"),

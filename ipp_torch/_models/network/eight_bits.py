@@ -14,7 +14,8 @@ from torch.overrides import TorchFunctionMode
 from torch.utils.weak import WeakIdKeyDictionary
 
 # A CPU without VNNI adds two products in 16 bits, which larger weights would overflow.
-_LARGEST_WEIGHT, _LARGEST_INPUT = 63, 255
+_LARGEST_WEIGHT = 63
+_LARGEST_INPUT = 255
 _LEAST_WEIGHTS = 2**16  # In a smaller matrix, rounding the inputs takes longer than it saves.
 _TINY = 1e-12
 
@@ -45,7 +46,8 @@ class EightBitProducts(TorchFunctionMode):
 
 
 def _state_of(weights: Float[Tensor, "outputs inputs"]) -> list[float]:
-    """Writing through `.data` or in inference mode counts no version, so a row is compared too."""
+    """Return numbers that change whenever the weights do."""
+    # Writing through `.data` or in inference mode counts no version, so a row is summed too.
     version = 0 if weights.is_inference() else weights._version
     return [version, weights.data_ptr(), weights[0].sum().item()]
 
@@ -66,7 +68,7 @@ class _RoundedMatrix:
     def apply(
         self, inputs: Float[Tensor, "*rows inputs"], bias: Float[Tensor, "outputs"] | None
     ) -> Float[Tensor, "*rows outputs"]:
-        """Each row is written as its least value, plus a whole number of steps."""
+        """Multiply, with each input row rounded to its least value plus a whole number of steps."""
         rows = inputs.flatten(0, -2) * self.smoothing
         least = rows.amin(1, keepdim=True)
         step = ((rows.amax(1, keepdim=True) - least) / _LARGEST_INPUT).clamp_(min=_TINY)

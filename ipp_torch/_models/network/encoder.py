@@ -11,11 +11,12 @@ from jaxtyping import Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor, nn
 
+from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._support.devices import upload
 from ipp_torch._support.ragged import Numbering, owners, ranges
 from ipp_torch._support.torch_modes import without_autocast
 
-Sentences = Sequence[Sequence[str]]
+Sentences = Sequence[Words]
 
 UNKNOWN, START, STOP, PADDING = RESERVED = range(4)
 SPELLING = 14  # characters that are read; a longer word loses its middle
@@ -48,8 +49,9 @@ class WordEmbedding(nn.Module):
         self.register_buffer("hiding_rate", torch.tensor(rates), persistent=False)
 
     def forward(self, sentences: Sentences) -> Float[Tensor, "sentences length+2 size"]:
-        """Each sentence stands between two empty words."""
-        distinct, device = Numbering[str](), self.hiding_rate.device
+        """Return a vector for each word, and for an empty word at either end of each sentence."""
+        distinct = Numbering[str]()
+        device = self.hiding_rate.device
         lengths = np.fromiter(map(len, sentences), np.int64)
         padded = np.full((len(sentences), lengths.max() + 2), distinct[""])
         padded[owners(lengths), ranges(1, lengths)] = distinct.of(chain.from_iterable(sentences))
@@ -68,8 +70,9 @@ class WordEmbedding(nn.Module):
     def _convolved(
         self, spellings: Int[np.ndarray, "words spelling+4"]
     ) -> Float[Tensor, "words windows size"]:
-        """Without the bias. A character adds the same wherever it has the same place in a window,
-        so those products are made once and looked up."""
+        """Return the convolution over the characters, without its bias."""
+        # A character adds the same wherever it has the same place in a window, so those products
+        # are made once and looked up.
         by_place = self.convolution.weight.unflatten(1, (-1, _WINDOW))
         table = torch.einsum("cv,ovp->cpo", self.character_vectors.weight, by_place).flatten(0, 1)
         windows = sliding_window_view(spellings, _WINDOW, axis=1) * _WINDOW + np.arange(_WINDOW)
@@ -83,7 +86,8 @@ class WordEmbedding(nn.Module):
         spellings = np.full((len(kept), SPELLING + 4), PADDING)
         characters = map(self.characters.get, "".join(kept), repeat(UNKNOWN))
         spellings[owners(sizes), ranges(1, sizes)] = np.fromiter(characters, np.int64)
-        spellings[:, 0], spellings[np.arange(len(kept)), sizes + 1] = START, STOP
+        spellings[:, 0] = START
+        spellings[np.arange(len(kept)), sizes + 1] = STOP
         return spellings
 
 
@@ -99,7 +103,7 @@ class BiLSTM(nn.Module):
             nn.init.xavier_uniform_(lstm.get_parameter("weight_ih_l0"), gain=2)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A copy's weights lie apart, and cuDNN would gather them again at every call."""
+        """Gather a copy's weights in one block, or cuDNN would do that at every call."""
         super().__setstate__(state)
         for lstm in self.rightward, self.leftward:
             lstm.flatten_parameters()
@@ -120,7 +124,7 @@ class BiLSTM(nn.Module):
 
 
 def drop(vectors: Float[Tensor, "items ... size"], rate: float) -> Float[Tensor, "items ... size"]:
-    """Dropout with one mask for all the words of a sentence, so that no neighbour fills a gap."""
+    """Apply dropout with one mask for a whole sentence, so that no neighbour fills a gap."""
     if not rate:
         return vectors
     shape = len(vectors), *[1] * (vectors.dim() - 2), vectors.shape[-1]
@@ -131,9 +135,13 @@ def drop(vectors: Float[Tensor, "items ... size"], rate: float) -> Float[Tensor,
 def _run(
     lstm: nn.LSTM, inputs: Float[Tensor, "sentences length inputs"]
 ) -> Float[Tensor, "sentences length size"]:
-    """cuDNN has no backward pass in eval mode, which is how models load. With no dropout, the
-    mode changes nothing else, so it follows whether gradients are wanted."""
-    weights, is_training = tuple(lstm.parameters()), torch.is_grad_enabled()
+    """Run an LSTM, in training mode if gradients are wanted.
+
+    cuDNN has no backward pass in eval mode, which is how models load. With no dropout, the mode
+    changes nothing else.
+    """
+    weights = tuple(lstm.parameters())
+    is_training = torch.is_grad_enabled()
     if _would_lose_range(inputs.device):
         with without_autocast():
             return _run(lstm, inputs.to(weights[0].dtype))
@@ -142,7 +150,7 @@ def _run(
 
 
 def _would_lose_range(device: torch.device) -> bool:
-    """Autocast gives cuDNN float16 even if asked for bfloat16, whose gradients nobody scales."""
+    """Return whether autocast would give cuDNN float16, though it was asked for bfloat16."""
     is_cast = device.type == _WITH_CUDNN and torch.is_autocast_enabled(device.type)
     return is_cast and torch.get_autocast_dtype(device.type) != torch.float16
 

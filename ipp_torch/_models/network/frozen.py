@@ -23,7 +23,8 @@ from .vector_cache import VectorCache, Vectors
 
 # The upper layers serve the encoder's own task, and say less about syntax.
 _DEPTHS = 1 / 4, 1 / 2, 2 / 3
-_PIECES_FOR_A_CPU, _PIECES_FOR_A_GPU = 512, 32_768  # that are read at once
+_PIECES_FOR_A_CPU = 512  # that are read at once
+_PIECES_FOR_A_GPU = 32_768
 _TRIAL = "In 1999 , she said that the river had flooded Lima before we could leave ."
 _LEAST_COSINE = 0.97
 _ONE_TRIAL_AT_A_TIME = threading.Lock()
@@ -40,7 +41,7 @@ class _LatestBatch(threading.local):
 
 
 class FrozenEncoder(PretrainedEncoder):
-    """Its model ends at the last of `layers`, which count from 1."""
+    """Mixes some `layers` of a model, which count from 1. The model ends at the last of them."""
 
     share_of_depth = _DEPTHS[-1]
 
@@ -52,7 +53,8 @@ class FrozenEncoder(PretrainedEncoder):
         super().__init__(model.eval().requires_grad_(False), tokenizer, files, len(self.layers))
         self.mixture = nn.Parameter(torch.zeros(len(self.layers), 1))
         self.cache: VectorCache | None = None
-        self.dropped_words, self.dropped_values = 0.05, 0.0  # shares, in training
+        self.dropped_words = 0.05  # This and the next are shares, in training.
+        self.dropped_values = 0.0
         self._cpu_precision: torch.dtype | None = None
         self._latest = _LatestBatch()
 
@@ -72,8 +74,7 @@ class FrozenEncoder(PretrainedEncoder):
         self.cache = VectorCache(digest.hexdigest(), self._precision())
 
     def digest(self) -> str:
-        """Tell it from other encoders by its layers and all its weights. Unlike its files, those
-        stay the same in every version of `transformers`."""
+        """Return a hash of the layers and weights, which no version of `transformers` changes."""
         checksums = [
             zlib.crc32(weights.float().contiguous().numpy(force=True).data)
             for name, weights in self.model.named_parameters()
@@ -111,7 +112,7 @@ class FrozenEncoder(PretrainedEncoder):
         return mixed
 
     def forward(self, sentences: Sentences) -> Float[Tensor, "sentences length+2 size"]:
-        """Decorations are chosen straight after parsing, and need not read the words again."""
+        """Keep the batch's vectors too, since decorations are chosen straight after parsing."""
         self._latest.vectors = {}
         keys = map(tuple, sentences)
         self._latest.vectors = dict(zip(keys, self._vectors(sentences), strict=True))
@@ -134,7 +135,7 @@ class FrozenEncoder(PretrainedEncoder):
         return self.cache.get(words, shape, self.device) if self.cache else None
 
     def _read(self, sentences: Sentences) -> Sequence[Vectors]:
-        """In half precision, also if they are not to be kept, so that a cache changes nothing."""
+        """Compute vectors, always rounded to half precision so that a cache changes nothing."""
         vectors = self._normalised_states(sentences, self._precision()).half()
         if self.cache:
             self.cache.put(sentences, vectors)
@@ -148,7 +149,7 @@ class FrozenEncoder(PretrainedEncoder):
         return nn.functional.layer_norm(states.float(), [self.size])
 
     def _precision(self) -> torch.dtype:
-        """The quickest on this device that leaves the vectors as good as they are."""
+        """Return the quickest precision on this device that does the vectors no harm."""
         if self.device.type != "cpu":
             return fast_precision(self.device) or torch.float32
         with _ONE_TRIAL_AT_A_TIME:
@@ -158,7 +159,7 @@ class FrozenEncoder(PretrainedEncoder):
         return self._cpu_precision
 
     def _survives_rounding(self) -> bool:
-        """Whether what sets each word apart from the others is nearly the same in 8 bits."""
+        """Return whether 8 bits keep what sets each word of a trial apart from the others."""
         exact = self._normalised_states([_TRIAL.split()], torch.float32)
         rounded = self._normalised_states([_TRIAL.split()], torch.int8)
         spread, mean = torch.std_mean(exact, 0)

@@ -36,7 +36,7 @@ class Loaded(NamedTuple):
 
 
 def checked_name(name: str) -> str:
-    """As it is to be remembered. This is quick, since nothing is loaded."""
+    """Return an encoder's name or full path, as it is to be stored. Nothing is loaded."""
     require("transformers", "encoders", "a pretrained encoder")
     if (folder := Path(os.path.expanduser(name))).is_dir() and name:
         return str(folder.resolve())
@@ -46,7 +46,7 @@ def checked_name(name: str) -> str:
 
 
 def check_exists(source: str) -> None:
-    """Only its configuration is fetched."""
+    """Raise an `InputError` if there is no such encoder. Only its configuration is fetched."""
     with _transformers() as library:
         try:
             _config(library, source, is_local=True)
@@ -57,10 +57,10 @@ def check_exists(source: str) -> None:
 
 
 def fetched(source: str, share_of_depth: float = 1.0) -> Loaded:
-    """From a folder, or by its name. The Hub is asked only for what its cache lacks, since it takes
-    minutes to find that it cannot be reached."""
+    """Load an encoder from a folder, or by its name."""
     if os.path.isdir(source):
         return _loaded(source, share_of_depth, is_local=True)
+    # The cache comes first, since it takes minutes to find that the Hub cannot be reached.
     with suppress(OSError, ValueError):
         return _loaded(source, share_of_depth, is_local=True)
     return _loaded(source, share_of_depth, is_local=False)
@@ -114,7 +114,7 @@ def _keep_first_layers(config: Any, share: float) -> None:
 
 
 def rebuilt(files: Files) -> Loaded:
-    """Its weights are not set, and so take no memory yet. Nothing is downloaded."""
+    """Build an encoder from its files, offline. Its weights are unset, and take no memory yet."""
     with _transformers() as library, TemporaryDirectory() as folder:
         for name, content in files.items():
             if not re.fullmatch(r"\w[\w.-]*", name):
@@ -129,7 +129,7 @@ def rebuilt(files: Files) -> Loaded:
 
 
 def without_incidentals(name: str, content: bytes) -> bytes:
-    """One of an encoder's files, in a form that is the same however the encoder was loaded."""
+    """Return one of an encoder's files, less what depends on how the encoder was loaded."""
     if not name.endswith("config.json"):
         return content
     settings = json.loads(content)
@@ -138,32 +138,35 @@ def without_incidentals(name: str, content: bytes) -> bytes:
 
 
 def _self_contained(settings: dict[str, Any]) -> dict[str, Any]:
-    """A backbone is looked up on the Hub, and the library's private settings can name code."""
+    """Refuse a backbone, which the Hub would supply. Drop private settings, which can name code."""
     if settings.get("backbone"):
         raise ValueError(f"it is built on another model, {settings['backbone']!r}")
     return {key: value for key, value in settings.items() if not key.startswith("_")}
 
 
 def _refuse_pickles(library: Any, source: str, config: Any, where: dict[str, bool]) -> None:
-    """`use_safetensors` does not hold for files that the configuration or an index names."""
-    names = [getattr(config, "transformers_weights", None) or "model.safetensors.index.json"]
-    if names[0].endswith(".index.json"):
-        index, names = names[0], []
-        with suppress(OSError):  # Most models have none.
-            if path := library.utils.cached_file(source, index, **where):
+    """Check the files that the configuration or an index names, as `use_safetensors` does not."""
+    named = getattr(config, "transformers_weights", None) or "model.safetensors.index.json"
+    names = []
+    if named.endswith(".index.json"):
+        with suppress(OSError):  # Most models have no index.
+            if path := library.utils.cached_file(source, named, **where):
                 names = list(json.loads(Path(path).read_bytes())["weight_map"].values())
+    else:
+        names = [named]
     if others := [name for name in names if not name.endswith(".safetensors")]:
         raise ValueError(f"its weights are in {others[0]}")
 
 
 @contextmanager
 def _transformers(shows_progress: bool = False) -> Iterator[Any]:
-    """The library, without its progress bars and its reports of weights that we do not use."""
+    """Yield the library, without its progress bars and its reports of weights that we do not use."""
     require("transformers", "encoders", "a pretrained encoder")
     import transformers
 
     logging = transformers.utils.logging
-    verbosity, has_bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
+    verbosity = logging.get_verbosity()
+    has_bars = logging.is_progress_bar_enabled()
     logging.set_verbosity_error()
     if not shows_progress:
         logging.disable_progress_bar()
@@ -186,7 +189,7 @@ def _auto_model(library: Any, config: Any) -> Any:
 
 
 def _tokenizer(library: Any, folder: str) -> Any:
-    """A word that is spelt like `[SEP]` stays a word, unless the tokenizer is a unigram one."""
+    """Load a tokenizer. Unless it is a unigram one, a word spelt like `[SEP]` stays a word."""
     return library.AutoTokenizer.from_pretrained(
         folder, trust_remote_code=False, local_files_only=True, split_special_tokens=True
     )

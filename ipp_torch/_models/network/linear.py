@@ -25,7 +25,7 @@ class Linear(nn.Linear):
         return outputs[:count].view(*inputs.shape[:-1], -1)
 
     def _only_predicts(self, inputs: Tensor) -> bool:
-        """The operator has no gradient, and knows nothing of PyTorch's modes."""
+        """Return whether oneDNN's operator will do. It has no gradient, and follows no mode."""
         if torch.is_grad_enabled() or torch.is_autocast_enabled("cpu") or is_traced():
             return False
         is_single = inputs.dtype == self.weight.dtype == torch.float32

@@ -21,7 +21,8 @@ from .linear import Linear
 from .next_head import NextHead
 from .pretrained import PretrainedEncoder
 
-_NARROW, _SHARE_OF_WIDE_SPANS = 4, 0.25
+_NARROW = 4
+_SHARE_OF_WIDE_SPANS = 0.25
 Module = TypeVar("Module", bound=nn.Module)
 
 
@@ -42,7 +43,7 @@ class Encoded(NamedTuple):
 
 
 class Network(nn.Module):
-    """`labels` has the phrases before the tags, as a grammar's do."""
+    """The whole network. `labels` has the phrases before the tags, as a grammar's do."""
 
     def __init__(
         self,
@@ -52,10 +53,13 @@ class Network(nn.Module):
         pretrained: PretrainedEncoder | None = None,
     ) -> None:
         super().__init__()
-        self.labels, self.word_counts, self.sizes = list(labels), word_counts, sizes
+        self.labels = list(labels)
+        self.word_counts = word_counts
+        self.sizes = sizes
         self.numbers: dict[object, int] = {label: at for at, label in enumerate(labels)}
         self.first_tag = phrases = sum(not label.is_tag for label in labels)
-        tags, context = len(labels) - phrases, 2 * sizes.lstm
+        tags = len(labels) - phrases
+        context = 2 * sizes.lstm
         self.embedding = WordEmbedding(word_counts, sizes.word) if sizes.word else None
         self.pretrained = pretrained
         word = sizes.word + (pretrained.size if pretrained else 0)
@@ -70,12 +74,12 @@ class Network(nn.Module):
         )
 
     def length_of(self, words: Sequence[str]) -> int:
-        """In the units that cost most."""
+        """Return a sentence's length in what takes the time: an encoder's pieces, or words."""
         return self.pretrained.count_pieces(words) if self.pretrained else len(words)
 
     def forward(self, sentences: Sentences) -> Encoded:
         sources = [each(sentences) for each in (self.embedding, self.pretrained) if each]
-        dropout = self.sizes.dropout * self.training
+        dropout = self.sizes.dropout if self.training else 0.0
         states = words = drop(torch.cat(sources, -1), dropout)
         lengths = torch.tensor([len(each) + 2 for each in sentences], device=words.device)
         for layer in self.layers:
@@ -84,7 +88,7 @@ class Network(nn.Module):
         return Encoded(torch.cat([states[:, :-1], states[:, 1:]], -1), tags)
 
     def phrases(self, encoded: Encoded) -> Float[Tensor, "sentences length+1 length+1 phrases"]:
-        """Log odds, by start and end."""
+        """Return the log odds of each phrase label over each span, by start and end."""
         # The first layer is linear in a span's two ends, so it runs once for each fencepost.
         starts, ends = self.boundaries(encoded.fenceposts).chunk(2, -1)
         log_odds: Tensor = self.phrase_output((starts[:, :, None] + ends[:, None, :]).relu_())
@@ -93,7 +97,7 @@ class Network(nn.Module):
     def phrases_at(
         self, encoded: Encoded, spans: Int[Tensor, "3 spans"]
     ) -> Float[Tensor, "spans phrases"]:
-        """As `phrases`, for each sentence, start and end."""
+        """Return the log odds of each phrase label at each sentence, start and end."""
         sentence, start, end = spans
         starts, ends = self.boundaries(encoded.fenceposts.to(self.boundaries.weight)).chunk(2, -1)
         hidden = (starts[sentence, start] + ends[sentence, end]).relu_()
@@ -101,7 +105,7 @@ class Network(nn.Module):
         return log_odds
 
     def loss(self, encoded: Encoded, trees: Sequence[Sequence[Bracket]]) -> Float[Tensor, ""]:
-        """Summed over the trees, and over the heads."""
+        """Return the loss on some gold trees, summed over the trees and the three heads."""
         brackets = chain.from_iterable(trees)
         numbered = np.array([(self.numbers[name, tag], *span) for name, *span, tag in brackets])
         lengths, sizes = np.array([(tree[-1][2], len(tree)) for tree in trees]).T
@@ -125,9 +129,12 @@ class Network(nn.Module):
         gold: Int[np.ndarray, "4 gold"],  # sentence, start, end, label
         lengths: Int[np.ndarray, "sentences"],
     ) -> Float[Tensor, ""]:
-        """A span may have several labels, so each is a yes or a no. Nearly all the wide spans are
-        easy, so a sample stands for those that are no phrase."""
-        posts, device = np.arange(encoded.fenceposts.shape[1]), encoded.fenceposts.device
+        """Return the phrase head's loss. A span may have several labels, so each is a yes or a no.
+
+        Nearly all the wide spans are easy, so a sample stands for those that are no phrase.
+        """
+        posts = np.arange(encoded.fenceposts.shape[1])
+        device = encoded.fenceposts.device
         width = posts - posts[:, None]
         share = np.where(width > _NARROW, _SHARE_OF_WIDE_SPANS, width > 0)
         share = share * (posts <= lengths[:, None, None])
@@ -135,9 +142,11 @@ class Network(nn.Module):
         is_drawn = torch.rand(share.shape, device="cpu").numpy() < share
         sentence, start, end = np.nonzero(is_drawn)
         is_phrase = np.zeros((len(start), self.first_tag), np.float32)
-        is_phrase[is_drawn.cumsum().reshape(share.shape)[tuple(gold[:3])] - 1, gold[3]] = 1
+        row_of_span = is_drawn.cumsum().reshape(share.shape) - 1
+        is_phrase[row_of_span[tuple(gold[:3])], gold[3]] = 1
 
         boundaries = self.boundaries(encoded.fenceposts).view(-1, self.sizes.span)
+        # Each fencepost has two rows there: one as a start, and one as an end.
         rows = 2 * (sentence * len(posts) + np.stack([start, end])) + [[0], [1]]
         spans = embedding(upload(rows, device), boundaries).sum(0).relu_()
         weight = upload(1 / share[is_drawn][:, None].astype(np.float32), device)
@@ -147,7 +156,7 @@ class Network(nn.Module):
 
 
 def trainable_copy(module: Module) -> Module:
-    """A copy that shares what is not trained, which can be most of a pretrained encoder."""
+    """Return a copy that shares what is not trained, such as most of a pretrained encoder."""
     shared: list[object] = [each for each in module.parameters() if not each.requires_grad]
     for each in module.modules():
         if isinstance(each, PretrainedEncoder):

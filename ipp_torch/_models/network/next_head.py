@@ -47,11 +47,11 @@ class Choices(NamedTuple):
         return as_phrase.where(labels < phrases, as_tag)
 
     def log_totals(self) -> Float[Tensor, "steps"]:
-        """Subtracting these from the logits gives log probabilities."""
+        """Return what to subtract from each step's logits to make them log probabilities."""
         return self._by_width(self.tags.logsumexp(1), self.phrases.logsumexp(1)).logsumexp(1)
 
     def favourites(self) -> Int[Tensor, "steps 2"]:
-        """The label and the width of each step's likeliest choice."""
+        """Return the label and the width of each step's likeliest choice."""
         best_tag, tag = self.tags.max(1)
         column = self._by_width(best_tag, self.phrases.amax(1)).argmax(1)
         width = column.clamp(min=1)
@@ -69,7 +69,7 @@ class Choices(NamedTuple):
     def _by_width(
         self, of_tags: Float[Tensor, "steps"], of_spans: Float[Tensor, "spans"]
     ) -> Float[Tensor, "steps 1+widest"]:
-        """A row for each step, with its tags in the place of a width of 0."""
+        """Arrange values in a row for each step, by width. The tags take the column of width 0."""
         columns = 1 + int(self.widths.max())
         table = of_tags.new_full((len(of_tags), columns), -torch.inf)
         table[:, 0] = of_tags
@@ -79,7 +79,7 @@ class Choices(NamedTuple):
 
 
 class NextHead(nn.Module):
-    """Steps depend on each other only through the tree, so all of a tree's are scored at once."""
+    """Scores all the steps of a tree at once, as they depend on each other only through it."""
 
     def __init__(self, inputs: int, size: int, phrases: int, tags: int, dropout: float) -> None:
         super().__init__()
@@ -95,14 +95,16 @@ class NextHead(nn.Module):
         self.tag_output = Linear(size, tags)
 
     def read(self, fenceposts: Float[Tensor, "sentences length+1 inputs"]) -> Roles:
-        """All that does not depend on the tree."""
-        narrow = drop(gelu(self.narrowing(fenceposts)), self.dropout * self.training)
+        """Return what each fencepost says in each role, which does not depend on the tree."""
+        narrow = self._activate(self.narrowing(fenceposts))
         roles: Tensor = self.roles(narrow).unflatten(-1, (_ROLES, -1))
         return roles
 
     def forward(
         self, roles: Roles, tag_logits: Float[Tensor, "sentences length tags"], steps: Steps
     ) -> Choices:
+        """Return the logits of all that can come next, at each step."""
+
         def rows(table: Tensor, places: np.ndarray) -> Tensor:
             return embedding(upload(places, table.device), table.flatten(0, -2))
 
@@ -120,7 +122,7 @@ class NextHead(nn.Module):
         context = sums(self.label_vectors, labels * len(LABELS) + LABELS)
         context += sums(roles, posts * _ROLES + FENCEPOSTS)
         context += rows(self.shape_vectors, _CLASSES**2 + _classes(widths))
-        asked = self.question(drop(gelu(context), self.dropout * self.training))
+        asked = self.question(self._activate(context))
 
         # The context both shifts and scales what an end says, so that it can ask for a kind of end.
         shift, scale = asked.chunk(2, -1)
@@ -140,6 +142,9 @@ class NextHead(nn.Module):
         pieces = np.split(spans, range(at_once, len(step), at_once), axis=1)
         phrases = torch.cat([self.phrase_output(hidden(each)) for each in pieces])
         return Choices(tags.float(), phrases.float(), upload(first_span, tags.device), widths)
+
+    def _activate(self, vectors: Float[Tensor, "*items size"]) -> Float[Tensor, "*items size"]:
+        return drop(gelu(vectors), self.dropout if self.training else 0.0)
 
     def _hide_some(self, labels: Int[np.ndarray, "steps 6"]) -> Int[np.ndarray, "steps 6"]:
         if not self.training:

@@ -35,22 +35,28 @@ _ESCAPES = re.compile("|".join(map(re.escape, _UNESCAPED)))
 
 
 class PretrainedEncoder(nn.Module):
-    """A few dimensions of such a model are huge, so each of `scaled_layers` is standardised.
-    Networks of model format 2 have none, and put a space before every word."""
+    """Gives each word a vector from a Hugging Face model, which is trained with the network.
+
+    A few dimensions of such a model are huge, so each of `scaled_layers` is standardised.
+    Networks of model format 2 have no such layer, and put a space before every word.
+    """
 
     share_of_depth = 1.0  # that is loaded
 
     def __init__(self, model: Any, tokenizer: Any, files: Files, scaled_layers: int = 1) -> None:
         super().__init__()
         self.model = model.get_encoder() if model.config.is_encoder_decoder else model
-        self.tokenizer, self.files, self.size = tokenizer, files, model.config.hidden_size
+        self.tokenizer = tokenizer
+        self.files = files
+        self.size = model.config.hidden_size
         # Most pieces are not in the treebank, and the others should stay comparable with them.
         for module in self.model.modules():
             if isinstance(module, nn.Embedding):
                 module.requires_grad_(False)
         bare, marked = (tokenizer.encode("a", add_special_tokens=each) for each in (False, True))
         before = marked.index(bare[0])
-        self._opening, self._closing = marked[:before], marked[before + len(bare) :]
+        self._opening = marked[:before]
+        self._closing = marked[before + len(bare) :]
         # Some models keep two positions for padding, and some have no limit.
         positions = max(getattr(model.config, "max_position_embeddings", None) or 0, 0)
         limit = min(_LONGEST_WINDOW, tokenizer.model_max_length, (positions or math.inf) - 2)
@@ -59,12 +65,13 @@ class PretrainedEncoder(nn.Module):
         self.pieces: dict[str, list[int]] = {}
         self._is_space: dict[int, bool] = {}
         self.moments: Tensor | None  # each dimension's mean and standard deviation
-        unit = torch.arange(2.0).view(2, 1, 1).repeat(1, scaled_layers, self.size)
+        zeros = torch.zeros(scaled_layers, self.size)
+        unit = torch.stack([zeros, zeros + 1])
         self.register_buffer("moments", unit if scaled_layers else None)
 
     @classmethod
     def from_name(cls, name: str) -> Self:
-        """From a folder, or from the Hugging Face Hub or its cache."""
+        """Load an encoder from a folder, or from the Hugging Face Hub or its cache."""
         source = hugging_face.checked_name(name)
         try:
             encoder = cls(*hugging_face.fetched(source, cls.share_of_depth)).eval()
@@ -80,7 +87,7 @@ class PretrainedEncoder(nn.Module):
 
     @classmethod
     def from_files(cls, files: Files, *more: Any) -> Self:
-        """With no weights yet, for those of a model file to fill in."""
+        """Build an encoder with no weights yet, for those of a model file to fill in."""
         try:
             return cls(*hugging_face.rebuilt(files), *more)
         except InputError:
@@ -89,7 +96,7 @@ class PretrainedEncoder(nn.Module):
             raise ValueError(f"its encoder cannot be built: {_first_line(error)}") from None
 
     def forward(self, sentences: Sentences) -> Float[Tensor, "sentences length+2 size"]:
-        """The ends of a sentence are zero."""
+        """Return a vector for each word, and zeros at either end of each sentence."""
         vectors = self.combined(self.standardised(sentences))
         lengths = np.fromiter(map(len, sentences), np.int64)
         padded = vectors.new_zeros(len(sentences), lengths.max() + 2, self.size)
@@ -108,7 +115,7 @@ class PretrainedEncoder(nn.Module):
 
     @torch.no_grad()
     def vectors_of(self, sentences: Sentences) -> Float[Tensor, "words size"]:
-        """For other models than the network, on the CPU."""
+        """Return a vector for each word on the CPU, for models other than the network."""
         with evaluating(self.model):
             groups = [self.standardised(x).mean(1).float().cpu() for x in _in_groups(sentences)]
         return torch.cat(groups)
@@ -124,7 +131,7 @@ class PretrainedEncoder(nn.Module):
     def states(
         self, sentences: Sentences, layers: Sequence[int] | None
     ) -> Float[Tensor, "words layers size"]:
-        """A word is the mean of its first and last piece. With no `layers`, in the last one."""
+        """Return the mean of each word's first and last piece, in `layers` or else the last one."""
         windows: list[list[int]] = []
         bounds = offsets(map(len, sentences))
         # For each word's two pieces: the window, and the place in it.
@@ -158,7 +165,7 @@ class PretrainedEncoder(nn.Module):
         return sum(len(self._split(word)) for word in words)
 
     def _padded_lengths(self, windows: list[list[int]]) -> Int[np.ndarray, "windows"]:
-        """Outside training, a window's padding depends on that window alone. So do its vectors."""
+        """Return each window's length. Outside training, no other window affects its padding."""
         sizes = np.fromiter(map(len, windows), np.int64)
         marks = len(self._opening) + len(self._closing)
         if self.model.training:
@@ -176,7 +183,8 @@ class PretrainedEncoder(nn.Module):
                 is_masked = torch.rand(len(pieces), device="cpu").numpy() < _MASKED_PIECES
                 pieces = np.where(is_masked, mask, pieces).tolist()
             marked = self._opening + pieces + self._closing
-            ids[at, : len(marked)], is_piece[at, : len(marked)] = marked, 1
+            ids[at, : len(marked)] = marked
+            is_piece[at, : len(marked)] = 1
         device = next(self.model.parameters()).device
         inputs = {"input_ids": upload(ids, device), "attention_mask": upload(is_piece, device)}
         # The first DeBERTa masks its attention with a number that half precision cannot hold.
@@ -186,16 +194,18 @@ class PretrainedEncoder(nn.Module):
         return torch.stack([each[:, :length] for each in states], 2).flatten(0, 1)
 
     def _without_space(self, pieces: list[int]) -> int:
-        """How many pieces a word has, not counting one that is only the space before it."""
-        if (first := pieces[0]) not in self._is_space:
+        """Count a word's pieces, leaving out one that is only the space before it."""
+        first = pieces[0]
+        if first not in self._is_space:
             self._is_space[first] = not self.tokenizer.decode([first]).strip()
-        return max(len(pieces) - self._is_space[first], 1)
+        return max(len(pieces) - 1, 1) if self._is_space[first] else len(pieces)
 
     def _split(self, word: str) -> list[int]:
         if (pieces := self.pieces.get(word)) is None:
             text = _ESCAPES.sub(lambda match: _UNESCAPED[match[0]], word).strip() or word
             # Some tokenizers tell the start of a word by the space before it.
-            text = text if self.moments is not None and _ATTACHED.fullmatch(word) else f" {text}"
+            if self.moments is None or not _ATTACHED.fullmatch(word):
+                text = f" {text}"
             pieces = self.tokenizer.encode(text, add_special_tokens=False, verbose=False)
             if len(pieces) > _PIECES_OF_A_WORD:
                 pieces = pieces[: _PIECES_OF_A_WORD // 2] + pieces[-_PIECES_OF_A_WORD // 2 :]

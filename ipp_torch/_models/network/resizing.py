@@ -14,7 +14,10 @@ from .network import Network, Sizes, trainable_copy
 
 
 def resized(old: Network, labels: Sequence[Label], more_words: Mapping[str, int]) -> Network:
-    """What is new starts as the unknown was. A network of format 1 gets a fresh head."""
+    """Return a copy of a network, for these labels and with more words.
+
+    A new word starts as the unknown word. A network of model format 1 gets a next-constituent head.
+    """
     counts = dict(Counter(old.word_counts) + Counter(more_words))
     sizes = old.sizes._replace(next=old.sizes.next or Sizes().next)
     new = Network(labels, counts, sizes, old.pretrained and trainable_copy(old.pretrained))
@@ -24,7 +27,8 @@ def resized(old: Network, labels: Sequence[Label], more_words: Mapping[str, int]
         return [*RESERVED, *(known.get(each, UNKNOWN) for each in getattr(new.embedding, name, ()))]
 
     places = [old.numbers.get(label, NEW_TAG if label.is_tag else NEW_PHRASE) for label in labels]
-    phrases, tags = places[: new.first_tag], [at - old.first_tag for at in places[new.first_tag :]]
+    phrases = places[: new.first_tag]
+    tags = [at - old.first_tag for at in places[new.first_tag :]]
     # For each table with a row a word or a label: the old row that each new one takes, if any.
     rows = {
         "word_vectors": by_spelling("words"),

@@ -12,7 +12,8 @@ from .network import Network, Sizes
 from .pretrained import PretrainedEncoder
 from .scorer import Mix, NeuralScorer
 
-_WEIGHTS, _ENCODER_FILES = "network.", "encoder_file."
+_WEIGHTS = "network."
+_ENCODER_FILES = "encoder_file."
 
 
 def to_arrays(scorer: NeuralScorer) -> Arrays:

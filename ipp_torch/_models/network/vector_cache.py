@@ -25,6 +25,7 @@ Vectors = Float16[Tensor, "words layers size"]
 
 _VERSION = 1
 _SHARE_OF_A_GPU = 1 / 8  # of its memory
+_ADVICE = "so sentences will be read again; IPP_TORCH_CACHE names another folder"
 _DAMAGED = "SQLITE_CORRUPT", "SQLITE_NOTADB"
 
 
@@ -34,7 +35,7 @@ def cache_folder() -> Path:
 
 
 class VectorCache:
-    """`encoder` is a digest of the encoder. Processes can share a cache.
+    """The vectors of one encoder, which is given by its digest. Processes can share a cache.
 
     Training asks for every sentence in each epoch, so a GPU keeps what it has room for.
     """
@@ -42,7 +43,8 @@ class VectorCache:
     def __init__(self, encoder: str, precision: torch.dtype) -> None:
         kind = str(precision).removeprefix("torch.")
         self.path = cache_folder() / f"vectors-{_VERSION}-{encoder[:24]}-{kind}.db"
-        self._lock, self._has_warned = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._has_warned = False
         self._connection: sqlite3.Connection | None = None
         self._on_device: dict[tuple[bytes, torch.device], Vectors] = {}
         self._bytes_on_device = 0
@@ -53,7 +55,7 @@ class VectorCache:
     def get(
         self, words: Sequence[str], shape: tuple[int, int, int], device: torch.device
     ) -> Vectors | None:
-        """A sentence's vectors, if all of them are there."""
+        """Return a sentence's vectors, if all of them are there."""
         key = _key(words)
         if (key, device) in self._on_device:
             return self._on_device[key, device]
@@ -68,7 +70,7 @@ class VectorCache:
         return vectors
 
     def put(self, sentences: Sequence[Sequence[str]], vectors: Vectors) -> None:
-        """`vectors` has one sentence after another."""
+        """Store the vectors of some sentences, which come one after another."""
         each = vectors.cpu().split(list(map(len, sentences)))
         rows = [[_key(x), own.numpy().tobytes()] for x, own in zip(sentences, each, strict=True)]
         self._run("INSERT OR REPLACE INTO vectors VALUES (?, ?)", rows)
@@ -83,11 +85,8 @@ class VectorCache:
                     self._disconnect(is_damaged=getattr(error, "sqlite_errorname", "") in _DAMAGED)
                     if is_last_try and not self._has_warned:
                         self._has_warned = True
-                        advice = (
-                            "sentences will be read again; IPP_TORCH_CACHE names another folder"
-                        )
                         logger.warning(
-                            "%s: cannot keep vectors (%s), so %s", self.path, error, advice
+                            "%s: cannot keep vectors (%s), %s", self.path, error, _ADVICE
                         )
         return []
 
@@ -115,7 +114,7 @@ def _key(words: Sequence[str]) -> bytes:
 
 
 def _room_on(device: torch.device) -> float:
-    """In bytes. A CPU has the system's cache of the file."""
+    """Return how many bytes to keep on a device. A CPU has the system's cache of the file."""
     if device.type != "cuda":
         return 0
     return _SHARE_OF_A_GPU * torch.cuda.get_device_properties(device).total_memory

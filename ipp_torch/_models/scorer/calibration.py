@@ -21,7 +21,7 @@ class Evidence(NamedTuple):
 
 
 class Calibration(NamedTuple):
-    """The defaults are typical of fits on WSJ dev, and serve until there are trees to fit on."""
+    """A weight for each column. The defaults are typical of WSJ dev, and serve until a fit."""
 
     phrases: tuple[float, ...] = (0.0, 0.15, 0.1, 0.25, 0.0, 0.05, 0.0)
     tags: tuple[float, ...] = (0.0, 0.25, 0.05, 0.35, 0.0, 0.0, 0.0)
@@ -33,10 +33,12 @@ class Calibration(NamedTuple):
     def fitted(
         self, evidence: Evidence, is_right: Bool[np.ndarray, "constituents"]
     ) -> "Calibration":
-        """A few constituents leave it near these weights."""
+        """Return the weights that fit the evidence. With little of it, they stay near these."""
         values, is_tag = evidence
-        kinds = zip(self, (~is_tag, is_tag), strict=True)
-        return Calibration(*(_fit(np.array(own), values[at], is_right[at]) for own, at in kinds))
+        return Calibration(
+            _fit(np.array(self.phrases), values[~is_tag], is_right[~is_tag]),
+            _fit(np.array(self.tags), values[is_tag], is_right[is_tag]),
+        )
 
 
 def logistic(log_odds: np.ndarray) -> np.ndarray:
@@ -53,7 +55,9 @@ def _fit(
     values: Float[np.ndarray, "constituents columns"],
     is_right: Bool[np.ndarray, "constituents"],
 ) -> tuple[float, ...]:
-    weights, ridge = start, _WEIGHT_OF_THE_START * np.eye(len(start))
+    """Fit a logistic regression by Newton's method, with a penalty for leaving the `start`."""
+    weights = start
+    ridge = _WEIGHT_OF_THE_START * np.eye(len(start))
     for _ in range(_NEWTON_STEPS):
         found = logistic(values @ weights)
         gradient = values.T @ (found - is_right) + ridge @ (weights - start)

@@ -28,38 +28,43 @@ class Steps(NamedTuple):
         sizes: Int[np.ndarray, "trees"],
         constituents: Int[np.ndarray, "steps 3"],  # label, start, end
     ) -> "Steps":
-        """One tree after another."""
-        # Each tree gets its root, and one more node stands for any that is lacking.
-        roots, nodes = offsets(sizes + 1)[:-1], np.arange(sizes.sum() + len(sizes))
-        steps, table = ranges(roots + 1, sizes), np.zeros((len(nodes) + 1, 3), np.int64)
-        table[:, 0], table[roots, 2], table[steps] = NO_LABEL, length, constituents
+        """Return the step before each constituent of some trees, which come one after another."""
+        # Each tree gets its root, and one last row stands for any node that is lacking.
+        roots = offsets(sizes + 1)[:-1]
+        nodes = np.arange(sizes.sum() + len(sizes))
+        steps = ranges(roots + 1, sizes)
+        table = np.zeros((len(nodes) + 1, 3), np.int64)
+        table[:, 0] = NO_LABEL
+        table[roots, 2] = length
+        table[steps] = constituents
         label, start, end = table.T
 
-        before = offsets(length)[:-1].repeat(sizes + 1)
-        words = before + start[:-1]
-        depth = depths(words, before + end[:-1])
-        parent, sibling = near = np.full((2, len(table)), -1)
-        near[:, :-1] = neighbours(depth)
-        parent[roots] = roots
+        words_before = offsets(length)[:-1].repeat(sizes + 1)
+        first_word = words_before + start[:-1]
+        depth = depths(first_word, words_before + end[:-1])
+        parent_of, sibling_of = (np.append(each, -1) for each in neighbours(depth))
+        parent_of[roots] = roots
+        parent = parent_of[steps]
+        grandparent = parent_of[parent]
+        sibling = sibling_of[steps]
 
-        first, second = parent[steps], parent[parent[steps]]
-        sibling_start = np.where(sibling[steps] < 0, start[first], start[sibling[steps]])
-        posts = start[steps], end[first], start[first], sibling_start, end[second]
-        # The step before a word's first is the last word's tag, or else the root.
-        is_first = words > previous(words, -1)
+        sibling_start = np.where(sibling < 0, start[parent], start[sibling])
+        posts = start[steps], end[parent], start[parent], sibling_start, end[grandparent]
+        # The node before a word's first is the last word's tag, or else the root.
+        is_first = first_word > previous(first_word, -1)
         last_tag = np.maximum.accumulate(np.where(is_first, nodes - (depth > 0), 0))[steps]
-        labelled = first, second, parent[second], sibling[steps], sibling[sibling[steps]], last_tag
+        seen = parent, grandparent, parent_of[grandparent], sibling, sibling_of[sibling], last_tag
         # A unary chain is a run of nodes with one span. The root is not part of it.
         is_top = is_first | (end != previous(end, 0))[:-1] | (depth <= 1)
         in_chain = (nodes - np.maximum.accumulate(nodes * is_top) + 1) * (depth > 0)
-        unaries = in_chain[first] * (start[first] == start[steps])
-        return cls(sentence.repeat(sizes), unaries, np.array(posts).T, label[np.array(labelled)].T)
+        unaries = in_chain[parent] * (start[parent] == start[steps])
+        return cls(sentence.repeat(sizes), unaries, np.array(posts).T, label[np.array(seen)].T)
 
     def only(self, wanted: np.ndarray) -> "Steps":
         return Steps(*(field[wanted] for field in self))
 
     def keys(self) -> list[bytes]:
-        """Equal for steps that the head cannot tell apart."""
+        """Return a key for each step. Steps that look alike to a scorer have the same."""
         table = np.column_stack([self.sentence, self.fenceposts, self.labels]).astype(np.int32, "C")
         return table.view(f"V{table.itemsize * table.shape[1]}").ravel().tolist()
 
