@@ -58,7 +58,7 @@ def figure(path: StrPath, rows: int, columns: int) -> Iterator[Any]:
 
 
 def plot_confidence(path: StrPath, reports: Mapping[str, ConfidenceReport]) -> None:
-    """Draw a row for each model: the paper's Figures 3 and 4, then ROC and calibration at step 0."""
+    """Draw a row for each model: the paper's Figures 3 and 4, then ROC and calibration."""
     with figure(path, len(reports), 4) as grid:
         for (name, report), row in zip(reports.items(), grid, strict=True):
             _errors_by_step(row[0], report, "global", f"{name}\nOne threshold")

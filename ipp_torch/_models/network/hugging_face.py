@@ -138,7 +138,7 @@ def without_incidentals(name: str, content: bytes) -> bytes:
 
 
 def _self_contained(settings: dict[str, Any]) -> dict[str, Any]:
-    """Refuse a backbone, which the Hub would supply. Drop private settings, which can name code."""
+    """Refuse a backbone, which the Hub would supply, and drop settings that can name code."""
     if settings.get("backbone"):
         raise ValueError(f"it is built on another model, {settings['backbone']!r}")
     return {key: value for key, value in settings.items() if not key.startswith("_")}
