@@ -1,5 +1,6 @@
 """The examples in the README and the docs work, and their links lead somewhere."""
 
+import io
 import os
 import re
 import shlex
@@ -24,11 +25,45 @@ def blocks(name, language):
     return re.findall(rf"^```{language}\n(.*?)^```", TEXTS[name], re.DOTALL | re.MULTILINE)
 
 
+def as_shown(printed, shown):
+    """Round each number that was printed to as many decimals as the docs show in its place."""
+    decimals = (len(each) for each in re.findall(r"\d\.(\d+)", shown))
+    return re.sub(r"\d+\.\d+", lambda found: f"{float(found[0]):.{next(decimals)}f}", printed)
+
+
+def run_examples(source):
+    """Return what each line printed. A comment `# prints ...` must agree with it."""
+    printed = {}
+
+    def record(*values, **options):
+        text = io.StringIO()
+        print(*values, file=text, **options)
+        printed[sys._getframe(1).f_lineno] = " ".join(text.getvalue().split())
+
+    exec(compile(source, "examples", "exec"), {"print": record})
+    for number, line in enumerate(source.splitlines(), 1):
+        if shown := line.partition("  # prints ")[2]:
+            assert as_shown(printed[number], shown) == shown, line
+    return printed
+
+
 @pytest.mark.parametrize("name", [name for name in TEXTS if blocks(name, "python")])
-def test_python_examples_run(name, data_dir, tmp_path, monkeypatch, capsys):
+def test_python_examples_print_what_they_show(name, data_dir, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(blocks(name, "python")), name, "exec"), {})
-    assert "(TOP" in capsys.readouterr().out
+    printed = run_examples("\n".join(blocks(name, "python")))
+    assert any("(TOP" in each for each in printed.values())
+
+
+def test_an_example_with_a_wrong_value_fails():
+    run_examples("print('NP', 2 / 3)  # prints NP 0.67")
+    with pytest.raises(AssertionError):
+        run_examples("print('NP', 2 / 3)  # prints NP 0.66")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_example_shows_a_figure_that_is_not_checked(page):
+    source = "\n".join(blocks(page.name, "python"))
+    assert re.findall(r"^print\(.*  # (?!prints )(?:.* )?\d.*", source, re.MULTILINE) == []
 
 
 def test_the_tour_of_the_commands_runs(data_dir, tmp_path):

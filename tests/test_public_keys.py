@@ -1,4 +1,4 @@
-"""The keys of the JSON that commands print and routes answer. `public_keys.txt` may only grow."""
+"""The keys of the JSON that commands print and routes answer."""
 
 import io
 import json

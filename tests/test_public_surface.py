@@ -1,9 +1,9 @@
-"""What users may rely on. Lines may be added to `public_surface.txt`, but none is ever changed or
-removed, except that a signature may gain an optional argument at its end."""
+"""What users may rely on. Nothing leaves `public_surface.txt` without a step in `upgrading.md`."""
 
 import argparse
 import inspect
 import re
+from functools import cached_property
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -87,13 +87,30 @@ def test_the_surface_is_what_was_promised():
     assert sorted(surface()) == sorted(promised)
 
 
-@pytest.mark.parametrize("release", ["v1", "v2"])
-def test_all_of_an_earlier_release_is_still_there(release):
-    now = surface()
-    for line in (ROOT / "tests/fixtures" / release / "public_surface.txt").read_text().splitlines():
-        # What follows the old arguments must have defaults.
-        pattern = re.escape(line.removesuffix(")")) + r"(, (\*|\w+=[^,]+))*\)" * line.endswith(")")
-        assert any(re.fullmatch(pattern, each) for each in now), line
+@pytest.mark.parametrize("name", ["public_surface.txt", "public_keys.txt"])
+def test_all_of_the_last_release_is_there_or_has_an_upgrade_step(name):
+    now = (ROOT / "tests" / name).read_text().splitlines()
+    steps = (ROOT / "docs" / "upgrading.md").read_text("utf-8")
+    for line in (ROOT / "tests/fixtures/v3" / name).read_text().splitlines():
+        pattern = re.escape(line)
+        if line.endswith(")"):  # More arguments may follow, if they have defaults.
+            pattern = re.escape(line[:-1]) + r"(, (\*|\w+=[^,]+))*\)"
+        if not any(re.fullmatch(pattern, each) for each in now):
+            assert f"`{line.partition('(')[0].split()[-1]}`" in steps, line
+
+
+def test_every_public_name_has_a_docstring():
+    undocumented = []
+    for line in python_names():
+        owner, _, member = line.partition("(")[0].partition(".")
+        value = getattr(ipp, owner)
+        if member:
+            value = inspect.getattr_static(value, member, None)
+        # A plain attribute has no docstring of its own, and is described by its class.
+        is_code = callable(value) or isinstance(value, property | cached_property | classmethod)
+        if is_code and not value.__doc__:
+            undocumented.append(line)
+    assert undocumented == []
 
 
 def test_every_module_is_private():

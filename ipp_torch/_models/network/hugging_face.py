@@ -160,7 +160,7 @@ def _refuse_pickles(library: Any, source: str, config: Any, where: dict[str, boo
 
 @contextmanager
 def _transformers(shows_progress: bool = False) -> Iterator[Any]:
-    """Yield the library, without its progress bars and its reports of weights that we do not use."""
+    """Yield the library, without its progress bars and its reports of unused weights."""
     require("transformers", "encoders", "a pretrained encoder")
     import transformers
 
