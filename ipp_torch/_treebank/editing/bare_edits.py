@@ -1,7 +1,7 @@
 """Edits to a bare tree. Each removes only the fixed constituents that it contradicts.
 
-An edit takes a complete draft, and gives the fixed part of the next one. Those at a position also
-validate all that comes before it, unless they are made `alone`.
+An edit takes a complete draft, and returns the fixed part of the next one. `at` is a position in
+preorder. An edit there also validates all that comes before it, unless the edit is made `alone`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ from ipp_torch._treebank.trees.constituents import (
     crosses,
     parents_of,
 )
-from .draft import ANY_LABEL, Draft, Fixity, Item, Veto
+from .draft import ANY_LABEL, Draft, Fixity, Item, Veto, same_place
 
 
 def constituent_at(draft: Draft, at: int) -> Constituent:
@@ -25,7 +25,7 @@ def constituent_at(draft: Draft, at: int) -> Constituent:
 
 
 def forget_after(draft: Draft, at: int) -> Draft:
-    """Free all from a position on, so that an edit there predicts the rest, as in the papers."""
+    """Free the items from `at` on, so that an edit there predicts the rest, as in the papers."""
     freed = (Item(item.constituent) for item in draft.items[at:])
     return Draft(draft.words, (*draft.items[:at], *freed))
 
@@ -34,8 +34,10 @@ def relabel(draft: Draft, at: int, label: str, alone: bool = False) -> Draft:
     old = constituent_at(draft, at)
     before, item, after = _split(draft, at, alone)
     new = item._replace(constituent=old._replace(label=label), fixity=Fixity.VOUCHED)
-    # Or the parser might put the old label back, above the new one.
-    vetoes = [Veto(*old[:3])] if alone and label != old.label and not old.is_tag else []
+    vetoes = []
+    if alone and label != old.label and not old.is_tag:
+        # Without a veto, the parser might put the old label back, above the new one.
+        vetoes.append(Veto(old.label, old.start, old.end))
     return draft.keeping([*before, new, *after], vetoes)
 
 
@@ -55,19 +57,24 @@ def correct(
     if old.is_tag and not new.is_tag:  # The word still needs its tag.
         after = [draft.numbered()[at], *after]
 
-    # What came below the old one and cannot be below the new one would have to come before it.
+    # If the new constituent is fixed further down already, that twin moves up to this position.
+    # The items between the two would have to come before it, so they go.
     chain = [each for each in after if each.constituent.start == new.start]
     twin = next((each for each in chain if each.fixity and _is_same(each.constituent, new)), None)
-    displaced = chain[: chain.index(twin) + 1] if twin else []
     if twin:
+        displaced = chain[: chain.index(twin) + 1]
         origins = origins + twin.origins if old.label == new.label else twin.origins
-    elif not alone:
+    elif alone:
+        displaced = []
+    else:
         displaced = [each for each in chain if new.is_tag or each.constituent.end > new.end]
     after = [each for each in after if each not in displaced]
 
+    vetoes = []
+    could_return_above = not old.is_tag and old != new and covers(old, new)
+    if could_return_above and (alone or old.end > new.end or new.is_tag):
+        vetoes.append(Veto(old.label, old.start, old.end))
     placed = Item(new, fixity, item.is_attached, origins)
-    is_above = not old.is_tag and covers(old, new) and (alone or old.end > new.end or new.is_tag)
-    vetoes = [Veto(*old[:3])] if is_above and old != new else []
     return _without_crossing(draft, [*before, placed, *after], placed, vetoes)
 
 
@@ -89,31 +96,32 @@ def delete(draft: Draft, at: int, alone: bool = False) -> Draft:
     parent = parents_of(draft.constituents)[at]
     if not alone:
         after[0] = after[0].validated()
-    elif parent < 0 or before[parent].fixity:  # Or the parser would offer another phrase instead.
+    elif parent < 0 or before[parent].fixity:
+        # The first child joins the parent, so that the parser offers no other phrase instead.
         after[0] = after[0].at_least(Fixity.SPAN)._replace(is_attached=True)
-    # The bar is not meant for a twin in the same unary chain.
-    before, after = (
-        [item.at_least(Fixity.SPAN) if item.constituent == old else item for item in items]
-        for items in (before, after)
-    )
-    # Unless other phrases have these words, it is the bracket that was wrong, whatever its label.
-    is_only_phrase = sum(each[1:] == old[1:] for each in draft.constituents) == 1
-    labels = [old.label, ANY_LABEL] if is_only_phrase else [old.label] * alone
-    return draft.keeping(before + after, [Veto(label, old.start, old.end) for label in labels])
+    # An equal phrase in the same unary chain is fixed, since the veto is not meant for it.
+    items = [x.at_least(Fixity.SPAN) if x.constituent == old else x for x in before + after]
+    with_these_words = [each for each in draft.constituents if same_place(each, old)]
+    if len(with_these_words) == 1:  # The bracket itself was wrong, whatever its label.
+        labels = [old.label, ANY_LABEL]
+    elif alone:
+        labels = [old.label]
+    else:
+        labels = []
+    return draft.keeping(items, [Veto(label, old.start, old.end) for label in labels])
 
 
 def fix(draft: Draft, new: Constituent) -> Draft:
-    """Have a constituent in the tree, wherever it belongs, and validate nothing else."""
+    """Put a constituent into the tree, wherever it belongs, and validate nothing else."""
     _check_span(draft, new)
-    items = draft.numbered()
-    for at, item in enumerate(items):
-        old = item.constituent
-        if old[1:] == new[1:] and (old.is_tag or new.label in (old.label, ANY_LABEL)):
+    for at, old in enumerate(draft.constituents):
+        if same_place(old, new) and (old.is_tag or new.label in (old.label, ANY_LABEL)):
             return relabel(draft, at, new.label or old.label, alone=True)
     placed = Item(new, Fixity.VOUCHED if new.label else Fixity.SPAN)
-    draft = _without_crossing(draft, [placed, *items], placed)
-    # Among attached siblings it is attached too, or it would open their parent to the parser.
-    at, parents = draft.items.index(placed), parents_of(draft.constituents)
+    draft = _without_crossing(draft, [placed, *draft.numbered()], placed)
+    # Above attached children the phrase is attached too, or the parser could add another there.
+    at = draft.items.index(placed)
+    parents = parents_of(draft.constituents)
     children = [item for item, parent in zip(draft.items, parents, strict=True) if parent == at]
     placed = placed._replace(is_attached=any(child.is_attached for child in children))
     return replace(draft, items=(*draft.items[:at], placed, *draft.items[at + 1 :]))
@@ -121,39 +129,42 @@ def fix(draft: Draft, new: Constituent) -> Draft:
 
 def move(draft: Draft, at: int, to: int) -> Draft:
     """Make a constituent the child of the phrase at `to`, or of the root for -1."""
-    moved, items = constituent_at(draft, at), draft.numbered()
-    parents = parents_of(draft.constituents)
+    moved = constituent_at(draft, at)
     target = None if to == -1 else constituent_at(draft, to)
-    old_line, new_line = _line_up_from(parents[at], parents), _line_up_from(to, parents)
-    if target and (target.is_tag or at in new_line):
+    parents = parents_of(draft.constituents)
+    old_ancestors = _line_up_from(parents[at], parents)
+    new_ancestors = _line_up_from(to, parents)
+    if target and (target.is_tag or at in new_ancestors):
         raise InputError(f"{moved} cannot go under {target}")
     if to == parents[at]:
         raise InputError(f"{moved} is there already")
 
-    emptied, reshaped = [], []
-    for place in sorted({*old_line} ^ {*new_line}):
-        phrase = items[place].constituent
-        start, end = _span_without(phrase, moved) if place in old_line else _joined(phrase, moved)
-        if start == end:
-            emptied.append(items[place])
-        else:
-            items[place] = items[place]._replace(constituent=phrase._replace(start=start, end=end))
-            reshaped.append(place)
-    for place in [*reshaped, *new_line[:1]]:
-        items[place] = items[place].at_least(Fixity.SPAN)
+    items = draft.numbered()
+    if target:
+        items[to] = items[to].at_least(Fixity.SPAN)
     items[at] = items[at].at_least(Fixity.SPAN)._replace(is_attached=True)
-    return draft.keeping(item for item in items if item not in emptied)
+    for place in sorted(old_ancestors ^ new_ancestors):  # These phrases lose or gain the words.
+        phrase = items[place].constituent
+        if place in old_ancestors:
+            start, end = _span_without(phrase, moved)
+        else:
+            start, end = _span_with(phrase, moved)
+        reshaped = phrase._replace(start=start, end=end)
+        items[place] = items[place].at_least(Fixity.SPAN)._replace(constituent=reshaped)
+    return draft.keeping(item for item in items if item.constituent.start < item.constituent.end)
 
 
 def release(draft: Draft, at: int) -> Draft:
     """Have a constituent and all below it predicted again."""
-    top, items = constituent_at(draft, at), draft.numbered()
+    top = constituent_at(draft, at)
+    items = draft.numbered()
     rest = [item for item in items[at:] if not covers(top, item.constituent)]
     vetoes = frozenset(x for x in draft.vetoes if not top.start <= x.start < x.end <= top.end)
     return replace(draft, vetoes=vetoes).keeping(items[:at] + rest)
 
 
 def _split(draft: Draft, at: int, alone: bool) -> tuple[list[Item], Item, list[Item]]:
+    """Return the items before `at`, the item there, and the items after it."""
     items = draft.numbered()
     if alone:
         return items[:at], items[at], items[at + 1 :]
@@ -164,23 +175,24 @@ def _split(draft: Draft, at: int, alone: bool) -> tuple[list[Item], Item, list[I
 def _without_crossing(
     draft: Draft, items: Sequence[Item], new: Item, vetoes: Iterable[Veto] = ()
 ) -> Draft:
-    """The children of a phrase that goes are free to get another parent from the parser."""
+    """Keep the fixed `items` that do not cross `new`, and lift any veto against `new`."""
     parents = parents_of(draft.constituents)
-    crossed = {i.origins[0] for i in items if crosses(i.constituent, new.constituent)}
-    kept = [
-        item._replace(is_attached=False)
-        if item is not new and parents[item.origins[0]] in crossed
-        else item
-        for item in items
-        if item is new or item.origins[0] not in crossed
-    ]
+    crossed = {item.origins[0] for item in items if crosses(item.constituent, new.constituent)}
+    kept = []
+    for item in items:
+        if item is new:
+            kept.append(item)
+        elif item.origins[0] not in crossed:
+            # The parser may give the child of a removed phrase another parent.
+            is_orphan = parents[item.origins[0]] in crossed
+            kept.append(item._replace(is_attached=False) if is_orphan else item)
     label, start, end, is_tag = new.constituent
     lifted = set() if is_tag else {Veto(label, start, end), Veto(ANY_LABEL, start, end)}
     return replace(draft, vetoes=draft.vetoes - lifted).keeping(kept, vetoes)
 
 
 def _is_same(old: Constituent, new: Constituent) -> bool:
-    """A word has one tag, whatever its label."""
+    """Compare constituents that start at one word. Two tags there are the same in any case."""
     return old == new or bool(old.is_tag and new.is_tag)
 
 
@@ -191,10 +203,11 @@ def _check_span(draft: Draft, new: Constituent) -> None:
         raise InputError(f"{new} is a tag, and a tag covers one word")
 
 
-def _line_up_from(at: int, parents: Sequence[int]) -> list[int]:
-    line = []
+def _line_up_from(at: int, parents: Sequence[int]) -> set[int]:
+    """Return `at` and the positions of its ancestors."""
+    line = set()
     while at >= 0:
-        line.append(at)
+        line.add(at)
         at = parents[at]
     return line
 
@@ -207,7 +220,7 @@ def _span_without(phrase: Constituent, moved: Constituent) -> tuple[int, int]:
     raise InputError(f"{moved} cannot leave {phrase} from the middle: words keep their order")
 
 
-def _joined(phrase: Constituent, moved: Constituent) -> tuple[int, int]:
+def _span_with(phrase: Constituent, moved: Constituent) -> tuple[int, int]:
     if moved.start != phrase.end and moved.end != phrase.start:
         raise InputError(f"{moved} is not next to {phrase}: words keep their order")
     return min(phrase.start, moved.start), max(phrase.end, moved.end)

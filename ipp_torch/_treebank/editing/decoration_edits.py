@@ -10,7 +10,7 @@ from ipp_torch._treebank.reading.brackets import parse_tree
 from ipp_torch._treebank.reading.tokens import BracketError
 from ipp_torch._treebank.trees.dialect import EMPTY_TAG
 from ipp_torch._treebank.trees.gaps import Gap, filled, occupants
-from ipp_torch._treebank.trees.labels import GAPPING, LINK, MarkedLabel
+from ipp_torch._treebank.trees.labels import GAPPING, LINK
 from ipp_torch._treebank.trees.links import Index, holder, indices, sole_element, split_element
 from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper
 
@@ -41,29 +41,35 @@ def set_functions(tree: WholeTree, number: int, functions: Sequence[str]) -> Who
     for function in functions:
         if function not in label.functions and not _FUNCTION_TAG.fullmatch(function):
             raise InputError(f"{function!r} cannot be a function tag")
-    return _relabelled(tree, number, label.with_functions(list(dict.fromkeys(functions))))
+    written = tree.dialect.join_label(label.with_functions(list(dict.fromkeys(functions))))
+    node = node._replace(label=written)
+    if node.kind == "phrase":
+        node = node._replace(bare=tree.dialect.bare_label(written, False, tree.keeps_function_tags))
+    return tree.with_node(number, node)
 
 
 def set_lemma(tree: WholeTree, number: int, lemma: str) -> WholeTree:
-    if (node := node_at(tree, number)).kind != "tag":
+    node = node_at(tree, number)
+    if node.kind != "tag":
         raise InputError(f"{node.label} is not a word's tag, and only words have lemmas")
     if not tree.dialect.has_lemmas:
         raise InputError(
             f"the dialect {tree.dialect_name} has no place for a lemma; "
             "import with --dialect lemmas or icepahc to have one"
         )
-    text = tree.dialect.join_word(node.word, lemma and _one_token(lemma))
+    text = tree.dialect.join_word(node.word, _one_token(lemma) if lemma else "")
     return tree.with_node(number, node._replace(text=text))
 
 
 def add_empty(tree: WholeTree, beside: int, side: Side, labels: str, element: str) -> WholeTree:
-    """`labels` are those of the phrases above the element, from the top: `SBAR S`, or none."""
-    depth, dialect = node_at(tree, beside).depth, tree.dialect
-    names, element = [_one_token(name) for name in labels.split()], _one_token(element)
-    needs_a_tag = not names or not dialect.is_empty(names[-1], element)
-    if needs_a_tag and dialect.is_corpussearch:
-        raise InputError("here an empty element is 0 or starred, like *T*, and has a label")
-    names += [EMPTY_TAG] * needs_a_tag
+    """Add an empty element beside a node, below `labels`: phrases from the top, as in `SBAR S`."""
+    depth = node_at(tree, beside).depth
+    names = [_one_token(name) for name in labels.split()]
+    element = _one_token(element)
+    if not names or not tree.dialect.is_empty(names[-1], element):
+        if tree.dialect.is_corpussearch:
+            raise InputError("here an empty element is 0 or starred, like *T*, and has a label")
+        names.append(EMPTY_TAG)
     new = [Node(depth + below, "empty", name) for below, name in enumerate(names)]
     new[-1] = new[-1]._replace(text=element)
     at = beside if side == "before" else tree.subtree(beside).stop
@@ -80,55 +86,59 @@ def fill_gap(tree: WholeTree, gap: Gap, text: str) -> WholeTree:
         read = parse_tree(f"(X {text} (X x))", tree.dialect_name)
     except (BracketError, ValueError):
         raise InputError(f"{text!r} is not well-formed brackets") from None
-    if not all(node.kind == "empty" for node in read.nodes[2:-1]):
+    new = read.nodes[2:-1]  # without the root and the two X
+    if not all(node.kind == "empty" for node in new):
         raise InputError(f"{text!r} holds more than empty elements")
     old = set(occupants(tree).get(gap, ()))
-    shared = {index.number for index in indices(tree) if index.node in old}
     nodes = list(tree.nodes)
-    for below in (below for at in old for below in tree.subtree(at)[1:]):  # A note in one stays.
-        nodes[below] = nodes[below]._replace(depth=nodes[below].depth - 1)
-    rest = replace(tree, nodes=tuple(n for at, n in enumerate(nodes) if at not in old))
-    new = tuple((node.depth - 2, node.label, node.text) for node in read.nodes[2:-1])
-    return _without_lone_indices(filled(rest, {gap: new}), shared)
+    for at in old:
+        for below in tree.subtree(at)[1:]:  # A note inside an old element stays, and moves up.
+            nodes[below] = nodes[below]._replace(depth=nodes[below].depth - 1)
+    rest = replace(tree, nodes=tuple(node for at, node in enumerate(nodes) if at not in old))
+    filling = tuple((node.depth - 2, node.label, node.text) for node in new)
+    return _without_lone_indices(filled(rest, {gap: filling}), _indices_on(tree, old))
 
 
 def rename_silent(tree: WholeTree, number: int, label: str | None, text: str | None) -> WholeTree:
+    """Change the label or the text of an empty node or a note. None leaves that part as it is."""
     node = _silent_at(tree, number)
     if text is not None and not node.is_leaf:
         raise InputError(f"{node.label} has nodes below it, and no text of its own")
-    node = node._replace(label=node.label if label is None else _one_token(label))
+    if label is not None:
+        node = node._replace(label=_one_token(label))
     if text is not None:
         node = node._replace(text=" ".join(map(_one_token, text.split() or [""])))
     return tree.with_node(number, node)
 
 
 def remove_silent(tree: WholeTree, number: int) -> WholeTree:
-    """An index goes with the last node that it linked to."""
-    _silent_at(tree, number)
-    gone = tree.subtree(_with_lone_ancestors(tree, number))
-    shared = {index.number for index in indices(tree) if index.node in gone}
-    return _without_lone_indices(_cut(tree, gone), shared)
+    """Remove an empty node or a note, and the indices that are then left with one end."""
+    gone = _silent_subtree(tree, number)
+    return _without_lone_indices(_cut(tree, gone), _indices_on(tree, gone))
 
 
 def shift_silent(tree: WholeTree, number: int, side: Side) -> WholeTree:
-    """Move one step in reading order: past a leaf, into a phrase, or out of its parent."""
-    _silent_at(tree, number)
-    moved = tree.subtree(_with_lone_ancestors(tree, number))
-    parent, rest = tree.parents[moved.start], _cut(tree, moved)
-    at, depth = moved.start, tree.nodes[moved.start].depth
-    siblings = [each for each in rest.children(parent) if (each < at) == (side == "before")]
-    if siblings:
-        neighbour = siblings[-1] if side == "before" else siblings[0]
-        if rest.nodes[neighbour].is_leaf or rest.nodes[neighbour].kind == "note":
-            at = neighbour if side == "before" else rest.subtree(neighbour).stop
-        else:
-            at, depth = at + (side == "after"), depth + 1
-    elif parent:
-        at, depth = parent if side == "before" else at, depth - 1
+    """Move an empty node or a note one step: past a leaf, into a phrase, or out of its parent."""
+    moved = _silent_subtree(tree, number)
+    rest = _cut(tree, moved)
+    at = moved.start
+    parent = tree.parents[at]
+    if side == "before":
+        neighbour = max((each for each in rest.children(parent) if each < at), default=None)
     else:
-        raise InputError("the sentence ends here")
-    nodes = tree.nodes[moved.start : moved.stop]
-    placed = deeper(nodes, depth - nodes[0].depth)
+        neighbour = min((each for each in rest.children(parent) if each >= at), default=None)
+    if neighbour is None:
+        if parent == 0:
+            raise InputError("the sentence ends here")
+        at = parent if side == "before" else at
+        descent = -1
+    elif rest.nodes[neighbour].is_leaf or rest.nodes[neighbour].kind == "note":
+        at = neighbour if side == "before" else rest.subtree(neighbour).stop
+        descent = 0
+    else:
+        at = at if side == "before" else neighbour + 1
+        descent = 1
+    placed = deeper(tree.nodes[moved.start : moved.stop], descent)
     return replace(tree, nodes=(*rest.nodes[:at], *placed, *rest.nodes[at:]))
 
 
@@ -149,7 +159,8 @@ def link(
     if not is_gapping and _rank_as_trace(tree, second) > _rank_as_trace(tree, first):
         first, second = second, first
     before = indices(tree)
-    if (number := tree.marked_label(second).number()) is None:
+    number = tree.marked_label(second).number()
+    if number is None:
         number = 1 + max((index.number for index in before), default=0)
         tree = with_index(tree, Index(second, number), number)
     element = sole_element(tree, first) if _rank_as_trace(tree, first) and not is_gapping else None
@@ -164,7 +175,8 @@ def link(
 def unlink(tree: WholeTree, number: int) -> WholeTree:
     node_at(tree, number)
     places = {number, holder(tree, number), sole_element(tree, number)}
-    if not (own := [index for index in indices(tree) if index.node in places]):
+    own = [index for index in indices(tree) if index.node in places]
+    if not own:
         raise InputError(f"{tree.nodes[number].label} has no index")
     for index in own:
         tree = with_index(tree, index, None)
@@ -172,6 +184,7 @@ def unlink(tree: WholeTree, number: int) -> WholeTree:
 
 
 def with_index(tree: WholeTree, place: Index, number: int | None) -> WholeTree:
+    """Write `number` as the index at a place, or remove the index there for None."""
     node = tree.nodes[place.node]
     if not can_have_index(tree, place):
         raise InputError(f"in this treebank a tag has no index: pick the phrase above {node.label}")
@@ -183,6 +196,7 @@ def with_index(tree: WholeTree, place: Index, number: int | None) -> WholeTree:
 
 
 def can_have_index(tree: WholeTree, place: Index) -> bool:
+    """Whether an index at a place would be read back as one, and not as part of a tag."""
     node = tree.nodes[place.node]
     if place.is_on_element or (node.kind != "tag" and node.label != EMPTY_TAG):
         return True
@@ -198,10 +212,9 @@ def check_reads_back(tree: WholeTree) -> None:
         raise InputError(f"a treebank would not read this back: {error}") from None
     for ours, theirs in zip(reversed(tree.written()), reversed(read.written()), strict=True):
         is_misread = (ours.is_silent, ours.word) != (theirs.is_silent, theirs.word)
+        is_misread = is_misread and (ours.is_leaf or theirs.kind == "note")
         has_separators = "|" in ours.label + ours.text or ":" in ours.text
-        if (is_misread and (ours.is_leaf or theirs.kind == "note")) or (
-            has_separators and tree.dialect.roles_come_first
-        ):
+        if is_misread or (has_separators and tree.dialect.roles_come_first):
             cause = f"in the dialect {tree.dialect_name}, it would be read as something else"
             raise InputError(f"({ours.label} {ours.text or '...'}) cannot be written: {cause}")
 
@@ -210,15 +223,12 @@ def _cut(tree: WholeTree, gone: range) -> WholeTree:
     return replace(tree, nodes=tree.nodes[: gone.start] + tree.nodes[gone.stop :])
 
 
-def _relabelled(tree: WholeTree, number: int, label: MarkedLabel) -> WholeTree:
-    node = tree.nodes[number]._replace(label=tree.dialect.join_label(label))
-    if node.kind == "phrase":
-        keeps = tree.keeps_function_tags
-        node = node._replace(bare=tree.dialect.bare_label(node.label, False, keeps))
-    return tree.with_node(number, node)
+def _indices_on(tree: WholeTree, nodes: Container[int]) -> set[int]:
+    return {index.number for index in indices(tree) if index.node in nodes}
 
 
 def _without_lone_indices(tree: WholeTree, numbers: Container[int]) -> WholeTree:
+    """Remove each of these indices that only one node has."""
     found = indices(tree)
     for index in found:
         if index.number in numbers and sum(each.number == index.number for each in found) == 1:
@@ -227,22 +237,26 @@ def _without_lone_indices(tree: WholeTree, numbers: Container[int]) -> WholeTree
 
 
 def _rank_as_trace(tree: WholeTree, number: int) -> int:
-    """0 for what can only be pointed to, 1 for a trace with an index, and 2 for one without."""
+    """Return 2 for a trace without an index, 1 for a trace with one, and 0 for any other node."""
     element = sole_element(tree, number)
     if element is None or not tree.nodes[element].text.startswith("*"):
         return 0
     return 2 if split_element(tree.nodes[element].text)[1] is None else 1
 
 
-def _with_lone_ancestors(tree: WholeTree, number: int) -> int:
-    """A phrase cannot be left with nothing in it."""
-    while len(tree.children(parent := tree.parents[number])) == 1 and tree.nodes[parent].is_silent:
+def _silent_subtree(tree: WholeTree, number: int) -> range:
+    """Return a silent node's subtree, with the silent ancestors that hold nothing else."""
+    _silent_at(tree, number)
+    parent = tree.parents[number]
+    while tree.nodes[parent].is_silent and len(tree.children(parent)) == 1:
         number = parent
-    return number
+        parent = tree.parents[number]
+    return tree.subtree(number)
 
 
 def _silent_at(tree: WholeTree, number: int) -> Node:
-    if not (node := node_at(tree, number)).is_silent:
+    node = node_at(tree, number)
+    if not node.is_silent:
         raise InputError(f"{node.label} is not an empty element or a note")
     return node
 

@@ -4,14 +4,16 @@ Function tags and indices follow their phrase, and lemmas their word. An empty e
 its parent, and a note at its place among the words.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from itertools import count
 
 from ipp_torch._treebank.trees.constituents import Constituent, parents_of
 from ipp_torch._treebank.trees.dialect import is_punctuation
 from ipp_torch._treebank.trees.labels import MarkedLabel
 from ipp_torch._treebank.trees.matching import pair_by
-from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper
+from ipp_torch._treebank.trees.whole import Node, NodeKind, WholeTree, deeper
 from .draft import Draft, Fixity
 from .word_edits import WordChange
 
@@ -25,14 +27,14 @@ _EVER_WEAKER_KEYS: list[Callable[[Constituent], Hashable]] = [
 
 
 def is_decorated(tree: WholeTree, number: int) -> bool:
-    """Whether something would be lost with this phrase, or have to find another parent."""
+    """Whether a node is a phrase with a function tag, an index, a flag or an empty child."""
     node = tree.nodes[number]
     has_empties = any(tree.nodes[child].kind == "empty" for child in tree.children(number))
     return node.kind == "phrase" and bool(node.label != node.bare or node.flags or has_empties)
 
 
 def fix_decorated(tree: WholeTree, draft: Draft, fixity: Fixity) -> Draft:
-    """Or a later prediction could take a decoration away."""
+    """Fix the free phrases that are decorated, so that no prediction takes a decoration away."""
     items = (
         item.at_least(fixity) if not item.fixity and is_decorated(tree, number) else item
         for item, number in zip(draft.items, tree.bare_nodes, strict=True)
@@ -47,86 +49,76 @@ class DecorationTransfer:
     """
 
     def __init__(self, old: WholeTree, draft: Draft, in_place: bool = False) -> None:
-        self._old, self._draft, self._in_place = old, draft, in_place
+        self._old = old
+        self._draft = draft
+        self._in_place = in_place
         self._change = WordChange(old.words, draft.words)
-        # Nodes are collected in any order, each with its span and its children.
-        self._nodes: list[Node] = []
-        self._spans: list[tuple[int, int]] = []
-        self._parents: list[int] = []
-        self._heirs: dict[int, int] = {}
-        self._silent: dict[int, list[tuple[int, range]]] = {}  # by parent: position, old nodes
-        self.heirs: dict[int, int] = {}
-        self._build_bare_tree()
-        for number, node in enumerate(old.nodes):
-            if node.is_silent and not old.nodes[old.parents[number]].is_silent:
-                self._place_silent(number)
-        self.tree = replace(old, nodes=tuple(self._in_preorder()))
+        self._spoken, self._spoken_heirs = self._without_silent_nodes()
+        self.tree, self.heirs = self._with_silent_nodes()
 
-    def _build_bare_tree(self) -> None:
-        for number, node in enumerate(self._old.nodes):
-            if node.kind == "root":
-                self._add(node, (0, len(self._draft.words)), len(self._nodes) - 1, [number])
-        first = len(self._nodes)
-        constituents, origins = self._draft.constituents, self._origins()
-        for at, parent in enumerate(parents_of(constituents)):
-            olds = [self._old.bare_nodes[origin] for origin in origins[at]]
-            self._add(
-                self._node(constituents[at], olds), constituents[at][1:3], first + parent, olds
-            )
-
-    def _add(self, node: Node, span: tuple[int, int], parent: int, olds: list[int]) -> None:
-        self._heirs |= dict.fromkeys(olds, len(self._nodes))
-        self._nodes.append(node)
-        self._spans.append(span)
-        self._parents.append(parent)
+    def _without_silent_nodes(self) -> tuple[WholeTree, dict[int, int]]:
+        """Return a tree of the *spoken* nodes (roots, phrases, tags), and the old nodes' heirs."""
+        roots = [number for number, node in enumerate(self._old.nodes) if node.kind == "root"]
+        nodes = [self._old.nodes[number] for number in roots]
+        heirs = {number: at for at, number in enumerate(roots)}
+        constituents = self._draft.constituents
+        parents = parents_of(constituents)
+        for new, parent, origins in zip(constituents, parents, self._origins(), strict=True):
+            olds = [self._old.bare_nodes[origin] for origin in origins]
+            heirs |= dict.fromkeys(olds, len(nodes))
+            depth = nodes[len(roots) + parent].depth + 1  # A parent of -1 is the last root.
+            nodes.append(self._node(new, olds)._replace(depth=depth))
+        return replace(self._old, nodes=tuple(nodes)), heirs
 
     def _origins(self) -> list[tuple[int, ...]]:
-        """For each new constituent, the positions of the old ones that it continues."""
-        old, items = self._old.constituents, self._draft.items
-        tags = {
-            self._change.heirs.get(each.start): at for at, each in enumerate(old) if each.is_tag
-        }
-        origins = [item.origins for item in items]
-        for at, (new, *_) in enumerate(items):
+        """For each new constituent, return the positions of the old ones that it continues."""
+        old_tags = {}  # by the new word
+        old_phrases = {}  # with their spans among the new words
+        for at, old in enumerate(self._old.constituents):
+            if old.is_tag:
+                old_tags[self._change.heirs.get(old.start)] = (at,)
+            elif span := self._change.span(old.start, old.end):
+                old_phrases[at] = old._replace(start=span[0], end=span[1])
+        origins = [item.origins for item in self._draft.items]
+        new_phrases = {}
+        for at, new in enumerate(self._draft.constituents):
             if new.is_tag:
-                origins[at] = (tags[new.start],) if new.start in tags else ()
-        moved = {
-            at: each._replace(start=span[0], end=span[1])
-            for at, each in enumerate(old)
-            if not each.is_tag and (span := self._change.span(each.start, each.end))
-        }
+                origins[at] = old_tags.get(new.start, ())
+            else:
+                new_phrases[at] = new
         for key in _EVER_WEAKER_KEYS:
             taken = {origin for some in origins for origin in some}
-            unclaimed = [(at, item.constituent) for at, item in enumerate(items) if not origins[at]]
             pairs = pair_by(
-                ((at, key(each)) for at, each in moved.items() if at not in taken),
-                ((at, key(each)) for at, each in unclaimed if not each.is_tag),
+                ((at, key(each)) for at, each in old_phrases.items() if at not in taken),
+                ((at, key(each)) for at, each in new_phrases.items() if not origins[at]),
             )
             for at, origin in pairs.items():
                 origins[at] = (origin,)
         return origins
 
     def _node(self, new: Constituent, olds: list[int]) -> Node:
-        old, dialect = self._old, self._old.dialect
+        """Make a constituent's node, with the decorations of the old nodes that it continues."""
         word = self._draft.words[new.start] if new.is_tag else ""
-        if not olds:
-            node = Node(0, "tag" if new.is_tag else "phrase", "")
-        elif (node := old.nodes[olds[0]]).bare == new.label and len(olds) == 1:
-            return self._respelt(node, word) if node.word != word else node
+        kind: NodeKind = "tag" if new.is_tag else "phrase"
+        node = self._old.nodes[olds[0]] if olds else Node(0, kind, "")
+        is_relabelled = len(olds) != 1 or node.bare != new.label
+        if is_relabelled:
+            node = node._replace(label=self._label(new, olds), bare=new.label)
+        # Punctuation that was written as a bare label needs its text once it has another label.
+        if new.is_tag and (node.word != word or (is_relabelled and not node.text)):
+            return self._respelt(node, word)
+        return node
+
+    def _label(self, new: Constituent, olds: list[int]) -> str:
+        """Write a new label with the marks that the old nodes had beyond their bare labels."""
         label = MarkedLabel(new.label) if new.is_tag else MarkedLabel.of(new.label)
         for number in olds:
-            in_bare_label = () if new.is_tag else MarkedLabel.of(old.nodes[number].bare).marks
-            marks = [each for each in old.marked_label(number).marks if each not in in_bare_label]
-            label = label._replace(
-                marks=tuple(dict.fromkeys([*label.marks, *marks])),
-                features=label.features or old.marked_label(number).features,
-            )
-        node = node._replace(label=dialect.join_label(label), bare=new.label)
-        return (
-            self._respelt(node, word)
-            if new.is_tag and (node.word != word or not node.text)
-            else node
-        )
+            old = self._old.marked_label(number)
+            in_bare_label = () if new.is_tag else MarkedLabel.of(self._old.nodes[number].bare).marks
+            marks = [*label.marks, *(each for each in old.marks if each not in in_bare_label)]
+            features = label.features or old.features
+            label = label._replace(marks=tuple(dict.fromkeys(marks)), features=features)
+        return self._old.dialect.join_label(label)
 
     def _respelt(self, tag: Node, word: str) -> Node:
         dialect = self._old.dialect
@@ -135,46 +127,50 @@ class DecorationTransfer:
         text = dialect.join_word(word, dialect.split_word(tag.text)[1])
         return tag._replace(text=text, word=word)
 
-    def _place_silent(self, number: int) -> None:
+    def _with_silent_nodes(self) -> tuple[WholeTree, dict[int, int]]:
+        """Return the whole new tree, and which of its nodes each old node became."""
         old = self._old
-        position, above = self._change.position(old.spans[number][0]), old.parents[number]
-        has_its_parent = above in self._heirs
-        while above not in self._heirs:
-            above = old.parents[above]
-        parent = self._heirs[above]
-        start, end = self._spans[parent]
-        if has_its_parent and old.nodes[number].kind == "empty" and not self._in_place:
-            position = min(max(position, start), end)
-        while not self._spans[parent][0] <= position <= self._spans[parent][1]:
-            parent = self._parents[parent]
-        for at, (start, end) in enumerate(self._spans):  # down to the lowest phrase around it
-            if self._parents[at] == parent and start < position < end:
-                parent = at
-        self._silent.setdefault(parent, []).append((position, old.subtree(number)))
+        spoken = self._spoken
+        coming_before = defaultdict(list)  # the silent subtrees, by the spoken node after them
+        for top, node in enumerate(old.nodes):
+            if node.is_silent and not old.nodes[old.parents[top]].is_silent:
+                parent, position = self._new_place(top)
+                later = (x for x in spoken.children(parent) if spoken.spans[x][0] >= position)
+                following = next(later, spoken.subtree(parent).stop)
+                coming_before[following].append((spoken.nodes[parent].depth + 1, position, top))
 
-    def _in_preorder(self) -> list[Node]:
         nodes: list[Node] = []
-        unclosed: list[int] = []
+        heirs = {}
+        numbers = []  # of the spoken nodes, among `nodes`
+        for at in range(len(spoken.nodes) + 1):
+            # The subtrees that end an inner phrase come first.
+            for depth, _, top in sorted(coming_before[at], key=lambda x: (-x[0], x[1])):
+                subtree = old.subtree(top)
+                heirs |= dict(zip(subtree, count(len(nodes))))
+                nodes += deeper(old.nodes[top : subtree.stop], depth - old.nodes[top].depth)
+            numbers.append(len(nodes))
+            nodes += spoken.nodes[at : at + 1]
+        heirs |= {number: numbers[at] for number, at in self._spoken_heirs.items()}
+        return replace(old, nodes=tuple(nodes)), heirs
 
-        def add_silent(up_to: int) -> None:
-            waiting = self._silent.get(unclosed[-1], [])
-            waiting.sort(key=lambda each: each[0])
-            while waiting and waiting[0][0] <= up_to:
-                olds = waiting.pop(0)[1]
-                self.heirs |= {old: len(nodes) + at for at, old in enumerate(olds)}
-                subtree = self._old.nodes[olds.start : olds.stop]
-                nodes.extend(deeper(subtree, len(unclosed) - subtree[0].depth))
-
-        numbers = []
-        for at, parent in enumerate([*self._parents, -1]):
-            while unclosed and unclosed[-1] != parent:
-                add_silent(up_to=len(self._draft.words))
-                unclosed.pop()
-            if at < len(self._nodes):
-                if unclosed:
-                    add_silent(up_to=self._spans[at][0])
-                numbers.append(len(nodes))
-                nodes.append(self._nodes[at]._replace(depth=len(unclosed)))
-                unclosed.append(at)
-        self.heirs |= {old: numbers[at] for old, at in self._heirs.items()}
-        return nodes
+    def _new_place(self, top: int) -> tuple[int, int]:
+        """Return the new parent of an old silent subtree, and its position among the new words."""
+        old = self._old
+        spoken = self._spoken
+        ancestor = old.parents[top]
+        while ancestor not in self._spoken_heirs:
+            ancestor = old.parents[ancestor]
+        parent = self._spoken_heirs[ancestor]
+        position = self._change.position(old.spans[top][0])
+        has_its_parent = ancestor == old.parents[top]
+        if has_its_parent and old.nodes[top].kind == "empty" and not self._in_place:
+            start, end = spoken.spans[parent]
+            position = min(max(position, start), end)
+        # Go up to a phrase that reaches the position, and then down to the lowest one around it.
+        while parent and not spoken.spans[parent][0] <= position <= spoken.spans[parent][1]:
+            parent = spoken.parents[parent]
+        for below in spoken.subtree(parent):
+            start, end = spoken.spans[below]
+            if start < position < end:
+                parent = below
+        return parent, position

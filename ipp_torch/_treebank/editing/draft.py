@@ -1,14 +1,16 @@
-"""A tree in the making: its constituents, and how firmly a person holds each of them."""
+"""A tree in the making: its constituents, and how firmly a person holds each of them.
+
+An edit takes a complete draft and returns only its fixed constituents. The parser adds the others.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from itertools import takewhile
 from typing import NamedTuple
 
 from ipp_torch._treebank.trees.constituents import Constituent
 
-ANY_LABEL = ""  # of a phrase that the parser is to label; of a veto, every label
+ANY_LABEL = ""  # On a phrase, the parser is to choose the label. On a veto, every label is barred.
 
 
 class Fixity(IntEnum):
@@ -21,10 +23,12 @@ class Fixity(IntEnum):
 
 
 class Item(NamedTuple):
+    """A constituent of a draft."""
+
     constituent: Constituent
     fixity: Fixity = Fixity.FREE
-    is_attached: bool = False  # the parser may put no phrase between it and its parent
-    origins: tuple[int, ...] = ()  # its positions before the last edit: two if they were merged
+    is_attached: bool = False  # The parser may put no phrase between it and its parent.
+    origins: tuple[int, ...] = ()  # its position before the last edit, or two that were merged
 
     def at_least(self, fixity: Fixity) -> "Item":
         return self._replace(fixity=max(self.fixity, fixity))
@@ -43,7 +47,7 @@ class Veto(NamedTuple):
 
 @dataclass(frozen=True)
 class Draft:
-    """Items are in preorder. An edit leaves the fixed ones, and the parser adds the rest."""
+    """A sentence's words, and some or all of its constituents in preorder."""
 
     words: list[str]
     items: tuple[Item, ...] = ()
@@ -53,7 +57,9 @@ class Draft:
     def of(
         cls, words: Sequence[str], constituents: Iterable[Constituent], fixity: Fixity
     ) -> "Draft":
-        return cls(list(words), tuple(Item(each, fixity, bool(fixity)) for each in constituents))
+        """Make a draft whose constituents all have one fixity."""
+        is_attached = fixity != Fixity.FREE
+        return cls(list(words), tuple(Item(each, fixity, is_attached) for each in constituents))
 
     @property
     def constituents(self) -> list[Constituent]:
@@ -66,25 +72,28 @@ class Draft:
 
     @property
     def given(self) -> int:
-        """The same, counting the constituents of which a person gave only the span."""
+        """The length of the prefix of which a person has given at least the spans."""
         return self._prefix_held(Fixity.VOUCHED, Fixity.SPAN)
 
-    def _prefix_held(self, *kinds: Fixity) -> int:
-        return sum(1 for _ in takewhile(lambda x: x.is_attached and x.fixity in kinds, self.items))
+    def _prefix_held(self, *fixities: Fixity) -> int:
+        for at, item in enumerate(self.items):
+            if not (item.is_attached and item.fixity in fixities):
+                return at
+        return len(self.items)
 
     @property
     def is_settled(self) -> bool:
-        """Whether the parser has nothing left to say."""
-        tags = sum(bool(item.constituent.is_tag) for item in self.items)
+        """Whether the parser has nothing left to add."""
+        tags = [item for item in self.items if item.constituent.is_tag]
         is_firm = all(item.is_attached and item.constituent.label for item in self.items)
-        return is_firm and tags == len(self.words)
+        return is_firm and len(tags) == len(self.words)
 
     def numbered(self) -> list[Item]:
-        """The items, each with its present position as its origin. Every edit starts here."""
+        """Return the items, each with its present position as its origin. Edits start here."""
         return [item._replace(origins=(at,)) for at, item in enumerate(self.items)]
 
     def keeping(self, items: Iterable[Item], vetoes: Iterable[Veto] = ()) -> "Draft":
-        """With the fixed ones among these items, and with more bars."""
+        """Return a draft with only the fixed ones of `items`, and with `vetoes` added."""
         fixed = sorted((item for item in items if item.fixity), key=_preorder_key)
         return replace(self, items=tuple(fixed), vetoes=self.vetoes | frozenset(vetoes))
 
@@ -97,21 +106,27 @@ class Draft:
         return replace(self, items=tuple(items))
 
 
+def same_place(first: Constituent, second: Constituent) -> bool:
+    """Whether two constituents differ at most in their labels."""
+    return (first.start, first.end, first.is_tag) == (second.start, second.end, second.is_tag)
+
+
 def _preorder_key(item: Item) -> tuple[int, int, bool]:
-    """Phrases over the same words stay in the order that they come in."""
+    """Sort into preorder. Phrases over the same words keep their order."""
     _, start, end, is_tag = item.constituent
     return start, -end, bool(is_tag)
 
 
 def lost(before: Draft, after: Draft) -> list[int]:
-    """The positions of the fixed constituents that an edit removed."""
+    """Return the positions in `before` of the fixed constituents that an edit removed."""
     surviving = {origin for item in after.items for origin in item.origins}
-    unclaimed = [item.constituent for item in after.items if not item.origins]
+    predicted = [item.constituent for item in after.items if not item.origins]
     gone = []
-    for at, (constituent, fixity, _, _) in enumerate(before.items):
-        if fixity and at not in surviving:
-            if constituent in unclaimed:
-                unclaimed.remove(constituent)
-            else:
-                gone.append(at)
+    for at, item in enumerate(before.items):
+        if not item.fixity or at in surviving:
+            continue
+        if item.constituent in predicted:  # The parser has put it back.
+            predicted.remove(item.constituent)
+        else:
+            gone.append(at)
     return gone

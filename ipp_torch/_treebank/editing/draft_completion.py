@@ -5,18 +5,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ipp_torch._treebank.trees.constituents import Constituent, covers
-from .draft import ANY_LABEL, Draft, Item, Veto
+from .draft import ANY_LABEL, Draft, Item, Veto, same_place
 
 
 class DraftCompletion:
+    """A tree that is built from the left. `waiting` has the fixed items that it still lacks."""
+
     def __init__(self, draft: Draft) -> None:
         self._draft = draft
         self._items: list[Item] = []
         self._ends = [len(draft.words)]  # of the root and the phrases that are open
         self.waiting = deque(item for item in draft.items if item.fixity)
         self.position = 0  # the first word without a tag
-        # The same constituents as the parser knows them. Where it has no way to derive a fixed
-        # one, it carries on from the label that it would have put there.
+        # The constituents so far, as the parser knows them. Where the parser cannot derive a
+        # fixed label, this has the label that the parser would have put there.
         self.prefix: list[Constituent] = []
         self.take_forced()
 
@@ -31,11 +33,12 @@ class DraftCompletion:
     @property
     def due(self) -> Item | None:
         """The next fixed constituent, if it starts at the first open word."""
-        is_due = self.waiting and self.waiting[0].constituent.start == self.position
-        return self.waiting[0] if is_due else None
+        if self.waiting and self.waiting[0].constituent.start == self.position:
+            return self.waiting[0]
+        return None
 
     def vetoes_ahead(self) -> frozenset[Veto]:
-        """Those that the rest of the tree could still run into."""
+        """Return the vetoes whose spans do not come before the next constituent in preorder."""
         reach = self.position, -self._ends[-1]
         return frozenset(veto for veto in self._draft.vetoes if (veto.start, -veto.end) >= reach)
 
@@ -45,11 +48,12 @@ class DraftCompletion:
             self.take_due(due.constituent.label)
 
     def take_due(self, label: str) -> None:
-        """Take the next fixed constituent, for which the parser has this label."""
+        """Take the next fixed constituent. `label` is the parser's label for it."""
         item = self.waiting.popleft()
         known_as = item.constituent._replace(label=label)
-        labelled = item if item.constituent.label else item._replace(constituent=known_as)
-        self._take(labelled, known_as)
+        if item.constituent.label == ANY_LABEL:
+            item = item._replace(constituent=known_as)
+        self._take(item, known_as)
 
     def follow(self, proposal: Sequence[Constituent]) -> bool:
         """Go on along a proposal that starts with `prefix`. Say whether all of it fitted."""
@@ -61,23 +65,27 @@ class DraftCompletion:
         return True
 
     def offer(self, offered: Constituent, may_stand_in: bool = False) -> bool:
-        """Take a constituent as the next, if the fixed ones allow that."""
+        """Take a constituent as the next, if the fixed ones allow that. Say whether they did.
+
+        With `may_stand_in`, it counts as the due constituent even if its label is another.
+        """
         due = self.due
         if due and offered == due.constituent:
             self.take_due(offered.label)
-        elif any(offered == item.constituent for item in self.waiting):
-            return False
-        elif (
-            due and offered[1:] == due.constituent[1:] and (may_stand_in or not due.constituent[0])
-        ):
+            return True
+        if any(offered == item.constituent for item in self.waiting):
+            return False  # Other fixed constituents must come first.
+        is_in_due_place = due and same_place(offered, due.constituent)
+        if due and is_in_due_place and (may_stand_in or due.constituent.label == ANY_LABEL):
             self.take_due(offered.label)
-        elif self._admits(offered):
-            self._take(Item(offered), offered)
-        else:
+            return True
+        if not self._admits(offered):
             return False
+        self._take(Item(offered), offered)
         return True
 
     def _admits(self, free: Constituent) -> bool:
+        """Whether a constituent that is not fixed may come next."""
         if free.is_tag:
             return self.due is None
         vetoes = {Veto(label, free.start, free.end) for label in (free.label, ANY_LABEL)}
@@ -89,7 +97,7 @@ class DraftCompletion:
                 break
             if not covers(free, fixed):
                 return False
-            if fixed.start >= children_from:
+            if fixed.start >= children_from:  # It would be a child of `free`.
                 children_from = fixed.end
                 if is_attached:
                     return False

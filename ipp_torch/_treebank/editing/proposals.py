@@ -29,7 +29,7 @@ class Flag(IntFlag):
 
 
 def without_proposals(tree: WholeTree) -> tuple[WholeTree, list[int]]:
-    """With the number that each remaining node had."""
+    """Return the tree without the model's proposals, and the old number of each node in it."""
     for number, node in enumerate(tree.nodes):
         if node.flags:
             tree = _without_own_proposals(tree, number)
@@ -50,6 +50,7 @@ def _without_own_proposals(tree: WholeTree, number: int) -> WholeTree:
 
 
 def all_adopted(tree: WholeTree) -> WholeTree:
+    """Make every proposal a person's own."""
     return replace(tree, nodes=tuple(node._replace(flags=0) for node in tree.nodes))
 
 
@@ -62,13 +63,13 @@ def with_gap_adopted(tree: WholeTree, gap: Gap) -> WholeTree:
 
 
 def with_node_adopted(tree: WholeTree, number: int) -> WholeTree:
-    """An empty node brings the rest of its gap, since a gap is proposed as a whole."""
+    """Make an empty node a person's own, with the rest of its gap, which is one proposal."""
     own = next((each for each in occupants(tree).values() if number in each), ())
     return flagged(tree, own, off=Flag.PROPOSED_NODE)
 
 
 def with_links_settled(tree: WholeTree, elements: Iterable[int]) -> WholeTree:
-    """Both ends of each become a person's. An element that has no link will get none."""
+    """Make both ends of each element's link a person's own. One without a link will get none."""
     found = traces(tree)
     for element in elements:
         tree = flagged(with_node_adopted(tree, element), [element], on=Flag.SETTLED_LINK)
@@ -81,7 +82,7 @@ def with_links_settled(tree: WholeTree, elements: Iterable[int]) -> WholeTree:
 
 
 def linked_with(tree: WholeTree, number: int) -> list[int]:
-    """The elements whose links start or end at a node."""
+    """Return the elements whose links start or end at a node."""
     ends = {number, holder(tree, number)}
     return [
         element
@@ -91,12 +92,16 @@ def linked_with(tree: WholeTree, number: int) -> list[int]:
 
 
 def is_proposed(tree: WholeTree, trace: Trace) -> bool:
-    flags = 0 if trace.antecedent is None else tree.nodes[trace.antecedent].flags
-    own = tree.nodes[trace.source.node].flags & index_flag(trace.source)
-    return bool(own or flags & Flag.PROPOSED_INDEX)
+    """Whether the model has proposed the index at either end of a link."""
+    if tree.nodes[trace.source.node].flags & index_flag(trace.source):
+        return True
+    if trace.antecedent is None:
+        return False
+    return bool(tree.nodes[trace.antecedent].flags & Flag.PROPOSED_INDEX)
 
 
 def elements_of(tree: WholeTree, numbers: Iterable[int]) -> Refusals:
+    """Return the position and kind of each empty element among these nodes."""
     return frozenset(
         (tree.spans[at][0], split_element(tree.nodes[at].text)[0])
         for at in numbers
@@ -109,6 +114,7 @@ def index_flag(place: Index) -> Flag:
 
 
 def flagged(tree: WholeTree, numbers: Iterable[int], on: int = 0, off: int = 0) -> WholeTree:
+    """Set the flags `on` and clear the flags `off` on these nodes."""
     nodes = list(tree.nodes)
     for at in numbers:
         nodes[at] = nodes[at]._replace(flags=nodes[at].flags & ~int(off) | int(on))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ipp_torch._treebank.text.offsets import offsets_in
 from ipp_torch._treebank.trees.links import indices, sole_element
-from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper
+from ipp_torch._treebank.trees.whole import Node, WholeTree
 from .decoration_edits import with_index
 from .draft import Draft, Fixity, Item, Veto
 
@@ -27,7 +27,7 @@ class Cut(NamedTuple):
 
     @property
     def crossed(self) -> list[int]:
-        """The phrases, from the top down."""
+        """The phrases that have words on both sides, from the top down."""
         return [
             number
             for number, (start, end) in enumerate(self.tree.spans)
@@ -36,38 +36,49 @@ class Cut(NamedTuple):
 
     @property
     def first_after(self) -> int:
-        """An empty element at the cut goes with the words after it, and a note before."""
-        nodes, parents = self.tree.nodes, self.tree.parents
+        """The first node after the cut. An empty element at the cut counts, and a note does not."""
+        tree = self.tree
         return next(
             number
-            for number, (start, _) in enumerate(self.tree.spans)
-            if start == self.position
-            and nodes[number].kind != "note"
-            and self.tree.spans[parents[number]][1] > start
-            and not nodes[parents[number]].is_silent
+            for number, parent in enumerate(tree.parents)
+            if tree.spans[number][0] == self.position < tree.spans[parent][1]
+            and tree.nodes[number].kind != "note"
+            and not tree.nodes[parent].is_silent
         )
 
     @property
     def parted_indices(self) -> set[int]:
-        found, first_after = indices(self.tree), self.first_after
+        """The indices that stand on both sides."""
+        first_after = self.first_after
+        found = indices(self.tree)
         before = {each.number for each in found if each.node < first_after}
         return before & {each.number for each in found if each.node >= first_after}
 
 
 def halves(whole: Piece, position: int, id_suffix: str) -> tuple[Piece, Piece]:
-    """In the second half, a crossed phrase has no index, and an ID ends in the suffix."""
-    tree, cut = whole.tree, Cut(whole.tree, position)
-    first_after, crossed = cut.first_after, cut.crossed
-    above = {*crossed, *(at for at, node in enumerate(tree.nodes) if node.kind == "root")}
-    ids = {at for at, node in enumerate(tree.nodes) if _is_id(node) and tree.parents[at] in above}
-    before = {at: node for at, node in enumerate(tree.nodes) if at < first_after or at in ids}
-    after = {at: x for at, x in enumerate(tree.nodes) if at >= first_after or at in above | ids}
-    after |= {at: after[at]._replace(label=tree.label_without_index(at)) for at in crossed}
-    after |= {at: after[at]._replace(text=after[at].text + id_suffix) for at in ids}
+    """Cut a piece in two. In the second, a crossed phrase has no index, and an ID gets a suffix."""
+    tree = whole.tree
+    cut = Cut(tree, position)
+    first_after = cut.first_after
+    crossed = cut.crossed
+    above = {*crossed, *_roots(tree)}
+    before, after = {}, {}  # the nodes of each half, by their numbers in the whole tree
+    for at, node in enumerate(tree.nodes):
+        if _is_id(node) and tree.parents[at] in above:
+            before[at] = node
+            after[at] = node._replace(text=node.text + id_suffix)
+            continue
+        if at < first_after:
+            before[at] = node
+        if at in crossed:
+            after[at] = node._replace(label=tree.label_without_index(at))
+        elif at >= first_after or at in above:
+            after[at] = node
     return _part(whole, before, 0, position), _part(whole, after, position, len(tree.words))
 
 
 def _part(whole: Piece, nodes: dict[int, Node], start: int, stop: int) -> Piece:
+    """Make a piece of some nodes, which have the words from `start` to `stop`."""
     tree = replace(whole.tree, nodes=tuple(nodes.values()))
     held = [item for at, item in _items_by_node(whole).items() if at in nodes]
     items = [x._replace(constituent=new) for x, new in zip(held, tree.constituents, strict=True)]
@@ -80,25 +91,32 @@ def _part(whole: Piece, nodes: dict[int, Node], start: int, stop: int) -> Piece:
 
 
 def joined(first: Piece, second: Piece, cut: Cut | None = None) -> tuple[Piece, list[Node]]:
-    """If a `cut` parted the two, the phrases that it crossed become one again.
+    """Join two pieces. If a `cut` parted them, the phrases that it crossed become one again.
 
-    Also returns the nodes of the second that have no place: a sentence has one ID.
+    Also return the IDs of the second piece that are lost, since a sentence has only one.
     """
-    ours, theirs = first.tree, _with_own_indices(second.tree, first.tree, cut)
-    pairs = [(_last_root(ours), _last_root(theirs))]
-    pairs += _parts_to_rejoin(ours, theirs, cut) if cut else []
+    ours = first.tree
+    theirs = _with_own_indices(second.tree, ours, cut)
+    rejoined = _parts_to_rejoin(ours, theirs, cut) if cut else {}
     spare = [at for at, node in enumerate(theirs.nodes) if _is_id(node) and ours.id]
-    gone = {*spare, *(at for at, node in enumerate(theirs.nodes) if node.kind == "root")}
-    gone |= {their for _, their in pairs}
-    their_top, top = theirs.nodes[pairs[0][1]].depth, ours.nodes[pairs[0][0]].depth
-    rest = (node for at, node in enumerate(theirs.nodes) if at not in gone)
-    added = deeper((x._replace(depth=max(x.depth - their_top, 1)) for x in rest), top)
-    stop = 1 + max(at for at, x in enumerate(ours.nodes) if x.depth > top and not _is_id(x))
+    gone = {*spare, *_roots(theirs), *rejoined.values()}
+
+    # The rest of their nodes go below our last root, after all of ours but a final ID.
+    our_top = ours.nodes[_roots(ours)[-1]].depth
+    their_top = theirs.nodes[_roots(theirs)[-1]].depth
+    added = [
+        node._replace(depth=our_top + max(node.depth - their_top, 1))
+        for at, node in enumerate(theirs.nodes)
+        if at not in gone
+    ]
+    stop = 1 + max(at for at, x in enumerate(ours.nodes) if x.depth > our_top and not _is_id(x))
     tree = replace(ours, nodes=(*ours.nodes[:stop], *added, *ours.nodes[stop:]))
 
-    own, later = (_items_by_node(each, is_loose=cut is None) for each in (first, second))
-    own |= {our: own[our].at_least(later[their].fixity) for our, their in pairs[1:]}
-    held = [*own.values(), *(item for at, item in later.items() if at not in gone)]
+    our_items = _items_by_node(first, is_loose=cut is None)
+    their_items = _items_by_node(second, is_loose=cut is None)
+    for our, their in rejoined.items():
+        our_items[our] = our_items[our].at_least(their_items[their].fixity)
+    held = [*our_items.values(), *(item for at, item in their_items.items() if at not in gone)]
     items = (x._replace(constituent=new) for x, new in zip(held, tree.constituents, strict=True))
     vetoes = first.draft.vetoes | _shifted(second.draft.vetoes, len(ours.words))
     lost = [] if cut else [theirs.nodes[at] for at in spare]  # The split made up the second ID.
@@ -106,36 +124,38 @@ def joined(first: Piece, second: Piece, cut: Cut | None = None) -> tuple[Piece, 
 
 
 def _items_by_node(piece: Piece, is_loose: bool = False) -> dict[int, Item]:
-    """Above a tree that `is_loose`, the parser may put a new phrase."""
-    tree, root = piece.tree, _last_root(piece.tree)
+    """Return each node's item. With `is_loose`, the parser may put a phrase above the top ones."""
+    tree = piece.tree
+    root = _roots(tree)[-1]
     return {
         at: item._replace(is_attached=False) if is_loose and tree.parents[at] == root else item
         for at, item in zip(tree.bare_nodes, piece.draft.items, strict=True)
     }
 
 
-def _parts_to_rejoin(ours: WholeTree, theirs: WholeTree, cut: Cut) -> list[tuple[int, int]]:
-    """From the top down, as far as both halves still have the phrases that were crossed."""
-    pairs, our, their = [], _last_root(ours), _last_root(theirs)
+def _parts_to_rejoin(ours: WholeTree, theirs: WholeTree, cut: Cut) -> dict[int, int]:
+    """Map our part of each crossed phrase to their part, as far down as both trees have them."""
+    pairs = {}
+    our = _roots(ours)[-1]
+    their = _roots(theirs)[-1]
     for phrase in cut.crossed:
         our = [at for at in ours.children(our) if not _is_id(ours.nodes[at])][-1]
         their = next(at for at in theirs.children(their) if not _is_id(theirs.nodes[at]))
         first, second = ours.nodes[our], theirs.nodes[their]
-        is_as_it_was = second.label == cut.tree.label_without_index(phrase)
-        if not (
-            is_as_it_was and first.bare == second.bare and first.kind == second.kind == "phrase"
-        ):
+        are_alike = first.bare == second.bare and first.kind == second.kind == "phrase"
+        if not are_alike or second.label != cut.tree.label_without_index(phrase):
             break
-        pairs.append((our, their))
+        pairs[our] = their
     return pairs
 
 
 def _with_own_indices(later: WholeTree, earlier: WholeTree, cut: Cut | None) -> WholeTree:
-    """An index that both have gets another number, unless a split has parted its nodes."""
+    """Renumber the indices of `later` that `earlier` has too, unless a split parted their nodes."""
     ours, theirs = _has_antecedent(earlier), _has_antecedent(later)
     shared = ours.keys() & theirs.keys()
     parted = {each for each in shared if ours[each] != theirs[each]}
-    parted |= cut.parted_indices if cut else set()
+    if cut:
+        parted |= cut.parted_indices
     unused = count(max([0, *ours, *theirs]) + 1)
     numbers = dict(zip(sorted(shared - parted), unused, strict=False))
     for index in indices(later):
@@ -145,12 +165,13 @@ def _with_own_indices(later: WholeTree, earlier: WholeTree, cut: Cut | None) -> 
 
 
 def cut_text(text: str, words: Sequence[str], position: int) -> tuple[str, str]:
-    """At the place of a word, which the tokeniser or a person may have respelt."""
+    """Cut a text before one of its words, which the tokeniser or a person may have respelt."""
     cut = offsets_in(text, words)[position][0]
     return text[:cut].strip(), text[cut:].strip()
 
 
 def _has_antecedent(tree: WholeTree) -> dict[int, bool]:
+    """For each index, say whether it stands on an antecedent."""
     found: dict[int, bool] = {}
     for node, number, is_gapping, is_on_element in indices(tree):
         element = sole_element(tree, node)
@@ -163,8 +184,8 @@ def _is_id(node: Node) -> bool:
     return (node.kind, node.label) == ("note", "ID")
 
 
-def _last_root(tree: WholeTree) -> int:
-    return max(at for at, node in enumerate(tree.nodes) if node.kind == "root")
+def _roots(tree: WholeTree) -> list[int]:
+    return [at for at, node in enumerate(tree.nodes) if node.kind == "root"]
 
 
 def _shifted(vetoes: Iterable[Veto], by: int) -> frozenset[Veto]:
