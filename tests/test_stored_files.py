@@ -17,10 +17,10 @@ from tiny_network import train_tiny
 
 from ipp_torch import InputError, NeuralPCFG, Parser
 from ipp_torch._annotator.assistant.assistant import Assistant
-from ipp_torch._annotator.project.exporting.as_text import as_lines
+from ipp_torch._annotator.project.exporting import as_lines
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import dismissed_in, encoder_of, forbidden_in, heads_of
-from ipp_torch._annotator.workbench.actions.undo import Redo
+from ipp_torch._annotator.workbench.actions.versions import Redo
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._cli.main import main
 from ipp_torch._learning import online_state
@@ -120,7 +120,7 @@ def test_a_version_2_state_dict_is_the_whole_model_and_a_later_one_is_refused(mo
     parser.load_state_dict(load_file(VERSION_2 / "network.state_dict"))
     check_parses_as_it_did(parser, EXPECTED_2["network"])
     with monkeypatch.context() as patch:
-        patch.setattr(Parser, "_format_version", lambda _: 99)
+        patch.setattr("ipp_torch._models.storage.state_dict.VERSION", 99)
         later = parser.state_dict()
     with pytest.raises(InputError, match=r"version 99.*upgrade"):
         parser.load_state_dict(later)

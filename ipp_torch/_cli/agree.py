@@ -5,10 +5,8 @@ import os
 from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Container, Sequence
-from contextlib import closing
 from operator import attrgetter
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from ipp_torch._annotator.consistency.agreement import (
     TreePairs,
@@ -18,20 +16,15 @@ from ipp_torch._annotator.consistency.agreement import (
     with_shared_lemmas,
 )
 from ipp_torch._annotator.consistency.combining_trees import add_for_adjudication
+from ipp_torch._annotator.project import settings
 from ipp_torch._annotator.project.as_treebank import place_in_project
 from ipp_torch._annotator.project.database import check_project_output, is_database
 from ipp_torch._annotator.project.known_files import as_stored
-from ipp_torch._annotator.project.project import Project
+from ipp_torch._annotator.project.project import Project, new_project
 from ipp_torch._annotator.project.records import Annotation, Json
-from ipp_torch._annotator.project.settings import (
-    RULES,
-    annotations_of,
-    copy_settings,
-)
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import display_name
 from ipp_torch._support.text_tables import print_figures, table
-from ipp_torch._support.writing import write_atomically
 from ipp_torch._treebank.reading.treebanks import read_whole
 from .treebank_flags import reading_options
 
@@ -39,19 +32,24 @@ _CONFUSIONS = 10
 
 
 def main(arguments: Namespace) -> None:
-    (_on_its_overlap if arguments.b is None else _on_two)(arguments)
+    if arguments.b is None:
+        _on_its_overlap(arguments)
+    else:
+        _on_two(arguments)
 
 
 def _on_its_overlap(arguments: Namespace) -> None:
     if arguments.output or not is_database(arguments.a):
         raise InputError("name two annotations, or one project without -o for its overlap")
-    with closing(Project(arguments.a, read_only=True)) as project:
-        ids = project.query("SELECT DISTINCT sentence FROM readings")
-        readings = [sorted(annotations_of(project, id), key=attrgetter("name")) for (id,) in ids]
+    with Project(arguments.a, read_only=True) as project:
+        readings = [
+            settings.annotations_of(project, id) for id in settings.annotated_twice(project)
+        ]
     if not readings:
         raise InputError(f"{arguments.a}: two people have not yet accepted the same sentence")
     by_people = defaultdict(list)
-    for a, b in readings:
+    for both in readings:
+        a, b = sorted(both, key=attrgetter("name"))
         by_people[a.name, b.name].append((a.tree, b.tree))
     pairs = [each for own in by_people.values() for each in own]
     people: list[Json] = [
@@ -69,22 +67,22 @@ def _on_two(arguments: Namespace) -> None:
         if os.path.lexists(arguments.output):  # Even an earlier adjudication is someone's work.
             raise InputError(f"{arguments.output}: it exists already; name a new project")
         check_project_output(arguments.output)
-    (first, ours), (second, theirs) = (
-        zip(*read_whole([source], reading_options(arguments)), strict=True)
-        for source in (arguments.a, arguments.b)
-    )
+    first, first_places = zip(*read_whole([arguments.a], reading_options(arguments)), strict=True)
+    second, second_places = zip(*read_whole([arguments.b], reading_options(arguments)), strict=True)
     if not (partners := pair_sentences(first, second)):
         names = f"{display_name(arguments.a)} and {display_name(arguments.b)}"
         raise InputError(f"{names}: no sentence has the same words in both")
     pairs = [with_shared_lemmas(first[a], second[b]) for a, b in partners.items()]
     alone = {
-        "only_in_a": _count_unpaired(ours, partners),
-        "only_in_b": _count_unpaired(theirs, set(partners.values())),
+        "only_in_a": _count_unpaired(first_places, partners),
+        "only_in_b": _count_unpaired(second_places, set(partners.values())),
     }
     _print(arguments, pairs, alone, _names(arguments), {})
     if arguments.output:
         notes = _notes(arguments)
-        both = ([notes.get(ours[a]), notes.get(theirs[b])] for a, b in partners.items())
+        both = (
+            [notes.get(first_places[a]), notes.get(second_places[b])] for a, b in partners.items()
+        )
         _write_project(arguments, pairs, [" ".join(filter(None, each)) for each in both])
 
 
@@ -104,7 +102,7 @@ def _print(
 
 def _count_unpaired(places: Sequence[str], paired: Container[int]) -> int:
     if alone := [place for at, place in enumerate(places) if at not in paired]:
-        more = f", and so are {len(alone) - 1:,} more" * (len(alone) > 1)
+        more = f", and so are {len(alone) - 1:,} more" if len(alone) > 1 else ""
         logger.warning("%s: the other side lacks these words, so it is left out%s", alone[0], more)
     return len(alone)
 
@@ -116,26 +114,24 @@ def _names(arguments: Namespace) -> list[str]:
 
 
 def _notes(arguments: Namespace) -> dict[str, str]:
-    """By place, each with the name of its side."""
+    """Return the notes of the sides that are projects, by place, each after its side's name."""
     notes = {}
     for name, path in zip(_names(arguments), (arguments.a, arguments.b), strict=True):
         if is_database(path):
-            with closing(Project(path, read_only=True)) as project:
-                for id, note in project.query("SELECT id, note FROM sentences WHERE note != ''"):
+            with Project(path, read_only=True) as project:
+                for id, note in project.notes().items():
                     notes[place_in_project(path, id)] = f"[{name}] {note}"
     return notes
 
 
 def _write_project(arguments: Namespace, pairs: TreePairs, notes: Sequence[str]) -> None:
-    """It takes the rules of the first side that is a project."""
+    """Write a project for adjudication, with the rules of the first side that is a project."""
     a, b = _names(arguments)
-    with TemporaryDirectory() as folder:
-        with closing(Project(Path(folder, "new"), create=True)) as project:
-            readings = [(Annotation(a, x), Annotation(b, y)) for x, y in pairs]
-            count = add_for_adjudication(project, readings, notes)
-            if path := next(filter(is_database, (arguments.a, arguments.b)), None):
-                with closing(Project(path, read_only=True)) as old:
-                    copy_settings(old, project, RULES)
-        write_atomically(arguments.output, project.path.read_bytes())
+    with new_project(arguments.output) as project:
+        readings = [(Annotation(a, x), Annotation(b, y)) for x, y in pairs]
+        count = add_for_adjudication(project, readings, notes)
+        if path := next(filter(is_database, (arguments.a, arguments.b)), None):
+            with Project(path, read_only=True) as old:
+                settings.copy_settings(old, project, settings.RULES)
     message = "%s: %d of its %d sentences have differences to decide; open it with `annotate`."
     logger.info(message, arguments.output, count, len(pairs))

@@ -8,13 +8,12 @@ from functools import partial
 from pathlib import Path
 
 from ipp_torch._annotator.assistant.assistant import Assistant
-from ipp_torch._annotator.project.importing.read_files import Incoming, read_sources
+from ipp_torch._annotator.project.importing.read_files import IncomingFile, read_sources
 from ipp_torch._annotator.project.importing.update_project import import_files
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import encoder_of, set_encoder
 from ipp_torch._annotator.server.access import PublicAddress
-from ipp_torch._annotator.server.start import listen, serve
-from ipp_torch._annotator.server.token import token_for
+from ipp_torch._annotator.server.start import listen, serve, token_for
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._models.network.hugging_face import check_exists, checked_name
 from ipp_torch._parsing.model import Model, NoModel
@@ -31,9 +30,11 @@ def main(arguments: Namespace) -> None:
     arguments.threads = arguments.threads or 1
     given: Model | NoModel
     if starts_from_nothing(arguments):
-        watched, given = None, NoModel(run_options(arguments))
+        watched = None
+        given = NoModel(run_options(arguments))
     else:
-        watched, given = WatchedFile(arguments.model), load_model(arguments)
+        watched = WatchedFile(arguments.model)
+        given = load_model(arguments)
     if arguments.encoder not in (None, "none"):
         arguments.encoder = checked_name(arguments.encoder)
     project_rules = ProjectRules.given(arguments)
@@ -47,20 +48,22 @@ def main(arguments: Namespace) -> None:
 def annotate(
     arguments: Namespace,
     given: Model | NoModel,
-    files: Sequence[Incoming],
+    files: Sequence[IncomingFile],
     model: WatchedFile | None = None,
     project_rules: ProjectRules | None = None,
 ) -> None:
+    """Import the files and serve the project until Ctrl-C. A `model` that changes is reloaded."""
     public = PublicAddress.of(arguments.public_url) if arguments.public_url else None
     with (
         cleaning_up_when_terminated(),
         listen(arguments.host, arguments.port) as listener,
-        closing(Project(arguments.db, create=True)) as project,
+        Project(arguments.db, create=True) as project,
     ):
         report = import_files(project, files, adds_repeats=False) if files else {}
         explain(report)
         (project_rules or ProjectRules()).store(project)
-        if (encoder := getattr(arguments, "encoder", None)) not in (None, encoder_of(project)):
+        encoder = getattr(arguments, "encoder", None)  # The demo has no such flag.
+        if encoder not in (None, encoder_of(project)):
             if encoder != "none":  # A slip must not replace the one that the project has.
                 check_exists(encoder)
             set_encoder(project, None if encoder == "none" else encoder)
@@ -83,9 +86,10 @@ def _reload(arguments: Namespace, assistant: Assistant) -> None:
         logger.info("%s has changed, and the annotator now uses it.", arguments.model)
 
 
-def _read(arguments: Namespace) -> list[Incoming]:
-    """A stream has sentences, unless a flag says otherwise. A new project's file may be empty."""
-    path, options = Path(arguments.file), reading_options(arguments)
+def _read(arguments: Namespace) -> list[IncomingFile]:
+    """Read the file to annotate, which may be empty. By default a stream holds sentences."""
+    path = Path(arguments.file)
+    options = reading_options(arguments)
     is_stream = arguments.file == "-" or (path.exists() and not (path.is_file() or path.is_dir()))
     content = given_content(arguments) or ("words" if is_stream else None)
     return read_sources(

@@ -2,12 +2,11 @@
 
 from argparse import Namespace
 
-from ipp_torch._annotator.project.backup import back_up
+from ipp_torch._annotator.project.database import back_up
 from ipp_torch._support.errors import logger
 
 
 def main(arguments: Namespace) -> None:
     back_up(arguments.project, arguments.file)
-    logger.info(
-        "%s: a copy of %s, which opens as any project does.", arguments.file, arguments.project
-    )
+    message = "%s: a copy of %s, which opens as any project does."
+    logger.info(message, arguments.file, arguments.project)

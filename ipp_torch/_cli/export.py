@@ -3,17 +3,10 @@
 import sys
 from argparse import Namespace
 from collections import Counter
-from contextlib import closing
 from pathlib import Path
 
-from ipp_torch._annotator.project.contributions import team_progress
-from ipp_torch._annotator.project.exporting.as_text import (
-    Exported,
-    as_lines,
-    whole_files,
-)
-from ipp_torch._annotator.project.exporting.scope import Scope, remember_exported, sentences_in
-from ipp_torch._annotator.project.exporting.to_folder import write_files
+from ipp_torch._annotator.project import exporting
+from ipp_torch._annotator.project.exporting import ExportedFile, ExportScope
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._support.decoding import check_encoding
 from ipp_torch._support.errors import InputError, logger
@@ -32,27 +25,30 @@ def main(arguments: Namespace) -> None:
         raise InputError("-o and --encoding go with --full, and not with --json")
     if arguments.encoding:
         check_encoding(arguments.encoding, "--encoding")
-    scope: Scope = "all" if arguments.all else "reviewed" if arguments.reviewed else "accepted"
-    with closing(Project(arguments.project)) as project:
-        remember_exported(project, scope, is_bare=not arguments.full)
+    scope = exporting.scope_of(arguments.all, arguments.reviewed)
+    with Project(arguments.project) as project:
+        exporting.remember_exported(project, scope, is_bare=not arguments.full)
         if not writes_files:
             _print_lines(project, scope, arguments)
             return
-        files = whole_files(project, scope, arguments.encoding)
+        files = exporting.whole_files(project, scope, arguments.encoding)
         if arguments.output:
-            write_files(project, files, Path(arguments.output))
-            logger.info("%s: %d file%s.", arguments.output, len(files), "s" * (len(files) != 1))
+            exporting.write_files(project, files, Path(arguments.output))
+            noun = "file" if len(files) == 1 else "files"
+            logger.info("%s: %d %s.", arguments.output, len(files), noun)
         else:
             _print_files(files)
         _report(project, scope)
 
 
-def _print_lines(project: Project, scope: Scope, arguments: Namespace) -> None:
-    left_out, unparsed = Counter[str](), 0
-    for sentence in sentences_in(project, scope):
-        lines = as_lines([sentence], project if arguments.json else None, arguments.full)
+def _print_lines(project: Project, scope: ExportScope, arguments: Namespace) -> None:
+    left_out = Counter[str]()
+    unparsed = 0
+    for sentence in exporting.sentences_in(project, scope):
+        lines = exporting.as_lines([sentence], project if arguments.json else None, arguments.full)
         sys.stdout.writelines(lines)
-        unparsed += not sentence.state.has_tree
+        if not sentence.state.has_tree:
+            unparsed += 1
         if not arguments.full:
             left_out += count_decorations(sentence.state.tree)
     _report_unparsed(unparsed)
@@ -64,34 +60,35 @@ def _print_lines(project: Project, scope: Scope, arguments: Namespace) -> None:
         logger.warning("These bare trees leave out %s; --full has them.", ", ".join(parts))
 
 
-def _print_files(files: list[Exported]) -> None:
-    """One after another, which takes one encoding."""
+def _print_files(files: list[ExportedFile]) -> None:
+    """Print files one after another, in UTF-8 if they differ in encoding."""
     is_mixed = len({file.text.encoding for file in files}) > 1
     if is_mixed:
         logger.warning("The files differ in encoding, so this is UTF-8; -o keeps each one's own.")
     sys.stdout.flush()
-    for number, (_, (text, encoding, _), *_) in enumerate(files):
+    for number, file in enumerate(files):
+        text = file.text.text
         if number or is_mixed:
             text = text.removeprefix("\ufeff")
         if number < len(files) - 1 and not text.endswith(("\n", "\r")):
             text += "\n"
-        sys.stdout.buffer.write(text.encode("utf-8" if is_mixed else encoding))
+        sys.stdout.buffer.write(text.encode("utf-8" if is_mixed else file.text.encoding))
 
 
-def _report(project: Project, scope: Scope) -> None:
-    progress = project.progress() | team_progress(project)
+def _report(project: Project, scope: ExportScope) -> None:
+    progress = project.progress()
     if scope == "all":
         _report_unparsed(project.count_unparsed())
     elif others := progress["sentences"] - progress[scope]:
         logger.info("Sentences that are not %s, left out: %d; --all has them.", scope, others)
     if progress["deleted"]:
         logger.info("Sentences that were deleted or merged, left out: %d.", progress["deleted"])
-    if conflicts := project.in_conflict():
+    if conflicts := project.in_conflict_with_files():
         logger.warning(
             "Sentences in conflict with their file, written as the file has them: %d, from "
             "sentence %d on. The project keeps its own until you choose.",
             len(conflicts),
-            conflicts[0].id,
+            conflicts[0],
         )
 
 

@@ -2,26 +2,30 @@
 
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from typing import NamedTuple
 
 from ipp_torch._annotator.consistency.rule_checks import read_forbidden
 from ipp_torch._annotator.project.database import is_database
-from ipp_torch._annotator.project.importing.read_files import Content, read_sources
-from ipp_torch._annotator.project.importing.update_project import Event, Report, import_files
+from ipp_torch._annotator.project.importing.read_files import ContentKind, read_sources
+from ipp_torch._annotator.project.importing.update_project import (
+    ImportEvent,
+    ImportReport,
+    import_files,
+)
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import Forbidden
 from ipp_torch._annotator.project.settings import set_forbidden, set_heads, set_tagset
 from ipp_torch._annotator.project.tagset import Tagset, read_tagset
 from ipp_torch._annotator.team.taking_back import take_back
-from ipp_torch._annotator.team.versions import Outcome
+from ipp_torch._annotator.team.versions import TakeBackOutcome
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.patterns.heads import HeadRules
 from .treebank_flags import head_rules, reading_options
 
 _MOST_NAMED = 5
 _CHOOSE = "both are kept: choose in the annotator, or import again with --prefer"
-_EVENTS: dict[Event, str] = {
+_EVENTS: dict[ImportEvent, str] = {
     "updated": "updated from the file",
     "older": "kept as in the project, since the file has an earlier version of its tree",
     "changed": "changed both in the file and in the project",
@@ -30,7 +34,7 @@ _EVENTS: dict[Event, str] = {
     "repeated": "added, although another source has the same words",
     "present": "not added, since the project has the same words already",
 }
-_RETURNS: dict[Outcome, str] = {
+_RETURNS: dict[TakeBackOutcome, str] = {
     "agreed": "accepted by two people alike",
     "conflict": "accepted by two people differently; adjudicate under “In conflict”",
     "divided": "with other words or sentence ends than here; both versions are under “In conflict”",
@@ -40,7 +44,7 @@ _RETURNS: dict[Outcome, str] = {
 
 
 class ProjectRules(NamedTuple):
-    """Each replaces the project's own, unless it is None."""
+    """The rules that the flags give. Each replaces the project's own, unless it is None."""
 
     tagset: Tagset | None = None
     forbidden: list[Forbidden] | None = None
@@ -69,22 +73,23 @@ class ProjectRules(NamedTuple):
 
 
 def main(arguments: Namespace) -> None:
-    project_rules, files = ProjectRules.given(arguments), []
+    project_rules = ProjectRules.given(arguments)
+    files = []
     others = list(filter(is_database, arguments.sources))
     if sources := [each for each in arguments.sources if each not in others]:
-        options, content = reading_options(arguments), given_content(arguments)
-        files = read_sources(
-            sources, options, content, arguments.language, project_path=arguments.project
-        )
+        options = reading_options(arguments)
+        content = given_content(arguments)
+        language = arguments.language
+        files = read_sources(sources, options, content, language, project_path=arguments.project)
     elif project_rules == ProjectRules() and not others:
-        raise InputError(
-            "there is nothing to import: name a SOURCE, a --tagset, --forbid or --heads"
-        )
+        message = "there is nothing to import: name a SOURCE, a --tagset, --forbid or --heads"
+        raise InputError(message)
     with ExitStack() as stack:
-        parts = [stack.enter_context(closing(Project(each, read_only=True))) for each in others]
-        project = stack.enter_context(closing(Project(arguments.project, create=True)))
-        for each in (each for each in parts if each.path.samefile(project.path)):
-            raise InputError(f"{each.path}: this is the project itself")
+        parts = [stack.enter_context(Project(each, read_only=True)) for each in others]
+        project = stack.enter_context(Project(arguments.project, create=True))
+        for each in parts:
+            if each.path.samefile(project.path):
+                raise InputError(f"{each.path}: this is the project itself")
         with project.transaction():
             report = import_files(project, files, True, arguments.prefer) if files else {}
             returns = [take_back(project, each) for each in parts]
@@ -96,26 +101,33 @@ def main(arguments: Namespace) -> None:
         logger.info("%s", summary(project, report))
 
 
-def _explain_return(other: Project, outcomes: Mapping[Outcome, Sequence[int]]) -> None:
+def _explain_return(other: Project, outcomes: Mapping[TakeBackOutcome, Sequence[int]]) -> None:
     logger.info("%s: news of %s sentences.", other.path, f"{sum(map(len, outcomes.values())):,}")
     for outcome, meaning in _RETURNS.items():
         if ids := outcomes.get(outcome):
-            named = ", ".join(map(str, ids[:_MOST_NAMED])) + ", ..." * (len(ids) > _MOST_NAMED)
+            named = ", ".join(map(str, ids[:_MOST_NAMED]))
+            if len(ids) > _MOST_NAMED:
+                named += ", ..."
             logger.warning("  %s %s: %s", f"{len(ids):,}", meaning, named)
 
 
-def given_content(arguments: Namespace) -> Content | None:
-    if arguments.paragraphs or arguments.tagged:
-        return "paragraphs" if arguments.paragraphs else "tagged"
-    return "text" if arguments.tokenize else "trees" if arguments.trees else None
+def given_content(arguments: Namespace) -> ContentKind | None:
+    """Return what the flags say that the sources hold, if they say."""
+    if arguments.paragraphs:
+        return "paragraphs"
+    if arguments.tagged:
+        return "tagged"
+    if arguments.tokenize:
+        return "text"
+    return "trees" if arguments.trees else None
 
 
-def summary(project: Project, report: Report) -> str:
-    sentences, new = project.progress()["sentences"], len(report.get("new", ()))
-    return f"{project.path}: {sentences} sentences, {new} of them new."
+def summary(project: Project, report: ImportReport) -> str:
+    new = len(report.get("new", ()))
+    return f"{project.path}: {project.progress()['sentences']} sentences, {new} of them new."
 
 
-def explain(report: Report, prefer: str | None = None) -> None:
+def explain(report: ImportReport, prefer: str | None = None) -> None:
     """Say what happened to every sentence that is neither new nor unchanged."""
     for event, meaning in _EVENTS.items():
         if not (places := report.get(event)):
@@ -123,7 +135,7 @@ def explain(report: Report, prefer: str | None = None) -> None:
         if event in ("changed", "missing"):
             meaning += f"; the {prefer}'s version was chosen" if prefer else f"; {_CHOOSE}"
         named = [f"{place} (sentence {id})" if id else place for place, id in places[:_MOST_NAMED]]
-        more = f", and {len(places) - len(named):,} more" * (len(places) > len(named))
-        logger.warning(
-            "%s %s\n  %s%s", f"{len(places):,}", meaning, ", ".join(dict.fromkeys(named)), more
-        )
+        listed = ", ".join(dict.fromkeys(named))
+        if len(places) > len(named):
+            listed += f", and {len(places) - len(named):,} more"
+        logger.warning("%s %s\n  %s", f"{len(places):,}", meaning, listed)

@@ -2,10 +2,8 @@
 
 import json
 from argparse import Namespace
-from contextlib import closing
-from typing import Any
 
-from ipp_torch._annotator.project.contributions import people, team_progress
+from ipp_torch._annotator.project.history import people
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._support.text_tables import print_figures, table
 
@@ -13,9 +11,9 @@ _COUNTS = "sentences", "accepted", "skipped", "corrections"
 
 
 def main(arguments: Namespace) -> None:
-    with closing(Project(arguments.project, read_only=True)) as project:
-        progress, everyone = dict[str, Any](project.progress()), people(project)
-        progress |= team_progress(project)
+    with Project(arguments.project, read_only=True) as project:
+        progress = project.progress()
+        everyone = people(project)
     if arguments.json:
         print(json.dumps(progress | {"people": everyone}, ensure_ascii=False))
         return

@@ -1,18 +1,22 @@
-"""Open a project file. A transaction is on the disk by the time that it ends."""
+"""A project as an SQLite file: open it, run statements on it, and back it up."""
 
+import json
 import os
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Literal, Self
 
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath, blaming
 from ipp_torch._support.outputs import FileKind
-from ipp_torch._support.writing import as_private_as, write_atomically
+from ipp_torch._support.writing import as_private_as, atomic_writer, make_folder, write_atomically
 from .migration import VERSION, create_tables, migrate
+from .records import Json
 
 _APPLICATION_ID = int.from_bytes(b"IPPT")
 _LEAST_SQLITE = 3, 36  # for `serialize`
@@ -21,26 +25,20 @@ _MAGIC = b"SQLite format 3\0"
 _PROJECT = FileKind.starting_like(
     "an annotation project", _MAGIC + b".{52}" + _APPLICATION_ID.to_bytes(4)
 )
+_SECONDS_TO_WAIT = 30  # An import in another process can hold the file for a while.
+_CHUNK_BYTES = 2**20
+_TABLES_WITH_NO_HISTORY = "settings", "dismissals", "assignments"
 
 
 class ProjectFileError(sqlite3.DatabaseError):
     """An error of SQLite's, with the name of the file that it is about."""
 
 
-@contextmanager
-def naming_errors(path: StrPath) -> Iterator[None]:
-    """Turn SQLite's errors, which name no file, into `ProjectFileError`s."""
-    try:
-        yield
-    except ProjectFileError:
-        raise
-    except sqlite3.Error as error:
-        raise ProjectFileError(f"{path}: {error}") from error
-
-
 class Database:
-    def __init__(self, path: StrPath, create: bool, read_only: bool, patience: float) -> None:
-        self.path, self._read_only = Path(path), read_only
+    """An open project file, which threads may share. Only this package runs statements on it."""
+
+    def __init__(self, path: StrPath, create: bool = False, read_only: bool = False) -> None:
+        self.path = Path(path)
         if not create and not self.path.exists():
             raise InputError(f"{path}: there is no such project")
         if not os.fspath(path):
@@ -50,37 +48,86 @@ class Database:
         self._lock = threading.RLock()
         try:
             # To SQLite, `:memory:` and `file:name` are not the names of files.
-            self._connection = _connect(self.path.absolute(), patience)
+            self._connection = _connect(self.path.absolute())
+            places = self.path, self.path.resolve().parent
+            self.is_writable = not read_only and all(os.access(each, os.W_OK) for each in places)
             self._prepare(create)
         except sqlite3.Error as error:
-            original = error.__cause__ or error
-            cause = str(original)
-            if getattr(original, "sqlite_errorname", "") == "SQLITE_READONLY_ROLLBACK":
+            cause: object = error.__cause__ or error
+            if getattr(cause, "sqlite_errorname", "") == "SQLITE_READONLY_ROLLBACK":
                 cause = (
                     "a write to it was cut short, and someone who may write it must open it first"
                 )
-            raise InputError(
-                f"{path}: cannot open this as an annotation project: {cause}"
-            ) from None
+            message = f"{path}: cannot open this as an annotation project: {cause}"
+            raise InputError(message) from None
 
-    @property
-    def is_writable(self) -> bool:
-        places = self.path, self.path.resolve().parent
-        return not self._read_only and all(os.access(place, os.W_OK) for place in places)
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._connection.close()
+
+    @contextmanager
+    def transaction(self, writes: bool = True) -> Iterator[None]:
+        """Make a block one transaction, which is on the disk when the block ends. Blocks nest."""
+        with self._lock, _naming_errors(self.path):
+            if self._connection.in_transaction:
+                yield
+                return
+            with self._connection:
+                self._connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+                yield
+
+    def query(self, sql: str, /, *values: object, **named: object) -> list[Any]:
+        """Run a statement, with values for its `?`s or its `:name`s, and return its `Row`s."""
+        with self._lock, _naming_errors(self.path):
+            return self._connection.execute(sql, named or values).fetchall()
+
+    def column(self, sql: str, /, *values: object) -> list[Any]:
+        """Return the first value of each row."""
+        return [row[0] for row in self.query(sql, *values)]
+
+    def value(self, sql: str, /, *values: object, **named: object) -> Any:
+        """Return the first value of the first row, or None if there is no row."""
+        rows = self.query(sql, *values, **named)
+        return rows[0][0] if rows else None
+
+    def insert(
+        self, table: str, rows: Sequence[Json], if_there: Literal["REPLACE", "IGNORE"] = "REPLACE"
+    ) -> None:
+        """Insert rows, each of which is a dict by column."""
+        if rows:
+            names = list(rows[0])
+            sql = f"INSERT OR {if_there} INTO {table} ({', '.join(names)})"
+            with self.transaction():
+                self._connection.executemany(f"{sql} VALUES (:{', :'.join(names)})", rows)
+
+    def update(self, table: str, id: int | None, **values: object) -> None:
+        """Set some columns of the row with this id."""
+        assignments = ", ".join(f"{name} = :{name}" for name in values)
+        self.query(f"UPDATE {table} SET {assignments} WHERE id = :id", id=id, **values)
+
+    def version_of_others(self) -> int:
+        """Return a number that changes whenever another program has written to the file."""
+        return self.value("PRAGMA data_version")
 
     def _prepare(self, create: bool) -> None:
         # With a rollback journal the project is one file, safe to copy between edits.
         # EXTRA also syncs the removal of the journal, which is what commits.
         self.query("PRAGMA synchronous = EXTRA")
         self.query("PRAGMA fullfsync = ON")
-        if create and not self._value("SELECT count(*) FROM sqlite_master"):
-            with self.transaction() as connection:
-                if not self._value("SELECT count(*) FROM sqlite_master"):
-                    create_tables(connection)
+        if create and not self.value("SELECT count(*) FROM sqlite_master"):
+            with self.transaction():  # Another process may come first.
+                if not self.value("SELECT count(*) FROM sqlite_master"):
+                    create_tables(self._connection)
                     self.query(f"PRAGMA application_id = {_APPLICATION_ID}")
-        if self._value("PRAGMA application_id") != _APPLICATION_ID:
+        if self.value("PRAGMA application_id") != _APPLICATION_ID:
             raise InputError(f"{self.path}: this is not an annotation project")
-        if (version := self._value("PRAGMA user_version")) > VERSION:
+        if (version := self.value("PRAGMA user_version")) > VERSION:
             raise InputError(
                 f"{self.path}: the project has format version {version}, and this release reads "
                 f"up to version {VERSION}; upgrade ipp-torch"
@@ -89,51 +136,42 @@ class Database:
             self._migrate()
 
     def _migrate(self) -> None:
-        """A project that may only be read is migrated in memory."""
-        if not (on_disk := self.is_writable):
+        """Bring the file to the present format, or a copy in memory if it may only be read."""
+        if not self.is_writable:
             with closing(self._connection) as stored:
-                self._connection = _connect(":memory:", 0)
+                self._connection = _connect(":memory:")
                 stored.backup(self._connection)
-        with self.transaction() as connection:
-            if (version := self._value("PRAGMA user_version")) == VERSION:
+        with self.transaction():
+            if (version := self.value("PRAGMA user_version")) == VERSION:
                 return  # Another process came first.
-            backup = self._back_up(version) if on_disk else None
-            migrate(connection, version)
+            backup = self._keep_old_format(version) if self.is_writable else None
+            migrate(self._connection, version)
         if backup:
             logger.info("%s: now in format %d; %s has it as it was", self.path, VERSION, backup)
         else:
             self.query("PRAGMA query_only = ON")
 
-    def _back_up(self, version: int) -> Path:
-        # Not a copy of the file: closing a second handle on it would release our lock.
+    def _keep_old_format(self, version: int) -> Path:
+        # Reading the file through a second handle would release our lock on it.
         data = self._connection.serialize()
-        names = (f"{self.path.name}.format{version}{f'-{n}' * (n > 1)}.bak" for n in count(1))
-        backups = map(self.path.with_name, names)
-        backup = next(each for each in backups if not each.exists() or each.read_bytes() == data)
-        write_atomically(backup, data, as_private_as(self.path))
-        return backup
+        numbers = chain([""], (f"-{number}" for number in count(2)))
+        return keep_copy(self.path, data, (f".format{version}{each}.bak" for each in numbers))
 
-    def query(self, sql: str, *parameters: object) -> list[tuple]:
-        with self._lock, naming_errors(self.path):
-            return self._connection.execute(sql, parameters).fetchall()
 
-    def _value(self, sql: str) -> int:
-        return self.query(sql)[0][0]
+def keep_copy(original: Path, data: bytes, suffixes: Iterator[str]) -> Path:
+    """Write a file's `data` beside it, with the first suffix that replaces no other content."""
+    copies = (original.with_name(original.name + suffix) for suffix in suffixes)
+    copy = next(each for each in copies if not each.exists() or each.read_bytes() == data)
+    write_atomically(copy, data, as_private_as(original))
+    return copy
 
-    @contextmanager
-    def transaction(self, writes: bool = True) -> Iterator[sqlite3.Connection]:
-        """One inside another is part of it."""
-        with self._lock, naming_errors(self.path):
-            if self._connection.in_transaction:
-                yield self._connection
-                return
-            with self._connection:
-                self._connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
-                yield self._connection
 
-    def close(self) -> None:
-        with self._lock:
-            self._connection.close()
+def is_database(path: str) -> bool:
+    """Whether a path is an SQLite file. A pipe is not looked into, since that would drain it."""
+    if os.path.isfile(path):
+        with suppress(OSError), open(path, "rb") as file:
+            return file.read(len(_MAGIC)) == _MAGIC
+    return False
 
 
 def check_project_output(path: StrPath) -> None:
@@ -144,27 +182,71 @@ def check_project_output(path: StrPath) -> None:
         raise InputError(f"{journal}: it exists already, so a project of that name may be in use")
 
 
-def open_as_it_is(path: str) -> sqlite3.Connection:
-    """Of any format, and with no migration."""
+def back_up(path: str, target: str) -> None:
+    """Copy a project, in the format that it has, to a new file or over an earlier backup."""
+    with closing(_open_without_migration(path)) as project, TemporaryDirectory() as folder:
+        make_folder(Path(target).parent)
+        check_project_output(target)
+        if os.path.isfile(target) and os.path.getsize(target):
+            _check_is_older(target, path)
+        copy = Path(folder, "copy")
+        with _naming_errors(f"{path}, copied to {copy}"), closing(sqlite3.connect(copy)) as new:
+            project.backup(new)
+            # SQLite copies pages without reading them, and a damaged copy would pass for a backup.
+            if new.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+                raise InputError(f"{path}: the project is damaged, so no backup was written")
+        with copy.open("rb") as file, atomic_writer(target, as_private_as(path)) as write:
+            while chunk := file.read(_CHUNK_BYTES):
+                write(chunk)
+
+
+def _check_is_older(target: str, path: str) -> None:
+    """Refuse a target that has work of its own, as it does when the arguments are swapped."""
+    if os.path.samefile(path, target):
+        raise InputError(f"{target}: this is the project itself")
+    # A rule leaves no trace when it is replaced, so only the files' times tell which is the later.
+    with_settings = os.path.getmtime(target) > os.path.getmtime(path)
+    if _work_in(target, with_settings) - _work_in(path, with_settings):
+        raise InputError(f"{target}: it has work that {path} lacks; name another file")
+
+
+def _work_in(path: str, with_settings: bool) -> set[tuple]:
+    """Return a key for each sentence and edit of a project, and perhaps for each setting."""
+    with closing(_open_without_migration(path)) as project, _naming_errors(path):
+        sentences = project.execute("SELECT sentence, words FROM states WHERE step = 0")
+        work = {(id, *json.loads(words)) for id, words in sentences}
+        work.update(map(tuple, project.execute("SELECT id, made_at FROM edits")))
+        for (table,) in project.execute("SELECT name FROM sqlite_master").fetchall():
+            if with_settings and table in _TABLES_WITH_NO_HISTORY:
+                work.update((table, *row) for row in project.execute(f"SELECT * FROM {table}"))
+    return work
+
+
+def _open_without_migration(path: str) -> sqlite3.Connection:
+    if not os.path.exists(path):
+        raise InputError(f"{path}: there is no such project")
     with blaming(path, "read"):
         is_project = os.path.isfile(path) and _PROJECT.recognises(Path(path))
-    if is_project:
-        with naming_errors(path):
-            return _connect(Path(path).absolute(), patience=30)
-    cause = (
-        "this is not an annotation project" if os.path.exists(path) else "there is no such project"
+    if not is_project:
+        raise InputError(f"{path}: this is not an annotation project")
+    with _naming_errors(path):
+        return _connect(Path(path).absolute())
+
+
+def _connect(path: StrPath) -> sqlite3.Connection:
+    connection = sqlite3.connect(
+        path, timeout=_SECONDS_TO_WAIT, isolation_level=None, check_same_thread=False
     )
-    raise InputError(f"{path}: {cause}")
+    connection.row_factory = sqlite3.Row
+    return connection
 
 
-def is_database(path: str) -> bool:
-    """Only a regular file is looked into, since a pipe would lose what is read."""
-    if not os.path.isfile(path):
-        return False
-    with suppress(OSError), open(path, "rb") as file:
-        return file.read(len(_MAGIC)) == _MAGIC
-    return False
-
-
-def _connect(path: StrPath, patience: float) -> sqlite3.Connection:
-    return sqlite3.connect(path, timeout=patience, isolation_level=None, check_same_thread=False)
+@contextmanager
+def _naming_errors(path: StrPath) -> Iterator[None]:
+    """Turn SQLite's errors, which name no file, into `ProjectFileError`s."""
+    try:
+        yield
+    except ProjectFileError:
+        raise
+    except sqlite3.Error as error:
+        raise ProjectFileError(f"{path}: {error}") from error

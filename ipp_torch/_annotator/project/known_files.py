@@ -1,30 +1,35 @@
-"""The files on disk that a project has read or written, so that it overwrites no one's work."""
+"""What a project remembers of the files that it has read, and the files and trees that it wrote.
+
+So an export overwrites no one's work, and an import can tell what a file was made from.
+"""
 
 import hashlib
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from ipp_torch._support.files import StrPath
 from .project import Project
-from .records import Source
+from .records import Source, StoredSentence
 
 
 def remember_file(project: Project, path: StrPath, data: bytes) -> None:
     if project.is_writable:
+        digest = hashlib.sha256(data).hexdigest()
         for name in ways_to(project, path):
-            project.query("INSERT OR IGNORE INTO known_files VALUES (?, ?)", name, _digest(data))
+            project.query("INSERT OR IGNORE INTO known_files VALUES (?, ?)", name, digest)
 
 
 def recognises(project: Project, path: Path) -> bool | None:
     """Whether a file holds what the project has read or written there; None if it never has."""
-    sql = "SELECT digest FROM known_files WHERE path = ?"
-    known = {digest for name in ways_to(project, path) for (digest,) in project.query(sql, name)}
-    return _digest(path.read_bytes()) in known if known else None
+    sql = "SELECT digest FROM known_files WHERE path IN (?, ?)"
+    known = project.column(sql, *ways_to(project, path))
+    return hashlib.sha256(path.read_bytes()).hexdigest() in known if known else None
 
 
 def ways_to(project: Project, path: StrPath) -> tuple[str, str]:
-    """The second still holds when the project and its files are moved together."""
+    """Return a file's absolute path, and its path from the project, in case both are moved."""
     absolute = relative = os.path.realpath(path)
     with suppress(ValueError):  # On Windows, no path leads from one drive to another.
         relative = os.path.relpath(absolute, project.path.resolve().parent)
@@ -37,9 +42,25 @@ def is_at(project: Project, source: Source, path: StrPath) -> bool:
 
 
 def as_stored(path: str) -> str:
-    """SQLite takes only valid text, which the name of a file need not be."""
+    """Escape the bytes of a file's name that are not valid text, which SQLite would refuse."""
     return path.encode(errors="backslashreplace").decode()
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+def remember_trees(project: Project, sentences: Iterable[StoredSentence], is_bare: bool) -> None:
+    """Record that the sentences' trees have been exported."""
+    rows = [{"sentence": x.id, "is_bare": is_bare, "tree": str(x.state.tree)} for x in sentences]
+    project.insert("exported", rows, if_there="IGNORE")
+
+
+def exported_trees(project: Project, id: int, is_bare: bool) -> set[str]:
+    """Return the whole trees, in brackets, that a sentence had at its bare or its full exports."""
+    sql = "SELECT tree FROM exported WHERE sentence = ? AND is_bare = ?"
+    return set(project.column(sql, id, is_bare))
+
+
+def exported_ids(project: Project) -> set[int]:
+    return set(project.column("SELECT DISTINCT sentence FROM exported"))
+
+
+def forget_exports(project: Project, id: int) -> None:
+    project.query("DELETE FROM exported WHERE sentence = ?", id)

@@ -1,21 +1,32 @@
-"""A project's sentences in corpus order, or with the least confident first."""
+"""Choose among a project's sentences: a page of the list, the next to work on, or a search."""
 
 import json
-from collections.abc import Collection
+import time
+from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from .contributions import contributors
-from .project import CURRENT, IS_DELETED, IS_IN_CONFLICT, IS_THERE, Project
-from .records import Json
+from ipp_torch._treebank.patterns.node_table import NodeTable
+from ipp_torch._treebank.patterns.pattern import Pattern
+from ipp_torch._treebank.text.word_search import WordSearch
+from .assignments import IS_OUT
+from .history import BY_A_PERSON, contributors
+from .project import CURRENT, IS_DELETED, IS_IN_CONFLICT, IS_IN_CORPUS, IS_THERE, Project
+from .records import Json, Status, to_json, tree_from_json
+from .settings import heads_of
+
+Order = Literal["corpus", "confidence"]
+ListedStatus = Status | Literal["conflict", "unreviewed", "reviewed", "sent_back"]
+
+_ACCEPTED_BETWEEN_RANKINGS = 50
+_MATCHES_A_PAGE = 200
+_SECONDS_FOR_A_PAGE = 1.5
+_TREES_AT_ONCE = 100
 
 _ORDERS = {
     "corpus": "position",
     "confidence": "status != 'open', confidence IS NULL, confidence, position",
 }
-_ACCEPTED_BETWEEN_RANKINGS = 50
-
-
 _BY_STATUS = {
     None: IS_THERE,
     "deleted": IS_DELETED,
@@ -24,77 +35,129 @@ _BY_STATUS = {
     "reviewed": "review = 'reviewed'",
     "sent_back": "review = 'sent_back'",
 }
-_WAS_EDITED = """id IN (
+_WAS_EDITED = f"""id IN (
     SELECT sentence FROM edits
-    WHERE made_at >= coalesce(?3, '') AND (?4 IS NULL OR made_at < ?4)
-        AND (?2 IS NULL OR json_extract(edit, '$.annotator') = ?2)
-        AND json_extract(edit, '$.version') IS NOT NULL)"""
-IS_OUT = "id IN (SELECT sentence FROM assignments WHERE is_out)"
+    WHERE {BY_A_PERSON} AND (:by IS NULL OR json_extract(edit, '$.annotator') = :by)
+        AND (:since IS NULL OR made_at >= :since) AND (:before IS NULL OR made_at < :before))"""
+_TO_SEARCH = f"FROM {CURRENT} WHERE position > ? AND {IS_IN_CORPUS}"
 
 
-class Filter(NamedTuple):
-    """The last three are about one edit."""
+class ListFilter(NamedTuple):
+    """Which sentences to list. One and the same edit must meet `by`, `since` and `before`."""
 
-    status: str | None = None
-    by: str | None = None
-    since: datetime | None = None
-    before: datetime | None = None
+    status: ListedStatus | None
+    by: str | None
+    since: datetime | None
+    before: datetime | None
 
 
-def listing(project: Project, order: str, wanted: Filter, offset: int, limit: int) -> Json:
-    status, by, since, before = wanted
-    given = status, by, since and _as_stored(since), before and _as_stored(before)
+def listing(project: Project, order: Order, wanted: ListFilter, offset: int, limit: int) -> Json:
+    """Return one page of the list of sentences, as the API gives it."""
     chosen = f"""
-        FROM sentences WHERE {_BY_STATUS.get(status, "status = ?1")}
-        AND (coalesce(?2, ?3, ?4) IS NULL OR {_WAS_EDITED})"""
-    page = f"SELECT id {chosen} ORDER BY {_ORDERS[order]} LIMIT ?5 OFFSET ?6"
-    keys = "id", "status", "corrections", "confidence", "note", "annotator", "standing", "review"
-    sql = f"SELECT words, {', '.join(keys)} FROM {CURRENT} WHERE id IN ({page})"
-    rows = project.query(f"{sql} ORDER BY {_ORDERS[order]}", *given, limit, offset)
+        FROM sentences WHERE {_BY_STATUS.get(wanted.status, "status = :status")}
+        AND (coalesce(:by, :since, :before) IS NULL OR {_WAS_EDITED})"""
+    values = dict(
+        wanted._asdict(), since=_as_logged(wanted.since), before=_as_logged(wanted.before)
+    )
+    page = f"""
+        SELECT id, status, corrections, confidence, note, annotator, standing, review, words
+        FROM {CURRENT}
+        WHERE id IN (SELECT id {chosen} ORDER BY {_ORDERS[order]} LIMIT :limit OFFSET :offset)
+        ORDER BY {_ORDERS[order]}"""
+    sentences = list(map(dict, project.query(page, limit=limit, offset=offset, **values)))
+    for sentence in sentences:
+        sentence["text"] = " ".join(json.loads(sentence.pop("words")))
+        sentence["contributors"] = contributors(project, sentence["id"])
     unranked = "SELECT count(*) FROM sentences WHERE status = 'open' AND confidence IS NULL"
     return {
-        "total": project.query(f"SELECT count(*) {chosen}", *given)[0][0],
-        "unranked": project.query(unranked)[0][0],
-        "sentences": [
-            dict(zip(keys, values, strict=True), text=" ".join(json.loads(words)))
-            | {"contributors": contributors(project, values[0])}
-            for words, *values in rows
-        ],
+        "total": project.value(f"SELECT count(*) {chosen}", **values),
+        "unranked": project.value(unranked),
+        "sentences": sentences,
     }
 
 
-def _as_stored(time: datetime) -> str:
-    """A time with no zone is in UTC."""
-    return (time.replace(tzinfo=None) - (time.utcoffset() or timedelta())).isoformat(
-        "T", "milliseconds"
-    )
+def _as_logged(moment: datetime | None) -> str | None:
+    """Write a time as the log does, in UTC. A time with no zone is in UTC already."""
+    if moment is None:
+        return None
+    in_utc = moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta())
+    return in_utc.isoformat("T", "milliseconds")
 
 
-def count_out(project: Project) -> int:
-    return project.query(f"SELECT count(*) FROM sentences WHERE status = 'open' AND {IS_OUT}")[0][0]
-
-
-def next_open(project: Project, after: int, order: str, taken: Collection[int] = ()) -> int | None:
-    """In corpus order it goes round to the start; by confidence it is the least confident."""
-    key = _ORDERS[order]
-    is_open = f"status = 'open' AND standing != 'removed' AND id != ?1 AND NOT {IS_OUT}"
-    is_open += f" AND id NOT IN ({', '.join(f'{id:d}' for id in taken)})"
-    ranges = ["position > ?2", "position < ?2"] if order == "corpus" else ["?2 = ?2"]
-    for within in ranges:
-        sql = f"SELECT id FROM sentences WHERE {is_open} AND {within} ORDER BY {key} LIMIT 1"
-        if found := project.query(sql, after, project.position(after)):
-            return found[0][0]
-    return None
+def next_open(project: Project, after: int, order: Order, taken: Collection[int]) -> int | None:
+    """Return the open sentence to work on after this one, other than those that are `taken`."""
+    excluded = ", ".join(f"{id:d}" for id in [after, *taken])
+    free = f"""
+        SELECT id FROM sentences WHERE status = 'open' AND standing != 'removed'
+            AND id NOT IN ({excluded}) AND NOT {IS_OUT}"""
+    if order == "confidence":
+        return project.value(f"{free} ORDER BY {_ORDERS[order]} LIMIT 1")
+    # The search goes on to the end of the corpus, and then round from its start.
+    following = f"{free} AND position > ? ORDER BY position LIMIT 1"
+    preceding = f"{free} AND position < ? ORDER BY position LIMIT 1"
+    position = project.position(after)
+    return project.value(following, position) or project.value(preceding, position)
 
 
 def to_rank(project: Project, accepted: int) -> list[int]:
-    """Open sentences with no confidence yet, then those whose confidence is out of date."""
+    """Return open sentences with no confidence yet, then those whose confidence is out of date."""
     sql = "SELECT id FROM sentences WHERE status = 'open' AND coalesce(ranked_at <= ?, 1)"
-    due = accepted - _ACCEPTED_BETWEEN_RANKINGS
-    return [id for (id,) in project.query(f"{sql} ORDER BY ranked_at, id", due)]
+    return project.column(f"{sql} ORDER BY ranked_at, id", accepted - _ACCEPTED_BETWEEN_RANKINGS)
 
 
 def set_confidences(project: Project, confidences: dict[int, float], accepted: int) -> None:
-    with project.transaction() as connection:
-        sql = "UPDATE sentences SET confidence = ?, ranked_at = ? WHERE id = ?"
-        connection.executemany(sql, [(value, accepted, id) for id, value in confidences.items()])
+    with project.transaction():
+        for id, confidence in confidences.items():
+            project.update("sentences", id, confidence=confidence, ranked_at=accepted)
+
+
+def search(project: Project, query: str, kind: Literal["words", "pattern"], after: int) -> Json:
+    """Return a page of the matches beyond the position `after`, and where the next page starts."""
+    if kind == "words":
+        by_sentence = _word_matches(project, WordSearch(query), after)
+    else:
+        by_sentence = _tree_matches(project, Pattern(query, heads_of(project)), after)
+    deadline = time.monotonic() + _SECONDS_FOR_A_PAGE
+    matches = []
+    for position, own in by_sentence:
+        matches += own
+        if len(matches) >= _MATCHES_A_PAGE or time.monotonic() > deadline:
+            return {"matches": matches, "after": position}
+    return {"matches": matches, "after": None}
+
+
+def _word_matches(
+    project: Project, wanted: WordSearch, after: int
+) -> Iterator[tuple[int, list[Json]]]:
+    """Yield the positions of sentences, each with its matches."""
+    # Decoding every sentence would take most of the time, so one word is looked for in its JSON.
+    longest = {to_json(max(words, key=len)) for words in wanted.spellings}
+    rows = project.query(f"SELECT position, id, words {_TO_SEARCH} ORDER BY position", after)
+    for position, id, encoded in rows:
+        folded = encoded.casefold()
+        if any(word in folded for word in longest):
+            words = json.loads(encoded)
+            yield position, [_match(id, words, *span) for span in wanted.spans(words)]
+
+
+def _tree_matches(
+    project: Project, pattern: Pattern, after: int
+) -> Iterator[tuple[int, list[Json]]]:
+    """Yield the positions of sentences, each with its matches."""
+    sql = f"SELECT position, id, tree {_TO_SEARCH} AND holds != '' ORDER BY position LIMIT ?"
+    while rows := project.query(sql, after, _TREES_AT_ONCE):
+        trees = [tree_from_json(row["tree"]) for row in rows]
+        matches: dict[int, list[Json]] = {row["position"]: [] for row in rows}
+        table = NodeTable.of(trees)
+        for node in pattern.nodes(table):
+            at = table.tree_of(node)
+            number = table.number(node, trees[at])
+            match = _match(rows[at]["id"], trees[at].words, *table.span(node))
+            match.update(node=number, label=trees[at].nodes[number].label)
+            matches[rows[at]["position"]].append(match)
+        yield from matches.items()
+        after = rows[-1]["position"]
+
+
+def _match(id: int, words: list[str], start: int, end: int) -> Json:
+    return {"sentence": id, "start": start, "end": end, "words": words}

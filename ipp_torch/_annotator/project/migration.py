@@ -5,16 +5,14 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from ipp_torch._treebank.editing.draft import Draft, Fixity, Item
 from ipp_torch._treebank.trees.constituents import as_constituent
 from ipp_torch._treebank.trees.labels import have_function_tags
 from ipp_torch._treebank.trees.whole import plain_tree
-from .records import State
+from .records import Json, SentenceState
 
 VERSION = 3
-PUT_STATE = f"INSERT OR REPLACE INTO states VALUES (?, ?{', ?' * len(State.COLUMNS)})"
 
 _TABLES_OF_FORMAT_1 = "edits", "states", "sentences"
 _NEW_IN_FORMAT_3 = (
@@ -29,8 +27,8 @@ _KEPT_COLUMNS = (
 
 
 def create_tables(connection: sqlite3.Connection) -> None:
-    """Those that are missing. A statement at a time, since `executescript` would end the
-    caller's transaction."""
+    """Create the tables that are missing."""
+    # `executescript` would end the caller's transaction, so the statements run one at a time.
     statement = ""
     for line in Path(__file__).with_name("schema.sql").read_text("utf-8").splitlines(keepends=True):
         statement += line
@@ -59,19 +57,23 @@ def _from_format_1(connection: sqlite3.Connection) -> None:
         f"SELECT id, {_KEPT_COLUMNS} FROM old_sentences"
     )
     connection.execute("INSERT INTO edits SELECT *, NULL, NULL FROM old_edits")
-    connection.executemany(PUT_STATE, _whole_states(connection))
+    for row in _whole_states(connection):
+        connection.execute(
+            f"INSERT INTO states ({', '.join(row)}) VALUES (:{', :'.join(row)})", row
+        )
     for table in _TABLES_OF_FORMAT_1:
         connection.execute(f"DROP TABLE old_{table}")
 
 
-def _whole_states(connection: sqlite3.Connection) -> Iterator[tuple[Any, ...]]:
-    """Format 1 has bare trees: a validated prefix, and a rest that is imported or predicted."""
+def _whole_states(connection: sqlite3.Connection) -> Iterator[Json]:
+    """Convert format 1's bare trees: a validated prefix, then imported or predicted nodes."""
     authors = _authors(connection)
     rows = connection.execute(
         "SELECT old_states.*, root FROM old_states JOIN old_sentences ON sentence = id"
     )
     for id, step, words, tree, validated, given, corrections, is_imported, root in rows:
-        words, constituents = json.loads(words), list(map(as_constituent, json.loads(tree)))
+        words = json.loads(words)
+        constituents = list(map(as_constituent, json.loads(tree)))
         fixities = [Fixity.VOUCHED] * validated + [Fixity.SPAN] * (given - validated)
         rest = Fixity.KEPT if is_imported else Fixity.FREE
         fixities += [rest] * (len(constituents) - len(fixities))
@@ -81,15 +83,17 @@ def _whole_states(connection: sqlite3.Connection) -> Iterator[tuple[Any, ...]]:
         keeps = have_function_tags(each.label for each in constituents if not each.is_tag)
         whole = plain_tree(root, words, constituents, keeps_function_tags=keeps)
         author = authors.get((id, step), "")
-        state = State(whole, Draft(words, items), corrections, is_imported, author=author)
-        yield id, step, *state.to_row()
+        state = SentenceState(whole, Draft(words, items), corrections, is_imported, author=author)
+        yield dict(state.to_row(), sentence=id, step=step)
 
 
 def _authors(connection: sqlite3.Connection) -> dict[tuple[int, int], str]:
-    """By sentence and step, from playing the log of format 1 again."""
-    authors, steps = {}, Counter[int]()
+    """Return who made each step of each sentence, by playing the log of format 1 again."""
+    authors = {}
+    steps = Counter[int]()
     for id, text in connection.execute("SELECT sentence, edit FROM old_edits ORDER BY id"):
-        action = (edit := json.loads(text))["action"]
+        edit = json.loads(text)
+        action = edit["action"]
         if action in ("undo", "redo"):
             steps[id] += 1 if action == "redo" else -1
         elif action not in ("accept", "skip", "reopen"):

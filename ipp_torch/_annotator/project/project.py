@@ -1,41 +1,42 @@
-"""An annotation project: sentences, each with its history, and the files that they came from."""
+"""Read and write a project's sentences, the steps of their histories, and their source files."""
 
 import json
-from collections.abc import Iterator, Sequence
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, Literal
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Literal
 
 from ipp_torch._support.files import StrPath
+from ipp_torch._support.writing import USUAL_PERMISSIONS, write_atomically
 from ipp_torch._treebank.trees.whole import WholeTree
 from .database import Database
-from .migration import PUT_STATE
 from .records import (
     CONFLICTS,
+    Json,
     Partner,
-    Place,
     RefusalError,
-    Sentence,
+    SentenceState,
     Source,
-    State,
+    SourcePlace,
+    StoredSentence,
     TreeKey,
+    stale,
     to_json,
     tree_from_json,
 )
 
+# Each sentence with its present state, and with the state that it came in.
 CURRENT = "sentences JOIN states ON sentence = id AND states.step = sentences.step"
-_FIELDS = "version", "status", "note", "annotator", "seconds", "step", "last_step", "review"
-_STATE = ", ".join(State.COLUMNS)
-_SENTENCE = f"""
-    SELECT id, {", ".join(f"sentences.{name}" for name in _FIELDS + Place._fields)}, {_STATE}
-    FROM {CURRENT}"""
-_SET_PLACE = ", ".join(f"{name} = ?" for name in Place._fields)
-_IS_ACCEPTED = "status = 'accepted' AND standing != 'removed'"
-_IS_AT_ODDS_WITH_FILE = f"standing IN {CONFLICTS}"
-IS_IN_CONFLICT = f"({_IS_AT_ODDS_WITH_FILE} OR review = 'conflict')"
-_STATUSES_BY_REVIEW = {"reviewed": ("accepted",)} | dict.fromkeys(
-    ("sent_back", "conflict"), ("open", "skipped")
-)
+_AS_THEY_CAME = "sentences JOIN states ON sentence = id AND states.step = 0"
+
 IS_THERE = "status != 'deleted'"
+IS_IN_CORPUS = f"{IS_THERE} AND standing != 'removed'"
+IS_IN_CONFLICT = f"(standing IN {CONFLICTS} OR review = 'conflict')"
+_IS_ACCEPTED = "status = 'accepted' AND standing != 'removed'"
 # The second half of a split that was undone, or merged again, is no sentence that anyone deleted.
 # The edit that removed it is logged straight after its `discard`.
 IS_DELETED = """status = 'deleted' AND NOT EXISTS (
@@ -48,218 +49,262 @@ IS_DELETED = """status = 'deleted' AND NOT EXISTS (
         SELECT 1 FROM states
         WHERE sentence = cause.sentence AND partner = '[' || sentences.id || ',0,true]')))"""
 
+# The columns that are fields of a `StoredSentence` as they are.
+_FIELDS = "version", "status", "note", "annotator", "seconds", "step", "last_step", "review"
+_SOURCES = f"SELECT {', '.join(Source._fields)} FROM sources"
+# A review ends with the status that it was about.
+_STATUSES_BY_REVIEW = {
+    "reviewed": ("accepted",),
+    "sent_back": ("open", "skipped"),
+    "conflict": ("open", "skipped"),
+}
 
-class Project:
-    def __init__(
-        self, path: StrPath, create: bool = False, read_only: bool = False, patience: float = 30
-    ) -> None:
-        """`patience` is in seconds. An import in another process can hold the file for a while."""
-        self._database = Database(path, create, read_only, patience)
-        self.path, self.transaction = self._database.path, self._database.transaction
-        self.query, self.is_writable = self._database.query, self._database.is_writable
 
-    def close(self) -> None:
-        self._database.close()
+class Project(Database):
+    """An open project. The modules beside this one reach its history, lists and settings."""
 
-    def version_of_others(self) -> int:
-        """It changes whenever another program has written to the file."""
-        return self.query("PRAGMA data_version")[0][0]
+    def sentence(self, id: int) -> StoredSentence:
+        if sentence := next(self._sentences_where("id = ?", id), None):
+            return sentence
+        raise RefusalError(f"The project has no sentence {id}.", "not_found")
 
-    def add(self, sentences: Sequence[tuple[Place, State]]) -> range:
-        """Append sentences with their first states, and return the new ids."""
-        states = [state.to_row() for _, state in sentences]
-        with self.transaction() as connection:
-            first = self.next_id()
-            connection.executemany(
-                f"INSERT INTO sentences (id, position, {', '.join(Place._fields)}) "
-                f"VALUES (?, ?{', ?' * len(Place._fields)})",
-                ((id, id, *place) for id, (place, _) in enumerate(sentences, first)),
-            )
-            connection.executemany(PUT_STATE, ((id, 0, *s) for id, s in enumerate(states, first)))
-        return range(first, first + len(sentences))
+    def sentences(self, only_accepted: bool) -> Iterator[StoredSentence]:
+        """Yield the sentences in order, except those deleted or removed from their file."""
+        condition = _IS_ACCEPTED if only_accepted else IS_IN_CORPUS
+        return self._sentences_where(f"{condition} ORDER BY position")
+
+    def sentences_with_trees(self) -> Iterator[StoredSentence]:
+        """Yield the sentences that a pattern or a rule sees: all that have a tree."""
+        return self._sentences_where(f"{IS_IN_CORPUS} AND holds != '' ORDER BY position")
+
+    def sentences_of(self, source: int | None) -> list[StoredSentence]:
+        """Return all the sentences of a file in its order, deleted ones too."""
+        return list(self._sentences_where("source IS ? ORDER BY start, stop, position", source))
+
+    def sentences_unlike_their_files(self) -> Iterator[StoredSentence]:
+        """Yield the sentences that have been edited, or that no file of trees has."""
+        return self._sentences_where(f"(last_step > 0 OR start = stop) AND {IS_THERE}")
+
+    def sample(self, source: int | None, size: int) -> list[StoredSentence]:
+        """Return imported or accepted sentences, from this source as far as it has them."""
+        done = "SELECT id FROM sentences WHERE (stop > 0 OR status = 'accepted')"
+        ids = self.column(f"{done} AND source IS ? LIMIT ?", source, size)
+        ids += self.column(f"{done} AND source IS NOT ? LIMIT ?", source, size - len(ids))
+        return list(map(self.sentence, ids))
+
+    def neighbour(self, id: int, side: Literal["previous", "next"]) -> StoredSentence | None:
+        beyond = "< ? ORDER BY position DESC" if side == "previous" else "> ? ORDER BY position"
+        sql = f"SELECT id FROM sentences WHERE {IS_THERE} AND position {beyond} LIMIT 1"
+        found = self.value(sql, self.position(id))
+        return self.sentence(found) if found else None
+
+    def _sentences_where(self, condition: str, *values: object) -> Iterator[StoredSentence]:
+        for row in self.query(f"SELECT * FROM {CURRENT} WHERE {condition}", *values):
+            fields = [row[name] for name in _FIELDS]
+            yield StoredSentence(row["id"], _place_in(row), SentenceState.from_row(row), *fields)
+
+    def position(self, id: int) -> int:
+        """Return a sentence's place in corpus order, from 1, or 0 if there is no such sentence."""
+        return self.value("SELECT position FROM sentences WHERE id = ?", id) or 0
+
+    def ids_in_order(self, with_deleted: bool) -> list[int]:
+        condition = "TRUE" if with_deleted else IS_IN_CORPUS
+        return self.column(f"SELECT id FROM sentences WHERE {condition} ORDER BY position")
 
     def next_id(self) -> int:
-        return self.query("SELECT coalesce(max(id), 0) FROM sentences")[0][0] + 1
-
-    def add_after(self, sentence: Sentence, state: State) -> int:
-        place = sentence.place.following()
-        with self.transaction():
-            (id,), position = self.add([(place, state)]), self.position(sentence.id)
-            self.query("UPDATE sentences SET position = position + 1 WHERE position > ?", position)
-            sql = "UPDATE sentences SET position = ?, version = 1 WHERE id = ?"
-            self.query(sql, position + 1, id)
-        return id
-
-    def split_that_made(self, id: int) -> tuple[int, int] | None:
-        """The sentence that was split, and the step of its history."""
-        sql = "SELECT sentence, step FROM states WHERE step > 0 AND partner = ?"
-        return next(iter(self.query(sql, to_json(Partner(id, step=0, was_made=True)))), None)
-
-    def was_deleted(self, id: int) -> bool:
-        return bool(self.query(f"SELECT 1 FROM sentences WHERE id = ? AND {IS_DELETED}", id))
-
-    def neighbour(self, id: int, direction: Literal[-1, 1]) -> Sentence | None:
-        side, order = ("<", "DESC") if direction < 0 else (">", "ASC")
-        sql = f"SELECT id FROM sentences WHERE position {side} ? AND {IS_THERE}"
-        found = self.query(f"{sql} ORDER BY position {order} LIMIT 1", self.position(id))
-        return self.sentence(*found[0]) if found else None
+        return self.value("SELECT coalesce(max(id), 0) + 1 FROM sentences")
 
     def count_before(self, id: int) -> int:
         sql = f"SELECT count(*) FROM sentences WHERE position < ? AND {IS_THERE}"
-        return self.query(sql, self.position(id))[0][0]
+        return self.value(sql, self.position(id))
 
-    def position(self, id: int) -> int:
-        return self.query("SELECT max(position) FROM sentences WHERE id = ?", id)[0][0] or 0
+    def count_unparsed(self) -> int:
+        return self.value(f"SELECT count(*) FROM {CURRENT} WHERE holds = '' AND {IS_THERE}")
 
-    def sentence(self, id: int) -> Sentence:
-        if not (rows := self.query(f"{_SENTENCE} WHERE id = ?", id)):
-            raise RefusalError(f"The project has no sentence {id}.", "not_found")
-        return _decode(rows[0])
+    def was_deleted(self, id: int) -> bool:
+        """Whether the sentence was deleted, and is not just the half of a split that is gone."""
+        return bool(self.value(f"SELECT 1 FROM sentences WHERE id = ? AND {IS_DELETED}", id))
 
-    def sentences(self, only_accepted: bool) -> Iterator[Sentence]:
-        """In corpus order, without those that were deleted, or removed from their file."""
-        condition = _IS_ACCEPTED if only_accepted else f"standing != 'removed' AND {IS_THERE}"
-        return map(_decode, self.query(f"{_SENTENCE} WHERE {condition} ORDER BY position"))
+    def in_conflict_with_files(self) -> list[int]:
+        return self.column(f"SELECT id FROM sentences WHERE standing IN {CONFLICTS} ORDER BY id")
 
-    def sentences_with_trees(self) -> Iterator[Sentence]:
-        """Those that a pattern or a rule sees: all that have a tree, accepted or not."""
-        return (each for each in self.sentences(only_accepted=False) if each.state.has_tree)
+    def progress(self) -> Json:
+        """Count the sentences by their status, and those that each person has in a part."""
+        (counts,) = self.query(f"""
+            SELECT count(*) FILTER (WHERE {IS_THERE}) AS sentences,
+                count(*) FILTER (WHERE status = 'accepted') AS accepted,
+                count(*) FILTER (WHERE status = 'skipped') AS skipped,
+                count(*) FILTER (WHERE {IS_DELETED}) AS deleted,
+                count(*) FILTER (WHERE {IS_IN_CONFLICT}) AS conflicts,
+                count(*) FILTER (WHERE review = 'reviewed') AS reviewed
+            FROM sentences""")
+        assigned = self.query("""
+            SELECT annotator, count(DISTINCT sentence) AS sentences
+            FROM assignments WHERE is_out GROUP BY annotator""")
+        return dict(counts, assigned=list(map(dict, assigned)))
+
+    def notes(self) -> dict[int, str]:
+        return dict(self.query("SELECT id, note FROM sentences WHERE note != ''"))
+
+    def arrivals(self) -> list[tuple[int, SourcePlace, tuple[str, ...]]]:
+        """Return every sentence's id, its place, and the words that it came with."""
+        rows = self.query(f"SELECT sentences.*, words FROM {_AS_THEY_CAME} ORDER BY id")
+        return [(row["id"], _place_in(row), tuple(json.loads(row["words"]))) for row in rows]
+
+    def present_words(self) -> list[tuple[int, tuple[str, ...]]]:
+        rows = self.query(f"SELECT id, words FROM {CURRENT} WHERE {IS_THERE}")
+        return [(id, tuple(json.loads(words))) for id, words in rows]
+
+    def first_words(self, count: int) -> list[list[str]]:
+        """Return the words of the first `count` sentences."""
+        sql = f"SELECT words FROM {CURRENT} WHERE {IS_THERE} ORDER BY position LIMIT ?"
+        return list(map(json.loads, self.column(sql, count)))
 
     def accepted_trees(self) -> list[tuple[int, WholeTree]]:
-        """In corpus order, each with its id. Nothing else of a sentence is decoded."""
+        """Return ids and trees in corpus order. That is quicker than decoding whole sentences."""
         rows = self.query(f"SELECT id, tree FROM {CURRENT} WHERE {_IS_ACCEPTED} ORDER BY position")
         return [(id, tree_from_json(tree)) for id, tree in rows]
 
-    def sentences_of(self, source: int | None) -> list[Sentence]:
-        sql = f"{_SENTENCE} WHERE source IS ? ORDER BY start, stop, position"
-        return list(map(_decode, self.query(sql, source)))
-
-    def sample(self, source: int | None, size: int) -> list[Sentence]:
-        """Imported or accepted trees, from this source as far as it has them."""
-        done = "SELECT id FROM sentences WHERE (stop > 0 OR status = 'accepted')"
-        ids = self.query(f"{done} AND source IS ? LIMIT ?", source, size)
-        ids += self.query(f"{done} AND source IS NOT ? LIMIT ?", source, size - len(ids))
-        return [self.sentence(id) for (id,) in ids]
-
-    def arrivals(self) -> list[tuple[int, Place, tuple[str, ...]]]:
-        """Every sentence, with the words that it came with."""
-        sql = f"""
-            SELECT id, {", ".join(Place._fields)}, words
-            FROM sentences JOIN states ON sentence = id AND states.step = 0 ORDER BY id"""
-        return [
-            (id, Place(*place), tuple(json.loads(words))) for id, *place, words in self.query(sql)
-        ]
-
-    def first_words(self, count: int) -> list[list[str]]:
-        sql = f"SELECT words FROM {CURRENT} WHERE {IS_THERE} ORDER BY position LIMIT ?"
-        return [json.loads(words) for (words,) in self.query(sql, count)]
-
-    def state(self, id: int, step: int) -> State:
-        sql = f"SELECT {_STATE} FROM states WHERE sentence = ? AND step = ?"
-        return State.from_row(*self.query(sql, id, step))
-
-    def states(self, sentence: Sentence) -> list[State]:
-        """Those that can be redone too."""
-        return [self.state(sentence.id, step) for step in range(sentence.last_step + 1)]
-
-    def put_state(self, id: int, step: int, state: State) -> None:
-        self.query(PUT_STATE, id, step, *state.to_row())
-
-    def set_first_proposal(self, id: int, step: int, state: State) -> None:
-        """Whoever opens a sentence first decides; everyone then sees the same tree."""
-        sql = "UPDATE states SET tree = ?, holds = ?, suggests = ? WHERE sentence = ? AND step = ?"
-        self.query(f"{sql} AND holds = ''", *state.to_row()[1:3], state.suggests, id, step)
-
-    def set_place(self, id: int, place: Place) -> None:
-        self.query(f"UPDATE sentences SET {_SET_PLACE} WHERE id = ?", *place, id)
-
-    def save(self, changed: Sentence, edit: str) -> Sentence:
-        """Store the next version of a sentence, unless someone else already has. Its review ends
-        with the status that it was about."""
-        if changed.status not in _STATUSES_BY_REVIEW.get(changed.review, ()):
-            changed = replace(changed, review="")
-        values = [getattr(changed, name) for name in _FIELDS]
-        with self.transaction() as connection:
-            trees = self._before_and_after(changed)
-            updated = connection.execute(
-                f"UPDATE sentences SET {' = ?, '.join(_FIELDS)} = ?, standing = ? "
-                "WHERE id = ? AND version = ?",
-                [*values, changed.place.standing, changed.id, changed.version - 1],
-            )
-            if not updated.rowcount:
-                raise stale()
-            self.put_state(changed.id, changed.step, changed.state)
-            sql = "INSERT INTO edits (sentence, edit, tree_before, tree_after) VALUES (?, ?, ?, ?)"
-            self.query(sql, changed.id, edit, *trees)
-        return changed
-
-    def _before_and_after(self, changed: Sentence) -> list[str | None]:
-        ((stored, fixities),) = self.query(
-            f"SELECT tree, holds FROM {CURRENT} WHERE id = ?", changed.id
-        )
-        before = str(tree_from_json(stored)) if fixities else None
-        after = str(changed.state.tree) if changed.state.has_tree else None
-        return [None, None] if before == after else [before, after]
-
-    def sources(self) -> list[Source]:
-        sql = f"SELECT {', '.join(Source._fields)} FROM sources ORDER BY id"
-        return list(map(Source._make, self.query(sql)))
-
-    def source(self, id: int | None) -> Source | None:
-        sql = f"SELECT {', '.join(Source._fields)} FROM sources WHERE id = ?"
-        return next(map(Source._make, self.query(sql, id)), None)
-
-    def data_of(self, source: Source) -> bytes:
-        return self.query("SELECT data FROM sources WHERE id = ?", source.id)[0][0]
-
-    def put_source(self, source: Source, data: bytes) -> None:
-        columns, marks = ", ".join(Source._fields), ", ?" * len(Source._fields)
-        sql = f"INSERT OR REPLACE INTO sources (data, {columns}) VALUES (?{marks})"
-        self.query(sql, data, *source)
-
-    def set_repeats(self, source: int | None, spans: Sequence[tuple[int, int]]) -> None:
-        self.query("UPDATE sources SET repeats = ? WHERE id = ?", json.dumps(spans), source)
-
-    def progress(self) -> dict[str, int]:
-        counts = dict(self.query("SELECT status, count(*) FROM sentences GROUP BY status"))
-        counts.pop("deleted", None)
-        done = {status: counts.get(status, 0) for status in ("accepted", "skipped")}
-        for name, condition in ("deleted", IS_DELETED), ("conflicts", IS_IN_CONFLICT):
-            ((done[name],),) = self.query(f"SELECT count(*) FROM sentences WHERE {condition}")
-        return {"sentences": sum(counts.values()), **done}
-
-    def count_unparsed(self) -> int:
-        return self.query(f"SELECT count(*) FROM {CURRENT} WHERE holds = '' AND {IS_THERE}")[0][0]
-
-    def in_conflict(self) -> list[Sentence]:
-        """With their files."""
-        return list(
-            map(_decode, self.query(f"{_SENTENCE} WHERE {_IS_AT_ODDS_WITH_FILE} ORDER BY id"))
-        )
-
     def trees_with(self, text: str, limit: int) -> list[WholeTree]:
-        """Those that have it anywhere, perhaps only as a part of a word or a label."""
+        """Return trees that have a text anywhere, perhaps as a part of a word or a label."""
         sql = f"SELECT tree FROM {CURRENT} WHERE {IS_THERE} AND instr(tree, ?) LIMIT ?"
-        return [tree_from_json(tree) for (tree,) in self.query(sql, to_json(text)[1:-1], limit)]
+        escaped = to_json(text)[1:-1]
+        return list(map(tree_from_json, self.column(sql, escaped, limit)))
 
     def trees_to_learn(self, with_imported: bool) -> set[TreeKey]:
-        """The accepted trees, and perhaps those that are still under review, as they came."""
+        """Name the accepted trees, and perhaps the imported ones under review, as they came."""
         found = self.query(f"SELECT id, step, version FROM sentences WHERE {_IS_ACCEPTED}")
         if with_imported:
-            found += self.query("""
-                SELECT id, 0, 0 FROM sentences JOIN states ON sentence = id AND states.step = 0
+            found += self.query(f"""
+                SELECT id, 0, 0 FROM {_AS_THEY_CAME}
                 WHERE is_imported AND status = 'open' AND standing != 'removed'""")
         return set(map(TreeKey._make, found))
 
+    def add(self, sentences: Sequence[tuple[SourcePlace, SentenceState]]) -> range:
+        """Append sentences with their first states, and return the new ids."""
+        states = [state.to_row() for _, state in sentences]  # Others need not wait for this.
+        with self.transaction():
+            first = self.next_id()
+            rows = []
+            for id, ((place, _), state) in enumerate(zip(sentences, states, strict=True), first):
+                rows.append(dict(place._asdict(), id=id, position=id))
+                state.update(sentence=id, step=0)
+            self.insert("sentences", rows)
+            self.insert("states", states)
+        return range(first, first + len(sentences))
 
-def stale() -> RefusalError:
-    return RefusalError(
-        "Someone else has changed this sentence since you opened it, so your edit was not made.",
-        "stale",
-    )
+    def add_after(self, sentence: StoredSentence, state: SentenceState) -> int:
+        """Insert a sentence after another, and return its id."""
+        with self.transaction():
+            (id,) = self.add([(sentence.place.following(), state)])
+            position = self.position(sentence.id)
+            self.query("UPDATE sentences SET position = position + 1 WHERE position > ?", position)
+            self.update("sentences", id, position=position + 1, version=1)
+        return id
+
+    def move_after(self, predecessors: Mapping[int, int]) -> None:
+        """Put each of many sentences after its predecessor, in one pass over the project."""
+        followers = defaultdict(list)
+        for id, predecessor in predecessors.items():
+            followers[predecessor].append(id)
+        ids = self.ids_in_order(with_deleted=True)
+        stack = [id for id in reversed(ids) if id not in predecessors]
+        for position in range(1, len(ids) + 1):
+            id = stack.pop()
+            self.query("UPDATE sentences SET position = ? WHERE id = ?", position, id)
+            stack += reversed(followers[id])
+
+    def set_place(self, id: int, place: SourcePlace) -> None:
+        self.update("sentences", id, **place._asdict())
+
+    def save(self, edited: StoredSentence, edit: Json | str) -> StoredSentence:
+        """Store a sentence as its next version, log the `edit` that made it, and return it.
+
+        If another version has been stored since the sentence was read, the edit is refused.
+        """
+        if isinstance(edit, str):  # SHIM
+            return self.save(replace(edited, version=edited.version - 1), json.loads(edit))  # SHIM
+        saved = replace(edited, version=edited.version + 1)
+        if saved.status not in _STATUSES_BY_REVIEW.get(saved.review, ()):
+            saved = replace(saved, review="")
+        with self.transaction():
+            (old,) = self.query(
+                f"SELECT version, tree, holds FROM {CURRENT} WHERE id = ?", saved.id
+            )
+            if old["version"] != edited.version:
+                raise stale()
+            fields = {name: getattr(saved, name) for name in _FIELDS}
+            self.update("sentences", saved.id, standing=saved.place.standing, **fields)
+            self.put_state(saved.id, saved.step, saved.state)
+            before = str(tree_from_json(old["tree"])) if old["holds"] else None
+            after = str(saved.state.tree) if saved.state.has_tree else None
+            if before == after:
+                before = after = None
+            sql = "INSERT INTO edits (sentence, edit, tree_before, tree_after) VALUES (?, ?, ?, ?)"
+            self.query(sql, saved.id, to_json(edit), before, after)
+        return saved
+
+    def state(self, id: int, step: int) -> SentenceState:
+        (row,) = self.query("SELECT * FROM states WHERE sentence = ? AND step = ?", id, step)
+        return SentenceState.from_row(row)
+
+    def states(self, sentence: StoredSentence) -> list[SentenceState]:
+        """Return every step of a sentence, with those that can be redone."""
+        return [self.state(sentence.id, step) for step in range(sentence.last_step + 1)]
+
+    def at_step(self, sentence: StoredSentence, step: int) -> StoredSentence:
+        """Return the sentence moved to another step of its history. Nothing is saved."""
+        return replace(sentence, step=step, state=self.state(sentence.id, step))
+
+    def put_state(self, id: int, step: int, state: SentenceState) -> None:
+        self.insert("states", [dict(state.to_row(), sentence=id, step=step)])
+
+    def set_first_proposal(self, id: int, step: int, state: SentenceState) -> None:
+        """Store a sentence's first tree, unless someone who opened it earlier has stored one."""
+        sql = """
+            UPDATE states SET tree = :tree, holds = :holds, suggests = :suggests
+            WHERE sentence = :id AND step = :step AND holds = ''"""
+        self.query(sql, id=id, step=step, **state.to_row())
+
+    def came_with_tree(self, id: int) -> bool:
+        sql = "SELECT is_imported FROM states WHERE sentence = ? AND step = 0"
+        return bool(self.value(sql, id))
+
+    def has_first_tree(self, id: int | None) -> bool:
+        """Whether a sentence's first step has a tree yet, imported or proposed."""
+        return bool(self.value("SELECT holds FROM states WHERE sentence = ? AND step = 0", id))
+
+    def split_that_made(self, id: int) -> tuple[int, int] | None:
+        """Return the sentence that this one was split from, and the step that split it."""
+        sql = "SELECT sentence, step FROM states WHERE step > 0 AND partner = ?"
+        rows = self.query(sql, to_json(Partner(id, step=0, was_made=True)))
+        return tuple(rows[0]) if rows else None
+
+    def sources(self) -> list[Source]:
+        return list(map(Source._make, self.query(f"{_SOURCES} ORDER BY id")))
+
+    def source(self, id: int | None) -> Source | None:
+        rows = self.query(f"{_SOURCES} WHERE id = ?", id)
+        return Source(*rows[0]) if rows else None
+
+    def data_of(self, source: Source) -> bytes:
+        return self.value("SELECT data FROM sources WHERE id = ?", source.id)
+
+    def put_source(self, source: Source, data: bytes) -> None:
+        self.insert("sources", [dict(source._asdict(), data=data)])
+
+    def set_repeats(self, source: int | None, spans: Sequence[tuple[int, int]]) -> None:
+        self.update("sources", source, repeats=json.dumps(spans))
 
 
-def _decode(row: tuple) -> Sentence:
-    own, state = 1 + len(_FIELDS), 1 + len(_FIELDS) + len(Place._fields)
-    fields: list[Any] = [*row[:own], Place(*row[own:state]), State.from_row(row[state:])]
-    return Sentence(*fields)
+@contextmanager
+def new_project(path: StrPath, permissions: int = USUAL_PERMISSIONS) -> Iterator[Project]:
+    """Yield an empty project, which is written to `path` only if the block succeeds."""
+    with TemporaryDirectory() as folder:
+        with Project(Path(folder, "new"), create=True) as project, project.transaction():
+            yield project
+        write_atomically(path, project.path.read_bytes(), permissions)
+
+
+def _place_in(row: sqlite3.Row) -> SourcePlace:
+    return SourcePlace._make([row[name] for name in SourcePlace._fields])

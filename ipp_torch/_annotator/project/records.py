@@ -1,9 +1,10 @@
 """What a project holds about a sentence, and the ways in which a request can be refused."""
 
 import json
+import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ipp_torch._treebank.editing.draft import Draft, Fixity, Item, Veto
 from ipp_torch._treebank.editing.proposals import Refusals, all_adopted
@@ -23,13 +24,24 @@ Standing = Literal[
 CONFLICTS = ("changed", "missing")
 Review = Literal["", "reviewed", "sent_back", "conflict"]  # The last is between two people.
 
+_ATTACHED = 4  # is added to the stored fixity of a constituent that is attached to its parent
+_ENCODER = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"))
+
 
 class RefusalError(Exception):
     """The message is for the annotator, and `code` and `details` for the page."""
 
     def __init__(self, message: str, code: str = "impossible", **details: int) -> None:
         super().__init__(message)
-        self.code, self.details = code, details
+        self.code = code
+        self.details = details
+
+
+def stale() -> RefusalError:
+    return RefusalError(
+        "Someone else has changed this sentence since you opened it, so your edit was not made.",
+        "stale",
+    )
 
 
 class Partner(NamedTuple):
@@ -55,7 +67,7 @@ class Annotation(NamedTuple):
     tree: WholeTree
 
 
-class Part(NamedTuple):
+class TeamPart(NamedTuple):
     """What a project knows of itself if `assign` made it."""
 
     id: str = ""
@@ -69,7 +81,7 @@ class Forbidden(NamedTuple):
 
 
 @dataclass(frozen=True)
-class State:
+class SentenceState:
     """One step in a sentence's history. It is stored whole, so undo needs no model."""
 
     tree: WholeTree  # only a root, until there is a first proposal
@@ -84,67 +96,71 @@ class State:
     decided: frozenset[int] = frozenset()  # the differences that are adjudicated
     given_tags: tuple[str | None, ...] = ()  # by word, for its first proposal
 
-    COLUMNS: ClassVar = (
-        *("words", "tree", "holds", "bars", "corrections", "is_imported"),
-        *("suggests", "refused", "text", "partner", "author", "decided", "given_tags"),
-    )
-
     @classmethod
-    def imported(cls, tree: WholeTree) -> "State":
+    def imported(cls, tree: WholeTree) -> "SentenceState":
         return cls(tree, Draft.of(tree.words, tree.constituents, Fixity.KEPT), is_imported=True)
 
     @classmethod
-    def unparsed(cls, words: Sequence[str], dialect: str, text: str) -> "State":
+    def unparsed(cls, words: Sequence[str], dialect: str, text: str) -> "SentenceState":
         return cls(plain_tree("", [], [], dialect), Draft(list(words)), text=text)
 
     @property
     def has_tree(self) -> bool:
         return bool(self.draft.items)
 
-    def with_words(self, words: Sequence[str]) -> "State":
-        """For one that has no tree yet. A given tag follows its word."""
+    def with_words(self, words: Sequence[str]) -> "SentenceState":
+        """Change the words of a state that has no tree yet. A given tag follows its word."""
         heirs = WordChange(self.draft.words, words).heirs if self.given_tags else {}
         tags = {new: self.given_tags[old] for old, new in heirs.items()}
         given = tuple(map(tags.get, range(len(words)))) if tags else ()
         return replace(self, draft=Draft(list(words)), given_tags=given)
 
-    def adopted(self) -> "State":
-        """With the proposed decorations as a person's, and no more to come."""
+    def adopted(self) -> "SentenceState":
+        """Make the proposed decorations a person's own, and stop proposing more."""
         return replace(self, tree=all_adopted(self.tree), suggests=False)
 
-    def to_row(self) -> tuple[Any, ...]:
-        draft = self.draft
-        fixities = "".join([str(item.fixity + 4 * item.is_attached) for item in draft.items])
-        return (
-            *(
-                to_json(draft.words),
-                tree_to_json(self.tree),
-                fixities,
-                to_json(sorted(draft.vetoes)),
-            ),
-            *(self.corrections, self.is_imported, self.suggests, to_json(sorted(self.refused))),
-            *(self.text, to_json(self.partner), self.author, to_json(sorted(self.decided))),
-            to_json(self.given_tags),
-        )
+    def to_row(self) -> Json:
+        """Return the columns of the table `states`, which `schema.sql` explains."""
+        digits = [
+            x.fixity + _ATTACHED if x.is_attached else int(x.fixity) for x in self.draft.items
+        ]
+        return {
+            "words": to_json(self.draft.words),
+            "tree": tree_to_json(self.tree),
+            "holds": "".join(map(str, digits)),
+            "bars": to_json(sorted(self.draft.vetoes)),
+            "corrections": self.corrections,
+            "is_imported": self.is_imported,
+            "suggests": self.suggests,
+            "refused": to_json(sorted(self.refused)),
+            "text": self.text,
+            "partner": to_json(self.partner),
+            "author": self.author,
+            "decided": to_json(sorted(self.decided)),
+            "given_tags": to_json(self.given_tags),
+        }
 
     @classmethod
-    def from_row(cls, row: Sequence[Any]) -> "State":
-        words, whole, fixities, vetoes, corrections, is_imported, suggests, refused = row[:8]
-        text, partner, author, decided, tags = row[8:]
-        tree = tree_from_json(whole)
-        marked = zip(tree.constituents, map(int, fixities), strict=True)
-        items = tuple(Item(each, Fixity(digit % 4), digit >= 4) for each, digit in marked)
-        draft = Draft(json.loads(words), items, frozenset(map(Veto._make, json.loads(vetoes))))
-        refused, partner = frozenset(map(tuple, json.loads(refused))), json.loads(partner)
-        more = refused, text, partner and Partner(*partner), author, frozenset(json.loads(decided))
+    def from_row(cls, row: sqlite3.Row) -> "SentenceState":
+        tree = tree_from_json(row["tree"])
+        items = tuple(
+            Item(constituent, Fixity(digit % _ATTACHED), is_attached=digit >= _ATTACHED)
+            for constituent, digit in zip(tree.constituents, map(int, row["holds"]), strict=True)
+        )
+        vetoes = frozenset(map(Veto._make, json.loads(row["bars"])))
+        partner = json.loads(row["partner"])
         return cls(
             tree,
-            draft,
-            corrections,
-            bool(is_imported),
-            bool(suggests),
-            *more,
-            tuple(json.loads(tags)),
+            Draft(json.loads(row["words"]), items, vetoes),
+            corrections=row["corrections"],
+            is_imported=bool(row["is_imported"]),
+            suggests=bool(row["suggests"]),
+            refused=frozenset(map(tuple, json.loads(row["refused"]))),
+            text=row["text"],
+            partner=Partner(*partner) if partner else None,
+            author=row["author"],
+            decided=frozenset(json.loads(row["decided"])),
+            given_tags=tuple(json.loads(row["given_tags"])),
         )
 
 
@@ -163,7 +179,7 @@ class Source(NamedTuple):
     repeats: str = "[]"
 
 
-class Place(NamedTuple):
+class SourcePlace(NamedTuple):
     """Where a sentence came from."""
 
     source: int | None = None
@@ -174,16 +190,20 @@ class Place(NamedTuple):
     tree_id: str | None = None
     standing: Standing = "current"
 
-    def following(self) -> "Place":
-        """For a new sentence. In a file of trees it is written after this one, and like it."""
+    def following(self) -> "SourcePlace":
+        """Return the place of a new sentence that is written after this one, and like it."""
         if not self.original:
             return self
         return self._replace(start=self.stop, tree_id=None, standing="restored")
 
 
 @dataclass(frozen=True)
-class Sentence:
+class StoredSentence:
+    """A sentence of a project, at the present step of its history."""
+
     id: int
+    place: SourcePlace
+    state: SentenceState
     version: int  # goes up with every change
     status: Status
     note: str
@@ -192,28 +212,33 @@ class Sentence:
     step: int
     last_step: int  # the steps after `step` can be redone
     review: Review
-    place: Place
-    state: State
 
-    def then(self, state: State) -> "Sentence":
-        """With one more step in its history."""
+    def then(self, state: SentenceState) -> "StoredSentence":
+        """Return the sentence with one more step in its history."""
         return replace(self, step=self.step + 1, last_step=self.step + 1, state=state)
 
-    def with_standing(self, standing: Standing) -> "Sentence":
+    def with_standing(self, standing: Standing) -> "StoredSentence":
         return replace(self, place=self.place._replace(standing=standing))
 
-    def worked_on(self) -> "Sentence":
-        """Work on a tree that its file has lost is not left out of an export without a choice."""
+    def worked_on(self) -> "StoredSentence":
+        """Put the sentence in conflict if its file has lost it, or export would drop the work."""
         return self.with_standing("missing") if self.place.standing == "removed" else self
 
-    def restored(self) -> "Sentence":
-        """A deleted sentence, open again. An export may have taken it out of its file by now."""
+    def reopened(self) -> "StoredSentence":
+        """Open the sentence again. If it was accepted, all of its tree stays fixed."""
+        if self.status != "accepted":
+            return replace(self, status="open")
+        state = replace(self.state, draft=self.state.draft.kept_whole())
+        return replace(self, status="open", state=state)
+
+    def restored(self) -> "StoredSentence":
+        """Open a deleted sentence again. An export may have taken it out of its file by now."""
         opened = replace(self, status="open")
         return opened.with_standing("restored") if self.place.standing == "removed" else opened
 
 
 def to_json(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    return _ENCODER.encode(value)
 
 
 def tree_to_json(tree: WholeTree) -> str:
@@ -223,3 +248,8 @@ def tree_to_json(tree: WholeTree) -> str:
 def tree_from_json(text: str) -> WholeTree:
     *settings, nodes = json.loads(text)
     return WholeTree(tuple(map(Node._make, nodes)), *settings)
+
+
+State = SentenceState  # MOVED
+Sentence = StoredSentence  # MOVED
+Place = SourcePlace  # MOVED

@@ -8,16 +8,15 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.patterns.heads import HeadRules
 from ipp_torch._treebank.patterns.pattern import Language, Pattern, names_its_language
 from .project import Project
-from .records import Annotation, Forbidden, Part, to_json, tree_from_json, tree_to_json
-from .tagset import Entry, Tagset
+from .records import Annotation, Forbidden, TeamPart, to_json, tree_from_json, tree_to_json
+from .tagset import Tagset, TagsetEntry
 
 RULES = "tagset", "forbidden", "heads"
 
 
 def _stored(project: Project, name: str) -> Any:
-    """None if it was never set."""
-    rows = project.query("SELECT value FROM settings WHERE name = ?", name)
-    return json.loads(rows[0][0]) if rows else None
+    """Return a setting, or None if it was never set."""
+    return json.loads(project.value("SELECT value FROM settings WHERE name = ?", name) or "null")
 
 
 def _store(project: Project, name: str, value: object) -> None:
@@ -28,7 +27,7 @@ def tagset_of(project: Project) -> Tagset:
     if (stored := _stored(project, "tagset")) is None:
         return Tagset()
     entries, is_closed = stored
-    return Tagset(tuple(map(Entry._make, entries)), is_closed)
+    return Tagset(tuple(map(TagsetEntry._make, entries)), is_closed)
 
 
 def set_tagset(project: Project, tagset: Tagset) -> None:
@@ -36,7 +35,7 @@ def set_tagset(project: Project, tagset: Tagset) -> None:
 
 
 def forbidden_in(project: Project) -> list[Forbidden]:
-    """The project's forbidden patterns, each of which names its language."""
+    """Return the forbidden patterns, each of which names its language."""
     stored = map(Forbidden._make, _stored(project, "forbidden") or ())
     return [_with_language(each, _language_of_stored(each.pattern)) for each in stored]
 
@@ -55,10 +54,11 @@ def _language_of_stored(pattern: str) -> Language:
 
 
 def _with_language(forbidden: Forbidden, language: Language) -> Forbidden:
-    """Dismissals quote a pattern that has no reason, so its text as it was typed becomes one."""
+    """Put the language before a pattern that names none."""
     pattern, reason = forbidden
     if names_its_language(pattern):
         return forbidden
+    # Dismissals quote a pattern that has no reason, so its text as it was typed becomes one.
     return Forbidden(f"{language}: {pattern}", reason or pattern)
 
 
@@ -79,11 +79,12 @@ def set_encoder(project: Project, name: str | None) -> None:
     _store(project, "encoder", name)
 
 
-def part_of(project: Project) -> Part:
-    return Part(*_stored(project, "part") or ())
+def part_of(project: Project) -> TeamPart:
+    """Return what part the project is. Its `id` is empty unless `assign` made it."""
+    return TeamPart(*_stored(project, "part") or ())
 
 
-def set_part(project: Project, part: Part) -> None:
+def set_part(project: Project, part: TeamPart) -> None:
     _store(project, "part", part)
 
 
@@ -93,9 +94,9 @@ def copy_settings(project: Project, to: Project, names: Sequence[str]) -> None:
             to.query("INSERT OR REPLACE INTO settings VALUES (?, ?)", name, value)
 
 
-def dismissed_in(project: Project) -> set[tuple]:
-    """Sentences, each with the key of a finding."""
-    return set(project.query("SELECT sentence, finding FROM dismissals"))
+def dismissed_in(project: Project) -> dict[tuple[int, str], str]:
+    """Return who dismissed each finding, by its sentence and its key."""
+    return {(id, key): name for id, key, name in project.query("SELECT * FROM dismissals")}
 
 
 def set_dismissed(project: Project, id: int, key: str, annotator: str, is_dismissed: bool) -> None:
@@ -105,7 +106,12 @@ def set_dismissed(project: Project, id: int, key: str, annotator: str, is_dismis
         project.query("DELETE FROM dismissals WHERE sentence = ? AND finding = ?", id, key)
 
 
+def annotated_twice(project: Project) -> list[int]:
+    return project.column("SELECT DISTINCT sentence FROM readings")
+
+
 def annotations_of(project: Project, id: int) -> list[Annotation]:
+    """Return the two trees that are compared for a sentence, or none."""
     rows = project.query("SELECT name, tree FROM readings WHERE sentence = ? ORDER BY side", id)
     return [Annotation(name, tree_from_json(tree)) for name, tree in rows]
 

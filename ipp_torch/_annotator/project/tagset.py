@@ -21,46 +21,48 @@ _HEADINGS: dict[str, LabelKind] = {
 }
 
 
-class Entry(NamedTuple):
+class TagsetEntry(NamedTuple):
     name: str
     kind: LabelKind  # `either` is a phrase label or a tag, from a file with no headings
     guidance: str
 
 
 class Tagset(NamedTuple):
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[TagsetEntry, ...] = ()
     is_closed: bool = False
 
     def has(self, name: str, kind: LabelKind) -> bool:
         return any(each.name == name for each in self._of(kind))
 
     def refuses(self, name: str, kind: LabelKind) -> bool:
-        """A kind that it does not list at all stays open."""
+        """Whether a closed set lacks the label. A kind that it does not list at all stays open."""
         return self.is_closed and bool(self._of(kind)) and not self.has(name, kind)
 
     def refused_in(self, tree: WholeTree) -> Iterator[tuple[int, str, LabelKind]]:
-        """By node. An empty element with no `-NONE-` can stand under a phrase label or a tag."""
-        for number, node in enumerate(tree.nodes if self.is_closed else ()):
+        """Yield the node, name and kind of each label in a tree that the set refuses."""
+        if not self.is_closed:
+            return
+        for number, node in enumerate(tree.nodes):
             if node.kind in ("root", "note") or node.label.startswith(EMPTY_TAG):
                 continue
             label = tree.marked_label(number)
             kind: LabelKind = "tag" if node.kind == "tag" else "phrase"
-            is_empty_tag = (
-                node.kind == "empty" and node.is_leaf and not self.refuses(label.name, "tag")
-            )
+            # An empty element with no `-NONE-` can stand under a phrase label or a tag.
+            may_be_a_tag = node.kind == "empty" and node.is_leaf
+            is_empty_tag = may_be_a_tag and not self.refuses(label.name, "tag")
             if self.refuses(label.name, kind) and not is_empty_tag:
                 yield number, label.name, kind
-            yield from (
-                (number, x, "function") for x in label.functions if self.refuses(x, "function")
-            )
+            for function in label.functions:
+                if self.refuses(function, "function"):
+                    yield number, function, "function"
 
-    def _of(self, kind: LabelKind) -> list[Entry]:
+    def _of(self, kind: LabelKind) -> list[TagsetEntry]:
         kinds = (kind,) if kind == "function" else (kind, "either")
         return [each for each in self.entries if each.kind in kinds]
 
 
 def read_tagset(path: str, is_closed: bool) -> Tagset:
-    """A label a line, and then its guidance. `#` starts no comment, since it is a Penn tag."""
+    """Read a label a line, each before its guidance. `#` is a Penn tag, and starts no comment."""
     lines = _QUOTED_CELL.sub(_unquoted, read_text(path)).split("\n")
     entries = tuple(_entries(lines, display_name(path)))
     if _starts_with_a_title(entries):
@@ -71,7 +73,7 @@ def read_tagset(path: str, is_closed: bool) -> Tagset:
     return Tagset(entries, is_closed)
 
 
-def _starts_with_a_title(entries: tuple[Entry, ...]) -> bool:
+def _starts_with_a_title(entries: tuple[TagsetEntry, ...]) -> bool:
     """Whether the first line starts with an ordinary word, among labels that are mostly not."""
     are_words = [bool(re.fullmatch(r"[A-Z][a-z]+", each.name)) for each in entries]
     return 0 < sum(are_words) < len(entries) / 2 and are_words[0] and entries[0].kind == "either"
@@ -82,7 +84,7 @@ def _unquoted(cell: re.Match[str]) -> str:
     return cell[1].replace('""', '"').replace("\n", " ") + "\n" * cell[1].count("\n")
 
 
-def _entries(lines: Iterable[str], file: str) -> Iterable[Entry]:
+def _entries(lines: Iterable[str], file: str) -> Iterable[TagsetEntry]:
     kind: LabelKind = "either"
     seen: dict[tuple[str, LabelKind], int] = {}
     for number, line in enumerate(lines, 1):
@@ -104,4 +106,4 @@ def _entries(lines: Iterable[str], file: str) -> Iterable[Entry]:
             name = name.lstrip("-") if kind == "function" else name
             if (first := seen.setdefault((name, kind), number)) != number:
                 raise InputError(f"{place}: {name} is there already, on line {first}")
-            yield Entry(name, kind, " ".join(guidance))
+            yield TagsetEntry(name, kind, " ".join(guidance))

@@ -10,8 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ipp_torch._support.errors import InputError
 
-MOST_REQUEST_BYTES, MOST_TEXT_BYTES = 2**16, 2**24
-
+_MOST_REQUEST_BYTES = 2**16
+_MOST_TEXT_BYTES = 2**24
 _PORTS = {"http": 80, "https": 443}
 _FOR_A_PROXY = "Behind a proxy, start the annotator with --public-url."
 _RESPONSE_HEADERS = {
@@ -37,16 +37,24 @@ class PublicAddress(NamedTuple):
     def of(cls, url: str) -> "PublicAddress":
         try:
             parts = urlsplit(url)
-            host, port = (parts.hostname or "").encode("idna").decode(), parts.port
+            host = (parts.hostname or "").encode("idna").decode()
+            port = parts.port
         except ValueError:
             host = ""
-        has_more = host and (parts.query or parts.fragment or parts.username)
-        if not host or has_more or parts.scheme not in _PORTS:
+        if (
+            not host
+            or parts.query
+            or parts.fragment
+            or parts.username
+            or parts.scheme not in _PORTS
+        ):
             raise InputError(f"--public-url {url}: expected one like https://example.org/treebank/")
-        if (path := parts.path.rstrip("/")).split("/")[1:2] in (["api"], ["page"]):
+        path = parts.path.rstrip("/")
+        if f"{path}/".startswith(("/api/", "/page/")):
             raise InputError(f"--public-url {url}: its path cannot start with /api or /page")
         host = f"[{host}]" if ":" in host else host
-        host += f":{port}" * (port not in (None, _PORTS[parts.scheme]))
+        if port not in (None, _PORTS[parts.scheme]):
+            host += f":{port}"
         return cls(f"{parts.scheme}://{host}", path)
 
 
@@ -54,7 +62,9 @@ class AccessCheck:
     """Only those who have the token reach the API. The page itself holds nothing of a project."""
 
     def __init__(self, app: ASGIApp, token: str, public: PublicAddress | None) -> None:
-        self.app, self.token, self.public = app, token, public
+        self.app = app
+        self.token = token
+        self.public = public
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -90,7 +100,7 @@ class AccessCheck:
         # The HTTP server holds a body to its declared length, so one must be declared.
         if "transfer-encoding" in headers:
             return refusal(411, "too_large", "A request must state its Content-Length.")
-        most = MOST_TEXT_BYTES if scope["path"] == "/api/texts" else MOST_REQUEST_BYTES
+        most = _MOST_TEXT_BYTES if scope["path"] == "/api/texts" else _MOST_REQUEST_BYTES
         if int(headers.get("content-length", "0")) > most:
             return refusal(413, "too_large", f"A request may have {most:,} bytes at most.")
         return None

@@ -1,45 +1,65 @@
 """The JSON API and the page."""
 
+import io
 import mimetypes
-import sqlite3
+import zipfile
+from collections.abc import Sequence
 from datetime import datetime
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Annotated, Literal
+from urllib.parse import quote
 
 from fastapi import APIRouter, FastAPI, Query, Request
 from fastapi import Path as InPath
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, PlainTextResponse, Response
 from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from ipp_torch import __version__
-from ipp_torch._annotator.consistency.search import search_trees, search_words
-from ipp_torch._annotator.project.contributions import history, people, team_progress, with_trees
-from ipp_torch._annotator.project.exporting.as_text import as_lines, whole_files
-from ipp_torch._annotator.project.exporting.scope import Scope, remember_exported, sentences_in
-from ipp_torch._annotator.project.listing import Filter, count_out, listing
-from ipp_torch._annotator.project.records import Json, RefusalError, Status
-from ipp_torch._annotator.project.settings import encoder_of, set_dismissed, tagset_of
-from ipp_torch._annotator.workbench.actions.by_name import action_from
+from ipp_torch._annotator.project import exporting, settings
+from ipp_torch._annotator.project.assignments import count_out
+from ipp_torch._annotator.project.database import ProjectFileError
+from ipp_torch._annotator.project.history import history, people
+from ipp_torch._annotator.project.listing import ListedStatus, ListFilter, Order, listing, search
+from ipp_torch._annotator.project.records import Json, RefusalError
+from ipp_torch._annotator.workbench.actions import Edit
+from ipp_torch._annotator.workbench.actions.base import AnnotatorName, SomeText
+from ipp_torch._annotator.workbench.responses import decoration_confidence
 from ipp_torch._annotator.workbench.sentence_locks import Person
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.writing.pictures import picture_of
 from .access import AccessCheck, PublicAddress, refusal
-from .download import attachment, download
-from .requests import Dismissal, Edit, NewSentence, Rewrite
 
 _PAGE = Path(__file__).parents[1] / "page"
+_OTHER_DECORATIONS = 5
 _STATUS_BY_CODE = {"not_found": 404, "stale": 409}
-_EXPLAINED = RefusalError, InputError, RequestValidationError, HTTPException, sqlite3.DatabaseError
+_EXPLAINED = RefusalError, InputError, RequestValidationError, HTTPException, ProjectFileError
 
 Id = Annotated[int, InPath(ge=0, lt=2**63)]
 Count = Annotated[int, Query(ge=0, lt=2**63)]
-Order = Literal["corpus", "confidence"]
 Time = Annotated[datetime | None, Query(gt=datetime(1970, 1, 1), lt=datetime(9999, 1, 1))]
 Name = Annotated[str, Query(max_length=100)]
+
+
+class NewSentence(BaseModel, extra="forbid"):
+    text: SomeText
+    tokenize: bool = False
+
+
+class Dismissal(BaseModel, extra="forbid"):
+    key: str = Field(min_length=1)
+    annotator: AnnotatorName = ""
+    dismissed: bool = True
+
+
+class Rewrite(BaseModel, extra="forbid"):
+    script: SomeText
+    annotator: AnnotatorName = ""
+    apply: str | None = None  # the `digest` of the changes that were shown
 
 
 def create_app(workbench: Workbench, token: str, public: PublicAddress | None = None) -> FastAPI:
@@ -51,8 +71,8 @@ def create_app(workbench: Workbench, token: str, public: PublicAddress | None = 
         docs_url=None,
         redoc_url=None,
     )
-    app.include_router(_api(workbench))
-    app.include_router(_api_for_consistency(workbench))
+    app.include_router(_routes_of_a_sentence(workbench), prefix="/api/sentences/{id}")
+    app.include_router(_routes_of_the_project(workbench), prefix="/api")
     app.add_api_route("/", lambda: FileResponse(_PAGE / "index.html"), include_in_schema=False)
     mimetypes.add_type("text/javascript", ".js")  # Some Windows registries say otherwise.
     app.mount("/page", StaticFiles(directory=_PAGE))
@@ -62,32 +82,91 @@ def create_app(workbench: Workbench, token: str, public: PublicAddress | None = 
     return app
 
 
-def _api(workbench: Workbench) -> APIRouter:
-    api, project, assistant = APIRouter(prefix="/api"), workbench.project, workbench.assistant
+def _routes_of_a_sentence(workbench: Workbench) -> APIRouter:
+    api = APIRouter()
+    project = workbench.project
+
+    @api.get("")
+    def show_sentence(id: Id, annotator: Name = "", client: Name = "") -> Json:
+        return workbench.show(id, Person(annotator, client))
+
+    @api.post("/edits")
+    def edit_sentence(id: Id, edit: Edit, client: Name = "") -> Json:
+        return workbench.edit(id, edit.root, client)
+
+    @api.get("/alternatives")
+    def list_alternatives(
+        id: Id, at: Count, limit: Annotated[int, Query(ge=1, le=100)] = 5
+    ) -> Json:
+        return {"alternatives": workbench.alternatives(id, at, limit)}
+
+    @api.get("/decorations")
+    def list_other_decorations(id: Id, node: Count) -> Json:
+        judged = decoration_confidence(workbench.open(id).state, workbench.assistant)
+        return {"alternatives": judged.alternatives(node, _OTHER_DECORATIONS)}
+
+    @api.get("/conventions")
+    def list_conventions(id: Id) -> Json:
+        found = workbench.conventions.of(project.sentence(id))
+        empties = [
+            {"label": label, "text": text} for (label, text), _ in found.empties.most_common()
+        ]
+        return {
+            "functions": [name for name, _ in found.functions.most_common()],
+            "empties": empties,
+        }
+
+    @api.get("/history")
+    def list_edits(id: Id, trees: bool = False) -> Json:
+        return {"edits": history(project, id, with_trees=trees)}
+
+    @api.get("/picture")
+    def draw(id: Id, format: Literal["svg", "latex"] = "svg") -> Response:
+        if not (state := project.sentence(id).state).has_tree:
+            raise RefusalError("This sentence has no tree yet.")
+        picture = picture_of(state.tree, is_whole=True)
+        if format == "svg":
+            return _attachment(f"sentence-{id}.svg", picture.svg.encode())
+        return _attachment(f"sentence-{id}.tex", picture.latex.encode())
+
+    @api.post("/dismissals")
+    def dismiss_finding(id: Id, body: Dismissal) -> Json:
+        sentence = project.sentence(id)
+        settings.set_dismissed(project, sentence.id, body.key, body.annotator, body.dismissed)
+        return {"dismissed": body.dismissed}
+
+    return api
+
+
+def _routes_of_the_project(workbench: Workbench) -> APIRouter:
+    api = APIRouter()
+    project = workbench.project
+    assistant = workbench.assistant
 
     @api.get("/project")
     def show_project() -> Json:
         workbench.take_in_other_commands()
-        model, tagset = assistant.model, tagset_of(project)
-        return (
-            project.progress()
-            | team_progress(project)
-            | {
-                "labels": [each._asdict() for each in model.grammar.labels] if model else [],
-                "has_tree_files": any(source.has_trees for source in project.sources()),
-                "can_suggest": bool(assistant.suggester.enricher),
-                "unlearnt": assistant.count_unlearnt(),
-                "encoder": encoder_of(project),
-                "learning": assistant.network.activity if assistant.network else None,
-                "tagset": [entry._asdict() for entry in tagset.entries],
-                "tagset_is_closed": tagset.is_closed,
-            }
-        )
+        model = assistant.model
+        tagset = settings.tagset_of(project)
+        return project.progress() | {
+            "labels": [each._asdict() for each in model.grammar.labels] if model else [],
+            "has_tree_files": any(source.has_trees for source in project.sources()),
+            "can_suggest": bool(assistant.suggester.enricher),
+            "unlearnt": assistant.count_unlearnt(),
+            "encoder": settings.encoder_of(project),
+            "learning": assistant.network.activity if assistant.network else None,
+            "tagset": [entry._asdict() for entry in tagset.entries],
+            "tagset_is_closed": tagset.is_closed,
+        }
+
+    @api.get("/people")
+    def list_people() -> Json:
+        return {"people": people(project)}
 
     @api.get("/sentences")
     def list_sentences(
         order: Order = "corpus",
-        status: Status | Literal["conflict", "unreviewed", "reviewed", "sent_back"] | None = None,
+        status: ListedStatus | None = None,
         by: Annotated[str | None, Query(max_length=100)] = None,
         since: Time = None,
         before: Time = None,
@@ -96,7 +175,7 @@ def _api(workbench: Workbench) -> APIRouter:
     ) -> Json:
         if order == "confidence":
             assistant.ranker.catch_up()
-        return listing(project, order, Filter(status, by, since, before), offset, limit)
+        return listing(project, order, ListFilter(status, by, since, before), offset, limit)
 
     @api.get("/next")
     def next_open_sentence(
@@ -108,9 +187,14 @@ def _api(workbench: Workbench) -> APIRouter:
         id = workbench.next_open(after, order, person)
         return {"id": id, "held": len(workbench.locks.locked_for(person)) + count_out(project)}
 
+    @api.post("/hold")
+    def hold(sentence: Count = 0, annotator: Name = "", client: Name = "") -> Json:
+        held = sentence if sentence and project.sentence(sentence).status == "open" else None
+        return {"held_by": workbench.locks.move_to(Person(annotator, client), held)}
+
     @api.post("/sentences")
-    def add_sentence(sentence: NewSentence) -> Json:
-        return workbench.add(sentence.text, sentence.tokenize)
+    def add_sentence(body: NewSentence) -> Json:
+        return workbench.add_sentence(body.text, body.tokenize)
 
     @api.post("/texts")
     async def add_text(
@@ -120,42 +204,7 @@ def _api(workbench: Workbench) -> APIRouter:
         language: Annotated[str, Query(max_length=20)] = "en",
     ) -> Json:
         data = await request.body()
-        return await run_in_threadpool(workbench.add_upload, data, name, content, language or "en")
-
-    @api.get("/sentences/{id}")
-    def show_sentence(id: Id, annotator: Name = "", client: Name = "") -> Json:
-        return workbench.show(id, Person(annotator, client))
-
-    @api.get("/sentences/{id}/alternatives")
-    def list_alternatives(
-        id: Id, at: Count, limit: Annotated[int, Query(ge=1, le=100)] = 5
-    ) -> Json:
-        return {"alternatives": workbench.alternatives(id, at, limit)}
-
-    @api.get("/sentences/{id}/decorations")
-    def list_other_decorations(id: Id, node: Count) -> Json:
-        return {"alternatives": workbench.other_decorations(id, node)}
-
-    @api.get("/sentences/{id}/conventions")
-    def list_conventions(id: Id) -> Json:
-        found = workbench.conventions.of(id)
-        return {
-            "functions": [name for name, _ in found.functions.most_common()],
-            "empties": [
-                {"label": label, "text": text} for (label, text), _ in found.empties.most_common()
-            ],
-        }
-
-    @api.post("/sentences/{id}/edits")
-    def edit_sentence(id: Id, edit: Edit, client: Name = "") -> Json:  # type: ignore[valid-type]
-        return workbench.edit(id, action_from(edit), client)
-
-    @api.get("/sentences/{id}/picture")
-    def draw(id: Id, format: Literal["svg", "latex"] = "svg") -> Response:
-        if not (state := project.sentence(id).state).has_tree:
-            raise RefusalError("This sentence has no tree yet.")
-        text = getattr(picture_of(state.tree, is_whole=True), format)
-        return attachment(f"sentence-{id}.{'svg' if format == 'svg' else 'tex'}", text.encode())
+        return await run_in_threadpool(workbench.add_text, data, name, content, language or "en")
 
     @api.get("/export", response_class=PlainTextResponse)
     def export(
@@ -164,30 +213,25 @@ def _api(workbench: Workbench) -> APIRouter:
         utf8: bool = False,
         reviewed: bool = False,
     ) -> Response:
-        scope: Scope = "reviewed" if reviewed else "all" if all else "accepted"
-        remember_exported(project, scope, is_bare=format != "full")
+        scope = exporting.scope_of(all, reviewed)
+        exporting.remember_exported(project, scope, is_bare=format != "full")
         if format == "full":
-            return download(whole_files(project, scope, "utf-8" if utf8 else None))
-        lines = as_lines(sentences_in(project, scope), project if format == "jsonl" else None)
+            return _download(exporting.whole_files(project, scope, "utf-8" if utf8 else None))
+        sentences = exporting.sentences_in(project, scope)
+        lines = exporting.as_lines(sentences, json_from=project if format == "jsonl" else None)
         return PlainTextResponse("".join(lines))
 
-    return api
-
-
-def _api_for_consistency(workbench: Workbench) -> APIRouter:
-    api, project, assistant = APIRouter(prefix="/api"), workbench.project, workbench.assistant
-
     @api.get("/search")
-    def search(
+    def search_project(
         query: Annotated[str, Query(max_length=2000)],
         kind: Literal["words", "pattern"] = "words",
         after: Count = 0,
     ) -> Json:
-        return (search_words if kind == "words" else search_trees)(project, query, after)
+        return search(project, query, kind, after)
 
     @api.post("/rewrites")
-    def rewrite(request: Rewrite) -> Json:
-        return workbench.rewrite(request.script, request.apply, request.annotator)
+    def rewrite(body: Rewrite) -> Json:
+        return workbench.rewrite(body.script, body.apply, body.annotator)
 
     @api.post("/rewrites/undo")
     def undo_rewrite(annotator: Name = "") -> Json:
@@ -202,27 +246,25 @@ def _api_for_consistency(workbench: Workbench) -> APIRouter:
     def list_findings(limit: Annotated[int, Query(ge=1, le=2000)] = 200) -> Json:
         return assistant.checker.report(limit)
 
-    @api.post("/sentences/{id}/dismissals")
-    def dismiss_finding(id: Id, dismissal: Dismissal) -> Json:
-        key, annotator, is_dismissed = dismissal.key, dismissal.annotator, dismissal.dismissed
-        set_dismissed(project, project.sentence(id).id, key, annotator, is_dismissed)
-        return {"dismissed": is_dismissed}
-
-    @api.get("/sentences/{id}/history")
-    def list_edits(id: Id, trees: bool = False) -> Json:
-        return {"edits": (with_trees if trees else history)(project, project.sentence(id).id)}
-
-    @api.post("/hold")
-    def hold(sentence: Count = 0, annotator: Name = "", client: Name = "") -> Json:
-        is_open = sentence and project.sentence(sentence).status == "open"
-        holder = workbench.locks.move_to(Person(annotator, client), sentence if is_open else None)
-        return {"held_by": holder.annotator if holder else None}
-
-    @api.get("/people")
-    def list_people() -> Json:
-        return {"people": people(project)}
-
     return api
+
+
+def _download(files: Sequence[exporting.ExportedFile]) -> Response:
+    """Answer with a file by itself, or with several in a zip archive."""
+    if not files:
+        return _attachment("treebank.mrg", b"")
+    if len(files) == 1:
+        return _attachment(PurePosixPath(files[0].name).name, files[0].data)
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in files:
+            archive.writestr(file.name, file.data)
+    return _attachment("treebank.zip", buffer.getvalue())
+
+
+def _attachment(name: str, data: bytes) -> Response:
+    disposition = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}"}
+    return Response(data, headers=disposition, media_type="application/octet-stream")
 
 
 def _explain(_: Request, error: Exception) -> Response:
@@ -230,11 +272,22 @@ def _explain(_: Request, error: Exception) -> Response:
         case RefusalError(code=code, details=details):
             return refusal(_STATUS_BY_CODE.get(code, 422), code, str(error), **details)
         case RequestValidationError():
-            first = error.errors()[0]
-            return refusal(422, "invalid", f"{first['loc'][-1]!a}: {first['msg']}.")
+            return refusal(422, "invalid", _what_is_invalid(error.errors()[0]))
         case HTTPException(status_code=status, detail=detail):
             return refusal(status, "not_found" if status == 404 else "invalid", f"{detail}.")
-        case sqlite3.DatabaseError():
+        case ProjectFileError():
             message = f"The project cannot be used ({error}); nothing changed."
             return refusal(503, "storage", message)
     return refusal(422, "impossible", f"{error}.")
+
+
+def _what_is_invalid(error: Json) -> str:
+    """Put one of pydantic's errors into words. That of an edit's field is under its action."""
+    match error:
+        case {"type": "missing", "loc": ("body", action, field)}:
+            return f"The action {action!r} needs {field!r}."
+        case {"type": "union_tag_invalid" | "union_tag_not_found"}:
+            return "'action': Input should be the name of an action."
+        case {"loc": ("body", _, field, *_)}:
+            return f"{field!a}: {error['msg']}."
+    return f"{error['loc'][-1]!a}: {error['msg']}."

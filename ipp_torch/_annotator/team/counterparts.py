@@ -1,39 +1,29 @@
 """Tell which of our sentences those of another project are, and which of their edits are new."""
 
 import hashlib
-import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ipp_torch._annotator.project.project import CURRENT, IS_THERE, Project
-from ipp_torch._annotator.project.records import Json, Part, to_json
+from ipp_torch._annotator.project.assignments import ids_by_mark, last_edits_seen
+from ipp_torch._annotator.project.history import LoggedEdit, log_of, merges, ties
+from ipp_torch._annotator.project.project import Project
+from ipp_torch._annotator.project.records import TeamPart, to_json
 from ipp_torch._annotator.project.settings import part_of
 from ipp_torch._treebank.trees.matching import pair_by
 
 _OF_STATUS = "accept", "reopen", "send_back"
 
 
-class Logged(NamedTuple):
-    id: int
-    time: str
-    edit: Json
-    tree_before: str | None
-    tree_after: str | None
+class SentencePair(NamedTuple):
+    """A sentence of the other project, the sentence here that it is, and how their logs differ."""
 
-    @property
-    def key(self) -> tuple[object, ...]:
-        """The same in every project that has this edit."""
-        return self.time, self.edit["action"], self.edit.get("version")
-
-
-class Pair(NamedTuple):
     theirs: int
     mark: str
     ours: int | None
-    new_edits: list[Logged]  # which only they have
-    own_edits: list[Logged]  # which they have not seen
-    shared_edits: list[Logged]
+    new_edits: list[LoggedEdit]  # which only they have
+    own_edits: list[LoggedEdit]  # which they have not seen
+    shared_edits: list[LoggedEdit]
 
     @property
     def is_news(self) -> bool:
@@ -41,75 +31,66 @@ class Pair(NamedTuple):
 
     @property
     def only_accepts_again(self) -> bool:
+        """Whether their new edits leave a tree as it was when both sides had it accepted."""
         changes = [each for each in self.new_edits if each.tree_after]
         is_the_same = not changes or changes[0].tree_before == changes[-1].tree_after
-        statuses = [x.edit["action"] for x in self.shared_edits if x.edit["action"] in _OF_STATUS]
+        statuses = [each.action for each in self.shared_edits if each.action in _OF_STATUS]
         return is_the_same and statuses[-1:] == ["accept"]
 
-    def apart(self) -> "Pair":
-        """As a sentence that we lack. The time of the edits that we have is counted already."""
+    def apart(self) -> "SentencePair":
+        """Treat their sentence as one that we lack, without counting any edit's time twice."""
         known = [x._replace(edit=x.edit | {"seconds": 0}) for x in self.shared_edits]
-        return Pair(self.theirs, self.mark, None, [*known, *self.new_edits], [], [])
+        return SentencePair(self.theirs, self.mark, None, [*known, *self.new_edits], [], [])
 
     @property
-    def new_work(self) -> list[Logged]:
-        return [x for x in self.new_edits if x.edit["action"] not in ("note", "take_back")]
+    def new_work(self) -> list[LoggedEdit]:
+        return [x for x in self.new_edits if x.action not in ("note", "take_back")]
 
     @property
-    def own_work(self) -> list[Logged]:
-        return [
-            x for x in self.own_edits if x.edit["action"] not in ("note", "take_back", "review")
-        ]
+    def own_work(self) -> list[LoggedEdit]:
+        return [x for x in self.own_edits if x.action not in ("note", "take_back", "review")]
 
 
-def mark_of(part: Part, id: int, first_words: Sequence[str]) -> str:
+def mark_of(part: TeamPart, id: int, first_words: Sequence[str]) -> str:
+    """Return the name by which a sentence of another project is known here."""
     return hashlib.sha256(to_json([part.id, id, first_words]).encode()).hexdigest()[:24]
 
 
-def link(project: Project, mark: str, id: int) -> None:
-    project.query("INSERT OR REPLACE INTO counterparts VALUES (?, ?)", mark, id)
-
-
-def passages(project: Project, other: Project) -> Iterator[list[Pair]]:
-    """Their sentences in order. Those that splits and merges have tied together come as one."""
-    part, first_words = part_of(other), {id: words for id, _, words in other.arrivals()}
+def passages(project: Project, other: Project) -> Iterator[list[SentencePair]]:
+    """Yield their sentences in order, with those that splits and merges have tied as one list."""
+    part = part_of(other)
+    first_words = {id: words for id, _, words in other.arrivals()}
     marks = {id: mark_of(part, id, words) for id, words in first_words.items()}
-    known = dict(project.query("SELECT theirs, sentence FROM counterparts"))
+    known = ids_by_mark(project)
     ours = {id: known[mark] for id, mark in marks.items() if mark in known}
-    sql = "SELECT sentence, last_edit FROM assignments WHERE part = ?"
-    handed_out, ties = dict(project.query(sql, part.id)), _ties(other)
-    halves = {id: maker for maker, id, was_made in ties if was_made}
+    last_seen = last_edits_seen(project, part)
+    their_ties = ties(other)
+    halves = {id: maker for maker, id, was_made in their_ties if was_made}
     if unknown := {id: words for id, words in first_words.items() if id not in ours}:
-        _pair_the_rest(project, ours, unknown, halves, is_our_part=bool(handed_out))
+        _pair_the_rest(project, ours, unknown, halves, is_our_part=bool(last_seen))
 
-    order = [id for (id,) in other.query("SELECT id FROM sentences ORDER BY position")]
-    places, reach = {id: at for at, id in enumerate(order)}, list(range(len(order)))
     there = {own: id for id, own in ours.items()}
-    ties += [(there[a], there[b], False) for a, b in merges(project) if a in there and b in there]
-    for first, last in (sorted([places[a], places[b]]) for a, b, _ in ties):
+    tied = [(a, b) for a, b, _ in their_ties]
+    tied += [(there[a], there[b]) for a, b in merges(project) if a in there and b in there]
+    order = other.ids_in_order(with_deleted=True)
+    places = {id: at for at, id in enumerate(order)}
+    reach = list(range(len(order)))  # the last place that each place is tied to
+    for a, b in tied:
+        first, last = sorted([places[a], places[b]])
         reach[first] = max(reach[first], last)
-    passage, end = [], 0
+    passage = []
+    end = 0
     for at, id in enumerate(order):
-        theirs, own = _log(other, id), _log(project, ours.get(id, 0))
-        unseen = [x for x in _without(own, theirs) if x.id > handed_out.get(ours[id], 0)]
+        theirs = log_of(other, id)
+        own = log_of(project, ours[id]) if id in ours else []
+        unseen = [each for each in _without(own, theirs) if each.id > last_seen.get(ours[id], 0)]
         new = _without(theirs, own)
         shared = [each for each in theirs if each not in new]
-        passage.append(Pair(id, marks[id], ours.get(id), new, unseen, shared))
-        if (end := max(end, reach[at])) == at:
+        passage.append(SentencePair(id, marks[id], ours.get(id), new, unseen, shared))
+        end = max(end, reach[at])
+        if end == at:
             yield passage
             passage = []
-
-
-def merges(project: Project) -> list[tuple[int, int]]:
-    """Each sentence that has been merged away comes second, after the one that has its words."""
-    last = """
-        SELECT max(id) FROM edits
-        WHERE sentence = sentences.id AND json_extract(edit, '$.action') = 'discard'
-    """
-    sql = f"""
-        SELECT json_extract(edit, '$.by_sentence') AS cause, sentences.id
-        FROM sentences JOIN edits ON edits.id = ({last}) WHERE status = 'deleted' AND cause"""
-    return project.query(sql)
 
 
 def _pair_the_rest(
@@ -119,16 +100,16 @@ def _pair_the_rest(
     halves: dict[int, int],
     is_our_part: bool,
 ) -> None:
-    """By their words. The half of a split pairs only with the same half of the same sentence."""
-    own_halves = {id: maker for maker, id, was_made in _ties(project) if was_made}
+    """Add to `ours` by words. The half of a split pairs only with that of the same sentence."""
+    own_halves = {id: maker for maker, id, was_made in ties(project) if was_made}
     taken = set(ours.values())
     free = [(id, (own_halves.get(id), x)) for id, _, x in project.arrivals() if id not in taken]
     if not is_our_part:
         ours |= pair_by(free, ((id, (None, x)) for id, x in unknown.items() if id not in halves))
         # What they were handed may be the result of a split or a merge.
-        taken, sql = set(ours.values()), f"SELECT id, words FROM {CURRENT} WHERE {IS_THERE}"
+        taken = set(ours.values())
         ours |= pair_by(
-            ((id, tuple(json.loads(x))) for id, x in project.query(sql) if id not in taken),
+            ((id, words) for id, words in project.present_words() if id not in taken),
             ((id, x) for id, x in unknown.items() if id not in halves and id not in ours),
         )
         taken = set(ours.values())
@@ -138,25 +119,17 @@ def _pair_the_rest(
             ours[id] = by_key.pop(key)
 
 
-def _ties(project: Project) -> list[tuple[int, int, bool]]:
-    """A sentence, one that it has split off or merged with, and whether it split it off."""
-    steps = project.query("SELECT sentence, partner FROM states WHERE partner != 'null'")
-    # The step of a split that was undone may be gone, but the log has it.
-    cause = "json_extract(edit, '$.by_sentence')"
-    logged = project.query(f"SELECT {cause}, sentence FROM edits WHERE {cause}")
-    ties = [(id, *json.loads(partner)[::2]) for id, partner in steps]
-    return [*ties, *((a, b, False) for a, b in logged)]
-
-
-def _log(project: Project, id: int) -> list[Logged]:
-    sql = "SELECT id, made_at, edit, tree_before, tree_after FROM edits WHERE sentence = ?"
-    rows = project.query(f"{sql} ORDER BY id", id)
-    return [Logged(id, time, json.loads(edit), *trees) for id, time, edit, *trees in rows]
-
-
-def _without(log: list[Logged], other: list[Logged]) -> list[Logged]:
-    counts, rest = Counter(each.key for each in other), []
+def _without(log: list[LoggedEdit], other: list[LoggedEdit]) -> list[LoggedEdit]:
+    """Return the edits of one log that the other lacks."""
+    counts = Counter(map(_key, other))
+    rest = []
     for each in log:
-        counts[each.key] -= 1
-        rest += [each] * (counts[each.key] < 0)
+        counts[_key(each)] -= 1
+        if counts[_key(each)] < 0:
+            rest.append(each)
     return rest
+
+
+def _key(logged: LoggedEdit) -> tuple[object, ...]:
+    """Return what is the same in every project that has this edit."""
+    return logged.time, logged.action, logged.edit.get("version")

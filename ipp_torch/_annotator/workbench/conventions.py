@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from ipp_torch._annotator.assistant.decoration_suggester import Suggester
 from ipp_torch._annotator.project.project import Project
+from ipp_torch._annotator.project.records import StoredSentence
 from ipp_torch._treebank.trees.dialect import EMPTY_TAG
 from ipp_torch._treebank.trees.links import sole_element, split_element, traces
 from ipp_torch._treebank.trees.whole import WholeTree
@@ -13,8 +14,10 @@ _TREES_SAMPLED = 150
 
 
 class Conventions:
+    """The function tags and empty elements of some trees, and where their indices stand."""
+
     def __init__(self, trees: Iterable[WholeTree], indexed_above: Iterable[str] = ()) -> None:
-        """`indexed_above` holds unless the trees show otherwise."""
+        """`indexed_above` names the traces that are indexed above, unless the trees disagree."""
         self.functions = Counter[str]()
         self.empties = Counter[tuple[str, str]]()  # the label above, and the element
         self._index_is_above = Counter(indexed_above)  # the votes for, less those against
@@ -24,7 +27,7 @@ class Conventions:
     @property
     def indexed_above(self) -> set[str]:
         """The traces that are written `(NP-1 (-NONE- *))`, and not `(NP (-NONE- *-1))`."""
-        return set(+self._index_is_above)
+        return {name for name, votes in self._index_is_above.items() if votes > 0}
 
     def _count(self, tree: WholeTree) -> None:
         for number, node in enumerate(tree.nodes):
@@ -43,17 +46,18 @@ class Conventions:
 
 class ConventionsBySource:
     def __init__(self, project: Project, suggester: Suggester) -> None:
-        self._project, self._suggester = project, suggester
+        self._project = project
+        self._suggester = suggester
         self._known: dict[int | None, Conventions] = {}
 
-    def of(self, id: int) -> Conventions:
-        """Those of the sentence's own file, and of as many other trees as it lacks."""
-        sentence = self._project.sentence(id)
-        source, dialect = sentence.place.source, sentence.state.tree.dialect_name
+    def of(self, sentence: StoredSentence) -> Conventions:
+        """Return the conventions of a sentence's file. A small file is helped out by the others."""
+        source = sentence.place.source
         if (found := self._known.get(source)) is None:
             sample = (each.state.tree for each in self._project.sample(source, _TREES_SAMPLED))
-            learnt = enricher.indexed_above if (enricher := self._suggester.enricher) else ()
-            found = Conventions((tree for tree in sample if tree.dialect_name == dialect), learnt)
+            alike = (x for x in sample if x.dialect_name == sentence.state.tree.dialect_name)
+            enricher = self._suggester.enricher
+            found = Conventions(alike, enricher.indexed_above if enricher else ())
             self._known[source] = found
         return found
 

@@ -1,70 +1,65 @@
-"""A sentence as the API gives it."""
+"""Describe a sentence as the API gives it. `docs/api.md` explains the keys."""
 
 from collections.abc import Sequence
 
+from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.consistency.adjudication import Adjudication
-from ipp_torch._annotator.project.contributions import assigned_to, contributors, notes
+from ipp_torch._annotator.project.as_treebank import flat_tree
+from ipp_torch._annotator.project.assignments import assigned_to
+from ipp_torch._annotator.project.history import contributors, notes
 from ipp_torch._annotator.project.importing.merge_trees import tree_in_file
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import Json, Sentence
+from ipp_torch._annotator.project.records import Json, SentenceState, StoredSentence
 from ipp_torch._treebank.editing.decoration_edits import takes_function_tags
-from ipp_torch._treebank.editing.draft import Fixity
+from ipp_torch._treebank.editing.draft import Draft, Fixity
 from ipp_torch._treebank.editing.proposals import Flag, is_proposed
 from ipp_torch._treebank.formats.as_brackets import moved_nodes
-from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.dialect import GraphDialect
 from ipp_torch._treebank.trees.links import links, traces
-from ipp_torch._treebank.trees.whole import WholeTree, format_nodes, plain_tree
+from ipp_torch._treebank.trees.whole import WholeTree, format_nodes
 from .decoration_confidence import DecorationConfidence
 
 _PROPOSED = (Flag.PROPOSED_FUNCTIONS | Flag.PROPOSED_NODE).value
 _FIXED_BY = {Fixity.FREE: None, Fixity.SPAN: "span", Fixity.KEPT: "kept", Fixity.VOUCHED: "person"}
 
 
-def describe(
-    project: Project,
-    sentence: Sentence,
-    judged: Sequence[tuple[float, float]],
-    decorations: DecorationConfidence,
-) -> Json:
-    """`judged` has each constituent's confidence and step probability. If it is empty, both are 1
-    where a person vouches for the constituent, and else 0."""
-    state, draft = sentence.state, sentence.state.draft
-    tree, fixities = state.tree, [item.fixity for item in draft.items]
-    if not state.has_tree:  # It is over the limits, but its words must show, to be shortened.
-        tags = [Constituent("?", at, at + 1, True) for at in range(len(draft.words))]
-        tree, fixities = plain_tree("TOP", draft.words, tags), [Fixity.FREE] * len(tags)
-    if is_accepted := sentence.status == "accepted":
-        fixities = [Fixity.VOUCHED] * len(fixities)
-    judged = judged or [(1.0, 1.0) if each == Fixity.VOUCHED else (0.0, 0.0) for each in fixities]
-    keys = "id", "version", "status", "note", "annotator", "seconds", "review"
-    return {key: getattr(sentence, key) for key in keys} | {
+def describe(project: Project, assistant: Assistant, sentence: StoredSentence) -> Json:
+    state = sentence.state
+    draft = state.draft
+    # A sentence over the limits has no tree, but its words must show, to be shortened.
+    tree = state.tree if state.has_tree else flat_tree(draft.words, tag="?")
+    is_accepted = sentence.status == "accepted"
+    return {
+        "id": sentence.id,
+        "version": sentence.version,
+        "status": sentence.status,
+        "note": sentence.note,
+        "annotator": sentence.annotator,
+        "seconds": sentence.seconds,
+        "review": sentence.review,
         "words": draft.words,
-        "constituents": [
-            each._asdict()
-            | {"confidence": sure, "step_probability": step, "fixed": _FIXED_BY[fixity]}
-            for each, (sure, step), fixity in zip(tree.constituents, judged, fixities, strict=True)
-        ],
-        "validated": len(fixities) if is_accepted else draft.validated,
+        "constituents": _constituents(tree, draft, is_accepted, assistant),
+        "validated": len(tree.constituents) if is_accepted else draft.validated,
         "corrections": state.corrections,
         "can_undo": sentence.step > 0,
         "can_redo": sentence.step < sentence.last_step,
         "dialect": tree.dialect_name,
         "has_lemmas": tree.dialect.has_lemmas,
         "suggests": state.suggests,
-        "nodes": _nodes(tree, decorations),
+        "nodes": _nodes(tree, decoration_confidence(state, assistant)),
         "links": _links(tree),
         "brackets": _as_text(tree),
         "source": _source(project, sentence),
         "text": state.text or None,
         "place": project.count_before(sentence.id),
-        "previous": _neighbour(project.neighbour(sentence.id, -1)),
-        "next": _neighbour(project.neighbour(sentence.id, +1)),
+        "previous": _neighbour(project.neighbour(sentence.id, "previous")),
+        "next": _neighbour(project.neighbour(sentence.id, "next")),
         "contributors": contributors(project, sentence.id),
         "notes": notes(project, sentence.id),
         "assigned_to": assigned_to(project, sentence.id),
         "last_step_by": state.author,
         "differences": Adjudication(project, sentence).described(),
+        "too_long": assistant.excess(draft.words),
     }
 
 
@@ -72,6 +67,31 @@ def describe_removed(tree: WholeTree, numbers: Sequence[int]) -> list[Json]:
     return [
         {"label": tree.nodes[at].label, "words": tree.words[slice(*tree.spans[at])]}
         for at in numbers
+    ]
+
+
+def decoration_confidence(state: SentenceState, assistant: Assistant) -> DecorationConfidence:
+    return DecorationConfidence(state, assistant.suggester.choices(state))
+
+
+def _constituents(
+    tree: WholeTree, draft: Draft, is_accepted: bool, assistant: Assistant
+) -> list[Json]:
+    fixities = [item.fixity for item in draft.items] or [Fixity.FREE] * len(draft.words)
+    if is_accepted:
+        fixities = [Fixity.VOUCHED] * len(fixities)
+    is_in_doubt = not is_accepted and draft.validated < len(draft.items)
+    if is_in_doubt and not assistant.excess(draft.words):
+        with assistant.predictor(draft.words) as predictor:
+            confidences = predictor.confidence(draft)
+            steps = predictor.step_probabilities(draft)
+    else:
+        confidences = steps = [1.0 if each == Fixity.VOUCHED else 0.0 for each in fixities]
+    return [
+        dict(each._asdict(), confidence=sure, step_probability=step, fixed=_FIXED_BY[fixity])
+        for each, sure, step, fixity in zip(
+            tree.constituents, confidences, steps, fixities, strict=True
+        )
     ]
 
 
@@ -86,7 +106,8 @@ def _links(tree: WholeTree) -> list[Json]:
 
 def _nodes(tree: WholeTree, decorations: DecorationConfidence) -> list[Json]:
     positions = {number: at for at, number in enumerate(tree.bare_nodes)}
-    moved, has_attributes = moved_nodes(tree), isinstance(tree.dialect, GraphDialect)
+    moved = moved_nodes(tree)
+    has_attributes = isinstance(tree.dialect, GraphDialect)
     return [
         {
             "kind": node.kind,
@@ -108,13 +129,13 @@ def _nodes(tree: WholeTree, decorations: DecorationConfidence) -> list[Json]:
     ]
 
 
-def _neighbour(sentence: Sentence | None) -> Json | None:
+def _neighbour(sentence: StoredSentence | None) -> Json | None:
     if sentence is None:
         return None
     return {"id": sentence.id, "text": sentence.state.text or " ".join(sentence.state.draft.words)}
 
 
-def _source(project: Project, sentence: Sentence) -> Json | None:
+def _source(project: Project, sentence: StoredSentence) -> Json | None:
     if (source := project.source(sentence.place.source)) is None:
         return None
     standing = sentence.place.standing

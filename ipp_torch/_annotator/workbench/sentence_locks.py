@@ -9,7 +9,7 @@ _SECONDS_HELD = 600  # since a person was last heard from
 
 
 class Person(NamedTuple):
-    """Known by name, by the tab that they work in, or by both."""
+    """Someone who is known by name, by the tab that they work in, or by both."""
 
     annotator: str = ""
     client: str = ""
@@ -28,37 +28,38 @@ class _Lock(NamedTuple):
 
 
 class SentenceLocks:
-    """A tab holds one sentence. Someone with neither name nor tab holds none, and sees none."""
+    """Each tab holds one sentence. Someone with neither name nor tab holds none, and sees none."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock, self._mutex = clock, threading.RLock()
+        self._clock = clock
+        self._mutex = threading.RLock()
         self._by_sentence: dict[int, _Lock] = {}
 
     def hand_out(self, person: Person, pick: Callable[[Collection[int]], int | None]) -> int | None:
-        """`pick` chooses a sentence, given those that others hold."""
+        """Hold and return the sentence that `pick` chooses, given those that others hold."""
         with self._mutex:
             if (id := pick(self.locked_for(person))) is not None:
                 self.move_to(person, id)
             return id
 
-    def move_to(self, person: Person, id: int | None) -> Person | None:
-        """Move to a sentence, or to none. If someone else holds it, they keep it: say who."""
+    def move_to(self, person: Person, id: int | None) -> str | None:
+        """Hold a sentence, or none. If someone else holds it, they keep it: return their name."""
         if not any(person):
             return None
         with self._mutex:
-            locks = {
+            locks = self._by_sentence = {
                 held: lock
                 for held, lock in self._by_sentence.items()
                 if lock.until > self._clock() and not person.is_in_the_same_tab(lock.person)
             }
-            holder = locks[id].person if id in locks else None
-            is_free = holder is None or person.is_same_as(holder)
-            if id is not None and is_free:
+            if id in locks and not person.is_same_as(locks[id].person):
+                return locks[id].person.annotator
+            if id is not None:
                 locks[id] = _Lock(person, self._clock() + _SECONDS_HELD)
-            self._by_sentence = locks
-            return None if is_free else holder
+            return None
 
     def locked_for(self, person: Person) -> list[int]:
+        """Return the sentences that other people hold."""
         with self._mutex:
             return [
                 id

@@ -6,8 +6,7 @@ import pytest
 from ipp_torch import Grammar, Parser
 from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.server.requests import Edit
-from ipp_torch._annotator.workbench.actions.by_name import action_from
+from ipp_torch._annotator.workbench.actions import Edit
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._cli.main import main
 
@@ -57,7 +56,7 @@ def bench(tmp_path, monkeypatch, capsysbinary, small_parser):
             edit = Edit(
                 version=sentence["version"], action=action, confirm=True, keep=True, **fields
             )
-            return self._with_workbench(lambda workbench: workbench.edit(id, action_from(edit)))
+            return self._with_workbench(lambda workbench: workbench.edit(id, edit.root))
 
         def _with_workbench(self, work):
             with (

@@ -144,6 +144,35 @@ def test_a_refused_edit_is_explained_and_changes_nothing(
     assert client.get("/api/sentences/1").json() == sentence
 
 
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"action": "delete", "at": 1, "kep": True}, "No action has a field 'kep'"),
+        ({"action": "delete", "at": None}, "'at': Input should be a valid integer"),
+        ({"action": "functions", "node": 1, "functions": [1]}, "'functions': Input should be"),
+        ({"action": "functions", "node": 1, "functions": ["\ud800"]}, "'functions': Input"),
+        ({"action": "accept", "label": "\ud800"}, "'label': Input should be"),
+        ({"action": "accept", "label": {}}, "'label': Input should be"),
+        ({"action": "accept", "\ud800": 1}, ""),
+        ({"action": "\ud800"}, ""),
+        ({"action": ["accept"]}, "'action'"),
+        ({}, "'action'"),
+    ],
+)
+def test_a_malformed_edit_is_invalid(client, sentence, fields, cause):
+    body = json.dumps({"version": 0} | fields)
+    headers = {"content-type": "application/json"}
+    answer = client.post("/api/sentences/1/edits", content=body, headers=headers).json()
+    assert (answer["code"], cause in answer["error"]) == ("invalid", True), answer
+
+
+def test_fields_of_other_actions_are_ignored_but_stay_in_the_history(client, sentence):
+    sent = {"keep": True, "at": 1, "label": "VP", "text": None, "functions": ["SBJ"]}
+    assert constituents(edit(client, sentence, "accept", **sent)) == preorder(TREE)
+    (logged,) = client.get("/api/sentences/1/history").json()["edits"]
+    assert json.dumps({key: logged[key] for key in sent}) == json.dumps(sent)
+
+
 def test_the_list_shows_progress_and_puts_the_least_confident_first(start):
     strange = Tree.fromstring("(TOP (X zork) (X the) (X blick) (X of) (X and))")
     client = start([TREE, TREE, strange, TREE])

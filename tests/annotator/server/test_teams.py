@@ -113,7 +113,7 @@ def test_each_tab_holds_its_own_and_a_visitor_takes_over():
         Person("other", "3"),
     )
     locks.move_to(first, 1), locks.move_to(second, 3), locks.move_to(second, None)
-    assert (locks.locked_for(other), locks.move_to(other, 1)) == ([1], first)
+    assert (locks.locked_for(other), locks.move_to(other, 1)) == ([1], "one")
     locks.move_to(first, 2)
     assert (locks.move_to(other, 1), locks.locked_for(first)) == (None, [1])
 

@@ -7,7 +7,7 @@ import pytest
 from annotator_client import bearing, client_at
 
 from ipp_torch._annotator.server import start as serving
-from ipp_torch._annotator.server.token import token_for
+from ipp_torch._annotator.server.start import token_for
 from ipp_torch._cli.main import main
 
 

@@ -14,7 +14,7 @@ OldByNew = dict[int, int]  # from new to old
 
 
 def pair_trees(old: Sequence[WholeTree], new: Sequence[WholeTree]) -> OldByNew:
-    """By words or by ID, or else by similar words between the same neighbours."""
+    """Pair trees by words or by ID, or else by similar words between the same neighbours."""
     pairs: OldByNew = {}
     # Equal sentences are told apart by their trees. An ID counts for less than the very same words,
     # since IDs are numbered afresh when a sentence is added.
@@ -61,16 +61,19 @@ def _pair_in_gaps(
     old: Sequence[WholeTree], new: Sequence[WholeTree], pairs: OldByNew, exactly: bool
 ) -> None:
     """Look for each new tree among the old ones that follow the partner of the tree before it."""
-    taken, after = set(pairs.values()), -1
+    taken = set(pairs.values())
+    after = -1
     for at, tree in enumerate(new):
         if at not in pairs:
-            best, best_likeness = None, 1.0 if exactly else _LEAST_LIKENESS
+            best = None
+            best_likeness = 1.0 if exactly else _LEAST_LIKENESS
             for place in range(after + 1, min(after + 1 + _LOOK_AHEAD, len(old))):
                 if place in taken:
                     break
                 likeness = SequenceMatcher(None, old[place].words, tree.words).ratio()
                 if likeness > best_likeness or (likeness == best_likeness and best is None):
-                    best, best_likeness = place, likeness
+                    best = place
+                    best_likeness = likeness
             if best is not None:
                 pairs[at] = best
                 taken.add(best)

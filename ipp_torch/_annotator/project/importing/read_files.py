@@ -1,9 +1,8 @@
-"""Read the files that are to be imported. Nothing here touches a project."""
+"""Read the files that are to be imported. Nothing here changes a project."""
 
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Literal, NamedTuple
@@ -11,7 +10,7 @@ from typing import Literal, NamedTuple
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.known_files import as_stored
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import Place, Source, State
+from ipp_torch._annotator.project.records import SentenceState, Source, SourcePlace
 from ipp_torch._support.archives import in_archive
 from ipp_torch._support.decoding import ExactText, is_unicode
 from ipp_torch._support.errors import InputError, muted
@@ -28,7 +27,7 @@ from ipp_torch._treebank.text.tagged import tagged_sentences
 from ipp_torch._treebank.trees.limits import MAX_WORDS, TOO_LONG
 from ipp_torch._treebank.writing.in_place import Original
 
-Content = Literal["trees", "words", "text", "paragraphs", "tagged"]
+ContentKind = Literal["trees", "words", "text", "paragraphs", "tagged"]
 
 
 class HowToRead(NamedTuple):
@@ -40,16 +39,16 @@ class HowToRead(NamedTuple):
     code_pages: Mapping[bytes, str] = {}  # of the files that the project has, by their content
 
 
-class Entry(NamedTuple):
-    place: Place
-    state: State
+class IncomingSentence(NamedTuple):
+    place: SourcePlace
+    state: SentenceState
 
 
-class Incoming(NamedTuple):
+class IncomingFile(NamedTuple):
     source: Source  # with no id yet
     shown_as: str  # in messages
     data: bytes
-    entries: list[Entry]
+    entries: list[IncomingSentence]
     is_running_text: bool = False
     subcorpora: Sequence[str] = ()  # the paths of the files that it names as its parts
 
@@ -57,13 +56,13 @@ class Incoming(NamedTuple):
 def read_sources(
     sources: Sequence[str],
     options: ReadingOptions,
-    content: Content | None,
+    content: ContentKind | None,
     language: str = "en",
     may_be_empty: bool = False,
     project_path: StrPath | None = None,
-) -> list[Incoming]:
-    """With no `content` given, a source holds trees if any of its files looks as if it does."""
-    files: dict[str, Incoming] = {}
+) -> list[IncomingFile]:
+    """Read files and folders. With no `content`, one holds trees if any of its files seems to."""
+    files: dict[str, IncomingFile] = {}
     language = language_named(language)
     code_pages = _stored_code_pages(project_path) if project_path else {}
     queue = FileQueue(sources)
@@ -80,9 +79,8 @@ def read_sources(
             file = file._replace(source=file.source._replace(in_folder=is_folder))
             files.setdefault(os.path.realpath(path), file)
     expects_trees = any(file.source.has_trees for file in files.values())
-    if (expects_trees or not (content or may_be_empty)) and not any(
-        file.entries for file in files.values()
-    ):
+    needs_entries = expects_trees or not (content or may_be_empty)
+    if needs_entries and not any(file.entries for file in files.values()):
         wanted = "trees" if expects_trees else "sentences"
         raise InputError(f"{', '.join(map(display_name, sources))}: found no {wanted}")
     report_barren(
@@ -92,53 +90,64 @@ def read_sources(
 
 
 def _stored_code_pages(path: StrPath) -> dict[bytes, str]:
-    """A file that has not changed keeps its encoding, so that its sentences keep their words."""
+    """Return the encodings of a project's files by content, so that their words stay the same."""
     if not is_database(os.fspath(path)):
         return {}
-    with muted(), closing(Project(path, read_only=True)) as project:
+    with muted(), Project(path, read_only=True) as project:
         sources = (each for each in project.sources() if not is_unicode(each.encoding))
         return {project.data_of(source): source.encoding for source in sources}
 
 
-def _detect(data: dict[str, bytes], options: ReadingOptions, refuses: bool = True) -> Content:
+def _detect(data: dict[str, bytes], options: ReadingOptions) -> ContentKind:
+    """Tell whether a source's files hold trees or words, and refuse formats that we cannot read."""
     samples = {}
     for path, own in data.items():
-        name = display_name(path)
-        with muted():  # The encoding is reported when the file is read in earnest.
-            samples[path] = list(ExactText.of(own, name, options.encoding).lines(name))
+        samples[path] = _lines(display_name(path), own, options)
         if has_trees(samples[path]):
             return "trees"
-    for path, lines in samples.items() if refuses else ():
+    for path, lines in samples.items():
         refuse_other_formats(display_name(path), lines)
     return "words"
 
 
-def read_file(path: str, name: str, data: bytes, reading: HowToRead, kind: Content) -> Incoming:
+def _lines(name: str, data: bytes, options: ReadingOptions) -> list[str]:
+    with muted():  # The encoding is reported when the file is read in earnest.
+        return list(ExactText.of(data, name, options.encoding).lines(name))
+
+
+def read_file(
+    path: str, name: str, data: bytes, reading: HowToRead, kind: ContentKind
+) -> IncomingFile:
     file = _read(display_name(path), name, data, reading, kind)
     stored_path = as_stored(os.path.realpath(path)) if _is_a_file(path) else ""
     return file._replace(source=file.source._replace(path=stored_path))
 
 
-def read_upload(name: str | None, data: bytes, reading: HowToRead, kind: Content) -> Incoming:
-    """Trees are taken as trees, whatever `kind` says."""
+def read_upload(
+    name: str | None, data: bytes, reading: HowToRead, kind: ContentKind
+) -> IncomingFile:
+    """Read a file from the page. Trees are taken as trees, whatever `kind` says."""
     name = name or "the text"
-    is_treebank = _detect({name: data}, reading.options, refuses=False) == "trees"
+    is_treebank = has_trees(_lines(display_name(name), data, reading.options))
     return _read(name, name, data, reading, "trees" if is_treebank else kind)
 
 
-def _read(shown_as: str, name: str, data: bytes, reading: HowToRead, kind: Content) -> Incoming:
+def _read(
+    shown_as: str, name: str, data: bytes, reading: HowToRead, kind: ContentKind
+) -> IncomingFile:
     encoding = reading.options.encoding or reading.code_pages.get(data)
     options = replace(reading.options, encoding=encoding)
     subcorpora = []
     if kind == "trees":
         file = open_file(shown_as, data, options)
-        dialect, entries = file.dialect, []
+        dialect = file.dialect
+        entries = []
         for placed in list(file.trees()):
             start, stop = file.exact_span(placed)
             text = file.exact.text[start:stop]
             id = placed.tree.id or Original(text, dialect).id.strip()
-            place = Place(0, placed.first.line, start, stop, text, id or None)
-            entries.append(Entry(place, State.imported(placed.tree)))
+            place = SourcePlace(0, placed.first.line, start, stop, text, id or None)
+            entries.append(IncomingSentence(place, SentenceState.imported(placed.tree)))
         exact = file.exact
         subcorpora = file.subcorpora()
         report_crossing([shown_as], file.survey.crossing)
@@ -150,28 +159,31 @@ def _read(shown_as: str, name: str, data: bytes, reading: HowToRead, kind: Conte
             if len(state.draft.words) > MAX_WORDS:
                 raise InputError(f"{shown_as}:{place.line}: {TOO_LONG}. {reading.how_to_split}")
     source = Source(0, name, "", kind == "trees", exact.encoding, dialect)
-    return Incoming(source, shown_as, data, entries, kind == "paragraphs", subcorpora)
+    return IncomingFile(source, shown_as, data, entries, kind == "paragraphs", subcorpora)
 
 
 def _sentences(
-    shown_as: str, lines: list[str], dialect: str, reading: HowToRead, kind: Content
-) -> Iterator[Entry]:
+    shown_as: str, lines: list[str], dialect: str, reading: HowToRead, kind: ContentKind
+) -> Iterator[IncomingSentence]:
     if kind == "tagged":
         for each in (each for each in tagged_sentences(lines, shown_as) if each.words):
-            state = State.unparsed(each.words, dialect, each.text.strip())
-            yield Entry(Place(0, each.line), replace(state, given_tags=tuple(each.tags or ())))
+            state = SentenceState.unparsed(each.words, dialect, each.text.strip())
+            yield IncomingSentence(
+                SourcePlace(0, each.line), replace(state, given_tags=tuple(each.tags or ()))
+            )
         return
     is_running = kind == "paragraphs"
     warner = InputWarner(
         None if is_running else reading.how_to_split,
         reading.how_to_tokenize if kind == "words" else None,
     )
-    for number, text in (
-        sentences_of(lines, reading.language) if is_running else enumerate(lines, 1)
-    ):
+    texts = sentences_of(lines, reading.language) if is_running else enumerate(lines, 1)
+    for number, text in texts:
         if words := split_words(text) if kind == "words" else tokenize(text):
             warner.see(text, words, f"{shown_as}:{number}")
-            yield Entry(Place(0, number), State.unparsed(words, dialect, text.strip()))
+            yield IncomingSentence(
+                SourcePlace(0, number), SentenceState.unparsed(words, dialect, text.strip())
+            )
     warner.finish()
 
 
@@ -179,26 +191,26 @@ def _is_a_file(path: str) -> bool:
     return path != STANDARD_INPUT and os.path.isfile(path)
 
 
-def _name(path: str, folder: Path, kind: Content) -> str:
+def _name(path: str, folder: Path, kind: ContentKind) -> str:
     if not (_is_a_file(path) or in_archive(path)):
         return "input.mrg" if kind == "trees" else "input.txt"
     return as_stored(Path(os.path.relpath(path, folder)).as_posix())
 
 
-def _with_distinct_names(files: list[Incoming]) -> Iterator[Incoming]:
-    """`train/a.mrg` and `dev/a.mrg` each keep their folder."""
+def _with_distinct_names(files: list[IncomingFile]) -> Iterator[IncomingFile]:
+    """Put their folders before names that are alike, as in `train/a.mrg` and `dev/a.mrg`."""
     counts = Counter(file.source.name for file in files)
     for file in files:
         if counts[file.source.name] > 1:
-            file = file._replace(
-                source=file.source._replace(name=with_one_more_folder(file.source))
-            )
+            name = with_one_more_folder(file.source)
+            file = file._replace(source=file.source._replace(name=name))
         yield file
 
 
 def with_one_more_folder(source: Source) -> str:
-    """Or with a mark, where the path has no more folders to give."""
-    own, whole = PurePath(source.name).parts, PurePath(source.path).parts[1:]
+    """Return a source's name with the folder above it, or with `_` if there is none."""
+    own = PurePath(source.name).parts
+    whole = PurePath(source.path).parts[1:]
     if len(whole) > len(own):
         return "/".join([whole[-len(own) - 1], *own])
     return "/".join([*own[:-1], f"_{own[-1]}"])

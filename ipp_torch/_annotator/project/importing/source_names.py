@@ -7,14 +7,16 @@ from pathlib import PurePath
 
 from ipp_torch._annotator.project.known_files import ways_to
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import Place, Source
-from .read_files import Incoming, with_one_more_folder
+from ipp_torch._annotator.project.records import Source, SourcePlace
+from .read_files import IncomingFile, with_one_more_folder
 
 
 def earlier_versions(
-    project: Project, files: Sequence[Incoming], arrivals: Iterable[tuple[int, Place, Hashable]]
+    project: Project,
+    files: Sequence[IncomingFile],
+    arrivals: Iterable[tuple[int, SourcePlace, Hashable]],
 ) -> list[Source | None]:
-    """A file is known by its path. One that was moved or copied is known by its sentences."""
+    """Return the source that each file is, by its path, or by its sentences if it was moved."""
     others = {source.id: source for source in project.sources()}
     found: list[Source | None] = [None] * len(files)
     for way, field in (1, "way_there"), (0, "path"):
@@ -28,13 +30,15 @@ def earlier_versions(
     holders: dict[Hashable, set[int]] = defaultdict(set)
     for _, place, words in arrivals:
         if place.source in others:
-            keys[place.source].add(key := place.tree_id or words)
+            key = place.tree_id or words
+            keys[place.source].add(key)
             holders[key].add(place.source)
     moved = {id for id, source in others.items() if not os.path.exists(source.path)}
     for at, file in enumerate(files):
+        if found[at]:
+            continue
         own = {each.place.tree_id or tuple(each.state.draft.words) for each in file.entries}
-        sharing = () if found[at] else {id for key in own for id in holders[key] if id in others}
-        for id in sorted(sharing):
+        for id in sorted({id for key in own for id in holders[key] if id in others}):
             source = others[id]
             is_namesake = PurePath(source.name).name == PurePath(file.source.name).name
             could_be = source.has_trees == file.source.has_trees and (is_namesake or id in moved)
@@ -44,21 +48,21 @@ def earlier_versions(
     return found
 
 
-def deleted_sources(project: Project, files: Sequence[Incoming]) -> list[Source]:
-    """The files of trees that an imported folder used to have."""
+def deleted_sources(project: Project, files: Sequence[IncomingFile]) -> list[Source]:
+    """Return the files of trees that an imported folder used to have."""
     folders = {folder for file in files if (folder := _folder_of(file.source))}
     here = project.path.resolve().parent
-    return [
-        source
-        for source in project.sources()
-        if source.has_trees and source.path and not source.is_gone
-        for paths in [(source.path, os.path.normpath(here / source.way_there))]
-        if not any(map(os.path.exists, paths))
-        and any(folders.intersection(PurePath(path).parents) for path in paths)
-    ]
+    deleted = []
+    for source in project.sources():
+        if source.has_trees and source.path and not source.is_gone:
+            paths = source.path, os.path.normpath(here / source.way_there)
+            was_there = any(folders.intersection(PurePath(path).parents) for path in paths)
+            if was_there and not any(map(os.path.exists, paths)):
+                deleted.append(source)
+    return deleted
 
 
-class Names:
+class SourceNames:
     """The names and folders of a project's sources, as an import adds one file after another."""
 
     def __init__(self, sources: Collection[Source]) -> None:
@@ -66,7 +70,7 @@ class Names:
         self._folders = Counter(map(_folder_of, sources))
 
     def give(self, source: Source, earlier: Source | None) -> Source:
-        """A file inside a folder that was imported has its name from there, however it is given."""
+        """Give a source a free name, which starts at the folder if its folder was imported."""
         path = PurePath(source.path)
         if folders := [folder for folder in path.parents if self._folders[folder]]:
             name = path.relative_to(min(folders)).as_posix()
@@ -87,6 +91,7 @@ class Names:
 
 
 def _folder_of(source: Source) -> PurePath | None:
+    """Return the folder that a source was imported with, if any."""
     if not source.in_folder or not source.path.endswith(os.sep + os.path.normpath(source.name)):
         return None
     return PurePath(source.path).parents[len(PurePath(source.name).parts) - 1]

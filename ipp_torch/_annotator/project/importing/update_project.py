@@ -6,50 +6,62 @@ from dataclasses import replace
 from itertools import count
 from typing import Literal, NamedTuple
 
-from ipp_torch._annotator.project.known_files import is_at, remember_file, ways_to
+from ipp_torch._annotator.project.known_files import exported_ids, is_at, remember_file, ways_to
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import CONFLICTS, Place, Sentence, Source, to_json
+from ipp_torch._annotator.project.records import (
+    CONFLICTS,
+    Source,
+    SourcePlace,
+    StoredSentence,
+)
 from ipp_torch._treebank.trees.matching import pair_by
 from ipp_torch._treebank.trees.whole import WholeTree
 from ipp_torch._treebank.writing.in_place import Original
-from .merge_trees import Outcome, Version, chosen, merged, without_its_tree
+from .merge_trees import ConflictSide, MergeOutcome, chosen, merged, without_its_tree
 from .pair_trees import pair_trees
-from .read_files import Entry, Incoming
-from .source_names import Names, deleted_sources, earlier_versions
+from .read_files import IncomingFile, IncomingSentence
+from .source_names import SourceNames, deleted_sources, earlier_versions
 
-Event = Outcome | Literal["new", "repeated", "present"]
+ImportEvent = MergeOutcome | Literal["new", "repeated", "present"]
 # For each thing that happened, where: `FILE:LINE`, and the sentence if there is one.
-Report = dict[Event, list[tuple[str, int | None]]]
+ImportReport = dict[ImportEvent, list[tuple[str, int | None]]]
 
 
 class _Unplaced(NamedTuple):
     """A sentence of a file, which the project may yet turn out to have."""
 
     shown_at: str
-    entry: Entry
+    entry: IncomingSentence
     is_running_text: bool
 
 
 def import_files(
-    project: Project, files: Sequence[Incoming], adds_repeats: bool, prefer: Version | None = None
-) -> Report:
-    """Without `adds_repeats`, a tree is left out if another file has given the same words."""
+    project: Project,
+    files: Sequence[IncomingFile],
+    adds_repeats: bool,
+    prefer: ConflictSide | None = None,
+) -> ImportReport:
+    """Import files. Without `adds_repeats`, a tree is left out if another has its words."""
     with project.transaction():
         return _Import(project, files, prefer).run(adds_repeats)
 
 
 class _Import:
-    def __init__(self, project: Project, files: Sequence[Incoming], prefer: Version | None) -> None:
-        self.project, self.files, self.prefer = project, files, prefer
-        self.report: Report = defaultdict(list)
+    def __init__(
+        self, project: Project, files: Sequence[IncomingFile], prefer: ConflictSide | None
+    ) -> None:
+        self.project = project
+        self.files = files
+        self.prefer = prefer
+        self.report: ImportReport = defaultdict(list)
         self.arrivals = project.arrivals()
         sources = project.sources()
-        self.names = Names(sources)
+        self.names = SourceNames(sources)
         self.new_ids = count(max((source.id for source in sources), default=0) + 1)
         self.placed: set[int] = set()  # the sentences that were found in the files
-        self.gone: dict[int, tuple[str, Place, WholeTree]] = {}
+        self.gone: dict[int, tuple[str, SourcePlace, WholeTree]] = {}
 
-    def run(self, adds_repeats: bool) -> Report:
+    def run(self, adds_repeats: bool) -> ImportReport:
         unplaced: list[_Unplaced] = []
         versions = earlier_versions(self.project, self.files, self.arrivals)
         deleted = [x for x in deleted_sources(self.project, self.files) if x not in versions]
@@ -57,7 +69,7 @@ class _Import:
         for file, earlier in zip(self.files, versions, strict=True):
             unplaced += self._take_in(file, earlier)
         for source in deleted:
-            self._take_in(Incoming(source._replace(is_gone=True), source.name, b"", []), source)
+            self._take_in(IncomingFile(source._replace(is_gone=True), source.name, b"", []), source)
         unplaced = self._place_among_strays(unplaced)
         for id, (shown_as, place, base) in self.gone.items():
             sentence = self.project.sentence(id)
@@ -67,12 +79,16 @@ class _Import:
             self.report.pop("present", None)
         return self.report
 
-    def _is_as_before(self, file: Incoming, earlier: Source | None) -> bool:
+    def _is_as_before(self, file: IncomingFile, earlier: Source | None) -> bool:
         return earlier is not None and self.project.data_of(earlier) == file.data
 
-    def _take_in(self, file: Incoming, earlier: Source | None) -> list[_Unplaced]:
+    def _take_in(self, file: IncomingFile, earlier: Source | None) -> list[_Unplaced]:
+        """Store a file, merge the trees that its earlier version had, and return the others."""
         source = self._put_source(file, earlier)
-        entries = [Entry(place._replace(source=source.id), state) for place, state in file.entries]
+        entries = [
+            IncomingSentence(place._replace(source=source.id), state)
+            for place, state in file.entries
+        ]
         unplaced = [
             _Unplaced(f"{file.shown_as}:{each.place.line}", each, file.is_running_text)
             for each in entries
@@ -98,7 +114,7 @@ class _Import:
                 self.gone[sentence.id] = f"{file.shown_as}:{place.line}", place, base
         return [each for new, each in enumerate(unplaced) if new not in pairs]
 
-    def _put_source(self, file: Incoming, earlier: Source | None) -> Source:
+    def _put_source(self, file: IncomingFile, earlier: Source | None) -> Source:
         id = earlier.id if earlier else next(self.new_ids)
         source = self.names.give(file.source._replace(id=id, repeats="[]"), earlier)
         if source.path and not source.is_gone:
@@ -108,7 +124,7 @@ class _Import:
         return source
 
     def _place_among_strays(self, unplaced: list[_Unplaced]) -> list[_Unplaced]:
-        """A tree may be that of a sentence that has left another file, or that never had one."""
+        """Give trees to sentences that have left a file or never had one, and return the rest."""
         trees = {at: each.entry for at, each in enumerate(unplaced) if each.entry.state.has_tree}
         strays = [
             self.project.sentence(id)
@@ -118,7 +134,7 @@ class _Import:
         # The words of a sentence that was merged away can come back in another.
         strays = [each for each in strays if each.status != "deleted" or each.id in self.gone]
         # Of two sentences with the same words, a file has rather the one that was exported.
-        exported = {id for (id,) in self.project.query("SELECT DISTINCT sentence FROM exported")}
+        exported = exported_ids(self.project)
         strays.sort(key=lambda each: each.id not in exported)
         first_words = {id: words for id, _, words in self.arrivals}
         pairs = pair_by(
@@ -132,7 +148,8 @@ class _Import:
                 ((at, tuple(e.state.draft.words)) for at, e in trees.items() if at not in pairs),
             )
         for new, old in pairs.items():
-            sentence, base = strays[old], None
+            sentence = strays[old]
+            base = None
             if sentence.id in self.gone:
                 base = self.gone.pop(sentence.id)[2]
             elif sentence.place.original:
@@ -141,14 +158,19 @@ class _Import:
         return [each for at, each in enumerate(unplaced) if at not in pairs]
 
     def _merge(
-        self, sentence: Sentence, base: WholeTree | None, found: _Unplaced, is_a_copy: bool
+        self, sentence: StoredSentence, base: WholeTree | None, found: _Unplaced, is_a_copy: bool
     ) -> None:
         self.placed.add(sentence.id)
         after, outcome = merged(self.project, sentence, base, found.entry.state.tree, is_a_copy)
         self._store(sentence, after, outcome, found.entry.place, found.shown_at)
 
     def _store(
-        self, before: Sentence, after: Sentence, outcome: Outcome, place: Place, shown_at: str
+        self,
+        before: StoredSentence,
+        after: StoredSentence,
+        outcome: MergeOutcome,
+        place: SourcePlace,
+        shown_at: str,
     ) -> None:
         after = replace(after, place=place._replace(standing=after.place.standing))
         if after.place != before.place:
@@ -159,12 +181,14 @@ class _Import:
         has_moved = after.place.standing != before.place.standing
         if after.state is not before.state or has_moved or has_news:
             edit = {"action": "import", "outcome": outcome, "prefer": self.prefer}
-            self.project.save(replace(after, version=before.version + 1), to_json(edit))
+            self.project.save(after, edit)
         self.report[outcome].append((shown_at, after.id))
 
     def _add(self, unplaced: list[_Unplaced], adds_repeats: bool) -> None:
-        """A line of text is added only if the project has fewer of it than the files have. Running
-        text is compared with its own file alone, since any chapter may have a "Yes."."""
+        """Add each sentence of which the project has fewer than the files have.
+
+        Running text is compared with its own file alone, since any chapter may have a "Yes."
+        """
         others = [
             (place.source, words) for id, place, words in self.arrivals if id not in self.placed
         ]
@@ -191,12 +215,15 @@ class _Import:
 
 
 def _as_expected(
-    sentences: Sequence[Sentence], bases: Sequence[WholeTree], found: Sequence[WholeTree]
+    sentences: Sequence[StoredSentence], bases: Sequence[WholeTree], found: Sequence[WholeTree]
 ) -> list[WholeTree]:
-    """The halves of a split tree have one base. A file that has them is known by what they are."""
+    """Return the tree that the file is expected to have for each sentence.
+
+    The halves of a split tree have one base, so a file that has the halves is paired by them.
+    """
     present = {tuple(tree.words) for tree in found}
+    trees = (each.state.tree for each in sentences)
     return [
         ours if ours.words != base.words and tuple(ours.words) in present else base
-        for sentence, base in zip(sentences, bases, strict=True)
-        for ours in [sentence.state.tree]
+        for ours, base in zip(trees, bases, strict=True)
     ]

@@ -1,28 +1,36 @@
 """The actions that change the bare tree. The parser predicts what they leave open."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from ipp_torch._annotator.assistant.assistant import Assistant
-from ipp_torch._annotator.project.records import RefusalError, State
-from ipp_torch._annotator.workbench.changes import Correction, Revision, Typed
+from ipp_torch._annotator.project.records import RefusalError, SentenceState
+from ipp_torch._annotator.workbench.prediction import parsed_around
+from ipp_torch._annotator.workbench.responses import describe_removed
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.editing import bare_edits
+from ipp_torch._treebank.editing.decoration_edits import check_reads_back, set_functions
 from ipp_torch._treebank.editing.decoration_transfer import fix_decorated
-from ipp_torch._treebank.editing.draft import ANY_LABEL, Draft, Fixity
+from ipp_torch._treebank.editing.draft import ANY_LABEL, Draft, Fixity, lost
 from ipp_torch._treebank.editing.word_edits import WordChange
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
 from ipp_torch._treebank.trees.labels import MarkedLabel
 from ipp_torch._treebank.trees.whole import WholeTree
-from .base import Context, LabelText, TreeEdit, decided_part
+from .base import EditContext, LabelText, Revision, TreeEdit, decided_part
 
 
-class Edited(NamedTuple):
-    fixed: Draft
-    typed: Typed | None = None
+class FixedPart(NamedTuple):
+    """What an edit leaves fixed, for the parser to complete."""
+
+    draft: Draft
+    typed: Constituent | None = None  # the one whose label the person typed
+    functions: Sequence[str] = ()  # the function tags that were typed with that label
 
 
 class BareEdit(TreeEdit):
+    """An action on the bare tree. A subclass implements `edit`."""
+
     is_a_correction: ClassVar = True
 
     @property
@@ -30,118 +38,149 @@ class BareEdit(TreeEdit):
         """Whether the work elsewhere in the tree stays."""
         return True
 
-    def revise(self, state: State, context: Context) -> Revision:
-        state = decided_part(state)
-        # An edit without `keep` can have left decorated phrases free.
-        held = fix_decorated(state.tree, state.draft, Fixity.KEPT)
-        state = replace(state, draft=held) if self.keeps else state
-        fixed, typed = self.edit(state, context.assistant)
-        words = WordChange(state.draft.words, fixed.words)
-        refused = frozenset((words.position(at), element) for at, element in state.refused)
-        corrections = state.corrections + self.is_a_correction
-        state = replace(state, corrections=corrections, refused=refused)
-        return Revision(state, fixed, correction=Correction(held, self.keeps, typed))
-
-    def edit(self, state: State, assistant: Assistant) -> Edited:
+    def edit(self, state: SentenceState, assistant: Assistant) -> FixedPart:
         raise NotImplementedError
 
+    def revise(self, state: SentenceState, context: EditContext) -> Revision:
+        old = decided_part(state)
+        # An earlier edit without `keep` can have left decorated phrases free.
+        held = fix_decorated(old.tree, old.draft, Fixity.KEPT)
+        fixed = self.edit(replace(old, draft=held) if self.keeps else old, context.assistant)
+        new, heirs = parsed_around(fixed.draft, old, context.assistant)
+
+        tree = new.tree
+        gone = [old.tree.bare_nodes[at] for at in lost(held, new.draft)]
+        if fixed.typed and fixed.functions:
+            node = tree.bare_nodes[new.draft.constituents.index(fixed.typed)]
+            if set(tree.marked_label(node).functions) - set(fixed.functions):
+                gone += [was for was, heir in heirs.items() if heir == node and was not in gone]
+            tree = set_functions(tree, node, fixed.functions)
+        check_reads_back(tree)
+
+        words = WordChange(old.draft.words, new.draft.words)
+        new = replace(
+            new,
+            tree=tree,
+            draft=fix_decorated(tree, new.draft, Fixity.KEPT) if self.keeps else new.draft,
+            corrections=old.corrections + 1 if self.is_a_correction else old.corrections,
+            refused=frozenset((words.position(at), element) for at, element in old.refused),
+        )
+        return Revision(new, describe_removed(old.tree, gone))
+
     def checked(
-        self, new: Constituent, tree: WholeTree, assistant: Assistant, replacing: int | None = None
-    ) -> Typed:
-        """`new` has the label as it was typed. It may repeat the marks of what it replaces."""
-        (label, start, end, is_tag), labels = new, assistant.labels()
-        label, functions = label.strip(), []
+        self,
+        typed: Constituent,
+        tree: WholeTree,
+        assistant: Assistant,
+        replacing: int | None = None,
+    ) -> tuple[Constituent, Sequence[str]]:
+        """Check a typed label, and return the constituent and the function tags that it means.
+
+        The label may repeat the marks of the constituent that it is `replacing`.
+        """
+        labels = assistant.labels()
+        label = typed.label.strip()
+        is_tag = typed.is_tag
         if is_tag is None:
-            is_tag = end == start + 1 and labels.knows(label, True)
+            is_tag = typed.end == typed.start + 1 and labels.knows(label, True)
+        functions: Sequence[str] = []
         if self.keeps and not (is_tag or tree.keeps_function_tags or labels.knows(label, False)):
             marked = MarkedLabel.of(label)
-            own = () if replacing is None else tree.marked_label(tree.bare_nodes[replacing]).marks
-            added = {*marked.marks} - {*own}
-            if added - {*marked.without_numbers().marks}:
+            added = set(marked.marks)
+            if replacing is not None:
+                added -= set(tree.marked_label(tree.bare_nodes[replacing]).marks)
+            if added - set(marked.without_numbers().marks):
                 raise RefusalError(f"{label!r} has an index, which is set by linking two nodes.")
             if any(mark[0] != "-" for mark in added):
                 raise RefusalError(f"In {label!r}, put a hyphen before each function tag.")
-            label, functions = marked.name, marked.functions
+            label = marked.name
+            functions = marked.functions
         labels.check(label, is_tag, tree, self.confirm)
         labels.check_functions(functions)
-        return Typed(Constituent(label, start, end, is_tag), functions)
+        return typed._replace(label=label, is_tag=is_tag), functions
 
 
 class Bracket(BareEdit):
+    action: Literal["bracket"]
     start: int
     end: int
     label: LabelText | None = None
     is_tag: bool | None = None
 
-    def edit(self, state: State, assistant: Assistant) -> Edited:
+    def edit(self, state: SentenceState, assistant: Assistant) -> FixedPart:
         if self.label is None:
-            return Edited(
-                bare_edits.fix(state.draft, Constituent(ANY_LABEL, self.start, self.end, False))
-            )
-        new = Constituent(self.label, self.start, self.end, bool(self.is_tag))
-        typed = self.checked(new, state.tree, assistant)
-        return Edited(bare_edits.fix(state.draft, typed.constituent), typed)
+            unlabelled = Constituent(ANY_LABEL, self.start, self.end, False)
+            return FixedPart(bare_edits.fix(state.draft, unlabelled))
+        typed = Constituent(self.label, self.start, self.end, bool(self.is_tag))
+        new, functions = self.checked(typed, state.tree, assistant)
+        return FixedPart(bare_edits.fix(state.draft, new), new, functions)
 
 
-class AtPosition(BareEdit):
+class Fix(BareEdit):
+    is_a_correction = False
+
+    action: Literal["fix"]
     at: int
 
-    def target(self, draft: Draft) -> Constituent:
-        if not 0 <= self.at < len(draft.items):
-            raise RefusalError(f"The tree has no constituent at position {self.at}.")
-        return draft.items[self.at].constituent
+    def edit(self, state: SentenceState, assistant: Assistant) -> FixedPart:
+        label = bare_edits.constituent_at(state.draft, self.at).label
+        return FixedPart(bare_edits.relabel(state.draft, self.at, label, alone=True))
 
 
-class Fix(AtPosition):
+class Release(BareEdit):
     is_a_correction = False
 
-    def edit(self, state: State, assistant: Assistant) -> Edited:
-        label = self.target(state.draft).label
-        return Edited(bare_edits.relabel(state.draft, self.at, label, alone=True))
+    action: Literal["release"]
+    at: int
+
+    def edit(self, state: SentenceState, assistant: Assistant) -> FixedPart:
+        return FixedPart(bare_edits.release(state.draft, self.at))
 
 
-class Release(AtPosition):
-    is_a_correction = False
-
-    def edit(self, state: State, assistant: Assistant) -> Edited:
-        self.target(state.draft)
-        return Edited(bare_edits.release(state.draft, self.at))
-
-
-class Move(AtPosition):
+class Move(BareEdit):
+    action: Literal["move"]
+    at: int
     to: int
 
-    def edit(self, state: State, assistant: Assistant) -> Edited:
-        self.target(state.draft)
-        return Edited(bare_edits.move(state.draft, self.at, self.to))
+    def edit(self, state: SentenceState, assistant: Assistant) -> FixedPart:
+        return FixedPart(bare_edits.move(state.draft, self.at, self.to))
 
 
-class InOrder(AtPosition):
-    """The papers' kind of correction, which validates all before it unless it is `alone`."""
-
-    looks_ahead: ClassVar = 0  # how many of the later constituents its prefix takes in
+class KeepsIfAsked(BareEdit):
+    """An edit after which the rest of the tree is predicted anew, unless the request says not."""
 
     keep: bool = False
-    alone: bool = False
+    alone: bool = False  # It keeps the rest, and validates nothing.
 
     @property
     def keeps(self) -> bool:
         return self.keep or self.alone
 
-    def edit(self, state: State, assistant: Assistant) -> Edited:
-        old, draft = self.target(state.draft), state.draft
+
+class InOrder(KeepsIfAsked):
+    """The papers' kind of edit, which validates all before it. A subclass implements `correct`."""
+
+    looks_ahead: ClassVar = 0  # how many of the later constituents its prefix takes in
+
+    at: int
+
+    def correct(self, old: Constituent, state: SentenceState, assistant: Assistant) -> FixedPart:
+        raise NotImplementedError
+
+    def edit(self, state: SentenceState, assistant: Assistant) -> FixedPart:
+        old = bare_edits.constituent_at(state.draft, self.at)
         if self.keeps:
             return self.correct(old, state, assistant)
-        before = replace(state, draft=bare_edits.forget_after(draft, self.at))
-        prefix, typed = self.correct(old, before, assistant)
-        return Edited(self._with_rest(prefix, draft) if state.is_imported else prefix, typed)
-
-    def correct(self, old: Constituent, state: State, assistant: Assistant) -> Edited:
-        raise NotImplementedError
+        prefix = bare_edits.forget_after(state.draft, self.at)
+        fixed = self.correct(old, replace(state, draft=prefix), assistant)
+        if state.is_imported:
+            return fixed._replace(draft=self._with_rest(fixed.draft, state.draft))
+        return fixed
 
     def parsers_choice(
         self, draft: Draft, end: int, is_tag: bool | None, assistant: Assistant
     ) -> Constituent:
+        """Return the constituent with this end that the parser would put at the edit's position."""
         start = draft.items[self.at].constituent.start
         if self.alone and (is_tag is False or end > start + 1):
             return Constituent(ANY_LABEL, start, end, False)
@@ -149,7 +188,7 @@ class InOrder(AtPosition):
             return predictor.likeliest(draft.constituents, self.at, end, is_tag)
 
     def _with_rest(self, prefix: Draft, imported: Draft) -> Draft:
-        """Even without `keep`, a tree under review stays as it is if it still fits."""
+        """Add the rest of an imported tree to the corrected prefix, if that rest still fits."""
         rest = imported.numbered()[self.at + 1 + self.looks_ahead :]
         kept = (item._replace(fixity=Fixity.KEPT, is_attached=True) for item in rest)
         whole = replace(prefix, items=(*prefix.items, *kept))
@@ -161,59 +200,64 @@ class InOrder(AtPosition):
 
 
 class Correct(InOrder):
+    action: Literal["correct"]
     label: LabelText
     end: int
     is_tag: bool | None = None
 
-    def correct(self, old: Constituent, state: State, assistant: Assistant) -> Edited:
-        new = Constituent(self.label, old.start, self.end, self.is_tag)
-        typed = self.checked(new, state.tree, assistant, replacing=self.at)
-        new, fixity = typed.constituent, Fixity.VOUCHED
-        fixed = bare_edits.correct(state.draft, self.at, new, fixity, self.alone)
-        return Edited(fixed, typed)
+    def correct(self, old: Constituent, state: SentenceState, assistant: Assistant) -> FixedPart:
+        typed = Constituent(self.label, old.start, self.end, self.is_tag)
+        new, functions = self.checked(typed, state.tree, assistant, replacing=self.at)
+        draft = bare_edits.correct(state.draft, self.at, new, Fixity.VOUCHED, self.alone)
+        return FixedPart(draft, new, functions)
 
 
 class SetSpan(InOrder):
+    action: Literal["span"]
     end: int
 
-    def correct(self, old: Constituent, state: State, assistant: Assistant) -> Edited:
-        if (
-            state.draft.items[self.at].fixity > Fixity.SPAN
-            and not old.is_tag
-            and self.end != old.end
-        ):
-            # Its label is someone's work, and only its span is in question.
-            new, fixity = old._replace(end=self.end), Fixity.VOUCHED
+    def correct(self, old: Constituent, state: SentenceState, assistant: Assistant) -> FixedPart:
+        is_labelled_by_a_person = state.draft.items[self.at].fixity > Fixity.SPAN
+        if is_labelled_by_a_person and not old.is_tag and self.end != old.end:
+            new = old._replace(end=self.end)
+            fixity = Fixity.VOUCHED
         else:
-            new, fixity = self.parsers_choice(state.draft, self.end, None, assistant), Fixity.SPAN
-        return Edited(bare_edits.correct(state.draft, self.at, new, fixity, self.alone))
+            new = self.parsers_choice(state.draft, self.end, None, assistant)
+            fixity = Fixity.SPAN
+        return FixedPart(bare_edits.correct(state.draft, self.at, new, fixity, self.alone))
 
 
 class Relabel(InOrder):
+    action: Literal["label"]
     label: LabelText
 
-    def correct(self, old: Constituent, state: State, assistant: Assistant) -> Edited:
-        typed = self.checked(old._replace(label=self.label), state.tree, assistant, self.at)
-        return Edited(
-            bare_edits.relabel(state.draft, self.at, typed.constituent.label, self.alone), typed
-        )
+    def correct(self, old: Constituent, state: SentenceState, assistant: Assistant) -> FixedPart:
+        typed = old._replace(label=self.label)
+        new, functions = self.checked(typed, state.tree, assistant, replacing=self.at)
+        draft = bare_edits.relabel(state.draft, self.at, new.label, self.alone)
+        return FixedPart(draft, new, functions)
 
 
 class Insert(InOrder):
+    action: Literal["insert"]
     label: LabelText | None = None
 
-    def correct(self, old: Constituent, state: State, assistant: Assistant) -> Edited:
+    def correct(self, old: Constituent, state: SentenceState, assistant: Assistant) -> FixedPart:
         if self.label is None:
-            label = self.parsers_choice(state.draft, old.end, False, assistant).label
-            return Edited(bare_edits.insert(state.draft, self.at, label, Fixity.SPAN, self.alone))
-        typed = self.checked(old._replace(label=self.label, is_tag=False), state.tree, assistant)
-        label = typed.constituent.label
-        fixed = bare_edits.insert(state.draft, self.at, label, Fixity.VOUCHED, self.alone)
-        return Edited(fixed, typed)
+            new = self.parsers_choice(state.draft, old.end, False, assistant)
+            return FixedPart(
+                bare_edits.insert(state.draft, self.at, new.label, Fixity.SPAN, self.alone)
+            )
+        typed = old._replace(label=self.label, is_tag=False)
+        new, functions = self.checked(typed, state.tree, assistant)
+        draft = bare_edits.insert(state.draft, self.at, new.label, Fixity.VOUCHED, self.alone)
+        return FixedPart(draft, new, functions)
 
 
 class Delete(InOrder):
     looks_ahead = 1
 
-    def correct(self, old: Constituent, state: State, assistant: Assistant) -> Edited:
-        return Edited(bare_edits.delete(state.draft, self.at, self.alone))
+    action: Literal["delete"]
+
+    def correct(self, old: Constituent, state: SentenceState, assistant: Assistant) -> FixedPart:
+        return FixedPart(bare_edits.delete(state.draft, self.at, self.alone))

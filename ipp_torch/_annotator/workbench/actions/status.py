@@ -1,16 +1,20 @@
-"""The actions that change a sentence's status or its note, and leave its tree alone."""
+"""The actions that change a sentence's status, its review or its note, and leave its tree alone."""
 
 from dataclasses import replace
-from typing import get_args
+from typing import Literal, get_args
+
+from pydantic import Field
 
 from ipp_torch._annotator.consistency.adjudication import Adjudication
+from ipp_torch._annotator.project.history import annotators
 from ipp_torch._annotator.project.records import RefusalError, Status
-from ipp_torch._annotator.workbench.changes import Change
-from .base import Action, Context
+from .base import Action, EditContext, EditEffect
 
 
 class Accept(Action):
-    def apply(self, context: Context) -> Change:
+    action: Literal["accept"]
+
+    def apply(self, context: EditContext) -> EditEffect:
         sentence, project, assistant, _ = context
         state = sentence.state
         if not state.has_tree:
@@ -18,53 +22,80 @@ class Accept(Action):
         assistant.labels().check_tree(state.tree)
         if not self.confirm:
             Adjudication(project, sentence).check_decided()
-        return Change(replace(sentence, status="accepted", state=state.adopted()).worked_on())
+        return EditEffect(replace(sentence, status="accepted", state=state.adopted()).worked_on())
 
 
 class Reopen(Action):
     statuses = ("accepted", "skipped")
 
+    action: Literal["reopen"]
     unread: bool = False  # It was accepted by a slip, so what the parser proposed stays proposed.
 
-    def apply(self, context: Context) -> Change:
-        state = context.sentence.state
-        if context.sentence.status == "accepted" and not self.unread:
-            state = replace(state, draft=state.draft.kept_whole())
-        return Change(replace(context.sentence, status="open", state=state))
+    def apply(self, context: EditContext) -> EditEffect:
+        if self.unread:
+            return EditEffect(replace(context.sentence, status="open"))
+        return EditEffect(context.sentence.reopened())
 
 
-class SetNote(Action):
-    statuses = get_args(Status)
+class Skip(Action):
+    can_clear_the_note = True
 
-    @property
-    def sets_the_note(self) -> bool:
-        """Only an action that is about the note can clear it."""
-        return "note" in self.model_fields_set
+    action: Literal["skip"]
 
-    def apply(self, context: Context) -> Change:
-        return Change(context.sentence)
-
-
-class Skip(SetNote):
-    statuses = ("open",)
-
-    def apply(self, context: Context) -> Change:
-        return Change(replace(context.sentence, status="skipped"))
+    def apply(self, context: EditContext) -> EditEffect:
+        return EditEffect(replace(context.sentence, status="skipped"))
 
 
 class Discard(Action):
     statuses = ("open", "skipped")
 
-    def apply(self, context: Context) -> Change:
-        return Change(replace(context.sentence, status="deleted"))
+    action: Literal["discard"]
+
+    def apply(self, context: EditContext) -> EditEffect:
+        return EditEffect(replace(context.sentence, status="deleted"))
 
 
 class Restore(Action):
     statuses = ("deleted",)
 
-    def apply(self, context: Context) -> Change:
+    action: Literal["restore"]
+
+    def apply(self, context: EditContext) -> EditEffect:
         if not context.project.was_deleted(context.sentence.id):
-            raise RefusalError(
-                "This half of a split is part of its sentence again. Split that anew."
-            )
-        return Change(context.sentence.restored())
+            message = "This half of a split is part of its sentence again. Split that anew."
+            raise RefusalError(message)
+        return EditEffect(context.sentence.restored())
+
+
+class SetNote(Action):
+    statuses = get_args(Status)
+    can_clear_the_note = True
+
+    action: Literal["note"]
+
+    def apply(self, context: EditContext) -> EditEffect:
+        return EditEffect(context.sentence)  # The workbench saves the note of any action.
+
+
+class MarkReviewed(Action):
+    statuses = ("accepted",)
+    is_annotation = False
+
+    action: Literal["review"]
+    reviewed: bool = True
+
+    def apply(self, context: EditContext) -> EditEffect:
+        if self.reviewed and annotators(context.project, context.sentence.id) == {self.annotator}:
+            raise RefusalError("This is your own work. A review takes another person's name.")
+        return EditEffect(replace(context.sentence, review="reviewed" if self.reviewed else ""))
+
+
+class SendBack(Action):
+    statuses = ("accepted",)
+    is_annotation = False
+
+    action: Literal["send_back"]
+    note: str = Field(min_length=1, max_length=2000)
+
+    def apply(self, context: EditContext) -> EditEffect:
+        return EditEffect(replace(context.sentence.reopened(), review="sent_back"))

@@ -1,10 +1,10 @@
 """The actions that take typed text: a sentence's words, or its whole tree in brackets."""
 
 from dataclasses import replace
+from typing import Literal
 
 from ipp_torch._annotator.assistant.assistant import Assistant
-from ipp_torch._annotator.project.records import RefusalError, State
-from ipp_torch._annotator.workbench.changes import Revision
+from ipp_torch._annotator.project.records import RefusalError, SentenceState
 from ipp_torch._annotator.workbench.responses import describe_removed
 from ipp_torch._treebank.editing.bare_edits import forget_after
 from ipp_torch._treebank.editing.decoration_edits import check_reads_back
@@ -15,8 +15,8 @@ from ipp_torch._treebank.reading.tokens import BracketError
 from ipp_torch._treebank.text.sentences import split_words, tokenize
 from ipp_torch._treebank.trees.matching import match_nodes
 from ipp_torch._treebank.trees.whole import WholeTree
-from .base import Context, SomeText, TreeEdit, decided_part
-from .constituents import BareEdit, Edited
+from .base import EditContext, Revision, SomeText, TreeEdit, decided_part
+from .constituents import FixedPart, KeepsIfAsked
 
 
 def words_in(text: str, assistant: Assistant, is_raw: bool = False) -> list[str]:
@@ -27,61 +27,61 @@ def words_in(text: str, assistant: Assistant, is_raw: bool = False) -> list[str]
     return words
 
 
-class SetWords(BareEdit):
-    needs_a_tree = is_a_correction = False
+class SetWords(KeepsIfAsked):
+    needs_a_tree = False
+    is_a_correction = False
 
+    action: Literal["words"]
     text: SomeText
-    keep: bool = False
-    alone: bool = False
 
-    @property
-    def keeps(self) -> bool:
-        return self.keep or self.alone
-
-    def revise(self, state: State, context: Context) -> Revision:
+    def revise(self, state: SentenceState, context: EditContext) -> Revision:
         if state.has_tree:
             return super().revise(state, context)
         words = words_in(self.text, context.assistant)
         return Revision(state.with_words(words))
 
-    def edit(self, state: State, assistant: Assistant) -> Edited:
-        words, draft = words_in(self.text, assistant), state.draft
+    def edit(self, state: SentenceState, assistant: Assistant) -> FixedPart:
+        words = words_in(self.text, assistant)
+        draft = state.draft
         if self.keeps:
-            return Edited(reword(draft, words))
+            return FixedPart(reword(draft, words))
         if len(words) != len(draft.words):
-            return Edited(Draft(words))
+            return FixedPart(Draft(words))
         draft = draft if state.is_imported else forget_after(draft, draft.given)
-        return Edited(replace(draft.keeping(draft.numbered()), words=words))
+        return FixedPart(replace(draft.keeping(draft.numbered()), words=words))
 
 
 class SetBrackets(TreeEdit):
-    """The text is the tree, so all of it is fixed, and what is new in it is vouched for."""
+    """Replace the whole tree. All of it is then fixed, and what is new in it is vouched for."""
 
+    action: Literal["brackets"]
     text: SomeText
 
-    def revise(self, state: State, context: Context) -> Revision:
-        old, labels = decided_part(state).tree, context.assistant.labels()
+    def revise(self, state: SentenceState, context: EditContext) -> Revision:
+        old = decided_part(state).tree
         tree = _read_one_tree(self.text.replace("\0", ""), old)
         matches = match_nodes(old, tree)
         nodes = list(tree.nodes)
         for at, was in matches.items():
-            if nodes[at][1:3] == old.nodes[was][1:3]:
+            if (nodes[at].kind, nodes[at].label) == (old.nodes[was].kind, old.nodes[was].label):
                 nodes[at] = nodes[at]._replace(bare=old.nodes[was].bare)
         tree = replace(tree, nodes=tuple(nodes))
         check_reads_back(tree)
 
+        labels = context.assistant.labels()
         old_items = dict(zip(old.bare_nodes, state.draft.items, strict=True))
         items = []
         for number, constituent in zip(tree.bare_nodes, tree.constituents, strict=True):
             labels.check(constituent.label, bool(constituent.is_tag), old, self.confirm)
             before = old_items.get(matches.get(number, -1))
-            is_as_it_was = before is not None and before.constituent.label == constituent.label
-            fixity = max(before.fixity, Fixity.KEPT) if before and is_as_it_was else Fixity.VOUCHED
+            fixity = Fixity.VOUCHED
+            if before and before.constituent.label == constituent.label:
+                fixity = max(before.fixity, Fixity.KEPT)
             items.append(Item(constituent, fixity, is_attached=True))
-        is_correction = (tree.words, tree.constituents) != (old.words, old.constituents)
-        draft, corrections = Draft(tree.words, tuple(items)), state.corrections + is_correction
+        if (tree.words, tree.constituents) != (old.words, old.constituents):
+            state = replace(state, corrections=state.corrections + 1)
+        state = replace(state, tree=tree, draft=Draft(tree.words, tuple(items)), suggests=False)
         gone = [at for at, item in old_items.items() if item.fixity and at not in matches.values()]
-        state = replace(state, tree=tree, draft=draft, corrections=corrections, suggests=False)
         return Revision(state, removed=describe_removed(old, gone))
 
 
@@ -89,13 +89,13 @@ def _read_one_tree(text: str, like: WholeTree) -> WholeTree:
     try:
         found = parse_trees(text, like.dialect_name, like.keeps_function_tags)
         if len(found) > 1:
-            raise BracketError(
-                found[1].start, "the tree has ended before this, with a ')' too early"
-            )
+            message = "the tree has ended before this, with a ')' too early"
+            raise BracketError(found[1].start, message)
         if not found or not found[0].tree.words:
             raise BracketError(0, "a tree needs one or more words")
     except BracketError as error:
-        before = text[: error.offset]
-        line, column = before.count("\n") + 1, len(before.rpartition("\n")[2]) + 1
+        lines = text[: error.offset].split("\n")
+        line = len(lines)
+        column = len(lines[-1]) + 1
         raise RefusalError(f"Line {line}: {error}.", "brackets", line=line, column=column) from None
     return found[0].tree

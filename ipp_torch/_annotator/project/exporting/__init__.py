@@ -1,1 +1,0 @@
-"""From a project back into files."""
