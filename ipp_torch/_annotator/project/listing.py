@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
-from ipp_torch._treebank.patterns.node_table import NodeTable
 from ipp_torch._treebank.patterns.pattern import Pattern
 from ipp_torch._treebank.text.word_search import WordSearch
 from .assignments import IS_OUT
@@ -148,11 +147,10 @@ def _tree_matches(
     while rows := project.query(sql, after, _TREES_AT_ONCE):
         trees = [tree_from_json(row["tree"]) for row in rows]
         matches: dict[int, list[Json]] = {row["position"]: [] for row in rows}
-        table = NodeTable.of(trees)
-        for node in pattern.nodes(table):
-            at = table.tree_of(node)
-            number = table.number(node, trees[at])
-            match = _match(rows[at]["id"], trees[at].words, *table.span(node))
+        found = pattern.search(trees)
+        numbers = found.node_numbers(trees)
+        for at, number, span in zip(found.trees(), numbers, found.spans(), strict=True):
+            match = _match(rows[at]["id"], trees[at].words, *span)
             match.update(node=number, label=trees[at].nodes[number].label)
             matches[rows[at]["position"]].append(match)
         yield from matches.items()
