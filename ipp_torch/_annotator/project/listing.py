@@ -148,7 +148,7 @@ def _tree_matches(
         trees = [tree_from_json(row["tree"]) for row in rows]
         matches: dict[int, list[Json]] = {row["position"]: [] for row in rows}
         found = pattern.search(trees)
-        numbers = found.node_numbers(trees)
+        numbers = found.node_numbers()
         for at, number, span in zip(found.trees(), numbers, found.spans(), strict=True):
             match = _match(rows[at]["id"], trees[at].words, *span)
             match.update(node=number, label=trees[at].nodes[number].label)
