@@ -64,9 +64,14 @@ def routes():
             yield f"{method.upper()} {path}"
             for each in route.get("parameters", ()):
                 yield f"{method.upper()} {path} {each['name']}"
-    for body in "Edit", "NewSentence", "Dismissal":
-        for field, schema in description["components"]["schemas"][body]["properties"].items():
-            yield from (f"JSON {body} {field} {each}".strip() for each in schema.get("enum", [""]))
+    schemas = description["components"]["schemas"]
+    actions = schemas["Edit"]["discriminator"]["mapping"]
+    yield from (f"JSON Edit action {name}" for name in actions)
+    bodies = [schemas[reference.rpartition("/")[2]] for reference in actions.values()]
+    fields = {field for body in bodies for field in body["properties"]}
+    yield from (f"JSON Edit {field}" for field in fields - {"action"})
+    for body in "NewSentence", "Dismissal":
+        yield from (f"JSON {body} {field}" for field in schemas[body]["properties"])
 
 
 def config_keys():
