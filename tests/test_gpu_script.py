@@ -20,9 +20,8 @@ from proof.tables import tables
 
 import ipp_torch as ipp
 from ipp_torch import InputError
-from ipp_torch._chart.backends import choice
-from ipp_torch._chart.backends.cpu import NumbaChart
-from ipp_torch._chart.backends.gpu import TritonChart
+from ipp_torch._chart.backends import cpu, gpu
+from ipp_torch._chart.inputs import SparseRules
 
 SCRIPT = Path(__file__).parents[1] / "experiments/gpu.py"
 AT_EVERY_START = """
@@ -72,7 +71,7 @@ def test_every_step_passes_without_the_annotators_packages(arguments, tmp_path):
 
 
 def test_a_fallback_to_the_cpus_kernels_is_caught(options, tmp_path, monkeypatch):
-    monkeypatch.setattr(choice, "_triton_chart", lambda _: NumbaChart)
+    monkeypatch.setattr(gpu, "TritonKernels", cpu.fill)
     options.device = "cpu"
     monkeypatch.setenv("TRITON_INTERPRET", "1")
     with pytest.raises(DisagreementError, match=r"never ran: _share_splits on cpu.*walk on cpu"):
@@ -81,13 +80,14 @@ def test_a_fallback_to_the_cpus_kernels_is_caught(options, tmp_path, monkeypatch
 
 @pytest.mark.parametrize("part", ["trees", "corrections", "posteriors", "gradients"])
 def test_a_wrong_chart_is_caught(part, options, tmp_path, monkeypatch):
-    make = TritonChart.__init__
+    make = gpu.TritonKernels
 
-    def with_other_weights(chart, program, layout, potentials, summing):
-        make(chart, program, layout, potentials._replace(binary=-3 * potentials.binary), summing)
+    def with_other_weights(inputs, summing):
+        rules = SparseRules(-3 * inputs.rules.binary, inputs.rules.unary)
+        return make(inputs._replace(rules=rules), summing)
 
     setting, figures = Setting(options, tmp_path), {}
-    monkeypatch.setattr(TritonChart, "__init__", with_other_weights)
+    monkeypatch.setattr(gpu, "TritonKernels", with_other_weights)
     with pytest.raises(DisagreementError, match="is allowed"):
         STEPS[f"{part} default"](setting, figures)
     assert figures

@@ -1,21 +1,23 @@
 """Cut sentences into batches, and spread the batches over threads and processes."""
 
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
 from jaxtyping import Bool
-from torch import nn
+from torch import Tensor, nn
 
-from ipp_torch._chart.base import Chart
+from ipp_torch._chart.chart import Backend, Workload
 from ipp_torch._models.grammar.structure import Structure
-from ipp_torch._models.network.scorer import NeuralScorer
+from ipp_torch._models.scorer.protocol import Words
+from ipp_torch._parsing.given_words import as_sentences as as_sentences  # MOVED
+from ipp_torch._parsing.given_words import check_sentences as check_sentences  # MOVED
+from ipp_torch._parsing.given_words import excess_of_words as excess_of_words  # MOVED
 from ipp_torch._support import distributed
-from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY
+from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY, BackendName, DecoderName
 from ipp_torch._support.errors import InputError, is_out_of_memory
 from ipp_torch._support.housekeeping import keep_freed_memory, rare_collections
 from ipp_torch._support.progress import progress_bar
@@ -26,76 +28,215 @@ from ipp_torch._support.torch_modes import (
     never_compiled,
     without_autocast,
 )
-from ipp_torch._treebank.trees.constituents import Constituent, are_strings
+from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.one_line import as_words
-from .batch import Batch, Weights, Words
+from .batch import Batch, SentenceWeights
 from .constraints import SentenceConstraints, allow_fixed_tags
-from .given_tags import GivenTags, as_constraints, with_tags
+from .given_words import GivenTags, as_constraints, with_tags
 
 Result = TypeVar("Result")
-Work = Callable[[Batch, list[int]], Iterable[Result]]  # from a batch and its places, one a sentence
+# Work takes a batch, and the places of its sentences in the input.
+BatchWork = Callable[[Batch, list[int]], Result]
+SentenceWork = Callable[[Batch, list[int]], Iterable[Result]]  # with one result a sentence
 
 
-class Part(NamedTuple):
-    """Some of the sentences, with their places in the input, and their weights once known."""
+class SentenceGroup(NamedTuple):
+    """The sentences of one batch, with their places in the input, and their weights once known."""
 
     places: list[int]
     sentences: list[Words]
-    weights: Weights | None = None
+    weights: SentenceWeights | None = None
 
-    def cut(self, first: int, stop: int) -> "Part":
-        weights = self.weights
-        if weights is not None:
-            words = slice(*(sum(map(len, self.sentences[:at])) for at in (first, stop)))
-            scores = None if weights.span_scores is None else weights.span_scores[first:stop]
-            next_steps = weights.next_steps and weights.next_steps.cut(first, stop)
-            binary, unary = weights[:2]
-            if weights.has_rules_by_sentence:
-                binary, unary = binary[first:stop].squeeze(0), unary[first:stop].squeeze(0)
-            weights = Weights(binary, unary, weights.lexical[words], scores, next_steps)
-        return Part(self.places[first:stop], self.sentences[first:stop], weights)
+    def split(self, sizes: Iterable[int]) -> list["SentenceGroup"]:
+        return [self._cut(first, stop) for first, stop in pairwise(accumulate(sizes, initial=0))]
+
+    def _cut(self, first: int, stop: int) -> "SentenceGroup":
+        group = SentenceGroup(self.places[first:stop], self.sentences[first:stop])
+        if self.weights is None:
+            return group
+        rules, lexical, span_scores, next_steps = self.weights
+        first_word = sum(map(len, self.sentences[:first]))
+        weights = SentenceWeights(
+            rules.of_sentences(first, stop),
+            lexical[first_word : first_word + sum(map(len, group.sentences))],
+            None if span_scores is None else span_scores[first:stop],
+            None if next_steps is None else next_steps.cut(first, stop),
+        )
+        return group._replace(weights=weights)
+
+
+Part = SentenceGroup  # MOVED
 
 
 class RunOptions(NamedTuple):
     """How to run a model. What is None is left to the model, the device or PyTorch."""
 
-    backend: str | None = None
+    backend: BackendName | None = None
     threads: int | None = None
     max_length: int = MAX_LENGTH
     max_memory: float = MAX_MEMORY
-    decoder: str | None = None
+    decoder: DecoderName | None = None
     device: torch.device | None = None
 
 
 @dataclass(frozen=True)
 class Engine:
-    """A model and its settings, resolved for the device that it is on."""
+    """A model and its settings, resolved for the device that it is on.
+
+    `parse` shows the way: `groups` sorts the sentences, `batch` asks the model for each group's
+    weights, and `each_group` has the workers fill and walk the charts.
+    """
 
     structure: Structure
-    weights_for: Callable[[Part], Weights]
-    chart_type: type[Chart]
+    weights_for: Callable[[SentenceGroup], SentenceWeights]
+    backend: Backend
     summing: bool = False  # whether the decoder reads a sum chart
     options: RunOptions = field(default_factory=RunOptions)
-    most_sentences: int = sys.maxsize  # in one batch
-    walks_in_turn: bool = False  # if trees are quicker to find one sentence at a time
-    has_own_rules: bool = False  # which nobody else can change
     scorer: nn.Module | None = None
+    has_own_rules: bool = False  # which no optimiser can change
+    walks_in_turn: bool = False  # if trees are quicker to find one sentence at a time
+
+    @property
+    def chart_type(self) -> Backend:  # SHIM
+        return self.backend  # SHIM
+
+    def parts(self, sentences: Sequence[Words]) -> list[SentenceGroup]:  # SHIM
+        return self.groups(sentences)  # SHIM
+
+    def parse(
+        self,
+        sentences: Sequence[Words],
+        build: Callable[[Corpus], Iterable[Result]],
+        tags: GivenTags | None = None,
+    ) -> list[Result]:
+        """Return each sentence's first proposal, in the form that `build` gives a batch's trees."""
+
+        def parse_batch(batch: Batch, places: list[int]) -> Iterable[Result]:
+            trees, _ = batch.parse(batch.decoder(self.summing))
+            if tags:
+                trees = with_tags(trees, [tags[place] for place in places])
+            return build(trees)  # Meanwhile, other threads fill their charts.
+
+        with rare_collections():
+            return self.run(parse_batch, sentences, "parsing", tags)
+
+    def run(
+        self,
+        work: SentenceWork[Result],
+        sentences: Sequence[Words],
+        progress: str | None = None,
+        tags: GivenTags | None = None,
+    ) -> list[Result]:
+        """Do the work without gradients, and return the results in the order of the sentences."""
+        return in_order(self.run_batches(by_place(work), sentences, progress, tags))
+
+    @never_compiled
+    def run_batches(
+        self,
+        work: BatchWork[Result],
+        sentences: Sequence[Words],
+        progress: str | None = None,
+        tags: GivenTags | None = None,
+    ) -> list[Result]:
+        """Do the work without gradients, and return one result a batch, in any order."""
+        groups = self.groups(sentences)
+        given = [] if tags is None else as_constraints(tags, sentences, self.structure)
+
+        @torch.no_grad()
+        def run_group(group: SentenceGroup) -> Result:
+            constraints = [given[place] for place in group.places] if given else []
+            batch = self.batch(group, constraints)
+            with without_autocast():
+                return work(batch, group.places)
+
+        costs = [len(group.places) * (len(group.sentences[0]) + 10) ** 3 for group in groups]
+        with evaluating(self.scorer):
+            own = self.each_group(run_group, distributed.own_share(groups, costs), progress)
+        return list(chain.from_iterable(distributed.gathered(own)))
+
+    def groups(self, sentences: Sequence[Words]) -> list[SentenceGroup]:
+        """Sort the sentences, longest first, and cut them into batches that suit the back end."""
+        lengths = list(map(len, sentences))
+        if 0 in lengths:
+            raise InputError(f"sentence {lengths.index(0)} must be a list of one or more words")
+        fits = self.fits(sentences)
+        if not fits.all():
+            place = int(fits.argmin())
+            raise InputError(f"sentence {place} {self.excess(sentences[place])}")
+        order = sorted(range(len(sentences)), key=lengths.__getitem__, reverse=True)
+        workload = Workload(
+            self.structure.program(),
+            sorted(lengths, reverse=True),
+            self.backend.device,
+            distributed.processes(),
+            has_scorer=self.scorer is not None,
+        )
+        everything = SentenceGroup(order, [sentences[place] for place in order])
+        return everything.split(self.backend.batch_sizes(workload))
+
+    def batch(
+        self,
+        group: SentenceGroup,
+        constraints: Sequence[SentenceConstraints] = (),
+        whole_trees: Sequence[Sequence[Constituent]] | None = None,
+    ) -> Batch:
+        """Make a group's batch, masked to each sentence's constraints and to any whole trees."""
+        weights = group.weights or self.weights_for(group)
+        masks = None
+        if whole_trees or any(each.claims or each.prefix for each in constraints):
+            trees = whole_trees or [()] * len(constraints)
+            masks = [each.mask(tree) for each, tree in zip(constraints, trees, strict=True)]
+            weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, constraints))
+        return Batch(self.structure, self.backend, group.sentences, weights, masks)
+
+    def lasting_weights(self, group: SentenceGroup) -> SentenceWeights:
+        """Ask the model for a group's weights, in a form that outlasts an optimiser's next step."""
+        weights = self.weights_for(group)
+        if self.has_own_rules:
+            return weights
+        return weights._replace(rules=weights.rules.map(Tensor.clone))
+
+    def weigh(self, group: SentenceGroup) -> SentenceGroup:  # SHIM
+        return group._replace(weights=self.lasting_weights(group))  # SHIM
+
+    def each_group(
+        self,
+        run: Callable[[SentenceGroup], Result],
+        groups: Sequence[SentenceGroup],
+        progress: str | None = None,
+    ) -> list[Result]:
+        """Run the groups on the workers, and return the results in any order.
+
+        A group that is too large for the memory gives a result for each of its pieces.
+        """
+        results: list[Result] = []
+
+        def finish(group: SentenceGroup) -> None:
+            results.extend(_halving(run, group))
+            bar.update(len(group.places))
+
+        keep_freed_memory()
+        workers = self.backend.workers(self.options.threads or torch.get_num_threads())
+        if is_transformed():  # A transform holds only for the thread that it was entered in.
+            workers = 1
+        with progress_bar(progress, sum(len(group.places) for group in groups)) as bar:
+            for_each(finish, groups, workers)
+        return results
 
     def excess(self, words: Words) -> str | None:
-        """How a sentence is over the limits, if it is: the words that follow "the sentence"."""
-        length, most = len(words), self.options.max_memory
+        """Say how a sentence is over the limits, if it is, in the words after "the sentence"."""
         if excess := excess_of_words(words, self.options.max_length):
             return excess
-        if (gigabytes := self._gigabytes(length)) > most:
-            return (
-                f"has {length:,} words, whose chart takes {gigabytes:.3g} GB with this model, and "
-                f"the limit is {most:g} GB (--max-memory)"
-            )
-        return None
+        gigabytes = self._gigabytes(len(words))
+        if gigabytes <= self.options.max_memory:
+            return None
+        return (
+            f"has {len(words):,} words, whose chart takes {gigabytes:.3g} GB with this model, and "
+            f"the limit is {self.options.max_memory:g} GB (--max-memory)"
+        )
 
     def fits(self, sentences: Sequence[Words]) -> Bool[np.ndarray, "sentences"]:
-        """Which have no excess."""
+        """Return which sentences have no `excess`."""
         lengths = np.fromiter(map(len, sentences), np.int64, len(sentences))
         has_room = self._gigabytes(lengths) <= self.options.max_memory
         return has_room & (lengths <= self.options.max_length)
@@ -107,151 +248,28 @@ class Engine:
     def _gigabytes(self, length: Any) -> Any:
         return 2 * length**2 * self.structure.program().rows / 1e9
 
-    def parts(self, sentences: Sequence[Words]) -> list[Part]:
-        """Group sentences of similar length, longest first, to the back end's memory budget."""
-        check_sentences(sentences)
-        for place in np.flatnonzero(~self.fits(sentences)).tolist():
-            raise InputError(f"sentence {place} {self.excess(sentences[place])}")
-        unsorted = list(map(len, sentences))
-        order = sorted(range(len(sentences)), key=unsorted.__getitem__, reverse=True)
-        lengths, parts, first = sorted(unsorted, reverse=True), [], 0
-        program, processes = self.structure.program(), distributed.processes()
-        has_network = isinstance(self.scorer, NeuralScorer)
-        for size in self.chart_type.cut(program, lengths, processes, has_network):
-            for done in range(0, size, self.most_sentences):
-                places = order[first + done : first + min(done + self.most_sentences, size)]
-                parts.append(Part(places, list(map(sentences.__getitem__, places))))
-            first += size
-        return parts
 
-    def weigh(self, part: Part) -> Part:
-        """Ask the model for a part's weights."""
-        weights = self.weights_for(part)
-        if not self.has_own_rules:  # They are used later, when an optimiser may have changed them.
-            weights = weights._replace(binary=weights.binary.clone(), unary=weights.unary.clone())
-        return part._replace(weights=weights)
-
-    def batch(
-        self,
-        part: Part,
-        constraints: Sequence[SentenceConstraints] = (),
-        whole_trees: Sequence[Sequence[Constituent]] | None = None,
-    ) -> Batch:
-        weights, masks = part.weights or self.weights_for(part), None
-        if whole_trees or any(each.claims or each.prefix for each in constraints):
-            trees = whole_trees or [()] * len(constraints)
-            masks = [each.mask(tree) for each, tree in zip(constraints, trees, strict=True)]
-            weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, constraints))
-        return Batch(self.structure, self.chart_type, part.sentences, weights, masks)
-
-    def parse(
-        self,
-        sentences: Sequence[Words],
-        build: Callable[[Corpus], Iterable[Result]],
-        tags: GivenTags | None = None,
-    ) -> list[Result]:
-        """The first proposals. Each batch's are built while other threads fill their charts."""
-
-        def parse_batch(batch: Batch, places: list[int]) -> Iterable[Result]:
-            trees, _ = batch.parse(batch.decoder(self.summing))
-            return build(with_tags(trees, [tags[at] for at in places]) if tags else trees)
-
-        with rare_collections():
-            return self.run(parse_batch, sentences, "parsing", tags)
-
-    def run(
-        self,
-        work: Work[Result],
-        sentences: Sequence[Words],
-        progress: str | None = None,
-        tags: GivenTags | None = None,
-    ) -> list[Result]:
-        """Do the work without gradients, and give the results in the order of the sentences."""
-
-        def placed(batch: Batch, places: list[int]) -> dict[int, Result]:
-            return dict(zip(places, work(batch, places), strict=True))
-
-        return in_order(self.run_batches(placed, sentences, progress, tags))
-
-    @never_compiled
-    def run_batches(
-        self,
-        work: Callable[[Batch, list[int]], Result],
-        sentences: Sequence[Words],
-        progress: str | None = None,
-        tags: GivenTags | None = None,
-    ) -> list[Result]:
-        """The same for work that has one result a batch. They come in any order."""
-
-        def run_part(part: Part) -> Result:
-            with torch.no_grad():
-                batch = self.batch(part, [given[at] for at in part.places] if given else ())
-                with without_autocast():
-                    return work(batch, part.places)
-
-        parts = self.parts(sentences)
-        given = None if tags is None else as_constraints(tags, sentences, self.structure)
-        costs = [len(part.places) * (len(part.sentences[0]) + 10) ** 3 for part in parts]
-        with evaluating(self.scorer):
-            own = self.results(run_part, distributed.own_share(parts, costs), progress)
-        return list(chain.from_iterable(distributed.gathered(own)))
-
-    def results(
-        self, run: Callable[[Part], Result], parts: Sequence[Part], progress: str | None = None
-    ) -> list[Result]:
-        """One for each part, or for each of its pieces if it was too large. In any order."""
-        results: list[Result] = []
-
-        def finish(part: Part) -> None:
-            results.extend(_halving(run, part))
-            bar.update(len(part.places))
-
-        keep_freed_memory()
-        workers = self.chart_type.workers(self.options.threads or torch.get_num_threads())
-        with progress_bar(progress, sum(len(part.places) for part in parts)) as bar:
-            # A transform holds only for the thread that it was entered in.
-            for_each(finish, parts, 1 if is_transformed() else workers)
-        return results
+def by_place(work: SentenceWork[Result]) -> BatchWork[dict[int, Result]]:
+    """Make work file each result under its sentence's place, for `in_order` to sort."""
+    return lambda batch, places: dict(zip(places, work(batch, places), strict=True))
 
 
-def in_order(by_place: Iterable[dict[int, Result]]) -> list[Result]:
-    results = dict(chain.from_iterable(map(dict.items, by_place)))
-    return list(map(results.__getitem__, range(len(results))))
+def in_order(of_batches: Iterable[dict[int, Result]]) -> list[Result]:
+    results = dict(chain.from_iterable(each.items() for each in of_batches))
+    return [results[place] for place in range(len(results))]
 
 
-def excess_of_words(words: Words, max_length: int) -> str | None:
-    if len(words) <= max_length:
-        return None
-    return f"has {len(words):,} words, and the limit is {max_length:,} (--max-length)"
-
-
-def check_sentences(sentences: Sequence[Words]) -> None:
-    for place, words in enumerate(sentences):
-        if isinstance(words, str) or not words or not are_strings(words):
-            raise InputError(f"sentence {place} must be a list of one or more words")
-
-
-def as_sentences(given: Iterable[Words]) -> list[list[str]]:
-    """Check a caller's lists of words, and spell the words as the commands and treebanks do."""
-    sentences = list(given)
-    check_sentences(sentences)
-    for place, words in enumerate(sentences):
-        if not all(map(str.strip, words)):
-            at = [word.strip() for word in words].index("")
-            raise InputError(f"word {at} of sentence {place} is blank: {words[at]!r}")
-    return list(map(as_words, sentences))
-
-
-def _halving(run: Callable[[Part], Result], part: Part) -> list[Result]:
-    """Run a part, in halves if the device has too little memory for the whole."""
-    size = len(part.places)
+def _halving(run: Callable[[SentenceGroup], Result], group: SentenceGroup) -> list[Result]:
+    """Run a group, in halves if the device has too little memory for the whole."""
     try:
-        return [run(part)]
+        return [run(group)]
     except (RuntimeError, MemoryError) as error:
         # The exception holds on to the failed chart until this block is left.
         if not is_out_of_memory(error):
             raise
+    size = len(group.places)
     if size == 1:
-        words = len(part.sentences[0])
+        words = len(group.sentences[0])
         raise InputError(f"there is not enough memory for a sentence of {words:,} words")
-    return _halving(run, part.cut(0, size // 2)) + _halving(run, part.cut(size // 2, size))
+    first, second = group.split([size // 2, size - size // 2])
+    return _halving(run, first) + _halving(run, second)

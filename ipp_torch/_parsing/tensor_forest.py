@@ -1,42 +1,114 @@
 """The forest of a grammar that is given as tensors, also under `torch.compile` and `torch.func`."""
 
 import ast
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import Any, Self
 
+import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ipp_torch._chart.backends.choice import choose_backend
+from ipp_torch._chart.chart import Job
+from ipp_torch._chart.fill.dense_sums import is_dense
+from ipp_torch._chart.inputs import DenseRules, FactoredRules, RuleWeights, SparseRules
+from ipp_torch._models.grammar.rules import Rules
+from ipp_torch._models.grammar.structure import Structure
+from ipp_torch._models.grammar.symbols import Kind, Symbol
+from ipp_torch._models.scorer.protocol import SpanScores, Words
 from ipp_torch._support import opaque
+from ipp_torch._support.defaults import BackendName
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.torch_modes import is_mapped, is_traced, never_compiled, recording
 from ipp_torch._treebank.trees.constituents import Constituent
-from .batch import SpanScores, Words
+from .batch import SentenceWeights
 from .constraints import Constraint, ConstraintError, Forbid, Prefix, Require, Tags
-from .engine import Part, RunOptions
-from .forest import Forest
-from .rule_tensors import RuleTensor, engine_for
+from .engine import Engine, RunOptions, SentenceGroup
+from .forest import Constraints, Forest
 
 Lengths = Sequence[int] | Int[Tensor, "sentences"]
-Constraints = Sequence[Iterable[Constraint]]
+TensorRules = DenseRules | FactoredRules
 
 
-class Inputs(NamedTuple):
-    terms: Float[Tensor, "sentences length tags"]
-    rules: RuleTensor
-    roots: Float[Tensor, "#sentences phrases"]
-    span_scores: SpanScores | None = None
+def engine_for(
+    lexical: Callable[[SentenceGroup], Float[Tensor, "words tags"]],
+    given: TensorRules,
+    options: RunOptions,
+) -> Engine:
+    """Make an engine for tensors of rules, which must not be changed afterwards."""
+    phrases = given.unary.shape[-1]
+    tags = given.binary.shape[-1] - phrases
+    rules = _as_used(given, options.backend)
+    # Unbind once, since each indexing would have a gradient as large as the whole.
+    by_sentence = [] if rules.are_shared else [rules.binary.unbind(), rules.unary.unbind()]
+
+    def weights_for(group: SentenceGroup) -> SentenceWeights:
+        if rules.are_shared:
+            return SentenceWeights(rules, lexical(group))
+        own = (torch.stack([each[place] for place in group.places]) for each in by_sentence)
+        return SentenceWeights(DenseRules(*own), lexical(group))
+
+    binary = rules.binary
+    return Engine(
+        _structure(phrases, tags, lists_rules=isinstance(given, DenseRules)),
+        weights_for,
+        choose_backend(type(rules), options.backend, binary.device, Job(binary.dtype)),
+        options.decoder == "posterior",
+        options,
+        has_own_rules=True,
+        # The CPU's kernels find such trees in turn faster than PyTorch does together.
+        walks_in_turn=not rules.are_shared and options.backend is None and binary.is_cpu,
+    )
+
+
+def _as_used(rules: TensorRules, backend: BackendName | None) -> RuleWeights:
+    """Return one cube as a list, if rules are missing from it or a back end is named."""
+    if isinstance(rules, FactoredRules):
+        return rules
+    cubes = max(len(rules.binary), len(rules.unary))
+    if cubes > 1:
+        return rules.map(lambda each: each.expand(cubes, *each.shape[1:]))
+    if backend is None and is_dense(rules.binary):
+        return rules
+    return SparseRules(rules.binary.flatten(), rules.unary.flatten())
+
+
+@lru_cache(maxsize=4)
+def _structure(phrases: int, tags: int, lists_rules: bool) -> Structure:
+    """Number the symbols, with the root above every phrase, and list a cube's rules in order."""
+    symbols = [Symbol(Kind.TAG, f"T{number}") for number in range(tags)]
+    symbols += [Symbol(Kind.PHRASE, f"N{number}") for number in range(phrases)]
+    symbols += [Symbol(Kind.ROOT, "TOP")]
+    parents = np.arange(tags, tags + phrases)
+    children = np.append(parents, np.arange(tags)) if lists_rules else parents[:0]
+    binary = np.stack(np.meshgrid(parents, children, children, indexing="ij"), -1).reshape(-1, 3)
+    unary = np.stack([np.full(phrases, tags + phrases), parents], 1)
+    weights = np.zeros(len(binary)), np.zeros(phrases)
+    return Structure(Rules(symbols, binary, unary, *weights, np.zeros(len(symbols)), max_unary=1))
 
 
 class TensorForest(Forest):
     """While it is traced, it is only its inputs, and a tensor query is one operator on them."""
 
     def __init__(
-        self, inputs: Inputs, lengths: Lengths, constraints: Constraints | None, backend: str | None
+        self,
+        terms: Float[Tensor, "sentences length tags"],
+        rules: TensorRules,
+        span_scores: SpanScores | None,
+        lengths: Lengths,
+        constraints: Constraints | None,
+        backend: BackendName | None,
     ) -> None:
-        self._inputs = self._tensors = [each for each in inputs if each is not None]
+        self._terms = terms
+        self._rules = rules
+        self._given_scores = span_scores
+        self._tensors = [terms, rules.binary, rules.unary]
+        if span_scores is not None:
+            self._tensors.append(span_scores)
+        self._inputs = self._tensors
         self._differentiable = torch.is_grad_enabled()
         self._lengths = lengths
         self._backend = backend
@@ -58,8 +130,7 @@ class TensorForest(Forest):
     def _prepare(self) -> None:
         if self._is_ready:
             return
-        terms, rules, roots, span_scores = Inputs(*self._tensors)
-        lengths, words = self._lengths, self._words
+        terms, lengths, words = self._terms, self._lengths, self._words
         sizes = list(map(int, lengths.tolist() if isinstance(lengths, Tensor) else lengths))
         if max(sizes, default=0) > terms.shape[1]:
             raise InputError(f"lengths {sizes} do not fit terms of shape {list(terms.shape)}")
@@ -68,13 +139,13 @@ class TensorForest(Forest):
         if [len(each) for each in words] != sizes:
             raise InputError(f"the words do not have the lengths {sizes}")
 
-        def lexical(part: Part) -> Float[Tensor, "words tags"]:
-            return torch.cat([by_sentence[place][: sizes[place]] for place in part.places])
+        def lexical(group: SentenceGroup) -> Float[Tensor, "words tags"]:
+            return torch.cat([by_sentence[place][: sizes[place]] for place in group.places])
 
         with recording(self._differentiable):
             by_sentence = terms.unbind()
-            engine = engine_for(lexical, rules, roots, RunOptions(self._backend))
-            super().__init__(engine, words, self._given, span_scores)
+            engine = engine_for(lexical, self._rules, RunOptions(self._backend))
+            super().__init__(engine, words, self._given, self._given_scores)
         self._is_ready = True
 
     @property
@@ -89,7 +160,8 @@ class TensorForest(Forest):
     def marginals(self) -> SpanScores:
         if not is_traced():
             return super().marginals
-        padded, lengths = self._traced("marginals"), self._lengths
+        padded = self._traced("marginals")
+        lengths = self._lengths
         if not isinstance(lengths, Tensor):
             longest = max(lengths)
         elif is_mapped(lengths):
@@ -99,14 +171,16 @@ class TensorForest(Forest):
         return padded.narrow(1, 0, longest + 1).narrow(2, 0, longest + 1)
 
     def _traced(self, query: str) -> Tensor:
+        """Ask the operator, which takes only a text, one tensor of integers, and the weights."""
         lengths, given = self._lengths, self._given
         sizes = lengths if isinstance(lengths, Tensor) else torch.tensor(lengths, device="cpu")
         ends: list[int] = []  # In a tensor, they can change with no need to compile again.
         spelt = None if given is None else [[_spelt(each, ends) for each in own] for own in given]
         sizes = torch.cat([sizes.long(), torch.tensor(ends, dtype=torch.long, device=sizes.device)])
         inputs = [each if self._differentiable else each.detach() for each in self._tensors]
+        question = repr((query, isinstance(self._rules, FactoredRules), self._backend, spelt))
         with torch.set_grad_enabled(self._differentiable):
-            return opaque.call("forest", repr((query, self._backend, spelt)), sizes, *inputs)
+            return opaque.call("forest", question, sizes, *inputs)
 
 
 def _listed(constraints: Constraints) -> list[list[Constraint]]:
@@ -116,7 +190,7 @@ def _listed(constraints: Constraints) -> list[list[Constraint]]:
 
 
 def _spelt(constraint: Constraint, ends: list[int]) -> tuple[str, list[Any]]:
-    """An operator takes text, but no objects."""
+    """Return a constraint as literals. Its starts and ends are appended to `ends` instead."""
     if isinstance(constraint, Tags):
         return "Tags", [list(constraint.tags)]
     if isinstance(constraint, Prefix):
@@ -132,28 +206,38 @@ def _fields(span: Constituent | Require | Forbid, ends: list[int]) -> list[Any]:
 
 
 def _constraint(kind: str, fields: list[Any], ends: Iterator[int]) -> Constraint:
+    """Undo `_spelt`."""
     if kind == "Tags":
         return Tags(*fields)
     if kind == "Prefix":
         return Prefix([Constituent(label, next(ends), next(ends), tag) for label, tag in fields])
-    return (Require if kind == "Require" else Forbid)(fields[0], next(ends), next(ends), fields[1])
+    label, is_tag = fields
+    make = Require if kind == "Require" else Forbid
+    return make(label, next(ends), next(ends), is_tag)
 
 
 def _answer(question: str, numbers: Int[Tensor, "sentences+ends"], *tensors: Tensor) -> Tensor:
-    query, backend, spelt = ast.literal_eval(question)
-    lengths, ends = numbers[: len(tensors[0])], iter(numbers[len(tensors[0]) :].tolist())
-    constraints = spelt and [[_constraint(kind, x, ends) for kind, x in own] for own in spelt]
-    inputs, posts = Inputs(*tensors), int(lengths.max()) + 1
-    if inputs.span_scores is not None:
-        inputs = inputs._replace(span_scores=inputs.span_scores[:, :posts, :posts])
-    found: Tensor = getattr(TensorForest(inputs, lengths, constraints, backend)._over(None), query)
-    padding = inputs.terms.shape[1] + 1 - posts
+    """Inside the operator, make the forest that `_traced` describes, and ask it the query."""
+    query, is_factored, backend, spelt = ast.literal_eval(question)
+    terms, binary, unary, *scores = tensors
+    rules = FactoredRules(binary, unary) if is_factored else DenseRules(binary, unary)
+    lengths = numbers[: len(terms)]
+    ends = iter(numbers[len(terms) :].tolist())
+    constraints = None
+    if spelt is not None:
+        constraints = [[_constraint(kind, fields, ends) for kind, fields in own] for own in spelt]
+    posts = int(lengths.max()) + 1
+    span_scores = scores[0][:, :posts, :posts] if scores else None
+    forest = TensorForest(terms, rules, span_scores, lengths, constraints, backend)._over(None)
+    found: Tensor = getattr(forest, query)
+    padding = terms.shape[1] + 1 - posts
     return pad(found, (0, 0, 0, padding, 0, padding)) if query == "marginals" else found
 
 
-def _shape_of_answer(question: str, terms: Tensor, rules: Tensor, *_: Tensor) -> Tensor:
-    sentences, posts, query = terms.shape[0], terms.shape[1] + 1, ast.literal_eval(question)[0]
-    by_span = sentences, posts, posts, rules.shape[2]
+def _shape_of_answer(question: str, terms: Tensor, binary: Tensor, *_: Tensor) -> Tensor:
+    query = ast.literal_eval(question)[0]
+    sentences, length, _tags = terms.shape
+    by_span = sentences, length + 1, length + 1, binary.shape[-1]
     return terms.new_empty(by_span if query == "marginals" else (sentences,))
 
 

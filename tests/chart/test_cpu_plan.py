@@ -5,20 +5,21 @@ import pytest
 import torch
 
 from ipp_torch import Grammar, Parser
-from ipp_torch._chart.backends.cpu import NumbaChart
+from ipp_torch._chart.backends import batch_sizes
+from ipp_torch._chart.chart import Workload
 from ipp_torch._chart.fill.cpu import simd
-from ipp_torch._chart.fill.cpu.factoring import factor
+from ipp_torch._chart.fill.cpu.blending import blend_rules
 
 
 def test_blends_leave_fewer_wide_pairs_in_the_papers_grammar(wsj_grammar):
     program = wsj_grammar._structure.program()
-    assert factor(program, one=-1).kind_from[1] < 0.7 * program.kind_from[1]
+    assert blend_rules(program, one=-1).kind_from[1] < 0.7 * program.kind_from[1]
 
 
 @pytest.mark.parametrize("preset", ["paper", "default"])
 def test_blended_rules_give_the_plain_charts_sums_and_counts(demo_train, demo_test, preset):
     grammar = Grammar.from_trees(demo_train, preset=preset).double()
-    assert len(factor(grammar._structure.program(), one=-1).blends.target)
+    assert len(blend_rules(grammar._structure.program(), one=-1).blends.target)
     sentences, found = [tree.leaves()[:9] for tree in demo_test[:5]] + [["dog"]], []
     for backend in "numba", "torch":
         forest = Parser(grammar, backend=backend)(sentences)
@@ -30,10 +31,10 @@ def test_blended_rules_give_the_plain_charts_sums_and_counts(demo_train, demo_te
 
 def test_batches_fit_the_cache_and_keep_a_long_sentence_apart(wsj_grammar):
     program, lengths = wsj_grammar._structure.program(), [90] + [20] * 100 + [19] * 3 + [2] * 5
-    sizes = NumbaChart.cut(program, lengths, 1)
+    sizes = batch_sizes.for_numba(Workload(program, lengths, torch.device("cpu")))
     firsts = np.cumsum(sizes) - sizes
     assert (sum(sizes), sizes[0], sizes[-1]) == (len(lengths), 1, 5)
-    assert max(sizes) <= NumbaChart.batch_size(program, 20)
+    assert max(sizes) <= batch_sizes.most_in_the_cache(program, 20)
     assert 19 not in [lengths[first] for first in firsts]
 
 

@@ -4,6 +4,7 @@ import gc
 import weakref
 from unittest.mock import MagicMock
 
+import numpy as np
 import pytest
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
@@ -12,28 +13,30 @@ from torch.utils._pytree import tree_leaves
 pytest.importorskip("triton", reason="needs triton, which is built for Linux only")
 
 from ipp_torch import Grammar, Parser
-from ipp_torch._chart.backends.gpu import TritonChart
-from ipp_torch._chart.backends.gpu_check import Problem, compare, compare_walks, small_input
-from ipp_torch._chart.base import Job, Potentials
+from ipp_torch._chart.backends import choice
+from ipp_torch._chart.backends.gpu import TritonKernels
+from ipp_torch._chart.backends.gpu_check import compare_cells, compare_walks, small_input
+from ipp_torch._chart.chart import Job
 from ipp_torch._chart.fill.gpu import inside, outside, tiles
 from ipp_torch._chart.fill.gpu.tables import tables_for
-from ipp_torch._chart.tables.layout import Layout
+from ipp_torch._chart.inputs import ChartInput, SparseRules
+from ipp_torch._chart.tables.layout import SpanLayout
 
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+TRITON = choice._TABLE[SparseRules, "triton"]._replace(device=DEVICE)
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
 @pytest.mark.parametrize("gated", [False, True])
 @pytest.mark.filterwarnings("error::RuntimeWarning")  # NumPy's, for a NaN even in a masked lane
 def test_every_entry_and_gradient_matches_the_plain_chart(dtype, gated):
-    program, layout, potentials = small_input(Layout(3, 4), dtype)
-    potentials = potentials if gated else potentials._replace(gates=None)
-    compare(TritonChart, Problem(program, layout, potentials), DEVICE)
+    inputs = small_input(SpanLayout(3, 4), dtype)
+    compare_cells(TRITON, inputs if gated else inputs._replace(gates=None), Job())
 
 
 def test_sums_that_take_several_tiles_along_every_axis(monkeypatch):
     monkeypatch.setattr(tiles, "tile_for", lambda *_: tiles.Tile(groups=8, terms=2, lanes=8))
-    compare(TritonChart, small_input(Layout(3, 4), torch.float32), DEVICE)
+    compare_cells(TRITON, small_input(SpanLayout(3, 4), torch.float32), Job())
 
 
 @pytest.mark.parametrize(
@@ -45,21 +48,21 @@ def test_the_wide_tile_is_for_batches_that_fill_it(lanes, tile):
 
 def test_sums_in_the_tiles_of_a_gpu(monkeypatch):
     monkeypatch.setattr(tiles, "tile_for", lambda _, lanes: tiles.gpu_tile(lanes))
-    program, layout, potentials = small_input(Layout(200, 3), torch.float32)
+    layout = SpanLayout(200, 3)
     assert [tiles.gpu_tile(layout.spans(width)).lanes for width in (1, 2, 3)] == [128, 512, 128]
-    compare(TritonChart, Problem(program, layout, potentials), DEVICE, Job(semirings=(True,)))
+    compare_cells(TRITON, small_input(layout, torch.float32), Job(semirings=(True,)))
 
 
 def test_a_treebank_grammar_matches_the_plain_chart(demo_grammar):
-    grammar, layout = demo_grammar, Layout(2, 4)
+    grammar, layout = demo_grammar, SpanLayout(2, 4)
     program, generator = grammar._structure.program(), torch.Generator().manual_seed(0)
     lexical = torch.randn(program.tags, layout.spans(1), generator=generator)
-    potentials = Potentials(grammar.binary_weights, grammar.unary_weights, lexical)
-    compare(TritonChart, Problem(program, layout, potentials), DEVICE)
+    rules = SparseRules(grammar.binary_weights, grammar.unary_weights)
+    compare_cells(TRITON, ChartInput(program, layout, np.array([4, 4]), rules, lexical), Job())
 
 
 def test_tables_are_built_once_and_freed_with_their_program():
-    program, _, _ = small_input(Layout(1, 1), torch.float32)
+    program = small_input(SpanLayout(1, 1), torch.float32).program
     assert tables_for(program, DEVICE) is tables_for(program, DEVICE)
     table = weakref.ref(tables_for(program, DEVICE).pairs)
     del program
@@ -69,7 +72,7 @@ def test_tables_are_built_once_and_freed_with_their_program():
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
 def test_trees_rankings_and_open_entries_match_the_plain_walk(dtype):
-    compare_walks(TritonChart, small_input(Layout(3, 4), dtype), DEVICE)
+    compare_walks(TRITON, small_input(SpanLayout(3, 4), dtype), Job())
 
 
 class OnlyMeta(TorchDispatchMode):
@@ -89,10 +92,10 @@ def test_no_loop_waits_for_the_device_or_uses_a_tensor_from_the_host(monkeypatch
     for name in "_share_splits", "_share_terms":
         monkeypatch.setattr(outside, name, kernels)
     launches = kernels.__getitem__.return_value.call_args_list
-    program, layout, potentials = small_input(Layout(2, 5), torch.float32)
-    potentials = Potentials(*(each.to("meta") for each in potentials))
-    chart = TritonChart(program, layout, potentials, summing)
-    chart.inside = inside.InsidePass(program, layout, potentials, summing)
+    inputs = small_input(SpanLayout(2, 5), torch.float32).to("meta")
+    program, layout = inputs.program, inputs.layout
+    chart = TritonKernels(inputs, summing)
+    launches.clear()
     entries, stages = torch.zeros(2, dtype=torch.int64, device="meta"), len(program.stage_from) - 1
 
     with OnlyMeta():
@@ -110,7 +113,7 @@ def test_a_parser_on_the_gpu_agrees_with_one_on_the_cpu(demo_train, demo_test, d
         Parser(Grammar.from_trees(demo_train, preset="paper"), decoder=decoder).to(device)
         for device in ("cpu", f"cuda:{torch.cuda.device_count() - 1}")
     )
-    assert on_gpu._to_model().engine.chart_type is TritonChart
+    assert on_gpu._to_model().engine.backend.name == "triton"
     assert on_gpu.parse(sentences) == on_cpu.parse(sentences)
     found, expected = on_gpu(sentences).marginals.cpu(), on_cpu(sentences).marginals
     torch.testing.assert_close(found, expected, rtol=0, atol=1e-4)
@@ -118,17 +121,17 @@ def test_a_parser_on_the_gpu_agrees_with_one_on_the_cpu(demo_train, demo_test, d
 
 @pytest.mark.cuda
 def test_a_chart_of_more_than_two_billion_entries():
-    program, _, _ = small_input(Layout(1, 1), torch.float32)
-    layout = Layout(2**31 // (program.rows * 30), 8)
+    program = small_input(SpanLayout(1, 1), torch.float32).program
+    layout = SpanLayout(2**31 // (program.rows * 30), 8)
     if torch.cuda.mem_get_info()[0] < 2**34:
         pytest.skip("needs 16 GiB of free GPU memory")
     assert program.root_row * layout.cells > 2**31
-    _, one, (binary, unary, lexical, _) = small_input(Layout(1, 8), torch.float32)
-    lexical = lexical.nan_to_num(neginf=-1.0)
+    one = small_input(SpanLayout(1, 8), torch.float32)._replace(gates=None).to("cuda")
+    lexical = one.lexical.nan_to_num(neginf=-1.0)
 
     def last_root(layout):
-        words = lexical.cuda().repeat_interleave(layout.sentences, 1)
-        chart = TritonChart(program, layout, Potentials(binary.cuda(), unary.cuda(), words), False)
-        return chart.log_values[program.root_row, layout.cell(layout.sentences - 1, 0, 8)].item()
+        words = lexical.repeat_interleave(layout.sentences, 1)
+        values = TritonKernels(one._replace(layout=layout, lexical=words), False).inside.values
+        return values[program.root_row, layout.cell(layout.sentences - 1, 0, 8)].item()
 
-    assert last_root(layout) == last_root(one) > -torch.inf
+    assert last_root(layout) == last_root(one.layout) > -torch.inf

@@ -15,17 +15,19 @@ import triton.language as tl
 from triton.runtime import KernelInterface
 
 from ipp_torch import InputError, from_factored
-from ipp_torch._chart.backends import choice, gpu_check, gpu_requirements
-from ipp_torch._chart.backends.choice import chart_type
-from ipp_torch._chart.backends.cpu_fallback import CpuFallbackChart
-from ipp_torch._chart.backends.gpu import TritonChart
-from ipp_torch._chart.base import Job
+from ipp_torch._chart.backends import choice, gpu, gpu_check
+from ipp_torch._chart.backends.gpu import TritonKernels
+from ipp_torch._chart.chart import Job
 from ipp_torch._chart.fill.gpu import inside, outside, tiles
-from ipp_torch._chart.tables.layout import Layout
-from ipp_torch._chart.walk.gpu import launch
+from ipp_torch._chart.inputs import SparseRules
+from ipp_torch._chart.tables.layout import SpanLayout
 from ipp_torch._chart.walk.gpu.scores import MAX, SINGLE_SUM
 
 CPU, CUDA = torch.device("cpu"), torch.device("cuda")
+
+
+def chosen(name, device, *job):
+    return choice.choose_backend(SparseRules, name, device, *job).name
 
 
 @pytest.fixture(autouse=True)
@@ -43,32 +45,34 @@ def pretend_gpu(monkeypatch):
     """Without a GPU, the self-check runs in the interpreter, on less."""
     if not torch.cuda.is_available():
         check = gpu_check.check
-        monkeypatch.setattr(gpu_check, "check", lambda chart, _, job: check(chart, CPU, job))
-        monkeypatch.setattr(gpu_check, "_LAYOUT", Layout(3, 2))
-        monkeypatch.setattr(choice, "what_triton_lacks", lambda: None)
+        monkeypatch.setattr(
+            gpu_check, "check", lambda given, job: check(given._replace(device=CPU), job)
+        )
+        monkeypatch.setattr(gpu_check, "_LAYOUT", SpanLayout(3, 2))
+        monkeypatch.setattr(gpu_check, "what_triton_lacks", lambda: None)
 
 
 @pytest.mark.usefixtures("pretend_gpu")
 def test_it_is_the_default_on_cuda_once_it_has_checked_itself(caplog):
     state = torch.get_rng_state()
     with torch.inference_mode():
-        assert chart_type(None, CUDA) is TritonChart
+        assert chosen(None, CUDA) == "triton"
     assert not caplog.records
     assert torch.equal(torch.get_rng_state(), state)
 
 
 @pytest.mark.usefixtures("pretend_gpu")
 def test_a_job_checks_only_the_kernels_that_it_needs_and_says_so(monkeypatch, caplog):
-    made, make = [], TritonChart.__init__
+    made, make = [], TritonKernels.__init__
 
     def noting(chart, *given):
-        made.append((given[2].lexical.dtype, given[3]))
+        made.append((given[0].lexical.dtype, given[1]))
         make(chart, *given)
 
-    monkeypatch.setattr(TritonChart, "__init__", noting)
-    monkeypatch.setattr(TritonChart, "outside", crash)
+    monkeypatch.setattr(TritonKernels, "__init__", noting)
+    monkeypatch.setattr(TritonKernels, "outside", crash)
     with caplog.at_level("INFO", "ipp_torch"):
-        assert chart_type(None, CUDA, Job(torch.bfloat16, (True,), False)) is TritonChart
+        assert chosen(None, CUDA, Job(torch.bfloat16, (True,), False)) == "triton"
     assert set(made) == {(torch.float32, True)}
     assert "take a while to compile" in caplog.text
 
@@ -83,17 +87,19 @@ def crash(_):
     [
         ("read", crash, "no kernel image"),
         ("read", lambda values: values.nextafter(values + 1), "not equal"),
-        ("outside", lambda found: found._replace(gates=found.gates * 1.01), "gates"),
+        ("outside", lambda found: (*found[:3], found[3] * 1.01), "gates"),
         ("walk", lambda found: found._replace(ranking=found.ranking[:, :, ::-1].copy()), "ranking"),
     ],
 )
 def test_a_failed_check_is_an_error_or_else_one_warning(monkeypatch, caplog, method, spoil, reason):
-    sound = getattr(TritonChart, method)
-    monkeypatch.setattr(TritonChart, method, lambda *given, **named: spoil(sound(*given, **named)))
+    sound = getattr(TritonKernels, method)
+    monkeypatch.setattr(
+        TritonKernels, method, lambda *given, **named: spoil(sound(*given, **named))
+    )
     with pytest.raises(InputError, match=rf"(?s)self-check on cuda.*{reason}"):
-        chart_type("triton", CUDA)
+        chosen("triton", CUDA)
     assert not caplog.messages
-    assert chart_type(None, CUDA) is chart_type(None, CUDA) is CpuFallbackChart
+    assert chosen(None, CUDA) == chosen(None, CUDA) == "numba"
     (message,) = caplog.messages
     assert "self-check on cuda" in message
     assert reason in message
@@ -116,14 +122,14 @@ def test_the_self_check_launches_every_variant_of_every_kernel(monkeypatch):
             pairs = zip(self.parameters, arguments, strict=True)
             launched.add((self.name, *(x for each, x in pairs if each.annotation is tl.constexpr)))
 
-    for module in inside, outside, launch:
+    for module in inside, outside, gpu:
         for name, kernel in list(vars(module).items()):
             if isinstance(kernel, KernelInterface):
                 monkeypatch.setattr(module, name, Noting(kernel.fn))
     monkeypatch.setattr(tiles, "is_interpreted", lambda: False)  # so the tiles are a card's
-    monkeypatch.setattr(launch, "download", lambda found: [np.ones(x.shape, int) for x in found])
+    monkeypatch.setattr(gpu, "download", lambda found: [np.ones(x.shape, int) for x in found])
     monkeypatch.setattr(torch.testing, "assert_close", lambda *_, **__: None)
-    gpu_check.check(TritonChart, CPU, Job())
+    gpu_check.check(choice._TABLE[SparseRules, "triton"], Job())
 
     both = False, True
     kinds = [*product(["_sum_splits", "_sum_terms", "_share_terms"], both), ("_share_splits",)]
@@ -140,7 +146,7 @@ def test_factored_rules_refuse_a_back_end_that_has_no_kernels_for_them():
 def test_the_cpu_needs_the_interpreter(monkeypatch):
     monkeypatch.setattr(tiles, "is_interpreted", lambda: False)
     with pytest.raises(InputError, match=r"not on cpu.*TRITON_INTERPRET=1"):
-        chart_type("triton", CPU)
+        chosen("triton", CPU)
 
 
 @pytest.mark.parametrize("missing", ["a C compiler", "Python's headers"])
@@ -149,11 +155,11 @@ def test_a_missing_tool_is_named_and_the_cpu_kernels_take_over(
 ):
     has_compiler = missing != "a C compiler"
     monkeypatch.setenv("CC", sys.executable if has_compiler else str(tmp_path / "cc"))
-    monkeypatch.setattr(gpu_requirements.sysconfig, "get_path", lambda *_: str(tmp_path))
+    monkeypatch.setattr(gpu_check.sysconfig, "get_path", lambda *_: str(tmp_path))
     if not has_compiler:
         (tmp_path / "Python.h").touch()
-    monkeypatch.setattr(gpu_check, "check", lambda _, device, job: crash(device))
-    assert chart_type(None, CUDA) is CpuFallbackChart
+    monkeypatch.setattr(gpu_check, "check", lambda backend, job: crash(backend))
+    assert chosen(None, CUDA) == "numba"
     (message,) = caplog.messages
     assert f"Triton needs {missing}" in message
     assert " and " not in message
@@ -161,15 +167,16 @@ def test_a_missing_tool_is_named_and_the_cpu_kernels_take_over(
 
 def test_without_triton_cuda_gets_the_cpu_kernels_and_asking_names_the_install(monkeypatch, caplog):
     monkeypatch.setitem(sys.modules, "triton", None)
-    assert chart_type(None, CUDA) is CpuFallbackChart
+    assert chosen(None, CUDA) == "numba"
     assert "pip install triton" in caplog.text
     with pytest.raises(InputError, match=r"pip install triton.*\[gpu\]"):
-        chart_type("triton", CUDA)
+        chosen("triton", CUDA)
 
 
 def test_other_back_ends_do_not_import_triton():
     code = (
-        "import sys, torch; from ipp_torch._chart.backends.choice import chart_type;"
-        "chart_type('torch', torch.device('cuda')); sys.exit('triton' in sys.modules)"
+        "import sys, torch; from ipp_torch._chart.backends.choice import *;"
+        "choose_backend(SparseRules, 'torch', torch.device('cuda'));"
+        "sys.exit('triton' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

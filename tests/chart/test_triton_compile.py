@@ -32,24 +32,20 @@ def compile_for(capability, dtype):
     """Every binary that some charts of different sizes would launch."""
     from instruments.binaries import compile_instead_of_launching
 
-    from ipp_torch._chart.backends.gpu import TritonChart
+    from ipp_torch._chart.backends.gpu import TritonKernels
     from ipp_torch._chart.backends.gpu_check import small_input, small_requests
-    from ipp_torch._chart.tables.layout import Layout
-    from ipp_torch._chart.walk.gpu import launch
+    from ipp_torch._chart.tables.layout import SpanLayout
 
     binaries = compile_instead_of_launching(capability)
     entry = torch.zeros(1, dtype=torch.int64)
     for sizes, gated in [((1, 2), True), ((32, 17), False), ((3, 5), True)]:
-        program, layout, potentials = small_input(Layout(*sizes), dtype)
-        potentials = potentials if gated else potentials._replace(gates=None)
-        TritonChart(program, layout, potentials, summing=False).read(entry, entry)
-        chart = TritonChart(program, layout, potentials, summing=True)
-        chart.outside(entry, entry, torch.ones(1), [True] * 4)
+        inputs = small_input(SpanLayout(*sizes), dtype)
+        inputs = inputs if gated else inputs._replace(gates=None)
+        TritonKernels(inputs, summing=True).outside(entry, entry, torch.ones(1), [True] * 4)
         for summing in False, True:
-            chart = TritonChart(program, layout, potentials, summing)
-            requests = small_requests(layout)
-            noise = np.zeros((sizes[0], chart.step_limit(requests))) if gated else None
-            launch._launch(chart, chart.inside, requests, sizes[0], noise, stops_early=gated)
+            requests = small_requests(inputs.layout)
+            noise = np.zeros((sizes[0], requests.step_limit(inputs))) if gated else None
+            TritonKernels(inputs, summing)._launch(requests, sizes[0], noise, stops_early=gated)
     return binaries
 
 

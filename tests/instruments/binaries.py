@@ -16,9 +16,7 @@ import triton
 from triton.backends.compiler import GPUTarget
 
 import ipp_torch as ipp
-from ipp_torch._chart.backends import choice
-from ipp_torch._chart.backends.gpu import TritonChart
-from ipp_torch._chart.walk.gpu import launch
+from ipp_torch._chart.backends import choice, gpu
 
 _CAPABILITY = 86
 _INSTRUCTION = re.compile(r"^\s+(?:@!?%\w+\s+)?([a-z][\w.:]+)\s.*;", re.MULTILINE)
@@ -57,9 +55,14 @@ def counts(model: str, treebank: str) -> list[dict[str, Any]]:
     binaries, parser = compile_instead_of_launching(_CAPABILITY), ipp.Parser.load(model)
     parser.backend = "triton"
     short = next(tree for tree in ipp.read_treebank(treebank) if 5 <= len(tree.leaves()) <= 10)
+    if hasattr(gpu, "TritonChart"):  # up to release 0.3
+        on_any_device = patch.object(choice, "_triton_chart", lambda *_: gpu.TritonChart)
+    else:
+        on_any_device = patch.object(choice, "_require_triton")
     with (
-        patch.object(choice, "_triton_chart", lambda *_: TritonChart),
-        patch.object(launch, "download", side_effect=LookupError),  # There are no results.
+        on_any_device,
+        # There are no results.
+        patch.object(getattr(gpu, "launch", gpu), "download", side_effect=LookupError),
         suppress(LookupError),
     ):
         ipp.simulate(parser.to("meta"), [short] * 128)

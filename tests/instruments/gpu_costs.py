@@ -21,8 +21,9 @@ from torch.utils._pytree import tree_leaves
 
 import ipp_torch as ipp
 from ipp_torch._chart.backends import choice
-from ipp_torch._chart.backends.cpu import NumbaChart
-from ipp_torch._chart.base import Walks
+from ipp_torch._chart.backends.cpu import NumbaKernels
+from ipp_torch._chart.inputs import SparseRules
+from ipp_torch._chart.walk.requests import Walks
 
 
 class Costs(TorchDispatchMode):
@@ -53,37 +54,38 @@ class Costs(TorchDispatchMode):
 @contextmanager
 def on_a_card(parser: ipp.Parser, trees: list[Tree]) -> Iterator[tuple[ipp.Parser, Costs]]:
     """A copy of the parser that can simulate these trees on `meta`, and what that has cost."""
-    from ipp_torch._chart.backends.gpu import TritonChart
+    from ipp_torch._chart.backends import gpu
     from ipp_torch._chart.fill.gpu import inside
-    from ipp_torch._chart.walk.gpu import launch
 
     costs, recorded = Costs(), []
+    numba_walk = NumbaKernels.walk
 
-    class Recording(NumbaChart):
-        cut = TritonChart.cut
+    def recording(*arguments: Any) -> Walks:
+        recorded.append(numba_walk(*arguments))
+        return recorded[-1]
 
-        def walk(self, *arguments: Any, **options: Any) -> Walks:
-            recorded.append(super().walk(*arguments, **options))
-            return recorded[-1]
-
-    class Replaying(TritonChart):
-        workers = staticmethod(lambda threads: 1)  # A dispatch mode sees its own thread alone.
-
-        def walk(self, requests: Any, *arguments: Any, **options: Any) -> Walks:
-            super().walk(requests, *arguments, **options)
+    class Replaying(gpu.TritonKernels):
+        def walk(self, *arguments: Any) -> Walks:
+            super().walk(*arguments)
             costs.counts.update(batches=1)
             return next(replayed)
 
+    def with_kernels(kernels: Any) -> Any:
+        """A dispatch mode sees its own thread alone, so there is one worker."""
+        key = SparseRules, "triton"
+        changed = choice._TABLE[key]._replace(kernels=kernels, workers=lambda threads: 1)
+        return patch.dict(choice._TABLE, {key: changed})
+
     def on_triton(device: str) -> ipp.Parser:
-        return ipp.Parser(deepcopy(parser.grammar), decoder=parser.decoder, backend="triton").to(
-            device
-        )
+        grammar = deepcopy(parser.grammar)
+        return ipp.Parser(grammar, decoder=parser.decoder, backend="triton").to(device)
 
     with ExitStack() as stack:
-        with patch.object(choice, "_triton_chart", lambda _: Recording):
+        stack.enter_context(patch.object(choice, "_require_triton"))
+        with with_kernels(choice._numba_kernels), patch.object(NumbaKernels, "walk", recording):
             ipp.simulate(on_triton("cpu"), trees)
         replayed = cycle(recorded)
-        stack.enter_context(patch.object(choice, "_triton_chart", lambda _: Replaying))
+        stack.enter_context(with_kernels(Replaying))
         stack.enter_context(patch.multiple(inside, _sum_splits=costs, _sum_terms=costs))
-        stack.enter_context(patch.multiple(launch, walk=costs, download=costs.download))
+        stack.enter_context(patch.multiple(gpu, walk=costs, download=costs.download))
         yield on_triton("meta"), costs

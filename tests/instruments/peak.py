@@ -20,7 +20,8 @@ def share_of_peak(parser: ipp.Parser, trees: list[Tree]) -> dict[str, str]:
     sentences = [tree.leaves() for tree in trees]
     is_release_0_2 = hasattr(parser_module, "engine_of")
     engine = parser_module.engine_of(parser) if is_release_0_2 else parser._to_model().engine
-    batches = [engine.batch(part) for part in engine.parts(sentences)]
+    is_older = not hasattr(engine, "groups")  # up to release 0.3
+    batches = list(map(engine.batch, (engine.parts if is_older else engine.groups)(sentences)))
     program, repeats = engine.structure.program(), 10**7
     wide_pairs, narrow_pairs = (
         int(program.kind_from[1]),
@@ -33,8 +34,13 @@ def share_of_peak(parser: ipp.Parser, trees: list[Tree]) -> dict[str, str]:
         2 * wide_pairs * (n**3 - n) // 6 + for_each_span * n * (n - 1) // 2
         for n in map(len, sentences)
     )
+
+    def fill(batch: Any) -> int:
+        chart = batch.chart(summing=False)
+        return (chart if is_older else chart.kernels()).arrays.cells
+
     filling, spinning = best_times(
-        lambda: [batch.chart(summing=False).arrays.cells for batch in batches],
+        lambda: list(map(fill, batches)),
         partial(_spin, np.arange(8 * LANES, dtype=np.float32), repeats),
     )
     reached, peak = useful / filling / 1e9, 12 * LANES * repeats / spinning / 1e9

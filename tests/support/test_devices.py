@@ -3,7 +3,6 @@
 import threading
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import replace
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -14,10 +13,10 @@ from torch_struct import LogSemiring
 
 from ipp_torch import Grammar, InputError, Parser, from_sentcfg, simulate, to_sentcfg
 from ipp_torch._chart.backends import choice
-from ipp_torch._chart.backends.cpu_fallback import CpuFallbackChart
+from ipp_torch._chart.inputs import SparseRules
 from ipp_torch._cli.model_flags import find_device
-from ipp_torch._experiments import runner
-from ipp_torch._experiments.bundled import DEMO
+from ipp_torch._experiments import comparison
+from ipp_torch._experiments.config import DEMO
 from ipp_torch._models.grammar import smoothed_lexicon
 from ipp_torch._models.network import encoder
 from ipp_torch._models.network.encoder import BiLSTM
@@ -58,10 +57,9 @@ def test_nothing_needs_an_operation_that_mps_lacks(demo_grammar, demo_test, back
     assert not used.names & {"put", "put_", "take"}
 
 
-def test_the_cpu_kernels_serve_a_model_on_another_device(demo_grammar, demo_test, monkeypatch):
+def test_the_cpu_kernels_serve_a_model_on_another_device(demo_grammar, demo_test):
     results, figures = everything(Parser(demo_grammar, backend="torch"), demo_test[:4])
-    assert choice.chart_type("numba", torch.device("mps")) is CpuFallbackChart
-    monkeypatch.setattr(choice, "_numba_chart", lambda _: CpuFallbackChart)
+    assert choice.choose_backend(SparseRules, None, torch.device("mps")).name == "numba"
     hosted_results, hosted_figures = everything(Parser(demo_grammar), demo_test[:4])
     assert hosted_results == results
     torch.testing.assert_close(hosted_figures, figures, rtol=1e-4, atol=1e-4)
@@ -75,11 +73,11 @@ def test_the_default_lexicon_scores_a_batch_on_its_device_without_waiting(demo_t
 
 def test_an_experiment_trains_on_its_device(demo_grammar):
     with (
-        patch.object(runner, "train_model", return_value=Model(demo_grammar)) as train,
+        patch.object(comparison, "train_model", return_value=Model(demo_grammar)) as train,
         patch.object(Model, "run_with", lambda model, _: model),
     ):
-        config = replace(DEMO, models=DEMO.models[:1], confidence=())
-        runner.run_experiment(config, RunOptions(device=torch.device("cuda:3")))
+        config = DEMO.model_copy(update={"models": DEMO.models[:1], "confidence": ()})
+        comparison.compare_models(config, RunOptions(device=torch.device("cuda:3")))
     assert train.call_args.args[2].device == torch.device("cuda:3")
 
 
@@ -188,7 +186,7 @@ def test_rules_that_need_doubles_leave_the_dense_chart_where_there_are_none(monk
     expected = from_sentcfg((terms, rules, roots)).log_partition
     monkeypatch.setattr("ipp_torch._chart.fill.dense_sums.has_doubles", lambda _: False)
     forest = from_sentcfg((terms, rules, roots))
-    assert forest._engine.chart_type.backend == "numba"
+    assert forest._engine.backend.name == "numba"
     torch.testing.assert_close(forest.log_partition, expected)
 
 

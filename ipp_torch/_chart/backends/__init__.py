@@ -1,1 +1,1 @@
-"""The kinds of `Chart`, and the choice among them."""
+"""The table of back ends, the two that have kernels, and the batches that suit each."""

@@ -1,130 +1,90 @@
-"""The Numba back end as a `Chart`: it lays out the kernels' memory, and joins them to autograd."""
+"""The Numba back end: it gives the kernels their memory, runs them, and reads the results."""
 
 import math
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from ipp_torch._chart.base import Indices, Offers, OpenEntries, Potentials, Requests, Values, Walks
-from ipp_torch._chart.fill.cpu.arrays import DEAD_SCALE, ChartArrays, PassWeights, Scratch
+from ipp_torch._chart.fill.autograd import Gradients
+from ipp_torch._chart.fill.cpu.arrays import DEAD_SCALE, ChartArrays, PassWeights, Scratch, aligned
 from ipp_torch._chart.fill.cpu.inside import inside, viterbi
-from ipp_torch._chart.fill.cpu.memory import aligned
-from ipp_torch._chart.fill.cpu.outside import Counting, Gradients, outside
-from ipp_torch._chart.fill.cpu.plan import Pass
+from ipp_torch._chart.fill.cpu.outside import CpuGradients, RuleCounting, outside
+from ipp_torch._chart.fill.cpu.plan import PassPlan
 from ipp_torch._chart.fill.cpu.splits import widths_in_a_block
-from ipp_torch._chart.fill.cpu.weights import WeightsForKernels, weights_for
-from ipp_torch._chart.tables.layout import LANES, Layout
-from ipp_torch._chart.tables.program import Program
-from ipp_torch._chart.walk.cpu.launch import open_entries, walks
+from ipp_torch._chart.fill.cpu.weights import PlannedWeights, latest_rules
+from ipp_torch._chart.inputs import ChartInput, Indices, Values
+from ipp_torch._chart.tables.layout import LANES, SpanLayout
+from ipp_torch._chart.walk.cpu.candidates import CpuWalker
+from ipp_torch._chart.walk.cpu.steps import OpenEntryList, walk
+from ipp_torch._chart.walk.requests import Noise, Offers, OpenEntries, Requests, Walks
 from ipp_torch._support.ragged import offsets
 from ipp_torch._support.threads import alongside_others
-from .batching import at_most, cheapest_groups
-from .compiled import CompiledChart
 
-# Several sentences fill the vectors better; too many spill out of the cache. A large grammar
-# does so anyway, and gains from fewer calls.
-_BATCH_BYTES, _BATCH_SQUARES = 16 * 2**20, 12_000
-_MOST_SENTENCES = 64
-# Measured, as multiples of what one row of one cell costs: a batch's Python, and one pair's split.
-_COST_OF_A_BATCH, _COST_OF_A_SPLIT = 3e5, 0.1
-_COST_OF_A_NETWORKS_BATCH = 1e7
-_NETWORK_SCALE = 3  # A network gains more from larger batches than its chart loses.
+# Each precision can sum a cell whose rows are up to so many nats apart.
+_SINGLE_SPREAD = 30
+_DOUBLE_SPREAD = 500
+_SHORT_CHAIN = 2  # gates
 _LAST_LANES = np.arange(1, LANES + 1)
-_SINGLE_SPREAD, _DOUBLE_SPREAD = 30, 500  # nats
+_NO_NOISE = np.empty((0, 0))
 
 
-class NumbaChart(CompiledChart):
-    backend = "numba"
+def fill(inputs: ChartInput, summing: bool) -> "NumbaKernels | None":
+    """Fill the cells on the host, in the least precision that has the range, if any has."""
+    binary, unary = (_numpy(each).ravel() for each in (inputs.rules.binary, inputs.rules.unary))
+    rules = latest_rules(inputs.program, binary, unary)
+    gates = None if inputs.gates is None else _numpy(inputs.gates)
+    if gates is not None and not gates.any():  # They are only there for their gradient.
+        gates = None
+    spread = 0.0
+    if summing:
+        largest_gate = 0.0 if gates is None else _largest(gates)
+        chain = len(inputs.program.stage_from)
+        if max(rules.spread, largest_gate * chain) > _DOUBLE_SPREAD:
+            return None
+        expected_chain = _SHORT_CHAIN if inputs.has_short_chains else chain
+        spread = max(rules.spread, largest_gate * expected_chain)
+    is_double = inputs.lexical.dtype == torch.float64 or spread > _SINGLE_SPREAD
+    weights = rules.planned(summing, np.float64 if is_double else np.float32)
+    return NumbaKernels(inputs, summing, weights, gates)
 
-    @staticmethod
-    def batch_size(program: Program, length: int) -> int:
-        squares = max(_BATCH_BYTES // (2 * program.rows), _BATCH_SQUARES)
-        return min(_MOST_SENTENCES, squares // length**2)
 
-    @classmethod
-    def cut(
-        cls, program: Program, lengths: Sequence[int], processes: int, has_network: bool = False
-    ) -> list[int]:
-        if len(lengths) < 2:
-            return [1] * len(lengths)
-        length, counts = (each[::-1] for each in np.unique(lengths, return_counts=True))
-        a_cell = program.rows + _COST_OF_A_SPLIT * int(program.kind_from[1]) * length / 3
-        # Half a vector is wasted at each width.
-        a_batch = _COST_OF_A_NETWORKS_BATCH if has_network else _COST_OF_A_BATCH
-        price = a_batch + a_cell * length * LANES / 2
-        sizes, _ = cheapest_groups(counts, a_cell * length * (length + 1) / 2, price)
-        scale = _NETWORK_SCALE if has_network else 1
-        return at_most(sizes, lambda first: scale * cls.batch_size(program, lengths[first]))
-
-    @staticmethod
-    def workers(threads: int) -> int:
-        return threads
+class NumbaKernels:
+    """The `Kernels` of the CPU. They also serve a model on a device that has none of its own."""
 
     def __init__(
-        self, program: Program, layout: Layout, potentials: Potentials, summing: bool
+        self, inputs: ChartInput, summing: bool, weights: PlannedWeights, gates: np.ndarray | None
     ) -> None:
-        super().__init__(program, layout, potentials, summing)
-        self._rules = weights_for(program, _numpy(potentials.binary), _numpy(potentials.unary))
-        self._plan = self._rules.plan
-        self._gates = None if potentials.gates is None else _numpy(potentials.gates)
-        if self._gates is not None and not self._gates.any():  # They are there for their gradient.
-            self._gates = None
-        self._largest_gate = _largest(self._gates) if summing and self._gates is not None else 0.0
-        self._gates_in_a_chain = len(program.stage_from)
-        # Not a cached property: in Python 3.11 that would let one thread at a time fill a chart.
-        self._arrays: ChartArrays | None = None
+        self._inputs = inputs
+        self._layout = inputs.layout
+        self._summing = summing
+        self._weights = weights
+        self._plan = weights.plan
+        self._dtype = weights.all.dtype.type
+        kernel = inside if summing else viterbi
+        scratch = self._scratch(self._plan.inside)
+        with alongside_others():
+            self.arrays = self._lay_out(_numpy(inputs.lexical), gates)
+            kernel(self._plan.inside, weights.inside, self.arrays, scratch)
 
-    def expect_short_chains(self) -> None:
-        self._gates_in_a_chain = 2
-
-    def has_range(self) -> bool:
-        return self._spread <= _DOUBLE_SPREAD
-
-    @property
-    def _spread(self) -> float:
-        """How far, in nats, rule weights and gates can push the rows of a cell apart."""
-        spread = max(self._rules.spread, self._largest_gate * self._gates_in_a_chain)
-        return spread if self.summing else 0
-
-    @property
-    def _dtype(self) -> type[np.floating]:
-        is_double = self.potentials.lexical.dtype == torch.float64 or self._spread > _SINGLE_SPREAD
-        return np.float64 if is_double else np.float32
-
-    @property
-    def arrays(self) -> ChartArrays:
-        if self._arrays is None:
-            steps = self._plan.inside
-            weights, scratch = self._weights.inside, self._scratch(steps)
-            with alongside_others():
-                arrays = self._lay_out()
-                (inside if self.summing else viterbi)(steps, weights, arrays, scratch)
-            self._arrays = arrays
-        return self._arrays
-
-    @property
-    def _weights(self) -> WeightsForKernels:
-        return self._rules.form(self.summing, self._dtype)
-
-    def _lay_out(self) -> ChartArrays:
-        layout, dtype = self.layout, self._dtype
+    def _lay_out(self, log_lexical: np.ndarray, log_gates: np.ndarray | None) -> ChartArrays:
+        layout, dtype = self._layout, self._dtype
         # Sums take powers of two, which are quicker to compute and to scale.
-        unit, by_word = 1 / math.log(2) if self.summing else 1, _numpy(self.potentials.lexical)
-        lexical: np.ndarray = np.empty(by_word.size + LANES, dtype)
-        by_tag = lexical[:-LANES].reshape(by_word.shape)
-        np.multiply(by_word, unit, out=by_tag, dtype=dtype)
+        unit = 1 / math.log(2) if self._summing else 1
+        lexical = np.empty(log_lexical.size + LANES, dtype)
+        by_tag = lexical[:-LANES].reshape(log_lexical.shape)
+        np.multiply(log_lexical, unit, out=by_tag, dtype=dtype)
         lexical[-LANES:] = 0
-        word_scales, gates = np.zeros(layout.offsets[2], dtype), np.empty(0, dtype)
-        if self._gates is not None:
-            gates = np.zeros((1 + len(self._gates), layout.cells), dtype)
-            np.multiply(self._gates, unit, out=gates[1:], dtype=dtype)
-        if self.summing:
+        gates = np.empty(0, dtype)
+        if log_gates is not None:
+            gates = np.zeros((1 + len(log_gates), layout.cells), dtype)
+            np.multiply(log_gates, unit, out=gates[1:], dtype=dtype)
+        word_scales = np.zeros(layout.offsets[2], dtype)
+        if self._summing:
             best = by_tag.max(0)
             word_scales[: len(best)] = exponents = np.floor(np.where(best > -np.inf, best, 0))
             by_tag -= exponents
@@ -135,7 +95,7 @@ class NumbaChart(CompiledChart):
         values = aligned(blocks[-1], dtype)
         values[blocks[2:, None] - _LAST_LANES] = 0
         return ChartArrays(
-            self.summing,
+            self._summing,
             layout.sentences,
             layout.length,
             layout.cells,
@@ -153,101 +113,167 @@ class NumbaChart(CompiledChart):
             smallest=1e-30 if dtype is np.float32 else 1e-280,
         )
 
-    def _scratch(self, steps: Pass) -> Scratch:
-        runs = widths_in_a_block(self.layout.length) * int(self.layout.offsets[2]) // LANES
-        splits, pairs = runs * self.layout.length, steps.pairs.kind_from
-        ends = list(accumulate([steps.slots, runs * int(pairs[1]), runs, splits], initial=0))
+    def _scratch(self, steps: PassPlan) -> Scratch:
+        runs = widths_in_a_block(self._layout.length) * int(self._layout.offsets[2]) // LANES
+        splits = runs * self._layout.length
+        wide_pairs = int(steps.pairs.kind_from[1])
+        ends = list(accumulate([steps.slots, runs * wide_pairs, runs, splits], initial=0))
         memory = aligned(ends[-1] * LANES, self._dtype)
         slots, sums, of_runs, of_splits = (memory[a * LANES : b * LANES] for a, b in pairwise(ends))
         # No sum writes the slots of the pairs that pad the wide ones to a four.
-        slots[(steps.pairs.first_slot + max(int(pairs[1]) - 3, 0)) * LANES :][: 3 * LANES] = 0
-        listed = np.empty((runs, 3), np.int64), np.empty((splits, 4), np.int64)
-        return Scratch(slots, sums, listed[0], of_runs, listed[1], of_splits)
+        slots[(steps.pairs.first_slot + max(wide_pairs - 3, 0)) * LANES :][: 3 * LANES] = 0
+        listed_runs = np.empty((runs, 3), np.int64)
+        return Scratch(
+            slots, sums, listed_runs, of_runs, np.empty((splits, 4), np.int64), of_splits
+        )
 
     def _places(self, rows: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where some entries are among the values, and what they hold. No bare row is stored."""
-        firsts, stored = self.layout.offsets, self._plan.stored_row[rows]
+        """Return where some entries are among the values, and what they hold.
+
+        No bare row is stored, and a narrow row only over single words. The others hold zero.
+        """
+        firsts = self._layout.offsets
         width = firsts.searchsorted(cells, side="right") - 1
+        stored = self._plan.stored_row[rows]
         is_set = (stored < self._plan.span_rows) | (width == 1)
-        places = stored * is_set * np.diff(firsts)[width] + cells - firsts[width]
+        places = np.where(is_set, stored, 0) * np.diff(firsts)[width] + cells - firsts[width]
         places += self.arrays.blocks[width]
-        return places, np.where(is_set, self.arrays.values[places], 0 if self.summing else -np.inf)
+        return places, np.where(is_set, self.arrays.values[places], 0 if self._summing else -np.inf)
 
     def read(self, rows: Indices, cells: Indices) -> Values:
-        values = torch.from_numpy(self._places(rows.numpy(), cells.numpy())[1]).double()
-        if self.summing:
-            scales = self.arrays.scales[cells.numpy()].astype(np.float64)
-            values = values.log() + torch.from_numpy(math.log(2) * scales)
-        return values.to(self.potentials.lexical.dtype)
+        at = cells.numpy(force=True)
+        values = torch.from_numpy(self._places(rows.numpy(force=True), at)[1]).double()
+        if not self._summing:
+            return values
+        scales = self.arrays.scales[at].astype(np.float64)
+        return values.log() + torch.from_numpy(math.log(2) * scales)
 
     def outside(
         self, rows: Indices, cells: Indices, seeds: Values, wanted: Sequence[bool]
-    ) -> Potentials:
-        arrays, steps, dtype = self.arrays, self._plan.outside, self._dtype
-        by_value = aligned(arrays.values.size, dtype)
-        with alongside_others():
-            by_value.fill(0)
-        sizes = self.layout.cells, self.program.tags * self.layout.offsets[2] * wanted[2]
-        gates = self.potentials.gates
-        gate_values = self.layout.cells + gates.numel() if gates is not None and wanted[3] else 0
-        gradients = Gradients(by_value, *(np.zeros(n, dtype) for n in (*sizes, gate_values)))
+    ) -> Gradients:
+        wants_binary, wants_unary, wants_lexical, wants_gates = wanted
+        gradients = self._no_gradients(wants_lexical, wants_gates)
         # The pass is linear in its seeds, so it can run on seeds of a safe size.
-        given = seeds.double().numpy()
+        given = seeds.cpu().double().numpy(force=True)
         size = float(np.abs(given).max(initial=0))
-        places, values = self._places(rows.numpy(), cells.numpy())
+        at = cells.numpy(force=True)
+        places, values = self._places(rows.numpy(force=True), at)
         live = np.flatnonzero((values > 0) & (given != 0))
-        np.add.at(by_value, places[live], given[live] / size / values[live])
-        gradients.is_reached[cells.numpy()[live]] = 1
+        np.add.at(gradients.values, places[live], given[live] / size / values[live])
+        gradients.is_reached[at[live]] = 1
 
-        arguments = steps, self._weights.outside, arrays, gradients, self._scratch(steps)
-        counting = self._counting() if wanted[0] or wanted[1] else None
+        steps = self._plan.outside
+        arguments = steps, self._weights.outside, self.arrays, gradients, self._scratch(steps)
+        counting = self._counting() if wants_binary or wants_unary else None
         with alongside_others():
             outside(*arguments, counting)
 
-        def result(array: np.ndarray, like: Any) -> Tensor:
-            return torch.from_numpy(array if size == 1 else array * size).to(like.dtype)
+        def rescaled(array: np.ndarray) -> Tensor:
+            return torch.from_numpy(array if size == 1 else array * size)
 
-        binary, unary, lexical, _ = self.potentials
         counts = self._by_rule(counting) if counting else np.zeros(0)
-        by_word = gradients.lexical.reshape(-1, self.layout.offsets[2])[:, : lexical.shape[1]]
-        return Potentials(
-            result(counts[: len(binary)], binary),
-            result(counts[len(binary) :][: len(unary)], unary),
-            result(by_word, lexical),
-            result(gradients.gates.reshape(-1, self.layout.cells)[1:], gates)
-            if wanted[3]
-            else None,
+        first_unary = len(self._inputs.program.rule_id)
+        by_word = gradients.lexical.reshape(-1, self._layout.offsets[2])
+        return (
+            rescaled(counts[:first_unary]),
+            rescaled(counts[first_unary:-2]),  # The last two weights are constants.
+            rescaled(by_word[:, : self._layout.spans(1)]),
+            rescaled(gradients.gates.reshape(-1, self._layout.cells)[1:]),
         )
 
-    def _counting(self) -> Counting:
-        steps, weights = self._plan.inside, self._weights.inside
+    def _no_gradients(self, of_lexical: bool, of_gates: bool) -> CpuGradients:
+        values = aligned(self.arrays.values.size, self._dtype)
+        with alongside_others():
+            values.fill(0)
+        cells, gates = self._layout.cells, self._inputs.gates
+        words = self._inputs.program.tags * self._layout.offsets[2] if of_lexical else 0
+        gated = (1 + len(gates)) * cells if of_gates and gates is not None else 0
+        return CpuGradients(values, *(np.zeros(n, self._dtype) for n in (cells, words, gated)))
+
+    def _counting(self) -> RuleCounting:
+        steps = self._plan.inside
+        weights = self._weights.inside
         counts = PassWeights(*(aligned(each.size * LANES, self._dtype) for each in weights))
         for each in counts:
             each.fill(0)
-        return Counting(steps, weights, self._scratch(steps), self._plan.outside_slots, counts)
+        return RuleCounting(steps, weights, self._scratch(steps), self._plan.outside_slots, counts)
 
-    def _by_rule(self, counting: Counting) -> Float[np.ndarray, "weights"]:
+    def _by_rule(self, counting: RuleCounting) -> Float[np.ndarray, "weights"]:
         weights = self._weights.all
         counts = np.zeros(len(weights))
-        for schedule, vectors in zip(counting.steps[:2], counting.counts, strict=True):
+        schedules = counting.steps.over_words, counting.steps.over_spans
+        for schedule, vectors in zip(schedules, counting.counts, strict=True):
             is_term = weights[schedule.weights] > 0  # Elsewhere the count may have overflowed.
             sums = torch.from_numpy(vectors).view(-1, LANES).sum(1).numpy()
             counts += np.bincount(schedule.weights[is_term], sums[is_term], len(weights))
         return counts * weights
 
-    def walk(self, requests: Requests, ranked: int = 1, noise: np.ndarray | None = None) -> Walks:
-        return walks(self, self.arrays, requests, ranked, noise)
+    def walk(self, requests: Requests, ranked: int, noise: Noise | None) -> Walks:
+        return self._walk(requests, ranked, noise=noise)[0]
 
     def offers(self, requests: Requests, ranked: int, settled: np.ndarray) -> Offers:
-        return Offers.of(walks(self, self.arrays, requests, ranked, settled=settled))
+        return Offers.of(self._walk(requests, ranked, settled)[0])
 
     def open_entries(self, requests: Requests) -> OpenEntries:
-        return open_entries(self, self.arrays, requests)
+        _, entries = self._walk(requests, 1, requests.given, lists_entries=True)
+        rows, cells = torch.from_numpy(entries.places).unbind(1)
+        return OpenEntries(rows, cells, torch.from_numpy(entries.shares))
+
+    def _walk(
+        self,
+        requests: Requests,
+        ranked: int,
+        settled: np.ndarray | int = 0,
+        noise: Noise | None = None,
+        lists_entries: bool = False,
+    ) -> tuple[Walks, OpenEntryList]:
+        program = self._inputs.program
+        stack_size = requests.stack_size(self._inputs)
+        most = len(requests) * stack_size if lists_entries else 0
+        entries = OpenEntryList(lists_entries, np.empty((most, 2), np.int64), np.empty(most))
+        shape = len(requests), requests.step_limit(self._inputs)
+        found = Walks(
+            steps=np.empty(len(requests), np.int64),
+            constituents=np.empty((*shape, 3), np.int64),
+            ranking=np.empty((*shape, ranked, 2), np.int64),
+            ranking_losses=np.empty((*shape, ranked)),
+            log_weight=np.empty(len(requests)),
+        )
+        ends = self._layout.length + 1
+        labels = len(program.label_is_tag)
+        walker = CpuWalker(
+            program,
+            self.arrays,
+            frames=np.empty((ends + 1, 6), np.int64),
+            rows=np.empty(stack_size, np.int64),
+            weights=np.empty(stack_size),
+            sibling_rows=np.empty(program.rows, np.int64),
+            sibling_weights=np.full(program.rows, 0.0 if self._summing else -np.inf),
+            found=np.empty((ends * labels, 3), np.int64),
+            scores=np.empty(ends * labels),
+            row_scores=np.empty(ends * labels),
+            place=np.full((ends, labels), -1, np.int32),
+            split_factors=np.empty(ends),
+            parts=np.empty(4 * ends, np.int64),
+            leaders=np.empty(ranked, np.int64),
+        )
+        # Walks over one sentence read much the same cells, which the first brings into the cache.
+        order = requests.sentence.argsort(kind="stable")
+        headers = np.empty((len(requests), 4), np.int32)
+        headers[:, :3] = requests.headers
+        headers[:, 3] = settled
+        noise = _NO_NOISE if noise is None else noise
+        with alongside_others():
+            count = walk(walker, headers, order, requests.prefixes, noise, found, entries)
+        return found, OpenEntryList(lists_entries, entries.places[:count], entries.shares[:count])
 
 
 @lru_cache(maxsize=256)
-def _blocks(layout: Layout, word_rows: int, span_rows: int) -> Int[np.ndarray, "length+2"]:
-    """One more vector comes after each width, which the padding lanes of its last row read."""
+def _blocks(layout: SpanLayout, word_rows: int, span_rows: int) -> Int[np.ndarray, "length+2"]:
+    """Return where the values of each width start.
+
+    One more vector comes after each width, which the padding lanes of its last row read.
+    """
     sizes = np.diff(layout.offsets) * span_rows + LANES
     sizes[:2] = 0, layout.offsets[2] * word_rows + LANES
     return offsets(sizes)
@@ -258,6 +284,7 @@ def _numpy(tensor: Tensor) -> np.ndarray:
 
 
 def _largest(log_weights: np.ndarray) -> float:
+    """Return the largest magnitude among the finite log weights."""
     least = log_weights.min()
     if least == -np.inf:
         least = log_weights.min(where=log_weights > -np.inf, initial=0)

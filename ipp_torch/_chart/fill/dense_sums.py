@@ -1,6 +1,5 @@
 """Log partitions over a cube that has every rule, as quick as training needs them.
 
-Rules are a `[parent, left, right]` tensor, in which phrases come before tags among the children.
 Weights are plain numbers, with one log scale for each span, which carries no gradient.
 """
 
@@ -11,15 +10,17 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ipp_torch._chart.inputs import ChartInput
 from ipp_torch._support.devices import has_doubles
-from .semirings import LogSemiring, safe_log
+from .semirings import LogSemiring, safe_log, scaled
 
-DenseRules = Float[Tensor, "#sentences phrases symbols symbols"]
+Cubes = Float[Tensor, "#sentences phrases symbols symbols"]
 TagScores = Float[Tensor, "sentences length tags"]
 
 # Each sum has a term within the rules' spread of its scale. Up to these spreads, in nats, whatever
 # underflows is too small beside that term to matter, however extreme the words and span scores.
-_SINGLE_SPREAD, _DOUBLE_SPREAD = 40, 340
+_SINGLE_SPREAD = 40
+_DOUBLE_SPREAD = 340
 
 
 def is_dense(rules: Float[Tensor, "*shape"]) -> bool:
@@ -33,34 +34,32 @@ def _spread(rules: Float[Tensor, "*shape"]) -> float:
 
 
 class _Spans(NamedTuple):
-    """Those of one width, by their start. One with no derivation has a scale of -inf."""
+    """The spans of one width, by their start. A span with no derivation has a scale of -inf."""
 
     values: Float[Tensor, "sentences spans symbols"]
     scales: Float[Tensor, "sentences spans"]
 
-    @classmethod
-    def from_logs(cls, logs: Float[Tensor, "sentences spans symbols"]) -> "_Spans":
-        scales = logs.detach().amax(2)
-        return cls((logs - scales.nan_to_num(neginf=0.0)[..., None]).exp(), scales)
-
     def through(self, gates: Float[Tensor, "sentences spans symbols"] | None) -> "_Spans":
-        """Scaled anew, so that the largest value is one."""
+        """Apply the gates, and scale anew so that each span's largest value is one."""
         if gates is not None:
-            values, scales = _Spans.from_logs(safe_log(self.values) + gates)
+            values, scales = scaled(safe_log(self.values) + gates)
             return _Spans(values, self.scales + scales)
         peak = self.values.detach().amax(2)
         return _Spans(self.values / peak.where(peak > 0, 1)[..., None], self.scales + peak.log())
 
 
 class _BinaryRules:
-    """Applies them to one width after another. Training's batches are small, so its time goes by
-    the number of operations, and a width takes three matrix products."""
+    """Applies the rules to one width after another, in three matrix products each.
 
-    def __init__(self, words: TagScores, rules: DenseRules) -> None:
+    Training's batches are small, so its time goes by the number of operations.
+    """
+
+    def __init__(self, words: TagScores, rules: Cubes) -> None:
         least = torch.float32 if _spread(rules) <= _SINGLE_SPREAD else torch.float64
         self.dtype = torch.promote_types(words.dtype, least)
-        (sentences, length, tags), phrases = words.shape, rules.shape[1]
-        self._tags = _Spans.from_logs(words.to(self.dtype))
+        sentences, length, tags = words.shape
+        phrases = rules.shape[1]
+        self._tags = _Spans(*scaled(words.to(self.dtype)))
         self._rule_scale = rules.detach().flatten(1).amax(1, keepdim=True).to(self.dtype)
         rules = (rules.to(self.dtype) - self._rule_scale[..., None, None]).exp()
 
@@ -85,16 +84,18 @@ class _BinaryRules:
         return _Spans(total, scales[:, :-1] + scales[:, 1:] + self._rule_scale)
 
     def next_width(self, phrases: _Spans) -> _Spans:
-        """`phrases` are the finished spans that are one word shorter."""
+        """Return the next width's spans, given the finished spans that are one word shorter."""
         self._shorter = [*self._shorter[-1:], phrases]
-        (shorter, scales), tag_scales = phrases, self._tags.scales
-        spans, has_two_phrases = shorter.shape[1] - 1, len(self._shorter) > 1
+        shorter, scales = phrases
+        tag_scales = self._tags.scales
+        spans = shorter.shape[1] - 1
+        has_two_phrases = len(self._shorter) > 1
         if has_two_phrases:
             self._add_split(self._shorter[0], spans)
         (left, left_scales), (right, right_scales) = self._left, self._right
         edges = tag_scales[:, :spans] + scales[:, 1:], scales[:, :-1] + tag_scales[:, -spans:]
         splits = torch.cat([torch.stack(edges, 2), left_scales + right_scales], 2)
-        shares, scale = _Spans.from_logs(splits)
+        shares, scale = scaled(splits)
         shares = shares[..., None]
 
         total = self._before_phrase[:, :spans] * (shorter[:, 1:] * shares[:, :, 0])[:, :, None]
@@ -114,27 +115,28 @@ class _BinaryRules:
 def _times(
     rows: Float[Tensor, "sentences rows inner"], rules: Float[Tensor, "#sentences inner columns"]
 ) -> Float[Tensor, "sentences rows columns"]:
-    """Shared rules make it one product."""
+    """Multiply by each sentence's rules, or in one product if the rules are shared."""
     return rows @ (rules.squeeze(0) if len(rules) == 1 else rules)
 
 
-def log_partitions(
-    words: TagScores,
-    rules: DenseRules,
-    roots: Float[Tensor, "#sentences phrases"],
-    lengths: list[int],
-    gates: dict[int, Float[Tensor, "sentences spans phrases"]],
-) -> Float[Tensor, "sentences"]:
-    """All that training asks for. A width with no gates needs no logarithms on the way."""
-    sizes, length = torch.tensor(lengths, device=words.device), max(2, *lengths)
+def log_partitions(inputs: ChartInput) -> Float[Tensor, "sentences"] | None:
+    """Return the log partitions of `DenseRules`, or None if a rule is missing or too weak."""
+    if not is_dense(inputs.rules.binary):
+        return None
+    gates = inputs.gates_by_width()
+    words = inputs.layout.by_sentence(inputs.lexical) + gates.get(1, 0)
+    sizes = torch.tensor(inputs.lengths, device=words.device)
+    length = max(2, inputs.layout.length)
     is_a_word = torch.arange(length, device=words.device) < sizes[:, None]
     words = pad(words, (0, 0, 0, length - words.shape[1])).where(is_a_word[..., None], 0)
-    binary = _BinaryRules(words, rules)
+
+    binary = _BinaryRules(words, inputs.rules.binary)
     chart = {2: binary.first_width().through(gates.get(2))}
     for width in range(3, length + 1):
         chart[width] = binary.next_width(chart[width - 1]).through(gates.get(width))
+
     whole = (sizes - 2).clamp(min=0), torch.arange(len(sizes), device=words.device)
     top = torch.stack([each.values[:, 0] for each in chart.values()])[whole]
     scale = torch.stack([each.scales[:, 0] for each in chart.values()])[whole]
-    total = LogSemiring().sum(safe_log(top) + roots.to(binary.dtype)) + scale
-    return total.where(sizes > 1, -torch.inf)
+    total = LogSemiring().sum(safe_log(top) + inputs.rules.unary.to(binary.dtype)) + scale
+    return total.where(sizes > 1, -torch.inf).to(inputs.lexical.dtype)

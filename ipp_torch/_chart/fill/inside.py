@@ -6,11 +6,11 @@ from itertools import pairwise
 import torch
 from jaxtyping import Float
 from torch import Tensor
+from torch.nn.functional import pad
 from torch.utils.checkpoint import checkpoint
 
-from ipp_torch._chart.base import Potentials
-from ipp_torch._chart.tables.layout import Layout
-from ipp_torch._chart.tables.program import LEFT_NARROW, RIGHT_NARROW, Program, to_device
+from ipp_torch._chart.inputs import ChartInput
+from ipp_torch._chart.tables.program import LEFT_NARROW, RIGHT_NARROW, to_device
 from ipp_torch._support.torch_modes import can_checkpoint
 from .semirings import Semiring
 
@@ -21,27 +21,27 @@ _RECOMPUTE_FROM_WIDTH = 8
 
 
 class Inside:
-    """Fills a chart over any semiring, on any device, differentiably."""
+    """Fills a chart of `SparseRules` over any semiring, on any device, differentiably.
+
+    Another kind of rules overrides `_binary_rules`. Gates, and so constraints, then work as ever.
+    """
 
     recomputes = True  # wide spans, in the backward pass
 
-    def __init__(
-        self, semiring: Semiring, program: Program, layout: Layout, potentials: Potentials
-    ) -> None:
-        self.semiring, self.program, self.layout = semiring, program, layout
-        self.potentials = potentials
-        self.tables = to_device(program, potentials.lexical.device)
-        edges = potentials.of_edges(self.tables)
-        by_cell = edges.T.repeat(1, layout.length) if potentials.are_by_sentence else edges[:, None]
-        self.edge_weights = semiring.convert(by_cell)
-
-    @cached_property
-    def rule_weights(self) -> Float[Tensor, "... rules 1"]:
-        return self.semiring.convert(self.potentials.binary[self.tables.rule_id, None])
+    def __init__(self, semiring: Semiring, inputs: ChartInput) -> None:
+        self.semiring = semiring
+        self.inputs = inputs
+        self.program = inputs.program
+        self.layout = inputs.layout
+        self.tables = to_device(inputs.program, inputs.lexical.device)
+        edges = inputs.rules.of_edges(self.tables).T
+        if not inputs.rules.are_shared:
+            edges = edges.repeat(1, self.layout.length)  # one for each cell
+        self.edge_weights = semiring.convert(edges)
 
     def fill(self) -> dict[int, Cells]:
-        """The cells of each width, from single words up."""
-        words = self.semiring.convert(self.potentials.lexical)
+        """Return the cells of each width, which are filled from single words up."""
+        words = self.semiring.convert(self.inputs.lexical)
         non_tags = self._zeros(self.program.symbols - self.program.tags, width=1)
         chart = {1: self._unary_chains(torch.cat([words, non_tags], -2), width=1)}
         recomputes = self.recomputes and can_checkpoint()
@@ -53,29 +53,45 @@ class Inside:
             chart[width] = self._unary_chains(bare, width)
         return chart
 
+    def log_values(self) -> Float[Tensor, "rows cells"]:
+        """Fill the chart in a semiring of log weights, and join its widths as the layout says."""
+        widths = zip(self.fill().values(), self.layout.padded_sizes, strict=True)
+        padded = [pad(each, (0, size - each.shape[1]), value=-torch.inf) for each, size in widths]
+        return torch.cat(padded, 1)
+
     def _binary_rules(self, chart: dict[int, Cells], width: int) -> Cells:
         """inside[A] = sum over rules A -> B C, and over splits, of weight * left[B] * right[C]."""
-        semiring, tables = self.semiring, self.tables
         pairs = torch.cat([self._sum_over_splits(chart, width, kind) for kind in range(4)], -2)
-        terms = semiring.mul(pairs.index_select(-2, tables.rule_pair), self.rule_weights)
-        return semiring.sum_by(terms, tables.rule_parent, self.program.symbols)
+        terms = self.semiring.mul(pairs.index_select(-2, self.tables.rule_pair), self._rule_weights)
+        return self.semiring.sum_by(terms, self.tables.rule_parent, self.program.symbols)
+
+    @cached_property
+    def _rule_weights(self) -> Float[Tensor, "... rules 1"]:
+        return self.semiring.convert(self.inputs.rules.binary[self.tables.rule_id, None])
 
     def _sum_over_splits(self, chart: dict[int, Cells], width: int, kind: int) -> Cells:
+        """For each pair of children B C of one kind, sum left[B] * right[C] over the splits."""
         pairs = slice(*self.program.kind_from[kind : kind + 2])
-        left_rows, right_rows = self.tables.pair_left[pairs], self.tables.pair_right[pairs]
+        left_rows = self.tables.pair_left[pairs]
+        right_rows = self.tables.pair_right[pairs]
         first = width - 1 if kind & RIGHT_NARROW else 1
         last = 1 if kind & LEFT_NARROW else width - 1
-        if first > last or not len(left_rows):
+        splits = range(first, last + 1)
+        if not splits or not len(left_rows):
             return self._zeros(len(left_rows), width)
-        spans, splits = self.layout.spans(width), range(first, last + 1)
+        spans = self.layout.spans(width)
         left = [chart[split][..., left_rows, :spans] for split in splits]
         right = [chart[width - split][..., right_rows, -spans:] for split in splits]
+        return self._sum_of_products(left, right)
+
+    def _sum_of_products(self, left: list[Cells], right: list[Cells]) -> Cells:
         terms = self.semiring.mul(torch.stack(left, -3), torch.stack(right, -3))
         return self.semiring.sum(terms.movedim(-3, -1))
 
     def _unary_chains(self, cells: Cells, width: int) -> Cells:
-        """Add the rows of each stage to the bare rows, applying span scores and masks."""
-        semiring, tables, gates = self.semiring, self.tables, self.potentials.gates
+        """Add each stage's rows to the bare ones: each is a sum of gate * weight * source."""
+        semiring, tables = self.semiring, self.tables
+        gates = self.inputs.gates
         if gates is not None:
             gates = semiring.convert(gates[:, self.layout.of_width(width)])
         for first, stop in pairwise(self.program.stage_from.tolist()):
@@ -88,11 +104,6 @@ class Inside:
             cells = torch.cat([cells, stage], -2)
         return cells
 
-    def _with_other_symbols(self, phrases: Cells, width: int) -> Cells:
-        """For a tensor of rules, whose symbols are tags, phrases and the root in that order."""
-        tags, root = self._zeros(self.program.tags, width), self._zeros(1, width)
-        return torch.cat([tags, phrases, root], -2)
-
     def _zeros(self, rows: int, width: int) -> Cells:
         shape = (rows, self.layout.spans(width))
-        return self.semiring.convert(self.potentials.lexical.new_full(shape, -torch.inf))
+        return self.semiring.convert(self.inputs.lexical.new_full(shape, -torch.inf))

@@ -10,22 +10,24 @@ from torch.utils.checkpoint import checkpoint
 
 from ipp_torch._support.devices import has_doubles
 from ipp_torch._support.torch_modes import can_checkpoint, is_transformed
-from .semirings import LogSemiring, MaxSemiring, Semiring, safe_log
+from .semirings import LogSemiring, MaxSemiring, Semiring, safe_log, scaled
 
 Columns = Float[Tensor, "*batch inner spans"]
 Product = Float[Tensor, "*batch rows spans"]
 
-_TERMS_IN_CACHE, _TERMS_ON_A_GPU = 2**18, 2**26
+_TERMS_IN_CACHE = 2**18
+_TERMS_ON_A_GPU = 2**26
 
 
-class Matrix:
-    """Of a semiring's values, prepared once for many products."""
+class SemiringMatrix:
+    """A matrix of a semiring's values, prepared once for many products."""
 
     def __init__(self, semiring: Semiring, weights: Float[Tensor, "*#batch rows inner"]) -> None:
-        self._semiring, self._weights = semiring, weights
+        self._semiring = semiring
+        self._weights = weights
         self._most_terms = _TERMS_IN_CACHE if weights.is_cpu else _TERMS_ON_A_GPU
         if isinstance(semiring, LogSemiring):
-            self._values, self._scales = _scaled(weights, -1)
+            self._values, self._scales = scaled(_widest(weights), -1)
 
     def times(self, cells: Columns) -> Product:
         if isinstance(self._semiring, LogSemiring):
@@ -35,14 +37,14 @@ class Matrix:
         return self.term_by_term(cells)
 
     def term_by_term(self, cells: Columns) -> Product:
-        """The product by its definition, which suits any semiring and never waits for a device."""
+        """Multiply by the definition, which suits any semiring and never waits for a device."""
         semiring = self._semiring
         by_span = cells.mT.contiguous()[..., None, :, :]
         rows = self._weights[..., None, :].split(max(self._most_terms // cells.numel(), 1), -3)
         return torch.cat([semiring.sum(semiring.mul(each, by_span)) for each in rows], -2)
 
     def _maxima(self, cells: Columns) -> Product:
-        """Only walks read a max chart, and they take no gradients."""
+        """Multiply in a kernel. Only walks read a max chart, and they take no gradients."""
         from .cpu.max_product import max_product
 
         return max_product(self._panels, cells.detach())[..., : self._weights.shape[-2], :]
@@ -55,9 +57,10 @@ class Matrix:
         return in_panels(weights.to(torch.promote_types(weights.dtype, torch.float32)))
 
     def _sums(self, cells: Columns) -> Product:
-        """An entry that is so small that underflow may have changed it is summed again, in logs."""
-        values, scales = _scaled(cells, -2)
-        product, scales = self._values @ values, self._scales + scales
+        """Multiply plain numbers. What underflow may have changed is summed again, in logs."""
+        values, scales = scaled(_widest(cells), -2)
+        product = self._values @ values
+        scales = self._scales[..., None] + scales[..., None, :]
         is_lossy = product < least_exact(product.dtype)
         # The second derivative of a logarithm squares its argument, which has no room for that.
         size = product.detach().masked_fill(is_lossy, 1)
@@ -80,14 +83,11 @@ class Matrix:
         return self._semiring.sum(self._weights[*matrix, row] + by_span[*batch, span])
 
 
-def _scaled(logs: Tensor, dim: int) -> tuple[Tensor, Tensor]:
-    """As plain numbers of at most one, in the widest type, and the log scales that they lack."""
-    logs = logs.double() if has_doubles(logs.device) else logs.float()
-    scales = logs.detach().amax(dim, keepdim=True)
-    return (logs - scales.nan_to_num(neginf=0.0)).exp(), scales
+def _widest(logs: Tensor) -> Tensor:
+    return logs.double() if has_doubles(logs.device) else logs.float()
 
 
 def least_exact(dtype: torch.dtype) -> float:
-    """The least sum that millions of underflowed terms would not change. Its inverse, which the
-    backward pass meets, leaves as much room."""
+    """Return the least sum that millions of underflowed terms would not change. Its inverse, which
+    the backward pass meets, leaves as much room."""
     return torch.finfo(dtype).tiny * math.exp(30)

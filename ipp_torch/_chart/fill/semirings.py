@@ -53,6 +53,15 @@ class LogSemiring(MaxSemiring):
         return safe_log(torch.zeros_like(shift).index_add(-2, group, shifted)) + shift
 
 
+def scaled(logs: Tensor, dim: int = -1) -> tuple[Tensor, Tensor]:
+    """Return plain numbers of at most one, and the log scales along `dim` that they lack.
+
+    The scales carry no gradient. Where all the numbers are zero, the scale is -inf.
+    """
+    scales = logs.detach().amax(dim)
+    return (logs - scales.nan_to_num(neginf=0.0).unsqueeze(dim)).exp_(), scales
+
+
 def safe_log(total: Tensor) -> Tensor:
     is_zero = total == 0
     return total.masked_fill(is_zero, 1.0).log().masked_fill(is_zero, -torch.inf)
@@ -92,10 +101,12 @@ class TorchStructSemiring:
         zero = self.convert(terms.new_full((1, terms.shape[-1]), -torch.inf))
         padded = torch.cat([terms, zero], -2)
         sizes = group.bincount(minlength=groups)
-        starts, rounded = sizes.cumsum(0) - sizes, 2 ** sizes.clamp(min=1).log2().ceil().long()
+        starts = sizes.cumsum(0) - sizes
+        rounded = 2 ** sizes.clamp(min=1).log2().ceil().long()
         sums = []
         for size in rounded.unique().tolist():
-            slots, chosen = torch.arange(size, device=group.device), rounded == size
+            slots = torch.arange(size, device=group.device)
+            chosen = rounded == size
             index = (starts[chosen, None] + slots).where(slots < sizes[chosen, None], len(group))
             sums.append(self.sum(padded[..., index, :].transpose(-1, -2)))
         return torch.cat(sums, -2)[..., rounded.argsort(stable=True).argsort(), :]

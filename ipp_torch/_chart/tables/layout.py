@@ -10,7 +10,7 @@ from torch import Tensor
 LANES = 16
 
 
-class Layout:
+class SpanLayout:
     """Cells go by width, then start, then sentence.
 
     So the cells of one width are contiguous, and so are their left and their right parts at any
@@ -23,7 +23,8 @@ class Layout:
         vectors = [0, 0] + [-(-self.spans(width) // LANES) for width in range(1, length + 1)]
         self.offsets: Int[np.ndarray, "length+2"] = np.cumsum(vectors) * LANES
         # An odd number of vectors a row spreads the rows over all the sets of a cache.
-        self.cells = (sum(vectors) + 1 | 1) * LANES
+        self.cells = ((sum(vectors) + 1) | 1) * LANES
+        self.padded_sizes = np.diff([*self.offsets[1:-1], self.cells]).tolist()  # of each width
 
     def spans(self, width: int) -> int:
         return (self.length - width + 1) * self.sentences
@@ -39,14 +40,14 @@ class Layout:
     def by_sentence(
         self, cells: Float[Tensor, "rows spans"]
     ) -> Float[Tensor, "sentences starts rows"]:
-        """A view of the cells of one width."""
+        """Return a view of the cells of one width."""
         return cells.unflatten(1, (-1, self.sentences)).permute(2, 1, 0)
 
     def by_width(
         self, chart: Float[Tensor, "rows cells"]
     ) -> dict[int, Float[Tensor, "sentences starts rows"]]:
-        """Views. They are cut at once, so that autograd need not pad each one's gradient."""
-        parts = chart.split(np.diff([*self.offsets[1:-1], self.cells]).tolist(), 1)
+        """Return a view of each width. One split spares autograd from padding each gradient."""
+        parts = chart.split(self.padded_sizes, 1)
         return {
             width: self.by_sentence(part[:, : self.spans(width)])
             for width, part in enumerate(parts, 1)
@@ -62,4 +63,4 @@ class Layout:
         return coordinates
 
 
-layout_for = lru_cache(maxsize=256)(Layout)
+layout_for = lru_cache(maxsize=256)(SpanLayout)

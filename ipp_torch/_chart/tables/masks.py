@@ -5,6 +5,7 @@ in this order". So each cell gets a small automaton that reads its chain from th
 says, for every move between states, which labels make it.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -13,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool
 
-from .layout import Layout
+from .layout import SpanLayout
 from .program import STOP, Move
 
 
 @dataclass(frozen=True)
 class CellRule:
-    """What the unary chain over one span must look like. Reading a label leaves another rule."""
+    """What the unary chain over one span must look like."""
 
     starts_with: tuple[int, ...] = ()
     closed: bool = False  # nothing may follow `starts_with`
@@ -28,6 +29,7 @@ class CellRule:
     one_of: frozenset[int] | None = None  # at least one of these is required
 
     def after(self, label: int) -> "CellRule | None":
+        """Return the rule for the rest of a chain that starts with a label, if one may."""
         allowed = label == self.starts_with[0] if self.starts_with else not self.closed
         if not allowed or label in self.forbidden:
             return None
@@ -40,7 +42,8 @@ class CellRule:
         return not self.starts_with and not self.required and self.one_of is None
 
 
-_FREE, _HIDDEN_ONLY = CellRule(), CellRule(closed=True)
+_FREE = CellRule()
+_HIDDEN_ONLY = CellRule(closed=True)
 _IMPOSSIBLE = CellRule(closed=True, one_of=frozenset())
 
 
@@ -87,7 +90,10 @@ class SentenceMask:
             self.is_settled |= is_settled
 
     def _keep_span(self, start: int, end: int) -> CellRule:
-        """A binary derivation uses every span that none of its others crosses."""
+        """Rule out all the spans that cross a span, and return that span's rule.
+
+        A binary derivation then uses the span, since none of its other spans crosses it.
+        """
         starts, ends = self.starts, self.ends
         self.is_crossing |= (starts < start) & (start < ends) & (ends < end)
         self.is_crossing |= (start < starts) & (starts < end) & (end < ends)
@@ -99,7 +105,7 @@ class Masks(NamedTuple):
     is_open: Bool[np.ndarray, "moves*labels cells"]  # the hidden label included
 
 
-def masks_for(sentences: Sequence[SentenceMask], layout: Layout, hidden: int) -> Masks:
+def masks_for(sentences: Sequence[SentenceMask], layout: SpanLayout, hidden: int) -> Masks:
     numbers = {_FREE: 0, _HIDDEN_ONLY: 1, _IMPOSSIBLE: 2}
     rule_at = np.zeros((layout.sentences, layout.length + 1, layout.length + 1), dtype=np.int64)
     for padded, mask in zip(rule_at, sentences, strict=True):
@@ -119,8 +125,9 @@ def masks_for(sentences: Sequence[SentenceMask], layout: Layout, hidden: int) ->
 
 @lru_cache(maxsize=4096)
 def _automaton(rule: CellRule, hidden: int) -> dict[Move, Bool[np.ndarray, "labels"]]:
-    """For each move, the labels that make it. Hidden symbols pass through unread."""
-    states, moves = [rule], dict[Move, np.ndarray]()
+    """Return, for each move, the labels that make it. Hidden symbols pass through unread."""
+    states = [rule]
+    moves = defaultdict[Move, np.ndarray](lambda: np.zeros(hidden + 1, dtype=bool))
     for number, state in enumerate(states):  # grows as states are found
         for label in range(hidden + 1):
             after = state if label == hidden else state.after(label)
@@ -128,6 +135,7 @@ def _automaton(rule: CellRule, hidden: int) -> dict[Move, Bool[np.ndarray, "labe
                 continue
             if after not in states:
                 states.append(after)
-            for move in [(number, states.index(after))] + [(number, STOP)] * after.is_met:
-                moves.setdefault(move, np.zeros(hidden + 1, dtype=bool))[label] = True
-    return moves
+            moves[number, states.index(after)][label] = True
+            if after.is_met:
+                moves[number, STOP][label] = True
+    return dict(moves)

@@ -15,30 +15,24 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
-from ipp_torch._chart.base import (
-    NEW_TAG,
-    ROW_TOLERANCE,
-    Chart,
-    OpenEntries,
-    Requests,
-    Walks,
-    tie_tolerance,
-)
 from ipp_torch._chart.fill.semirings import log_semiring
+from ipp_torch._chart.inputs import ChartInput
 from ipp_torch._chart.tables.program import to_device
 from ipp_torch._support.devices import has_doubles
+from .requests import NEW_TAG, ROW_TOLERANCE, Noise, OpenEntries, Requests, Walks, tie_tolerance
 
 ZERO = -torch.inf
 # Asking whether every walk is over makes the host wait for the device, unless that is the CPU.
 _STEPS_BETWEEN_CHECKS = 8
 
 
-class Frames(NamedTuple):
+class FrameTensors(NamedTuple):
+    """One frame for each request, or a stack of frames for each."""
+
     start: Int[Tensor, "requests ..."]
     end: Int[Tensor, "requests ..."]
     phrase: Int[Tensor, "requests ..."]  # its symbol, or -1 if it has none
@@ -46,7 +40,7 @@ class Frames(NamedTuple):
     weights: Float[Tensor, "requests ... rows"]
 
 
-class Offers(NamedTuple):
+class NextChoices(NamedTuple):
     """What can come next in some frames."""
 
     scores: Float[Tensor, "requests ends*labels"]  # in the order of the tie rule
@@ -55,28 +49,36 @@ class Offers(NamedTuple):
 
 
 class Walker:
+    """The walk over `SparseRules`. Another kind of rules overrides `_choices` and `_siblings`."""
+
     def __init__(
-        self, chart: Chart, log_values: Float[Tensor, "rows cells"], requests: Requests
+        self,
+        inputs: ChartInput,
+        summing: bool,
+        log_values: Float[Tensor, "rows cells"],
+        requests: Requests,
     ) -> None:
         device = log_values.device
-        self.chart, self.log_values = chart, log_values
+        self.inputs = inputs
+        self.summing = summing
+        self.log_values = log_values
         self.on_host = device.type == "cpu"
-        self.semiring = log_semiring(chart.summing)
+        self.semiring = log_semiring(summing)
         self.dtype = torch.float64 if has_doubles(device) else torch.float32
-        self.tables = tables = to_device(chart.program, device)
-        self.offsets = torch.from_numpy(chart.layout.offsets).to(device)
-        self.step_limit = chart.step_limit(requests)
+        self.tables = tables = to_device(inputs.program, device)
+        self.offsets = torch.from_numpy(inputs.layout.offsets).to(device)
+        self.step_limit = requests.step_limit(inputs)
         headers, self.prefixes = (
             torch.from_numpy(array).long().to(device)
             for array in (requests.headers, requests.prefixes)
         )
         self.sentence, self.length, self.prefix_length = headers.unbind(1)
-        edges = chart.potentials.of_edges(tables)
-        self.edge_weights = edges[self.sentence] if chart.potentials.are_by_sentence else edges
+        edges = inputs.rules.of_edges(tables)
+        self.edge_weights = edges if inputs.rules.are_shared else edges[self.sentence]
 
         self.each = torch.arange(len(requests), device=device)
         self.rows = torch.arange(tables.rows, device=device)
-        self.ends = torch.arange(chart.layout.length + 1, device=device)
+        self.ends = torch.arange(inputs.layout.length + 1, device=device)
         self.labels = len(tables.label_is_tag)
         self.is_labelled = tables.row_label < self.labels
         self.is_top = tables.top_row[tables.row_symbol] == self.rows
@@ -88,21 +90,24 @@ class Walker:
 
         start = torch.zeros_like(self.length)
         root = self._opened(start + tables.root_row, start, self.length)
-        slots = chart.layout.length + 2
-        self.stack = Frames(*(torch.stack([field] * slots, 1) for field in root))
+        slots = inputs.layout.length + 2
+        self.stack = FrameTensors(*(torch.stack([field] * slots, 1) for field in root))
         self.depth = start + 1
 
     @cached_property
     def rule_weights(self) -> Float[Tensor, "rules"]:
-        return self.chart.potentials.binary[self.tables.rule_id]
+        return self.inputs.rules.binary[self.tables.rule_id]
 
     @torch.no_grad()
-    def walks(self, ranked: int, noise: np.ndarray | None) -> Walks:
+    def walks(self, ranked: int, noise: Noise | None) -> Walks:
+        """Take steps until every request's stack is empty."""
         draws = None if noise is None else torch.from_numpy(noise).to(self.rows.device, self.dtype)
-        steps, records = torch.zeros_like(self.depth), []
+        steps = torch.zeros_like(self.depth)
+        records = []
         log_weight = self._inside(torch.zeros_like(steps), self.length)[:, self.tables.root_row]
         for step in range(self.step_limit):
-            if (self.on_host or step % _STEPS_BETWEEN_CHECKS == 0) and not self.depth.any():
+            may_wait = self.on_host or step % _STEPS_BETWEEN_CHECKS == 0
+            if may_wait and not self.depth.any():
                 break
             active = self.depth > 0
             draw = None if draws is None else draws[:, step]
@@ -115,6 +120,7 @@ class Walker:
 
     @torch.no_grad()
     def open_entries(self) -> OpenEntries:
+        """Follow the prefixes, and list the rows of all the frames that they leave."""
         for step in range(self.prefixes.shape[1] - 1):
             self.step(step, step < self.prefix_length, 1, None)
         start, end, _, _, weights = self.stack
@@ -128,12 +134,16 @@ class Walker:
     def step(
         self, step: int, active: Bool[Tensor, "requests"], ranked: int, draw: Tensor | None
     ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """Take one constituent; return it and its loss, then the ranking and its losses."""
-        frame = Frames(*(field[self.each, (self.depth - 1).clamp(min=0)] for field in self.stack))
+        """Take one constituent in each walk. Return it, its loss, the ranking and its losses."""
+        frame = FrameTensors(
+            *(field[self.each, (self.depth - 1).clamp(min=0)] for field in self.stack)
+        )
         reached = self._follow_edges(frame)
-        scores, stuck, row_for = self._offers(frame, reached)
+        scores, stuck, row_for = self._choices(frame, reached)
         losses = scores - self.semiring.sum(scores)[:, None]
-        order = _rank(scores, ranked, self.chart.summing)
+        order = _rank(scores, ranked, self.summing)
+
+        # The prefix decides while it lasts. A choice is numbered by its end, then its label.
         choice = order[:, 0] if draw is None else _draw(losses, draw)
         given = self.prefixes[:, min(step, self.prefixes.shape[1] - 1)]
         is_given = step < self.prefix_length
@@ -143,12 +153,13 @@ class Walker:
         self._replace(frame, active, label, end, row_for(label, end), reached)
 
         is_offered = (scores.gather(1, order) > ZERO)[..., None]
-        ranking = torch.stack([order % self.labels, order // self.labels], -1) * is_offered
+        ranking = torch.stack([order % self.labels, order // self.labels], -1).where(is_offered, 0)
         losses = losses.masked_fill(stuck[:, None], ZERO)
         loss = losses[self.each, end * self.labels + label.clamp(min=0)].where(label >= 0, ZERO)
         return torch.stack([label, frame.start, end], -1), loss, ranking, losses.gather(1, order)
 
-    def _offers(self, frame: Frames, reached: Float[Tensor, "requests rows"]) -> Offers:
+    def _choices(self, frame: FrameTensors, reached: Float[Tensor, "requests rows"]) -> NextChoices:
+        """Score what the rules allow next, or the chart's fragments where they allow nothing."""
         from_start = self._inside(frame.start[:, None], self.ends[None])
         by_row = self._candidates(frame, from_start, reached)
         stuck = by_row.flatten(1).amax(1) == ZERO
@@ -164,16 +175,16 @@ class Walker:
             offered = by_prior.where(((frame.phrase < 0) & is_offered)[:, None], offered)
             return self._row_for(label, frame, offered)
 
-        return Offers(scores, stuck, row_for)
+        return NextChoices(scores, stuck, row_for)
 
     def _by_label(
         self, by_row: Float[Tensor, "requests rows ends"]
     ) -> Float[Tensor, "requests ends labels"]:
         return self.semiring.sum_by(by_row, self.tables.row_label, self.labels + 1)[:, :-1].mT
 
-    def _follow_edges(self, frame: Frames) -> Float[Tensor, "requests rows"]:
+    def _follow_edges(self, frame: FrameTensors) -> Float[Tensor, "requests rows"]:
         """Go down one edge from the rows that are not themselves the next constituent."""
-        tables, gates = self.tables, self.chart.potentials.gates
+        tables, gates = self.tables, self.inputs.gates
         expanded = frame.weights.masked_fill(self.is_labelled & ~frame.opened[:, None], ZERO)
         terms = expanded[:, tables.edge_target] + self.edge_weights
         if gates is not None:
@@ -182,7 +193,7 @@ class Walker:
 
     def _candidates(
         self,
-        frame: Frames,
+        frame: FrameTensors,
         from_start: Float[Tensor, "requests rows ends"],
         reached: Float[Tensor, "requests rows"],
     ) -> Float[Tensor, "requests rows ends"]:
@@ -193,19 +204,22 @@ class Walker:
         pairs = self._sum_by(rule_weights, tables.rule_pair, len(tables.pair_left))
         with_siblings = pairs[..., None] + to_end[:, tables.pair_right]
         first_child = self.semiring.sum_by(with_siblings, tables.pair_left, tables.rows)
-        is_last, only_child = self.ends == frame.end[:, None], self._only_child(frame, reached)
+        is_last = self.ends == frame.end[:, None]
+        only_child = self._only_child(frame, reached)
         return torch.where(is_last[:, None], only_child[..., None], first_child) + from_start
 
     def _only_child(
-        self, frame: Frames, reached: Float[Tensor, "requests rows"]
+        self, frame: FrameTensors, reached: Float[Tensor, "requests rows"]
     ) -> Float[Tensor, "requests rows"]:
+        """Weigh the rows that would cover all the rest of the frame as one constituent."""
         itself = frame.weights.masked_fill(frame.opened[:, None], ZERO)
         either = self.semiring.sum(torch.stack([itself, reached], -1))
         return either.masked_fill(~self.is_labelled, ZERO)
 
     def _fragments(
-        self, frame: Frames, from_start: Float[Tensor, "requests rows ends"]
+        self, frame: FrameTensors, from_start: Float[Tensor, "requests rows ends"]
     ) -> Float[Tensor, "requests rows ends"]:
+        """Score whatever the chart has over the longest stretch from the start of the frame."""
         # An opened phrase needs a smaller child, or the walk might never end.
         last_end = frame.end[:, None] - (frame.opened[:, None] & ~self.row_is_tag).long()
         usable = (self.is_top & self.is_labelled)[:, None] & (self.ends <= last_end[..., None])
@@ -217,9 +231,12 @@ class Walker:
         return scores.masked_fill(last_resort & (longest == 0)[:, None, None], 0.0)
 
     def _row_for(
-        self, label: Int[Tensor, "requests"], frame: Frames, offered: Float[Tensor, "requests rows"]
+        self,
+        label: Int[Tensor, "requests"],
+        frame: FrameTensors,
+        offered: Float[Tensor, "requests rows"],
     ) -> Int[Tensor, "requests"]:
-        """The row that stands for a constituent; -1 for a label that the grammar lacks."""
+        """Return the row that stands for a constituent, or -1 for a label the grammar lacks."""
         tables = self.tables
         offered = offered.where(tables.row_label == label[:, None], ZERO)
         best = offered.amax(1)
@@ -229,7 +246,7 @@ class Walker:
 
     def _replace(
         self,
-        frame: Frames,
+        frame: FrameTensors,
         active: Bool[Tensor, "requests"],
         label: Int[Tensor, "requests"],
         end: Int[Tensor, "requests"],
@@ -237,7 +254,8 @@ class Walker:
         reached: Float[Tensor, "requests rows"],
     ) -> None:
         """Swap the top frame for those of a child's right siblings and of the child."""
-        tables, is_dead = self.tables, self._inside(end, frame.end) == ZERO
+        tables = self.tables
+        is_dead = self._inside(end, frame.end) == ZERO
         after_label, after_any = (
             each.masked_fill(is_dead, ZERO) for each in self._siblings(frame, reached, label)
         )
@@ -246,14 +264,17 @@ class Walker:
         is_tag = torch.where(label < 0, label == NEW_TAG, tables.label_is_tag[label.clamp(min=0)])
 
         self.depth = self.depth - active.long()
-        siblings = Frames(end, frame.end, frame.phrase, torch.zeros_like(active), weights)
+        siblings = FrameTensors(end, frame.end, frame.phrase, torch.zeros_like(active), weights)
         self._push(siblings, active & (end < frame.end))
         self._push(self._opened(row, frame.start, end), active & ~is_tag)
 
     def _siblings(
-        self, frame: Frames, reached: Float[Tensor, "requests rows"], label: Int[Tensor, "requests"]
+        self,
+        frame: FrameTensors,
+        reached: Float[Tensor, "requests rows"],
+        label: Int[Tensor, "requests"],
     ) -> list[Float[Tensor, "requests rows"]]:
-        """The weights of what follows a first child with this label, and of what follows any."""
+        """Weigh the rows that follow a first child with this label, and those that follow any."""
         tables = self.tables
         left_label = tables.row_label[tables.pair_left[tables.rule_pair]]
         rule_weights = reached[:, tables.rule_parent] + self.rule_weights
@@ -265,23 +286,24 @@ class Walker:
             )
         ]
 
-    def _push(self, frame: Frames, wanted: Bool[Tensor, "requests"]) -> None:
+    def _push(self, frame: FrameTensors, wanted: Bool[Tensor, "requests"]) -> None:
         for stack, field in zip(self.stack, frame, strict=True):
             stack[self.each, self.depth] = field
         self.depth = self.depth + wanted
 
-    def _opened(self, row: Tensor, start: Tensor, end: Tensor) -> Frames:
+    def _opened(self, row: Tensor, start: Tensor, end: Tensor) -> FrameTensors:
         weights = (self.rows == row[:, None]).to(self.dtype).log()
         weights = weights.where(row[:, None] >= 0, self.any_phrase)
         phrase = self.tables.row_symbol[row].where(row >= 0, -1)
-        return Frames(start, end, phrase, torch.ones_like(row, dtype=torch.bool), weights)
+        return FrameTensors(start, end, phrase, torch.ones_like(row, dtype=torch.bool), weights)
 
     def _cells(self, start: Tensor, end: Tensor) -> Int[Tensor, "requests ..."]:
         sentence = self.sentence.view(-1, *[1] * (start.dim() - 1))
-        cells = self.offsets[(end - start).clamp(min=0)] + start * self.chart.layout.sentences
-        return (cells + sentence) * (end > start)
+        cells = self.offsets[(end - start).clamp(min=0)] + start * self.inputs.layout.sentences
+        return (cells + sentence).where(end > start, 0)
 
     def _inside(self, start: Tensor, end: Tensor) -> Float[Tensor, "requests rows ..."]:
+        """Read the cells of some spans, one or more a request. An empty span has zeros."""
         values = self.log_values[:, self._cells(start, end)].to(self.dtype)
         return values.where(end > start, ZERO).transpose(0, 1)
 
@@ -292,6 +314,7 @@ class Walker:
 def _rank(
     scores: Float[Tensor, "requests choices"], ranked: int, summing: bool
 ) -> Int[Tensor, "requests ranked"]:
+    """Return the best choices in order. Those that tie with the best keep their own order."""
     best = scores.amax(1, keepdim=True)
     scores = scores.where(best - scores > tie_tolerance(summing, best), best)
     if ranked == 1:

@@ -218,4 +218,4 @@ def test_a_run_can_start_from_the_brackets_of_another(demo_train, tmp_path, caps
 def test_the_config_is_validated(tmp_path, capsys):
     (tmp_path / "bad.toml").write_text(CONFIG.read_text().replace("tags = 60", "tags = 0"))
     assert main(["run", str(tmp_path / "bad.toml")]) == 2
-    assert "'tags' must be at least 1" in capsys.readouterr().err
+    assert "'tags' should be greater than 0" in capsys.readouterr().err

@@ -13,7 +13,7 @@ NOBODY = -1
 _LEAST_LIKENESS = 0.2  # Below it, a member of the same size wastes less.
 
 
-class Entries(NamedTuple):
+class GroupEntries(NamedTuple):
     """Four terms each, one for each member of a group."""
 
     groups_from: UInt32[np.ndarray, "groups+1"]
@@ -22,10 +22,10 @@ class Entries(NamedTuple):
     weights: Int[np.ndarray, "entries 4"]  # NOBODY where a member has no term
 
 
-class Grouped(NamedTuple):
+class GroupedSums(NamedTuple):
     members: Int[np.ndarray, "groups 4"]  # padded with NOBODY
-    shared: Entries  # each with one source, which several members read
-    separate: Entries  # each with a source for each member
+    shared: GroupEntries  # each with one source, which several members read
+    separate: GroupEntries  # each with a source for each member
 
 
 def group_sums(
@@ -35,9 +35,11 @@ def group_sums(
     source: Int[np.ndarray, "terms"],
     weight: Int[np.ndarray, "terms"],
     first_narrow: int,
-) -> Grouped:
-    """Only sums of one level share a group, and the groups go by rising level. Sources from
-    `first_narrow` on only apply to two words."""
+) -> GroupedSums:
+    """Put the sums into groups by rising level, and list the terms of each group.
+
+    Only sums of one level share a group. Sources from `first_narrow` on only apply to two words.
+    """
     items = len(level)
     size = np.bincount(target, minlength=items)
     order = sums[np.lexsort((-size[sums], level[sums]))]
@@ -61,7 +63,7 @@ def group_sums(
     separate = separate[:, lines.argsort(kind="stable")]
     own_entry = ranges(offsets(sizes.reshape(-1, GROUP).max(1))[:-1].repeat(GROUP), sizes)
     with_one_source = _entries(shared, is_first[~is_alone].cumsum() - 1, len(members))
-    return Grouped(
+    return GroupedSums(
         members,
         with_one_source._replace(sources=with_one_source.sources[:, 0]),
         _entries(separate, own_entry, len(members)),
@@ -70,16 +72,20 @@ def group_sums(
 
 def _entries(
     terms: Int[np.ndarray, "4 terms"], entry: Int[np.ndarray, "terms"], groups: int
-) -> Entries:
-    (part, member, source, weight), count = terms, int(entry.max(initial=-1)) + 1
+) -> GroupEntries:
+    part, member, source, weight = terms
+    count = int(entry.max(initial=-1)) + 1
     # Where a member has no term it gets a weight of zero, and another member's source.
     parts, any_source = np.empty((2, count), np.int64)
-    parts[entry], any_source[entry] = part, source
-    sources, weights = any_source.repeat(GROUP), np.full(count * GROUP, NOBODY)
-    sources[entry * GROUP + member], weights[entry * GROUP + member] = source, weight
+    parts[entry] = part
+    any_source[entry] = source
+    sources = any_source.repeat(GROUP)
+    weights = np.full(count * GROUP, NOBODY)
+    sources[entry * GROUP + member] = source
+    weights[entry * GROUP + member] = weight
     parts_from = offsets(np.bincount(parts, minlength=2 * groups)).astype(np.uint32)
     bounds = parts_from[::2].copy(), parts_from[1::2].copy()
-    return Entries(*bounds, sources.reshape(-1, GROUP), weights.reshape(-1, GROUP))
+    return GroupEntries(*bounds, sources.reshape(-1, GROUP), weights.reshape(-1, GROUP))
 
 
 def _lists(
@@ -103,21 +109,28 @@ def _choose_members(
     shared: Int[np.ndarray, "items"],
     candidates: Int[np.ndarray, "items"],
 ) -> int:
-    """Each sum that is left takes the three most like it, or else the next. Count the groups."""
+    """Fill `members`, and return the number of groups.
+
+    Each sum that is left takes the three that share most sources with it, or else the next ones.
+    """
     groups = 0
     for at in range(len(order)):
         first = order[at]
         if is_taken[first]:
             continue
-        is_taken[first], members[groups, 0], count = 1, first, 0
+        is_taken[first] = 1
+        members[groups, 0] = first
+        count = 0
         for term in range(sources_from[first], sources_from[first + 1]):
             for place in range(readers_from[sources[term]], readers_from[sources[term] + 1]):
                 other = readers[place]
                 if not is_taken[other] and level[other] == level[first]:
                     candidates[count] = other
-                    count += shared[other] == 0
+                    if shared[other] == 0:
+                        count += 1
                     shared[other] += 1
-        own, following = sources_from[first + 1] - sources_from[first], at
+        own = sources_from[first + 1] - sources_from[first]
+        following = at
         for member in range(1, GROUP):
             best, best_likeness = NOBODY, _LEAST_LIKENESS
             for place in range(count):
@@ -132,7 +145,8 @@ def _choose_members(
                 elif not is_taken[order[following]]:
                     best = order[following]
             if best != NOBODY:
-                is_taken[best], members[groups, member] = 1, best
+                is_taken[best] = 1
+                members[groups, member] = best
         for place in range(count):
             shared[candidates[place]] = 0
         groups += 1

@@ -4,10 +4,11 @@ import numpy as np
 from jaxtyping import Float
 
 from ipp_torch._chart.tables.layout import LANES
+from . import splits
 from .arrays import DEAD_SCALE, ChartArrays, PassWeights, Scratch, plus, stride_of, times, zero
-from .grouping import GROUP, Entries
+from .grouping import GROUP, GroupEntries
 from .inlining import inline
-from .plan import ROWS_AHEAD, SPARE, PairTable, Pass, Schedule
+from .plan import ROWS_AHEAD, SPARE, PairTable, PassPlan, SumSchedule
 from .simd import (
     Vector,
     address,
@@ -22,15 +23,6 @@ from .simd import (
     splat,
     store,
 )
-from .splits import (
-    list_run,
-    load_pairs,
-    raise_scale,
-    sum_runs,
-    sums_of,
-    widths_in_a_block,
-    without_padding,
-)
 
 EntryWeights = Float[np.ndarray, "entries*4"]
 
@@ -38,24 +30,24 @@ _MOST_DRIFT = 12  # powers of two between a cell's largest stored value and one
 
 
 @kernel
-def viterbi(steps: Pass, weights: PassWeights, chart: ChartArrays, scratch: Scratch) -> None:
+def viterbi(steps: PassPlan, weights: PassWeights, chart: ChartArrays, scratch: Scratch) -> None:
     _fill(False, steps, weights, chart, scratch)
 
 
 @kernel
-def inside(steps: Pass, weights: PassWeights, chart: ChartArrays, scratch: Scratch) -> None:
+def inside(steps: PassPlan, weights: PassWeights, chart: ChartArrays, scratch: Scratch) -> None:
     _fill(True, steps, weights, chart, scratch)
 
 
 @inline
 def _fill(
-    summing: bool, steps: Pass, weights: PassWeights, chart: ChartArrays, scratch: Scratch
+    summing: bool, steps: PassPlan, weights: PassWeights, chart: ChartArrays, scratch: Scratch
 ) -> None:
     for first in range(0, stride_of(chart, 1), LANES):
         store(chart.scales, first, load(chart.word_scales, first))
         peak = load_words(summing, chart, scratch, first, splat(chart.values, 1.0))
         _finish_cells(summing, steps.over_words, weights.over_words, chart, scratch, 1, first, peak)
-    size = widths_in_a_block(chart.length)
+    size = splits.widths_in_a_block(chart.length)
     for block in range(2, chart.length + 1, size):
         stop = min(block + size, chart.length + 1)
         for width in range(block, stop):
@@ -64,11 +56,12 @@ def _fill(
             widths = range(width, width + 1 if goes_on else stop)
             wider = range(block if goes_on else 1, width)
             runs = _list_runs(steps.pairs, chart, scratch, block, widths, wider)
-            sum_runs(summing, steps.pairs, chart, scratch, runs, goes_on)
+            splits.sum_runs(summing, steps.pairs, chart, scratch, runs, goes_on)
             for first in range(0, stride_of(chart, width), LANES):
-                sums = sums_of(steps.pairs, chart, block, width, first)
-                peak = load_pairs(summing, steps.pairs, chart, scratch, width, first, sums)
-                schedule, own = steps.over_spans, weights.over_spans
+                sums = splits.sums_of(steps.pairs, chart, block, width, first)
+                peak = splits.load_pairs(summing, steps.pairs, chart, scratch, width, first, sums)
+                schedule = steps.over_spans
+                own = weights.over_spans
                 _finish_cells(summing, schedule, own, chart, scratch, width, first, peak)
 
 
@@ -82,9 +75,13 @@ def _list_runs(
             if first >= stride_of(chart, width):
                 break
             if chart.summing:
-                store(scratch.run_factors, runs * LANES, raise_scale(chart, width, first, wider))
-            sums = sums_of(pairs, chart, block, width, first)
-            list_run(chart, scratch, runs, width, first, wider, sums)
+                store(
+                    scratch.run_factors,
+                    runs * LANES,
+                    splits.raise_scale(chart, width, first, wider),
+                )
+            sums = splits.sums_of(pairs, chart, block, width, first)
+            splits.list_run(chart, scratch, runs, width, first, wider, sums)
             runs += 1
     return runs
 
@@ -97,7 +94,9 @@ def load_words(
     peak = nothing = splat(chart.values, zero(summing))
     words = chart.length * chart.sentences
     for tag in range((len(chart.lexical) - LANES) // words):
-        value = without_padding(load(chart.lexical, tag * words + first), words - first, nothing)
+        value = splits.without_padding(
+            load(chart.lexical, tag * words + first), words - first, nothing
+        )
         store(scratch.slots, (1 + tag) * LANES, value * factor if summing else value)
         peak = maximum(peak, value)
     return peak
@@ -106,7 +105,7 @@ def load_words(
 @inline
 def _finish_cells(
     summing: bool,
-    schedule: Schedule,
+    schedule: SumSchedule,
     weights: EntryWeights,
     chart: ChartArrays,
     scratch: Scratch,
@@ -114,9 +113,14 @@ def _finish_cells(
     first: int,
     peak: Vector,
 ) -> None:
-    """Rows are stored as they are summed, so their scale is a guess, from the largest source."""
+    """Sum and store the rows of 16 cells, and set their scale.
+
+    Rows are stored as they are summed, so the scale is guessed from the largest source. After a bad
+    guess, the rows are summed once more.
+    """
     scale = load(chart.scales, chart.offsets[width] + first)
-    nothing, most = splat(scale, 0.0), splat(scale, _MOST_DRIFT if width > 1 else 0)
+    nothing = splat(scale, 0.0)
+    most = splat(scale, _MOST_DRIFT if width > 1 else 0)
     for _ in range(2):
         exponent = floor_log2(peak)
         factor = exp2(nothing - exponent)
@@ -133,7 +137,7 @@ def _finish_cells(
 @inline
 def _sum_rows(
     summing: bool,
-    schedule: Schedule,
+    schedule: SumSchedule,
     weights: EntryWeights,
     chart: ChartArrays,
     scratch: Scratch,
@@ -151,13 +155,15 @@ def _sum_rows(
     for group in range(np.uint64(len(schedule.is_stored))):
         sums = sum_group(summing, schedule, weights, scratch, group, width)
         for member in range(GROUP):
-            at, value = np.uint64(GROUP * np.int64(group) + member), sums[member]
+            at = np.uint64(GROUP * np.int64(group) + member)
+            value = sums[member]
             if chart.gated:
                 value = times(summing, value, gate_of(schedule, chart, at, cell))
             store(scratch.slots, schedule.slots[at] * LANES, value)
             if schedule.is_stored[group]:
                 if summing:
-                    peak, value = maximum(peak, value), value * factor
+                    peak = maximum(peak, value)
+                    value = value * factor
                     value = if_greater(value, smallest, value, nothing)
                 store(chart.values, block + schedule.rows[at] * stride, value)
                 prefetch(chart.values, block + row_ahead(schedule, at) * stride)
@@ -165,18 +171,18 @@ def _sum_rows(
 
 
 @inline
-def row_ahead(schedule: Schedule, at: int) -> int:
-    """Stored rows come in no order that the processor could foresee."""
+def row_ahead(schedule: SumSchedule, at: int) -> int:
+    """Return the row to prefetch, since the processor cannot foresee the order of stored rows."""
     return schedule.rows[at + np.uint64(ROWS_AHEAD)]
 
 
 @inline
-def gate_of(schedule: Schedule, chart: ChartArrays, at: int, cell: int) -> Vector:
+def gate_of(schedule: SumSchedule, chart: ChartArrays, at: int, cell: int) -> Vector:
     return load(chart.gates, schedule.channels[at] * chart.cells + cell)
 
 
 @inline
-def entries_of(entries: Entries, group: int, width: int) -> range:
+def entries_of(entries: GroupEntries, group: int, width: int) -> range:
     stop = entries.groups_from[group + np.uint64(1)] if width <= 2 else entries.wide_to[group]
     return range(np.uint64(entries.groups_from[group]), np.uint64(stop))
 
@@ -184,7 +190,7 @@ def entries_of(entries: Entries, group: int, width: int) -> range:
 @inline
 def sum_group(
     summing: bool,
-    schedule: Schedule,
+    schedule: SumSchedule,
     weights: EntryWeights,
     scratch: Scratch,
     group: int,
@@ -209,8 +215,8 @@ def sum_group(
 
 
 @inline
-def first_separate(schedule: Schedule) -> int:
-    """Among the weights."""
+def first_separate(schedule: SumSchedule) -> int:
+    """Return where the weights of the separate entries start."""
     return GROUP * len(schedule.shared.sources)
 
 

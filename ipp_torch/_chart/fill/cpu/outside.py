@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from ipp_torch._chart.tables.layout import LANES
 from ipp_torch._chart.tables.program import BOTH_NARROW, BOTH_WIDE
+from . import splits
 from .arrays import ChartArrays, PassWeights, Scratch, stride_of
 from .grouping import GROUP
 from .inlining import inline
@@ -23,7 +24,7 @@ from .inside import (
     row_ahead,
     sum_group,
 )
-from .plan import PairTable, Pass, Schedule
+from .plan import PairTable, PassPlan, SumSchedule
 from .simd import (
     Vector,
     add_to,
@@ -37,30 +38,10 @@ from .simd import (
     splat,
     store,
 )
-from .splits import (
-    SUMS,
-    Part,
-    cells_of_split,
-    fetch_next_spans,
-    four_rows,
-    list_run,
-    listed_part,
-    living_scale,
-    load_pairs,
-    locate,
-    rows_to_fetch,
-    scale_of_split,
-    splits_in,
-    splits_of,
-    sum_runs,
-    sums_of,
-    widths_in_a_block,
-    without_padding,
-)
 
 
-class Gradients(NamedTuple):
-    """An empty array is one that nobody wants."""
+class CpuGradients(NamedTuple):
+    """What the outside pass adds to. It skips the words and the gates if their array is empty."""
 
     values: Float[np.ndarray, "values"]  # comes in with the seeds
     is_reached: Float[np.ndarray, "cells"]  # comes in with ones at the seeds
@@ -68,10 +49,10 @@ class Gradients(NamedTuple):
     gates: Float[np.ndarray, "(1+channels)*cells"]
 
 
-class Counting(NamedTuple):
+class RuleCounting(NamedTuple):
     """What it takes to count rules: the inside pass once more, and a vector for each weight."""
 
-    steps: Pass
+    steps: PassPlan
     weights: PassWeights
     scratch: Scratch
     outside_slots: tuple[np.ndarray, np.ndarray]  # of the inside sums, over words and over spans
@@ -80,15 +61,16 @@ class Counting(NamedTuple):
 
 @kernel
 def outside(
-    steps: Pass,
+    steps: PassPlan,
     weights: PassWeights,
     chart: ChartArrays,
-    gradients: Gradients,
+    gradients: CpuGradients,
     scratch: Scratch,
-    counting: Counting | None,
+    counting: RuleCounting | None,
 ) -> None:
-    """Without `counting`, this is compiled without the code for it."""
-    pairs, size = steps.pairs, widths_in_a_block(chart.length)
+    """Carry the seeds down the chart. Without `counting`, Numba compiles no code to count rules."""
+    pairs = steps.pairs
+    size = splits.widths_in_a_block(chart.length)
     for width in range(chart.length, 0, -1):
         block = width - (width - 2) % size
         schedule = steps.over_words if width == 1 else steps.over_spans
@@ -109,7 +91,7 @@ def outside(
 
 
 @inline
-def _is_reached(chart: ChartArrays, gradients: Gradients, width: int, first: int) -> bool:
+def _is_reached(chart: ChartArrays, gradients: CpuGradients, width: int, first: int) -> bool:
     return any_nonzero(load(gradients.is_reached, chart.offsets[width] + first))
 
 
@@ -121,15 +103,15 @@ def _capped(chart: ChartArrays, value: Vector) -> Vector:
 
 @inline
 def _word_factor(chart: ChartArrays, first: int) -> Vector:
-    return exp2(load(chart.word_scales, first) - living_scale(chart, first))
+    return exp2(load(chart.word_scales, first) - splits.living_scale(chart, first))
 
 
 @inline
 def _share_rows(
-    schedule: Schedule,
+    schedule: SumSchedule,
     weights: EntryWeights,
     chart: ChartArrays,
-    gradients: Gradients,
+    gradients: CpuGradients,
     scratch: Scratch,
     width: int,
     first: int,
@@ -142,10 +124,12 @@ def _share_rows(
     for group in range(np.uint64(len(schedule.is_stored))):
         sums = sum_group(True, schedule, weights, scratch, group, 2)
         for member in range(GROUP):
-            at, gradient = np.uint64(GROUP * np.int64(group) + member), sums[member]
+            at = np.uint64(GROUP * np.int64(group) + member)
+            gradient = sums[member]
             if schedule.is_stored[group]:
                 place = block + schedule.rows[at] * stride
-                value, arrived = load(chart.values, place), load(gradients.values, place)
+                value = load(chart.values, place)
+                arrived = load(gradients.values, place)
                 prefetch(chart.values, block + row_ahead(schedule, at) * stride)
                 prefetch(gradients.values, block + row_ahead(schedule, at) * stride)
                 gradient = if_greater(value, nothing, gradient + arrived, nothing)
@@ -159,12 +143,13 @@ def _share_rows(
 
 
 @inline
-def _share_words(chart: ChartArrays, gradients: Gradients, scratch: Scratch, first: int) -> None:
-    words, factor = chart.length * chart.sentences, _word_factor(chart, first)
+def _share_words(chart: ChartArrays, gradients: CpuGradients, scratch: Scratch, first: int) -> None:
+    words = chart.length * chart.sentences
+    factor = _word_factor(chart, first)
     for tag in range(len(gradients.lexical) // chart.offsets[2]):
         value = load(chart.lexical, tag * words + first) * factor
         posterior = load(scratch.slots, (1 + tag) * LANES) * value
-        posterior = without_padding(posterior, words - first, splat(value, 0.0))
+        posterior = splits.without_padding(posterior, words - first, splat(value, 0.0))
         store(gradients.lexical, tag * chart.offsets[2] + first, posterior)
 
 
@@ -172,25 +157,26 @@ def _share_words(chart: ChartArrays, gradients: Gradients, scratch: Scratch, fir
 def _share_pairs(
     pairs: PairTable,
     chart: ChartArrays,
-    gradients: Gradients,
+    gradients: CpuGradients,
     scratch: Scratch,
     block: int,
     width: int,
     first: int,
 ) -> None:
-    """A pair with a narrow child passes its gradient on. The others keep theirs for later."""
+    """Pass on the gradients of pairs with a narrow child, and keep the others for their block."""
     is_reached = load(gradients.is_reached, chart.offsets[width] + first)
     for split in range(1, width):
-        for cell in cells_of_split(chart, width, first, split):
+        for cell in splits.cells_of_split(chart, width, first, split):
             store(gradients.is_reached, cell, maximum(load(gradients.is_reached, cell), is_reached))
-    sums, slots = sums_of(pairs, chart, block, width, first), pairs.first_slot * LANES
+    sums = splits.sums_of(pairs, chart, block, width, first)
+    slots = pairs.first_slot * LANES
     for pair in range(np.int64(pairs.kind_from[BOTH_WIDE + 1])):
         store(scratch.sums, sums + pair * LANES, load(scratch.slots, slots + pair * LANES))
-    scale = living_scale(chart, chart.offsets[width] + first)
+    scale = splits.living_scale(chart, chart.offsets[width] + first)
     for kind in range(BOTH_WIDE + 1, BOTH_NARROW + 1):
-        for split in splits_of(kind, width):
-            part = locate(chart, width, first, split)
-            factor = exp2(scale_of_split(chart, width, first, split) - scale)
+        for split in splits.splits_of(kind, width):
+            part = splits.locate(chart, width, first, split)
+            factor = exp2(splits.scale_of_split(chart, width, first, split) - scale)
             for pair in range(pairs.kind_from[kind], pairs.kind_from[kind + 1]):
                 gradient = load(scratch.slots, slots + np.int64(pair) * LANES)
                 left, right = np.int64(pairs.left_rows[pair]), np.int64(pairs.right_rows[pair])
@@ -201,10 +187,10 @@ def _share_pairs(
 @inline
 def _to_right(
     chart: ChartArrays,
-    gradients: Gradients,
+    gradients: CpuGradients,
     left_row: int,
     right_row: int,
-    part: Part,
+    part: splits.SplitPlaces,
     factor: Vector,
     gradient: Vector,
 ) -> Vector:
@@ -218,7 +204,7 @@ def _to_right(
 def _share_splits(
     pairs: PairTable,
     chart: ChartArrays,
-    gradients: Gradients,
+    gradients: CpuGradients,
     scratch: Scratch,
     block: int,
     widths: range,
@@ -228,8 +214,8 @@ def _share_splits(
     for first in range(0, stride_of(chart, widths.start), LANES):
         for width in widths:
             if first < stride_of(chart, width) and _is_reached(chart, gradients, width, first):
-                sums = sums_of(pairs, chart, block, width, first)
-                list_run(chart, scratch, runs, width, first, wider, sums)
+                sums = splits.sums_of(pairs, chart, block, width, first)
+                splits.list_run(chart, scratch, runs, width, first, wider, sums)
                 runs += 1
     for first in range(0, pairs.sharing_to, 4):
         _share_four(pairs, chart, gradients, scratch, runs, first, True)
@@ -241,21 +227,22 @@ def _share_splits(
 def _share_four(
     pairs: PairTable,
     chart: ChartArrays,
-    gradients: Gradients,
+    gradients: CpuGradients,
     scratch: Scratch,
     runs: int,
     first: int,
     share_left: bool,
 ) -> None:
-    left = four_rows(pairs.left_rows, first, share_left)
-    right = four_rows(pairs.right_rows, first, False)
+    left = splits.four_rows(pairs.left_rows, first, share_left)
+    right = splits.four_rows(pairs.right_rows, first, False)
     for run in range(runs):
-        sums = scratch.runs[run, SUMS] + first * LANES
-        ahead = rows_to_fetch(pairs, first, run)
-        for at in splits_in(scratch, run):
-            part, factor = listed_part(scratch, at), load(scratch.split_factors, at * LANES)
-            fetch_next_spans(chart.values, ahead, part)
-            fetch_next_spans(gradients.values, ahead, part)
+        sums = scratch.runs[run, splits.SUMS] + first * LANES
+        ahead = splits.rows_to_fetch(pairs, first, run)
+        for at in splits.splits_in(scratch, run):
+            part = splits.listed_part(scratch, at)
+            factor = load(scratch.split_factors, at * LANES)
+            splits.fetch_next_spans(chart.values, ahead, part)
+            splits.fetch_next_spans(gradients.values, ahead, part)
             to_left = splat(factor, 0.0)
             for m in range(4):
                 gradient = load(scratch.sums, sums + m * LANES)
@@ -268,15 +255,19 @@ def _share_four(
 
 
 @inline
-def _count(counting: Counting, chart: ChartArrays, outer: Scratch, width: int, first: int) -> None:
-    """A term's count is its source, times its weight, times the gradient of its sum."""
-    steps, scratch, cell = counting.steps, counting.scratch, chart.offsets[width] + first
+def _count(
+    counting: RuleCounting, chart: ChartArrays, outer: Scratch, width: int, first: int
+) -> None:
+    """Count the terms of 16 cells: each one's source, times the gradient of its sum."""
+    steps = counting.steps
+    scratch = counting.scratch
+    cell = chart.offsets[width] + first
     if width == 1:
         load_words(True, chart, scratch, first, _word_factor(chart, first))
     else:
-        list_run(chart, scratch, 0, width, first, range(1, width), 0)
-        sum_runs(True, steps.pairs, chart, scratch, 1, False)
-        load_pairs(True, steps.pairs, chart, scratch, width, first, 0)
+        splits.list_run(chart, scratch, 0, width, first, range(1, width), 0)
+        splits.sum_runs(True, steps.pairs, chart, scratch, 1, False)
+        splits.load_pairs(True, steps.pairs, chart, scratch, width, first, 0)
         for slot in range(steps.pairs.first_slot, steps.slots):
             store(scratch.slots, slot * LANES, _capped(chart, load(scratch.slots, slot * LANES)))
     schedule = steps.over_words if width == 1 else steps.over_spans
@@ -286,7 +277,8 @@ def _count(counting: Counting, chart: ChartArrays, outer: Scratch, width: int, f
     for group in range(np.uint64(len(schedule.is_stored))):
         sums = sum_group(True, schedule, weights, scratch, group, width)
         for member in range(GROUP):
-            at, value = np.uint64(GROUP * np.int64(group) + member), _capped(chart, sums[member])
+            at = np.uint64(GROUP * np.int64(group) + member)
+            value = _capped(chart, sums[member])
             if chart.gated:
                 value = _capped(chart, value * gate_of(schedule, chart, at, cell))
             store(scratch.slots, schedule.slots[at] * LANES, value)

@@ -13,19 +13,19 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int, UInt32
 
-from ipp_torch._chart.tables.program import BOTH_NARROW, Program
-from .factoring import Factored, Terms, factor
-from .grouping import Entries, Grouped, group_sums
+from ipp_torch._chart.tables.program import BOTH_NARROW, CellProgram
+from .blending import BlendedRules, SumTerms, blend_rules
+from .grouping import GroupedSums, GroupEntries, group_sums
 
 SPARE = 0  # the slot, and the stored row, that take what nothing reads
 ROWS_AHEAD = 32  # how far the kernels look along the stored rows
 
 
-class Schedule(NamedTuple):
+class SumSchedule(NamedTuple):
     """Groups of four sums, in an order in which their sources are ready."""
 
-    shared: Entries  # whose sources are slots
-    separate: Entries
+    shared: GroupEntries  # whose sources are slots
+    separate: GroupEntries
     is_stored: Bool[np.ndarray, "groups"]
     is_labelled: Bool[np.ndarray, "groups"]
     slots: UInt32[np.ndarray, "groups*4"]
@@ -35,7 +35,7 @@ class Schedule(NamedTuple):
 
 
 class PairTable(NamedTuple):
-    """By kind, as in the program. The wide ones come in fours, padded with the spare row."""
+    """The pairs of children, by kind. The wide ones come in fours, padded with the spare row."""
 
     kind_from: UInt32[np.ndarray, "5"]
     sharing_to: int  # Up to here, each four have the same left child.
@@ -44,32 +44,36 @@ class PairTable(NamedTuple):
     first_slot: int
 
 
-class Pass(NamedTuple):
+class PassPlan(NamedTuple):
     """One direction through a cell. Slots from 1 hold the tags, and the last ones the pairs."""
 
-    over_words: Schedule
-    over_spans: Schedule
+    over_words: SumSchedule
+    over_spans: SumSchedule
     pairs: PairTable
     slots: int
 
 
-class Plan:
-    def __init__(self, program: Program) -> None:
+class CpuPlan:
+    """The inside and the outside pass through a cell, and where each row is stored."""
+
+    def __init__(self, program: CellProgram) -> None:
+        self.rule_id = program.rule_id
+        self.edge_rule = program.edge_rule
         self._tags = program.tags
         endings = program.edge_rule[program.edge_source < program.symbols]
         one = len(program.rule_id) + int(endings[0])
-        factored = factor(program, one)
-        self._list_terms(program, factored, one)
-        self._first_narrow = self._first_pair + int(factored.kind_from[BOTH_NARROW])
+        blended = blend_rules(program, one)
+        self._list_terms(program, blended, one)
+        self._first_narrow = self._first_pair + int(blended.kind_from[BOTH_NARROW])
         self._word_terms, self._span_terms = self._by_width()
         over_words = self._group(self._is_over_words, self._level, self._word_terms)
         over_spans = self._group(self._is_over_spans, self._level, self._span_terms)
 
-        self._order_pairs(factored)
+        self._order_pairs(blended)
         # Wide rows come first, so that a row has one number at every width; and of those, the
         # ones that splits read, in the order in which they do.
-        children = factored.pairs[:, self._pair_order]
-        wide = children[:, : factored.kind_from[1]]
+        children = blended.pairs[:, self._pair_order]
+        wide = children[:, : blended.kind_from[1]]
         members = np.concatenate([*wide, over_spans.members.ravel(), over_words.members.ravel()])
         stored = members[np.sort(np.unique(members, return_index=True)[1])]
         stored = stored[self._is_stored[stored]]
@@ -92,29 +96,35 @@ class Plan:
         )
 
     @cached_property
-    def outside(self) -> Pass:
+    def outside(self) -> PassPlan:
         """The same terms, from their targets back to their sources."""
         is_tag = np.arange(len(self._level)) < self._tags
         forwards = self._word_terms, self._span_terms
-        words, spans = (Terms(each.source, each.target, each.weight) for each in forwards)
+        words, spans = (SumTerms(each.source, each.target, each.weight) for each in forwards)
         over_words = self._group(self._is_over_words | is_tag, -self._level, words)
         over_spans = self._group(self._is_over_spans | self._is_pair, -self._level, spans)
         return self._pass(over_words, over_spans, self._outside_slot_of)
 
-    def _list_terms(self, program: Program, factored: Factored, one: int) -> None:
-        """Items are the rows, the blends, the parts, the pairs, and last one for NOBODY."""
-        rows, symbols, rules = program.rows, program.symbols, len(program.rule_id)
+    def _list_terms(self, program: CellProgram, blended: BlendedRules, one: int) -> None:
+        """Number the items and list their terms.
+
+        Items are the rows, the blends, the parts, the pairs, and last one for NOBODY.
+        """
+        rows = program.rows
+        symbols = program.symbols
+        rules = len(program.rule_id)
         by_edge = program.edge_target, program.edge_source, program.edge_rule, program.edge_channel
         target, source, rule, channel = np.array(by_edge, np.int64)
         channels = int(channel.max()) + 1
         gates, gate = np.unique(target * channels + channel, return_inverse=True)
         owner = gates // channels
         is_part = np.bincount(owner)[owner] > 1
-        first_part = len(factored.is_wide)
+        first_part = len(blended.is_wide)
         self._first_pair = first_part + int(is_part.sum())
-        items = self._first_pair + factored.pairs.shape[1] + 1
+        items = self._first_pair + blended.pairs.shape[1] + 1
         item_of_gate = np.where(is_part, first_part + is_part.cumsum() - 1, owner)
-        parts, wholes = np.arange(first_part, self._first_pair), owner[is_part]
+        parts = np.arange(first_part, self._first_pair)
+        wholes = owner[is_part]
         self._channel = np.zeros(items, dtype=np.uint32)
         self._channel[item_of_gate] = 1 + gates % channels
         target = item_of_gate[gate]
@@ -126,19 +136,19 @@ class Plan:
         )
         home = np.arange(items)
         home[source[is_merged[source]]] = target[is_merged[source]]
-        edges = Terms(target, source, rules + rule).where(~is_merged[source])
-        parent, pair, weight = factored.rules
-        binary = Terms(home[parent], self._first_pair + pair, weight)
-        joins = Terms(wholes, parts, np.full_like(parts, one))
-        columns = zip(edges, binary, joins, factored.blends, strict=True)
-        self._terms = Terms(*map(np.concatenate, columns))
+        edges = SumTerms(target, source, rules + rule).where(~is_merged[source])
+        parent, pair, weight = blended.rules
+        binary = SumTerms(home[parent], self._first_pair + pair, weight)
+        joins = SumTerms(wholes, parts, np.full_like(parts, one))
+        columns = zip(edges, binary, joins, blended.blends, strict=True)
+        self._terms = SumTerms(*map(np.concatenate, columns))
 
         numbers = np.arange(items)
         owner = np.pad(np.r_[:first_part, wholes], (0, items - self._first_pair))
         self._is_pair = (numbers >= self._first_pair) & (numbers < items - 1)
         self._is_over_words = (numbers >= symbols) & (numbers < self._first_pair)
         is_sum = (numbers >= self._tags) & (numbers < self._first_pair) & ~is_merged
-        self._is_over_spans = is_sum & factored.is_wide[owner]
+        self._is_over_spans = is_sum & blended.is_wide[owner]
         # The outside pass reads a gate's posterior off the value that has passed it.
         is_labelled = program.row_label < len(program.label_is_tag)
         self._is_labelled = np.pad(is_labelled, (0, first_part - rows))[owner]
@@ -148,18 +158,20 @@ class Plan:
         stage = program.stage_from.searchsorted(owner, side="right")
         self._level = (1 + 4 * stage + 2 * (numbers < first_part) + self._is_labelled) * is_sum
 
-    def _order_pairs(self, factored: Factored) -> None:
-        wide, pairs = int(factored.kind_from[1]), factored.pairs.shape[1]
-        by_left = factored.pairs[0, :wide].argsort(kind="stable")
-        lefts = factored.pairs[0, by_left]
+    def _order_pairs(self, blended: BlendedRules) -> None:
+        wide = int(blended.kind_from[1])
+        pairs = blended.pairs.shape[1]
+        by_left = blended.pairs[0, :wide].argsort(kind="stable")
+        lefts = blended.pairs[0, by_left]
         _, first, size = np.unique(lefts, return_index=True, return_counts=True)
         in_a_four = np.arange(wide) - first.repeat(size) < (size - size % 4).repeat(size)
-        self._sharing_to, padding = int(in_a_four.sum()), -wide % 4
+        self._sharing_to = int(in_a_four.sum())
+        padding = -wide % 4
         self._pair_order = np.r_[by_left[in_a_four], by_left[~in_a_four], wide:pairs]
         self._pair_places = np.r_[:wide, wide + padding : pairs + padding]
-        self._kind_from = np.append(0, factored.kind_from[1:] + padding).astype(np.uint32)
+        self._kind_from = np.append(0, blended.kind_from[1:] + padding).astype(np.uint32)
 
-    def _by_width(self) -> tuple[Terms, Terms]:
+    def _by_width(self) -> tuple[SumTerms, SumTerms]:
         target, source, _ = terms = self._terms
         from_words = self._is_over_words[source] | (source < self._tags)
         from_spans = self._is_over_spans[source] | self._is_pair[source]
@@ -168,7 +180,9 @@ class Plan:
             terms.where(self._is_over_spans[target] & from_spans),
         )
 
-    def _group(self, is_sum: Bool[np.ndarray, "items"], level: np.ndarray, terms: Terms) -> Grouped:
+    def _group(
+        self, is_sum: Bool[np.ndarray, "items"], level: np.ndarray, terms: SumTerms
+    ) -> GroupedSums:
         return group_sums(np.flatnonzero(is_sum), level, *terms, self._first_narrow)
 
     def _slots(self, has_slot: Bool[np.ndarray, "items"]) -> UInt32[np.ndarray, "items"]:
@@ -179,18 +193,18 @@ class Plan:
         return slot_of
 
     def _pass(
-        self, over_words: Grouped, over_spans: Grouped, slot_of: UInt32[np.ndarray, "items"]
-    ) -> Pass:
+        self, over_words: GroupedSums, over_spans: GroupedSums, slot_of: UInt32[np.ndarray, "items"]
+    ) -> PassPlan:
         first_slot = 1 + int(slot_of[: self._first_pair].max())
         pairs = PairTable(
             self._kind_from, self._sharing_to, self._children[0], self._children[1], first_slot
         )
         schedules = self._schedule(over_words, slot_of), self._schedule(over_spans, slot_of)
-        return Pass(*schedules, pairs, first_slot + int(self._kind_from[-1]))
+        return PassPlan(*schedules, pairs, first_slot + int(self._kind_from[-1]))
 
-    def _schedule(self, grouped: Grouped, slot_of: UInt32[np.ndarray, "items"]) -> Schedule:
+    def _schedule(self, grouped: GroupedSums, slot_of: UInt32[np.ndarray, "items"]) -> SumSchedule:
         members, shared, separate = grouped
-        return Schedule(
+        return SumSchedule(
             shared._replace(sources=slot_of[shared.sources]),
             separate._replace(sources=slot_of[separate.sources.ravel()]),
             self._is_stored[members[:, 0]],

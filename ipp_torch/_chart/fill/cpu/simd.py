@@ -46,12 +46,12 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class _Announcer(event.Listener):
-    """Numba tells it of compiling, and not of loading from the cache."""
+    """Logs that a kernel is being compiled. Numba sends no event when it loads one from disk."""
 
     def on_start(self, started: Any) -> None:
         if remark := _KERNELS.get(compiled := started.data["dispatcher"]):
             name = compiled.__name__.strip("_").replace("_", " ")
-            again = " in another precision" * bool(compiled.signatures)
+            again = " in another precision" if compiled.signatures else ""
             logger.info("Compiling the %s kernel%s. %s", name, again, remark)
 
     def on_end(self, _: Any) -> None:
@@ -64,7 +64,8 @@ event.register("numba:compile", _Announcer())
 @cache
 def _sources_digest() -> str:
     chart = Path(__file__).parents[2]
-    paths = [chart / "base.py", *chart.glob("tables/*.py"), *chart.glob("*/cpu/*.py")]
+    paths = [chart / "walk/requests.py", chart / "tables/program.py", chart / "tables/layout.py"]
+    paths += chart.glob("*/cpu/*.py")
     sources = b"".join(path.read_bytes() for path in sorted(paths))
     return f"{zlib.crc32(sources):08x}"
 
@@ -130,7 +131,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start fetching the vector at `index`, which need not be inside the array."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        place, number = _address(context, builder, signature, arguments), ir.IntType(32)
+        place = _address(context, builder, signature, arguments)
+        number = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, number, number, number])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         first = builder.bitcast(place, cgutils.voidptr_t)

@@ -22,7 +22,7 @@ from .simd import Vector, exp2, if_greater, lane_numbers, load, maximum, prefetc
 _SHORT = 16
 _MEDIUM = 64
 
-Part = tuple[int, int, int, int]  # the left part's first value and stride, then the right's
+SplitPlaces = tuple[int, int, int, int]  # the left part's first value and stride, then the right's
 Two = tuple[np.int64, np.int64]
 Four = tuple[np.int64, np.int64, np.int64, np.int64]
 FIRST_SPLIT, STOP_SPLIT, SUMS = range(3)  # the columns of a run
@@ -54,7 +54,7 @@ def scale_of_split(chart: ChartArrays, width: int, first: int, split: int) -> Ve
 
 
 @inline
-def locate(chart: ChartArrays, width: int, first: int, split: int) -> Part:
+def locate(chart: ChartArrays, width: int, first: int, split: int) -> SplitPlaces:
     right = chart.blocks[width - split] + first + split * chart.sentences
     return (
         chart.blocks[split] + first,
@@ -66,7 +66,7 @@ def locate(chart: ChartArrays, width: int, first: int, split: int) -> Part:
 
 @inline
 def sums_of(pairs: PairTable, chart: ChartArrays, block: int, width: int, first: int) -> int:
-    """Where the wide pairs of 16 spans are, in a block of widths that starts at `block`."""
+    """Return where the wide pairs of 16 spans are, in a block of widths that starts at `block`."""
     return (chart.offsets[width] - chart.offsets[block] + first) * pairs.kind_from[BOTH_WIDE + 1]
 
 
@@ -87,7 +87,7 @@ def raise_scale(chart: ChartArrays, width: int, first: int, wider: range) -> Vec
 
 @inline
 def living_scale(chart: ChartArrays, cell: int) -> Vector:
-    """Turning the scale of a dead cell round gives it factors of zero."""
+    """Return the scale of some cells, negated for a dead cell so that its factors are zero."""
     scale = load(chart.scales, cell)
     return if_greater(scale, splat(scale, DEAD_SCALE), scale, splat(scale, -DEAD_SCALE))
 
@@ -108,7 +108,8 @@ def list_run(
                 factor = exp2(scale_of_split(chart, width, first, split) - scale)
                 store(scratch.split_factors, count * LANES, factor)
             count += 1
-    scratch.runs[run, STOP_SPLIT], scratch.runs[run, SUMS] = count, sums
+    scratch.runs[run, STOP_SPLIT] = count
+    scratch.runs[run, SUMS] = sums
 
 
 @inline
@@ -119,7 +120,7 @@ def splits_in(scratch: Scratch, run: int) -> range:
 
 
 @inline
-def listed_part(scratch: Scratch, at: Any) -> Part:
+def listed_part(scratch: Scratch, at: Any) -> SplitPlaces:
     return scratch.parts[at, 0], scratch.parts[at, 1], scratch.parts[at, 2], scratch.parts[at, 3]
 
 
@@ -139,7 +140,7 @@ def rows_to_fetch(pairs: PairTable, first: int, run: int) -> Two:
 
 
 @inline
-def fetch_next_spans(values: np.ndarray, rows: Two, part: Part) -> None:
+def fetch_next_spans(values: np.ndarray, rows: Two, part: SplitPlaces) -> None:
     """Start fetching what a pair will read at the same split of the next 16 spans.
 
     Each split lies in other pages, so the processor cannot foresee that.
@@ -171,7 +172,7 @@ def _sum_four(
     first: int,
     share_left: bool,
 ) -> None:
-    """Four sums at once share the loop and hide each other's latency."""
+    """Sum the splits of four pairs, which share the loop and hide each other's latency."""
     left = four_rows(pairs.left_rows, first, share_left)
     right = four_rows(pairs.right_rows, first, False)
     # A maximum is so cheap that fetching ahead only pays in a large chart.
@@ -185,7 +186,8 @@ def _sum_four(
             d = _so_far(summing, scratch, run, sums + 48)
         ahead = rows_to_fetch(pairs, first, run)
         for at in splits_in(scratch, run):
-            part, factor = listed_part(scratch, at), load(scratch.split_factors, at * LANES)
+            part = listed_part(scratch, at)
+            factor = load(scratch.split_factors, at * LANES)
             if fetches_ahead:
                 fetch_next_spans(chart.values, ahead, part)
             a = plus(summing, a, _product(summing, chart, left[0], right[0], part, factor))
@@ -206,7 +208,12 @@ def _so_far(summing: bool, scratch: Scratch, run: int, at: int) -> Vector:
 
 @inline
 def _product(
-    summing: bool, chart: ChartArrays, left_row: int, right_row: int, part: Part, factor: Vector
+    summing: bool,
+    chart: ChartArrays,
+    left_row: int,
+    right_row: int,
+    part: SplitPlaces,
+    factor: Vector,
 ) -> Vector:
     left = load(chart.values, part[0] + left_row * part[1])
     right = load(chart.values, part[2] + right_row * part[3])
@@ -229,7 +236,8 @@ def load_pairs(
     sums: int,
 ) -> Vector:
     """Fill the pairs' slots, and return their largest value. A narrow child leaves one split."""
-    peak, slots = splat(chart.values, zero(summing)), pairs.first_slot * LANES
+    peak = splat(chart.values, zero(summing))
+    slots = pairs.first_slot * LANES
     for pair in range(np.int64(pairs.kind_from[BOTH_WIDE + 1])):
         value = load(scratch.sums, sums + pair * LANES)
         store(scratch.slots, slots + pair * LANES, value)

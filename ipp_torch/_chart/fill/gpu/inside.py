@@ -8,34 +8,32 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ipp_torch._chart.base import Potentials
-from ipp_torch._chart.tables.layout import Layout
-from ipp_torch._chart.tables.program import Program
+from ipp_torch._chart.inputs import ChartInput
 from ipp_torch._support.devices import upload
-from .tables import Groups, tables_for
-from .terms import accumulate, splits_of, terms_of, weigh
-from .tiles import ZERO, kernel, launch, place_tile
+from .tables import TermGroups, tables_for
+from .tiles import ZERO, accumulate, kernel, launch, place_tile, splits_of, terms_of, weigh
 
 
 class InsidePass:
     """Fills `values`. The host only queues launches, and never waits for one."""
 
-    def __init__(
-        self, program: Program, layout: Layout, potentials: Potentials, summing: bool
-    ) -> None:
-        self.layout, self.summing, self.tags = layout, summing, program.tags
-        device, gates = potentials.lexical.device, potentials.gates
-        dtype = torch.promote_types(potentials.lexical.dtype, torch.float32)
-        binary, unary, lexical = (each.detach().to(dtype) for each in potentials[:3])
-        self.tables = tables_for(program, device)
-        self.offsets = upload(layout.offsets, device)
-        self.binary, self.unary = binary.contiguous(), pad(unary, (0, 1))
-        self.gates = None if gates is None else gates.detach().to(dtype).contiguous()
-        self.values = lexical.new_full((program.rows, layout.cells), -torch.inf)
-        self.values[: program.tags, layout.of_width(1)] = lexical
+    def __init__(self, inputs: ChartInput, summing: bool) -> None:
+        dtype = torch.promote_types(inputs.lexical.dtype, torch.float32)
+        binary, unary, lexical, gates = inputs.map(lambda each: each.detach().to(dtype)).tensors
+        self.layout = inputs.layout
+        self.summing = summing
+        self.tags = inputs.program.tags
+        self.tables = tables_for(inputs.program, lexical.device)
+        self.offsets = upload(self.layout.offsets, lexical.device)
+        self.binary = binary.flatten().contiguous()
+        self.unary = pad(unary.flatten(), (0, 1))
+        self.gates = None if gates is None else gates.contiguous()
+        self.values = lexical.new_full((inputs.program.rows, self.layout.cells), -torch.inf)
+        self.values[: self.tags, self.layout.of_width(1)] = lexical
 
     def fill(self) -> None:
-        pairs, tables = self.new_pairs(), self.tables
+        pairs = self.new_pairs()
+        tables = self.tables
         rules = self.rules(pairs)
         bounds = [rows.start for rows, _ in tables.stages]
         with torch.cuda.device_of(self.values):
@@ -50,7 +48,7 @@ class InsidePass:
                     self._sum(rows, spans, into_rows, edges)
 
     def new_pairs(self) -> Float[Tensor, "pairs spans"]:
-        """Room for the pairs of any one width."""
+        """Make room for the pairs of any one width."""
         return self.values.new_empty(len(self.tables.pairs), self.layout.spans(2))
 
     def sum_over_splits(self, pairs: Float[Tensor, "pairs spans"], width: int) -> None:
@@ -58,21 +56,22 @@ class InsidePass:
         launch(_sum_splits, *sizes, pairs, self.tables.pairs, *self.parts(width), self.summing)
 
     def parts(self, width: int) -> tuple[Any, ...]:
-        """The arguments by which a kernel finds the left and right parts of a width's spans."""
+        """Return the arguments by which a kernel finds the two parts of a width's spans."""
         return self.values, self.layout.cells, self.offsets, self.layout.sentences, width
 
     def rules(self, pairs: Float[Tensor, "pairs spans"]) -> tuple[Any, ...]:
-        """The arguments by which a kernel weighs binary rules. A stride of 0 means no gates."""
+        """Return the arguments by which a kernel weighs binary rules. A stride of 0 is no gates."""
         return pairs, pairs.stride(0), self.binary, pairs, 0
 
     def edges(self, cells: slice) -> tuple[Any, ...]:
-        """The same for edges."""
-        sources, stride = self.values[:, cells], self.layout.cells
+        """Return the arguments by which a kernel weighs edges."""
+        sources = self.values[:, cells]
+        stride = self.layout.cells
         gates = (sources, 0) if self.gates is None else (self.gates[:, cells], stride)
         return sources, stride, self.unary, *gates
 
     def _sum(
-        self, out: Float[Tensor, "rows spans"], spans: int, by: Groups, terms: tuple[Any, ...]
+        self, out: Float[Tensor, "rows spans"], spans: int, by: TermGroups, terms: tuple[Any, ...]
     ) -> None:
         launch(_sum_terms, by.size, spans, out, *by, *terms, self.summing)
 

@@ -13,24 +13,26 @@ import triton.language as tl
 from jaxtyping import Float
 from torch import Tensor
 
-from ipp_torch._chart.base import Potentials
+from ipp_torch._chart.fill.autograd import Gradients
 from . import tiles
 from .inside import InsidePass
-from .tables import Groups
-from .terms import splits_of, terms_of, weigh
-from .tiles import ZERO, kernel, launch, place_tile
+from .tables import TermGroups
+from .tiles import ZERO, kernel, launch, place_tile, splits_of, terms_of, weigh
 
 
 class OutsidePass:
     """Carries the seeds in `gradients` down the chart, in place."""
 
     def __init__(self, inside: InsidePass, gradients: Float[Tensor, "rows cells"]) -> None:
-        self.inside, self.gradients = inside, gradients
-        self.tables, self.layout = inside.tables, inside.layout
+        self.inside = inside
+        self.gradients = gradients
+        self.tables = inside.tables
+        self.layout = inside.layout
         self.pairs, self.pair_gradients = inside.new_pairs(), inside.new_pairs()
 
-    def run(self, wanted: Sequence[bool]) -> Potentials:
-        """The gradients of the potentials. Those that are not wanted are zero, or None."""
+    def run(self, wanted: Sequence[bool]) -> Gradients:
+        """Return the gradients of the chart's inputs. Unwanted ones are zero, or None."""
+        wants_binary, wants_unary, _, wants_gates = wanted
         inside, tables, layout = self.inside, self.tables, self.layout
         binary, unary = torch.zeros_like(inside.binary), torch.zeros_like(inside.unary[:-1])
         for width in range(layout.length, 0, -1):
@@ -40,22 +42,25 @@ class OutsidePass:
                 self._gather(self.gradients[rows, cells], out_of_rows, cells, edges)
             if width > 1:
                 self._binary_rules(width)
-                if wanted[0]:
+                if wants_binary:
                     self._count(binary, tables.rules_by_number, cells, inside.rules(self.pairs))
 
-        everywhere, gates = slice(0, layout.cells), None
-        if wanted[1]:
+        everywhere = slice(0, layout.cells)
+        gates = None
+        if wants_unary:
             by_rule = tables.edges_by_rule.between(0, len(unary))
             self._count(unary, by_rule, everywhere, inside.edges(everywhere))
-        if wanted[3] and inside.gates is not None:
+        if wants_gates and inside.gates is not None:
             gates = torch.zeros_like(inside.gates)
             self._gather(gates, tables.edges_by_channel, everywhere, inside.edges(everywhere))
         lexical = self.gradients[: inside.tags, layout.of_width(1)].clone()
-        return Potentials(binary, unary, lexical, gates)
+        return binary, unary, lexical, gates
 
     def _binary_rules(self, width: int) -> None:
-        """From parents to pairs, and from pairs to children."""
-        inside, tables, cells = self.inside, self.tables, self.layout.of_width(width)
+        """Pass a width's gradients from parents to pairs, and from pairs to children."""
+        inside = self.inside
+        tables = self.tables
+        cells = self.layout.of_width(width)
         inside.sum_over_splits(self.pairs, width)  # keeping them would take more than the chart
         rules = inside.rules(self.pairs)
         self._gather(self.pair_gradients.zero_(), tables.rules_by_pair, cells, rules)
@@ -67,13 +72,18 @@ class OutsidePass:
             launch(_share_splits, by.size, (width - 1) * spans, self.gradients, *arguments)
 
     def _gather(
-        self, out: Tensor, by: Groups, cells: slice, terms: tuple[Any, ...], totals: bool = False
+        self,
+        out: Tensor,
+        by: TermGroups,
+        cells: slice,
+        terms: tuple[Any, ...],
+        totals: bool = False,
     ) -> None:
         targets = self.inside.values[:, cells], self.gradients[:, cells], self.layout.cells
         launch(_share_terms, by.size, cells.stop - cells.start, out, *by, *terms, *targets, totals)
 
     def _count(
-        self, counts: Float[Tensor, "rules"], by: Groups, cells: slice, terms: tuple[Any, ...]
+        self, counts: Float[Tensor, "rules"], by: TermGroups, cells: slice, terms: tuple[Any, ...]
     ) -> None:
         """Add up over the cells too: the kernel within each tile, and PyTorch across them."""
         lanes = cells.stop - cells.start
@@ -165,7 +175,9 @@ def _share_splits(
     """
     symbol, slot, lane = place_tile(groups, tile_groups, tile_terms, tile_lanes)
     first, count = terms_of(starts, symbol, groups)
-    split, span, is_lane = 1 + lane // spans, lane % spans, lane < lanes
+    split = 1 + lane // spans
+    span = lane % spans
+    is_lane = lane < lanes
     left = tl.load(offsets + split, is_lane, 0) + span
     right = tl.load(offsets + (width - split), is_lane, 0) + split * sentences + span
     own_cell = tl.where(is_right != 0, right, left)

@@ -8,10 +8,10 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from ipp_torch._chart.tables.program import Program, derived_from
+from ipp_torch._chart.tables.program import CellProgram, derived_from
 
 
-class Groups(NamedTuple):
+class TermGroups(NamedTuple):
     """Group i has the terms from `starts[i]` to `starts[i + 1]`.
 
     The term of a rule or an edge is its target, source, weight and channel, a binary rule's source
@@ -25,40 +25,40 @@ class Groups(NamedTuple):
     def size(self) -> int:
         return self.starts.shape[0] - 1
 
-    def between(self, first: int, stop: int) -> "Groups":
-        return Groups(self.starts[first : stop + 1], self.terms)
+    def between(self, first: int, stop: int) -> "TermGroups":
+        return TermGroups(self.starts[first : stop + 1], self.terms)
 
 
-class Tables(NamedTuple):
+class FillTables(NamedTuple):
     top_row: Int[Tensor, "symbols"]
     log_prior: Float[Tensor, "symbols"]
     pairs: Int[Tensor, "pairs 4"]
-    rules_by_parent: Groups
-    stages: list[tuple[slice, Groups]]  # rows, and the edges into each
+    rules_by_parent: TermGroups
+    stages: list[tuple[slice, TermGroups]]  # rows, and the edges into each
 
     # The outside pass gathers too, so it needs the same terms by what they read.
-    stages_back: list[tuple[slice, Groups]]  # rows, and the edges out of each; last stage first
-    edges_by_channel: Groups
-    edges_by_rule: Groups
-    rules_by_pair: Groups
-    rules_by_number: Groups
-    pairs_by_left: Groups  # by the child's symbol
-    pairs_by_right: Groups
+    stages_back: list[tuple[slice, TermGroups]]  # rows, and the edges out of each; last stage first
+    edges_by_channel: TermGroups
+    edges_by_rule: TermGroups
+    rules_by_pair: TermGroups
+    rules_by_number: TermGroups
+    pairs_by_left: TermGroups  # by the child's symbol
+    pairs_by_right: TermGroups
 
 
-def tables_for(program: Program, device: torch.device) -> Tables:
+def tables_for(program: CellProgram, device: torch.device) -> FillTables:
     return derived_from(program, _build, device)
 
 
-def _build(program: Program, device: torch.device) -> Tables:
+def _build(program: CellProgram, device: torch.device) -> FillTables:
     def tensor(array: np.ndarray) -> Tensor:
         return torch.from_numpy(array.astype(np.int64)).to(device)
 
-    def grouped(terms: np.ndarray, key: np.ndarray, groups: int = 0) -> Groups:
+    def grouped(terms: np.ndarray, key: np.ndarray, groups: int = 0) -> TermGroups:
         starts = np.append(0, np.bincount(key, minlength=groups).cumsum())
-        return Groups(tensor(starts), tensor(terms[key.argsort(kind="stable")]))
+        return TermGroups(tensor(starts), tensor(terms[key.argsort(kind="stable")]))
 
-    def by_stage(key: np.ndarray, bounds: list[int]) -> list[tuple[slice, Groups]]:
+    def by_stage(key: np.ndarray, bounds: list[int]) -> list[tuple[slice, TermGroups]]:
         by_row = grouped(edges, key, program.rows)
         return [(slice(*rows), by_row.between(*rows)) for rows in pairwise(bounds)]
 
@@ -70,7 +70,7 @@ def _build(program: Program, device: torch.device) -> Tables:
         [program.edge_target, program.edge_source, program.edge_rule, program.edge_channel], 1
     )
     stage_from = program.stage_from.tolist()
-    return Tables(
+    return FillTables(
         top_row=tensor(program.top_row),
         log_prior=torch.from_numpy(program.log_prior).to(device),
         pairs=tensor(pairs),

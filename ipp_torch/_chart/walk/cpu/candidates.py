@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from ipp_torch._chart.base import ROW_TOLERANCE, tie_tolerance
 from ipp_torch._chart.fill.cpu.arrays import ChartArrays, one, plus, stride_of, times, zero
 from ipp_torch._chart.fill.cpu.inlining import inline
 from ipp_torch._chart.fill.cpu.simd import address
 from ipp_torch._chart.fill.cpu.splits import splits_of
-from ipp_torch._chart.tables.program import Program
+from ipp_torch._chart.tables.program import CellProgram
+from ipp_torch._chart.walk.requests import ROW_TOLERANCE, tie_tolerance
 
 LABEL, END, ROW = range(3)
 _tie_tolerance = inline(tie_tolerance)
 
 
-class Frame(NamedTuple):
+class CpuFrame(NamedTuple):
     sentence: int
     start: int
     end: int
@@ -27,7 +27,20 @@ class Frame(NamedTuple):
     rows_to: int
 
 
-class Candidates(NamedTuple):
+class CpuWalker(NamedTuple):
+    """What the walk reads, and its scratch memory, which serves one request after another."""
+
+    program: CellProgram
+    chart: ChartArrays
+
+    # The stack has the frames, and the weighted rows of one frame after another.
+    frames: Int[np.ndarray, "length+2 6"]
+    rows: Int[np.ndarray, "entries"]
+    weights: Float[np.ndarray, "entries"]
+    sibling_rows: Int[np.ndarray, "rows"]
+    sibling_weights: Float[np.ndarray, "rows"]  # by row; all zero between uses
+
+    # The candidates are the constituents that can come next.
     found: Int[np.ndarray, "candidates 3"]
     scores: Float[np.ndarray, "candidates"]
     row_scores: Float[np.ndarray, "candidates"]  # of the row chosen to stand for each
@@ -44,7 +57,7 @@ def cell_of(chart: ChartArrays, sentence: int, start: int, end: int) -> int:
 
 @inline
 def _locate(chart: ChartArrays, sentence: int, start: int, end: int) -> tuple[int, int]:
-    """A cell's first value, and the step from each of its rows to the next."""
+    """Return a cell's first value, and the step from each of its rows to the next."""
     first = chart.blocks[np.uint64(end - start)] + start * chart.sentences + sentence
     return first, stride_of(chart, end - start)
 
@@ -56,145 +69,122 @@ def _read(chart: ChartArrays, row: int, cell: tuple[int, int]) -> float:
 
 
 @inline
-def value_at(
-    program: Program, chart: ChartArrays, row: int, sentence: int, start: int, end: int
-) -> float:
-    if end - start > 1 and not program.row_is_wide[row]:
-        return zero(chart.summing)
-    return _read(chart, row, _locate(chart, sentence, start, end))
+def value_at(walker: CpuWalker, row: int, sentence: int, start: int, end: int) -> float:
+    if end - start > 1 and not walker.program.row_is_wide[row]:
+        return zero(walker.chart.summing)
+    return _read(walker.chart, row, _locate(walker.chart, sentence, start, end))
 
 
 @inline
-def through_edge_at(
-    program: Program, chart: ChartArrays, frame: Frame, edge: int, weight: float
-) -> float:
+def through_edge(walker: CpuWalker, frame: CpuFrame, edge: int, weight: float) -> float:
+    """Multiply a weight by an edge's, and by that edge's gate in the frame's cell."""
+    chart = walker.chart
     weight = times(chart.summing, weight, np.float64(chart.edge_weights[edge]))
     if chart.gated:
         cell = cell_of(chart, frame.sentence, frame.start, frame.end)
-        gate = chart.gates[(1 + program.edge_channel[edge]) * chart.cells + cell]
+        gate = chart.gates[(1 + walker.program.edge_channel[edge]) * chart.cells + cell]
         weight = times(chart.summing, weight, np.float64(gate))
     return weight
 
 
 @inline
-def collect(
-    program: Program,
-    chart: ChartArrays,
-    rows: Int[np.ndarray, "entries"],
-    weights: Float[np.ndarray, "entries"],
-    frame: Frame,
-    candidates: Candidates,
-) -> int:
+def collect(walker: CpuWalker, frame: CpuFrame) -> int:
     """Find the constituents that the rules allow next, and return how many there are."""
+    program = walker.program
     count = 0
-    _list_splits(chart, frame, candidates)
+    _list_splits(walker, frame)
     for entry in range(frame.rows_from, frame.rows_to):
-        row, weight = rows[entry], weights[entry]
+        row, weight = walker.rows[entry], walker.weights[entry]
         if not frame.opened and program.row_label[row] < len(program.label_is_tag):
-            count = _offer_only_child(program, chart, frame, candidates, count, row, weight)
+            count = _offer_only_child(walker, frame, count, row, weight)
             continue
         for edge in range(program.edges_from[row], program.edges_from[row + 1]):
             source = program.edge_source[edge]
-            reached = through_edge_at(program, chart, frame, edge, weight)
+            reached = through_edge(walker, frame, edge, weight)
             if source >= program.symbols:
-                count = _offer_only_child(program, chart, frame, candidates, count, source, reached)
+                count = _offer_only_child(walker, frame, count, source, reached)
             elif frame.end - frame.start > 1:
-                count = _offer_first_children(
-                    program, chart, frame, candidates, count, source, reached
-                )
+                count = _offer_first_children(walker, frame, count, source, reached)
     return count
 
 
 @inline
-def _list_splits(chart: ChartArrays, frame: Frame, candidates: Candidates) -> None:
+def _list_splits(walker: CpuWalker, frame: CpuFrame) -> None:
+    chart = walker.chart
     scale = chart.scales[cell_of(chart, frame.sentence, frame.start, frame.end)]
     for end in range(frame.start + 1, frame.end):
-        part = address(candidates.parts, 4 * end)
+        part = address(walker.parts, 4 * end)
         part[0], part[1] = _locate(chart, frame.sentence, frame.start, end)
         part[2], part[3] = _locate(chart, frame.sentence, end, frame.end)
         if chart.summing:
             left = chart.scales[cell_of(chart, frame.sentence, frame.start, end)]
             right = chart.scales[cell_of(chart, frame.sentence, end, frame.end)]
-            candidates.split_factors[end] = math.ldexp(1.0, min(int(left + right - scale), 1000))
+            walker.split_factors[end] = math.ldexp(1.0, min(int(left + right - scale), 1000))
 
 
 @inline
 def _offer_only_child(
-    program: Program,
-    chart: ChartArrays,
-    frame: Frame,
-    candidates: Candidates,
-    count: int,
-    row: int,
-    weight: float,
+    walker: CpuWalker, frame: CpuFrame, count: int, row: int, weight: float
 ) -> int:
-    inside = value_at(program, chart, row, frame.sentence, frame.start, frame.end)
-    score = times(chart.summing, weight, inside)
-    return _offer(program, chart.summing, candidates, count, row, frame.end, score)
+    inside = value_at(walker, row, frame.sentence, frame.start, frame.end)
+    return _offer(walker, count, row, frame.end, times(walker.chart.summing, weight, inside))
 
 
 @inline
 def _offer_first_children(
-    program: Program,
-    chart: ChartArrays,
-    frame: Frame,
-    candidates: Candidates,
-    count: int,
-    parent: int,
-    weight: float,
+    walker: CpuWalker, frame: CpuFrame, count: int, parent: int, weight: float
 ) -> int:
+    """Offer each left child of a parent's rules, at each split, with all its right siblings."""
+    program, chart = walker.program, walker.chart
     summing = chart.summing
     for run in range(program.runs_from[parent], program.runs_from[parent + 1]):
-        row, rules = program.run_left[run], address(program.run_rules_from, run)
+        row = program.run_left[run]
+        rules = address(program.run_rules_from, run)
         for split in splits_of(program.run_kind[run], frame.end - frame.start):
             end = frame.start + split
-            part, siblings = address(candidates.parts, 4 * end), zero(summing)
+            part = address(walker.parts, 4 * end)
             inside = _read(chart, row, (part[0], part[1]))
+            siblings = zero(summing)
             for rule in range(rules[0], rules[1]):
                 right = _read(chart, program.rule_right[rule], (part[2], part[3]))
                 term = times(summing, np.float64(chart.rule_weights[rule]), right)
                 siblings = plus(summing, siblings, term)
             score = times(summing, times(summing, weight, siblings), inside)
             if summing:
-                score *= candidates.split_factors[np.uint64(end)]
-            count = _offer(program, summing, candidates, count, row, end, score)
+                score *= walker.split_factors[np.uint64(end)]
+            count = _offer(walker, count, row, end, score)
     return count
 
 
 @inline
-def _offer(
-    program: Program,
-    summing: bool,
-    candidates: Candidates,
-    count: int,
-    row: int,
-    end: int,
-    score: float,
-) -> int:
+def _offer(walker: CpuWalker, count: int, row: int, end: int, score: float) -> int:
+    """Add a score to the candidate with a row's label and an end. Return the new `count`."""
+    summing = walker.chart.summing
     if not score > zero(summing):
         return count
-    label = program.row_label[row]
-    known = candidates.place[np.uint64(end), label]
+    label = walker.program.row_label[row]
+    known = walker.place[np.uint64(end), label]
     place = np.uint64(count if known < 0 else known)
     if known < 0:
-        candidates.place[np.uint64(end), label] = count
-        candidates.found[place, LABEL], candidates.found[place, END] = label, end
-        candidates.found[place, ROW] = row
-        candidates.scores[place] = candidates.row_scores[place] = score
+        walker.place[np.uint64(end), label] = count
+        walker.found[place, LABEL], walker.found[place, END] = label, end
+        walker.found[place, ROW] = row
+        walker.scores[place] = walker.row_scores[place] = score
         return count + 1
-    candidates.scores[place] = plus(summing, candidates.scores[place], score)
-    to_beat = candidates.row_scores[place]
+    walker.scores[place] = plus(summing, walker.scores[place], score)
+    to_beat = walker.row_scores[place]
     if score > (to_beat * (1 + ROW_TOLERANCE) if summing else to_beat + ROW_TOLERANCE):
-        candidates.found[place, ROW], candidates.row_scores[place] = row, score
+        walker.found[place, ROW] = row
+        walker.row_scores[place] = score
     return count
 
 
 @inline
-def collect_fragments(
-    program: Program, chart: ChartArrays, frame: Frame, candidates: Candidates
-) -> int:
+def collect_fragments(walker: CpuWalker, frame: CpuFrame) -> int:
     """Offer whatever the chart has over the longest stretch from the start of the frame."""
-    summing, count = chart.summing, 0
+    program = walker.program
+    summing = walker.chart.summing
+    count = 0
     for end in range(frame.end, frame.start, -1):
         for row in range(len(program.row_label)):
             symbol = program.row_symbol[row]
@@ -202,14 +192,12 @@ def collect_fragments(
             makes_progress = symbol < program.tags or end < frame.end or not frame.opened
             if is_labelled and makes_progress and program.top_row[symbol] == row:
                 prior = np.float64(program.log_prior[symbol])
-                inside = value_at(program, chart, row, frame.sentence, frame.start, end)
+                inside = value_at(walker, row, frame.sentence, frame.start, end)
                 score = inside * math.exp(prior) if summing else inside + prior
-                count = _offer(program, summing, candidates, count, row, end, score)
+                count = _offer(walker, count, row, end, score)
         if count:
             return count
-    return _offer(
-        program, summing, candidates, 0, program.top_row[0], frame.start + 1, one(summing)
-    )
+    return _offer(walker, 0, program.top_row[0], frame.start + 1, one(summing))
 
 
 @inline
@@ -218,27 +206,25 @@ def loss_of(summing: bool, score: float, total: float) -> float:
 
 
 @inline
-def rank(
-    chart: ChartArrays,
-    candidates: Candidates,
-    count: int,
-    ranking: Int[np.ndarray, "ranked 2"],
-    ranking_losses: Float[np.ndarray, "ranked"],
-) -> float:
-    """Find the leaders and write them down. Return the total of all the scores."""
-    found, scores, leaders = candidates.found, candidates.scores, candidates.leaders
-    total = best = zero(chart.summing)
+def rank(walker: CpuWalker, count: int, ranking: np.ndarray, ranking_losses: np.ndarray) -> float:
+    """Sort the best candidates into `leaders`, write them down, and return the scores' total."""
+    found, scores, leaders = walker.found, walker.scores, walker.leaders
+    summing = walker.chart.summing
+    total = best = zero(summing)
     for candidate in range(np.uint64(count)):
-        candidates.place[np.uint64(found[candidate, END]), np.uint64(found[candidate, LABEL])] = -1
-        total, best = plus(chart.summing, total, scores[candidate]), max(best, scores[candidate])
-    tolerance = _tie_tolerance(chart.summing, best)
-    tied_from = best * math.exp(-tolerance) if chart.summing else best - tolerance
+        walker.place[np.uint64(found[candidate, END]), np.uint64(found[candidate, LABEL])] = -1
+        total = plus(summing, total, scores[candidate])
+        best = max(best, scores[candidate])
+    tolerance = _tie_tolerance(summing, best)
+    tied_from = best * math.exp(-tolerance) if summing else best - tolerance
 
-    ranked, to_reach = 0, zero(chart.summing)
+    ranked = 0
+    to_reach = zero(summing)
     for candidate in range(count):
         if scores[np.uint64(candidate)] >= to_reach:
-            key, position = _key(candidates, candidate, tied_from), ranked
-            while position > 0 and key > _key(candidates, leaders[position - 1], tied_from):
+            key = _key(walker, candidate, tied_from)
+            position = ranked
+            while position > 0 and key > _key(walker, leaders[position - 1], tied_from):
                 if position < len(ranking):
                     leaders[position] = leaders[position - 1]
                 position -= 1
@@ -253,12 +239,30 @@ def rank(
         if position < ranked:
             leader = leaders[position]
             ranking[position, 0], ranking[position, 1] = found[leader, LABEL], found[leader, END]
-            ranking_losses[position] = loss_of(chart.summing, scores[leader], total)
+            ranking_losses[position] = loss_of(summing, scores[leader], total)
     return total
 
 
 @inline
-def _key(candidates: Candidates, candidate: int, tied_from: float) -> tuple[float, int]:
+def _key(walker: CpuWalker, candidate: int, tied_from: float) -> tuple[float, int]:
     at = np.uint64(candidate)
-    place = candidates.found[at, END] * 2**32 + candidates.found[at, LABEL]
-    return min(candidates.scores[at], tied_from), -place
+    place = walker.found[at, END] * 2**32 + walker.found[at, LABEL]
+    return min(walker.scores[at], tied_from), -place
+
+
+@inline
+def find(walker: CpuWalker, count: int, label: int, end: int) -> int:
+    for candidate in range(count):
+        if walker.found[candidate, LABEL] == label and walker.found[candidate, END] == end:
+            return candidate
+    return -1
+
+
+@inline
+def draw(walker: CpuWalker, count: int, mass: float) -> int:
+    """Return the candidate at which the running total of the scores passes `mass`."""
+    for candidate in range(count - 1):
+        mass -= walker.scores[candidate]
+        if mass < 0:
+            return candidate
+    return count - 1

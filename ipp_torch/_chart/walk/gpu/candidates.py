@@ -8,19 +8,19 @@ from typing import NamedTuple
 import triton
 import triton.language as tl
 
-from ipp_torch._chart import base
 from ipp_torch._chart.fill.gpu.tiles import ZERO
+from ipp_torch._chart.walk import requests
 from .scores import MAX, ZERO_KEY, exceeds, is_live, key_of, largest, plus, share_of, sum_of
 
-ROW_TOLERANCE = tl.constexpr(base.ROW_TOLERANCE)
-SUM_TIE, MAX_TIE, MAX_TIE_SHARE = map(
-    tl.constexpr, (base.SUM_TIE, base.MAX_TIE, base.MAX_TIE_SHARE)
-)
+ROW_TOLERANCE = tl.constexpr(requests.ROW_TOLERANCE)
+SUM_TIE = tl.constexpr(requests.SUM_TIE)
+MAX_TIE = tl.constexpr(requests.MAX_TIE)
+MAX_TIE_SHARE = tl.constexpr(requests.MAX_TIE_SHARE)
 BLOCK = tl.constexpr(256)  # candidates, runs or rows at once
 RUNS, ENDS = tl.constexpr(32), tl.constexpr(8)  # the sides of a tile of candidates
 
 
-class Sentence(NamedTuple):
+class SentenceChart(NamedTuple):
     """One sentence of a filled chart."""
 
     log_values: tl.tensor  # [rows, cells]
@@ -34,7 +34,7 @@ class Sentence(NamedTuple):
     labels: tl.tensor
 
 
-class Candidates(NamedTuple):
+class GpuCandidates(NamedTuple):
     """By end, counted from the start of the frame, and then by label: the order of the tie rule."""
 
     scores: tl.tensor
@@ -43,22 +43,28 @@ class Candidates(NamedTuple):
 
 
 @triton.jit
-def cell_of(chart: Sentence, start: tl.tensor, end: tl.tensor) -> tl.tensor:
+def cell_of(chart: SentenceChart, start: tl.tensor, end: tl.tensor) -> tl.tensor:
     width = tl.maximum(end - start, 0)
     return tl.load(chart.offsets + width) + start * chart.sentences + chart.number
 
 
 @triton.jit
-def inside(chart: Sentence, row: tl.tensor, cell: tl.tensor, is_wanted: tl.tensor) -> tl.tensor:
+def inside(
+    chart: SentenceChart, row: tl.tensor, cell: tl.tensor, is_wanted: tl.tensor
+) -> tl.tensor:
     place = chart.log_values + row.to(tl.int64) * chart.cells + cell
     return tl.load(place, is_wanted, ZERO).to(tl.float64)
 
 
 @triton.jit
 def weight_of(
-    chart: Sentence, number: tl.tensor, channel: tl.tensor, cell: tl.tensor, is_wanted: tl.tensor
+    chart: SentenceChart,
+    number: tl.tensor,
+    channel: tl.tensor,
+    cell: tl.tensor,
+    is_wanted: tl.tensor,
 ) -> tl.tensor:
-    """Of a rule or an edge, with its gate."""
+    """Return the weight of a rule or an edge, with its gate."""
     # Triton 3.9's interpreter makes an integer, and so no mask, of a scalar that is compared alone.
     is_gated = is_wanted & (tl.where(channel >= 0, chart.gate_stride, 0) != 0)
     gate = tl.load(chart.gates + channel.to(tl.int64) * chart.gate_stride + cell, is_gated, 0.0)
@@ -66,7 +72,7 @@ def weight_of(
 
 
 @triton.jit
-def clear(candidates: Candidates, count: tl.tensor) -> None:
+def clear(candidates: GpuCandidates, count: tl.tensor) -> None:
     tl.debug_barrier()  # A slower warp may still be reading a score.
     for done in range(0, count, BLOCK):
         place = done + tl.arange(0, BLOCK)
@@ -76,7 +82,7 @@ def clear(candidates: Candidates, count: tl.tensor) -> None:
 
 @triton.jit
 def record(
-    candidates: Candidates,
+    candidates: GpuCandidates,
     place: tl.tensor,
     score: tl.tensor,
     row: tl.tensor,
@@ -98,8 +104,8 @@ def record(
 @triton.jit
 def offer(
     tables: tl.tuple,
-    chart: Sentence,
-    candidates: Candidates,
+    chart: SentenceChart,
+    candidates: GpuCandidates,
     group: tl.tensor,
     weight: tl.tensor,
     start: tl.tensor,
@@ -142,9 +148,9 @@ def offer(
 
 @triton.jit
 def summarise(
-    candidates: Candidates, count: tl.tensor, semiring: tl.constexpr
+    candidates: GpuCandidates, count: tl.tensor, semiring: tl.constexpr
 ) -> tuple[tl.tensor, tl.tensor]:
-    """The best score, and the sum of all."""
+    """Return the best score, and the sum of all the scores."""
     best, total = tl.full((), ZERO, tl.float64), tl.full((), ZERO, tl.float64)
     for done in range(0, count, BLOCK):
         place = done + tl.arange(0, BLOCK)
@@ -157,14 +163,14 @@ def summarise(
 
 @triton.jit
 def next_in_rank(
-    candidates: Candidates,
+    candidates: GpuCandidates,
     count: tl.tensor,
     best: tl.tensor,
     last_key: tl.tensor,
     last_place: tl.tensor,
     semiring: tl.constexpr,
 ) -> tuple[tl.tensor, tl.tensor]:
-    """The key and place of the candidate after the last one; `ZERO_KEY` if there is none."""
+    """Return the key and place of the candidate after the last, or `ZERO_KEY` if there is none."""
     tied_from = key_of(
         best - (MAX_TIE + MAX_TIE_SHARE * tl.abs(best) if semiring == MAX else SUM_TIE)
     )
@@ -182,14 +188,15 @@ def next_in_rank(
 
 @triton.jit
 def draw(
-    candidates: Candidates,
+    candidates: GpuCandidates,
     count: tl.tensor,
     total: tl.tensor,
     uniform: tl.tensor,
     semiring: tl.constexpr,
 ) -> tl.tensor:
-    """The last candidate before which the probabilities add up to no more than `uniform`."""
-    chosen, so_far = tl.full((), 0, tl.int32), tl.full((), 0.0, tl.float64)
+    """Return the last candidate before which the probabilities add up to at most `uniform`."""
+    chosen = tl.full((), 0, tl.int32)
+    so_far = tl.full((), 0.0, tl.float64)
     for done in range(0, count, BLOCK):
         place = done + tl.arange(0, BLOCK)
         share = share_of(tl.load(candidates.scores + place, place < count, ZERO), total, semiring)

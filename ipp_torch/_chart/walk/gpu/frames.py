@@ -6,12 +6,12 @@ import triton
 import triton.language as tl
 
 from ipp_torch._chart.fill.gpu.tiles import ZERO
-from .candidates import BLOCK, Sentence, cell_of, inside, weight_of
+from .candidates import BLOCK, SentenceChart, cell_of, inside, weight_of
 from .scores import MAX, is_live, largest, plus, share_of, sum_of
 
 
-class Stack(NamedTuple):
-    """Frames, and after one another their rows with weights."""
+class GpuStack(NamedTuple):
+    """The frames of a walk, and the weighted rows of one frame after another."""
 
     frames: tl.tensor  # [length + 2, 6]
     rows: tl.tensor
@@ -20,7 +20,7 @@ class Stack(NamedTuple):
     sibling_weights: tl.tensor  # by row; all -inf between uses
 
 
-class Frame(NamedTuple):
+class GpuFrame(NamedTuple):
     start: tl.tensor
     end: tl.tensor
     phrase: tl.tensor
@@ -30,9 +30,9 @@ class Frame(NamedTuple):
 
 
 @triton.jit
-def frame_at(stack: Stack, depth: tl.tensor) -> Frame:
+def frame_at(stack: GpuStack, depth: tl.tensor) -> GpuFrame:
     at = stack.frames + 6 * depth
-    return Frame(
+    return GpuFrame(
         tl.load(at),
         tl.load(at + 1),
         tl.load(at + 2),
@@ -43,7 +43,7 @@ def frame_at(stack: Stack, depth: tl.tensor) -> Frame:
 
 
 @triton.jit
-def _push(stack: Stack, depth: tl.tensor, frame: Frame) -> None:
+def _push(stack: GpuStack, depth: tl.tensor, frame: GpuFrame) -> None:
     tl.debug_barrier()
     for field in tl.static_range(6):
         tl.store(stack.frames + 6 * depth + field, frame[field])
@@ -53,7 +53,7 @@ def _push(stack: Stack, depth: tl.tensor, frame: Frame) -> None:
 @triton.jit
 def open_frame(
     tables: tl.tuple,
-    stack: Stack,
+    stack: GpuStack,
     depth: tl.tensor,
     top: tl.tensor,
     row: tl.tensor,
@@ -63,42 +63,45 @@ def open_frame(
     tl.debug_barrier()
     tl.store(stack.rows + top, row)
     tl.store(stack.weights + top, 0.0)
-    phrase, opened = tl.load(tables.row_symbol + row), tl.full((), 1, tl.int32)
-    _push(stack, depth, Frame(start, end, phrase, opened, top, top + 1))
+    phrase = tl.load(tables.row_symbol + row)
+    opened = tl.full((), 1, tl.int32)
+    _push(stack, depth, GpuFrame(start, end, phrase, opened, top, top + 1))
     return depth + 1
 
 
 @triton.jit
 def open_any_phrase(
     tables: tl.tuple,
-    chart: Sentence,
-    stack: Stack,
+    chart: SentenceChart,
+    stack: GpuStack,
     depth: tl.tensor,
     top: tl.tensor,
     start: tl.tensor,
     end: tl.tensor,
 ) -> tl.tensor:
     tl.debug_barrier()
-    count, opened = tl.load(tables.any_phrase), tl.full((), 1, tl.int32)
+    count = tl.load(tables.any_phrase)
+    opened = tl.full((), 1, tl.int32)
     for done in range(0, count, BLOCK):
         at = done + tl.arange(0, BLOCK)
         row = tl.load(tables.any_phrase + 1 + 2 * at, at < count, 0)
         prior = tl.load(chart.weights + tl.load(tables.any_phrase + 2 + 2 * at, at < count, 0))
         tl.store(stack.rows + top + at, row, at < count)
         tl.store(stack.weights + top + at, prior.to(tl.float64), at < count)
-    _push(stack, depth, Frame(start, end, -opened, opened, top, top + count))
+    _push(stack, depth, GpuFrame(start, end, -opened, opened, top, top + count))
     return depth + 1
 
 
 @triton.jit
 def expand(
-    tables: tl.tuple, chart: Sentence, stack: Stack, frame: Frame, entry: tl.tensor
+    tables: tl.tuple, chart: SentenceChart, stack: GpuStack, frame: GpuFrame, entry: tl.tensor
 ) -> tuple[tl.tensor, ...]:
-    """An entry's row and weight, whether its children come next, and the bare row that it reaches
-    (or -1), with that weight."""
+    """Return an entry's row and weight, whether its children come next, the bare row that it
+    reaches (or -1), and the weight of reaching that row."""
     row, weight = tl.load(stack.rows + entry), tl.load(stack.weights + entry)
     is_parent = (frame.opened != 0) | (tl.load(tables.row_label + row) == chart.labels)
-    ending, cell = tables.endings + 3 * row, cell_of(chart, frame.start, frame.end)
+    ending = tables.endings + 3 * row
+    cell = cell_of(chart, frame.start, frame.end)
     bare = tl.load(ending, is_parent, -1)
     reached = weight + weight_of(chart, tl.load(ending + 1), tl.load(ending + 2), cell, bare >= 0)
     return row, weight, is_parent, bare, reached
@@ -107,16 +110,17 @@ def expand(
 @triton.jit
 def push_siblings(
     tables: tl.tuple,
-    chart: Sentence,
-    stack: Stack,
+    chart: SentenceChart,
+    stack: GpuStack,
     depth: tl.tensor,
-    frame: Frame,
+    frame: GpuFrame,
     label: tl.tensor,
     end: tl.tensor,
     semiring: tl.constexpr,
 ) -> tl.tensor:
     """Put the frame of what follows a child in the place of its own, and return the stack's top."""
-    count, cell = tl.full((), 0, tl.int32), cell_of(chart, end, frame.end)
+    count = tl.full((), 0, tl.int32)
+    cell = cell_of(chart, end, frame.end)
     for entry in range(frame.rows_from, frame.rows_to):
         _, _, _, bare, reached = expand(tables, chart, stack, frame, entry)
         if is_live(reached):
@@ -130,7 +134,8 @@ def push_siblings(
                 if own >= 0:
                     count = _add_siblings(tables, chart, stack, count, own, cell, reached, semiring)
     if (count == 0) & (frame.phrase >= 0):  # Go on as after any first child.
-        runs_from, one = tables.runs_from + frame.phrase, tl.full((), 0.0, tl.float64)
+        runs_from = tables.runs_from + frame.phrase
+        one = tl.full((), 0.0, tl.float64)
         for run in range(tl.load(runs_from), tl.load(runs_from + 1)):
             count = _add_siblings(tables, chart, stack, count, run, cell, one, semiring)
 
@@ -147,16 +152,17 @@ def push_siblings(
         tl.store(stack.rows + frame.rows_from + at, row, at < count)
         tl.store(stack.weights + frame.rows_from + at, weight, at < count)
         tl.store(stack.sibling_weights + row, ZERO, at < count)
-    top, opened = frame.rows_from + count, tl.full((), 0, tl.int32)
-    _push(stack, depth, Frame(end, frame.end, frame.phrase, opened, frame.rows_from, top))
+    top = frame.rows_from + count
+    opened = tl.full((), 0, tl.int32)
+    _push(stack, depth, GpuFrame(end, frame.end, frame.phrase, opened, frame.rows_from, top))
     return top
 
 
 @triton.jit
 def _add_siblings(
     tables: tl.tuple,
-    chart: Sentence,
-    stack: Stack,
+    chart: SentenceChart,
+    stack: GpuStack,
     count: tl.tensor,
     run: tl.tensor,
     cell: tl.tensor,
@@ -183,14 +189,15 @@ def _add_siblings(
 
 @triton.jit
 def list_entries(
-    chart: Sentence,
-    stack: Stack,
-    frame: Frame,
+    chart: SentenceChart,
+    stack: GpuStack,
+    frame: GpuFrame,
     cells: tl.tensor,
     shares: tl.tensor,
     semiring: tl.constexpr,
 ) -> None:
-    cell, total = cell_of(chart, frame.start, frame.end), tl.full((), ZERO, tl.float64)
+    cell = cell_of(chart, frame.start, frame.end)
+    total = tl.full((), ZERO, tl.float64)
     for is_second_time in tl.static_range(2):
         for done in range(frame.rows_from, frame.rows_to, BLOCK):
             entry = done + tl.arange(0, BLOCK)

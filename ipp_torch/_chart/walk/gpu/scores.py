@@ -8,12 +8,13 @@ import triton
 import triton.language as tl
 
 MAX, SINGLE_SUM, DOUBLE_SUM = map(tl.constexpr, range(3))  # the semirings
-ZERO_KEY, HIGHEST_KEY = tl.constexpr(-(2**63) + 2**52 - 1), tl.constexpr(2**63 - 1)
+ZERO_KEY = tl.constexpr(-(2**63) + 2**52 - 1)
+HIGHEST_KEY = tl.constexpr(2**63 - 1)
 
 
 @triton.jit
 def key_of(score: tl.tensor) -> tl.tensor:
-    """An integer that is ordered as the scores are."""
+    """Return an integer that is ordered as the scores are."""
     return _mirrored_if_negative(score.to(tl.int64, bitcast=True))
 
 
@@ -61,7 +62,7 @@ def plus(left: tl.tensor, right: tl.tensor, semiring: tl.constexpr) -> tl.tensor
 
 @triton.jit
 def sum_of(scores: tl.tensor, best: tl.tensor, semiring: tl.constexpr) -> tl.tensor:
-    """Given the largest of them."""
+    """Sum some scores, of which `best` is the largest."""
     if semiring != MAX:
         total = tl.sum(share_of(scores, best, semiring))
         best += tl.log(tl.where(is_live(best), total, 1.0)).to(tl.float64)

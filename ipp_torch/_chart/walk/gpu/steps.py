@@ -5,12 +5,12 @@ from typing import NamedTuple
 import triton
 import triton.language as tl
 
-from ipp_torch._chart import base
 from ipp_torch._chart.fill.gpu.tiles import ZERO, kernel
+from ipp_torch._chart.walk import requests
 from .candidates import (
     BLOCK,
-    Candidates,
-    Sentence,
+    GpuCandidates,
+    SentenceChart,
     cell_of,
     clear,
     draw,
@@ -21,8 +21,8 @@ from .candidates import (
     summarise,
 )
 from .frames import (
-    Frame,
-    Stack,
+    GpuFrame,
+    GpuStack,
     expand,
     frame_at,
     list_entries,
@@ -32,11 +32,11 @@ from .frames import (
 )
 from .scores import HIGHEST_KEY, MAX, ZERO_KEY, is_live
 
-NEW_PHRASE = tl.constexpr(base.NEW_PHRASE)
+NEW_PHRASE = tl.constexpr(requests.NEW_PHRASE)
 
 
-class Found(NamedTuple):
-    """As in `Walks`. If the walk stops after the prefix, the last three have its open entries."""
+class GpuWalks(NamedTuple):
+    """The fields of `Walks`, and the open entries of a walk that stops after its prefix."""
 
     steps: tl.tensor
     constituents: tl.tensor
@@ -78,16 +78,19 @@ def walk(
     request = tl.program_id(0).to(tl.int64)
     number, length = tl.load(headers + 3 * request), tl.load(headers + 3 * request + 1)
     given = tl.load(headers + 3 * request + 2)
-    chart = Sentence(values, gates, weights, offsets, cells, gate_stride, sentences, number, labels)
-    own, places = request * stack_size, request * longest * labels
-    stack = Stack(
+    chart = SentenceChart(
+        values, gates, weights, offsets, cells, gate_stride, sentences, number, labels
+    )
+    own = request * stack_size
+    places = request * longest * labels
+    stack = GpuStack(
         stacks.frames + request * (longest + 2) * 6,
         stacks.rows + own,
         stacks.weights + own,
         stacks.sibling_rows + own,
         stacks.sibling_weights + request * rows,
     )
-    candidates = Candidates(
+    candidates = GpuCandidates(
         all_candidates.scores + places,
         all_candidates.rows + places,
         all_candidates.row_scores + places,
@@ -99,7 +102,8 @@ def walk(
     while (depth > 0) & (step < tl.where(stops_early != 0, given, step_limit)):
         depth -= 1
         frame = frame_at(stack, depth)
-        count, at = (frame.end - frame.start) * labels, request * step_limit + step
+        count = (frame.end - frame.start) * labels
+        at = request * step_limit + step
         _collect(tables, chart, stack, candidates, frame, count, semiring)
         best, total = summarise(candidates, count, semiring)
         is_stuck = ~is_live(best)
@@ -154,10 +158,10 @@ def walk(
 @triton.jit
 def _collect(
     tables: tl.tuple,
-    chart: Sentence,
-    stack: Stack,
-    candidates: Candidates,
-    frame: Frame,
+    chart: SentenceChart,
+    stack: GpuStack,
+    candidates: GpuCandidates,
+    frame: GpuFrame,
     count: tl.tensor,
     semiring: tl.constexpr,
 ) -> None:
@@ -185,16 +189,17 @@ def _collect(
 @triton.jit
 def _collect_fragments(
     tables: tl.tuple,
-    chart: Sentence,
-    candidates: Candidates,
-    frame: Frame,
+    chart: SentenceChart,
+    candidates: GpuCandidates,
+    frame: GpuFrame,
     rows: tl.tensor,
     count: tl.tensor,
     semiring: tl.constexpr,
 ) -> tuple[tl.tensor, tl.tensor]:
     """Offer whatever the chart has over the longest stretch from the start of the frame."""
     best, total = tl.full((), ZERO, tl.float64), tl.full((), ZERO, tl.float64)
-    end, one = frame.end, tl.full((), 0.0, tl.float64)
+    end = frame.end
+    one = tl.full((), 0.0, tl.float64)
     while ~is_live(best) & (end > frame.start):
         # An opened phrase needs a smaller child, or the walk might never end.
         group = rows + ((frame.opened != 0) & (end == frame.end)).to(tl.int32)
@@ -210,9 +215,9 @@ def _collect_fragments(
 
 @triton.jit
 def _rank(
-    candidates: Candidates,
-    found: Found,
-    frame: Frame,
+    candidates: GpuCandidates,
+    found: GpuWalks,
+    frame: GpuFrame,
     count: tl.tensor,
     labels: tl.tensor,
     best: tl.tensor,

@@ -7,7 +7,7 @@ import torch
 from jaxtyping import Int
 from torch import Tensor
 
-from ipp_torch._chart.tables.program import Program
+from ipp_torch._chart.tables.program import CellProgram
 
 NONE = -1
 
@@ -35,17 +35,21 @@ class WalkTables(NamedTuple):
     row_in_context: Int[Tensor, "contexts labels"]
 
 
-def walk_tables(program: Program, device: torch.device) -> WalkTables:
-    rules, labels = len(program.rule_id), len(program.label_is_tag)
+def walk_tables(program: CellProgram, device: torch.device) -> WalkTables:
+    rules = len(program.rule_id)
+    labels = len(program.label_is_tag)
     target, source, channel = program.edge_target, program.edge_source, program.edge_channel
-    edge_weight, is_ending = rules + program.edge_rule, source < program.symbols
+    edge_weight = rules + program.edge_rule
+    is_ending = source < program.symbols
     endings = np.full((program.rows, 3), NONE)
     endings[target[is_ending]] = np.stack([source, edge_weight, channel], 1)[is_ending]
 
     shown = np.flatnonzero(program.row_label[program.top_row] < labels)
-    tags, first_prior = np.arange(program.tags), endings[:, 1].max() + 1
+    tags = np.arange(program.tags)
+    first_prior = endings[:, 1].max() + 1
     phrases = program.phrase_symbols
-    left, is_unary = program.pair_left[program.rule_pair], ~is_ending
+    left = program.pair_left[program.rule_pair]
+    is_unary = ~is_ending
     kinds = [
         (program.rule_parent, left, program.rule_right, program.rule_id, NONE),
         (target[is_unary], source[is_unary], NONE, edge_weight[is_unary], channel[is_unary]),

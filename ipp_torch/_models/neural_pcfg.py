@@ -1,12 +1,17 @@
-"""Rule probabilities from symbol embeddings, as in Kim, Dyer and Rush (2019)."""
+"""The parameters of a neural PCFG, which give rule probabilities from symbol embeddings.
+
+The cube of rules is that of Kim, Dyer and Rush (2019). Factored rules, whose two children are
+chosen independently, follow Liu, Yang, Kim and Tu (2023).
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from typing import Self, TypedDict, Unpack
 
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from torch import Tensor, nn
+from torch.nn.functional import dropout, normalize, pad, rms_norm
 
 from ipp_torch._models.storage import model_file
 from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_array
@@ -14,13 +19,29 @@ from ipp_torch._models.storage.state_dict import Described
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._treebank.trees.one_line import as_words
-from .factored_rules import FactoredRules
 
 _UNKNOWN = 0
+# These are for factored rules.
+_SCALE_OF_SYMBOLS = 0.1
+_SCALE_OF_WORDS = 2.0
+_SCALE_OF_RULES = 2.0
+_DROPOUT = 0.1
+_CONTEXT_WORDS = 500
+
+
+class _Sizes(TypedDict, total=False):
+    nonterminals: int
+    tags: int
+    dimensions: int
+    lowercase: bool
+    factored: bool
 
 
 class RuleNetwork(Described):
     """Gives the log probabilities of all rules. `NeuralPCFG` parses with them."""
+
+    words: list[str]
+    """The vocabulary, without the unknown word."""
 
     def __init__(
         self,
@@ -54,7 +75,7 @@ class RuleNetwork(Described):
         self._sizes = {"nonterminals": nonterminals, "tags": tags, "dimensions": dimensions}
         self._parameters.clear()
         self._modules.clear()
-        self._factored = FactoredRules(len(self.words) + 1, **self._sizes) if factored else None
+        self._factored = _FactoredNetwork(len(self.words) + 1, **self._sizes) if factored else None
         if factored:
             return
         self._root = nn.Parameter(torch.empty(1, dimensions))
@@ -69,9 +90,13 @@ class RuleNetwork(Described):
 
     @classmethod
     def for_sentences(
-        cls, sentences: Iterable[Sequence[str]], min_count: int = 2, **sizes: Any
+        cls, sentences: Iterable[Sequence[str]], min_count: int = 2, **sizes: Unpack[_Sizes]
     ) -> Self:
-        """An untrained grammar. The rarest words stay unknown, to teach it where those occur."""
+        """Return an untrained grammar for the vocabulary of some lists of words.
+
+        Words that occur under `min_count` times stay unknown, so that the grammar learns where such
+        words occur. `sizes` are the constructor's other arguments.
+        """
         sentences = list(map(as_words, sentences))
         words = (word for sentence in sentences for word in sentence)
         counts = Counter(map(str.lower, words) if sizes.get("lowercase") else words)
@@ -83,7 +108,7 @@ class RuleNetwork(Described):
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
-        """Read a model file, onto the CPU."""
+        """Return the grammar in the model file at `path`, on the CPU and in evaluation mode."""
         arrays = model_file.read(path)
         if model_file.NEURAL_PCFG not in arrays:
             raise InputError(f"{path}: this is no neural PCFG; Parser.load reads it")
@@ -96,15 +121,14 @@ class RuleNetwork(Described):
         return model.eval()
 
     def save(self, path: StrPath) -> None:
+        """Write the grammar to a model file at `path`, with its weights in single precision."""
         weights = {name: x.detach().cpu().float().numpy() for name, x in self.named_parameters()}
-        model_file.write(path, weights | self._description(), self._format_version())
-
-    def _format_version(self) -> int:
-        return 3 if self._factored else 2
+        model_file.write(path, weights | self._description())
 
     def _description(self) -> Arrays:
         arguments = {"words": self.words, **self._sizes, "lowercase": self._lowercase}
-        arguments |= {"factored": True} if self._factored else {}
+        if self._factored:
+            arguments["factored"] = True
         return {model_file.NEURAL_PCFG: to_json_array(arguments)}
 
     def _become(self, description: Arrays) -> None:
@@ -117,7 +141,7 @@ class RuleNetwork(Described):
         return map(str.lower, words) if self._lowercase else words
 
     def _tables(self) -> list[Tensor]:
-        """Of words by tag, and then the rules and roots as their entry point takes them."""
+        """Return the log probabilities of words by tag, then of the rules and of the roots."""
         dtype = next(self.parameters()).dtype  # also under autocast
         if self._factored:
             return [each.log_softmax(-1, dtype=dtype) for each in self._factored()]
@@ -143,3 +167,72 @@ class _Residual(nn.Sequential):
 def _network(size: int, outcomes: int) -> nn.Module:
     layers = nn.Linear(size, size), _Residual(size), _Residual(size), nn.Linear(size, outcomes)
     return nn.Sequential(*layers)
+
+
+class _FactoredNetwork(nn.Module):
+    def __init__(self, words: int, nonterminals: int, tags: int, dimensions: int) -> None:
+        super().__init__()
+        # With one vector for both roles, each phrase starts as its own child, and stays so.
+        self.parents, self.as_children, self.tags = (
+            nn.Parameter(_SCALE_OF_SYMBOLS * torch.randn(count, dimensions))
+            for count in (nonterminals, nonterminals, tags)
+        )
+        self.of_parents = nn.ModuleList(_Projection(dimensions) for _ in range(2))
+        self.of_children = nn.ModuleList(_Projection(dimensions) for _ in range(2))
+        self.of_tags = _Projection(dimensions)
+        self.to_word = nn.Linear(dimensions, words)
+        self.child_biases = nn.Parameter(torch.zeros(2, nonterminals + tags))
+        self.roots = nn.Parameter(torch.zeros(nonterminals))
+
+    def forward(self) -> list[Tensor]:
+        """Return the logits of words by tag, of left and of right children, and of top phrases."""
+        children = torch.cat([self.as_children, self.tags])
+        scale = _SCALE_OF_RULES / children.shape[1] ** 0.5
+        sides = zip(self.of_parents, self.of_children, self.child_biases, strict=True)
+        rules = [
+            (scale * ask(self.parents)) @ offer(children).T + bias for ask, offer, bias in sides
+        ]
+        tags = dropout(self.of_tags(self.tags), _DROPOUT, self.training)
+        return [self.to_word(tags), *rules, self.roots]
+
+    @torch.no_grad()
+    def start_from(self, sentences: Sequence[Int[Tensor, "length"]]) -> None:
+        """Place each word near those that have the same neighbours, and each tag at some word.
+
+        From random vectors, it takes many epochs for the tags to come apart.
+        """
+        words, dimensions = self.to_word.weight.shape
+        counts = torch.cat(list(sentences)).bincount(minlength=words) + 0.1
+        vectors = _by_neighbours(sentences, counts, dimensions)
+        self.to_word.weight.copy_(_SCALE_OF_WORDS * vectors)
+        self.to_word.bias.copy_(counts.log())
+        chosen = counts.sqrt().multinomial(len(self.tags), replacement=len(self.tags) > words)
+        self.tags.lerp_(_SCALE_OF_SYMBOLS * dimensions**0.5 * vectors[chosen].to(self.tags), 0.9)
+
+
+class _Projection(nn.Sequential):
+    def __init__(self, size: int) -> None:
+        super().__init__(nn.Linear(size, size), nn.GELU(), nn.Linear(size, size))
+
+    def forward(self, input: Float[Tensor, "symbols size"]) -> Float[Tensor, "symbols size"]:
+        vectors = rms_norm(input, input.shape[1:])
+        return rms_norm(vectors + super().forward(vectors), input.shape[1:])
+
+
+def _by_neighbours(
+    sentences: Sequence[Int[Tensor, "length"]], counts: Float[Tensor, "words"], dimensions: int
+) -> Float[Tensor, "words dimensions"]:
+    """Return unit vectors: the main components of how often each common word is next to a word."""
+    common = counts.topk(min(_CONTEXT_WORDS, len(counts))).indices
+    other = len(common)
+    edge = len(common) + 1
+    column = torch.full(counts.shape, other).index_copy(0, common, torch.arange(other))
+    padded = [pad(column[each], (1, 1), value=edge) for each in sentences]
+    words = torch.cat(list(sentences))
+    table = torch.zeros(len(counts), 2, edge + 1)
+    for side, part in enumerate([slice(None, -2), slice(2, None)]):
+        neighbours = torch.cat([each[part] for each in padded])
+        table[:, side].index_put_((words, neighbours), torch.ones(len(words)), accumulate=True)
+    table = normalize(table.sqrt(), dim=2).flatten(1)
+    components, sizes, _ = torch.svd_lowrank(table - table.mean(0), min(dimensions, *table.shape))
+    return pad(normalize(components * sizes.sqrt()), (0, dimensions - len(sizes)))

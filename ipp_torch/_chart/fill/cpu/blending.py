@@ -13,36 +13,39 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
-from ipp_torch._chart.tables.program import BOTH_NARROW, LEFT_NARROW, RIGHT_NARROW, Program
+from ipp_torch._chart.tables.program import BOTH_NARROW, LEFT_NARROW, RIGHT_NARROW, CellProgram
 
 # What each costs in a wide cell, measured against a pair of two wide children.
-_NARROW_PAIR, _STORED_BLEND, _TERM = 0.15, 0.2, 0.02
+_NARROW_PAIR = 0.15
+_STORED_BLEND = 0.2
+_TERM = 0.02
 
 
-class Terms(NamedTuple):
+class SumTerms(NamedTuple):
     target: Int[np.ndarray, "terms"]
     source: Int[np.ndarray, "terms"]
     weight: Int[np.ndarray, "terms"]  # binary rules, then unary ones, then a weight of one
 
-    def where(self, is_kept: Bool[np.ndarray, "terms"]) -> "Terms":
-        return Terms(*(column[is_kept] for column in self))
+    def where(self, is_kept: Bool[np.ndarray, "terms"]) -> "SumTerms":
+        return SumTerms(*(column[is_kept] for column in self))
 
 
-class Factored(NamedTuple):
-    """Children are the program's rows, and after them the blends."""
+class BlendedRules(NamedTuple):
+    """Binary rules whose children are the program's rows, and after those the blends."""
 
     is_wide: Bool[np.ndarray, "children"]
-    blends: Terms  # from rows
+    blends: SumTerms  # from rows
     pairs: Int[np.ndarray, "2 pairs"]  # left and right children, by kind
     kind_from: Int[np.ndarray, "5"]
-    rules: Terms  # to symbols, from pairs
+    rules: SumTerms  # to symbols, from pairs
 
 
-def factor(program: Program, one: int) -> Factored:
-    """`one` is the number of a weight of one."""
+def blend_rules(program: CellProgram, one: int) -> BlendedRules:
+    """Blend the children wherever that pays. `one` is the number of a weight of one."""
     columns = program.pair_left[program.rule_pair], program.rule_right
     rules = np.stack([*columns, program.rule_parent, program.rule_id]).astype(np.int64)
-    is_wide, blends = program.row_is_wide > 0, [np.empty((3, 0), np.int64)]
+    is_wide = program.row_is_wide > 0
+    blends = [np.empty((3, 0), np.int64)]
     for side, only_narrow in (0, False), (0, True), (1, False), (1, True):
         child, sibling, parent, weight = rules[side], rules[1 - side], rules[2], rules[3]
         can = (
@@ -54,19 +57,21 @@ def factor(program: Program, one: int) -> Factored:
         _, first, blend = np.unique(keys, return_index=True, return_inverse=True)
         blends.append(np.stack([len(is_wide) + blend, child[chosen], weight[chosen]]))
         joined = rules[:, chosen[first]]
-        joined[side], joined[3] = len(is_wide) + np.arange(len(first)), one
+        joined[side] = len(is_wide) + np.arange(len(first))
+        joined[3] = one
         is_wide = np.append(is_wide, np.bincount(blend, is_wide[child[chosen]]) > 0)
         rules = np.concatenate([np.delete(rules, chosen, 1), joined], 1)
 
-    (left, right, parent, weight), size = rules, len(is_wide)
+    left, right, parent, weight = rules
+    size = len(is_wide)
     kind = LEFT_NARROW * ~is_wide[left] + RIGHT_NARROW * ~is_wide[right]
     keys, pair = np.unique((kind * size + right) * size + left, return_inverse=True)
-    return Factored(
+    return BlendedRules(
         is_wide,
-        Terms(*np.concatenate(blends, 1)),
+        SumTerms(*np.concatenate(blends, 1)),
         np.stack([keys % size, keys // size % size]),
         keys.searchsorted(np.arange(BOTH_NARROW + 2) * size**2),
-        Terms(parent, pair, weight),
+        SumTerms(parent, pair, weight),
     )
 
 
