@@ -8,8 +8,8 @@ from ipp_torch._annotator.project.as_treebank import accepted_trees
 from ipp_torch._experiments.config import data_from
 from ipp_torch._experiments.toml_table import Table
 from ipp_torch._support.files import StrPath
+from ipp_torch._treebank.reading.nltk_trees import read_trees
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
-from ipp_torch._treebank.reading.treebanks import read_trees
 
 
 def read_treebank(
@@ -35,18 +35,31 @@ def read_treebank(
         full: Give whole trees instead, with their labels and leaves as they are written.
         ignore_labels: Nodes with these labels are notes, which only whole trees have.
 
+    Returns:
+        The trees, in the order of the sources, and of the file names within each.
+
     Raises:
         InputError: A source cannot be read, a tree is malformed, or there are no trees at all.
     """
-    flags = skip_bad, keep_function_tags, encoding, dialect
     labels = (ignore_labels,) if isinstance(ignore_labels, str) else tuple(ignore_labels)
-    return read_trees(sources, ReadingOptions(*flags, labels, accepted_trees), full)
+    options = ReadingOptions(
+        skip_bad, keep_function_tags, encoding, dialect, labels, accepted_trees
+    )
+    return read_trees(sources, options, full)
 
 
 def read_splits(config: StrPath, *, full: bool = False) -> dict[str, list[Tree]]:
-    """The `train` and `test` trees of a config file, and its `dev` trees if it has any.
+    """Read the trees that the `[data]` table of an experiment's config names.
 
-    With `full` they are whole trees, as from `read_treebank`.
+    Args:
+        config: The path of the config file.
+        full: Give whole trees, as `read_treebank` does.
+
+    Returns:
+        The trees under the keys `train` and `test`, and under `dev` if the config has that split.
+
+    Raises:
+        InputError: The config is wrong, or its trees cannot be read.
     """
     data = data_from(Table.load(config).table("data"))
     return {name: split.read(accepted_trees, full) for name, split in vars(data).items() if split}

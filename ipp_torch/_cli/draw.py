@@ -37,13 +37,15 @@ def main(arguments: Namespace) -> None:
 
 
 def _tree(arguments: Namespace) -> WholeTree:
-    """A project's sentences have the numbers that its page shows."""
-    source, number = arguments.treebank, arguments.sentence
+    """Find the tree to draw. A project's sentences have the numbers that its page shows."""
+    source = arguments.treebank
+    number = arguments.sentence
     if is_database(source):
         with closing(Project(source, read_only=True)) as project, suppress(RefusalError):
             if (state := project.sentence(number).state).has_tree:
                 return state.tree
     else:
-        for tree, _ in islice(read_whole([source], reading_options(arguments)), number - 1, None):
+        trees = (tree for tree, _ in read_whole([source], reading_options(arguments)))
+        if tree := next(islice(trees, number - 1, None), None):
             return tree
     raise InputError(f"{source}: there is no tree {number}")

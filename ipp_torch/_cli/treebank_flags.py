@@ -28,7 +28,7 @@ def head_rules(arguments: Namespace) -> HeadRules | None:
 
 
 def heads_for_treebanks(arguments: Namespace) -> HeadRules | None:
-    """Those of the flag, or else those that the projects among the treebanks agree on."""
+    """Return the flag's head rules, or else those that the projects among the sources agree on."""
     if heads := head_rules(arguments):
         return heads
     tables = set()

@@ -6,7 +6,7 @@ import pytest
 
 from ipp_torch import InputError, read_treebank
 from ipp_torch._cli.main import main
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 
 PLAIN = "(TOP (S (N owls) (V hunt)))"
 

@@ -6,7 +6,7 @@ import pytest
 from nltk.corpus import SinicaTreebankCorpusReader
 
 from ipp_torch._readers import read_treebank
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 
 
 def counts(trees):

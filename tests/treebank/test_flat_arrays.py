@@ -9,9 +9,15 @@ from oracle import random_tree
 from ipp_torch import InputError, preorder, read_treebank
 from ipp_torch._evaluation.report import compare, compare_corpora, total
 from ipp_torch._treebank.reading import bracket_file
-from ipp_torch._treebank.trees.bare import corpus_of, trees_of
-from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.one_line import format_corpus, format_tree
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, corpus_to_nltk, format_tree
+from ipp_torch._treebank.trees.corpus import Corpus, format_corpus
+
+
+def corpus_of(trees):
+    """Take the trees as they are, as if they had been read or parsed here."""
+    for tree in trees:
+        tree._is_bare = True
+    return corpus_from_nltk(trees)
 
 
 def some_trees(seed, count=230):
@@ -25,7 +31,7 @@ def test_trees_go_into_a_corpus_and_come_back():
     corpus = corpus_of(trees)
     assert corpus.constituents() == list(map(preorder, trees))
     assert corpus.sentences == [tree.leaves() for tree in trees]
-    assert trees_of(corpus) == trees
+    assert corpus_to_nltk(corpus) == trees
     assert format_corpus(corpus) == list(map(format_tree, trees))
 
 
@@ -35,12 +41,12 @@ def test_corpora_with_other_labels_are_taken_apart_and_put_in_order():
         ([4, 0], corpus_of([trees[4], trees[0]])),
         ([3, 1, 2], corpus_of(trees).take([3, 1, 2])),
     ]
-    assert trees_of(Corpus.in_order(parts)) == trees
+    assert corpus_to_nltk(Corpus.in_order(parts)) == trees
 
 
 def test_no_trees_make_an_empty_corpus():
     empty = corpus_of([])
-    assert trees_of(empty) == format_corpus(empty) == empty.take([]).constituents() == []
+    assert corpus_to_nltk(empty) == format_corpus(empty) == empty.take([]).constituents() == []
     assert compare_corpora(empty, empty).sentences == 0
 
 

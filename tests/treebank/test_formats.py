@@ -11,11 +11,11 @@ from samples import ALPINO, CONLL_2012, EXPORT, TIGER
 
 from ipp_torch import InputError, read_treebank
 from ipp_torch._cli.main import main
-from ipp_torch._treebank.formats.as_brackets import to_brackets, to_graph
 from ipp_torch._treebank.formats.by_name import FORMATS
 from ipp_torch._treebank.formats.graph import ROOT, Graph, Vertex
-from ipp_torch._treebank.reading.brackets import parse_tree
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.graphs import to_brackets, to_graph
+from ipp_torch._treebank.reading.nltk_trees import format_tree
+from ipp_torch._treebank.reading.tree_arrays import parse_tree
 
 GERMAN = (
     "(TOP (S (PROAV Darüber) (VMFIN muß) ($, ,) (NP (PIS jeder)) (VP (VVINF denken)))"
@@ -159,7 +159,7 @@ def shape(graph):
 @pytest.mark.parametrize("format", ["export", "tiger"])
 def test_any_graph_comes_back_from_its_brackets_and_its_file(format):
     for graph in map(random_graph, range(300)):
-        tree = parse_tree(to_brackets(graph, 1).brackets, format)
+        tree = parse_tree(to_brackets(graph, 1)[0], format)
         assert len(tree.words) == graph.length
         assert shape(to_graph(tree, left_out := Counter())) == shape(graph), str(tree)
         assert not +left_out

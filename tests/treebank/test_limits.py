@@ -10,10 +10,10 @@ from samples import ALPINO, PENN
 from ipp_torch import InputError, read_treebank
 from ipp_torch._cli.main import main
 from ipp_torch._treebank.formats import alpino
-from ipp_torch._treebank.formats.as_brackets import to_graph
-from ipp_torch._treebank.reading.brackets import parse_tree
-from ipp_torch._treebank.trees.limits import MAX_DEPTH, MAX_WORDS
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.graphs import to_graph
+from ipp_torch._treebank.reading.nltk_trees import format_tree
+from ipp_torch._treebank.reading.tree_arrays import parse_tree
+from ipp_torch._treebank.trees.whole import MAX_DEPTH, MAX_WORDS
 
 DEEPEST = "(TOP " + "(X " * (MAX_DEPTH - 1) + "(A a)" + ")" * MAX_DEPTH
 

@@ -9,7 +9,7 @@ from nltk.tokenize.treebank import TreebankWordDetokenizer
 
 from ipp_torch._treebank.text.input_warnings import InputWarner
 from ipp_torch._treebank.text.paragraphs import sentences_of
-from ipp_torch._treebank.text.sentences import split_words
+from ipp_torch._treebank.text.words import split_words
 
 LONG = "The committee met for the third time this year and still could"
 

@@ -11,8 +11,9 @@ from nltk import Tree
 
 from ipp_torch._readers import read_treebank
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.trees.dialects import DIALECT_NAMES
-from ipp_torch._treebank.trees.one_line import escape_token, format_tree
+from ipp_torch._treebank.formats.by_name import DIALECT_NAMES
+from ipp_torch._treebank.reading.nltk_trees import format_tree
+from ipp_torch._treebank.spelling import escape_token
 
 LABELS = ["S", "TOP", "ROOT", "A+B", "ID", "CODE", "META", "sn.e", "#", ";"]
 TAGS = [*LABELS, "NN", "-LRB-", "CONJ-1", ".", "(", "*x*"]

@@ -4,10 +4,10 @@ import pytest
 
 from ipp_torch._readers import read_treebank
 from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.reading.treebanks import read_whole
-from ipp_torch._treebank.trees.limits import MAX_DEPTH
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.trees.whole import MAX_DEPTH
 
 
 @pytest.fixture(scope="module")

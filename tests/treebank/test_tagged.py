@@ -10,7 +10,7 @@ import ipp_torch as ipp
 from ipp_torch._cli.main import main
 from ipp_torch._treebank.text.offsets import offsets_in
 from ipp_torch._treebank.text.paragraphs import language_named, sentences_of
-from ipp_torch._treebank.text.sentences import tokenize
+from ipp_torch._treebank.text.words import tokenize
 
 WORDS, TAGS = ["The", "1/2", "dogs", "bark"], ["DT", "CD", "VBZ", "NEW"]
 CONLLU = """# text = The 1/2 dogsbark

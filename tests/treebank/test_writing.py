@@ -1,6 +1,6 @@
 from nltk import Tree
 
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 
 
 def test_a_tree_is_one_line_with_its_brackets_escaped():

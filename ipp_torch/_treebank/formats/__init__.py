@@ -1,1 +1,1 @@
-"""Treebank files that are not plain brackets, each translated to brackets and back."""
+"""The notations of treebank files: a file for each, and the tables of all in `by_name.py`."""

@@ -6,16 +6,17 @@ from functools import partial
 from itertools import accumulate, count
 
 from ipp_torch._support.errors import logger
-from .graph import NO_VALUE, ROOT, Format, FormatError, Graph, Vertex, line_end_in, with_values
-from .xml_stream import Element, has_element, records, tag
+from .graph import NO_VALUE, ROOT, FormatError, Graph, GraphFormat, Vertex, line_end_in, with_values
+from .xml_stream import XmlElement, has_element, records, tag
 
 _OF_THE_SHAPE = "begin", "end", "id", "index", "rel", "cat", "word"  # These are written anew.
-_TAGS, _LEMMAS = ("pos", "pt", "postag"), ("lemma", "root")  # The first that a word has is taken.
+_TAGS = "pos", "pt", "postag"  # The first of these that a word has is taken.
+_LEMMAS = "lemma", "root"
 
 
-def _graph(sentence: Element) -> Graph:
-    """A node that is only an index is a secondary edge to the one that has it and some content."""
-    nodes, texts = sentence.below("node"), sentence.below("sentence")
+def _graph(sentence: XmlElement) -> Graph:
+    nodes = sentence.below("node")
+    texts = sentence.below("sentence")
     parents = {id(child): node for node in nodes for child in node.children}
     root = nodes[0] if nodes and nodes[0].attributes.get("cat") == "top" else None
     words = {_number(node, "begin"): node for node in nodes if "word" in node.attributes}
@@ -28,47 +29,47 @@ def _graph(sentence: Element) -> Graph:
         tokens[at : _number(x, "end")] == x.attributes["word"].split() for at, x in words.items()
     ):
         for at in set(range(len(tokens))) - covered:
-            words[at] = Element("node", {"word": tokens[at]}, sentence.start)
+            words[at] = XmlElement("node", {"word": tokens[at]}, sentence.start)
     full = [words[at] for at in sorted(words)]
     full += [x for x in nodes if x is not root and "word" not in x.attributes and _has_content(x)]
     places = {id(node): at for at, node in enumerate(full)}
     vertices = list(map(_vertex, full))
     by_index = {x.attributes["index"]: at for at, x in enumerate(full) if "index" in x.attributes}
-    for node in nodes[root is not None :]:
+    for node in (each for each in nodes if each is not root):
         parent = places.get(id(parents.get(id(node))), ROOT)
         if id(node) in places:
             vertices[places[id(node)]].parent = parent
-        elif (own := by_index.get(index := node.required("index"))) is None:
+            continue
+        index = node.required("index")  # A node with only that is a secondary edge.
+        if index not in by_index:
             raise FormatError(node.start.line, f"no word or phrase has the index {index}")
-        else:
-            vertices[own].secondary.append((node.attributes.get("rel") or NO_VALUE, parent))
+        vertices[by_index[index]].secondary.append((node.attributes.get("rel") or NO_VALUE, parent))
     name = sentence.attributes.get("id") or (texts[0].attributes.get("sentid") if texts else "")
     return Graph(vertices, name or "", {"root": "top"})
 
 
-def _has_content(node: Element) -> bool:
+def _has_content(node: XmlElement) -> bool:
     return "cat" in node.attributes or any(each.name == "node" for each in node.children)
 
 
-def _number(node: Element, name: str) -> int:
+def _number(node: XmlElement, name: str) -> int:
     if not re.fullmatch(r"[0-9]{1,5}", text := node.required(name)):
         raise FormatError(node.start.line, f"the {name} of this <node> is no word's place")
     return int(text)
 
 
-def _vertex(node: Element) -> Vertex:
+def _vertex(node: XmlElement) -> Vertex:
     given = with_values(node.attributes)
     others = {name: value for name, value in given.items() if name not in _OF_THE_SHAPE}
     if (word := node.attributes.get("word")) is None:
         return Vertex(given.get("cat", NO_VALUE), edge=given.get("rel", ""), attributes=others)
-    label, lemma = (
-        next((others.pop(x) for x in own if x in others), "") for own in (_TAGS, _LEMMAS)
-    )
-    return Vertex(label or NO_VALUE, word, lemma, given.get("rel", ""), attributes=others)
+    label = next((others.pop(name) for name in _TAGS if name in others), NO_VALUE)
+    lemma = next((others.pop(name) for name in _LEMMAS if name in others), "")
+    return Vertex(label, word, lemma, given.get("rel", ""), attributes=others)
 
 
 def _rewrite(graph: Graph, original: str) -> str:
-    """Only the nodes and the sentence are replaced."""
+    """Replace the nodes and the text of a sentence, and keep its other elements."""
     old = re.search(r"(?s)([ \t]*)(<node\b.*</node>|<node\b[^>]*>)", original)
     assert old
     if others := set(re.findall(r"<(?!node\b)(\w+)", old[2])):
@@ -83,24 +84,27 @@ def _rewrite(graph: Graph, original: str) -> str:
 
 
 def _nodes(graph: Graph, tag_name: str, lemma_name: str) -> Iterator[str]:
-    vertices, children, ids = graph.vertices, graph.children(), count()
+    vertices = graph.vertices
+    children = graph.children()
+    ids = count()
     words = dict(enumerate(graph.words_below())) | {ROOT: list(range(graph.length))}
     starts = [0, *accumulate(len(each.word.split(" ")) for each in vertices if each.word)]
     shared = [at for at, vertex in enumerate(vertices) if vertex.secondary]
 
     def shape(at: int, edge: str) -> dict[str, str]:
-        first, last = (words[at] or [0])[0], (words[at] or [-1])[-1]
-        own = {"begin": starts[first], "end": starts[last + 1], "id": next(ids)}
-        index = {"index": str(shared.index(at) + 1)} if at in shared else {}
-        return {name: str(value) for name, value in own.items()} | index | {"rel": edge or NO_VALUE}
+        begin = starts[words[at][0]] if words[at] else 0
+        end = starts[words[at][-1] + 1] if words[at] else 0
+        own = {"begin": str(begin), "end": str(end), "id": str(next(ids))}
+        if at in shared:
+            own["index"] = str(shared.index(at) + 1)
+        return own | {"rel": edge or NO_VALUE}
 
     def opening(at: int) -> str:
         vertex = Vertex("top", edge="top") if at == ROOT else vertices[at]
         own = {"cat": vertex.label}
         if vertex.word:
-            own = with_values({tag_name: vertex.label, lemma_name: vertex.lemma}) | {
-                "word": vertex.word
-            }
+            own = with_values({tag_name: vertex.label, lemma_name: vertex.lemma})
+            own["word"] = vertex.word
         own = dict(sorted((vertex.attributes | shape(at, vertex.edge) | own).items()))
         return tag("node", own, is_empty=bool(vertex.word))
 
@@ -120,7 +124,7 @@ def _nodes(graph: Graph, tag_name: str, lemma_name: str) -> Iterator[str]:
             waiting += [(child, f"{margin}  ", False) for child in reversed(children[at])]
 
 
-FORMAT = Format(
+FORMAT = GraphFormat(
     partial(has_element, pattern="alpino_ds"),
     partial(records, name="alpino_ds", build=_graph),
     _rewrite,

@@ -2,22 +2,20 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from functools import partial
 from itertools import groupby
 
-from ipp_torch._treebank.trees.constituents import ROOT_LABELS
-from ipp_torch._treebank.trees.one_line import escape_token
+from ipp_torch._treebank.spelling import ROOT_LABELS, escape_token
 from .graph import (
     ROOT,
-    Format,
+    FileSentence,
     FormatError,
     Graph,
-    Position,
-    Record,
+    GraphFormat,
+    NumberedLine,
     Vertex,
     first_lines,
     line_end_in,
-    record_of,
+    record_of_lines,
 )
 
 _ROW = re.compile(r"\s*(\S+\s+\d+)\s+\d+\s+(\S+)\s+(\S+)\s+(\S+)\s*(.*?)\s*", re.ASCII)
@@ -36,21 +34,21 @@ def _is_a_row(line: str) -> bool:
     return bool(line.strip()) and not line.startswith("#")
 
 
-def _read(lines: Iterable[str]) -> Iterator[Record]:
+def _read(lines: Iterable[str]) -> Iterator[FileSentence]:
     for is_a_sentence, run in groupby(enumerate(lines, 1), lambda each: _is_a_row(each[1])):
         if is_a_sentence:
             rows = list(run)
-            yield record_of(
-                partial(_graph, rows), Position(rows[0][0], 0), Position(rows[-1][0], 0)
-            )
+            yield record_of_lines(_graph, rows)
 
 
-def _graph(rows: list[tuple[int, str]]) -> Graph:
+def _graph(rows: list[NumberedLine]) -> Graph:
     words: list[Vertex] = []
     phrases: list[Vertex] = []
     unclosed: list[int] = []
     for number, line in rows:
-        if not ((row := _ROW.fullmatch(line)) and (part := _PART.fullmatch(row[4]))):
+        row = _ROW.fullmatch(line)
+        part = row and _PART.fullmatch(row[4])
+        if not (row and part):
             cause = "expected a document, two numbers, a word, a tag and brackets around a *"
             raise FormatError(number, cause)
         for label in part[1].split("(")[1:]:
@@ -71,22 +69,34 @@ def _graph(rows: list[tuple[int, str]]) -> Graph:
 
 
 def _rewrite(graph: Graph, original: str) -> str:
-    """A new word has nothing in the other columns."""
+    """Write a sentence's rows anew. A new word has nothing in the further columns."""
     first = _ROW.fullmatch(original.splitlines()[0])
     assert first
     blank = ["*" if "*" in each or each.startswith("(") else "-" for each in first[5].split()]
-    blank[-1:] = ["-"] * bool(blank)
-    words, rows = dict(enumerate(graph.words_below())), []
+    if blank:
+        blank[-1] = "-"  # The last column is coreference.
+    words = graph.words_below()
+    rows = []
     for at, word in enumerate(graph.vertices[: graph.length]):
         above = list(graph.above(word.parent))
         opened = (graph.vertices[each] for each in reversed(above) if words[each][0] == at)
-        labels = ["TOP"] * (at == 0) + ["-".join(filter(None, [x.label, x.edge])) for x in opened]
-        closed = sum(words[each][-1] == at for each in above) + (at == graph.length - 1)
-        part = "".join(f"({label}" for label in labels) + "*" + ")" * closed
+        part = "(TOP" if at == 0 else ""
+        part += "".join("(" + "-".join(filter(None, [x.label, x.edge])) for x in opened)
+        part += "*" + "".join(")" for each in above if words[each][-1] == at)
+        if at == graph.length - 1:
+            part += ")"
         own = [escape_token(word.word or ""), escape_token(word.label), part]
-        more = word.attributes.get("columns", "").split() or blank
-        rows.append([*first[1].split(), str(at), *own, *more])
-    return line_end_in(original).join(map(("\t" if "\t" in original else "   ").join, rows))
+        further = word.attributes.get("columns", "").split() or blank
+        rows.append([*first[1].split(), str(at), *own, *further])
+    separator = "\t" if "\t" in original else "   "
+    return line_end_in(original).join(map(separator.join, rows))
 
 
-FORMAT = Format(_recognises, _read, _rewrite, needs_blank_lines=True)
+FORMAT = GraphFormat(
+    _recognises,
+    _read,
+    _rewrite,
+    meaning="a word a line, with columns",
+    has_lemmas=False,
+    needs_blank_lines=True,
+)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
 from itertools import count
 from typing import NamedTuple
 from urllib.parse import quote, unquote
@@ -11,19 +10,18 @@ from .graph import (
     NO_VALUE,
     ROOT,
     Attributes,
-    Format,
+    FileSentence,
     FormatError,
     Graph,
+    GraphFormat,
+    NumberedLine,
     Position,
-    Record,
     Vertex,
     first_lines,
     line_end_in,
-    record_of,
+    record_of_lines,
     with_values,
 )
-
-Numbered = tuple[int, str]  # a line
 
 _FIRST_PHRASE = 500
 _COMMENT = "%%"
@@ -36,7 +34,7 @@ _OF_A_SENTENCE = "editor", "date", "origin"
 _PAIRS = re.compile(r"(?:[^\s=]+=\S*\s*)+")  # in a comment, for what has no column
 
 
-class _Row(NamedTuple):
+class _ExportRow(NamedTuple):
     line: int
     fields: list[str]  # with a lemma, whether or not the file has a column for it
     comment: str
@@ -55,33 +53,30 @@ def _recognises(text: str) -> bool:
     return (bool(_HEADER.match(first)) or has_tables) and not is_bracketed
 
 
-def _read(lines: Iterable[str]) -> Iterator[Record]:
-    sentence: list[Numbered] = []
+def _read(lines: Iterable[str]) -> Iterator[FileSentence]:
+    sentence: list[NumberedLine] = []
     in_a_table = False
     for number, line in enumerate(lines, 1):
         boundary = line.startswith("#") and _BOUNDARY.fullmatch(line.rstrip())
-        if sentence and boundary and boundary[1] == "B":
-            yield _record(sentence)
+        begins = boundary and boundary[1] == "B"
+        if sentence and begins:
+            yield record_of_lines(_graph, sentence)
             sentence = []
-        if sentence or (boundary and boundary[1] == "B"):
+        if sentence or begins:
             sentence.append((number, line))
             if boundary and boundary[1] == "E":
-                yield _record(sentence)
+                yield record_of_lines(_graph, sentence)
                 sentence = []
         elif line.startswith(("#BOT", "#EOT")):
             in_a_table = line.startswith("#BOT")
         elif line.strip() and not (in_a_table or line.lstrip().startswith((_COMMENT, "#FORMAT"))):
             error = FormatError(number, "this line is in no sentence; each starts with #BOS")
-            yield Record(error, Position(number, 0), Position(number, 0))
+            yield FileSentence(error, Position(number, 0), Position(number, 0))
     if sentence:
-        yield _record(sentence)
+        yield record_of_lines(_graph, sentence)
 
 
-def _record(lines: list[Numbered]) -> Record:
-    return record_of(partial(_graph, lines), Position(lines[0][0], 0), Position(lines[-1][0], 0))
-
-
-def _graph(lines: list[Numbered]) -> Graph:
+def _graph(lines: list[NumberedLine]) -> Graph:
     opening, closing = (_BOUNDARY.fullmatch(lines[at][1].rstrip()) for at in (0, -1))
     if not (opening and closing and closing[1] == "E"):
         raise FormatError(lines[0][0], "the sentence does not end with #EOS")
@@ -92,53 +87,45 @@ def _graph(lines: list[Numbered]) -> Graph:
     rows.sort(key=lambda row: row.fields[0] in phrases)
     places = {"0": ROOT}
     for at, (number, fields, _, _) in enumerate(rows):
-        if (phrase := phrases.get(fields[0])) and places.setdefault(phrase, at) != at:
-            raise FormatError(number, f"the sentence has two phrases {fields[0]}")
+        if phrase := phrases.get(fields[0]):
+            if phrase in places:
+                raise FormatError(number, f"the sentence has two phrases {fields[0]}")
+            places[phrase] = at
     vertices = []
     for number, (word, lemma, label, morph, *edges), comment, _ in rows:
         if missing := [each for each in edges[1::2] if each not in places]:
             raise FormatError(number, f"the sentence has no phrase #{missing[0]}")
-        phrase, attributes = phrases.get(word), _from_comment(comment)
-        (edge, parent), *secondary = zip(
-            edges[::2], map(places.__getitem__, edges[1::2]), strict=True
-        )
-        if not phrase:
+        (edge, parent), *secondary = zip(edges[::2], [places[x] for x in edges[1::2]], strict=True)
+        attributes = with_values({"id": phrases.get(word, ""), "morph": morph})
+        attributes |= _from_comment(comment)
+        text = None
+        if word not in phrases:
+            text = attributes.pop("word", word)
             lemma = attributes.pop("lemma", lemma)
-        own = with_values({"lemma": lemma, "edge": edge})
-        attributes = with_values({"id": phrase or "", "morph": morph}) | attributes
-        text = None if phrase else attributes.pop("word", word)
-        vertices.append(
-            Vertex(
-                label,
-                text,
-                own.get("lemma", ""),
-                own.get("edge", ""),
-                parent,
-                secondary,
-                attributes,
-            )
-        )
+        lemma, edge = ("" if each == NO_VALUE else each for each in (lemma, edge))
+        vertices.append(Vertex(label, text, lemma, edge, parent, secondary, attributes))
     attributes = dict(zip(_OF_A_SENTENCE, opening[3].split(maxsplit=2), strict=False))
     attributes = _usual_root(vertices) | attributes | _from_comment(opening[4] or "")
     return Graph(vertices, attributes.pop("id", opening[2]), with_values(attributes))
 
 
-def _rows(lines: Iterable[Numbered]) -> Iterator[_Row]:
+def _rows(lines: Iterable[NumberedLine]) -> Iterator[_ExportRow]:
     for number, line in lines:
         if line.strip() and not line.lstrip().startswith(_COMMENT):
             yield _row(number, line)
 
 
-def _row(number: int, line: str) -> _Row:
+def _row(number: int, line: str) -> _ExportRow:
     for separator in r" *\t[ \t]*", r"[ \t]+":  # Between tabs, a word may have spaces.
         fields = re.split(separator, line.strip(" \t"))
         stop = next((at for at, x in enumerate(fields) if at > 4 and x.startswith(_COMMENT)), None)
         comment = " ".join(fields[stop:]).removeprefix(_COMMENT).strip() if stop else ""
         fields = fields[:stop]
-        if not (has_lemma_column := len(fields) % 2 == 0):
+        has_lemma_column = len(fields) % 2 == 0
+        if not has_lemma_column:
             fields.insert(1, NO_VALUE)
         if len(fields) > 5 and all(each.isdecimal() for each in fields[5::2]):
-            return _Row(number, fields, comment, has_lemma_column)
+            return _ExportRow(number, fields, comment, has_lemma_column)
     raise FormatError(number, "expected a word, a tag, morphology, an edge and a parent's number")
 
 
@@ -157,12 +144,13 @@ def _as_comment(attributes: Attributes) -> str:
 
 
 def _usual_root(vertices: Sequence[Vertex]) -> Attributes:
-    """The format gives a root no label. In XML, several children of the root need one."""
+    """Return the root's label, which this format cannot give. In XML, several tops need one."""
     return {"root": "VROOT"} if sum(each.parent == ROOT for each in vertices) > 1 else {}
 
 
 def _sentence(graph: Graph, number: str, has_lemmas: bool) -> list[str]:
-    attributes, numbers = {"root": ""} | graph.attributes, graph.phrase_numbers(_FIRST_PHRASE)
+    attributes = {"root": ""} | graph.attributes
+    numbers = graph.phrase_numbers(_FIRST_PHRASE)
     if attributes["root"] == _usual_root(graph.vertices).get("root", ""):
         del attributes["root"]
     if graph.id.removeprefix("s") not in ("", number):
@@ -176,9 +164,11 @@ def _sentence(graph: Graph, number: str, has_lemmas: bool) -> list[str]:
         if vertex.word and (_PHRASE.fullmatch(word) or _NOT_A_PLAIN_WORD.search(word)):
             attributes["word"] = word
             word = f"_{word}"
-        if vertex.lemma and not has_lemmas:
+        fields = [word, vertex.label, attributes.pop("morph", "")]
+        if has_lemmas:
+            fields.insert(1, vertex.lemma)
+        elif vertex.lemma:
             attributes["lemma"] = vertex.lemma
-        fields = [word, *[vertex.lemma] * has_lemmas, vertex.label, attributes.pop("morph", "")]
         for edge, parent in (vertex.edge, vertex.parent), *vertex.secondary:
             fields += edge, str(numbers.get(parent, 0))
         spelt = [re.sub(r"[\t\r\n]", " ", each).strip() or NO_VALUE for each in fields]
@@ -187,7 +177,7 @@ def _sentence(graph: Graph, number: str, has_lemmas: bool) -> list[str]:
 
 
 def _rewrite(graph: Graph, original: str) -> str:
-    """The sentence keeps its columns, which the file's header has declared."""
+    """Write a sentence anew in its own columns, which the file's header has declared."""
     opening, *lines = re.split(r"\r\n?|\n", original)
     has_lemmas = next(_rows(enumerate(lines))).has_lemma_column
     return line_end_in(original).join(_sentence(graph, opening.split()[1], has_lemmas))
@@ -199,7 +189,8 @@ def _write(graphs: Sequence[Graph], start: str) -> Iterator[str]:
         version = max(version, int(found[1]))
     yield f"#FORMAT {version}"
     yield from (line for line in start.splitlines() if not line.startswith("#FORMAT"))
-    taken, unused = set[str](), map(str, count(1))
+    taken = set[str]()
+    unused = map(str, count(1))
     for graph in graphs:
         number = graph.id.removeprefix("s").lstrip("0")
         while not number.isdecimal() or number in taken:
@@ -208,4 +199,4 @@ def _write(graphs: Sequence[Graph], start: str) -> Iterator[str]:
         yield from _sentence(graph, number, version > 3)
 
 
-FORMAT = Format(_recognises, _read, _rewrite, _write)
+FORMAT = GraphFormat(_recognises, _read, _rewrite, _write)

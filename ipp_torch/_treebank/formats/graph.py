@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,10 +14,11 @@ _LINES_SAMPLED = 200
 _LONGEST_SAMPLE = 10_000
 
 Attributes = dict[str, str]
+NumberedLine = tuple[int, str]
 
 
 class FormatError(Exception):
-    """The reader adds the name of the file."""
+    """A fault on a line. The reader adds the name of the file."""
 
     def __init__(self, line: int, cause: str) -> None:
         super().__init__(cause)
@@ -37,7 +38,7 @@ class Vertex:
 
 @dataclass
 class Graph:
-    """The words come first, in order. The attribute `root` is the label of a root that has one."""
+    """A sentence's words, in order, and then its phrases. Its attribute `root` labels the root."""
 
     vertices: list[Vertex]
     id: str = ""
@@ -48,7 +49,7 @@ class Graph:
         return sum(each.word is not None for each in self.vertices)
 
     def children(self) -> dict[int, list[int]]:
-        """By their first words."""
+        """Return the children of each vertex and of the root, in the order of their first words."""
         found: dict[int, list[int]] = {at: [] for at in range(ROOT, len(self.vertices))}
         words = self.words_below()
         for at in sorted(range(len(self.vertices)), key=lambda at: words[at] or [len(words)]):
@@ -56,7 +57,7 @@ class Graph:
         return found
 
     def above(self, at: int) -> Iterator[int]:
-        """A vertex and its ancestors, but not the root."""
+        """Yield a vertex and its ancestors, but not the root."""
         while at != ROOT:
             yield at
             at = self.vertices[at].parent
@@ -69,13 +70,12 @@ class Graph:
         return found
 
     def phrase_numbers(self, first: int) -> dict[int, int]:
-        """Those that the phrases came with, if all have one, and else children before parents."""
+        """Number the phrases as their file did, if it can be, or else children before parents."""
         phrases = range(self.length, len(self.vertices))
         own = [self.vertices[at].attributes.get("id", "") for at in phrases]
-        if all(each.isdecimal() and len(each) < 9 and int(each) >= first for each in own) and len(
-            set(map(int, own))
-        ) == len(own):
-            return dict(zip(phrases, map(int, own), strict=True))
+        numbers = [int(each) for each in own if each.isdecimal() and len(each) < 9]
+        if len({number for number in numbers if number >= first}) == len(phrases):
+            return dict(zip(phrases, numbers, strict=True))
         deepest_first = sorted(phrases, key=lambda at: -len(list(self.above(at))))
         return {at: number for number, at in enumerate(deepest_first, first)}
 
@@ -85,7 +85,7 @@ class Position(NamedTuple):
     column: int  # from 0
 
 
-class Record(NamedTuple):
+class FileSentence(NamedTuple):
     """One sentence of a file. In XML it goes from tag to tag, and otherwise it has whole lines."""
 
     content: Graph | FormatError
@@ -93,12 +93,16 @@ class Record(NamedTuple):
     last: Position
 
 
-class Format(NamedTuple):
+class GraphFormat(NamedTuple):
+    """All that the reader and the writers need to know of a format."""
+
     recognises: Callable[[str], bool]  # the text of a file
-    read: Callable[[Iterable[str]], Iterator[Record]]  # all its lines
+    read: Callable[[Iterable[str]], Iterator[FileSentence]]  # all its lines
     rewrite: Callable[[Graph, str], str]  # a sentence, in place of the text that it came from
     # A whole file, with what can be kept of the start of another in this format.
     write: Callable[[Sequence[Graph], str], Iterator[str]] | None = None
+    meaning: str = "crossing branches"  # for `convert --summary`
+    has_lemmas: bool = True
     is_xml: bool = False
     needs_blank_lines: bool = False  # between sentences
 
@@ -114,12 +118,22 @@ def with_values(attributes: Attributes) -> Attributes:
     return {name: value for name, value in attributes.items() if value not in ("", NO_VALUE)}
 
 
-def record_of(build: Callable[[], Graph], first: Position, last: Position) -> Record:
+def record_of(build: Callable[[], Graph], first: Position, last: Position) -> FileSentence:
+    """Build a sentence, and keep any fault in its place, so that reading can go on."""
     try:
-        return Record(build(), first, last)
+        return FileSentence(build(), first, last)
     except FormatError as error:
-        return Record(error, first, last)
+        return FileSentence(error, first, last)
+
+
+def record_of_lines(
+    build: Callable[[list[NumberedLine]], Graph], lines: list[NumberedLine]
+) -> FileSentence:
+    return record_of(partial(build, lines), Position(lines[0][0], 0), Position(lines[-1][0], 0))
 
 
 def line_end_in(text: str) -> str:
     return next((end for end in ("\r\n", "\r") if end in text), "\n")
+
+
+Format = GraphFormat  # MOVED

@@ -7,19 +7,19 @@ from functools import partial
 from itertools import count
 from urllib.parse import unquote
 
-from ipp_torch._treebank.trees.constituents import ROOT_LABELS
+from ipp_torch._treebank.spelling import ROOT_LABELS
 from .graph import (
     NO_VALUE,
     ROOT,
     Attributes,
-    Format,
     FormatError,
     Graph,
+    GraphFormat,
     Vertex,
     line_end_in,
     with_values,
 )
-from .xml_stream import Element, has_element, records, tag
+from .xml_stream import XmlElement, has_element, records, tag
 
 _ROOT_LABELS = "VROOT", *ROOT_LABELS
 _FIRST_PHRASE = 500
@@ -30,109 +30,112 @@ _SENTENCES_SAMPLED = 200
 _EXTERNAL = re.compile(r"""<!--.*?-->|<subcorpus\s[^>]*?\bexternal\s*=\s*["']([^"']+)""", re.DOTALL)
 
 
-def _graph(sentence: Element, in_parents: bool) -> Graph:
-    attributes, words, phrases = (
-        dict(sentence.attributes),
-        sentence.below("t"),
-        sentence.below("nt"),
-    )
+def _graph(sentence: XmlElement, in_parents: bool) -> Graph:
+    attributes = dict(sentence.attributes)
     id = attributes.pop("id", "")
+    words = sentence.below("t")
+    phrases = sentence.below("nt")
     children = {edge.required("idref") for each in phrases for edge in each.below("edge")}
     tops = [each for each in phrases if each.required("id") not in children]
     root = next((each for each in tops if each.attributes.get("cat") in _ROOT_LABELS), None)
     elements = words + [each for each in phrases if each is not root]
     places = {root.required("id"): ROOT} if root else {}
     for at, element in enumerate(elements):
-        if places.setdefault(element.required("id"), at) != at:
+        if element.required("id") in places:
             raise FormatError(element.start.line, f"two nodes have the id {element.required('id')}")
-    graph = Graph(
-        [_vertex(x, id, at) for at, x in enumerate(elements)], id, with_values(attributes)
-    )
+        places[element.required("id")] = at
+    vertices = [_vertex(element, id, at) for at, element in enumerate(elements)]
     has_parent = {ROOT}
     for element in words + phrases:
         own = places[element.required("id")]
         for edge in (each for each in element.children if each.name in ("edge", "secedge")):
-            label, other = with_values(edge.attributes).get("label", ""), edge.required("idref")
-            if other not in places:
-                raise FormatError(edge.start.line, f"the sentence has no node {other}")
-            if (
-                edge.name == "secedge"
-                and in_parents
-                and element.name == "nt"
-                and places[other] != ROOT
-            ):
-                graph.vertices[places[other]].secondary.append((label or NO_VALUE, own))
-            elif edge.name == "secedge" and 0 <= places[other] < len(words):
-                graph.vertices[places[other]].secondary.append((label or NO_VALUE, own))
-                graph.vertices[places[other]].attributes[_FROM_THE_PARENT] = label or NO_VALUE
-            elif edge.name == "secedge" and own != ROOT:
-                graph.vertices[own].secondary.append((label or NO_VALUE, places[other]))
-            elif places[other] in has_parent:
-                raise FormatError(edge.start.line, f"{other} has more than one parent")
+            other_id = edge.required("idref")
+            if other_id not in places:
+                raise FormatError(edge.start.line, f"the sentence has no node {other_id}")
+            other = places[other_id]
+            label = edge.attributes.get("label") or NO_VALUE
+            is_secondary = edge.name == "secedge"
+            if is_secondary and in_parents and element.name == "nt" and other != ROOT:
+                vertices[other].secondary.append((label, own))
+            elif is_secondary and 0 <= other < len(words):
+                vertices[other].secondary.append((label, own))
+                vertices[other].attributes[_FROM_THE_PARENT] = label
+            elif is_secondary and own != ROOT:
+                vertices[own].secondary.append((label, other))
+            elif other in has_parent:
+                raise FormatError(edge.start.line, f"{other_id} has more than one parent")
             else:
-                has_parent.add(places[other])
-                graph.vertices[places[other]].parent, graph.vertices[places[other]].edge = (
-                    own,
-                    label,
-                )
-    graph.attributes |= {"root": root.required("cat")} if root else {}
-    return graph
+                has_parent.add(other)
+                vertices[other].parent = own
+                vertices[other].edge = "" if label == NO_VALUE else label
+    if root:
+        attributes["root"] = root.required("cat")
+    return Graph(vertices, id, with_values(attributes))
 
 
-def _vertex(element: Element, sentence: str, at: int) -> Vertex:
-    attributes = dict(element.attributes)
-    id, is_word = attributes.pop("id"), element.name == "t"
-    word = attributes.pop("word", None) or attributes.pop("form", "") if is_word else None
-    label = attributes.pop("pos" if is_word else "cat", "") or NO_VALUE
-    number, attributes = id.removeprefix(f"{sentence}_"), with_values(attributes)
+def _vertex(element: XmlElement, sentence: str, at: int) -> Vertex:
+    attributes = with_values(element.attributes)
+    attributes.pop("id", "")
+    id = element.required("id")
+    number = id.removeprefix(f"{sentence}_")
+    is_word = element.name == "t"
     if number == id or not number.isdecimal() or (is_word and number != str(at + 1)):
         attributes["xml_id"] = id
     elif not is_word:
         attributes["id"] = number
-    return Vertex(
-        label, word, attributes.pop("lemma", "") if is_word else "", attributes=attributes
-    )
+    if not is_word:
+        return Vertex(attributes.pop("cat", NO_VALUE), attributes=attributes)
+    attributes.pop("word", "")
+    word = element.attributes.get("word")  # It may be `--`, which is no value anywhere else.
+    if not word:
+        attributes.pop("form", "")
+        word = element.attributes.get("form", "")
+    tag = attributes.pop("pos", NO_VALUE)
+    return Vertex(tag, word, attributes.pop("lemma", ""), attributes=attributes)
 
 
 def _sentence(
     graph: Graph, id: str, features: dict[str, list[str]], ids: set[str], in_parents: bool
 ) -> list[str]:
-    """`ids` are taken already. Each node gets all the `features` of its kind."""
-    vertices, children, attributes = graph.vertices, graph.children(), dict(graph.attributes)
+    """Write a sentence with IDs that are not among `ids`, and all the `features` on each node."""
+    vertices = graph.vertices
+    children = graph.children()
+    attributes = dict(graph.attributes)
     numbers = graph.phrase_numbers(max(_FIRST_PHRASE, graph.length + 1))
     names = {ROOT: _unique(f"{id}_VROOT", ids)}
     for at, vertex in enumerate(vertices):
-        names[at] = _unique(
-            vertex.attributes.get("xml_id") or f"{id}_{numbers.get(at, at + 1)}", ids
-        )
+        usual = f"{id}_{numbers.get(at, at + 1)}"
+        names[at] = _unique(vertex.attributes.get("xml_id") or usual, ids)
     tops = [at for at in children[ROOT] if at in numbers] or children[ROOT]
     needs_a_root = any(vertices[at].edge for at in children[ROOT]) or any(
         parent == ROOT for vertex in vertices for _, parent in vertex.secondary
     )
-    if (root := attributes.pop("root", "")) not in _ROOT_LABELS and (root or needs_a_root):
+    root = attributes.pop("root", "")
+    if root not in _ROOT_LABELS and (root or needs_a_root):
         root = _ROOT_LABELS[0]
 
-    secondary = [
-        (parent, label, at)
-        if in_parents or vertex.attributes.get(_FROM_THE_PARENT) == label
-        else (at, label, parent)
-        for at, vertex in enumerate(vertices)
-        for label, parent in vertex.secondary
-    ]
+    edges = {at: [("edge", vertices[x].edge, x) for x in own] for at, own in children.items()}
+    for at, vertex in enumerate(vertices):
+        for label, parent in vertex.secondary:
+            if in_parents or vertex.attributes.get(_FROM_THE_PARENT) == label:
+                edges[parent].append(("secedge", label, at))
+            else:
+                edges[at].append(("secedge", label, parent))
 
     def node(at: int) -> Iterator[str]:
         vertex = Vertex(root) if at == ROOT else vertices[at]
         name = "nt" if vertex.word is None else "t"
         values = _values(vertex)
         values = {"id": names[at]} | {x: values.get(x, NO_VALUE) for x in features[name]} | values
-        edges = [("edge", vertices[child].edge, child) for child in children[at]]
-        edges += [("secedge", label, other) for own, label, other in secondary if own == at]
-        yield f"   {tag(name, values, is_empty=not edges)}"
-        for kind, label, other in edges:
+        yield f"   {tag(name, values, is_empty=not edges[at])}"
+        for kind, label, other in edges[at]:
             yield f"    {tag(kind, {'label': label or NO_VALUE, 'idref': names[other]}, True)}"
-        yield from [f"   </{name}>"] * bool(edges)
+        if edges[at]:
+            yield f"   </{name}>"
 
-    phrases = sorted(numbers, key=numbers.__getitem__) + [ROOT] * bool(root)
+    phrases = sorted(numbers, key=numbers.__getitem__)
+    if root:
+        phrases.append(ROOT)
     below = graph.words_below()
     about = {"root": names[ROOT if root else max(tops, key=lambda at: len(below[at]))]}
     if any(own and own[-1] - own[0] >= len(own) for own in below):
@@ -150,12 +153,11 @@ def _values(vertex: Vertex) -> Attributes:
     values = {"cat": vertex.label}
     if vertex.word is not None:
         values = {"word": vertex.word, **with_values({"lemma": vertex.lemma}), "pos": vertex.label}
-    others = (
-        x
-        for x in vertex.attributes.items()
-        if x[0] not in ("id", "xml_id", _FROM_THE_PARENT, *values)
-    )
-    return values | {re.sub(r"^(?=\W|\d)|[^\w.:-]", "_", name): value for name, value in others}
+    written = {"id", "xml_id", _FROM_THE_PARENT, *values}
+    for name, value in vertex.attributes.items():
+        if name not in written:
+            values[re.sub(r"^(?=\W|\d)|[^\w.:-]", "_", name)] = value
+    return values
 
 
 def _features(graphs: Iterable[Graph]) -> dict[str, list[str]]:
@@ -167,7 +169,8 @@ def _features(graphs: Iterable[Graph]) -> dict[str, list[str]]:
 
 def _unique(id: str, taken: set[str]) -> str:
     candidates = (f"{id}.{number}" if number > 1 else id for number in count(1))
-    taken.add(found := next(each for each in candidates if each not in taken))
+    found = next(each for each in candidates if each not in taken)
+    taken.add(found)
     return found
 
 
@@ -182,7 +185,8 @@ def _rewrite(graph: Graph, original: str, in_parents: bool) -> str:
 
 
 def _write(graphs: Sequence[Graph], start: str, in_parents: bool) -> Iterator[str]:
-    features, ids = _features(graphs), set[str]()
+    features = _features(graphs)
+    ids = set[str]()
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     if own := re.search(r"(?s)(<corpus\b.*</head>)", start):
         yield from own[1].splitlines()
@@ -192,12 +196,8 @@ def _write(graphs: Sequence[Graph], start: str, in_parents: bool) -> Iterator[st
             )
             features[name] += declared
     else:
-        yield from [
-            '<corpus id="corpus">',
-            " <head>",
-            "  <annotation>",
-            *_declared(graphs, features),
-        ]
+        yield from ['<corpus id="corpus">', " <head>", "  <annotation>"]
+        yield from _declared(graphs, features)
         yield from ["  </annotation>", " </head>"]
     yield " <body>"
     for number, graph in enumerate(graphs, 1):
@@ -216,14 +216,17 @@ def _declared(graphs: Sequence[Graph], features: dict[str, list[str]]) -> Iterat
         ("secedgelabel", {label for each in vertices for label, _ in each.secondary}),
     ):
         values = [f"    {tag('value', {'name': label}, True)}" for label in sorted(labels)]
-        yield from [f"   <{kind}>", *values, f"   </{kind}>"] * bool(labels)
+        if values:
+            yield from [f"   <{kind}>", *values, f"   </{kind}>"]
 
 
 def external_subcorpora(text: str) -> Iterator[tuple[int, str]]:
     """Yield the line and the file name of each subcorpus that is in a file of its own."""
+    if "<subcorpus" not in text:
+        return
     line = 1
     counted = 0
-    for found in _EXTERNAL.finditer(text) if "<subcorpus" in text else ():
+    for found in _EXTERNAL.finditer(text):
         line += text.count("\n", counted, found.start())
         counted = found.start()
         if found[1]:
@@ -240,8 +243,10 @@ def _has_secedges_in_parents(text: str) -> bool:
 
     A word is no parent, and a shared node mostly has the same function under both its parents.
     """
+    if not has_element(text, "secedge"):
+        return False
     votes = 0
-    for graph in _with_secedges(text) if has_element(text, "secedge") else ():
+    for graph in _with_secedges(text):
         for child in graph.vertices:
             for label, parent in child.secondary:
                 if child.word is not None:
@@ -257,7 +262,8 @@ def _with_secedges(text: str) -> Iterator[Graph]:
     for _ in range(_SENTENCES_SAMPLED):
         edge = text.find("<secedge ", end)
         start = text.rfind("<s ", end, max(edge, 0))
-        if start < 0 or (end := text.find("</s>", edge)) < 0:
+        end = text.find("</s>", edge)
+        if start < 0 or end < 0:
             return
         with suppress(FormatError):  # It is reported when the file is read in earnest.
             for record in FORMAT.read([f"{text[start:end]}</s>"]):
@@ -265,8 +271,8 @@ def _with_secedges(text: str) -> Iterator[Graph]:
                     yield record.content
 
 
-def _format(recognises: Callable[[str], bool], in_parents: bool) -> Format:
-    return Format(
+def _format(recognises: Callable[[str], bool], in_parents: bool) -> GraphFormat:
+    return GraphFormat(
         recognises,
         partial(records, name="s", build=partial(_graph, in_parents=in_parents)),
         partial(_rewrite, in_parents=in_parents),

@@ -9,7 +9,7 @@ from xml.parsers import expat
 
 from ipp_torch._support.decoding import XML_DECLARATION
 from ipp_torch._support.errors import InputError
-from .graph import Attributes, FormatError, Graph, Position, Record, record_of
+from .graph import Attributes, FileSentence, FormatError, Graph, Position, record_of
 
 _AT_ONCE = 1 << 16  # characters
 _OTHER_ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)[^\W\d][\w.-]*;")
@@ -18,19 +18,22 @@ _MARKUP = re.compile(r"[\s\ufeff]*+<")
 
 
 @dataclass
-class Element:
+class XmlElement:
     name: str
     attributes: Attributes
     start: Position
-    children: list["Element"] = field(default_factory=list)
+    children: list["XmlElement"] = field(default_factory=list)
     text: str = ""
 
-    def below(self, name: str) -> list["Element"]:
-        """In document order."""
-        found, waiting = [], [self]
+    def below(self, name: str) -> list["XmlElement"]:
+        """List the elements of this name, in document order."""
+        found = []
+        waiting = [self]
         while waiting:
-            waiting += reversed((element := waiting.pop()).children)
-            found += [element] * (element.name == name)
+            element = waiting.pop()
+            waiting += reversed(element.children)
+            if element.name == name:
+                found.append(element)
         return found
 
     def required(self, attribute: str) -> str:
@@ -64,12 +67,14 @@ def tag(name: str, attributes: Attributes, is_empty: bool = False) -> str:
     from xml.sax.saxutils import quoteattr  # It is slow to import, and only writing needs it.
 
     pairs = (f" {key}={quoteattr(value)}" for key, value in attributes.items())
-    return f"<{name}{''.join(pairs)}{'/' * is_empty}>"
+    return f"<{name}{''.join(pairs)}{'/' if is_empty else ''}>"
 
 
-def records(lines: Iterable[str], name: str, build: Callable[[Element], Graph]) -> Iterator[Record]:
-    """One for each element of this name. Documents that were joined with `cat` are read in turn."""
-    document, number = _Document(name, build, 0), 0
+def records(
+    lines: Iterable[str], name: str, build: Callable[[XmlElement], Graph]
+) -> Iterator[FileSentence]:
+    """Build each element of this name. Documents that were joined with `cat` are read in turn."""
+    document = _Document(name, build, 0)
     for number, line in enumerate(lines, 1):
         if document.is_complete and line.lstrip().startswith(("<?xml", f"<{name}")):
             document = _Document(name, build, number - 1)
@@ -80,25 +85,30 @@ def records(lines: Iterable[str], name: str, build: Callable[[Element], Graph]) 
 
 
 class _Document:
-    def __init__(self, name: str, build: Callable[[Element], Graph], lines_before: int) -> None:
-        self._name, self._build, self._lines_before = name, build, lines_before
+    def __init__(self, name: str, build: Callable[[XmlElement], Graph], lines_before: int) -> None:
+        self._name = name
+        self._build = build
+        self._lines_before = lines_before
         self._parser = parser = expat.ParserCreate()
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler, parser.EntityDeclHandler = self._text, self._entity
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
+        parser.CharacterDataHandler = self._text
+        parser.EntityDeclHandler = self._entity
         parser.StartDoctypeDeclHandler = lambda *_: setattr(self, "has_a_dtd", True)
         if hasattr(parser, "SetReparseDeferralEnabled"):
             parser.SetReparseDeferralEnabled(False)
-        self._open: list[Element] = []  # within a sentence
-        self._done, self._depth = deque[Record](), 0
+        self._open: list[XmlElement] = []  # within a sentence
+        self._done = deque[FileSentence]()
+        self._depth = 0
         self.is_complete = self.has_a_dtd = False
 
-    def feed(self, text: str, is_last: bool = False) -> Iterator[Record]:
+    def feed(self, text: str, is_last: bool = False) -> Iterator[FileSentence]:
         for first in range(0, len(text) or 1, _AT_ONCE):
             try:
                 self._parser.Parse(text[first : first + _AT_ONCE], is_last)
             except expat.ExpatError as error:
                 cause = "the file ends too soon" if is_last else expat.ErrorString(error.code)
-                line = self._lines_before + error.lineno - is_last
+                line = self._lines_before + (error.lineno - 1 if is_last else error.lineno)
                 raise FormatError(max(line, 1), f"this is not well-formed XML: {cause}") from None
             while self._done:
                 yield self._done.popleft()
@@ -109,8 +119,9 @@ class _Document:
 
     def _start(self, name: str, attributes: Attributes) -> None:
         self._depth += 1
-        if (name := name.rpartition(":")[2]) == self._name or self._open:
-            element = Element(name, attributes, self._position())
+        name = name.rpartition(":")[2]
+        if name == self._name or self._open:
+            element = XmlElement(name, attributes, self._position())
             if self._open:
                 self._open[-1].children.append(element)
             self._open.append(element)
@@ -118,10 +129,10 @@ class _Document:
     def _end(self, _: str) -> None:
         self._depth -= 1
         self.is_complete = not self._depth
-        if self._open and (element := self._open.pop()) and not self._open:
-            self._done.append(
-                record_of(partial(self._build, element), element.start, self._position())
-            )
+        if len(self._open) == 1:
+            build = partial(self._build, self._open[0])
+            self._done.append(record_of(build, self._open[0].start, self._position()))
+        del self._open[-1:]
 
     def _text(self, text: str) -> None:
         if self._open and not self._open[-1].children:

@@ -1,1 +1,1 @@
-"""From what a user calls a treebank to its whole trees, each with its place in a file."""
+"""From what a user calls a treebank to its trees. Start with `treebanks.py`."""

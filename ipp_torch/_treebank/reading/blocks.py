@@ -6,22 +6,27 @@ Indentation alone cannot either: some treebanks continue a tree in the first col
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
-from itertools import accumulate
+from functools import cache
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
-from ipp_torch._treebank.trees.constituents import ROOT_LABELS
-from ipp_torch._treebank.trees.limits import MAX_DEPTH
+from ipp_torch._treebank.formats.by_name import dialect_named
+from ipp_torch._treebank.spelling import ROOT_LABELS
+from ipp_torch._treebank.trees.whole import MAX_DEPTH
 
-WRAPPER_LABELS = ("", *ROOT_LABELS)
-
-OPENING_LABEL = re.compile(r"\(\s*([^\s()]*)")
+_WRAPPER_LABELS = ("", *ROOT_LABELS)
+_OPENING_LABEL = re.compile(r"\(\s*([^\s()]*)")
 # `*x*` frames the Penn Treebank's copyright notice; the Chinese Treebank has lines of SGML.
 # Others head each tree with a row of stars.
 # Markup with a tree inside is no comment: the tree would be lost in silence.
 _COMMENT_LINE = re.compile(r"[#%;]|//|\*x\*|(?=[<*=_-])(?!.*\)\s*\))(?:<.*>\s*$|([*=_-])\1\1)")
-_OPEN_LEAF, _REST_OF_A_LEAF = re.compile(r"\([^\s()]*\s*$"), re.compile(r"[^\s()]+\s*(\)|$)")
+_OPEN_LEAF = re.compile(r"\([^\s()]*\s*$")
+_REST_OF_A_LEAF = re.compile(r"[^\s()]+\s*(\)|$)")
 _COMMENT_BRACKETS = {"/*": "*/", "/~*": "*~/"}
+_BRACKET = re.compile(r"[()]")
+_TEXT = re.compile(r"\S")
+_LINE_END = re.compile(r"\n")
+_TWO_OPENINGS = re.compile(r"\([^()]*+\(\s*+[^\s()]++\s")  # such as `( (S `
 
 
 class Block(NamedTuple):
@@ -36,33 +41,18 @@ class Block(NamedTuple):
     def line_at(self, offset: int) -> int:
         return self.first_line + self.text.count("\n", 0, offset)
 
-    def extent(self) -> str:
-        first, last = self.first_line, self.line_at(len(self.text.rstrip()))
-        return f"line {first}" if first == last else f"lines {first} to {last}"
-
-
-def looks_like_trees(lines: Sequence[str]) -> bool:
-    """A sentence can start with a bracket too, but hardly opens and closes as a tree does."""
-    opens = any(re.match(r"\s*\((\s*\(|[^\s()]+\s*\(|[^\s()]*$)", line) for line in lines)
-    if opens and re.search(r"\([^\s()]++\s++[^()]++\)\s*\)", " ".join(lines)[:20_000]):
-        return True
-    texts = [text for line in lines if (text := line.strip())]
-    inside = re.compile(r"\([A-Z][^\s()]*+\s*+\(.*\([^\s()]++ [^\s()]++\)\s*+\)")
-    if 2 * sum(bool(inside.search(text[:2000])) for text in texts) > len(texts):
-        return True  # Something else is before each, and the reader will say so.
-    opens_three = re.match(r"(?:\(\s*+[^\s()]*+\s*+){2}\(", " ".join(texts[:3]))
-    return bool(opens_three or (texts and all(map(_is_one_nested_bracket, texts))))
-
-
-def _is_one_nested_bracket(text: str) -> bool:
-    depths = list(accumulate(1 if each == "(" else -1 for each in re.findall(r"[()]", text)))
-    return text[0] + text[-1] == "()" and max(depths) > 1 and min(depths[:-1]) > 0 == depths[-1]
+    @property
+    def last_line(self) -> int:
+        return self.line_at(len(self.text.rstrip()))
 
 
 def split_blocks(lines: Sequence[str]) -> Iterator[Block]:
-    """Everything in the file but its blank lines, comments and headers."""
-    # Remembered, so that comments which never close do not each search the whole file.
-    last_line_with = cache(partial(_last_line_with, lines))
+    """Yield everything in the file but its blank lines, comments and headers."""
+
+    @cache  # Comments that never close would otherwise each search the whole file.
+    def last_line_with(text: str) -> int:
+        return max((index for index, line in enumerate(lines) if text in line), default=-1)
+
     start = 0
     while start < len(lines):
         text = lines[start].lstrip()
@@ -79,14 +69,10 @@ def split_blocks(lines: Sequence[str]) -> Iterator[Block]:
             start += 1
 
 
-def _last_line_with(lines: Sequence[str], text: str) -> int:
-    return max((index for index, line in enumerate(lines) if text in line), default=-1)
-
-
 def _comment_end(
     lines: Sequence[str], start: int, last_line_with: Callable[[str], int]
 ) -> int | None:
-    """The index after the CorpusSearch comment that opens at `start`, if a complete one does."""
+    """Return the index after the CorpusSearch comment that opens at `start`, if it is complete."""
     for opening, closing in _COMMENT_BRACKETS.items():
         if lines[start].lstrip().startswith(opening):
             for index in range(start, last_line_with(closing) + 1):
@@ -96,7 +82,7 @@ def _comment_end(
 
 
 def _block_end(lines: Sequence[str], start: int) -> int:
-    """The index after the last line of the tree that opens at `start`."""
+    """Return the index after the last line of the tree that opens at `start`."""
     depth = lines[start].count("(") - lines[start].count(")")
     if depth <= 0 and start + 1 < len(lines) and lines[start + 1].startswith("("):
         return start + 1  # as in any file with a tree a line
@@ -116,27 +102,127 @@ def _block_end(lines: Sequence[str], start: int) -> int:
             # What hangs on after the last bracket shows that the tree was closed too early.
             hangs_on = text[0] == ")" or (
                 not (at_margin or follows_a_gap)
-                and _opening_label(text) not in (None, *WRAPPER_LABELS)
+                and _opening_label(text) not in (None, *_WRAPPER_LABELS)
             )
             if not hangs_on:
                 break
         elif (at_margin or follows_a_gap) and opens:
-            if at_margin and _opening_label(text) in (first_label, *WRAPPER_LABELS):
+            if at_margin and _opening_label(text) in (first_label, *_WRAPPER_LABELS):
                 break
             first_at_margin = first_at_margin or end
         depth += line.count("(") - line.count(")")
         end += 1
-    if 0 < depth <= MAX_DEPTH and first_at_margin and first_label not in WRAPPER_LABELS:
+    if 0 < depth <= MAX_DEPTH and first_at_margin and first_label not in _WRAPPER_LABELS:
         # Where trees have no wrapper, what looked like the rest of this one were the next ones.
         return first_at_margin
     return end
 
 
 def _is_a_word(text: str, line_before: str) -> bool:
-    """A `#` or a `%` may be one, on the line after its tag."""
+    """Tell whether what looks like a comment is a `#` or `%` on the line after its tag."""
     return bool(_OPEN_LEAF.search(line_before[-200:]) and _REST_OF_A_LEAF.match(text))
 
 
-def _opening_label(text: str) -> str | None:
-    match = OPENING_LABEL.match(text)
+def _opening_label(text: str, start: int = 0) -> str | None:
+    match = _OPENING_LABEL.match(text, start)
     return match[1] if match else None
+
+
+class TreeCutter:
+    """Cuts a block with faults into its trees, in one pass, although its brackets may not match."""
+
+    def __init__(self, text: str, dialect_name: str) -> None:
+        self._text = text
+        self._ends = _ends_of_brackets(text)
+        roots = filter(None, [*ROOT_LABELS, dialect_named(dialect_name).root])
+        labels = "|".join(map(re.escape, roots))
+        self._root = re.compile(rf"\(\s*+\(\s*+(?:{labels})\s|\((?=\s*+\()|\(\s*+(?:{labels})\s")
+        self._has_roots = False  # among the trees so far
+
+    def pieces(self) -> list[tuple[int, int]]:
+        """Return the start and the end of each tree, good or bad, and of each stray text."""
+        pieces: list[tuple[int, int]] = []
+        latest_tree = 0  # among the pieces
+        first_label = _opening_label(self._text, len(self._text) - len(self._text.lstrip()))
+        end = 0
+        while found := _TEXT.search(self._text, end):
+            start = found.start()
+            if found[0] == "(":
+                is_root = bool(self._root.match(self._text, start))
+                self._has_roots |= is_root
+                if is_root or (
+                    not self._has_roots and _opening_label(self._text, start) == first_label
+                ):
+                    latest_tree = len(pieces)
+                end = self._tree_end(start, follows_others=bool(pieces))
+            elif found[0] == ")":
+                # A bracket too many closes a tree early, and what seemed good was its first part.
+                end = start + 1
+                start = pieces[latest_tree][0] if pieces else start
+                del pieces[latest_tree:]
+            else:
+                starts_a_line = not pieces or "\n" in self._text[end:start]
+                end = self._stray_end(start, starts_a_line)
+            pieces.append((start, end))
+        return pieces
+
+    def _tree_end(self, start: int, follows_others: bool) -> int:
+        root = self._root.match(self._text, start)
+        if end := self._ends.get(start):
+            return self._next_with_opening(start, end) if root else end
+        if not self._has_roots:
+            return self._next_with_label(start, follows_others)
+        following = self._root.search(self._text, root.end() if root else start + 1)
+        return following.start() if following else len(self._text)
+
+    def _next_with_opening(self, start: int, end: int) -> int:
+        """Return where a tree ends. A later tree is inside it if that one has an extra `)`."""
+        opening = _TWO_OPENINGS.match(self._text, start)
+        twin = self._text.find(opening[0], opening.end(), end) if opening else -1
+        return twin if twin > 0 and self._text[start:twin].rstrip().endswith(")") else end
+
+    def _next_with_label(self, start: int, follows_others: bool) -> int:
+        """Return where a tree ends that has no root and is never closed.
+
+        The trees after it look like its children. A run of nodes with its label is taken for such
+        trees, since its own clauses would have other sisters.
+        """
+        label = _opening_label(self._text, start)
+        later_children = islice(self._outermost_nodes(start + 1), 1, None)
+        for node, following in pairwise(chain(later_children, [len(self._text)])):
+            is_last = following == len(self._text)
+            is_in_a_run = (
+                follows_others if is_last else _opening_label(self._text, following) == label
+            )
+            if is_in_a_run and _opening_label(self._text, node) == label:
+                return node
+        return len(self._text)
+
+    def _outermost_nodes(self, offset: int) -> Iterator[int]:
+        """Yield where each node from here on opens, but for those inside a closed one."""
+        while (start := self._text.find("(", offset)) >= 0:
+            yield start
+            offset = self._ends.get(start, start + 1)
+
+    def _stray_end(self, start: int, starts_a_line: bool) -> int:
+        """Return where stray text ends. A line of prose goes as a whole, with any brackets."""
+        found = (_LINE_END if starts_a_line else _BRACKET).search(self._text, start)
+        return found.start() if found else len(self._text)
+
+
+def _ends_of_brackets(text: str) -> dict[int, int]:
+    """Map the offset of each opening bracket that is closed to the offset after its partner."""
+    ends = {}
+    unclosed: list[int] = []
+    for bracket in _BRACKET.finditer(text):
+        if bracket[0] == "(":
+            unclosed.append(bracket.start())
+        elif unclosed:
+            ends[unclosed.pop()] = bracket.end()
+    return ends
+
+
+def looks_like_trees(lines: Sequence[str]) -> bool:  # SHIM
+    from . import recognising
+
+    return recognising.looks_like_trees(lines)

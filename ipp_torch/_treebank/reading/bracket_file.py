@@ -2,28 +2,31 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import count, dropwhile
+from itertools import dropwhile
+from typing import NamedTuple
 
 from ipp_torch._support.decoding import ExactText
 from ipp_torch._support.errors import logger
-from ipp_torch._treebank.formats import leading_ids, sinica
-from ipp_torch._treebank.formats.binarised import unbinarised
-from ipp_torch._treebank.formats.graph import Position
-from ipp_torch._treebank.trees.dialects import (
+from ipp_torch._treebank.formats.by_name import (
     detect_dialect,
     dialect_named,
     ignoring,
     with_convention,
 )
-from .blocks import Block, split_blocks
-from .brackets import Found, Trees
-from .recovery import Fault, trees_and_faults
-from .refused_formats import refuse_other_brackets, refuse_other_formats
-from .root_label import WELL_KNOWN_ROOT, detect_root
-from .tokens import BracketError, Tokens
+from ipp_torch._treebank.formats.graph import Position
+from ipp_torch._treebank.formats.near_brackets import (
+    has_leading_ids,
+    is_sinica,
+    sinica_span,
+    sinica_to_penn,
+    unbinarised,
+    without_leading_id,
+)
+from .blocks import Block, TreeCutter, split_blocks
+from .recognising import WELL_KNOWN_ROOT, detect_root, refuse_other_brackets, refuse_other_formats
+from .tokens import BracketError, BracketTokens
+from .tree_arrays import LazyTree, TreeArrays
 from .tree_file import Hole, PlacedTree, ReadingOptions, TreeFile
-
-Contents = Sequence[Found | Fault]  # of a block
 
 _LINES_SAMPLED = 2000
 _STRETCH = 500_000  # characters that are read together
@@ -39,32 +42,38 @@ _REMEDIES = {
 }
 
 
+class _BadTree(NamedTuple):
+    error: BracketError
+    start: int  # of the text that is lost, in its block
+    end: int
+
+
+_Contents = Sequence[LazyTree | _BadTree]  # of a block
+
+
 class BracketFile(TreeFile):
     def __init__(self, name: str, data: bytes, exact: ExactText, options: ReadingOptions) -> None:
         super().__init__(name, data, exact, options)
-        self._lines = lines = list(exact.lines(name))
-        named = options.dialect
-        if named is None and sinica.is_sinica(lines):
-            named = "sinica"
+        lines = list(exact.lines(name))
+        named = options.dialect or ("sinica" if is_sinica(lines) else None)
         given = dialect_named(named or "penn")
         self._is_sinica = given.roles_come_first
         self._has_ids = given.has_leading_ids or (
-            not self._is_sinica and leading_ids.recognises(lines[:_LINES_SAMPLED])
+            not self._is_sinica and has_leading_ids(lines[:_LINES_SAMPLED])
         )
-        if self._has_ids:
-            self._lines = lines = list(map(leading_ids.to_penn, lines))
-        if named is None:
-            refuse_other_formats(name, lines)
-        self._blocks = list(
-            split_blocks(list(map(sinica.to_penn, lines)) if self._is_sinica else lines)
-        )
-        if not self._is_sinica:
-            refuse_other_brackets(name, self._blocks, is_named=named is not None)
+        self._lines = list(map(without_leading_id, lines)) if self._has_ids else lines
+        if not named:
+            refuse_other_formats(name, self._lines)
+        if self._is_sinica:
+            self._blocks = list(split_blocks(list(map(sinica_to_penn, self._lines))))
+        else:
+            self._blocks = list(split_blocks(self._lines))
+            refuse_other_brackets(name, self._blocks, is_named=bool(named))
         texts = [block.text for block in self._blocks if block.opens_a_tree()]
         self.dialect = ignoring(named or detect_dialect(texts), options.ignore_labels)
         if self._has_ids:
             self.dialect = with_convention(self.dialect, "leading-ids")
-        if named is None and dialect_named(self.dialect).is_binarised:
+        if not named and dialect_named(self.dialect).is_binarised:
             keep = "to keep it, use --dialect penn+whole-labels"
             self._warn_once("binarised", "(", f"these trees are binarised, which is undone; {keep}")
         if self.dialect.startswith("floresta"):  # Like NLTK, allow a header of free text.
@@ -85,81 +94,95 @@ class BracketFile(TreeFile):
 
     def contents(self) -> Iterator[PlacedTree | Hole]:
         blank_from = 1
-        for block, found in self._read_blocks():
-            for line in range(blank_from, block.first_line):
-                if not self._lines[line - 1].strip():
-                    yield Hole(line, is_blank=True)
-            blank_from = block.line_at(len(block.text.rstrip())) + 1
-            yield from self._contents_of(block, found)
+        for blocks in _in_stretches(self._blocks):
+            trees = self._trees([block.text for block in blocks])
+            have_faults = [at in trees.tokens.first_faults for at in range(len(blocks))]
+            contents: Iterable[_Contents]
+            contents = map(self._checked, blocks, trees.of_texts(), have_faults)
+            if trees.dialect.is_binarised:
+                contents = self._unbinarised(blocks, list(contents))
+            read: list[LazyTree | _BadTree] = []
+            for block, found in zip(blocks, contents, strict=True):
+                for line in range(blank_from, block.first_line):
+                    if not self._lines[line - 1].strip():
+                        yield Hole(line, is_blank=True)
+                blank_from = block.last_line + 1
+                yield from self._placed(block, found)
+                read += found
+            self.survey.add([each for each in read if isinstance(each, LazyTree)])
         yield from (Hole(n, is_blank=True) for n in range(blank_from, len(self._lines) + 1))
         self._report()
 
-    def _read_blocks(self) -> Iterator[tuple[Block, Contents]]:
-        """Many at a time. Only a block with a fault is read again, by itself."""
-        for blocks in _in_stretches(self._blocks):
-            trees = Trees([x.text for x in blocks], self.dialect, self.options.keep_function_tags)
-            has_faults = map(trees.tokens.first_faults.__contains__, count())
-            contents: Iterable[Contents] = map(self._checked, blocks, trees.of_texts(), has_faults)
-            if trees.dialect.is_binarised:
-                contents = self._unbinarised(blocks, list(contents))
-            read: list[Found | Fault] = []
-            for block, found in zip(blocks, contents, strict=True):
-                read += found
-                yield block, found
-            self.survey.add([each for each in read if isinstance(each, Found)])
+    def _trees(self, texts: Sequence[str]) -> TreeArrays:
+        return TreeArrays(texts, self.dialect, self.options.keep_function_tags)
 
-    def _checked(self, block: Block, found: Contents, has_a_fault: bool) -> Contents:
+    def _is_failure(self, block: Block) -> bool:
+        return self.options.expects_failures and bool(_FAILURE.fullmatch(block.text.strip()))
+
+    def _checked(self, block: Block, found: _Contents, has_a_fault: bool) -> _Contents:
+        """Return what a block holds. Only one with a fault is read again, by itself."""
         if self._is_failure(block):
             return []
-        found = list(self._around_faults(block)) if has_a_fault else found
-        if len(found) > 1 and self._is_a_sinica_line(block):
-            return [Fault(BracketError(0, "the line holds more than one tree"), 0, len(block.text))]
+        if has_a_fault:
+            found = list(self._around_faults(block))
+        if len(found) > 1 and self._is_sinica and sinica_span(self._lines[block.first_line - 1]):
+            error = BracketError(0, "the line holds more than one tree")
+            return [_BadTree(error, 0, len(block.text))]
         return found
 
-    def _around_faults(self, block: Block) -> Iterator[Found | Fault]:
-        options = self.options
-        for each in trees_and_faults(block, self.dialect, options.keep_function_tags):
-            yield each
-            if isinstance(each, Fault) and not (options.skip_bad or options.is_flawed_corpus):
-                return
+    def _around_faults(self, block: Block) -> Iterator[LazyTree | _BadTree]:
+        """Cut a block into its trees and read them together, so a bad one costs only itself."""
+        pieces = TreeCutter(block.text, self.dialect).pieces()
+        trees = self._trees([block.text[start:end] for start, end in pieces])
+        line = block.first_line
+        counted = 0
+        for at, ((start, end), found) in enumerate(zip(pieces, trees.of_texts(), strict=True)):
+            line += block.text.count("\n", counted, start)
+            counted = start
+            if error := trees.tokens.error(at, line):
+                error.offset += start
+                yield _BadTree(error, start, end)
+                if not (self.options.skip_bad or self.options.is_flawed_corpus):
+                    return
+            else:
+                yield from (x._replace(start=start + x.start, end=start + x.end) for x in found)
 
-    def _unbinarised(self, blocks: Sequence[Block], contents: list[Contents]) -> list[Contents]:
+    def _unbinarised(self, blocks: Sequence[Block], contents: list[_Contents]) -> list[_Contents]:
+        """Read the good trees again, from their text with its binarisation undone."""
         has_collapsed_tags = dialect_named(self.dialect).has_collapsed_tags
         texts = [
             unbinarised(block.text[each.start : each.end], has_collapsed_tags)
             for block, own in zip(blocks, contents, strict=True)
             for each in own
-            if isinstance(each, Found)
+            if isinstance(each, LazyTree)
         ]
-        trees = iter(Trees(texts, self.dialect, self.options.keep_function_tags).of_texts())
+        trees = iter(self._trees(texts).of_texts())
 
-        def in_its_place(each: Found) -> Found | Fault:
-            if len(found := next(trees)) == 1:
+        def read_again(each: LazyTree) -> LazyTree | _BadTree:
+            found = next(trees)
+            if len(found) == 1:
                 return found[0]._replace(start=each.start, end=each.end)
-            return Fault(BracketError(each.start, "its binarisation cannot be undone"), *each[2:])
+            error = BracketError(each.start, "its binarisation cannot be undone")
+            return _BadTree(error, each.start, each.end)
 
-        return [[in_its_place(x) if isinstance(x, Found) else x for x in own] for own in contents]
+        return [[read_again(x) if isinstance(x, LazyTree) else x for x in own] for own in contents]
 
-    def _is_failure(self, block: Block) -> bool:
-        return self.options.expects_failures and bool(_FAILURE.fullmatch(block.text.strip()))
-
-    def _is_a_sinica_line(self, block: Block) -> bool:
-        return self._is_sinica and bool(sinica.tree_span(self._lines[block.first_line - 1]))
-
-    def _contents_of(self, block: Block, found: Contents) -> Iterator[PlacedTree | Hole]:
+    def _placed(self, block: Block, found: _Contents) -> Iterator[PlacedTree | Hole]:
+        """Give each tree of a block its position in the file, and report the bad ones."""
         first_line, text = block
         if self._is_failure(block):
             yield Hole(first_line)
-        faults = [text[each.start : each.end] for each in found if isinstance(each, Fault)]
-        remedies = self._remedies(faults)
-        last, done = Position(first_line, 0), 0
+        remedies = self._remedies([text[x.start : x.end] for x in found if isinstance(x, _BadTree)])
+        last = Position(first_line, 0)
+        done = 0
         for each in found:
             first = _further(last, text, done, each.start)
-            last = _further(first, text, each.start, done := each.end - 1)
-            if isinstance(each, Fault):
+            done = each.end - 1
+            last = _further(first, text, each.start, done)
+            if isinstance(each, _BadTree):
                 lost = Block(first.line, text[each.start : each.end])
                 line = lost.line_at(each.error.offset - each.start)
-                self._skip(line, str(each.error), lost.extent(), next(remedies))
+                self._skip(line, str(each.error), first.line, lost.last_line, next(remedies))
                 if text[each.start] == "(":
                     yield Hole(first.line)
             elif each.has_words:
@@ -173,7 +196,7 @@ class BracketFile(TreeFile):
     def _remedies(self, bad_texts: Sequence[str]) -> Iterator[str]:
         """Yield advice for each text, naming only the dialects that would have it read."""
         names = {with_convention(self.dialect, name): why for name, why in _REMEDIES.items()}
-        still_bad = {name: Tokens(bad_texts, name, False).first_faults for name in names}
+        still_bad = {name: BracketTokens(bad_texts, name, False).first_faults for name in names}
         for number in range(len(bad_texts)):
             yield "".join(
                 f"; {condition}, use --dialect {name}"
@@ -182,12 +205,11 @@ class BracketFile(TreeFile):
             )
 
     def exact_span(self, placed: PlacedTree) -> tuple[int, int]:
-        """An ID on the tree's line goes with it."""
-        first, last = placed.first, placed.last
-        if self._is_sinica and sinica.tree_span(self._exact_line(first.line)[1]):
+        _, first, last = placed
+        if self._is_sinica and sinica_span(self._exact_line(first.line)[1]):
             return self._whole_lines(first.line, first.line)
         start, end = (self._exact_offset(x, self._lines[x.line - 1], "[()]") for x in (first, last))
-        if self._has_ids and not first.column:
+        if self._has_ids and not first.column:  # The ID on the tree's line goes with it.
             start = self._whole_lines(first.line, first.line)[0]
         return start, end + 1
 
@@ -198,11 +220,13 @@ def _in_stretches(blocks: Sequence[Block]) -> Iterator[Sequence[Block]]:
         size += len(block.text)
         if size >= _STRETCH or stop == len(blocks):
             yield blocks[first:stop]
-            first, size = stop, 0
+            first = stop
+            size = 0
 
 
 def _further(position: Position, text: str, start: int, stop: int) -> Position:
-    """The position of `stop`, from that of `start`: a whole treebank may stand on one line."""
-    if (line_end := text.rfind("\n", start, stop)) < 0:
+    """Count on from the position of `start` to that of `stop`: a treebank may stand on one line."""
+    line_end = text.rfind("\n", start, stop)
+    if line_end < 0:
         return Position(position.line, position.column + stop - start)
     return Position(position.line + text.count("\n", start, stop), stop - line_end - 1)

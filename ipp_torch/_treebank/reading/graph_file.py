@@ -5,15 +5,15 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import cast
 
 from ipp_torch._support.decoding import ExactText
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._treebank.formats.as_brackets import to_brackets
-from ipp_torch._treebank.formats.by_name import FORMATS
-from ipp_torch._treebank.formats.graph import FormatError, Graph, Position, Record
+from ipp_torch._treebank.formats.by_name import dialect_named, ignoring
+from ipp_torch._treebank.formats.graph import FileSentence, FormatError, GraphFormat, Position
 from ipp_torch._treebank.formats.tiger import external_subcorpora
-from ipp_torch._treebank.trees.dialects import dialect_named, ignoring
-from .brackets import Trees
+from .graphs import to_brackets
+from .tree_arrays import TreeArrays
 from .tree_file import Hole, PlacedTree, ReadingOptions, TreeFile
 
 _SENTENCES_AT_ONCE = 500
@@ -25,16 +25,18 @@ class GraphFile(TreeFile):
     ) -> None:
         super().__init__(name, data, exact, options)
         self.dialect = ignoring(dialect, options.ignore_labels)
-        self._format = FORMATS[dialect_named(dialect).format or ""]
+        self._format = cast(GraphFormat, dialect_named(dialect).format)
 
     def lines(self) -> Iterator[str]:
         return self.exact.lines(self.name)
 
     def subcorpora(self) -> list[str]:
-        """A file may come from anyone, so it can name only files in or below its own folder."""
+        """Follow only names in or below the file's own folder, since it may come from anyone."""
+        if not self._format.is_xml:
+            return []
         paths = []
         folder = os.path.dirname(self.name)
-        for line, name in external_subcorpora(self.exact.text) if self._format.is_xml else ():
+        for line, name in external_subcorpora(self.exact.text):
             path = os.path.join(folder, name)
             is_inside = Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
             if is_inside and os.path.isfile(path) and os.path.isfile(self.name):
@@ -44,48 +46,39 @@ class GraphFile(TreeFile):
                 logger.warning("%s:%d: %s, so its sentences are not read", self.name, line, cause)
         return paths
 
-    def header(self) -> str:
-        first = next(self._format.read(self.lines()), None)
-        return "\n".join(islice(self.lines(), first.first.line - 1)) if first else ""
-
     def contents(self) -> Iterator[PlacedTree | Hole]:
         translated = map(self._translated, self._format.read(self.lines()))
         try:
             while some := list(islice(translated, _SENTENCES_AT_ONCE)):
-                trees = Trees(
-                    [text for _, text in some], self.dialect, self.options.keep_function_tags
-                )
+                texts = [text for text, _, _ in some]
+                trees = TreeArrays(texts, self.dialect, self.options.keep_function_tags)
                 found = trees.of_texts()
-                for number, ((record, text), own) in enumerate(zip(some, found, strict=True)):
-                    if own and own[0].has_words:
-                        yield PlacedTree(own[0], record.first, record.last)
+                for number, (text, first, last) in enumerate(some):
+                    if found[number] and found[number][0].has_words:
+                        yield PlacedTree(found[number][0], first, last)
                         continue
                     if text:
                         cause = trees.tokens.error(number, 1) or "the sentence has only notes"
-                        self._skip_record(record, FormatError(record.first.line, str(cause)))
-                    yield Hole(record.first.line)
+                        self._skip(first.line, str(cause), first.line, last.line)
+                    yield Hole(first.line)
                 self.survey.add([each for own in found for each in own])
         except FormatError as error:  # Nothing after it can be read.
             raise InputError(f"{self.name}:{error.line}: {error}") from None
         self._report()
 
-    def _translated(self, record: Record) -> tuple[Record, str]:
-        """With no text if it is skipped."""
+    def _translated(self, sentence: FileSentence) -> tuple[str, Position, Position]:
+        """Return a sentence's brackets, which are empty if it is skipped, and its place."""
+        content, first, last = sentence
         try:
-            if isinstance(record.content, FormatError):
-                raise record.content
-            text, moved = to_brackets(record.content, record.first.line)
+            if isinstance(content, FormatError):
+                raise content
+            text, moved = to_brackets(content, first.line)
         except FormatError as error:
-            self._skip_record(record, error)
-            return record, ""
-        self.survey.crossing.update(trees=bool(moved), nodes=moved)
-        return record._replace(content=Graph([])), text
-
-    def _skip_record(self, record: Record, error: FormatError) -> None:
-        first, last = record.first.line, record.last.line
-        self._skip(
-            error.line, str(error), f"lines {first} to {last}" if first < last else f"line {first}"
-        )
+            self._skip(error.line, str(error), first.line, last.line)
+            return "", first, last
+        if moved:
+            self.survey.crossing.update(trees=1, nodes=moved)
+        return text, first, last
 
     def exact_span(self, placed: PlacedTree) -> tuple[int, int]:
         if not self._format.is_xml:

@@ -12,22 +12,18 @@ from operator import itemgetter
 from nltk import Tree
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.trees.constituents import (
-    ROOT_LABELS,
-    Bracket,
-    Constituent,
-    are_strings,
-    as_constituent,
-)
+from ipp_torch._support.files import StrPath
+from ipp_torch._treebank.formats.by_name import detect_dialect
+from ipp_torch._treebank.spelling import ROOT_LABELS, as_words, escape_token, have_function_tags
+from ipp_torch._treebank.trees.constituents import Bracket, Constituent, are_strings, as_constituent
 from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.dialects import detect_dialect
-from ipp_torch._treebank.trees.limits import MAX_DEPTH
-from ipp_torch._treebank.trees.one_line import as_words, format_tree
-from ipp_torch._treebank.trees.whole import WholeTree
-from .brackets import Trees
-from .root_label import detect_root
+from ipp_torch._treebank.trees.whole import MAX_DEPTH, WholeTree
+from .recognising import detect_root
+from .tree_arrays import TreeArrays
+from .tree_file import ReadingOptions
+from .treebanks import read_corpus, read_whole
 
-_Row = tuple[str, list[str], Sequence[Bracket]]  # of a corpus: a root, words and constituents
+_CorpusRow = tuple[str, list[str], Sequence[Bracket]]  # a root, words and constituents
 
 
 class _RootLabel(str):
@@ -74,7 +70,7 @@ def corpus_from_nltk(
     )
 
 
-def _rows(trees: Iterable[Tree], keep_function_tags: bool, labels: Set[str]) -> list[_Row]:
+def _rows(trees: Iterable[Tree], keep_function_tags: bool, labels: Set[str]) -> list[_CorpusRow]:
     trees = _listed(trees)
     foreign = {}
     for at, tree in enumerate(trees):
@@ -91,7 +87,7 @@ def _rows(trees: Iterable[Tree], keep_function_tags: bool, labels: Set[str]) -> 
     return [normalised.get(at) or _row(tree) for at, tree in enumerate(trees)]
 
 
-def _row(tree: Tree) -> _Row:
+def _row(tree: Tree) -> _CorpusRow:
     """Flatten a bare tree. It gets a root if it has none, like the trees of NLTK's readers."""
     if not tree:
         raise InputError(f"the node {tree.label()!r} has no children")
@@ -178,12 +174,20 @@ def build_tree(root: str, words: Sequence[str], constituents: Iterable[Bracket])
     return tree
 
 
-def stay_bare_when_copied(trees: Iterable[Tree]) -> None:
-    """Mark bare trees whose labels would be cut if their copies were normalised."""
-    for tree in trees:
-        label = _RootLabel(tree.label())
-        label.is_bare = True
-        tree.set_label(label)
+def read_trees(
+    sources: Sequence[StrPath], options: ReadingOptions, full: bool = False
+) -> list[Tree]:
+    """Read the bare trees of some sources, or with `full` the whole ones."""
+    if full:
+        return [to_nltk(tree) for tree, _ in read_whole(sources, options)]
+    corpus, _ = read_corpus(sources, options)
+    trees = corpus_to_nltk(corpus)
+    phrases = set(corpus.label[~corpus.is_tag].tolist())
+    if have_function_tags(corpus.names[label] for label in phrases):
+        for tree in trees:  # A copy would otherwise be normalised, and lose its function tags.
+            tree.set_label(_RootLabel(tree.label()))
+            tree.label().is_bare = True
+    return trees
 
 
 def to_nltk(whole: WholeTree) -> Tree:
@@ -211,7 +215,7 @@ def from_nltk(trees: Iterable[Tree], keep_function_tags: bool = False) -> list[W
     read_as = [getattr(x.label(), "read_as", getattr(x, "_read_as", (name, False))) for x in trees]
     wholes: list[WholeTree] = []
     for (dialect, keeps), run in groupby(zip(read_as, texts, strict=True), itemgetter(0)):
-        read = Trees([text for _, text in run], dialect, keeps or keep_function_tags)
+        read = TreeArrays([text for _, text in run], dialect, keeps or keep_function_tags)
         for at, found in enumerate(read.of_texts()):
             number = len(wholes) + 1
             if error := read.tokens.error(at, 1):
@@ -223,6 +227,24 @@ def from_nltk(trees: Iterable[Tree], keep_function_tags: bool = False) -> list[W
                 raise InputError(f"tree {number} has several words under one tag")
             wholes.append(with_leaves(found[0].tree, leaves))
     return wholes
+
+
+def format_tree(tree: Tree) -> str:
+    """Write a tree on one line, with any brackets and spaces in its words and labels escaped."""
+    pieces = []
+    unclosed = [iter([tree])]  # A parse can be too deep for recursion.
+    while unclosed:
+        for node in unclosed[-1]:
+            if isinstance(node, str):
+                pieces.append(f" {escape_token(node)}")
+            else:
+                pieces.append(f" ({escape_token(str(node.label()))}")
+                unclosed.append(iter(node))
+                break
+        else:
+            unclosed.pop()
+            pieces.append(")")
+    return "".join(pieces)[1:-1]  # The list around the tree has no brackets.
 
 
 def with_leaves(whole: WholeTree, leaves: list[str]) -> WholeTree:

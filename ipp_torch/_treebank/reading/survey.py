@@ -1,4 +1,4 @@
-"""What a file turned out to hold, and whether its words and labels look like annotation."""
+"""Count what a file holds, and notice words and labels that look like misread annotation."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ipp_torch._treebank.trees.dialect import WELL_KNOWN_EMPTY
+from ipp_torch._treebank.formats.dialect import WELL_KNOWN_EMPTY
 from ipp_torch._treebank.trees.whole import PHRASE, TAG, WholeTree
-from .brackets import ROOT_NAMES, Found, Trees
+from .tree_arrays import ROOT_NAMES, LazyTree, TreeArrays
 
 if TYPE_CHECKING:  # It is slow to import.
     from jaxtyping import Int
@@ -44,14 +44,14 @@ _SIGNS_IN_WORDS = [
 ]
 _MARKED = re.compile(r"@.+|.+(?:\[.*\]|\{.*\}|<.*>)|.*[^\W_](?P<mark>[_:/^@*#~!'%].*)")
 _OF_AN_EMPTY = re.compile(r"\W*(?:NONE|NULL|EMPTY|TRACE)\W*", re.IGNORECASE)
-_NO_TAGS = {"ORTHO", "FORM", "TOKEN", "WORD", "LEMMA"}
+# A tag may be anything, so only brackets and attributes tell that it is none.
+_NO_TAG = re.compile(r"^(?:ORTHO|FORM|TOKEN|WORD|LEMMA)$|\w[\[{<].+[\]}>]|\w=\D")
 
 
 class Suspicion(NamedTuple):
-    example: str
-    occurrences: int
     of: str  # words, phrase labels or tags
     looks_like: str
+    counts: dict[str, int]  # of those that look so
 
 
 @dataclass
@@ -65,7 +65,7 @@ class Survey:
     crossing: Counter[str] = field(default_factory=Counter)  # trees, and nodes that were moved
     first_hidden_word: str = ""
 
-    def add(self, found: Sequence[Found]) -> None:
+    def add(self, found: Sequence[LazyTree]) -> None:
         for trees, run in groupby(found, attrgetter("among")):
             self._count(trees, [each.number for each in run if each.has_words])
         for tree in (each.tree for each in found if each.number in each.among.have_inner_notes):
@@ -74,48 +74,42 @@ class Survey:
                 word = tree.dialect.split_word(hidden[0])[0]
                 self.first_hidden_word = self.first_hidden_word or word
 
-    def _count(self, trees: Trees, numbers: list[int]) -> None:
+    def _count(self, trees: TreeArrays, numbers: list[int]) -> None:
         _, kind, token = trees.brackets(numbers)
-        fields = trees.tokens.fields
+        labels = trees.tokens.fields["bare"]
+        words = trees.tokens.fields["word"]
         self.trees += len(numbers)
         for at, count in _counted(token[kind == PHRASE]):
-            self.phrases[fields["bare"][at]] += count
-        words, tags = fields["word"], fields["bare"]
+            self.phrases[labels[at]] += count
         for at, count in _counted(token[kind == TAG]):
-            self.tags[tags[at]] += count
-            if not (word := words[at]).isalnum() or len(word) == 1:
-                self.odd_words[word] += count
+            self.tags[labels[at]] += count
+            if not words[at].isalnum() or len(words[at]) == 1:
+                self.odd_words[words[at]] += count
         rooted = [number for number in numbers if trees.have_roots[number]]
         self.second_roots.update(filter(ROOT_NAMES.__contains__, trees.first_phrases(rooted)))
 
     def suspicions(self) -> Iterator[Suspicion]:
-        odd, words = list(self.odd_words), self.tags.total()
+        words = self.odd_words.copy()
         for looks_like, pattern, least_share in _SIGNS_IN_WORDS:
-            found = [word for word in odd if pattern.fullmatch(word[:200])]
-            count = sum(map(self.odd_words.__getitem__, found))
-            if found and (not least_share or count >= max(_LEAST_COUNT, least_share * words)):
-                yield Suspicion(found[0], count, "words", looks_like)
-                odd = [word for word in odd if not pattern.fullmatch(word[:200])]
-        phrases, tags = self.phrases, self.tags
-        marked = [label for label in phrases if _MARKED.fullmatch(label)]
-        count = sum(map(phrases.__getitem__, marked))
-        if count >= max(_LEAST_COUNT, _COMMON * phrases.total()):
-            yield Suspicion(marked[0], count, "phrase labels", "labels with marks or features")
-        for label, count in self.second_roots.most_common(1):
-            yield Suspicion(label, count, "phrase labels", "roots")
-        # A tag may be anything, so only brackets and attributes tell.
-        marked = [
-            tag for tag in tags if tag in _NO_TAGS or re.search(r"\w[\[{<].+[\]}>]|\w=\D", tag)
-        ]
-        if (count := sum(map(tags.__getitem__, marked))) >= max(1, _COMMON * tags.total()):
-            yield Suspicion(marked[0], count, "tags", "attributes")
-        if marked := [tag for tag in tags if _OF_AN_EMPTY.fullmatch(tag)]:
-            count = sum(map(tags.__getitem__, marked))
-            yield Suspicion(marked[0], count, "tags", "those of empty elements")
+            odd = {word: n for word, n in words.items() if pattern.fullmatch(word[:200])}
+            least = max(_LEAST_COUNT, least_share * self.tags.total()) if least_share else 1
+            if sum(odd.values()) >= least:
+                yield Suspicion("words", looks_like, odd)
+                words -= Counter(odd)  # A word is reported only once.
+        odd = {label: n for label, n in self.phrases.items() if _MARKED.fullmatch(label)}
+        if sum(odd.values()) >= max(_LEAST_COUNT, _COMMON * self.phrases.total()):
+            yield Suspicion("phrase labels", "labels with marks or features", odd)
+        if self.second_roots:
+            yield Suspicion("phrase labels", "roots", dict(self.second_roots.most_common(1)))
+        odd = {tag: n for tag, n in self.tags.items() if _NO_TAG.search(tag)}
+        if sum(odd.values()) >= max(1, _COMMON * self.tags.total()):
+            yield Suspicion("tags", "attributes", odd)
+        if odd := {tag: n for tag, n in self.tags.items() if _OF_AN_EMPTY.fullmatch(tag)}:
+            yield Suspicion("tags", "those of empty elements", odd)
 
 
 def _counted(tokens: Int[np.ndarray, "nodes"]) -> Iterator[tuple[int, int]]:
-    """Each distinct token with its count, in the order in which they first occur."""
+    """Yield each distinct token with its count, in the order in which they first occur."""
     counts = np.bincount(tokens)
     first = np.full(len(counts), len(tokens))
     np.minimum.at(first, tokens, np.arange(len(tokens)))
@@ -124,11 +118,13 @@ def _counted(tokens: Int[np.ndarray, "nodes"]) -> Iterator[tuple[int, int]]:
 
 
 def _words_in_metadata(tree: WholeTree) -> list[str]:
-    """Headings and the like are parsed as sentences are, but under META or CODE."""
-    dialect, hidden = tree.dialect, []
+    """List the words of headings and the like, which are parsed but stand under META or CODE."""
+    dialect = tree.dialect
+    hidden = []
     for top, node in enumerate(tree.nodes):
         is_outermost = node.kind == "note" and tree.nodes[tree.parents[top]].kind != "note"
         if is_outermost and node.label in ("META", "CODE", "COMMENT"):
-            leaves = (tree.nodes[at][2:4] for at in tree.subtree(top)[1:] if tree.nodes[at].text)
-            hidden += [x[1] for x in leaves if not (dialect.is_note(*x) or dialect.is_empty(*x))]
+            for _, _, label, text, *_ in (tree.nodes[at] for at in tree.subtree(top)[1:]):
+                if text and not (dialect.is_note(label, text) or dialect.is_empty(label, text)):
+                    hidden.append(text)
     return hidden

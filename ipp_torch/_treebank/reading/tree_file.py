@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from ipp_torch._support.decoding import ExactText
 from ipp_torch._support.errors import InputError, logger
+from ipp_torch._treebank.formats.by_name import dialect_named
 from ipp_torch._treebank.formats.graph import Position
-from ipp_torch._treebank.trees.dialects import dialect_named
 from ipp_torch._treebank.trees.whole import WholeTree
-from .brackets import Found
 from .survey import Survey
+from .tree_arrays import LazyTree
 
 # Gives a project's trees, each with its place, and None for any other file.
 ProjectReader = Callable[[str, "ReadingOptions"], list[tuple[WholeTree, str]] | None]
@@ -40,7 +40,7 @@ class ReadingOptions:
 
 
 class PlacedTree(NamedTuple):
-    found: Found
+    found: LazyTree
     first: Position  # of its opening bracket
     last: Position  # of its closing bracket
 
@@ -57,6 +57,8 @@ class Hole(NamedTuple):
 
 
 class TreeFile(ABC):
+    """What `BracketFile` and `GraphFile` share: the messages, and the way back to the text."""
+
     dialect: str
 
     def __init__(self, name: str, data: bytes, exact: ExactText, options: ReadingOptions) -> None:
@@ -69,30 +71,28 @@ class TreeFile(ABC):
         self._shifts: dict[int, dict[int, int]] = {}  # by line, then by the column of a bracket
 
     @abstractmethod
-    def contents(self) -> Iterator[PlacedTree | Hole]: ...
+    def contents(self) -> Iterator[PlacedTree | Hole]:
+        """Yield the trees that have words, and the places that lack a tree."""
 
     @abstractmethod
     def exact_span(self, placed: PlacedTree) -> tuple[int, int]:
-        """Where a tree stands in `exact.text`."""
+        """Return where a tree stands in `exact.text`."""
 
     @abstractmethod
     def lines(self) -> Iterable[str]: ...
 
     def trees(self) -> Iterator[PlacedTree]:
-        """Those that have words."""
         return (each for each in self.contents() if isinstance(each, PlacedTree))
-
-    def header(self) -> str:
-        """The lines before the first tree."""
-        return ""
 
     def subcorpora(self) -> list[str]:
         """Return the paths of the other files that this one names as its parts."""
         return []
 
-    def _skip(self, line: int, cause: str, extent: str, remedy: str = "") -> None:
+    def _skip(self, line: int, cause: str, first: int, last: int, remedy: str = "") -> None:
+        """Refuse a bad tree, or report that the lines from `first` to `last` are skipped."""
         message = f"{self.name}:{line}: {cause}"
         if self.options.skip_bad:
+            extent = f"lines {first} to {last}" if first < last else f"line {first}"
             logger.warning("%s; skipped %s", message + remedy, extent)
         elif not self.options.is_flawed_corpus:
             raise InputError(message + remedy)
@@ -103,13 +103,15 @@ class TreeFile(ABC):
         survey = self.survey
         if self._first_fault and not self.options.skip_bad:
             others = survey.left_out["malformed trees"] - 1
-            more = f", and {others} more like it; --skip-bad names each" * bool(others)
+            more = f", and {others} more like it; --skip-bad names each" if others else ""
             logger.warning("%s; skipped this tree%s", self._first_fault, more)
         if hidden := survey.left_out["words inside metadata"]:
             example = survey.first_hidden_word
             cause = f"words inside META, CODE or COMMENT are left out, such as {example!r}"
             self._warn_once(self.name, example, f"{cause}: {hidden:,} in this file")
-        for example, count, of, looks_like in survey.suspicions():
+        for of, looks_like, counts in survey.suspicions():
+            example = next(iter(counts))
+            count = sum(counts.values())
             cause = f"{count:,} of this file's {of} look like {looks_like}, such as {example!r}"
             self._warn_once(f"{of} {looks_like}", example, f"{cause}; they are read as they are")
 
@@ -121,19 +123,22 @@ class TreeFile(ABC):
             logger.warning("%s:%d: %s", self.name, line, message)
 
     def _exact_offset(self, bracket: Position, line_as_read: str, brackets: str) -> int:
-        """Composing accents moves the brackets of a line, but never adds or removes one."""
-        if (shift := self._shifts.get(bracket.line)) is None:
-            pair = line_as_read, self._exact_line(bracket.line)[1]
-            columns = ([found.start() for found in re.finditer(brackets, line)] for line in pair)
-            shift = {} if pair[0] == pair[1] else dict(zip(*columns, strict=False))
-            self._shifts[bracket.line] = shift
-        return self._line_starts[bracket.line - 1] + shift.get(bracket.column, bracket.column)
+        """Find a bracket in `exact.text`. Composing accents moves brackets, but keeps them all."""
+        if bracket.line not in self._shifts:
+            lines = line_as_read, self._exact_line(bracket.line)[1]
+            columns = ([found.start() for found in re.finditer(brackets, line)] for line in lines)
+            is_same = lines[0] == lines[1]
+            self._shifts[bracket.line] = {} if is_same else dict(zip(*columns, strict=False))
+        column = self._shifts[bracket.line].get(bracket.column, bracket.column)
+        return self._line_starts[bracket.line - 1] + column
 
     def _whole_lines(self, first: int, last: int) -> tuple[int, int]:
-        (start, text), (last_start, last_text) = map(self._exact_line, (first, last))
+        start, text = self._exact_line(first)
+        last_start, last_text = self._exact_line(last)
         return start + len(text) - len(text.lstrip("\ufeff")), last_start + len(last_text)
 
     def _exact_line(self, number: int) -> tuple[int, str]:
+        """Return where a line starts, and its text as it is in the file."""
         start, end = self._line_starts[number - 1 : number + 1]
         return start, self.exact.text[start:end].rstrip("\r\n")
 

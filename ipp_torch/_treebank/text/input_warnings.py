@@ -41,8 +41,9 @@ class InputWarner:
         """With no advice on how to split them, the lines are known to be sentences. With none on
         how to tokenise them, their words are known to be tokens."""
         self._how_to_tokenize = how_to_tokenize
-        self._how_to_split, self._warned_of_spaces = how_to_split, False
-        self._lines, self._warned_of_tags = 0, False
+        self._how_to_split = how_to_split
+        self._warned_of_spaces = self._warned_of_tags = False
+        self._lines = 0
         self._suspects: list[str] = []
 
     def see(self, line: str, words: Sequence[str], place: str) -> None:
@@ -80,7 +81,7 @@ class InputWarner:
 
 
 def _untokenised_word(line: str, words: Sequence[str]) -> str | None:
-    """A word that a tokeniser would have split, if the line shows that none has.
+    """Return a word that a tokeniser would have split, if the line shows that none has.
 
     Treebanks have the odd word like `Yes,`, but in sentences whose other marks stand alone.
     """
@@ -104,7 +105,7 @@ def _has_several_sentences(line: str) -> bool:
 
 
 def _is_unsegmented(line: str, words: Sequence[str]) -> bool:
-    """A segmented sentence may have a long name in it, but not as its usual word."""
+    """Tell whether a line lacks spaces between its words, and does not just have a long name."""
     return bool(_UNSEGMENTED.search(line)) and len(line) > 4 * len(words) + 2
 
 

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+from ipp_torch._treebank.spelling import BRACKETS
 from ipp_torch._treebank.trees.constituents import Constituent
-from ipp_torch._treebank.trees.one_line import BRACKETS
 
 Offsets = list[tuple[int, int]]  # characters, from the first to one past the last
 
@@ -24,19 +24,22 @@ _FURTHEST = 30  # characters that are passed over to find a word
 
 
 def offsets_in(text: str, words: Sequence[str]) -> Offsets:
-    """A word that is not there, as after an edit, has no characters."""
+    """Find each word in a text. One that is not there, as after an edit, has no characters."""
     found = [each.span() for each in re.finditer(r"\S+", text, re.ASCII)]
     if [text[start:end] for start, end in found] == list(words):
         return found
     pieces = [(_plain(each[0]), each.span()) for each in _PIECE.finditer(text)]
-    plain, spans = "".join(x for x, _ in pieces), [span for x, span in pieces for _ in x]
-    found, done = [], 0
+    plain = "".join(piece for piece, _ in pieces)
+    spans = [span for piece, span in pieces for _ in piece]  # of each character of `plain`
+    found = []
+    done = 0
     for word in ("".join(map(_plain, _PIECE.findall(each))) for each in words):
         at = plain.find(word, done, done + len(word) + _FURTHEST) if word else -1
-        if at != done and word == "." == plain[done - 1 : done]:  # `U.S.` lends the last stop.
-            found.append(spans[done - 1])
+        if at != done and word == "." and plain[done - 1 : done] == ".":
+            found.append(spans[done - 1])  # `U.S.` lends its stop to the sentence.
         elif at < 0:
-            found.append((found[-1][1],) * 2 if found else (0, 0))
+            end = found[-1][1] if found else 0
+            found.append((end, end))
         else:
             done = at + len(word)
             found.append((spans[at][0], spans[done - 1][1]))
@@ -48,7 +51,7 @@ def _plain(piece: str) -> str:
 
 
 def placed(text: str, offsets: Offsets, constituents: Sequence[Constituent]) -> dict[str, Any]:
-    """As JSON output has them."""
+    """Describe for JSON where a sentence's words and constituents stand in its text."""
     spans = [
         {"label": label, "start": start, "end": end}
         | {"char_start": offsets[start][0], "char_end": offsets[end - 1][1]}

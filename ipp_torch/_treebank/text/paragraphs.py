@@ -49,7 +49,8 @@ def language_named(code: str) -> str:
 def sentences_of(lines: Sequence[str], language: str = "en") -> Iterator[Numbered]:
     for paragraph in _paragraphs(lines):
         pieces = _unwrapped([line for _, line in paragraph])
-        text, starts = "".join(pieces), list(accumulate(map(len, pieces), initial=0))
+        text = "".join(pieces)
+        starts = list(accumulate(map(len, pieces), initial=0))
         for start, stop in pairwise([0, *boundaries(text, language), len(text)]):
             if sentence := text[start:stop].strip():
                 start = text.index(sentence, start)
@@ -57,13 +58,15 @@ def sentences_of(lines: Sequence[str], language: str = "en") -> Iterator[Numbere
 
 
 def boundaries(text: str, language: str = "en") -> list[int]:
-    """Where one sentence of a paragraph ends and another begins."""
-    masked, found = _masked(text), []
+    """List where one sentence of a paragraph ends and another begins."""
+    masked = _masked(text)
+    found = []
     has_capitals = masked.lstrip(" ¿¡-\u2013\u2014")[:1].isupper()  # Some people write none.
     for sentence in sentencex.get_sentence_boundaries(language, masked)[:-1]:
         end = len(masked[: sentence["end_index"]].rstrip())
         closed = _TO_THE_END.match(text, end)
-        rest = text[(stop := closed.end() if closed else end) :][:80].lstrip()
+        stop = closed.end() if closed else end
+        rest = text[stop : stop + 80].lstrip()
         if not rest or _NO_BOUNDARY.match(text, stop):
             continue
         if stop > end:
@@ -78,7 +81,7 @@ def boundaries(text: str, language: str = "en") -> list[int]:
 
 
 def _masked(text: str) -> str:
-    """Without quotes or round brackets: the library takes a "(B)" for an item of a list.
+    """Blank out quotes and round brackets: the library takes a "(B)" for an item of a list.
 
     What stands in brackets inside a sentence becomes one word, so that nothing cuts it.
     """
@@ -98,7 +101,7 @@ def _paragraphs(lines: Sequence[str]) -> Iterator[list[Numbered]]:
 
 
 def _ends_paragraph(line: str, following: str, width: int) -> bool:
-    """A blank line is not the only sign: a heading is short, and a first line may be indented."""
+    """Tell whether a line is a short last one, or the next line is an indented first one."""
     word = following.split()[0]
     if word[0].islower() or re.search(r"[,-]\s*$", line):
         return False
@@ -113,11 +116,11 @@ def _indent(line: str) -> int:
 
 
 def _unwrapped(lines: Sequence[str]) -> list[str]:
-    """Each line, with the space that its end stood for. A hyphen there stays in its word."""
+    """Give each line the space that its end stood for. A hyphen there stays in its word."""
     lines = [line.strip() for line in lines]
     is_spaced = any(map(_SEGMENTED.search, lines))
     breaks = (f"{line[-2:]}\n{following[:1]}" for line, following in pairwise([*lines, ""]))
     are_tight = (
         _IN_A_WORD.search(x) or (_IN_UNSPACED_TEXT.search(x) and not is_spaced) for x in breaks
     )
-    return [line + " " * (not is_tight) for line, is_tight in zip(lines, are_tight, strict=True)]
+    return [x if is_tight else f"{x} " for x, is_tight in zip(lines, are_tight, strict=True)]

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.trees.one_line import as_word
+from ipp_torch._treebank.spelling import as_word
 from .offsets import Offsets, offsets_in
 
 _TOKEN = re.compile(r"\S+", re.ASCII)
@@ -15,8 +15,8 @@ _CONLLU_TEXT = re.compile(r"#\s*text\s*= ?(.*)")
 _COMMENT = re.compile(r"#(?!\S*/\S+(?:\s+\S+/\S+)*\s*$)")  # `#/# 5/CD` is a sentence.
 
 
-class Sentence(NamedTuple):
-    """It has no words if its line is blank."""
+class TaggedSentence(NamedTuple):
+    """A sentence of the input, with any tags. It has no words if its line is blank."""
 
     line: int
     text: str
@@ -35,9 +35,10 @@ def looks_tagged(line: str) -> bool:
     return bool(_CONLLU_ROW.match(line)) or (tagged > 1 and tagged > 0.8 * len(tokens))
 
 
-def tagged_sentences(lines: Iterable[str], name: str) -> Iterator[Sentence]:
-    """Each as soon as it is complete. The first line that is no comment tells the format."""
-    numbered, first = enumerate(lines, 1), []
+def tagged_sentences(lines: Iterable[str], name: str) -> Iterator[TaggedSentence]:
+    """Yield each sentence once it is complete. The first line of content tells the format."""
+    numbered = enumerate(lines, 1)
+    first = []
     for number, line in numbered:
         first.append((number, line))
         if line.strip() and not _COMMENT.match(line):
@@ -48,9 +49,11 @@ def tagged_sentences(lines: Iterable[str], name: str) -> Iterator[Sentence]:
         yield from (_slashed(number, line, name) for number, line in chain(first, numbered))
 
 
-def _slashed(number: int, line: str, name: str) -> Sentence:
-    """The last slash counts, so a word may have its own."""
-    words, tags, offsets = [], list[str | None](), []
+def _slashed(number: int, line: str, name: str) -> TaggedSentence:
+    """Read a line of `word/TAG`. The last slash counts, so a word may have its own."""
+    words = []
+    tags: list[str | None] = []
+    offsets = []
     for token in (each for each in _TOKEN.finditer(line) if not each[0].isspace()):
         word, _, tag = token[0].rpartition("/")
         if not (word.strip() and tag.strip()):
@@ -58,32 +61,43 @@ def _slashed(number: int, line: str, name: str) -> Sentence:
         words.append(as_word(word))
         tags.append(as_word(tag))
         offsets.append((token.start(), token.start() + len(word)))
-    return Sentence(number, line, words, tags, offsets)
+    return TaggedSentence(number, line, words, tags, offsets)
 
 
-def _conllu(lines: Iterable[tuple[int, str]], name: str) -> Iterator[Sentence]:
-    first, text, rows, words = 0, "", list[list[str]](), 0
+def _conllu(lines: Iterable[tuple[int, str]], name: str) -> Iterator[TaggedSentence]:
+    first = words = 0
+    text = ""
+    rows: list[list[str]] = []
     for number, line in chain(lines, [(0, "")]):
+        row = [field.strip() for field in line.split("\t")[:5]]
         if not line.strip():
-            yield from [_of_rows(first, text, rows)] if words else ()
-            text, rows, words = "", [], 0
+            if words:
+                yield _of_rows(first, text, rows)
+            words = 0
+            text = ""
+            rows = []
         elif line.startswith("#"):
             text = found[1] if (found := _CONLLU_TEXT.match(line)) else text
-        elif not (
-            _CONLLU_ROW.match(line) and all(row := [x.strip() for x in line.split("\t")[:5]])
-        ):
+        elif not (_CONLLU_ROW.match(line) and all(row)):
             raise InputError(f"{name}:{number}: expected CoNLL-U's columns, with tabs between them")
         elif row[0].isdecimal() and row[0].lstrip("0") != str(words + 1):
             cause = f"expected word {words + 1}, or a blank line before a new sentence"
             raise InputError(f"{name}:{number}: {cause}")
         elif "." not in row[0]:  # An empty node is no word.
-            first, words = first if rows else number, words + row[0].isdecimal()
+            if not rows:
+                first = number
+            if row[0].isdecimal():
+                words += 1
             rows.append(row)
 
 
-def _of_rows(line: int, text: str, rows: list[list[str]]) -> Sentence:
-    """A tag is the XPOS, or else the UPOS. The words of a range, such as `im`, share its place."""
-    tokens, token_of, words, tags, last = [], [], [], [], 0
+def _of_rows(line: int, text: str, rows: list[list[str]]) -> TaggedSentence:
+    """Build a sentence. A tag is the XPOS, or else the UPOS. A range's words share its place."""
+    tokens = []
+    token_of = []  # each word
+    words = []
+    tags = []
+    last = 0  # the last word of the latest token
     for id, form, _, universal, own in rows:
         if not id.isdecimal() or int(id) > last:
             tokens.append(form)
@@ -92,5 +106,9 @@ def _of_rows(line: int, text: str, rows: list[list[str]]) -> Sentence:
             token_of.append(len(tokens) - 1)
             words.append(as_word(form))
             tags.append(next((as_word(each) for each in (own, universal) if each != "_"), None))
-    offsets = offsets_in(text := text or " ".join(tokens), tokens)
-    return Sentence(line, text, words, tags, [offsets[at] for at in token_of])
+    text = text or " ".join(tokens)
+    offsets = offsets_in(text, tokens)
+    return TaggedSentence(line, text, words, tags, [offsets[at] for at in token_of])
+
+
+Sentence = TaggedSentence  # MOVED

@@ -73,7 +73,7 @@ _INSIDE_A_CONTRACTION = re.compile(
 
 
 def penn_tokens(sentence: str) -> list[str]:
-    """The tokens of one sentence. Round brackets stay as they are."""
+    """Split one sentence into tokens. Round brackets stay as they are."""
     sentence = _GERMAN_QUOTATION.sub(r"\1'", sentence)
     tokens = list(_spelt_tokens(sentence.translate(_TO_PLAIN)))
     _detach_full_stop(tokens)
@@ -81,15 +81,15 @@ def penn_tokens(sentence: str) -> list[str]:
 
 
 def _spelt_tokens(text: str) -> Iterator[str]:
-    """Tokens with their quotes turned into opening and closing ones."""
+    """Yield tokens, with their quotes turned into opening and closing ones."""
     in_quotation = False
     opened_at = -1  # where the latest opening quote ends
     for match in _TOKEN.finditer(text):
-        token, (start, end) = _SPELLINGS.get(match[0], match[0]), match.span()
+        token = _SPELLINGS.get(match[0], match[0])
+        start, end = match.span()
         if token in ('"', "“", "'"):
-            free_before = start == opened_at or _BEFORE_AN_OPENING_QUOTE.fullmatch(
-                text[start - 1 : start]
-            )
+            before = text[start - 1 : start]
+            free_before = start == opened_at or _BEFORE_AN_OPENING_QUOTE.fullmatch(before)
             bound_after = _STARTS_A_QUOTATION.match(text, end)
             if token == "'":
                 token = "`" if free_before and bound_after else "'"
@@ -105,13 +105,11 @@ def _spelt_tokens(text: str) -> Iterator[str]:
 
 
 def _detach_full_stop(tokens: list[str]) -> None:
-    """Only the last stop ends the sentence. As in the WSJ, `U.S.` keeps a stop of its own."""
+    """Make a token of the sentence's last stop. As in the WSJ, `U.S.` keeps its own too."""
     for index in reversed(range(len(tokens))):
         token = tokens[index]
         if token not in _CLOSERS:
             if token.endswith(".") and token.strip("."):
-                tokens[index : index + 1] = [
-                    token if _INITIALISM.fullmatch(token) else token[:-1],
-                    ".",
-                ]
+                word = token if _INITIALISM.fullmatch(token) else token[:-1]
+                tokens[index : index + 1] = [word, "."]
             return

@@ -1,1 +1,1 @@
-"""Trees in memory: whole ones, their bare view, and the conventions for writing them down."""
+"""Trees in memory: many bare ones as a `Corpus`, and one with all it says as a `WholeTree`."""

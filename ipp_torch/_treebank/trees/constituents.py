@@ -1,4 +1,4 @@
-"""Trees as preorder lists of constituents: the form that users, prefixes and metrics share."""
+"""Constituents: labels over spans of words. Every form of a tree lists its own in preorder."""
 
 from bisect import bisect
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -6,8 +6,6 @@ from functools import partial
 from typing import Any, NamedTuple, Self
 
 from ipp_torch._support.errors import InputError
-
-ROOT_LABELS = ("TOP", "ROOT")
 
 
 class _Fields(NamedTuple):
@@ -18,16 +16,22 @@ class _Fields(NamedTuple):
 
 
 class Constituent(_Fields):
-    """A label over the words from `start` up to, but not including, `end`.
+    """A label over the words from `start` up to, but not including, `end`. It is a named tuple.
 
-    A tag sits directly above a word, and anything else is a phrase. Over one word, leave `is_tag`
-    unset to mean whichever the grammar knows the label as.
+    Args:
+        label: The name of a phrase, such as `NP`, or of a tag, such as `NN`.
+        start: The position of the first word, counted from 0.
+        end: The position after the last word.
+        is_tag: Whether it sits directly above a word. Over one word, leave it unset to mean
+            whichever the grammar knows the label as. Over more, unset means a phrase.
     """
 
     __slots__ = ()
 
     def __new__(cls, label: str, start: int, end: int, is_tag: bool | None = None) -> Self:
-        return super().__new__(cls, label, start, end, is_tag if end == start + 1 else bool(is_tag))
+        if end != start + 1:
+            is_tag = bool(is_tag)
+        return super().__new__(cls, label, start, end, is_tag)
 
     def __str__(self) -> str:
         return f"{self.label}[{self.start}:{self.end}]"
@@ -75,7 +79,7 @@ def check_prefix(prefix: Sequence[Constituent], length: int) -> None:
 
 
 def crossing_pairs(constituents: Iterable[Constituent]) -> Iterator[tuple[Constituent, ...]]:
-    """Each two that cross, without comparing all with all."""
+    """Yield each two constituents that cross, without comparing all with all."""
     begun: list[Constituent] = []  # by their ends, last first
     for each in sorted(constituents, key=lambda x: (x.start, -x.end)):
         while begun and begun[-1].end <= each.start:
@@ -97,7 +101,7 @@ def covers(outer: Constituent, inner: Constituent) -> bool:
 
 
 def parents_of(constituents: Sequence[Constituent]) -> list[int]:
-    """For constituents in preorder, which need not be a complete tree. -1 is the root."""
+    """Return the parent of each constituent of a tree or a prefix. The root is -1."""
     parents: list[int] = []
     for at, constituent in enumerate(constituents):
         parent = at - 1
@@ -105,3 +109,6 @@ def parents_of(constituents: Sequence[Constituent]) -> list[int]:
             parent = parents[parent]
         parents.append(parent)
     return parents
+
+
+from ipp_torch._treebank.spelling import ROOT_LABELS as ROOT_LABELS  # noqa: E402  # MOVED

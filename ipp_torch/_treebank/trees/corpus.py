@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ipp_torch._support.ragged import Numbering, offsets, owners, previous, ranges
+from ipp_torch._support.ragged import Numbering, cut, offsets, owners, previous, ranges
+from ipp_torch._treebank.spelling import NEEDS_AN_ESCAPE, escape_token
 from .constituents import Bracket, Constituent, as_constituent
 
 if TYPE_CHECKING:  # It is slow to import.
@@ -43,7 +44,7 @@ class Corpus:
 
     @property
     def words_before(self) -> Int[np.ndarray, "constituents"]:
-        """In the trees before each constituent's own."""
+        """For each constituent, how many words the trees before its own have."""
         return offsets(map(len, self.sentences))[:-1].repeat(self.sizes)
 
     @classmethod
@@ -53,7 +54,8 @@ class Corpus:
         sentences: Sequence[Sequence[str]],
         trees: Sequence[Sequence[Bracket]],
     ) -> "Corpus":
-        label, start, end, is_tag = list(zip(*chain.from_iterable(trees), strict=True)) or [()] * 4
+        brackets = list(chain.from_iterable(trees))
+        label, start, end, is_tag = zip(*brackets, strict=True) if brackets else [()] * 4
         names = Numbering[str]()
         columns = names.of(label), np.array(start, np.int64), np.array(end, np.int64)
         bounds = offsets(map(len, trees))
@@ -80,7 +82,7 @@ class Corpus:
 
     @classmethod
     def in_order(cls, parts: Sequence[tuple[Sequence[int], "Corpus"]]) -> "Corpus":
-        """From some corpora, each with the places of its trees."""
+        """Join corpora, each of which comes with the places that its trees are to have."""
         places = np.fromiter(chain.from_iterable(own for own, _ in parts), np.int64)
         return cls.joined([corpus for _, corpus in parts]).take(places.argsort().tolist())
 
@@ -98,7 +100,7 @@ class Corpus:
         )
 
     def brackets(self) -> Iterator[Iterable[Bracket]]:
-        """Each tree's, to be used up before the next tree's are."""
+        """Yield each tree's constituents as plain tuples. Use them up before asking for more."""
         labels = np.array(self.names, object)[self.label]
         columns = (each.tolist() for each in (labels, self.start, self.end, self.is_tag))
         return map(islice, repeat(zip(*columns, strict=True)), self.sizes.tolist())
@@ -110,21 +112,42 @@ class Corpus:
 def depths(
     first: Int[np.ndarray, "nodes"], stop: Int[np.ndarray, "nodes"]
 ) -> Int[np.ndarray, "nodes"]:
-    """Of nodes in preorder, from their spans among the words of all the trees together.
+    """Return the depths of nodes in preorder, from their spans among all the trees' words.
 
-    The nodes before one are its ancestors, unless they have ended.
+    The nodes before a node are its ancestors, unless they have ended.
     """
     return np.arange(len(first)) - np.bincount(stop).cumsum()[first]
 
 
 def neighbours(depth: Int[np.ndarray, "nodes"]) -> Int[np.ndarray, "2 nodes"]:
-    """The parent and the previous sibling of nodes in preorder, or -1. Tops have neither."""
+    """Return the parent and the previous sibling of nodes in preorder, or -1 for none."""
     by_depth = depth.astype(np.min_scalar_type(depth.max(initial=0))).argsort(kind="stable")
     # A first child comes straight after its parent, and its siblings follow it at their depth.
     is_first = (depth > previous(depth, 0))[by_depth]
-    eldest = by_depth[np.maximum.accumulate(np.arange(len(depth)) * is_first)]
+    eldest = by_depth[np.maximum.accumulate(np.where(is_first, np.arange(len(depth)), 0))]
     found = np.empty((2, len(depth)), np.int64)
     found[0, by_depth] = eldest - 1
     found[1, by_depth] = np.where(is_first, -1, previous(by_depth, -1))
     found[:, depth == 0] = -1
     return found
+
+
+def format_corpus(corpus: Corpus) -> list[str]:
+    """Write each tree as one line of Penn brackets, without a loop over its nodes."""
+    words = list(chain.from_iterable(corpus.sentences))
+    if NEEDS_AN_ESCAPE.search("".join(words)):
+        words = list(map(escape_token, words))
+    names = list(map(escape_token, corpus.names))
+    openings = np.array([[f" ({name}", f" ({name} "] for name in names], object).reshape(-1, 2)
+    closed = np.bincount(corpus.words_before + corpus.end - 1)  # the brackets after each word
+    closings = np.array([")" * count for count in range(closed.max(initial=0) + 1)], object)
+
+    # A phrase is one piece. A tag is three: its opening, its word, and all that closes there.
+    firsts = offsets(np.where(corpus.is_tag, 3, 1))
+    of_tags = firsts[:-1][corpus.is_tag]
+    pieces = np.empty(firsts[-1], object)
+    pieces[firsts[:-1]] = openings[corpus.label, corpus.is_tag.astype(np.int8)]
+    pieces[of_tags + 1] = words
+    pieces[of_tags + 2] = closings[closed]
+    by_tree = zip(corpus.roots, cut(pieces.tolist(), firsts[corpus.trees_from]), strict=True)
+    return [f"({escape_token(root)}{''.join(own)})" for root, own in by_tree]

@@ -1,8 +1,6 @@
-"""How large a tree may be, in every format."""
-
-# Room for the parse of a sentence at the parser's length limit, within Python's limit on recursion.
-MAX_DEPTH = 700  # phrases inside one another, with the root
-MAX_WORDS = 10_000
-
-TOO_DEEP = f"the tree is nested more than {MAX_DEPTH} deep"
-TOO_LONG = f"the sentence has more than {MAX_WORDS:,} words"
+# ruff: noqa
+# fmt: off
+from ipp_torch._treebank.trees.whole import MAX_DEPTH as MAX_DEPTH  # noqa: F401  # MOVED
+from ipp_torch._treebank.trees.whole import MAX_WORDS as MAX_WORDS  # noqa: F401  # MOVED
+from ipp_torch._treebank.trees.whole import TOO_DEEP as TOO_DEEP  # noqa: F401  # MOVED
+from ipp_torch._treebank.trees.whole import TOO_LONG as TOO_LONG  # noqa: F401  # MOVED

@@ -11,7 +11,7 @@ from .whole import WholeTree
 def pair_by(
     old_keys: Iterable[tuple[int, Hashable]], new_keys: Iterable[tuple[int, Hashable]]
 ) -> dict[int, int]:
-    """From new places to old ones that have the same key, first with first."""
+    """Map new places to the old ones that have the same key, first with first."""
     waiting: dict[Hashable, deque[int]] = defaultdict(deque)
     for place, key in old_keys:
         waiting[key].append(place)
@@ -28,7 +28,7 @@ def differences(old: Sequence[Hashable], new: Sequence[Hashable]) -> Iterator[tu
 
 
 def match_nodes(old: WholeTree, new: WholeTree) -> dict[int, int]:
-    """From the nodes of `new` to those of `old`. Leaves go by their text, and others by leaves."""
+    """Map the nodes of `new` to those of `old`: leaves by their text, and others by leaves."""
     old_leaves, new_leaves = (
         [number for number, node in enumerate(tree.nodes) if node.is_leaf] for tree in (old, new)
     )
@@ -59,10 +59,12 @@ _EVER_WEAKER_KEYS: list[Callable[[str, int, int], Hashable]] = [
 
 
 def _facts(tree: WholeTree, shared: dict[int, int]) -> dict[int, tuple[str, int, int]]:
-    """The label of each inner node, with the first and last of its leaves that both trees have."""
-    facts, leaves = {}, sorted(at for at in shared if tree.nodes[at].is_leaf)
+    """Return each inner node's label, and the first and last of its leaves that both trees have."""
+    facts = {}
+    leaves = sorted(at for at in shared if tree.nodes[at].is_leaf)
     for number, node in enumerate(tree.nodes):
-        first, stop = bisect_right(leaves, number), bisect_left(leaves, tree.subtree(number).stop)
+        first = bisect_right(leaves, number)
+        stop = bisect_left(leaves, tree.subtree(number).stop)
         if first < stop:
             facts[number] = node.label, shared[leaves[first]], shared[leaves[stop - 1]]
     return facts

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from ipp_torch._treebank.formats.by_name import dialect_named
+from ipp_torch._treebank.formats.dialect import Dialect
+from ipp_torch._treebank.spelling import MarkedLabel
 from .constituents import Bracket, Constituent, as_constituent
 from .corpus import Corpus
-from .dialect import Dialect
-from .dialects import dialect_named
-from .labels import MarkedLabel
 
 if TYPE_CHECKING:
     from nltk import Tree
@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 # An `empty` node has no words below it, and a `note` is an ID or an editor's remark.
 NodeKind = Literal["root", "phrase", "tag", "empty", "note"]
 ROOT, PHRASE, TAG, EMPTY, NOTE = range(5)  # the same, in arrays
+
+# Room for the parse of a sentence at the parser's length limit, within Python's limit on recursion.
+MAX_DEPTH = 700  # phrases inside one another, with the root
+MAX_WORDS = 10_000
+TOO_DEEP = f"the tree is nested more than {MAX_DEPTH} deep"
+TOO_LONG = f"the sentence has more than {MAX_WORDS:,} words"
 
 
 class Node(NamedTuple):
@@ -66,7 +72,7 @@ class WholeTree:
 
     @property
     def is_decorated(self) -> bool:
-        """With a function tag or an empty element."""
+        """Whether the tree has a function tag or an empty element."""
         return any(
             node.kind == "empty" or (node.is_bare and self.marked_label(number).functions)
             for number, node in enumerate(self.nodes)
@@ -111,8 +117,9 @@ class WholeTree:
 
     @cached_property
     def parents(self) -> list[int]:
-        """The root's is -1."""
-        parents, path = [], [-1]
+        """The parent of each node, which for the root is -1."""
+        parents = []
+        path = [-1]
         for number, node in enumerate(self.nodes):
             parents.append(path[node.depth])
             path[node.depth + 1 :] = [number]
@@ -128,7 +135,8 @@ class WholeTree:
         return stops
 
     def children(self, parent: int) -> list[int]:
-        found, child = [], parent + 1
+        found = []
+        child = parent + 1
         while child < self._stops[parent]:
             found.append(child)
             child = self._stops[child]
@@ -154,7 +162,7 @@ class WholeTree:
         return replace(self, nodes=(*self.nodes[:number], node, *self.nodes[number + 1 :]))
 
     def written(self) -> Sequence[Node]:
-        """The nodes that have brackets. Several at the top need a root around them."""
+        """Return the nodes that have brackets in a file. Several at the top need a root."""
         if self.has_root or len(self.nodes) == 1:
             return self.nodes
         is_alone = all(node.depth > self.nodes[1].depth for node in self.nodes[2:])
@@ -173,8 +181,8 @@ def _split_label(dialect_name: str, label: str, is_tag: bool) -> MarkedLabel:
 
 
 def corpus_of_whole(trees: Sequence[WholeTree]) -> Corpus:
-    roots, sentences = [tree.root for tree in trees], [tree.words for tree in trees]
-    return Corpus.of(roots, sentences, [tree.constituents for tree in trees])
+    roots = [tree.root for tree in trees]
+    return Corpus.of(roots, [tree.words for tree in trees], [tree.constituents for tree in trees])
 
 
 def deeper(nodes: Iterable[Node], by: int) -> list[Node]:
@@ -182,9 +190,10 @@ def deeper(nodes: Iterable[Node], by: int) -> list[Node]:
 
 
 def format_nodes(nodes: Iterable[Node], indented: bool = False) -> str:
-    """On one line, or with each phrase, and what follows a phrase, on a line of its own."""
+    """Write nodes as brackets: on one line, or with a new line for each phrase and after it."""
     pieces: list[str] = []
-    previous, top = None, 0
+    previous = None
+    top = 0
     for node in nodes:
         if previous is None:
             top = node.depth
@@ -195,7 +204,9 @@ def format_nodes(nodes: Iterable[Node], indented: bool = False) -> str:
             pieces.append("\n" + "  " * (node.depth - top) if breaks else " ")
         pieces.append(f"({node.label} {node.text}" if node.text else f"({node.label}")
         previous = node
-    return "".join(pieces) + (")" * (previous.depth - top + 1) if previous else "")
+    if previous:
+        pieces.append(")" * (previous.depth - top + 1))
+    return "".join(pieces)
 
 
 def plain_tree(
@@ -205,9 +216,9 @@ def plain_tree(
     dialect_name: str = "penn",
     keeps_function_tags: bool = False,
 ) -> WholeTree:
-    """The whole tree that says no more than a bare one."""
+    """Return the whole tree that says no more than this bare one."""
     dialect = dialect_named(dialect_name)
-    # It is by an unlabelled root that CorpusSearch, and our own reader, know its files.
+    # CorpusSearch and our own reader both know that dialect by its unlabelled root.
     nodes = [Node(0, "root", "" if dialect.is_corpussearch else root, bare=root)]
     ends: list[int] = []
     for label, start, end, is_tag in constituents:

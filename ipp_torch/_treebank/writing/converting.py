@@ -1,50 +1,80 @@
-"""A treebank in another format than the brackets that it is held in."""
+"""Write trees in another notation than the brackets that they are held in."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
-from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.formats.as_brackets import to_graph
-from ipp_torch._treebank.formats.binarised import binarised
-from ipp_torch._treebank.formats.by_name import FORMATS
+from ipp_torch._support.errors import InputError, logger
+from ipp_torch._treebank.formats.by_name import FORMATS, dialect_named
+from ipp_torch._treebank.formats.graph import Graph, GraphFormat
 from ipp_torch._treebank.formats.xml_stream import check_characters
+from ipp_torch._treebank.reading.graphs import to_graph
 from ipp_torch._treebank.reading.tree_file import ReadingOptions, TreeFile
 from ipp_torch._treebank.reading.treebanks import read_whole
-from ipp_torch._treebank.trees.dialects import dialect_named
-from ipp_torch._treebank.trees.limits import TOO_DEEP
-from ipp_torch._treebank.trees.one_line import escape_token
-from ipp_torch._treebank.trees.whole import WholeTree, format_nodes, plain_tree
-from .in_place import report_left_out
+from ipp_torch._treebank.spelling import escape_token
+from ipp_torch._treebank.trees.whole import (
+    MAX_DEPTH,
+    TOO_DEEP,
+    Node,
+    WholeTree,
+    format_nodes,
+    plain_tree,
+)
 
 
-def converted(sources: Sequence[str], options: ReadingOptions, name: str) -> Iterator[str]:
+def converted(sources: Sequence[str], options: ReadingOptions, name: str) -> Iterable[str]:
     """Return the lines of one file. A single source in that format keeps its header and manner."""
     if name == "binarised":
-        return iter([_binarised(*each) for each in read_whole(sources, options)])
+        return [_binarised(tree, place) for tree, place in read_whole(sources, options)]
     format = FORMATS[name]
-    files: list[TreeFile] = []  # The first two tell whether there is just one.
-    graphs = []
-    left_out = Counter[str]()
+    files: list[TreeFile] = []  # The first and the latest tell whether there is just one.
 
     def note(file: TreeFile) -> None:
         files[1:] = [file]
 
-    for tree, place in read_whole(sources, options, note):
-        graphs.append(to_graph(tree, left_out))
-        if format.is_xml:
-            check_characters(graphs[-1], place)
-    report_left_out(name, left_out)
+    graphs = graphs_to_write(read_whole(sources, options, note), format, name)
     header = ""
     if len(files) == 1 and files[0].dialect.partition("+")[0] == name:
-        header = files[0].header()
-        format = FORMATS[dialect_named(files[0].dialect).format or name]
+        format = dialect_named(files[0].dialect).format or format
+        if sentence := next(format.read(files[0].lines()), None):
+            header = "\n".join(islice(files[0].lines(), sentence.first.line - 1))
     assert format.write
     return format.write(graphs, header)
 
 
-def _binarised(tree: WholeTree, place: str) -> str:
-    words = list(map(escape_token, tree.words))
-    nodes = binarised(plain_tree(tree.root, words, tree.constituents))
-    if nodes is None:
-        raise InputError(f"{place}: once it is binarised, {TOO_DEEP}")
+def graphs_to_write(
+    trees: Iterable[tuple[WholeTree, str]], format: GraphFormat, name: str
+) -> list[Graph]:
+    """Convert trees, each with its place, and warn of what the format has no room for."""
+    graphs = []
+    left_out = Counter[str]()
+    for tree, place in trees:
+        graphs.append(to_graph(tree, left_out))
+        if format.is_xml:
+            check_characters(graphs[-1], place)
+    if counts := ", ".join(f"{kind}: {count:,}" for kind, count in (+left_out).items()):
+        logger.warning("%s: this format has no place for %s", name, counts)
+    return graphs
+
+
+def _binarised(whole: WholeTree, place: str) -> str:
+    """Write a bare tree right-factored, as NLTK does. Its function fails on deep trees."""
+    tree = plain_tree(whole.root, list(map(escape_token, whole.words)), whole.constituents)
+    nodes = []
+    depths = {0: 0}
+    added_before: dict[int, Node] = {}
+    for number, node in enumerate(tree.nodes):
+        if number in added_before:
+            nodes.append(added_before[number])
+        nodes.append(node._replace(depth=depths[number]))
+        children = tree.children(number)
+        labels = [tree.nodes[child].label for child in children]
+        added = max(len(children) - 2, 0)
+        if children and depths[number] + added >= MAX_DEPTH:
+            raise InputError(f"{place}: once it is binarised, {TOO_DEEP}")
+        for at, child in enumerate(children):
+            depths[child] = depths[number] + min(at, added) + 1
+            if 0 < at <= added:
+                label = f"{node.label}|<{'-'.join(labels[at:])}>"
+                added_before[child] = Node(depths[child] - 1, "phrase", label)
     return format_nodes(nodes)

@@ -1,28 +1,39 @@
-"""Write an edited tree over the text that it came from, changing as little as will do."""
+"""Write edited trees over the text that they came from, and leave the rest of a file as it is."""
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable
+from functools import cache
+from itertools import groupby
 from typing import NamedTuple
 
-from ipp_torch._support.errors import logger, muted
-from ipp_torch._treebank.formats import leading_ids, sinica
-from ipp_torch._treebank.formats.as_brackets import to_brackets, to_graph
-from ipp_torch._treebank.formats.binarised import unbinarised
-from ipp_torch._treebank.formats.by_name import FORMATS
-from ipp_torch._treebank.formats.graph import Format, Graph
-from ipp_torch._treebank.formats.xml_stream import check_characters
-from ipp_torch._treebank.reading.brackets import parse_tree
-from ipp_torch._treebank.trees.dialects import dialect_named
-from ipp_torch._treebank.trees.matching import match_nodes
-from ipp_torch._treebank.trees.whole import Node, WholeTree
-from .style import Spelling, Style, advance, setting_before, setting_of_tail, spell_out
+from ipp_torch._support.decoding import ExactText
+from ipp_torch._support.errors import InputError, muted
+from ipp_torch._treebank.formats.by_name import dialect_named
+from ipp_torch._treebank.formats.dialect import Dialect
+from ipp_torch._treebank.formats.graph import Graph, GraphFormat
+from ipp_torch._treebank.formats.near_brackets import (
+    leading_id,
+    penn_to_sinica,
+    sinica_span,
+    sinica_to_penn,
+    unbinarised,
+)
+from ipp_torch._treebank.patterns.script import Script
+from ipp_torch._treebank.reading.graphs import to_brackets
+from ipp_torch._treebank.reading.tree_arrays import parse_tree
+from ipp_torch._treebank.reading.tree_file import PlacedTree, TreeFile
+from ipp_torch._treebank.trees.whole import WholeTree
+from .converting import graphs_to_write
+from .style import FileStyle, SpeltTree, StyledWriter, advance, margin_at, spell_out
 
-_HEAD = re.compile(r"(?s)(\s*)(\S*)(\s*)(.*)", re.ASCII)
+TextChange = tuple[int, int, str]  # what replaces the text from one offset to another
+_ADVICE = "export in UTF-8 instead (--encoding utf-8)"
+_REST_OF_LINE_AND_BLANK_LINES = re.compile(r"(?:[ \t]*(?:\r\n?|\n))+")
+_TREES_SAMPLED_FOR_STYLE = 100
 
 
-class Original(NamedTuple):
+class OriginalText(NamedTuple):
     """A tree as a file has it."""
 
     text: str
@@ -30,135 +41,129 @@ class Original(NamedTuple):
     margin: int = 0  # the column that it starts in
 
     @property
-    def format(self) -> Format | None:
-        return FORMATS.get(dialect_named(self.dialect_name).format or "")
+    def dialect(self) -> Dialect:
+        return dialect_named(self.dialect_name)
+
+    @property
+    def format(self) -> GraphFormat | None:
+        return self.dialect.format
 
     @property
     def id(self) -> str:
-        """As it stands before the brackets."""
-        return leading_ids.id_in(self.text) * dialect_named(self.dialect_name).has_leading_ids
+        """Any ID before the brackets, with the white space after it."""
+        return leading_id(self.text) if self.dialect.has_leading_ids else ""
 
     @property
     def has_the_brackets(self) -> bool:
         """Whether its text is that of the whole tree, bracket for bracket."""
-        is_binarised = dialect_named(self.dialect_name).is_binarised
-        return not (self.format or is_binarised or sinica.tree_span(self.text))
+        return not (self.format or self.dialect.is_binarised or sinica_span(self.text))
 
     def read(self, keep_function_tags: bool = False) -> WholeTree:
-        text = re.sub(
-            r"(?<=[\r\n])\ufeff+", "", unicodedata.normalize("NFC", self.text[len(self.id) :])
-        )
+        text = unicodedata.normalize("NFC", self.text.removeprefix(self.id))
+        text = re.sub(r"(?<=[\r\n])\ufeff+", "", text)
         if self.format:
             graph = next(self.format.read(re.split(r"\r\n?|\n", text))).content
             assert isinstance(graph, Graph)
-            text = to_brackets(graph, 1).brackets
-        elif (dialect := dialect_named(self.dialect_name)).is_binarised:
-            text = unbinarised(text, dialect.has_collapsed_tags)
-        return parse_tree(sinica.to_penn(text), self.dialect_name, keep_function_tags)
+            text, _ = to_brackets(graph, 1)
+        elif self.dialect.is_binarised:
+            text = unbinarised(text, self.dialect.has_collapsed_tags)
+        return parse_tree(sinica_to_penn(text), self.dialect_name, keep_function_tags)
 
-    def spelt_out(self) -> tuple[WholeTree, dict[int, Spelling]]:
-        tree = self.read()
-        return tree, spell_out(tree, self.text[len(self.id) :], advance(self.margin, self.id))
-
-
-def style_of(samples: Iterable[Original]) -> Style:
-    return Style(sample.spelt_out() for sample in samples if sample.has_the_brackets)
+    def spelt_out(self) -> SpeltTree:
+        return spell_out(
+            self.read(), self.text.removeprefix(self.id), advance(self.margin, self.id)
+        )
 
 
-def written_over(original: Original, tree: WholeTree, file_style: Style) -> str:
-    if span := sinica.tree_span(original.text):
-        before, after = original.text[: span[0]], original.text[span[1] :]
-        return before + sinica.from_nodes(tree.written()) + after
+def style_of(samples: Iterable[OriginalText]) -> FileStyle:
+    return FileStyle(sample.spelt_out() for sample in samples if sample.has_the_brackets)
+
+
+def written_over(original: OriginalText, tree: WholeTree, file_style: FileStyle) -> str:
+    """Return the text that replaces `original`, in its notation and as like it as can be."""
+    if span := sinica_span(original.text):
+        return original.text[: span[0]] + penn_to_sinica(str(tree)) + original.text[span[1] :]
     if original.format:
         name = tree.id or "an edited tree"
-        graph = to_graph(tree, left_out := Counter[str]())
-        if original.format.is_xml:
-            check_characters(graph, name)
-        report_left_out(name, left_out)
+        (graph,) = graphs_to_write([(tree, name)], original.format, name)
         return original.format.rewrite(graph, original.text)
     if not original.has_the_brackets:
         return original.id + str(tree)
-    return original.id + _Writer(original, tree, file_style).write()
+    return original.id + StyledWriter(original.spelt_out(), tree, file_style).write()
 
 
-def reads_back_as(original: Original, tree: WholeTree, other: WholeTree) -> bool:
-    """A file numbers its nodes and resolves its crossing branches anew, whatever the tree said."""
+def reads_back_as(original: OriginalText, tree: WholeTree, other: WholeTree) -> bool:
+    """Tell whether `tree` becomes `other` in a file, which numbers and uncrosses nodes anew."""
     if not original.format:
         return False
     with muted():
-        text = written_over(original, tree, Style([]))
+        text = written_over(original, tree, FileStyle([]))
     return str(original._replace(text=text).read()) == str(other)
 
 
-def report_left_out(name: str, left_out: Counter[str]) -> None:
-    if counts := ", ".join(f"{kind}: {count:,}" for kind, count in (+left_out).items()):
-        logger.warning("%s: this format has no place for %s", name, counts)
+def with_changes(text: str, changes: Iterable[TextChange]) -> str:
+    pieces = []
+    done = 0
+    for start, stop, new in sorted(changes, key=lambda change: change[:2]):
+        if start < done:  # The tree before it has gone, with the line end that it was to follow.
+            new = new.lstrip() + new[: -len(new.lstrip())]
+        pieces += [text[done:start], new]
+        done = max(done, stop)
+    return "".join([*pieces, text[done:]])
 
 
-class _Writer:
-    """Columns are counted as if no label had changed, so that a new label moves no other line."""
-
-    def __init__(self, original: Original, tree: WholeTree, file_style: Style) -> None:
-        self.tree, (self.old, self.spellings) = tree, original.spelt_out()
-        self.style = Style([(self.old, self.spellings)], file_style)
-        matches = match_nodes(self.old, tree)
-        self.matches = {new: old for new, old in matches.items() if old in self.spellings}
-        self.pieces: list[str] = []
-        self.column = advance(original.margin, original.id)
-        self.columns: dict[int, int] = {}
-
-    def write(self) -> str:
-        tree = self.tree
-        unclosed: list[int] = []
-        for number in range(len(tree.nodes) - len(tree.written()), len(tree.nodes)):
-            while unclosed and unclosed[-1] != tree.parents[number]:
-                self._close(unclosed.pop())
-            if unclosed:
-                self._add(self._space_before(number))
-            self._open(number)
-            unclosed.append(number)
-        while unclosed:
-            self._close(unclosed.pop())
-        return "".join(self.pieces)
-
-    def _space_before(self, number: int) -> str:
-        parent, setting = self.tree.parents[number], setting_before(self.tree, number)
-        was = self.matches.get(number)
-        has_its_parent = was is not None and self.old.parents[was] == self.matches.get(parent)
-        if was is not None and has_its_parent and setting_before(self.old, was) == setting:
-            return self.style.shifted(self.spellings[was].before, self._shift(parent))
-        return self.style.space(setting, self.columns[parent], self.columns.get(parent + 1, 0))
-
-    def _open(self, number: int) -> None:
-        node, self.columns[number] = self.tree.nodes[number], self.column
-        if (was := self.matches.get(number)) is None:
-            self._add(f"({self.style.pad}{node.label}{' ' * bool(node.text)}{node.text}")
-        else:
-            head = self.spellings[was].head
-            self._add(f"({_respelt(head, self.old.nodes[was], node)}", counts_as=f"({head}")
-
-    def _close(self, number: int) -> None:
-        was, setting = self.matches.get(number), setting_of_tail(self.tree, number)
-        if was is not None and setting_of_tail(self.old, was) == setting:
-            self._add(self.style.shifted(self.spellings[was].tail, self._shift(number)) + ")")
-        else:
-            self._add(self.style.space(setting, self.columns[number], 0) + ")")
-
-    def _shift(self, number: int) -> int:
-        return self.columns[number] - self.spellings[self.matches[number]].column
-
-    def _add(self, text: str, counts_as: str | None = None) -> None:
-        self.pieces.append(text)
-        self.column = advance(self.column, counts_as or text)
+def cut_out(text: str, start: int, stop: int) -> TextChange:
+    """Return the change that removes a tree, with its lines if it has them to itself."""
+    blank = _REST_OF_LINE_AND_BLANK_LINES.match(text, stop)
+    starts_a_line = text[start - 1 : start] in "\r\n\ufeff"
+    return start, blank.end() if blank and starts_a_line else stop, ""
 
 
-def _respelt(head: str, old: Node, new: Node) -> str:
-    """What is the same keeps its spelling, which may differ from ours in its accents."""
-    parts = _HEAD.fullmatch(head)
-    assert parts
-    pad, label, gap, text = parts.groups()
-    if new.label != old.label:
-        label = label.replace(label.strip(), new.label) if label.strip() else new.label
-    if new.text != old.text:
-        gap, text = (gap or " ") * bool(new.text), new.text
-    return pad + label + gap + text
+def encoded(name: str, exact: ExactText, advice: str = _ADVICE) -> bytes:
+    try:
+        return exact.to_bytes()
+    except UnicodeEncodeError as error:
+        line = len(exact._replace(text=exact.text[: error.start]).line_starts()) - 1
+        raise InputError(
+            f"{name}:{line}: {exact.encoding} has no {exact.text[error.start]!r}; {advice}"
+        ) from None
+
+
+class ScriptedFile(NamedTuple):
+    data: bytes
+    changed: int  # trees
+    with_other_words: list[str]  # their places
+
+
+def scripted(file: TreeFile, script: Script) -> ScriptedFile:
+    """Run a script over a file, and change only the bytes of the trees that it changes."""
+    placed = list(file.trees())
+    text = file.exact.text
+    changes = []
+    reworded = []
+
+    def original(tree: PlacedTree) -> OriginalText:
+        start, stop = file.exact_span(tree)
+        return OriginalText(text[start:stop], file.dialect, margin_at(text, start))
+
+    style = cache(lambda: style_of(map(original, placed[:_TREES_SAMPLED_FOR_STYLE])))
+    for _, run in groupby(placed, lambda each: each.found.among):
+        some = list(run)
+        places = [f"{file.name}:{each.first.line}" for each in some]
+        for at, new in script.changes([each.found for each in some], places).items():
+            start, stop = file.exact_span(some[at])
+            if new:
+                changes.append((start, stop, written_over(original(some[at]), new, style())))
+            else:
+                changes.append(cut_out(text, start, stop))
+            if not new or new.words != some[at].found.words:
+                reworded.append(places[at])
+    if not changes:
+        return ScriptedFile(file.data, 0, [])
+    written = file.exact._replace(text=with_changes(text, changes))
+    return ScriptedFile(
+        encoded(file.name, written, "recode the file first"), len(changes), reworded
+    )
+
+
+Original = OriginalText  # MOVED

@@ -7,9 +7,8 @@ import svgling
 from nltk import Tree
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.patterns.node_table import rows_of
-from ipp_torch._treebank.trees.constituents import ROOT_LABELS
-from ipp_torch._treebank.trees.one_line import BRACKETS
+from ipp_torch._treebank.reading.nltk_trees import build_tree, to_nltk
+from ipp_torch._treebank.spelling import BRACKETS, ROOT_LABELS
 from ipp_torch._treebank.trees.whole import WholeTree
 
 _IN_LATEX = {each: f"\\{each}" for each in "{}$&#%_"} | {
@@ -28,7 +27,7 @@ _MOST_DEPTH = 150  # The layout is recursive.
 
 @dataclass(frozen=True, repr=False)
 class Picture:
-    """A notebook shows it. `latex` needs the package `forest`."""
+    """A tree as the text of an SVG file, which a notebook shows, and for LaTeX's `forest`."""
 
     svg: str
     latex: str
@@ -38,29 +37,39 @@ class Picture:
 
 
 def draw(tree: Tree) -> Picture:
-    """A root with no label and one child is left out."""
+    """Draw a tree. A root with no label and one child is left out.
+
+    Args:
+        tree: Any `nltk.Tree`, bare or whole.
+
+    Returns:
+        A picture that a notebook shows. Its `svg` and its `latex` are the text of such a file.
+
+    Raises:
+        InputError: It is no tree, or it is over 150 deep.
+    """
     if not isinstance(tree, Tree):
         raise InputError(f"expected a tree, and found {repr(tree)[:50]}")
     if not tree.label() and len(tree) == 1 and isinstance(tree[0], Tree):
         tree = tree[0]
     shown = _shown(tree, 0)
-    svg = (
-        svgling.draw_tree(shown, leaf_nodes_align=True, average_glyph_width=1.7)
-        .get_svg()
-        .tostring()
-    )
+    layout = svgling.draw_tree(shown, leaf_nodes_align=True, average_glyph_width=1.7)
+    svg = layout.get_svg().tostring()
     return Picture(f"{svg}\n", f"\\begin{{forest}}\n{_forest(shown, 0)}\n\\end{{forest}}\n")
 
 
 def picture_of(tree: WholeTree, is_whole: bool) -> Picture:
-    """With no root, unless that has several children, and no lemmas, attributes or notes."""
+    """Draw a tree without lemmas, attributes or notes, and without a root over one child."""
     if is_whole:
-        path = [Tree("", [])]
-        for (depth, label, text, _), node in zip(rows_of(tree), tree.written(), strict=True):
-            del path[depth + 1 :]
-            path.append(Tree(label, [node.word or text] if text else []))
-            path[-2].extend([path[-1]] * (node.kind != "note"))
-    top = path[1] if is_whole else tree.bare()
+        shown = tree.dialect.shown_label
+        nodes = tuple(
+            node._replace(label=shown(node.label), text=node.text and (node.word or node.text))
+            for node in tree.written()
+            if node.kind != "note"
+        )
+        top = to_nltk(WholeTree(nodes))
+    else:
+        top = build_tree(tree.root, tree.words, tree.constituents)
     return draw(Tree("", top) if top.label() in ROOT_LABELS and len(top) == 1 else top)
 
 
@@ -78,12 +87,10 @@ def _printable(text: str) -> str:
 
 def _forest(node: Tree | str, depth: int) -> str:
     text = node.label() if isinstance(node, Tree) else node
+    text = "".join(_IN_LATEX.get(each, each) for each in text)
+    text = re.sub("-(?=-)|[!?](?=`)", r"\g<0>{}", text)  # These would make ligatures.
     # Braces keep square brackets, commas and signs of equality from being read as forest's own.
-    label = (
-        "{"
-        + re.sub("-(?=-)|[!?](?=`)", r"\g<0>{}", "".join(_IN_LATEX.get(x, x) for x in text))
-        + "}"
-    )
+    label = "{" + text + "}"
     if not isinstance(node, Tree):
         return f"[{label}, tier=word]"
     gap = "\n" + "  " * (depth + 1) if any(isinstance(each, Tree) for each in node) else " "
