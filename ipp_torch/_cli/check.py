@@ -4,11 +4,10 @@ import json
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import closing
-from typing import NamedTuple
 
 from ipp_torch._annotator.consistency.findings import Finding, quoted
 from ipp_torch._annotator.consistency.probable_errors import judge
-from ipp_torch._annotator.consistency.rule_checks import Rules, read_forbidden
+from ipp_torch._annotator.consistency.rule_checks import RuleChecker, read_forbidden
 from ipp_torch._annotator.project.as_treebank import place_in_project
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
@@ -23,20 +22,15 @@ from .model_flags import run_options
 from .treebank_flags import heads_for_treebanks, reading_options
 
 
-class _Checks(NamedTuple):
-    rules: Rules
-    dismissed: set[tuple[str, str]]  # places, each with the key of a finding
-
-
 def main(arguments: Namespace) -> None:
-    options, checks = run_options(arguments), _checks(arguments)
+    options = run_options(arguments)
+    rules, dismissed = _rules_and_dismissals(arguments)
     trees, places = zip(*read_whole(arguments.treebanks, reading_options(arguments)), strict=True)
-    found = [(at, each) for at, x in enumerate(trees) for each in checks.rules.broken_by(x)]
-    for problem in checks.rules.problems:
+    found = [(at, finding) for at, tree in enumerate(trees) for finding in rules.broken_by(tree)]
+    for problem in rules.problems:
         logger.warning("A rule: %s", problem)
     found += _probable_errors(options, trees, places)
-    hidden = checks.dismissed
-    shown = [(at, x) for at, x in found if (places[at], x.key(trees[at])) not in hidden]
+    shown = [(at, each) for at, each in found if (places[at], each.key(trees[at])) not in dismissed]
     shown.sort(key=lambda each: -each[1].doubt)
     for at, finding in shown[: arguments.top]:
         if arguments.json:
@@ -46,20 +40,24 @@ def main(arguments: Namespace) -> None:
             words = trees[at].words[finding.start : finding.end]
             subject = f"{finding.label} {quoted(words)}" if words else finding.label
             print(f"{places[at]}: {subject} {finding.reason}")
-    dismissed = f", and {len(found) - len(shown):,} that were dismissed" * (len(shown) < len(found))
-    logger.info("%s findings in %s trees%s.", f"{len(shown):,}", f"{len(trees):,}", dismissed)
+    summary = f"{len(shown):,} findings in {len(trees):,} trees"
+    if len(shown) < len(found):
+        summary += f", and {len(found) - len(shown):,} that were dismissed"
+    logger.info("%s.", summary)
 
 
-def _checks(arguments: Namespace) -> _Checks:
-    """Those of the flags, and of any project among the treebanks."""
+def _rules_and_dismissals(arguments: Namespace) -> tuple[RuleChecker, set[tuple[str, str]]]:
+    """Gather those of the flags and of any projects. A dismissal is a place and a finding's key."""
     entries = read_tagset(arguments.tagset, True).entries if arguments.tagset else ()
-    forbidden, dismissed = read_forbidden(arguments.forbid) if arguments.forbid else [], set()
+    forbidden = read_forbidden(arguments.forbid) if arguments.forbid else []
+    dismissed = set()
     for path in filter(is_database, arguments.treebanks):
         with closing(Project(path, read_only=True)) as project:
-            entries += () if arguments.tagset else tagset_of(project).entries
+            if not arguments.tagset:
+                entries += tagset_of(project).entries
             forbidden += forbidden_in(project)
             dismissed |= {(place_in_project(path, id), key) for id, key in dismissed_in(project)}
-    return _Checks(Rules(Tagset(entries), forbidden, heads_for_treebanks(arguments)), dismissed)
+    return RuleChecker(Tagset(entries), forbidden, heads_for_treebanks(arguments)), dismissed
 
 
 def _probable_errors(

@@ -22,8 +22,9 @@ class Adjudication:
     """Differences can be decided for as long as the sentence has as many words as it came with."""
 
     def __init__(self, project: Project, sentence: Sentence) -> None:
-        annotations, state = annotations_of(project, sentence.id), sentence.state
-        self._state, words = state, state.draft.words
+        annotations = annotations_of(project, sentence.id)
+        self._state = state = sentence.state
+        words = state.draft.words
         found = differences(*(each.tree for each in annotations)) if annotations else []
         self._undecided = len(set(range(len(found))) - state.decided)
         fitting = (each for each in annotations if len(each.tree.words) == len(words))
@@ -31,6 +32,7 @@ class Adjudication:
         self._differences = found if self._annotations else []
 
     def described(self) -> list[dict[str, object]]:
+        """Return the differences as the API shows them."""
         found: list[dict[str, object]] = []
         present = set(map(slot_of, self._state.tree.constituents))
         for number, each in enumerate(self._differences):
@@ -39,7 +41,10 @@ class Adjudication:
             shown = (side for side, x in sides.items() if each.version_in(x.tree) == ours)
             slot = max(each.slots, key=present.__contains__, default=_FIRST_WORD)
             found.append(
-                {side: {"name": x.name, "has": _version(each, x.tree)} for side, x in sides.items()}
+                {
+                    side: {"name": x.name, "has": _in_words(each, x.tree)}
+                    for side, x in sides.items()
+                }
                 | {
                     "start": slot.start,
                     "end": slot.end,
@@ -51,7 +56,7 @@ class Adjudication:
         return found
 
     def check_decided(self, code: str = "undecided") -> None:
-        """Or the first annotator would win every difference that was overlooked."""
+        """Refuse open differences, or the first annotator would win each one that is overlooked."""
         if count := self._undecided:
             subject = "One difference is" if count == 1 else f"{count} differences are"
             raise RefusalError(f"{subject} not decided yet.", code)
@@ -59,11 +64,13 @@ class Adjudication:
             raise RefusalError("A trace that both annotations link has lost its antecedent.", code)
 
     def take(self, number: int, whose: str) -> State:
+        """Return the state with one side's version of a difference."""
         before = self._state
         if not 0 <= number < len(self._differences):
             raise RefusalError(f"The sentence has no difference {number}.")
         side = _SIDES.index(whose)
-        theirs, other = self._annotations[side].tree, self._annotations[1 - side].tree
+        theirs = self._annotations[side].tree
+        other = self._annotations[1 - side].tree
         after = taking(before, self._differences[number], theirs)
         after = replace(after, tree=relinked(after.tree, after.draft, theirs, other))
         check_reads_back(after.tree)
@@ -77,7 +84,9 @@ class Adjudication:
 
 
 def _respelt(annotation: Annotation, words: list[str]) -> Annotation:
-    tree, spellings = annotation.tree, iter(words)
+    """Return an annotation with the words that its sentence has now."""
+    tree = annotation.tree
+    spellings = iter(words)
     for number, node in enumerate(tree.nodes):
         if node.kind == "tag" and (word := next(spellings)) != node.word:
             text = tree.dialect.join_word(word, tree.lemma(number))
@@ -85,14 +94,17 @@ def _respelt(annotation: Annotation, words: list[str]) -> Annotation:
     return annotation._replace(tree=tree)
 
 
-def _version(difference: Difference, tree: WholeTree) -> list[str]:
-    """What a tree has there, for people to read."""
+def _in_words(difference: Difference, tree: WholeTree) -> list[str]:
+    """Describe what a tree has at a difference, for people to read."""
 
     def name(at: int) -> str:
         words = tree.words[slice(*tree.spans[at])]
-        lemma = f"({tree.lemma(at)})" * bool(tree.lemma(at))
-        parts = tree.label_without_index(at), quoted(words) * bool(words), lemma
-        return " ".join(filter(None, parts))
+        text = tree.label_without_index(at)
+        if words:
+            text += f" {quoted(words)}"
+        if lemma := tree.lemma(at):
+            text += f" ({lemma})"
+        return text.lstrip()
 
     if difference.kind == "constituents":
         own = zip(tree.bare_nodes, tree.constituents, strict=True)

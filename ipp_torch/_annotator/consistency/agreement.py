@@ -11,7 +11,7 @@ from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.matching import differences as stretches
 from ipp_torch._treebank.trees.matching import pair_by
 from ipp_torch._treebank.trees.whole import WholeTree
-from .differences import differences
+from .differences import differences, slot_of
 
 TreePairs = Sequence[tuple[WholeTree, WholeTree]]
 
@@ -23,7 +23,7 @@ class Confusion(NamedTuple):
 
 
 def pair_sentences(first: Sequence[WholeTree], second: Sequence[WholeTree]) -> dict[int, int]:
-    """By their words. A sentence that occurs twice is told apart by its neighbours."""
+    """Pair the places of sentences with the same words. Neighbours tell repeated ones apart."""
     ours, theirs = ([tuple(tree.words) for tree in side] for side in (first, second))
     pairs = {
         a: b
@@ -40,7 +40,7 @@ def pair_sentences(first: Sequence[WholeTree], second: Sequence[WholeTree]) -> d
 
 
 def with_shared_lemmas(a: WholeTree, b: WholeTree) -> tuple[WholeTree, WholeTree]:
-    """A side that has no place for lemmas does not disagree about them."""
+    """Give a side that has no place for lemmas those of the other, so that the two agree."""
     if a.dialect.has_lemmas == b.dialect.has_lemmas:
         return a, b
     rich, poor = (a, b) if a.dialect.has_lemmas else (b, a)
@@ -64,13 +64,12 @@ def agreement(pairs: TreePairs) -> dict[str, float]:
 
 
 def confusions(pairs: TreePairs) -> Counter[Confusion]:
-    """Two labels for the same words, or two sets of function tags for the same phrase."""
+    """Count the pairs of labels for the same words, and of function tags for the same phrase."""
     found = Counter[Confusion]()
     for a, b in pairs:
-        ours, theirs = Counter(a.constituents), Counter(b.constituents)
-        only_a, only_b = list((ours - theirs).elements()), list((theirs - ours).elements())
-        spans = (enumerate(each[1:] for each in side) for side in (only_b, only_a))
-        for x, y in pair_by(*spans).items():
+        only_a = list((Counter(a.constituents) - Counter(b.constituents)).elements())
+        only_b = list((Counter(b.constituents) - Counter(a.constituents)).elements())
+        for x, y in pair_by(enumerate(_unlabelled(only_b)), enumerate(_unlabelled(only_a))).items():
             kind = "tag" if only_a[x].is_tag else "phrase"
             found[Confusion(kind, only_a[x].label, only_b[y].label)] += 1
         for x, y in pair_by(enumerate(b.constituents), enumerate(a.constituents)).items():
@@ -86,4 +85,4 @@ def _tags(constituents: Sequence[Constituent]) -> list[str]:
 
 
 def _unlabelled(constituents: Sequence[Constituent]) -> list[Constituent]:
-    return [each._replace(label="") for each in constituents]
+    return list(map(slot_of, constituents))

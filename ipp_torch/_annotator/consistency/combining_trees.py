@@ -21,7 +21,7 @@ from .differences import Difference, differences, slot_of
 def add_for_adjudication(
     project: Project, pairs: Sequence[tuple[Annotation, Annotation]], notes: Sequence[str]
 ) -> int:
-    """Sentences with no difference are accepted at once. Return how many others there are."""
+    """Add sentences, accept those with no difference, and return how many others there are."""
     differing = [differences(a.tree, b.tree) for a, b in pairs]
     states = (first_state(a.tree, own) for (a, _), own in zip(pairs, differing, strict=True))
     with project.transaction():
@@ -36,6 +36,7 @@ def add_for_adjudication(
 
 
 def first_state(tree: WholeTree, differing: Sequence[Difference]) -> State:
+    """Return the state of a tree in which all is vouched for but its differences from another."""
     slots = {slot for each in differing for slot in each.slots}
     items = (
         Item(each, Fixity.KEPT if slot_of(each) in slots else Fixity.VOUCHED, is_attached=True)
@@ -45,26 +46,28 @@ def first_state(tree: WholeTree, differing: Sequence[Difference]) -> State:
 
 
 def taking(state: State, difference: Difference, theirs: WholeTree) -> State:
-    """With their version of one difference, and the rest as it is."""
+    """Return the state with their version of one difference, and the rest as it is."""
     if difference.version_in(state.tree) == difference.version_in(theirs):
         return _vouching(state, difference)
     if difference.kind == "constituents":
         return _with_constituents(state, difference, theirs)
-    ours, theirs = state.tree, _with_bare_tree(theirs, state.draft)
+    ours = state.tree
+    theirs = _with_bare_tree(theirs, state.draft)
     if difference.kind == "empties":
         positions = {slot.start for slot in difference.slots}
         return replace(state, tree=_with_empties(ours, theirs, positions))
-    # Their notes and gapping links, with all else as it is in ours.
+    # To take their notes and gapping links, start from their tree and make all else ours.
     for number, other in zip(theirs.bare_nodes, ours.bare_nodes, strict=True):
         theirs = _written_as(theirs, number, ours, other)
     return replace(state, tree=_with_empties(theirs, ours, set(range(len(ours.words) + 1))))
 
 
 def relinked(tree: WholeTree, draft: Draft, preferred: WholeTree, other: WholeTree) -> WholeTree:
-    """A trace that both sides link gets whichever of their antecedents the tree has."""
+    """Give each trace that both sides link whichever of their antecedents the tree has."""
     for side in preferred, other:
         if lost := lost_links(tree, preferred, other):
-            like_ours, numbers = _with_bare_tree(side, draft), _numbers(tree)
+            like_ours = _with_bare_tree(side, draft)
+            numbers = _numbers(tree)
             keys = _keys(like_ours)
             for element, antecedent, source in traces(like_ours).values():
                 ends = [numbers.get(keys.get(at or -1)) for at in (source.node, antecedent)]
@@ -74,7 +77,7 @@ def relinked(tree: WholeTree, draft: Draft, preferred: WholeTree, other: WholeTr
 
 
 def lost_links(tree: WholeTree, a: WholeTree, b: WholeTree) -> set[tuple[int, str]]:
-    """The empty elements that have an antecedent on both sides, and none in the tree."""
+    """Find the empty elements that have an antecedent on both sides, and none in the tree."""
     ours, first, second = (
         {placed_element(each, x.element) for x in traces(each).values() if x.antecedent is not None}
         for each in (tree, a, b)
@@ -115,7 +118,8 @@ def _with_constituents(state: State, difference: Difference, theirs: WholeTree) 
         if slot_of(draft.constituents[at]) in slots:
             tree = _written_as(tree, tree.bare_nodes[at], theirs, theirs.bare_nodes[other])
     # An empty element that both have goes under the phrase that it has in theirs.
-    ours, wanted = _elements_by_position(tree), _elements_by_position(theirs)
+    ours = _elements_by_position(tree)
+    wanted = _elements_by_position(theirs)
     within = range(min(x.start for x in slots), max(x.end for x in slots) + 1)
     positions = {at for at in within if at in ours and ours[at] == wanted.get(at)}
     return replace(
@@ -131,8 +135,9 @@ def _elements_by_position(tree: WholeTree) -> dict[int, list[str]]:
 
 
 def _written_as(tree: WholeTree, number: int, theirs: WholeTree, other: int) -> WholeTree:
-    """With their function tags and lemma, and its own indices."""
-    node, label = tree.nodes[number], theirs.marked_label(other)
+    """Give a node the function tags and lemma of a node of theirs. It keeps its own indices."""
+    node = tree.nodes[number]
+    label = theirs.marked_label(other)
     for kind in LINK, GAPPING:
         label = label.with_number(tree.marked_label(number).number(kind), kind)
     if tree.lemma(number) != theirs.lemma(other):
@@ -141,13 +146,13 @@ def _written_as(tree: WholeTree, number: int, theirs: WholeTree, other: int) -> 
 
 
 def _with_bare_tree(tree: WholeTree, draft: Draft) -> WholeTree:
-    """Its decorations, on another bare tree."""
+    """Move a tree's decorations onto the constituents of a draft."""
     items = tuple(Item(each) for each in draft.constituents)
     return DecorationTransfer(tree, replace(draft, items=items), in_place=True).tree
 
 
 def _with_empties(tree: WholeTree, theirs: WholeTree, positions: set[int]) -> WholeTree:
-    """The two have the same bare tree. Links go with the empty elements at either end."""
+    """Take their empty elements at some positions, with their links. The bare trees are equal."""
     # A trace elsewhere may point to an element that is about to be replaced.
     wanted = [link for link in _links(tree) if link[0][1] not in positions]
     wanted += [link for link in _links(theirs) if link[0][1] in positions]
@@ -164,7 +169,7 @@ def _with_empties(tree: WholeTree, theirs: WholeTree, positions: set[int]) -> Wh
 
 
 def _linked(tree: WholeTree, source: int, target: int, is_on_element: bool) -> WholeTree:
-    """The antecedent keeps its index, unless another phrase has the same by mistake."""
+    """Link two nodes by the target's index, or by a new one if it has none that is its own."""
     index = tree.marked_label(target).number()
     labels = (x for x in indices(tree) if x.number == index and not x.is_gapping)
     if index is None or any(x.node != target and not tree.nodes[x.node].is_silent for x in labels):
@@ -173,14 +178,15 @@ def _linked(tree: WholeTree, source: int, target: int, is_on_element: bool) -> W
     return with_index(tree, Index(source, index, False, is_on_element), index)
 
 
-# The same for a node in any tree with these constituents: the place of a phrase among them, and
-# for an empty node in one of its gaps, the gap's position, and the node's place and name.
-_Key = tuple[int, int, int, str]
+# A node's key is the same in any tree with these constituents: the place of a phrase among them,
+# and for an empty node in one of its gaps, the gap's position, and the node's place and name.
+_NodeKey = tuple[int, int, int, str]
 
 
 def _parents(tree: WholeTree) -> list[int]:
-    innermost_root = tree.bare_nodes and tree.parents[tree.bare_nodes[0]]
-    return [innermost_root or 0, *tree.bare_nodes]
+    """List the nodes that can have gaps: the innermost root, and then the constituents."""
+    innermost_root = tree.parents[tree.bare_nodes[0]] if tree.bare_nodes else 0
+    return [innermost_root, *tree.bare_nodes]
 
 
 def _gap_key(tree: WholeTree, gap: Gap) -> tuple[int, int]:
@@ -188,7 +194,7 @@ def _gap_key(tree: WholeTree, gap: Gap) -> tuple[int, int]:
     return 0 if is_root else _parents(tree).index(gap.parent), gap.position
 
 
-def _keys(tree: WholeTree) -> dict[int, _Key]:
+def _keys(tree: WholeTree) -> dict[int, _NodeKey]:
     keys = {number: (at, -1, 0, "") for at, number in enumerate(_parents(tree))}
     for gap, numbers in occupants(tree).items():
         keys |= {
@@ -198,11 +204,11 @@ def _keys(tree: WholeTree) -> dict[int, _Key]:
     return keys
 
 
-def _numbers(tree: WholeTree) -> dict[_Key | None, int]:
+def _numbers(tree: WholeTree) -> dict[_NodeKey | None, int]:
     return {key: number for number, key in _keys(tree).items()}
 
 
-def _links(tree: WholeTree) -> list[tuple[_Key, _Key, bool]]:
+def _links(tree: WholeTree) -> list[tuple[_NodeKey, _NodeKey, bool]]:
     keys = _keys(tree)
     return [
         (keys[source.node], keys[antecedent], source.is_on_element)

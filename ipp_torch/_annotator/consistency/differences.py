@@ -4,25 +4,27 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import chain
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple
 
 from ipp_torch._treebank.trees.constituents import Constituent, crossing_pairs
 from ipp_torch._treebank.trees.gaps import fillings, occupants
 from ipp_torch._treebank.trees.links import other_links, traces
 from ipp_torch._treebank.trees.whole import WholeTree
 
-Item = TypeVar("Item")
+Slot = Constituent  # with no label
 
 
 class Difference(NamedTuple):
-    """A slot is a constituent without its label: the phrases over some words, a word's tag, or
-    with no words the empty elements at a position. `rest` is the notes and the other links."""
+    """Slots that are decided together, or for the kind `rest`, all notes and gapping links.
+
+    A slot holds the phrases over some words, a word's tag, or the empty elements at a position.
+    """
 
     kind: Literal["rest", "constituents", "empties"]
-    slots: tuple[Constituent, ...] = ()
+    slots: tuple[Slot, ...] = ()
 
     def version_in(self, tree: WholeTree) -> object:
-        """Equal for two trees that agree on it."""
+        """Return a value that is equal for two trees that agree on this difference."""
         if self.kind == "rest":
             return _rest(tree)
         contents = _contents(tree)
@@ -30,41 +32,39 @@ class Difference(NamedTuple):
 
 
 def differences(a: WholeTree, b: WholeTree) -> list[Difference]:
-    """In the order in which they are best decided: an empty element needs its phrase."""
+    """List the differences. Phrases come first, since an empty element needs its phrase."""
     if a.nodes == b.nodes:
         return []
-    ours, theirs = _contents(a), _contents(b)
+    ours = _contents(a)
+    theirs = _contents(b)
     disputed = [slot for slot in ours | theirs if ours.get(slot) != theirs.get(slot)]
     disputed.sort(key=lambda slot: (slot.start, -slot.end, slot.is_tag))
     spoken = [slot for slot in disputed if slot.start < slot.end]
     crossing = crossing_pairs(slot for slot in spoken if not slot.is_tag)
     silent = [slot for slot in disputed if slot.start == slot.end]
-    return [
-        *(
-            Difference("constituents", group)
-            for group in _groups(spoken, chain(crossing, _stretched(a, b, set(spoken))))
-        ),
-        *(
-            Difference("empties", group)
-            for group in _groups(silent, chain(_linked_slots(a), _linked_slots(b)))
-        ),
-        *[Difference("rest")] * (_rest(a) != _rest(b)),
-    ]
+    rivals = chain(crossing, _stretched(a, b, set(spoken)))
+    found = [Difference("constituents", group) for group in _groups(spoken, rivals)]
+    linked = chain(_linked_slots(a), _linked_slots(b))
+    found += [Difference("empties", group) for group in _groups(silent, linked)]
+    if _rest(a) != _rest(b):
+        found.append(Difference("rest"))
+    return found
 
 
-def slot_of(constituent: Constituent) -> Constituent:
+def slot_of(constituent: Constituent) -> Slot:
     return constituent._replace(label="")
 
 
 @lru_cache(maxsize=8)
-def _contents(tree: WholeTree) -> dict[Constituent, list[Hashable]]:
-    """What each slot holds. The numbers of indices do not matter, only what they join."""
-    found: dict[Constituent, list[Hashable]] = defaultdict(list)
+def _contents(tree: WholeTree) -> dict[Slot, list[Hashable]]:
+    """Return what each slot holds. The numbers of indices do not matter, only what they join."""
+    found: dict[Slot, list[Hashable]] = defaultdict(list)
     for number, constituent in zip(tree.bare_nodes, tree.constituents, strict=True):
         label = tree.marked_label(number)
         marks = frozenset(label.functions), label.features, tree.lemma(number)
         found[slot_of(constituent)].append((label.name, *marks))
-    linked, occupied = traces(tree), occupants(tree)
+    linked = traces(tree)
+    occupied = occupants(tree)
     for gap, filling in fillings(tree).items():
         antecedents = (linked[at].antecedent for at in occupied[gap] if at in linked)
         targets = tuple(_identity(tree, at) for at in antecedents)
@@ -91,9 +91,10 @@ def _identity(tree: WholeTree, number: int | None) -> tuple[Hashable, ...]:
     return tree.marked_label(number).name, *tree.spans[number]
 
 
-def _stretched(a: WholeTree, b: WholeTree, slots: set[Constituent]) -> Iterator[list[Constituent]]:
-    """The slots of phrases that only one tree has, where the other has that label at one edge."""
-    ours, theirs = set(a.constituents), set(b.constituents)
+def _stretched(a: WholeTree, b: WholeTree, slots: set[Slot]) -> Iterator[list[Slot]]:
+    """Group the slots of disputed phrases, from both trees, that share a label and an edge."""
+    ours = set(a.constituents)
+    theirs = set(b.constituents)
     at_an_edge = defaultdict[Hashable, list[Constituent]](list)
     for each in ours ^ theirs:
         if not each.is_tag and slot_of(each) in slots:
@@ -104,23 +105,24 @@ def _stretched(a: WholeTree, b: WholeTree, slots: set[Constituent]) -> Iterator[
             yield list(map(slot_of, phrases))
 
 
-def _linked_slots(tree: WholeTree) -> Iterator[list[Constituent]]:
+def _linked_slots(tree: WholeTree) -> Iterator[list[Slot]]:
+    """Pair the slots of empty elements that are linked to each other."""
     for element, antecedent, _ in traces(tree).values():
         if antecedent is not None and tree.nodes[antecedent].is_silent:
             positions = tree.spans[element][0], tree.spans[antecedent][0]
             yield [Constituent("", position, position, False) for position in positions]
 
 
-def _groups(items: list[Item], joined: Iterable[Sequence[Item]]) -> list[tuple[Item, ...]]:
-    """Connected components, in the order of their first items."""
-    group_of = {item: [item] for item in items}
+def _groups(slots: list[Slot], joined: Iterable[Sequence[Slot]]) -> list[tuple[Slot, ...]]:
+    """Return the connected components, in the order of their first slots."""
+    group_of = {slot: [slot] for slot in slots}
     for first, *others in joined:
         for other in others:
             if first in group_of and other in group_of and group_of[first] is not group_of[other]:
                 smaller, larger = sorted([group_of[first], group_of[other]], key=len)
                 larger += smaller
                 group_of.update(dict.fromkeys(smaller, larger))
-    in_order = defaultdict[Item, list[Item]](list)
-    for item in items:
-        in_order[group_of[item][0]].append(item)
+    in_order = defaultdict[Slot, list[Slot]](list)
+    for slot in slots:
+        in_order[group_of[slot][0]].append(slot)
     return list(map(tuple, in_order.values()))

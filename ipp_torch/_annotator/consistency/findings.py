@@ -11,7 +11,9 @@ FindingKind = Literal["index", "tagset", "pattern", "label", "tag", "bracket", "
 _MOST_QUOTED = 7  # words
 _OF_A_RULE = "index", "tagset", "pattern"
 # From the log odds of a doubt to those of an error, by `experiments/planted_errors.py --fit`.
-_SHIFT, _SLOPE, _LEAST_SHARE = -3.1, 0.38, 1e-5
+_SHIFT = -3.1
+_SLOPE = 0.38
+_LEAST_SHARE = 1e-5
 
 
 class Finding(NamedTuple):
@@ -29,27 +31,25 @@ class Finding(NamedTuple):
 
     @property
     def probability(self) -> float:
-        """That it is an error."""
+        """The chance that this is a real error."""
+        if self.breaks_a_rule:
+            return 1.0
         odds = max(self.doubt, _LEAST_SHARE) / max(1 - self.doubt, _LEAST_SHARE)
-        return 1.0 if self.breaks_a_rule else 1 / (1 + math.exp(-_SHIFT) * odds**-_SLOPE)
+        return 1 / (1 + math.exp(-_SHIFT) * odds**-_SLOPE)
 
     def key(self, tree: WholeTree) -> str:
-        """It stays the same through edits to the rest of the sentence."""
+        """Return a name for this finding that outlasts edits to the rest of the sentence."""
         words = tree.words[self.start : self.end]
         before = tree.words[: self.start].count(words[0]) if words else self.start
-        rule = self.reason * (self.kind == "pattern")
+        rule = self.reason if self.kind == "pattern" else ""
         return " ".join([self.kind, self.label, str(before), *words, rule]).strip()
 
     def as_json(self, tree: WholeTree) -> dict[str, object]:
-        alternative = self.alternative and dict(
-            zip(("label", "start", "end"), self.alternative, strict=False)
-        )
+        record = self._asdict()
+        if rival := self.alternative:
+            record["alternative"] = {"label": rival.label, "start": rival.start, "end": rival.end}
         words = " ".join(tree.words[self.start : self.end])
-        return self._asdict() | {
-            "alternative": alternative,
-            "words": words,
-            "probability": self.probability,
-        }
+        return record | {"words": words, "probability": self.probability}
 
 
 def quoted(words: list[str]) -> str:

@@ -19,22 +19,27 @@ from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._treebank.trees.constituents import Constituent, crosses
-from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.whole import WholeTree
+from ipp_torch._treebank.trees.whole import WholeTree, corpus_of_whole
+from .differences import slot_of
 from .findings import Finding, quoted
 
 Chances = dict[Constituent, float]
 Judged = tuple[int, list[Finding] | str]  # a tree's place, and its findings or why it has none
 
-_FOLDS, _HORIZONTAL, _VERTICAL = 5, 2, 1
+_FOLDS = 5
+_HORIZONTAL = 2
+_VERTICAL = 1
 # Log odds, for a phrase that the tree has, one that it lacks, and a tag that it lacks.
-_FOR_OWN, _AGAINST_PHRASE, _AGAINST_TAG = 2.0, 2.0, 8.0
-_LEAST_DOUBT, _LEAST_RIVAL = 0.1, 0.01
+_FOR_OWN = 2.0
+_AGAINST_PHRASE = 2.0
+_AGAINST_TAG = 8.0
+_LEAST_DOUBT = 0.1
+_LEAST_RIVAL = 0.01
 _TREES_FOR_A_THREAD = 400  # between reports of progress
 
 
 def judge(trees: Sequence[WholeTree], options: RunOptions) -> Iterator[Judged]:
-    """Trees come a fold at a time. Those with the same words are in the same fold."""
+    """Yield the findings of each tree, a fold at a time. Trees with equal words share a fold."""
     folds = defaultdict[int, list[int]](list)
     for at, tree in enumerate(trees):
         folds[zlib.crc32(" ".join(tree.words).encode()) % _FOLDS].append(at)
@@ -68,10 +73,10 @@ def _judge_some(engine: Engine, trees: Sequence[WholeTree]) -> list[list[Finding
 
 
 def _trust(batch: Batch, trees: Sequence[WholeTree]) -> Float[np.ndarray, "labels cells"]:
+    """Return span scores that favour the constituents of each tree."""
     against = np.where(batch.structure.topology.label_is_tag, _AGAINST_TAG, _AGAINST_PHRASE)
     scores = np.repeat(-against[:, None].astype(np.float32), batch.layout.cells, axis=1)
-    corpus = Corpus.of([""] * len(trees), batch.sentences, [tree.constituents for tree in trees])
-    own = NumberedTrees.of_corpus(corpus, batch.structure)
+    own = NumberedTrees.of_corpus(corpus_of_whole(trees), batch.structure)
     is_known = own.label >= 0
     cells = batch.layout.cell(*own.spans[:, is_known])
     scores[own.label[is_known], cells] = np.where(own.is_tag[is_known], 0, _FOR_OWN)
@@ -100,7 +105,7 @@ def _findings(tree: WholeTree, chances: Chances) -> Iterator[Finding]:
     for each in sorted(doubted, key=doubts.__getitem__, reverse=True):
         rival = _rival_of(each, rivals, doubts[each])
         # One wrong attachment makes several brackets wrong, and is listed once.
-        if rival is None or rival not in offered or rival[1:] == each[1:]:
+        if rival is None or rival not in offered or slot_of(rival) == slot_of(each):
             yield _finding(tree, each, rival, doubts[each])
         offered.append(rival)
     for rival, chance in rivals.items():
@@ -110,23 +115,31 @@ def _findings(tree: WholeTree, chances: Chances) -> Iterator[Finding]:
 
 
 def _contend(one: Constituent, other: Constituent) -> bool:
+    """Say whether one constituent would take the place of the other."""
+    if one[1:] == other[1:]:  # Only the labels differ.
+        return True
     if one.is_tag or other.is_tag:
-        return one[1:] == other[1:]
+        return False
     is_stretched = one.label == other.label and (one.start == other.start or one.end == other.end)
-    return one[1:] == other[1:] or crosses(one, other) or is_stretched
+    return crosses(one, other) or is_stretched
 
 
 def _rival_of(constituent: Constituent, rivals: Chances, doubt: float) -> Constituent | None:
-    contenders = {x: chance for x, chance in rivals.items() if _contend(x, constituent)}
-    serious = [x for x in contenders if constituent.is_tag or contenders[x] > doubt / 5]
-    return max(serious, key=lambda x: (x[1:] == constituent[1:], contenders[x]), default=None)
+    """Return the likeliest serious rival. Another label for the same words comes first."""
+    serious = [
+        rival
+        for rival, chance in rivals.items()
+        if _contend(rival, constituent) and (constituent.is_tag or chance > doubt / 5)
+    ]
+    relabelled = [rival for rival in serious if slot_of(rival) == slot_of(constituent)]
+    return max(relabelled or serious, key=rivals.__getitem__, default=None)
 
 
 def _finding(tree: WholeTree, own: Constituent, rival: Constituent | None, doubt: float) -> Finding:
     if rival is None:
         reason = "is unlikely" if own.is_tag else "is likelier to be no phrase"
         return Finding("tag" if own.is_tag else "bracket", *own[:3], reason, doubt)
-    if rival[1:] == own[1:]:
+    if slot_of(rival) == slot_of(own):
         reason = f"is likelier to be {rival.label}"
         return Finding("tag" if own.is_tag else "label", *own[:3], reason, doubt, rival)
     reason = f"is less likely than {rival.label} {quoted(tree.words[rival.start : rival.end])}"

@@ -13,13 +13,15 @@ from ipp_torch._treebank.trees.whole import WholeTree
 from .findings import Finding, FindingKind
 
 
-class Rules:
+class RuleChecker:
+    """A pattern that fails is given up, and `problems` says why."""
+
     def __init__(
         self, tagset: Tagset, forbidden: Sequence[Forbidden], heads: HeadRules | None
     ) -> None:
         self._tagset = tagset._replace(is_closed=bool(tagset.entries))
         self._patterns: list[tuple[Pattern, str]] = []
-        self.problems: list[str] = []  # why some patterns were given up
+        self.problems: list[str] = []
         for pattern, reason in forbidden:
             try:
                 self._patterns.append((Pattern(pattern, heads), reason or pattern))
@@ -40,7 +42,7 @@ class Rules:
             yield finding("pattern", number, f"is forbidden: {reason}")
 
     def _forbidden_in(self, tree: WholeTree) -> list[tuple[int, str]]:
-        """The numbers of the forbidden nodes, each once for each reason."""
+        """Return the numbers of the forbidden nodes, each once for each reason."""
         found: list[tuple[int, str]] = []
         for pattern, reason in list(self._patterns):
             try:
@@ -51,9 +53,13 @@ class Rules:
         return list(dict.fromkeys(found))
 
 
+Rules = RuleChecker  # MOVED
+
+
 def read_forbidden(path: str) -> list[Forbidden]:
-    """A pattern a line. The comment straight above one is its reason."""
-    found, comment = [], []
+    """Read a pattern a line. The comment straight above a pattern is its reason."""
+    found = []
+    comment = []
     for number, line in enumerate(map(str.strip, read_lines(path, None)), 1):
         if line.startswith("#"):
             comment.append(line.lstrip("#").strip())

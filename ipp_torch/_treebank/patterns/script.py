@@ -24,7 +24,8 @@ from .syntax import PatternError
 _THE_MATCH = "match"  # the name of the node that matches, unless the pattern gives it to another
 # `%` may also stand in an expression, or name a variable.
 _UP_TO_A_COMMENT = re.compile(r"""(?:\\.|/(?:\\.|[^/\\])*/|"[^"]*"|#\d+%|%\{|[^%])*""")
-_STEPS_FOR_A_NODE, _SPARE_STEPS = 4, 50
+_STEPS_FOR_A_NODE = 4
+_SPARE_STEPS = 50
 
 NumberedLine = tuple[int, str]
 

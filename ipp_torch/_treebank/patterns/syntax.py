@@ -30,7 +30,8 @@ from .terms import (
 _MOST_DEPTH = 60
 _MOST_CHARACTERS = 100_000  # with every repeat and macro written out
 _MOST_PARTS = 1_000  # Each node or relation costs an array as long as a stretch of the treebank.
-_QUOTED, _SLASHED = r'"((?:\\.|[^"\\])*)"', r"/((?:\\.|[^/\\])*)/"
+_QUOTED = r'"((?:\\.|[^"\\])*)"'
+_SLASHED = r"/((?:\\.|[^/\\])*)/"
 _SYNONYMS = {"<,": "<1", "<-": "<-1", ">,": ">1", ">-": ">-1"}
 _SYNONYMS |= {"$.": "$+", "$,": "$-", "$..": "$++", "$,,": "$--"}
 
