@@ -5,7 +5,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from ipp_torch._evaluation.scoring import PlacedEntry
-from ipp_torch._models.decorations.results import enriched, proposals_in
+from ipp_torch._models.decorations.enricher import enriched, proposals_in
 from ipp_torch._parsing.model import Model
 from ipp_torch._support.errors import logger
 from ipp_torch._treebank.reading.tree_file import Hole
@@ -28,25 +28,28 @@ def main(arguments: Namespace) -> None:
         added = proposals_in(enricher, trees) if arguments.json else [[]] * len(trees)
         results = zip(trees, added, strict=True)
         for given, place in some:
-            tree, decorations = (None, []) if isinstance(given, Hole) else next(results)
-            if isinstance(given, WholeTree) and tree:
+            line, decorations = None, []
+            if isinstance(given, WholeTree):
+                tree, decorations = next(results)
+                line = str(tree)
                 _report_dangling(given, tree, place)
-            record = {"tree": tree and str(tree), "decorations": decorations}
-            print(json.dumps(record, ensure_ascii=False) if arguments.json else tree or "")
+            if arguments.json:
+                line = json.dumps({"tree": line, "decorations": decorations}, ensure_ascii=False)
+            print(line or "")
 
 
 def _with_failures(contents: list[PlacedEntry]) -> list[PlacedEntry]:
-    """A parser's failure keeps its line. So does a blank one, among trees that have a line each."""
+    """Keep a parser's failures. Blank lines count as failures only if each tree has one line."""
     trees = sum(isinstance(each, WholeTree) for each, _ in contents)
-    ends_in_step = contents[-1][1].endswith(f":{len(contents)}")
-    has_a_line_each = ends_in_step and 2 * trees > len(contents) + 1
-    return [
-        x for x in contents if has_a_line_each or not (isinstance(x[0], Hole) and x[0].is_blank)
-    ]
+    _, last_place = contents[-1]
+    if last_place.endswith(f":{len(contents)}") and 2 * trees > len(contents) + 1:
+        return contents
+    return [(x, place) for x, place in contents if not (isinstance(x, Hole) and x.is_blank)]
 
 
 def _report_dangling(given: WholeTree, tree: WholeTree, place: str) -> None:
-    dangling = (x.number for x in links(tree) if x.antecedent is None) if indices(given) else ()
-    for number in dict.fromkeys(dangling):
+    if not indices(given):
+        return
+    for number in dict.fromkeys(link.number for link in links(tree) if link.antecedent is None):
         message = "%s: the tree came with the index %d, which leads nowhere; it stays"
         logger.warning(message, place, number)

@@ -6,10 +6,10 @@ from argparse import Namespace
 from contextlib import ExitStack
 from functools import partial
 
-from ipp_torch._evaluation.decorations import simulate_decorating
 from ipp_torch._evaluation.overlap import report_overlap
 from ipp_torch._evaluation.report import total
 from ipp_torch._evaluation.simulation import simulate_corpus, simulate_learning
+from ipp_torch._learning.decoration_training import simulate_decorating
 from ipp_torch._learning.online import OnlineLearner
 from ipp_torch._models.grammar.incremental import learnt_by
 from ipp_torch._parsing.model import Model, NoModel

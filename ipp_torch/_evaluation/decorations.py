@@ -1,56 +1,35 @@
 """Scores for what bare trees leave out, and the edits that it takes to get it right."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Iterable
 
 from ipp_torch._treebank.trees.dialect import EMPTY_TAG
 from ipp_torch._treebank.trees.gaps import fillings
 from ipp_torch._treebank.trees.links import links, placed_element, sole_element, traces
-from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
-
-if TYPE_CHECKING:  # It loads Numba, which scoring can do without.
-    from ipp_torch._models.decorations.enricher import Enricher
+from ipp_torch._treebank.trees.whole import WholeTree
 
 TreePairs = Iterable[tuple[WholeTree, WholeTree | None]]  # the gold tree, and any predicted one
 
 
 def scores(pairs: TreePairs) -> dict[str, float]:
-    """A labelled F1 for each kind. Where neither side has any, they agree."""
+    """Return a labelled F1 for each kind of decoration. It is 1 where neither side has any."""
     kinds = {"function_tags": _function_tags, "empties": _empties, "links": _links}
-    shared, both = Counter[str](), Counter[str]()
-    for pair in pairs:
-        for kind, items in kinds.items():
-            gold, predicted = (Counter(items(tree) if tree else ()) for tree in pair)
-            shared[kind] += (gold & predicted).total()
-            both[kind] += gold.total() + predicted.total()
+    shared = Counter[str]()
+    both = Counter[str]()
+    for gold, predicted in pairs:
+        for kind, items_of in kinds.items():
+            wanted = Counter(items_of(gold))
+            found = Counter(items_of(predicted) if predicted else ())
+            shared[kind] += (wanted & found).total()
+            both[kind] += wanted.total() + found.total()
     return {kind: 2 * shared[kind] / both[kind] if both[kind] else 1.0 for kind in kinds}
 
 
-def simulate_decorating(
-    enricher: "Enricher", gold: Sequence[WholeTree], online: bool = False
-) -> dict[str, float]:
-    """Given the right bare trees. With `online`, a copy learns from each tree in turn."""
-    bare = [
-        plain_tree(x.root, x.words, x.constituents, x.dialect_name, x.keeps_function_tags)
-        for x in gold
-    ]
-    if online:
-        enricher, proposed = enricher.fork(), []
-        for tree, finished in zip(bare, gold, strict=True):
-            proposed += enricher.enrich([tree])
-            enricher.learn([finished])
-    else:
-        proposed = enricher.enrich(bare)
-    return scores(zip(gold, proposed, strict=True)) | {
-        "decoration_edits": sum(map(edits, gold, proposed)),
-        "decoration_edits_by_hand": sum(map(edits, gold, bare)),
-    }
-
-
 def edits(gold: WholeTree, proposed: WholeTree) -> int:
-    """For two trees with one bare tree: the phrases with wrong function tags, the gaps with wrong
-    contents, and the links that are still to be drawn or taken away."""
+    """Count the edits between two trees that have one bare tree.
+
+    An edit is a phrase's function tags, a gap's contents, or a link to draw or to take away.
+    """
     wanted, given = _decided(gold), _decided(proposed)
     # A link goes with its element, at no further cost.
     places = wanted.keys() | {place for place in given if place[0] != "link"}
@@ -62,6 +41,7 @@ def edits(gold: WholeTree, proposed: WholeTree) -> int:
 
 
 def _decided(tree: WholeTree) -> dict[tuple[Hashable, ...], Hashable]:
+    """Map each place where a decoration could be to the decoration that the tree has there."""
     at = {number: position for position, number in enumerate(tree.bare_nodes)}
     found: dict[tuple[Hashable, ...], Hashable] = {
         ("functions", position): frozenset(tree.marked_label(number).functions)
@@ -69,11 +49,13 @@ def _decided(tree: WholeTree) -> dict[tuple[Hashable, ...], Hashable]:
     }
     for (parent, position), filling in fillings(tree).items():
         found["gap", at.get(parent), position] = filling
-    linked, seen = traces(tree), Counter[Hashable]()
+    linked = traces(tree)
+    seen = Counter[Hashable]()
     for number in _elements(tree):
-        seen[element := placed_element(tree, number)] += 1
+        element = placed_element(tree, number)
+        seen[element] += 1
         antecedent = linked[number].antecedent if number in linked else None
-        found["link", element, seen[element]] = antecedent and _phrase(tree, antecedent)
+        found["link", element, seen[element]] = _phrase(tree, antecedent) if antecedent else None
     return found
 
 
@@ -87,8 +69,11 @@ def _function_tags(tree: WholeTree) -> list[Hashable]:
 
 
 def _empties(tree: WholeTree) -> list[Hashable]:
-    above = {n: tree.parents[n] if tree.nodes[n].label == EMPTY_TAG else n for n in _elements(tree)}
-    return [(placed_element(tree, number), _name(tree, phrase)) for number, phrase in above.items()]
+    found: list[Hashable] = []
+    for number in _elements(tree):
+        above = tree.parents[number] if tree.nodes[number].label == EMPTY_TAG else number
+        found.append((placed_element(tree, number), _name(tree, above)))
+    return found
 
 
 def _links(tree: WholeTree) -> list[Hashable]:

@@ -29,6 +29,7 @@ class GradientDescent:
     """Trains a module with an optimiser.
 
     Gradients are clipped to `most_norm`, and the loss is computed in `precision`, if these are set.
+    Unless the work `is_shared`, each process trains a module of its own on whole batches.
     """
 
     def __init__(
@@ -37,12 +38,14 @@ class GradientDescent:
         optimiser: torch.optim.Optimizer,
         most_norm: float | None,
         precision: torch.dtype | None = None,
+        is_shared: bool = True,
     ) -> None:
         self.module = module
         self.optimiser = optimiser
         self.trained = {name: x for name, x in module.named_parameters() if x.requires_grad}
         self.device = next(module.parameters()).device
         self._most_norm = most_norm
+        self._is_shared = is_shared
         self._autocast: Callable[[], AbstractContextManager[object]] = nullcontext
         if precision:
             self._autocast = partial(torch.autocast, self.device.type, precision)
@@ -62,8 +65,9 @@ class GradientDescent:
         """
         self.optimiser.zero_grad()
         loss = torch.zeros((), device=self.device, requires_grad=True)
+        own = batch[distributed.rank() :: distributed.processes()] if self._is_shared else batch
         with torch.enable_grad():
-            if own := batch[distributed.rank() :: distributed.processes()]:
+            if own:
                 with self._autocast():
                     loss = loss_of(own)
             self._scaler.scale(loss / divisor).backward()
@@ -73,7 +77,8 @@ class GradientDescent:
             if parameter.grad is None:
                 parameter.grad = torch.zeros_like(parameter)
             gradients.append(parameter.grad)
-        distributed.add_up(gradients)
+        if self._is_shared:
+            distributed.add_up(gradients)
         self._scaler.unscale_(self.optimiser)
         if self._most_norm is not None:
             nn.utils.clip_grad_norm_(self.trained.values(), self._most_norm, foreach=True)

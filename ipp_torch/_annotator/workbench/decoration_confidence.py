@@ -1,13 +1,15 @@
 """A model's view of a tree's decorations, by the node that a person would select to change them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
 from ipp_torch._annotator.project.records import Json, State
-from ipp_torch._models.decorations.enricher import Choice
-from ipp_torch._models.decorations.inserting import may_be_filled, may_get_functions
+from ipp_torch._models.decorations.empty_elements import is_refused
+from ipp_torch._models.decorations.enricher import DecorationChoice
+from ipp_torch._models.decorations.function_tags import may_get_functions
 from ipp_torch._treebank.editing.decoration_edits import takes_function_tags
 from ipp_torch._treebank.editing.proposals import Flag, is_proposed
 from ipp_torch._treebank.trees.gaps import Gap, nodes_of, occupants
@@ -18,23 +20,23 @@ _LEAST_PROBABILITY = 0.005
 
 
 class DecorationConfidence:
-    def __init__(self, state: State, choices: Sequence[Choice]) -> None:
-        self._tree, self._refused = state.tree, state.refused
-        self._gaps, self._traces = occupants(state.tree), traces(state.tree)
-        self._choices: dict[int, list[Choice]] = defaultdict(list)
+    def __init__(self, state: State, choices: Sequence[DecorationChoice]) -> None:
+        self._tree = state.tree
+        self._refused = state.refused
+        self._gaps = occupants(state.tree)
+        self._traces = traces(state.tree)
+        self._choices: dict[int, list[DecorationChoice]] = defaultdict(list)
         for choice in choices:
             if choice.kind != "functions" or takes_function_tags(state.tree, choice.node):
                 self._choices[self._owner(choice)].append(choice)
 
     def confidence(self, number: int) -> float | None:
-        """That all is right which no person has decided here; None if that is nothing."""
-        found = None
-        for choice in filter(self._is_open, self._choices[number]):
-            found = choice.probability * (1.0 if found is None else found)
-        return found
+        """Return the probability that a node's undecided decorations are right, if it has any."""
+        chances = [each.probability for each in self._choices[number] if self._is_open(each)]
+        return math.prod(chances) if chances else None
 
     def alternatives(self, number: int, most: int) -> list[Json]:
-        """Each with the edit that takes it."""
+        """List a node's likeliest other decorations, each with the edit that takes it."""
         found = [
             {"kind": choice.kind, "probability": probability} | self._described(choice, answer)
             for choice in self._choices[number]
@@ -43,14 +45,16 @@ class DecorationConfidence:
         ]
         return sorted(found, key=itemgetter("probability"), reverse=True)[:most]
 
-    def _owner(self, choice: Choice) -> int:
-        """A gap with nothing in it belongs to its phrase."""
+    def _owner(self, choice: DecorationChoice) -> int:
+        """Return the node that shows a choice. A gap with nothing in it belongs to its phrase."""
         if choice.kind == "empties":
             return self._gaps.get(Gap(choice.node, choice.position), [choice.node])[0]
         return holder(self._tree, choice.node)
 
-    def _is_open(self, choice: Choice) -> bool:
-        tree, (kind, number, position, _, others) = self._tree, choice
+    def _is_open(self, choice: DecorationChoice) -> bool:
+        """Whether no person has decided the choice yet."""
+        kind, number, position, _, others = choice
+        tree = self._tree
         flags = tree.nodes[number].flags
         if kind == "functions":
             is_bare = may_get_functions(tree, number) and not tree.marked_label(number).functions
@@ -59,23 +63,30 @@ class DecorationConfidence:
             return is_proposed(tree, trace)
         if kind == "link":
             return not flags & Flag.SETTLED_LINK
-        if own := self._gaps.get(gap := Gap(number, position)):
+        if own := self._gaps.get(Gap(number, position)):
             return bool(tree.nodes[own[0]].flags & Flag.PROPOSED_NODE)
-        return not flags & Flag.CHECKED_GAPS and may_be_filled(gap, others[0][0], self._refused)
+        if flags & Flag.CHECKED_GAPS:
+            return False
+        likeliest_filling, _ = others[0]
+        return not is_refused(position, likeliest_filling, self._refused)
 
-    def _described(self, choice: Choice, answer: Any) -> Json:
-        tree, number = self._tree, choice.node
+    def _described(self, choice: DecorationChoice, answer: Any) -> Json:
+        tree = self._tree
+        number = choice.node
         start = end = choice.position
         edit: Json
         if choice.kind == "functions":
             label = tree.dialect.join_label(tree.marked_label(number).with_functions(answer))
-            edit, end = {"action": "functions", "functions": answer}, tree.spans[number][1]
+            edit = {"action": "functions", "functions": answer}
+            end = tree.spans[number][1]
         elif choice.kind == "empties":
             label = format_nodes(nodes_of(tree, answer))
             edit = {"action": "fill", "start": start} | ({"text": label} if label else {})
         elif answer is None:
-            label, edit = "", {"action": "unlink"}
+            label = ""
+            edit = {"action": "unlink"}
         else:
-            label, edit = tree.nodes[answer].label, {"action": "link", "to": answer}
+            label = tree.nodes[answer].label
+            edit = {"action": "link", "to": answer}
             start, end = tree.spans[answer]
         return {"label": label, "start": start, "end": end, "edit": edit | {"node": number}}

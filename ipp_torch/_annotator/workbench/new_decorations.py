@@ -16,10 +16,14 @@ _TREES_SEARCHED = 200
 def check_nothing_is_new(
     tree: WholeTree, before: Sentence, project: Project, assistant: Assistant
 ) -> None:
-    added = sorted(_names_in(tree) - _names_in(before.state.tree))
-    new = (x for x in added if not (_is_known(*x, assistant) or _is_in_use(*x, project)))
-    if listed := " and no ".join(f"{kind} {name!r}" for kind, name in new):
-        raise RefusalError(f"The project has no {listed} yet.", "new_label")
+    """Refuse a tree with a decoration that neither the models nor the project's trees have."""
+    new = [
+        f"{kind} {name!r}"
+        for kind, name in sorted(_names_in(tree) - _names_in(before.state.tree))
+        if not (_is_known(kind, name, assistant) or _is_in_use(kind, name, project))
+    ]
+    if new:
+        raise RefusalError(f"The project has no {' and no '.join(new)} yet.", "new_label")
 
 
 def _is_in_use(kind: str, name: str, project: Project) -> bool:
@@ -29,26 +33,28 @@ def _is_in_use(kind: str, name: str, project: Project) -> bool:
 
 
 def _names_in(tree: WholeTree) -> set[tuple[str, str]]:
-    """All that is not in the bare tree."""
+    """Return the kind and name of all that the tree has beyond its bare tree."""
     names = set()
     for number, node in enumerate(tree.nodes):
         if node.kind in ("phrase", "empty") and node.label not in (node.bare, EMPTY_TAG):
             label = tree.marked_label(number)
             functions = {*label.functions} - {*MarkedLabel.of(node.bare).functions}
             names |= {("function tag", each) for each in functions}
-            names |= {("phrase label", label.name)} if node.kind == "empty" else set()
+            if node.kind == "empty":
+                names.add(("phrase label", label.name))
         if node.kind == "empty" and node.text:
             names.add(("empty element", split_element(node.text)[0]))
     return names
 
 
 def _is_known(kind: str, name: str, assistant: Assistant) -> bool:
-    """To the tag set or the models."""
-    labels, enricher = assistant.labels(), assistant.suggester.enricher
+    """Whether the tag set or the models have the name."""
+    labels = assistant.labels()
     if kind == "function tag" and labels.tagset.has(name, "function"):
         return True
     if kind == "phrase label" and (labels.are_few or labels.knows(name, is_tag=False)):
         return True
+    enricher = assistant.suggester.enricher
     if enricher is None:
         return False
     learnt = set(chain.from_iterable(enricher.functions.answers))

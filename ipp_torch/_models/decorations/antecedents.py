@@ -7,25 +7,27 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from ipp_torch._support.ragged import offsets, owners, ranges
+from ipp_torch._treebank.editing.decoration_edits import can_have_index, with_index
+from ipp_torch._treebank.editing.proposals import Flag, Refusals, flagged, index_flag
 from ipp_torch._treebank.trees.dialect import EMPTY_TAG
-from ipp_torch._treebank.trees.links import split_element, traces
-from ipp_torch._treebank.trees.whole import EMPTY
-from .decisions import Asked, Decision
-from .features import Values, bucket, features
-from .node_table import NOWHERE, Column, Columns, NodeTable, hashed, paired
-from .softmax import Questions
+from ipp_torch._treebank.trees.links import Index, holder, indices, split_element, traces
+from ipp_torch._treebank.trees.whole import EMPTY, WholeTree
+from .decisions import Answers, Decision
+from .feature_classifier import Questions
+from .feature_table import NOWHERE, Column, FeatureColumns, FeatureTable, bucket, hashed, paired
 
 _WORDS = "lead", "tail", "trace.before", "trace.after", "trace.parent.parent.lead"
 
 
 @dataclass
-class Antecedents(Decision):
-    """An answer is a row. `NOTHING` is `NOWHERE`."""
+class LinkDecision(Decision):
+    """An answer is the antecedent's row, so `NOTHING` is `NOWHERE`. Labels are hashes."""
 
+    kind = "link"
     pairs: Counter[tuple[str, int]] = field(default_factory=Counter)  # element, antecedent's label
     index_is_above: Counter[str] = field(default_factory=Counter)  # votes for, less those against
-    labels: Counter[int] = field(default_factory=Counter)
-    bound_labels: Counter[int] = field(default_factory=Counter)
+    labels: Counter[int] = field(default_factory=Counter)  # of all nodes
+    bound_labels: Counter[int] = field(default_factory=Counter)  # of antecedents
 
     @property
     def binders(self) -> list[int]:
@@ -34,51 +36,100 @@ class Antecedents(Decision):
 
     @property
     def bound_elements(self) -> set[str]:
-        """Those whose antecedent is a binder more often than not."""
-        binders, votes = self.binders, Counter[str]()
+        """The elements whose antecedent is a binder more often than not."""
+        binders = self.binders
+        votes = Counter[str]()
         for (element, label), count in self.pairs.items():
             votes[element] += count if label in binders else -count
-        return set(+votes)
+        return {element for element, balance in votes.items() if balance > 0}
 
-    def meaning(self, table: NodeTable, answer: int) -> int | None:
+    def meaning(self, table: FeatureTable, answer: int) -> int | None:
+        """Return the antecedent's number in its tree."""
         return None if answer == NOWHERE else next(table.places(np.array([answer])))[1]
 
-    def observe(self, table: NodeTable) -> None:
-        columns, present = table.columns, _present(table)
+    def observe(self, table: FeatureTable) -> None:
+        label = table.columns.label
+        present = _present(table)
         for row, (antecedent, is_above) in present.items():
             element = split_element(table.nodes[row].text)[0]
-            self.pairs[element, int(columns.label[antecedent])] += 1
+            self.pairs[element, int(label[antecedent])] += 1
             self.index_is_above[element] += 1 if is_above else -1
         antecedents = list({antecedent for antecedent, _ in present.values()})
-        self.labels.update(columns.label[table.is_shown].tolist())
-        self.bound_labels.update(columns.label[antecedents].tolist())
+        self.labels.update(label[table.is_shown].tolist())
+        self.bound_labels.update(label[antecedents].tolist())
 
-    def ask(self, table: NodeTable) -> Asked:
-        columns, linked = table.columns, [hashed(each.lower()) for each in self.index_is_above]
-        (rows,) = np.nonzero((columns.kind == EMPTY) & np.isin(columns.word, linked))
+    def ask(self, table: FeatureTable) -> Questions:
+        columns = table.columns
+        ever_linked = [hashed(element.lower()) for element in self.index_is_above]
+        rows = np.flatnonzero((columns.kind == EMPTY) & np.isin(columns.word, ever_linked))
         parents = columns.parent[rows]
-        is_held = (columns.first[parents] == columns.last[parents]) & (
-            columns.label[rows] == hashed(EMPTY_TAG)
-        )
-        holders = np.where(is_held, parents, rows)
+        is_only_child = columns.first[parents] == columns.last[parents]
+        is_held = is_only_child & (columns.label[rows] == hashed(EMPTY_TAG))
+        holders = np.where(is_held, parents, rows)  # as in `holder`
         question, nodes = self._candidates(table, rows, holders)
         given = _between(columns, holders[question], nodes, question)
         given["element"] = columns.word[rows[question]]
         templates = [f"element {each}" for each in self.templates]
-        found, words = features(columns, templates, given, _WORDS)
-        options_from = question.searchsorted(np.arange(len(rows) + 1))
-        every = np.arange(len(nodes), dtype=np.int32)
-        questions = Questions(found, options_from, every, 0 * every, np.zeros((1, 1), int))
+        features, words = table.features(templates, _WORDS, given)
         present = _present(table)
-        actual = np.array([present.get(row, [NOWHERE])[0] for row in rows.tolist()], int)
-        return Asked(questions, rows, columns.start[rows], nodes, actual, words)
+        actual = [present[row][0] if row in present else NOWHERE for row in rows.tolist()]
+        return Questions(
+            rows=rows,
+            positions=columns.start[rows],
+            actual=np.array(actual, np.int64),
+            options_from=question.searchsorted(np.arange(len(rows) + 1)),
+            answers=nodes,
+            parts=np.zeros((len(nodes), 1), np.int16),
+            feature_rows=np.arange(len(nodes)),  # Each option has features of its own.
+            features=features,
+            words=words,
+        )
 
-    def _candidates(self, table: NodeTable, rows: Column, holders: Column) -> tuple[Column, Column]:
-        """Of all the nodes of an element's tree, those with a label that such a one has had."""
-        columns, trees = table.columns, table.trees_of(rows)
+    def propose(self, tree: WholeTree, answers: Answers, refused: Refusals) -> WholeTree:
+        """An index that one end has already is used for both, which mends one that dangled."""
+        if tree.dialect.roles_come_first:
+            return tree
+        found = indices(tree)
+        fresh = 1 + max((index.number for index in found), default=0)
+        on_labels = {each.number for each in found if not (each.is_on_element or each.is_gapping)}
+        for element, _, antecedent in answers:
+            name, own = split_element(tree.nodes[element].text)
+            source = Index(element, 0, is_on_element=True)
+            if own is None and self.index_is_above[name] > 0:
+                source = Index(holder(tree, element), 0)
+                own = tree.marked_label(source.node).number()
+            target = Index(antecedent, 0)
+            theirs = tree.marked_label(antecedent).number()
+            leads_somewhere = source.is_on_element and own in on_labels
+            if leads_somewhere or (own is not None and theirs is not None):
+                continue
+            is_possible = can_have_index(tree, source) and can_have_index(tree, target)
+            if not is_possible or tree.nodes[element].flags & Flag.SETTLED_LINK:
+                continue
+            number = next(each for each in (own, theirs, fresh) if each is not None)
+            if number == fresh:
+                fresh += 1
+            on_labels.add(number)
+            for place, present in (source, own), (target, theirs):
+                if present is None:
+                    tree = with_index(tree, place, number)
+                    tree = flagged(tree, [place.node], on=index_flag(place))
+        return tree
+
+    def _candidates(
+        self, table: FeatureTable, rows: Column, holders: Column
+    ) -> tuple[Column, Column]:
+        """Return each option's question and row.
+
+        The options of an element are `NOWHERE`, and the nodes of its tree with a label that an
+        antecedent of such an element has had.
+        """
+        columns = table.columns
+        trees = table.trees_of(rows)
         sizes = np.diff(table.rows_from)[trees]
-        question, number = owners(sizes), ranges(0, sizes)
-        nodes = np.where(number, table.rows_from[trees][question] + number, NOWHERE)
+        question = owners(sizes)
+        number = ranges(0, sizes)  # of each node in its tree. The root stands for `NOWHERE`.
+        nodes = np.where(number == 0, NOWHERE, table.rows_from[trees][question] + number)
         pairs = paired(columns.word[rows[question]], columns.label[nodes])
         known = [paired(hashed(element.lower()), label) for element, label in self.pairs]
         is_other = table.is_shown[nodes] & (nodes != holders[question]) & (nodes != rows[question])
@@ -86,8 +137,8 @@ class Antecedents(Decision):
         return question[is_option], nodes[is_option]
 
 
-def _present(table: NodeTable) -> dict[int, tuple[int, bool]]:
-    """By element: its antecedent, and whether its index is on the label above."""
+def _present(table: FeatureTable) -> dict[int, tuple[int, bool]]:
+    """Map each linked element to its antecedent, and whether its index is on the label above."""
     return {
         first + element: (first + antecedent, not index.is_on_element)
         for first, tree in zip(table.rows_from.tolist(), table.trees, strict=False)
@@ -97,36 +148,38 @@ def _present(table: NodeTable) -> dict[int, tuple[int, bool]]:
 
 
 def _between(
-    columns: Columns, holders: Column, nodes: Column, question: Column
-) -> dict[str, Values]:
-    """How each candidate stands to its trace."""
+    columns: FeatureColumns, holders: Column, nodes: Column, question: Column
+) -> dict[str, Column]:
+    """Describe how each candidate stands to its trace, by the names that the templates use."""
     exists = nodes != NOWHERE
-    side = np.sign(nodes - holders) * exists
-    join, (up, down), (rise, fall) = _ways(columns, holders, np.where(exists, nodes, holders))
-    rise_and_fall = paired(np.minimum(rise, 6), np.minimum(fall, 3))
+    nodes_or_holders = np.where(exists, nodes, holders)
+    side = np.sign(nodes_or_holders - holders)
+    join, (up, down), (rise, fall) = _ways(columns, holders, nodes_or_holders)
     near_end = np.where(side < 0, columns.end[nodes], columns.start[nodes])
     commands = exists & (fall == 1)
+    has_functions = columns.functions[nodes] != 0
     return {
         "node": nodes,
         "trace": holders,
         "clause": columns.parent[columns.top[columns.parent[holders]]],
-        "join": join * exists,
+        "join": np.where(exists, join, NOWHERE),
         "up": up,
         "down": down,
         "side": side,
-        "height": rise_and_fall,
-        "distance": bucket(abs(columns.start[holders] - near_end)) * exists,
-        "rank": _rivals(commands, side, question) * exists,
-        "same_rank": _rivals(commands & (columns.functions[nodes] != 0), side, question) * exists,
+        "height": paired(np.minimum(rise, 6), np.minimum(fall, 3)),
+        "distance": np.where(exists, bucket(abs(columns.start[holders] - near_end)), 0),
+        "rank": np.where(exists, _rivals(commands, side, question), 0),
+        "same_rank": np.where(exists, _rivals(commands & has_functions, side, question), 0),
         "is_alike": columns.label[nodes] == columns.label[holders],
     }
 
 
 def _ways(
-    columns: Columns, first: Column, second: Column
+    columns: FeatureColumns, first: Column, second: Column
 ) -> tuple[Column, Int[np.ndarray, "2 pairs"], Int[np.ndarray, "2 pairs"]]:
-    """The lowest node above both, and from each the labels and the number of steps up to it.
+    """Climb from two nodes to the lowest node above both.
 
+    Return that node, a hash of the labels on each way up, and the number of steps on each way.
     A line of nodes with one label counts once, except in the steps from `second`.
     """
     here = np.stack([first, second])
@@ -140,8 +193,11 @@ def _ways(
     return here[0], labels, steps
 
 
-def _rivals(is_rival: Bool[np.ndarray, "options"], side: Values, question: Values) -> Values:
-    """How many of these lie between a candidate and its trace."""
-    so_far = offsets(is_rival)
-    traces_at = (2 * question + (side > 0)).searchsorted(2 * question + 1)
-    return abs(so_far[traces_at] - so_far[np.arange(len(side)) + (side > 0)]).clip(max=4)
+def _rivals(is_rival: Bool[np.ndarray, "options"], side: Column, question: Column) -> Column:
+    """Count the rivals between each candidate and its trace, up to four."""
+    rivals_before = offsets(is_rival)
+    is_right = (side > 0).astype(np.int64)
+    # A question's options are in preorder, so its trace stands before the first one on the right.
+    trace_at = (2 * question + is_right).searchsorted(2 * question + 1)
+    own_at = np.arange(len(side)) + is_right
+    return abs(rivals_before[trace_at] - rivals_before[own_at]).clip(max=4)

@@ -2,116 +2,131 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from jaxtyping import Float, Int, UInt32
+from jaxtyping import Int, UInt32
 
 from ipp_torch._support.ragged import offsets, owners
-from .node_table import Column, NodeTable
-from .softmax import MOST_PARTS, NO_PART, PART_NUMBERS, Questions, Softmax
+from ipp_torch._treebank.editing.proposals import Refusals
+from ipp_torch._treebank.trees.whole import WholeTree
+from .feature_classifier import (
+    NO_PART,
+    NOTHING,
+    PART_NUMBERS,
+    UNKNOWN,
+    FeatureClassifier,
+    Questions,
+)
+from .feature_table import Column, FeatureTable
 
-NOTHING, UNKNOWN = 0, -1  # among the answers
+DecorationKind = Literal["functions", "empties", "link"]
+Answers = Sequence[tuple[int, int, Any]]  # a node, a position among the words, and a meaning
 
-
-class Asked(NamedTuple):
-    """Questions about a table. An answer is a number, and `NOTHING` is always an option."""
-
-    questions: Questions
-    rows: Int[np.ndarray, "questions"]  # that each is about
-    positions: Int[np.ndarray, "questions"]  # among the words
-    answers: Int[np.ndarray, "options"]
-    actual: Int[np.ndarray, "questions"]  # the answer that the tree has now
-    words: Int[np.ndarray, "feature_rows words"]  # the tags whose words' vectors matter
-
-    @property
-    def question_of(self) -> Int[np.ndarray, "options"]:
-        return owners(np.diff(self.questions.options_from))
-
-    def actual_options(self) -> Int[np.ndarray, "questions"]:
-        question, found = self.question_of, np.full(len(self.rows), UNKNOWN)
-        (options,) = np.nonzero(self.answers == self.actual[question])
-        found[question[options]] = options
-        return found
-
-    def best_answers(self, scores: Float[np.ndarray, "options"]) -> Int[np.ndarray, "questions"]:
-        first = self.questions.options_from[:-1]
-        (best,) = np.nonzero(scores == np.maximum.reduceat(scores, first)[self.question_of])
-        return self.answers[best[best.searchsorted(first)]]
+_MOST_PARTS = 4
 
 
 @dataclass
 class Decision(ABC):
-    """A subclass keeps what it has observed in further fields, which a model file stores."""
+    """One kind of decoration. A model file stores a subclass's fields, by their names."""
 
+    kind: ClassVar[DecorationKind]
     templates: Sequence[str]
-    softmax: Softmax = field(default_factory=Softmax)
+    classifier: FeatureClassifier = field(default_factory=FeatureClassifier)
 
     @abstractmethod
-    def observe(self, table: NodeTable) -> None:
-        """Take note of the answers that these trees have, to offer them from now on."""
+    def observe(self, table: FeatureTable) -> None:
+        """Note the answers that the table's trees have, to offer them from now on."""
 
     @abstractmethod
-    def ask(self, table: NodeTable) -> Asked: ...
+    def ask(self, table: FeatureTable) -> Questions:
+        """List the places in the table's trees where such a decoration could be."""
 
     @abstractmethod
-    def meaning(self, table: NodeTable, answer: int) -> Any:
-        """False for `NOTHING`."""
+    def meaning(self, table: FeatureTable, answer: int) -> Any:
+        """Return the decoration that an answer's number stands for."""
 
-    def learn(self, table: NodeTable) -> None:
+    @abstractmethod
+    def propose(self, tree: WholeTree, answers: Answers, refused: Refusals) -> WholeTree:
+        """Write answers into a tree, flagged as proposals, unless a person has ruled them out."""
+
+    def learn(self, table: FeatureTable) -> None:
         self.observe(table)
-        asked = self.ask(table)
-        self.softmax.learn(asked.questions, asked.actual_options())
+        self.classifier.learn(self.ask(table))
+
+    def sharing_weights(self) -> Self:
+        return replace(self, **{name: copy(value) for name, value in vars(self).items()})
 
 
 @dataclass
-class Inventory(Decision, ABC):
-    """A decision whose options are the answers that the treebank has shown for a label."""
+class InventoryDecision(Decision, ABC):
+    """A decision whose options are the answers that the treebank has shown for a node's label."""
 
     answers: list[Any] = field(default_factory=lambda: [()])
-    # A sort of option is an answer and its parts. Labels of one family number their parts alike.
-    sorts: list[tuple[int, ...]] = field(default_factory=lambda: [(NOTHING, *_padded([0]))])
+    # A *sort* of option is the number of an answer, followed by the numbers of its parts.
+    sorts: list[tuple[int, ...]] = field(default_factory=lambda: [_sort(NOTHING, [0])])
+    # The labels of one *family* number their parts alike.
     part_names: dict[int, tuple[str, ...]] = field(default_factory=dict)  # by family
     offered: dict[int, tuple[int, ...]] = field(default_factory=dict)  # the sorts, by label
 
-    def meaning(self, table: NodeTable, answer: int) -> Any:
+    def meaning(self, table: FeatureTable, answer: int) -> Any:
         return self.answers[answer]
 
     def check(self) -> None:
-        """For one that was read from a file. The kernels trust their indices."""
-        sorts, offered = np.array(self.sorts), set(chain.from_iterable(self.offered.values()))
-        has_its_parts = ((sorts[:, 1:] >= NO_PART) & (sorts[:, 1:] < PART_NUMBERS)).all()
-        if not (has_its_parts and offered <= set(range(len(sorts)))):
+        """Refuse stored numbers that are out of range, since the kernels trust their indices."""
+        parts = np.array(self.sorts)[:, 1:]
+        has_its_parts = ((parts >= NO_PART) & (parts < PART_NUMBERS)).all()
+        offered = chain.from_iterable(self.offered.values())
+        if not (has_its_parts and all(sort in range(len(self.sorts)) for sort in offered)):
             raise ValueError("it offers decorations that it does not have")
 
     def _offer(self, label: int, answer: Hashable, parts: Sequence[str], family: int = 0) -> None:
+        """Make an answer an option for the nodes that have a label."""
         if answer not in self.answers:
             self.answers.append(answer)
-        names = tuple(dict.fromkeys([*self.part_names.get(family, [""]), *parts]))
+        names = _unique(*self.part_names.get(family, [""]), *parts)
         self.part_names[family] = names
-        numbers = [names.index(name) % PART_NUMBERS for name in dict.fromkeys(parts)]
-        if (sort := (self.answers.index(answer), *_padded(numbers))) not in self.sorts:
+        numbers = [names.index(name) % PART_NUMBERS for name in _unique(*parts)]
+        sort = _sort(self.answers.index(answer), numbers)
+        if sort not in self.sorts:
             self.sorts.append(sort)
-        offered = *self.offered.get(label, [0]), self.sorts.index(sort)
-        self.offered[label] = tuple(dict.fromkeys(offered))
-
-    def _numbers(self, answers: Iterable[Hashable]) -> list[int]:
-        numbers = {answer: number for number, answer in enumerate(self.answers)}
-        return [numbers.get(answer, UNKNOWN) for answer in answers]
+        self.offered[label] = _unique(*self.offered.get(label, [0]), self.sorts.index(sort))
 
     def _questions(
-        self, labels: Column, features: UInt32[np.ndarray, "rows size"]
-    ) -> tuple[Questions, Int[np.ndarray, "options"]]:
-        """One for each row, and the answer of each option."""
-        offered, known = [self.offered[label] for label in labels.tolist()], np.array(self.sorts)
-        counts = np.fromiter(map(len, offered), np.int64, len(offered))
-        sorts = np.fromiter(chain.from_iterable(offered), np.int32, counts.sum())
-        rows = np.repeat(np.arange(len(offered), dtype=np.int32), counts)
-        options_from = offsets(counts)
-        return Questions(features, options_from, rows, sorts, known[:, 1:].copy()), known[sorts, 0]
+        self,
+        table: FeatureTable,
+        rows: Column,
+        positions: Column,
+        actual: Iterable[Hashable],
+        features: UInt32[np.ndarray, "rows features"],
+        words: Int[np.ndarray, "rows words"],
+    ) -> Questions:
+        """Give each row the options of its label. `actual` has the meanings of their answers."""
+        offered = [self.offered[label] for label in table.columns.label[rows].tolist()]
+        options_from = offsets(map(len, offered))
+        options = np.fromiter(chain.from_iterable(offered), np.int32, options_from[-1])
+        sorts = np.array(self.sorts)
+        numbers = {answer: number for number, answer in enumerate(self.answers)}
+        return Questions(
+            rows=rows,
+            positions=positions,
+            actual=np.array([numbers.get(answer, UNKNOWN) for answer in actual], np.int64),
+            options_from=options_from,
+            answers=sorts[:, 0].take(options),
+            parts=sorts[:, 1:].astype(np.int16).take(options, axis=0),
+            feature_rows=owners(np.diff(options_from)),
+            features=features,
+            words=words,
+        )
 
 
-def _padded(parts: list[int]) -> tuple[int, ...]:
-    return (*parts, *[NO_PART] * MOST_PARTS)[:MOST_PARTS]
+def _sort(answer: int, parts: list[int]) -> tuple[int, ...]:
+    padded = parts + [NO_PART] * _MOST_PARTS
+    return answer, *padded[:_MOST_PARTS]
+
+
+def _unique(*values: Any) -> tuple[Any, ...]:
+    return tuple(dict.fromkeys(values))

@@ -1,52 +1,55 @@
-"""Which empty elements does a gap hold?"""
+"""Which empty elements does a gap hold?
 
+Here a gap is three rows: its phrase, the child before it, and the child after it.
+"""
+
+from collections.abc import Container
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Int
 
-from ipp_torch._treebank.trees.gaps import Filling, fillings, is_writable
+from ipp_torch._treebank.editing.proposals import Flag, Refusals
+from ipp_torch._treebank.trees.gaps import Filling, Gap, filled, fillings, is_writable
 from ipp_torch._treebank.trees.labels import MarkedLabel
-from ipp_torch._treebank.trees.whole import EMPTY, PHRASE
-from .decisions import NOTHING, Asked, Inventory
-from .features import features
-from .node_table import NOWHERE, Column, NodeTable, paired
+from ipp_torch._treebank.trees.whole import EMPTY, PHRASE, WholeTree
+from .decisions import Answers, InventoryDecision
+from .feature_classifier import NOTHING, Probabilities, Questions
+from .feature_table import NOWHERE, Column, FeatureTable, hashed, paired
+
+GapRows = Int[np.ndarray, "3 gaps"]
 
 _WORDS = "prior.closing", "next.opening", "lead", "before", "parent.lead"
-
-
-class _Places(NamedTuple):
-    """Of gaps: the phrase of each, and the children on either side."""
-
-    parents: Column
-    priors: Column
-    nexts: Column
+_LEAST_ODDS = 0.03  # of a missing trace, against its gap's best answer
 
 
 @dataclass
-class Gaps(Inventory):
-    """An answer is a `Filling`."""
+class GapDecision(InventoryDecision):
+    """An answer means a `Filling`."""
 
+    kind = "empties"
     # Most gaps are not worth a question, since none beside such a child was ever filled.
     sides: set[int] = field(default_factory=set)
 
-    def observe(self, table: NodeTable) -> None:
-        present, places = _present(table), _places(table)
-        (filled,) = np.nonzero(np.isin(_names(table, places), list(present)))
-        places = _Places(*(each[filled] for each in places))
-        labels = table.columns.label[places.parents].tolist()
-        for label, name in zip(labels, _names(table, places).tolist(), strict=True):
-            if is_writable(present[name]):
-                self._offer(label, present[name], _parts(present[name]), family=label)
-        self.sides.update(_sides(table, places).flatten().tolist())
+    def observe(self, table: FeatureTable) -> None:
+        present = _present(table)
+        gaps = _all_gaps(table)
+        gaps = gaps[:, np.isin(_keys(table, gaps), list(present))]
+        labels = table.columns.label[gaps[0]].tolist()
+        for label, key in zip(labels, _keys(table, gaps).tolist(), strict=True):
+            if is_writable(present[key]):
+                self._offer(label, present[key], _parts(present[key]), family=label)
+        self.sides.update(_sides(table, gaps).flatten().tolist())
 
-    def ask(self, table: NodeTable) -> Asked:
-        columns, places = table.columns, _places(table)
-        is_asked = np.isin(_sides(table, places), list(self.sides)).all(0)
-        is_asked &= np.isin(columns.label[places.parents], list(self.offered))
-        parents, priors, nexts = places = _Places(*(each[is_asked] for each in places))
-        positions, clause = _positions(table, places), columns.parent[columns.top[parents]]
+    def ask(self, table: FeatureTable) -> Questions:
+        columns = table.columns
+        gaps = _all_gaps(table)
+        is_asked = np.isin(_sides(table, gaps), list(self.sides)).all(0)
+        is_asked &= np.isin(columns.label[gaps[0]], list(self.offered))
+        gaps = gaps.compress(is_asked, axis=1)
+        parents, priors, nexts = gaps
+        positions = _positions(table, gaps)
+        clause = columns.parent[columns.top[parents]]
         given = {
             "node": parents,
             "prior": priors,
@@ -55,17 +58,57 @@ class Gaps(Inventory):
             "outer": columns.parent[clause],
             "ends_with_binder": positions == columns.end[columns.parent[columns.binder[parents]]],
         }
-        found, words = features(columns, self.templates, given, _WORDS)
-        questions, answers = self._questions(columns.label[parents], found)
         present = _present(table)
-        numbers = dict(zip(present, self._numbers(present.values()), strict=True))
-        names = _names(table, places).tolist()
-        actual = np.array([numbers.get(name, NOTHING) for name in names], int)
-        return Asked(questions, parents, positions, answers, actual, words)
+        actual = [present.get(key, ()) for key in _keys(table, gaps).tolist()]
+        features, words = table.features(self.templates, _WORDS, given)
+        return self._questions(table, parents, positions, actual, features, words)
+
+    def propose(self, tree: WholeTree, answers: Answers, refused: Refusals) -> WholeTree:
+        new = {
+            Gap(parent, position): filling
+            for parent, position, filling in answers
+            if not is_refused(position, filling, refused)
+        }
+        return filled(tree, new, Flag.PROPOSED_NODE.value)
+
+    def best_answers(
+        self,
+        table: FeatureTable,
+        questions: Questions,
+        probabilities: Probabilities,
+        bound_elements: Container[str],
+    ) -> Int[np.ndarray, "gaps"]:
+        """Return each gap's best answer, and add the likeliest trace for a binder that has none.
+
+        A binder, such as Penn's WHNP, has a trace even if no single gap is likely to hold it.
+        """
+        best = questions.best_answers(probabilities)
+        answers = np.where(questions.actual == NOTHING, best, questions.actual)
+        has_trace = [any(text in bound_elements for _, _, text in each) for each in self.answers]
+        has_binder = [_starts_with_binder(each, table) for each in self.answers]
+        # The last entries are for `UNKNOWN`. A filling that a person made up may be the trace.
+        is_trace = np.array([*has_trace, True])
+        is_binder = np.array([*has_binder, False])
+
+        scopes = _scopes(table, questions.rows, questions.rows[is_binder[answers]])
+        is_served = np.isin(scopes, [NOWHERE, *scopes[is_trace[answers]]])
+        is_open = ~is_served & (questions.actual == NOTHING)
+        gap = questions.question_of
+        odds = questions.odds(probabilities)
+        options = np.flatnonzero(is_open[gap] & is_trace[questions.answers] & (odds > _LEAST_ODDS))
+        options = options[np.argsort(-odds[options], kind="stable")]
+        _, firsts = np.unique(scopes[gap[options]], return_index=True)
+        best[gap[options[firsts]]] = questions.answers[options[firsts]]
+        return best
 
 
-def _present(table: NodeTable) -> dict[int, Filling]:
-    """By the gap's name."""
+def is_refused(position: int, filling: Filling, refused: Refusals) -> bool:
+    """Whether a person has taken one of a filling's elements away from that position."""
+    return any((position, element) in refused for _, _, element in filling)
+
+
+def _present(table: FeatureTable) -> dict[int, Filling]:
+    """Return the filling of each gap that has one, by the gap's key."""
     trees = np.unique(table.trees_of(np.flatnonzero(table.columns.kind == EMPTY)))
     return {
         paired(first + parent, position): filling
@@ -74,33 +117,48 @@ def _present(table: NodeTable) -> dict[int, Filling]:
     }
 
 
-def _places(table: NodeTable) -> _Places:
+def _all_gaps(table: FeatureTable) -> GapRows:
     columns = table.columns
-    (children,) = np.nonzero(table.is_shown & (columns.parent != NOWHERE))
-    (phrases,) = np.nonzero(columns.kind <= PHRASE)
-    return _Places(
-        np.append(columns.parent[children], phrases),
-        np.append(columns.left[children], columns.last[phrases]),
-        np.append(children, np.full_like(phrases, NOWHERE)),
-    )
+    children = np.flatnonzero(table.is_shown & (columns.parent != NOWHERE))
+    phrases = np.flatnonzero(columns.kind <= PHRASE)
+    before_a_child = columns.parent[children], columns.left[children], children
+    at_the_end = phrases, columns.last[phrases], np.full_like(phrases, NOWHERE)
+    return np.hstack([before_a_child, at_the_end])
 
 
-def _positions(table: NodeTable, places: _Places) -> Column:
-    columns, (parents, _, nexts) = table.columns, places
-    return np.where(nexts == NOWHERE, columns.end[parents], columns.start[nexts])
+def _positions(table: FeatureTable, gaps: GapRows) -> Column:
+    parents, _, nexts = gaps
+    return np.where(nexts == NOWHERE, table.columns.end[parents], table.columns.start[nexts])
 
 
-def _names(table: NodeTable, places: _Places) -> Column:
-    return paired(places.parents, _positions(table, places))
+def _keys(table: FeatureTable, gaps: GapRows) -> Column:
+    return paired(gaps[0], _positions(table, gaps))
 
 
-def _sides(table: NodeTable, places: _Places) -> Int[np.ndarray, "2 gaps"]:
-    label = table.columns.label
-    return paired(label[places.parents], np.stack([label[places.priors], ~label[places.nexts]]))
+def _sides(table: FeatureTable, gaps: GapRows) -> Int[np.ndarray, "2 gaps"]:
+    """Pair the label of each gap's phrase with that of the child on either side."""
+    parent, prior, following = table.columns.label[gaps]
+    return paired(parent, np.stack([prior, ~following]))
 
 
 def _parts(filling: Filling) -> list[str]:
-    """`(ADVP-TMP *T*)` learns from any other `(ADVP *T*)`."""
+    """Name a filling's parts, so that `(ADVP-TMP *T*)` learns from any other `(ADVP *T*)`."""
     tops = (MarkedLabel.of(label).name for depth, label, _ in filling if depth == 0)
     elements = (element for _, _, element in filling if element)
     return [repr(filling), *map(" ".join, zip(tops, elements, strict=False))]
+
+
+def _starts_with_binder(filling: Filling, table: FeatureTable) -> bool:
+    return bool(filling) and hashed(MarkedLabel.of(filling[0][1]).name) in table.binders
+
+
+def _scopes(table: FeatureTable, phrases: Column, with_empty_binder: Column) -> Column:
+    """Return the lowest phrase with a binder at or above each of `phrases`, or `NOWHERE`."""
+    parent = table.columns.parent
+    has_binder = np.zeros(len(parent), bool)
+    has_binder[parent[table.is_binder & table.is_shown]] = True
+    has_binder[with_empty_binder] = True
+    has_binder[NOWHERE] = True
+    while not has_binder[phrases].all():
+        phrases = np.where(has_binder[phrases], phrases, parent[phrases])
+    return phrases

@@ -6,30 +6,31 @@ person corrects is taken into account by the later choices.
 
 import copy
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
-from ipp_torch._treebank.editing.proposals import Refusals
-from ipp_torch._treebank.trees.whole import WholeTree
-from . import feature_templates, inserting
-from .antecedents import Antecedents
-from .decisions import NOTHING, Asked, Decision
-from .empty_elements import Gaps
-from .function_tags import Functions
-from .missing_traces import with_missing_traces
-from .node_table import NodeTable
+from ipp_torch._treebank.editing.proposals import Flag, Refusals, is_proposed
+from ipp_torch._treebank.trees.dialects import dialect_named
+from ipp_torch._treebank.trees.gaps import Gap, occupants
+from ipp_torch._treebank.trees.links import traces
+from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper, format_nodes
+from . import feature_templates
+from .antecedents import LinkDecision
+from .decisions import Answers, Decision, DecorationKind
+from .empty_elements import GapDecision
+from .feature_classifier import NOTHING, UNKNOWN, Probabilities, Questions
+from .feature_table import FeatureTable
+from .function_tags import FunctionTagDecision
 from .vector_classifier import VectorClassifiers
-
-DecorationKind = Literal["functions", "empties", "link"]
 
 _TREES_AT_ONCE = 250
 
 
-class Choice(NamedTuple):
+class DecorationChoice(NamedTuple):
     """One question about a tree, which may have been answered with nothing."""
 
     kind: DecorationKind
@@ -41,117 +42,170 @@ class Choice(NamedTuple):
 
 @dataclass
 class Enricher:
-    functions: Functions = field(default_factory=lambda: Functions(feature_templates.FUNCTIONS))
-    gaps: Gaps = field(default_factory=lambda: Gaps(feature_templates.GAPS))
-    antecedents: Antecedents = field(
-        default_factory=lambda: Antecedents(feature_templates.ANTECEDENTS)
+    """The three decisions, and a second opinion on them if the parser has a pretrained encoder."""
+
+    functions: FunctionTagDecision = field(
+        default_factory=lambda: FunctionTagDecision(feature_templates.FUNCTIONS)
+    )
+    gaps: GapDecision = field(default_factory=lambda: GapDecision(feature_templates.GAPS))
+    antecedents: LinkDecision = field(
+        default_factory=lambda: LinkDecision(feature_templates.ANTECEDENTS)
     )
     dialects: Counter[str] = field(default_factory=Counter)  # of the trees that it has learnt
-    classifiers: VectorClassifiers | None = None  # if the parser has a pretrained encoder
-
-    @property
-    def dialect_name(self) -> str:
-        return max(self.dialects, key=self.dialects.__getitem__, default="penn")
+    classifiers: VectorClassifiers | None = None
 
     @property
     def indexed_above(self) -> set[str]:
-        return set(+self.antecedents.index_is_above)
+        """The empty elements whose index is usually on the label above them."""
+        return {element for element, votes in self.antecedents.index_is_above.items() if votes > 0}
 
     def fork(self) -> "Enricher":
+        """Return a copy that can `learn` without changing this enricher."""
         return copy.deepcopy(self)
 
+    def sharing_weights(self) -> "Enricher":
+        """Return a quick copy, whose learning changes this enricher's weights but nothing else."""
+        return replace(
+            self,
+            functions=self.functions.sharing_weights(),
+            gaps=self.gaps.sharing_weights(),
+            antecedents=self.antecedents.sharing_weights(),
+            dialects=self.dialects.copy(),
+        )
+
     def learn(self, trees: Sequence[WholeTree]) -> None:
+        """Teach the feature classifiers, in place."""
         self.dialects.update(tree.dialect_name for tree in trees)
-        self.antecedents.learn(NodeTable(trees, with_empties=True))
-        table = self._bare_table(trees)
+        # Links come first, since the other decisions' features need to know the binders.
+        self.antecedents.learn(self._table(self.antecedents, trees))
+        table = self._table(self.functions, trees)
         self.functions.learn(table)
         self.gaps.learn(table)
 
     def enrich(
         self, trees: Sequence[WholeTree], refused: Refusals = frozenset()
     ) -> list[WholeTree]:
-        """Only adds to the trees, and flags what it adds."""
-        return [
-            tree
-            for first in range(0, len(trees), _TREES_AT_ONCE)
-            for tree in self._enrich(list(trees[first : first + _TREES_AT_ONCE]), refused)
-        ]
-
-    def choices(self, trees: Sequence[WholeTree], others: int = 0) -> list[list[Choice]]:
-        """How likely each tree's decorations are, whoever made them."""
-        found: list[list[Choice]] = [[] for _ in trees]
-        for kind, decision, table in self.tables(trees):
-            asked = decision.ask(table)
-            chances = self._chances(kind, decision, table, asked).tolist()
-            for tree, choice in _judged(kind, decision, table, asked, chances, others):
-                found[tree].append(choice)
+        """Add the likeliest decorations, flagged as proposals, where the trees have none."""
+        found = list(trees)
+        for first in range(0, len(found), _TREES_AT_ONCE):
+            for decision in self.functions, self.gaps, self.antecedents:
+                table = self._table(decision, found[first : first + _TREES_AT_ONCE])
+                for at, answers in self._new_answers(decision, table).items():
+                    found[first + at] = decision.propose(found[first + at], answers, refused)
         return found
 
-    def tables(
-        self, trees: Sequence[WholeTree]
-    ) -> list[tuple[DecorationKind, Decision, NodeTable]]:
-        """What each kind of question is asked about."""
-        bare, whole = self._bare_table(trees), NodeTable(trees, with_empties=True)
-        return [
-            ("functions", self.functions, bare),
-            ("empties", self.gaps, bare),
-            ("link", self.antecedents, whole),
-        ]
+    def choices(self, trees: Sequence[WholeTree], others: int = 0) -> list[list[DecorationChoice]]:
+        """Say how likely each tree's decorations are, and give so many `others` for each."""
+        found: list[list[DecorationChoice]] = [[] for _ in trees]
+        for decision, table, questions in self.ask(trees):
+            chances = self._probabilities(decision, table, questions).tolist()
+            answers = questions.answers.tolist()
+            per_question = zip(
+                table.places(questions.rows),
+                questions.positions.tolist(),
+                questions.actual_options().tolist(),
+                pairwise(questions.options_from.tolist()),
+                strict=True,
+            )
+            for (tree, node), position, actual, (first, stop) in per_question:
+                options = [each for each in range(first, stop) if each != actual]
+                best = sorted(options, key=chances.__getitem__, reverse=True)[:others]
+                rivals = [(decision.meaning(table, answers[each]), chances[each]) for each in best]
+                chance = 0.0 if actual == UNKNOWN else chances[actual]
+                found[tree].append(DecorationChoice(decision.kind, node, position, chance, rivals))
+        return found
 
-    def _enrich(self, trees: list[WholeTree], refused: Refusals) -> list[WholeTree]:
-        for at, answers in self._answered(
-            "functions", self.functions, self._bare_table(trees)
-        ).items():
-            trees[at] = inserting.with_functions(trees[at], answers)
-        for at, answers in self._answered("empties", self.gaps, self._bare_table(trees)).items():
-            trees[at] = inserting.with_empties(trees[at], answers, refused)
-        table, indexed_above = NodeTable(trees, with_empties=True), self.indexed_above
-        for at, answers in self._answered("link", self.antecedents, table).items():
-            trees[at] = inserting.with_links(trees[at], answers, indexed_above)
-        return trees
+    def ask(self, trees: Sequence[WholeTree]) -> Iterator[tuple[Decision, FeatureTable, Questions]]:
+        """Yield each decision's questions about the trees as they are."""
+        bare = self._table(self.functions, trees)
+        whole = self._table(self.antecedents, trees)
+        for decision, table in (self.functions, bare), (self.gaps, bare), (self.antecedents, whole):
+            yield decision, table, decision.ask(table)
 
-    def _bare_table(self, trees: Sequence[WholeTree]) -> NodeTable:
-        return NodeTable(trees, self.antecedents.binders)
+    def _table(self, decision: Decision, trees: Sequence[WholeTree]) -> FeatureTable:
+        if decision is self.antecedents:
+            return FeatureTable(trees, with_empties=True)
+        return FeatureTable(trees, self.antecedents.binders)
 
-    def _chances(
-        self, kind: DecorationKind, decision: Decision, table: NodeTable, asked: Asked
-    ) -> Float[np.ndarray, "options"]:
-        chances = decision.softmax.probabilities(asked.questions)
-        if self.classifiers is None or not len(chances):
-            return chances
-        return self.classifiers.mixed(kind, asked, self.classifiers.vectors(table), chances)
+    def _probabilities(
+        self, decision: Decision, table: FeatureTable, questions: Questions
+    ) -> Probabilities:
+        found = decision.classifier.probabilities(questions)
+        if self.classifiers is None or not len(found):
+            return found
+        return self.classifiers.mixed(decision.kind, questions, table, found)
 
-    def _answered(
-        self, kind: DecorationKind, decision: Decision, table: NodeTable
-    ) -> dict[int, list[tuple[int, int, Any]]]:
-        """By tree, where it has nothing and the model would put something."""
-        asked, found = decision.ask(table), defaultdict(list)
-        chances = self._chances(kind, decision, table, asked)
-        if isinstance(decision, Gaps):
+    def _new_answers(self, decision: Decision, table: FeatureTable) -> Mapping[int, Answers]:
+        """Return, by tree, the best answers that put something where the tree has nothing."""
+        questions = decision.ask(table)
+        chances = self._probabilities(decision, table, questions)
+        if decision is self.gaps:
             bound = self.antecedents.bound_elements
-            best = with_missing_traces(table, asked, chances, decision.answers, bound)
+            best = self.gaps.best_answers(table, questions, chances, bound)
         else:
-            best = asked.best_answers(chances)
-        (new,) = np.nonzero((asked.actual == NOTHING) & (best != NOTHING))
-        answers = table.places(asked.rows[new]), asked.positions[new].tolist(), best[new].tolist()
-        for (tree, node), position, answer in zip(*answers, strict=True):
-            found[tree].append((node, position, decision.meaning(table, answer)))
+            best = questions.best_answers(chances)
+        new = np.flatnonzero((questions.actual == NOTHING) & (best != NOTHING))
+        found = defaultdict(list)
+        for at, (tree, node) in zip(new, table.places(questions.rows[new]), strict=True):
+            meaning = decision.meaning(table, best.item(at))
+            found[tree].append((node, questions.positions.item(at), meaning))
         return found
 
 
-def _judged(
-    kind: DecorationKind,
-    decision: Decision,
-    table: NodeTable,
-    asked: Asked,
-    chances: list[float],
-    most: int,
-) -> Iterator[tuple[int, Choice]]:
-    answers = asked.answers.tolist()
-    starts, actual = asked.questions.options_from.tolist(), asked.actual_options().tolist()
-    for at, (tree, node) in enumerate(table.places(asked.rows)):
-        options = [each for each in range(*starts[at : at + 2]) if each != actual[at]]
-        options = sorted(options, key=chances.__getitem__, reverse=True)[:most]
-        others = [(decision.meaning(table, answers[each]), chances[each]) for each in options]
-        probability = chances[actual[at]] if actual[at] >= 0 else 0.0
-        yield tree, Choice(kind, node, int(asked.positions[at]), probability, others)
+def enriched(enricher: Enricher, trees: Sequence[WholeTree]) -> list[WholeTree]:
+    """Enrich trees for a user, who expects them to be spelt as the model's treebank is."""
+    return enricher.enrich([in_dialect_of(enricher, tree) for tree in trees])
+
+
+def in_dialect_of(enricher: Enricher, tree: WholeTree) -> WholeTree:
+    """Move a Penn-style tree into the enricher's dialect, if that has no `-NONE-`.
+
+    Such files are known by their unlabelled roots. A tree that would be misread stays as it is.
+    """
+    commonest = max(enricher.dialects, key=enricher.dialects.__getitem__, default="penn")
+    learnt = dialect_named(commonest)
+    names = {
+        "corpussearch": learnt.is_corpussearch,
+        "cess": learnt.elided_subjects,
+        "penn+starred-empties": learnt.starred_empties,
+    }
+    name = next((name for name, is_learnt in names.items() if is_learnt), None)
+    if name is None or tree.dialect_name.partition("+root=")[0] != "penn":
+        return tree
+    dialect = dialect_named(name)
+    if any(
+        dialect.is_note(node.label, node.text)
+        or (node.kind == "tag" and dialect.is_empty(node.label, node.text))
+        or (node.kind == "tag" and dialect.bare_label(node.label, True, False) != node.bare)
+        for node in tree.nodes
+    ):
+        return tree
+    has_usual_root = tree.nodes[0].bare in ("", "TOP")
+    below = tree.nodes[1:] if has_usual_root else deeper(tree.nodes, 1)
+    return replace(tree, nodes=(Node(0, "root", ""), *below), dialect_name=name, has_root=True)
+
+
+def proposals_in(enricher: Enricher, trees: Sequence[WholeTree]) -> list[list[dict[str, Any]]]:
+    """Describe what the enricher has added to each of these trees, from left to right."""
+    return [
+        sorted(_described(tree, choices), key=lambda each: each["start"])
+        for tree, choices in zip(trees, enricher.choices(trees), strict=True)
+    ]
+
+
+def _described(tree: WholeTree, choices: Sequence[DecorationChoice]) -> Iterator[dict[str, Any]]:
+    gaps = occupants(tree)
+    linked = traces(tree)
+    for kind, number, start, chance, _ in choices:
+        node = tree.nodes[number]
+        text = ""
+        if kind == "functions" and node.flags & Flag.PROPOSED_FUNCTIONS:
+            text = node.label
+        elif kind == "empties" and Gap(number, start) in gaps:
+            nodes = [tree.nodes[at] for at in gaps[Gap(number, start)]]
+            text = format_nodes(each for each in nodes if each.flags & Flag.PROPOSED_NODE)
+        elif kind == "link" and number in linked and is_proposed(tree, linked[number]):
+            text = node.text
+        if text:
+            end = tree.spans[number][1] if kind == "functions" else start
+            yield {"kind": kind, "text": text, "start": start, "end": end, "probability": chance}

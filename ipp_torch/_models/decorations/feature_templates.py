@@ -1,4 +1,4 @@
-"""What each choice looks at. `features.py` says how to read these; `node_table.py` has the names.
+"""The features of each decision. `feature_table.py` has the names, and says how to read these.
 
 A model file keeps its own copy, so they can be changed, but a name must keep its meaning.
 """

@@ -6,43 +6,39 @@ from typing import Any
 import torch
 
 from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_array
-from .decisions import Decision
 from .enricher import Enricher
-from .softmax import Softmax
-from .vector_classifier import Encoder, VectorClassifiers
+from .vector_classifier import VectorClassifiers, WordVectors
 
 KEY = "enricher"
 _CLASSIFIERS = f"{KEY}.classifiers."
-
-
-def version_of(enricher: Enricher | None) -> int:
-    """The earliest model format that can hold it."""
-    return 3 if enricher and enricher.classifiers else 2
+_DECISIONS = "functions", "gaps", "antecedents"
 
 
 def to_arrays(enricher: Enricher) -> Arrays:
     arrays: Arrays = {}
     description: dict[str, Any] = {"dialects": _listed(enricher.dialects)}
-    for name, decision in _decisions(enricher).items():
-        arrays |= {f"{KEY}.{name}.{key}": x for key, x in decision.softmax.to_arrays().items()}
-        description[name] = [
-            (key, _listed(value)) for key, value in vars(decision).items() if key != "softmax"
-        ]
+    for name in _DECISIONS:
+        fields = vars(getattr(enricher, name)).copy()
+        for key, array in fields.pop("classifier").to_arrays().items():
+            arrays[f"{KEY}.{name}.{key}"] = array
+        description[name] = [(key, _listed(value)) for key, value in fields.items()]
     if enricher.classifiers is not None:
         weights = enricher.classifiers.state_dict(prefix=_CLASSIFIERS)
         arrays |= {name: each.numpy() for name, each in weights.items()}
     return arrays | {KEY: to_json_array(description)}
 
 
-def from_arrays(arrays: Arrays, encoder: Encoder | None = None) -> Enricher:
+def from_arrays(arrays: Arrays, encoder: WordVectors | None = None) -> Enricher:
+    """Read an enricher. Without an `encoder`, it goes without its vector classifiers."""
     description = from_json_array(arrays[KEY])
     enricher = Enricher(dialects=Counter(dict(description["dialects"])))
-    for name, decision in _decisions(enricher).items():
-        weights = (arrays[f"{KEY}.{name}.{key}"] for key in ("used", "values"))
-        decision.softmax = Softmax.from_arrays(*weights)
-        for key, items in description[name]:
-            kind, items = type(getattr(decision, key)), _tupled(items)
-            setattr(decision, key, kind(dict(items) if issubclass(kind, dict) else items))
+    for name in _DECISIONS:
+        decision = getattr(enricher, name)
+        decision.classifier.load(arrays[f"{KEY}.{name}.used"], arrays[f"{KEY}.{name}.values"])
+        for key, listed in description[name]:
+            container = type(getattr(decision, key))  # JSON has made a list of each.
+            items = dict(_tupled(listed)) if issubclass(container, dict) else _tupled(listed)
+            setattr(decision, key, container(items))
     enricher.functions.check()
     enricher.gaps.check()
     weights_by_name = {
@@ -58,10 +54,6 @@ def from_arrays(arrays: Arrays, encoder: Encoder | None = None) -> Enricher:
         except RuntimeError:
             raise ValueError("its decorations do not fit its encoder") from None
     return enricher
-
-
-def _decisions(enricher: Enricher) -> dict[str, Decision]:
-    return {name: value for name, value in vars(enricher).items() if isinstance(value, Decision)}
 
 
 def _listed(values: Any) -> list[Any]:

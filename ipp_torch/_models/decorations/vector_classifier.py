@@ -5,33 +5,39 @@ Words that the treebank never showed are then still known as places, times or ve
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Protocol, Self
+from typing import Protocol, Self, get_args
 
 import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from ipp_torch._support.ragged import ranges
 from ipp_torch._treebank.trees.whole import TAG
-from .decisions import Asked
-from .node_table import NodeTable
-from .softmax import NO_PART, PART_NUMBERS
+from .decisions import DecorationKind
+from .feature_classifier import NO_PART, PART_NUMBERS, Probabilities, Questions
+from .feature_table import FeatureTable
 
-Vectors = Float[Tensor, "rows size"]  # for each row of a table; zero for all but tags
+RowVectors = Float[Tensor, "rows size"]  # for each row of a table; zero for all but tags
 
-_WORDS, _NARROW, _HIDDEN, _DROPOUT = 5, 96, 192, 0.3
-_KINDS = "functions", "empties", "link"
-_FEATURES, _PLACES = 12, 4096  # The first templates of each kind look at labels alone.
+_WORDS = 5  # for each option
+_NARROW = 96
+_HIDDEN = 192
+_DROPOUT = 0.3
+_FEATURES = 12  # The first templates of each kind look at labels alone.
+_PLACES = 4096
 
 
-class Encoder(Protocol):
+class WordVectors(Protocol):
+    """What the classifiers need of a pretrained encoder."""
+
     size: int
 
     def vectors_of(self, sentences: Sequence[Sequence[str]]) -> Float[Tensor, "words size"]: ...
 
 
 class VectorClassifier(nn.Module):
-    """It scores the same parts of options as the log-linear model does."""
+    """A hidden layer over vectors and a few features, which scores the parts of options."""
 
     def __init__(self, size: int) -> None:
         super().__init__()
@@ -44,54 +50,57 @@ class VectorClassifier(nn.Module):
         nn.init.normal_(self.of_features.weight, std=0.05)
 
     def forward(
-        self, asked: Asked, vectors: Vectors, questions: Int[np.ndarray, "some"]
+        self, questions: Questions, vectors: RowVectors, some: Int[np.ndarray, "some"]
     ) -> Float[Tensor, "some most_options"]:
-        """Log probabilities, by an option's place in its question."""
-        features, options_from, rows, sorts, parts = asked.questions
-        counts = np.diff(options_from)[questions]
+        """Return the log probabilities of some questions' options, padded with minus infinity."""
+        counts = np.diff(questions.options_from)[some]
         is_option = np.arange(counts.max()) < counts[:, None]
-        options = (options_from[questions, None] + np.arange(counts.max()))[is_option]
-        needed, row = np.unique(rows[options], return_inverse=True)
-        words, word = np.unique(asked.words[needed], return_inverse=True)
-        narrow = self.narrowing(vectors[words])[word.reshape(len(needed), -1)]
-        places = torch.from_numpy(features[needed, :_FEATURES].astype(np.int64) % _PLACES)
+        options = ranges(questions.options_from[some], counts)
+        # A row of features or a word that several options share is worked on once.
+        rows, row_of_option = np.unique(questions.feature_rows[options], return_inverse=True)
+        words, words_of_row = np.unique(questions.words[rows], return_inverse=True)
+        narrow = self.narrowing(vectors[words])[words_of_row.reshape(len(rows), -1)]
+        places = torch.from_numpy(questions.features[rows, :_FEATURES].astype(np.int64) % _PLACES)
         by_part = self.output(self.of_words(narrow.flatten(1)) + self.of_features(places))
-        own = torch.from_numpy(parts[sorts[options]])
-        scores = (by_part[torch.from_numpy(row)[:, None], own] * (own != NO_PART)).sum(1)
-        table = scores.new_full(is_option.shape, -torch.inf)
-        return table.masked_scatter(torch.from_numpy(is_option), scores).log_softmax(1)
+        parts = torch.from_numpy(questions.parts[options]).long()
+        by_option = by_part[torch.from_numpy(row_of_option)[:, None], parts]
+        scores = by_option.masked_fill(parts == NO_PART, 0).sum(1)
+        padded = scores.new_full(is_option.shape, -torch.inf)
+        return padded.masked_scatter(torch.from_numpy(is_option), scores).log_softmax(1)
 
 
 class VectorClassifiers(nn.ModuleDict):
-    """One for each kind of decoration. They stay on the CPU. Training works on a `copy`."""
+    """A classifier for each kind of decoration, on the CPU. Training works on a `copy`."""
 
-    encoder: Encoder
+    encoder: WordVectors
 
-    def __init__(self, encoder: Encoder) -> None:
-        super().__init__({kind: VectorClassifier(encoder.size) for kind in _KINDS})
-        vars(self)["encoder"] = encoder  # No submodule, since its weights are the network's.
-        # Each kind asks about the same sentences, and so does each edit of one.
+    def __init__(self, encoder: WordVectors) -> None:
+        kinds = get_args(DecorationKind)
+        super().__init__({kind: VectorClassifier(encoder.size) for kind in kinds})
+        vars(self)["encoder"] = encoder  # It is no submodule, since its weights are the network's.
+        # Each kind asks about the same sentences, and so does each edit of a sentence.
         self._read = lru_cache(2)(encoder.vectors_of)
 
     def __deepcopy__(self, _: object) -> Self:
         return self
 
-    def copy(self, encoder: Encoder) -> "VectorClassifiers":
+    def copy(self, encoder: WordVectors) -> "VectorClassifiers":
         other = VectorClassifiers(encoder)
         other.load_state_dict(self.state_dict())
         return other
 
-    def vectors(self, table: NodeTable) -> Vectors:
-        sentences = tuple(tuple(tree.words) for tree in table.trees if tree.words)
-        found = self._read(sentences)
-        vectors = found.new_zeros(len(table.nodes), found.shape[1])
-        return vectors.index_put_((torch.from_numpy(table.columns.kind == TAG),), found)
+    def vectors(self, table: FeatureTable) -> RowVectors:
+        by_word = self._read(tuple(tuple(tree.words) for tree in table.trees if tree.words))
+        by_row = by_word.new_zeros(len(table.nodes), by_word.shape[1])
+        by_row[torch.from_numpy(table.columns.kind == TAG)] = by_word
+        return by_row
 
     @torch.no_grad()
     def mixed(
-        self, kind: str, asked: Asked, vectors: Vectors, others: Float[np.ndarray, "options"]
-    ) -> Float[np.ndarray, "options"]:
-        """The geometric mean of its probabilities and the log-linear model's."""
-        own = self[kind](asked, vectors, np.arange(len(asked.rows)))
-        both = np.sqrt(own[own > -torch.inf].double().exp().numpy() * others + 1e-30)
-        return both / np.bincount(asked.question_of, both)[asked.question_of]
+        self, kind: DecorationKind, questions: Questions, table: FeatureTable, others: Probabilities
+    ) -> Probabilities:
+        """Return the normalised geometric mean of this classifier's probabilities and `others`."""
+        padded = self[kind](questions, self.vectors(table), np.arange(len(questions.rows)))
+        own = padded[padded > -torch.inf].double().exp().numpy()
+        means = np.sqrt(own * others + 1e-30)
+        return means / np.bincount(questions.question_of, means)[questions.question_of]

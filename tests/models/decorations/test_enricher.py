@@ -1,14 +1,18 @@
 """From bare trees to whole ones, in each treebank's own conventions."""
 
 import json
+import random
 import re
+from types import SimpleNamespace
 
 import pytest
+import torch
 from nltk import Tree
 from samples import CESS, ICEPAHC, ONE_A_LINE, PENN, SINICA
 
 import ipp_torch as ipp
 from ipp_torch._cli.main import main
+from ipp_torch._learning.decoration_training import DecorationLearner, simulate_decorating
 from ipp_torch._models.decorations.enricher import Enricher
 from ipp_torch._models.storage import model_file
 from ipp_torch._treebank.reading.brackets import parse_tree
@@ -164,3 +168,36 @@ def test_mistakes_are_explained(run, full_model, tmp_path):
     model_file.write("model", arrays | {"enricher.gaps.used": arrays["enricher.gaps.used"][:9]})
     run("enrich", "model", "bare", status=2)
     assert "model: the model file is not well formed" in run.err
+
+
+def test_a_learner_leaves_its_start_alone_and_learns_a_reopened_tree_once():
+    (tree,) = from_nltk([Tree.fromstring(WHOLE)])
+    given = Enricher()
+    learner = DecorationLearner(given)
+    learner.update([tree, *from_nltk([Tree.fromstring(BARE)])], [])
+    earlier = learner.enricher
+    learner.update([], [tree])
+    learner.update([tree], [])
+    assert learner.enricher.dialects.total() == 1
+    learner.update(from_nltk([Tree.fromstring(WHOLE.replace("MNR", "NEW"))]), [tree])
+    assert ("NEW",) in learner.enricher.functions.answers
+    assert ("NEW",) not in earlier.functions.answers  # Another thread may be using that one.
+    assert given.functions.answers == [()]
+    assert not given.functions.classifier.weights.any()
+
+
+def test_a_simulation_teaches_the_vector_classifiers_as_a_project_does():
+    words = [f"some{number}thing" for number in range(10, 90)]
+    times = set(random.Random(0).sample(words, 40))
+
+    def vectors_of(sentences):
+        signs = [2.0 * (word in times) - 1 for each in sentences for word in each]
+        return torch.tensor(signs)[:, None].expand(-1, 32)
+
+    shape = "(TOP (S (NP-SBJ (N we)) (VP (V left) (NP{} (N {})))))"
+    texts = [shape.format("-TMP" if word in times else "", word) for word in words]
+    gold = from_nltk(list(map(Tree.fromstring, texts)))
+    encoder = SimpleNamespace(size=32, vectors_of=vectors_of)
+    without = simulate_decorating(Enricher(), gold, online=True)
+    found = simulate_decorating(Enricher(), gold, online=True, encoder=encoder)
+    assert found["decoration_edits"] < 0.7 * without["decoration_edits"]

@@ -3,7 +3,7 @@
 import pytest
 from nltk.corpus import BracketParseCorpusReader
 
-from ipp_torch._evaluation.decorations import simulate_decorating
+from ipp_torch._learning.decoration_training import simulate_decorating
 from ipp_torch._models.decorations.enricher import Enricher
 from ipp_torch._treebank.editing.proposals import without_proposals
 from ipp_torch._treebank.reading.brackets import parse_tree
