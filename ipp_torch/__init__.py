@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ipp_torch._evaluation.report import Report
     from ipp_torch._evaluation.scoring import evaluate
-    from ipp_torch._evaluation.simulation import simulate
     from ipp_torch._learning.induction import induce
+    from ipp_torch._learning.simulate import simulate
     from ipp_torch._learning.train import train
     from ipp_torch._models.grammar.grammar import Grammar
     from ipp_torch._parsing.constraints import ConstraintError, Forbid, Prefix, Require, Tags
@@ -61,7 +61,7 @@ _NAMES_BY_MODULE = {
     "_support.errors": ["InputError"],
     "_evaluation.report": ["Report"],
     "_evaluation.scoring": ["evaluate"],
-    "_evaluation.simulation": ["simulate"],
+    "_learning.simulate": ["simulate"],
     "_models.grammar.grammar": ["Grammar"],
     "_parsing.neural_pcfg": ["NeuralPCFG"],
     "_parsing.constraints": ["ConstraintError", "Forbid", "Prefix", "Require", "Tags"],

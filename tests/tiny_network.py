@@ -4,10 +4,12 @@ from dataclasses import replace
 from unittest.mock import patch
 
 from ipp_torch import train
-from ipp_torch._learning.recipe import Settings
+from ipp_torch._learning.network_descent import NetworkSettings
 from ipp_torch._models.network.network import Sizes
 
-TINY = Settings(epochs=10, batch_words=200, learning_rate=0.03, sizes=Sizes(16, 16, 1, 16, 0.1, 16))
+TINY = NetworkSettings(
+    epochs=10, batch_words=200, learning_rate=0.03, sizes=Sizes(16, 16, 1, 16, 0.1, 16)
+)
 
 
 def train_tiny(trees, settings=TINY, **options):
@@ -17,5 +19,5 @@ def train_tiny(trees, settings=TINY, **options):
     def tiny(seed, epochs):
         return replace(settings, epochs=epochs or settings.epochs)
 
-    with patch("ipp_torch._learning.train.Settings", tiny):
+    with patch("ipp_torch._learning.train.NetworkSettings", tiny):
         return train(trees, neural=True, seed=settings.seed, **options)

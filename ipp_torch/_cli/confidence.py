@@ -4,10 +4,9 @@ import json
 from argparse import Namespace
 
 from ipp_torch._evaluation.confidence import measure_confidence
-from ipp_torch._evaluation.overlap import report_overlap
+from ipp_torch._evaluation.simulation import report_overlap
 from ipp_torch._experiments.plots import check_can_plot, plot_confidence
 from ipp_torch._experiments.results import confidence_table
-from ipp_torch._models.grammar.incremental import learnt_by
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT
 from .model_flags import load_model, read_gold
@@ -19,8 +18,8 @@ def main(arguments: Namespace) -> int:
     model = load_model(arguments)
     engine = model.engine
     dev, test = (read_gold(arguments, engine, each) for each in (arguments.dev, arguments.test))
-    report_overlap(learnt_by(model.grammar), dev, "development")
-    report_overlap(learnt_by(model.grammar), test)
+    report_overlap(model.grammar, dev, "development")
+    report_overlap(model.grammar, test)
     report = measure_confidence(engine, dev, test, conditioned=not arguments.unconditioned)
     print(json.dumps(report.as_dict()) if arguments.json else confidence_table(report))
     if arguments.plot and distributed.rank() == 0:

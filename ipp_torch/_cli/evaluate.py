@@ -4,7 +4,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from ipp_torch._evaluation import evalb
-from ipp_torch._evaluation.scoring import Pair, figures, paired, whole_figures
+from ipp_torch._evaluation.scoring import TreePair, figures, paired, whole_figures
 from ipp_torch._support.errors import logger
 from ipp_torch._support.text_tables import print_figures
 from ipp_torch._treebank.reading.treebanks import read_contents
@@ -15,7 +15,7 @@ def main(arguments: Namespace) -> None:
     options = reading_options(arguments)
     gold = list(read_contents([arguments.gold], options))
     predicted = list(read_contents([arguments.predicted], replace(options, expects_failures=True)))
-    pairs = paired((arguments.gold, gold), (arguments.predicted, predicted))
+    pairs = paired(gold, predicted, arguments.gold, arguments.predicted)
     if not arguments.evalb:
         for pair in pairs:
             if pair.predicted is None:
@@ -28,15 +28,15 @@ def main(arguments: Namespace) -> None:
     print_figures(evalb.summary(scores) | more, arguments.json)
 
 
-def _score_like_evalb(pair: Pair) -> evalb.Score:
+def _score_like_evalb(pair: TreePair) -> evalb.SentenceScore:
     if pair.predicted is None:
-        score = evalb.Score(len(pair.gold.words), "skipped", "the parser gave no tree")
+        score = evalb.SentenceScore(len(pair.gold.words), "skipped", "the parser gave no tree")
     else:
-        score = evalb.score(pair.predicted.bare(), pair.gold.bare())
+        score = evalb.score(pair.predicted, pair.gold)
     if score.cause:
         _report(pair, f"is left out: {score.cause}")
     return score
 
 
-def _report(pair: Pair, what: str) -> None:
+def _report(pair: TreePair, what: str) -> None:
     logger.warning("%s: sentence %d %s", pair.place, pair.number, what)

@@ -6,12 +6,10 @@ from argparse import Namespace
 from contextlib import ExitStack
 from functools import partial
 
-from ipp_torch._evaluation.overlap import report_overlap
 from ipp_torch._evaluation.report import total
-from ipp_torch._evaluation.simulation import simulate_corpus, simulate_learning
+from ipp_torch._evaluation.simulation import report_overlap, simulate_corpus
 from ipp_torch._learning.decoration_training import simulate_decorating
-from ipp_torch._learning.online import OnlineLearner
-from ipp_torch._models.grammar.incremental import learnt_by
+from ipp_torch._learning.simulate import simulate_learning
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import BAD_INPUT, InputError
@@ -51,7 +49,7 @@ def main(arguments: Namespace) -> int:
         gold, places = read_corpus(arguments.treebanks, reading_options(arguments))
     if isinstance(model, Model):
         report_excesses(model.proposing_engine, gold, places)
-        report_overlap(learnt_by(model.grammar), gold)
+        report_overlap(model.grammar, gold)
     else:
         for words, place in zip(gold.sentences, places, strict=True):
             report_excess(model.excess, words, place)
@@ -60,17 +58,16 @@ def main(arguments: Namespace) -> int:
         if arguments.trace:
             path = arguments.trace if distributed.rank() == 0 else os.devnull
             write = stack.enter_context(_TRACE.writer(path))
-            trace = partial(_write_trace, write, format_corpus(gold))
-        if isinstance(model, Model) and arguments.encoder is None:
-            report = simulate_corpus(model, gold, arguments.online, trace)
+            trace = partial(_write_trace, write)
+        if isinstance(model, Model) and not arguments.online:
+            report = simulate_corpus(model, gold, trace)
         else:
-            learner = OnlineLearner(model, arguments.encoder, gold.sentences)
-            report = total(simulate_learning(learner, gold, trace))
+            report = total(simulate_learning(model, gold, arguments.encoder, trace))
     more = simulate_decorating(enricher, whole, arguments.online) if enricher else {}
     print_figures(report.as_dict() | more, arguments.json)
     return BAD_INPUT if report.too_long else 0
 
 
-def _write_trace(write: Write, gold: list[str], tree: int, proposals: Corpus) -> None:
-    record = {"gold": gold[tree], "proposals": format_corpus(proposals)}
+def _write_trace(write: Write, gold: Corpus, proposals: Corpus) -> None:
+    record = {"gold": format_corpus(gold)[0], "proposals": format_corpus(proposals)}
     write(json.dumps(record, ensure_ascii=False) + "\n")

@@ -1,20 +1,20 @@
 """`ipp-torch train`"""
 
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 
 import torch
 
-from ipp_torch._learning.checkpoint import CHECKPOINT
-from ipp_torch._learning.recipe import Recipe, Settings
-from ipp_torch._learning.train import train_model
-from ipp_torch._models.grammar.incremental import settings_of
+from ipp_torch._learning.gradient_descent import CHECKPOINT
+from ipp_torch._learning.network_descent import NetworkSettings
+from ipp_torch._learning.train import Recipe, train_model
+from ipp_torch._models.grammar.grammar import settings_of
 from ipp_torch._models.storage.model_file import MODEL
 from ipp_torch._parsing.model import Model
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._treebank.reading.treebanks import read_trees
+from ipp_torch._treebank.reading.treebanks import read_corpus, read_whole
+from ipp_torch._treebank.trees.whole import corpus_of_whole
 from .model_flags import find_device
 from .treebank_flags import reading_options
 
@@ -31,17 +31,25 @@ def main(arguments: Namespace) -> None:
     if arguments.threads:
         torch.set_num_threads(arguments.threads)
     MODEL.check(arguments.output)
-    device, checkpoint = find_device(arguments.device), Path(f"{arguments.output}.checkpoint")
-    read = partial(read_trees, options=reading_options(arguments))
-    trees = read(arguments.treebanks, full=arguments.full)
+    device = find_device(arguments.device)
+    checkpoint = Path(f"{arguments.output}.checkpoint")
+    options = reading_options(arguments)
+    if arguments.full:
+        whole = [tree for tree, _ in read_whole(arguments.treebanks, options)]
+        trees = corpus_of_whole(whole)
+    else:
+        whole = None
+        trees, _ = read_corpus(arguments.treebanks, options)
+    dev = read_corpus(arguments.dev, options)[0] if arguments.dev else trees.take([])
     flags = {name: value for name, value in vars(arguments).items() if name in Recipe._fields}
-    settings = Settings(arguments.seed or 0, arguments.epochs)
+    settings = NetworkSettings(arguments.seed or 0, arguments.epochs)
     recipe = Recipe(**flags)._replace(settings=settings, checkpoint=checkpoint, device=device)
-    model = train_model(trees, read(arguments.dev) if arguments.dev else None, recipe, start)
+    model = train_model(trees, dev, recipe, start, whole)
     if distributed.rank() > 0:
         return
     model.save(arguments.output)
     if is_neural:
         CHECKPOINT.remove(checkpoint)
-    kind, size = settings_of(model.grammar), model.grammar.extra_repr()
+    kind = settings_of(model.grammar)
+    size = model.grammar.extra_repr()
     logger.info("%s: %s; %s; from %s trees", arguments.output, kind, size, f"{len(trees):,}")

@@ -1,13 +1,11 @@
 """Unlabelled brackets, scored as the work on grammar induction scores them."""
 
-from collections.abc import Iterable, Sequence
-from itertools import accumulate
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, compress
 from statistics import fmean
 from typing import NamedTuple
 
-from nltk import Tree
-
-from ipp_torch._treebank.trees.bare import preorder
+from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.dialect import is_punctuation
 
 Brackets = set[tuple[int, int]]
@@ -21,19 +19,30 @@ class Bracketed(NamedTuple):
     brackets: Brackets  # without those that every tree has: single words, and the whole sentence
 
 
-def without_punctuation(tree: Tree) -> Bracketed:
-    stays = [
-        not (is_punctuation(tag) or tag in _PUNCTUATION_TAGS or word in _PUNCTUATION_WORDS)
-        for word, tag in tree.pos()
-    ]
-    words = [word for word, is_kept in zip(tree.leaves(), stays, strict=True) if is_kept]
-    before = list(accumulate(stays, initial=0))
-    spans = ((before[each.start], before[each.end]) for each in preorder(tree))
-    return Bracketed(words, _not_trivial(spans, len(words)))
+def bracketed(trees: Corpus, keep_punctuation: bool) -> Iterator[Bracketed]:
+    for words, tree in zip(trees.sentences, trees.constituents(), strict=True):
+        tags = [each.label for each in tree if each.is_tag]
+        stays = [keep_punctuation or not _is_punctuation(*x) for x in zip(words, tags, strict=True)]
+        before = list(accumulate(stays, initial=0))
+        spans = {(before[each.start], before[each.end]) for each in tree}
+        brackets = {(start, end) for start, end in spans if 1 < end - start < before[-1]}
+        yield Bracketed(list(compress(words, stays)), brackets)
 
 
-def brackets_of(tree: Tree) -> Brackets:
-    return _not_trivial((each[1:3] for each in preorder(tree)), len(tree.leaves()))
+def _is_punctuation(word: str, tag: str) -> bool:
+    return is_punctuation(tag) or tag in _PUNCTUATION_TAGS or word in _PUNCTUATION_WORDS
+
+
+def without_punctuation(tree):  # type: ignore  # SHIM
+    from ipp_torch._treebank.trees.bare import corpus_of  # SHIM
+
+    return next(bracketed(corpus_of([tree]), False))  # SHIM
+
+
+def brackets_of(tree):  # type: ignore  # SHIM
+    from ipp_torch._treebank.trees.bare import corpus_of  # SHIM
+
+    return next(bracketed(corpus_of([tree]), True)).brackets  # SHIM
 
 
 def left_branching(length: int) -> Brackets:
@@ -53,7 +62,3 @@ def corpus_f1(found: Sequence[Brackets], gold: Sequence[Brackets]) -> float:
     matched = sum(len(ours & theirs) for ours, theirs in zip(found, gold, strict=True))
     both = sum(map(len, [*found, *gold]))
     return 2 * matched / both if both else 1.0
-
-
-def _not_trivial(spans: Iterable[tuple[int, int]], length: int) -> Brackets:
-    return {(start, end) for start, end in spans if 1 < end - start < length}

@@ -15,7 +15,7 @@ from ipp_torch._parsing.posteriors import Posteriors, step_probabilities
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.ragged import offsets
 from ipp_torch._treebank.trees.corpus import Corpus
-from .simulation import Interactions
+from .simulation import SimulatedUser
 
 Confidences = Float[np.ndarray, "phrases"]
 
@@ -40,7 +40,7 @@ class Phrases(NamedTuple):
         return mistakes / max(len(self.right) + len(self.wrong), 1)
 
     def best_threshold(self, near: float = 0.5) -> float:
-        """The one with the least CER; among equals, the closest to `near`."""
+        """The threshold with the least CER; among equals, the closest to `near`."""
         values = np.unique(np.concatenate([[0.0, 1.0], *self]))
         thresholds = np.concatenate([[0.0, near], (values[:-1] + values[1:]) / 2])
         return float(thresholds[np.lexsort((abs(thresholds - near), self.cer(thresholds)))[0]])
@@ -76,9 +76,10 @@ class Phrases(NamedTuple):
 
     @property
     def errors_in_least_sure_tenth(self) -> float:
-        """As a share of all errors. Phrases that tie at its edge count for the part that fits."""
+        """The share of all errors there. Phrases that tie at its edge count in proportion."""
         both = np.sort(np.concatenate(self))
-        if not len(self.wrong) or not (tenth := len(both) // 10):
+        tenth = len(both) // 10
+        if not (tenth and len(self.wrong)):
             return 0.0
         edge = both[tenth - 1]
         part = (tenth - (both < edge).sum()) / (both == edge).sum()
@@ -119,7 +120,8 @@ def measure_confidence(
     if not all(fitting):
         raise InputError("both the development and the test set need a sentence within the limits")
     on_dev, on_test = (_follow(engine, trees, conditioned) for trees in fitting)
-    tuning, measured = on_dev.by_step(), on_test.by_step()
+    tuning = on_dev.by_step()
+    measured = on_test.by_step()
     overall = tuning[0].best_threshold()
     steps = []
     for step, found in enumerate(measured):
@@ -134,11 +136,8 @@ def measure_confidence(
 
 def _marks(found: Phrases, threshold: float) -> dict[str, float]:
     cer = float(found.cer(threshold))
-    return {
-        "threshold": threshold,
-        "cer": cer,
-        "detected": 1 - cer / found.acer if found.acer else 0.0,
-    }
+    detected = 1 - cer / found.acer if found.acer else 0.0
+    return {"threshold": threshold, "cer": cer, "detected": detected}
 
 
 class _Judged(NamedTuple):
@@ -155,7 +154,7 @@ class _Judged(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def by_step(self) -> list[Phrases]:
-        """For as long as any phrase is wrong. An accepted tree is validated from then on."""
+        """The phrases at each step, until none is wrong. An accepted tree's are sure ones."""
         found = []
         for step in range(self.step[~self.is_right].max(initial=0) + 1):
             is_now = self.step == step
@@ -166,15 +165,17 @@ class _Judged(NamedTuple):
 
 
 def _follow(engine: Engine, trees: Corpus, conditioned: bool) -> _Judged:
-    """Each sentence's proposals, as the simulated user corrects it."""
+    """Judge each sentence's proposals, as the simulated user corrects it."""
 
     def follow_batch(batch: Batch, places: list[int]) -> _Judged:
-        own_trees, posteriors = trees.take(places), Posteriors.for_confidence(batch)
+        own_trees = trees.take(places)
+        posteriors = Posteriors.for_confidence(batch)
         gold = NumberedTrees.of_corpus(own_trees, batch.structure)
-        ranker, counts = posteriors.decoder(summing=True), posteriors.given()
+        ranker = posteriors.decoder(summing=True)
+        counts = posteriors.given()
         decoder = ranker if engine.summing else batch.decoder(summing=False)
         judged = []
-        for step, prefixes in enumerate(Interactions(batch, decoder, own_trees).rounds()):
+        for step, prefixes in enumerate(SimulatedUser(batch, decoder, own_trees).rounds()):
             if conditioned and step > 0:
                 counts = posteriors.given(prefixes)
             walks = decoder.walk(prefixes)
@@ -197,9 +198,9 @@ def _judge(
     confidence: Probabilities,
     as_next: Probabilities,
 ) -> _Judged:
-    tree, position = proposals.tree, proposals.step
+    tree = proposals.tree
     # Two whole trees differ before either ends, so it does not matter what lies past a gold one.
-    wanted = offsets(gold.sizes)[proposals.sentence[tree]] + position
+    wanted = offsets(gold.sizes)[proposals.sentence[tree]] + proposals.step
     differs = proposals.label != gold.label.take(wanted, mode="clip")
     differs |= proposals.end != gold.end.take(wanted, mode="clip")
     wrong_trees, first = np.unique(tree[differs], return_index=True)
@@ -207,9 +208,9 @@ def _judge(
     first_wrong[wrong_trees] = np.flatnonzero(differs)[first]
 
     def places(measure: Probabilities) -> Float[np.ndarray, "wrong_proposals"]:
-        """Among the constituents that are not validated. Those that tie share their places."""
+        """Rank each first error among the open constituents. Ties share their places."""
         is_below = (1 + np.sign(measure[first_wrong[tree]] - measure)) / 2
-        return np.bincount(tree, is_below * ~proposals.is_given)[wrong_trees] + 0.5
+        return np.bincount(tree, np.where(proposals.is_given, 0, is_below))[wrong_trees] + 0.5
 
     is_phrase = ~proposals.is_tag
     return _Judged(

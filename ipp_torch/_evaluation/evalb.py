@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from itertools import accumulate, chain, zip_longest
 from typing import NamedTuple
 
-from nltk import Tree
-
-from ipp_torch._treebank.trees.bare import preorder
 from ipp_torch._treebank.trees.constituents import Constituent, crossing_pairs, phrases
 from ipp_torch._treebank.trees.labels import normalise_label
+from ipp_torch._treebank.trees.whole import WholeTree
 from .report import Report, compare, total
 
 _DELETED = {"TOP", "-NONE-", ",", ":", "``", "''", "."}
@@ -16,7 +14,7 @@ _SAME_AS = {"PRT": "ADVP"}
 _SHORT = 40  # words, punctuation included
 
 
-class Score(NamedTuple):
+class SentenceScore(NamedTuple):
     """One sentence's counts. A sentence that is left out has only its length and the cause."""
 
     length: int
@@ -34,17 +32,20 @@ class _Bracketing(NamedTuple):
     brackets: list[Constituent]
 
 
-def score(predicted: Tree, gold: Tree) -> Score:
-    """Each tree's own tags say what is punctuation, so a wrong tag can get a sentence rejected."""
-    length, found, wanted = len(gold.leaves()), _bracketing(predicted), _bracketing(gold)
+def score(predicted: WholeTree, gold: WholeTree) -> SentenceScore:
+    """Compare two trees. Each one's tags say what is punctuation, so a wrong tag can reject it."""
+    length = len(gold.words)
+    found = _bracketing(predicted)
+    wanted = _bracketing(gold)
     if not found.words:
-        return Score(length, "skipped", "the predicted tree has only punctuation")
+        return SentenceScore(length, "skipped", "the predicted tree has only punctuation")
     if found.words != wanted.words:
         pair = next(pair for pair in zip_longest(found.words, wanted.words) if pair[0] != pair[1])
         ours, theirs = ("nothing" if word is None else repr(word) for word in pair)
-        return Score(length, "error", f"punctuation aside, it has {ours} where gold has {theirs}")
+        cause = f"punctuation aside, it has {ours} where gold has {theirs}"
+        return SentenceScore(length, "error", cause)
     crossed = set(chain.from_iterable(crossing_pairs({*found.brackets, *wanted.brackets})))
-    return Score(
+    return SentenceScore(
         length,
         brackets=compare(found.brackets, wanted.brackets),
         crossing=sum(each in crossed for each in found.brackets),
@@ -53,15 +54,16 @@ def score(predicted: Tree, gold: Tree) -> Score:
     )
 
 
-def summary(scores: Sequence[Score]) -> dict[str, float]:
+def summary(scores: Sequence[SentenceScore]) -> dict[str, float]:
     """Both of EVALB's summaries, with fractions for its percentages."""
     short = _figures([each for each in scores if each.length <= _SHORT])
     return _figures(scores) | {f"{key}_up_to_{_SHORT}": value for key, value in short.items()}
 
 
-def _figures(scores: Sequence[Score]) -> dict[str, float]:
+def _figures(scores: Sequence[SentenceScore]) -> dict[str, float]:
     valid = [each for each in scores if each.status == "valid"]
-    report, sentences = total(each.brackets for each in valid), max(len(valid), 1)
+    report = total(each.brackets for each in valid)
+    sentences = max(len(valid), 1)
     # With no brackets at all EVALB gives zeros, where a report would call that perfect.
     rates = {
         key: getattr(report, key) if report.matched_phrases else 0.0
@@ -83,13 +85,14 @@ def _figures(scores: Sequence[Score]) -> dict[str, float]:
     }
 
 
-def _bracketing(tree: Tree) -> _Bracketing:
+def _bracketing(tree: WholeTree) -> _Bracketing:
     """Drop punctuation, and any phrase with nothing else in it."""
-    tagged = tree.pos()
+    tags = [each.label for each in tree.constituents if each.is_tag]
+    tagged = list(zip(tree.words, tags, strict=True))
     kept = [(word, _SAME_AS.get(tag, tag)) for word, tag in tagged if tag not in _DELETED]
-    kept_before = [0, *accumulate(int(tag not in _DELETED) for _, tag in tagged)]
+    kept_before = [0, *accumulate(int(tag not in _DELETED) for tag in tags)]
     brackets = []
-    for phrase in phrases(preorder(tree)):
+    for phrase in phrases(tree.constituents):
         label = normalise_label(phrase.label, keep_function_tags=False)
         start, end = kept_before[phrase.start], kept_before[phrase.end]
         if start < end and label not in _DELETED:

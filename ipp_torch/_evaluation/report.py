@@ -16,7 +16,11 @@ from ipp_torch._treebank.trees.corpus import Corpus
 
 @dataclass(frozen=True)
 class Report:
-    """Counts summed over sentences. Every rate divides such sums; none is a mean of rates."""
+    """What `simulate` returns: counts summed over sentences, and the rates that follow from them.
+
+    Every rate divides such sums; none is a mean of rates. A constituent is a phrase or a tag.
+    Phrases are compared with their labels, and in the first proposals.
+    """
 
     sentences: int = 0
     gold_constituents: int = 0
@@ -32,14 +36,17 @@ class Report:
 
     @property
     def precision(self) -> float:
+        """The share of the proposed phrases that are right."""
         return _share(self.matched_phrases, self.proposed_phrases, of_nothing=1.0)
 
     @property
     def recall(self) -> float:
+        """The share of the gold phrases that were proposed."""
         return _share(self.matched_phrases, self.gold_phrases, of_nothing=1.0)
 
     @property
     def f1(self) -> float:
+        """The harmonic mean of `precision` and `recall`."""
         both = self.gold_phrases + self.proposed_phrases
         return _share(2 * self.matched_phrases, both, of_nothing=1.0)
 
@@ -60,10 +67,12 @@ class Report:
 
     @property
     def tcer_with_tags(self) -> float:
+        """Post-edits for each gold constituent."""
         return _share(self.edits, self.gold_constituents)
 
     @property
     def tcac_with_tags(self) -> float:
+        """Corrections for each gold constituent."""
         return _share(self.corrections, self.gold_constituents)
 
     @property
@@ -72,6 +81,7 @@ class Report:
         return _share(self.among_alternatives, self.corrections)
 
     def as_dict(self) -> dict[str, float]:
+        """Return the figures that `ipp-torch simulate --json` prints."""
         keys = "sentences f1 tcer tcac reduction tcer_with_tags tcac_with_tags corrections"
         return {key: getattr(self, key) for key in [*keys.split(), "in_next_three", "too_long"]}
 
@@ -95,7 +105,8 @@ def compare_corpora(proposed: Corpus, gold: Corpus) -> Report:
     """The total of `compare` over two corpora with the same sentences."""
     if not len(gold):
         return Report()
-    names, posts = Numbering[str](), int(gold.end.max()) + 1
+    names = Numbering[str]()
+    posts = int(gold.end.max()) + 1
     labels = [names.of(each.names)[each.label] for each in (gold, proposed)]
     # In preorder these rise, but for the labels of a unary chain, so they are quick to sort.
     spans = [((x.words_before + x.start) * posts - x.end) * 2 + x.is_tag for x in (gold, proposed)]
@@ -110,7 +121,8 @@ def compare_corpora(proposed: Corpus, gold: Corpus) -> Report:
 
     strings, counts = [], []
     for corpus, own in zip((gold, proposed), np.split(kind, [len(gold.label)]), strict=True):
-        letters, of_phrases = own - least.repeat(corpus.sizes), np.flatnonzero(~corpus.is_tag)
+        letters = own - least.repeat(corpus.sizes)
+        of_phrases = np.flatnonzero(~corpus.is_tag)
         phrases_from = of_phrases.searchsorted(corpus.trees_from)
         strings.append([_cut(letters, corpus.trees_from), _cut(letters[of_phrases], phrases_from)])
         counts.append(np.bincount(own[of_phrases], minlength=kinds[-1] + 1))
@@ -130,6 +142,7 @@ def compare_corpora(proposed: Corpus, gold: Corpus) -> Report:
 
 
 def _cut(letters: Int[np.ndarray, "letters"], bounds: Int[np.ndarray, "strings+1"]) -> list[str]:
+    """Take numbers as code points, and cut their text at the bounds."""
     return cut(letters.astype("<u4").tobytes().decode("utf-32-le", "surrogatepass"), bounds)
 
 

@@ -17,7 +17,7 @@ from .report import Report, compare, total
 PlacedEntry = tuple[WholeTree | Hole, str]  # with its place, for messages
 
 
-class Pair(NamedTuple):
+class TreePair(NamedTuple):
     number: int
     gold: WholeTree
     gold_place: str
@@ -28,14 +28,25 @@ class Pair(NamedTuple):
 def evaluate(
     gold: Iterable[Tree], predicted: Iterable[Tree | None], *, full: bool = False
 ) -> dict[str, float]:
-    """`sentences`, and the `f1`, `precision`, `recall` and `tcer` of the bare trees.
+    """Score any parser's trees against the gold trees of the same sentences.
 
-    `None`, or a tree with no leaves such as `(())`, is a failed parse, which finds nothing.
-    `full` adds an F1 each for `function_tags`, `empties` and `links`.
+    Args:
+        gold: Bare or whole trees.
+        predicted: `None`, or a tree with no leaves such as `(())`, is a failed parse, which finds
+            nothing.
+        full: Score the decorations too.
+
+    Returns:
+        `sentences`, and the `f1`, `precision`, `recall` and `tcer` of the bare trees. If any parse
+        failed, `skipped_sentences`. With `full`, an F1 each for `function_tags`, `empties` and
+        `links`.
+
+    Raises:
+        InputError: The two sides differ in their words, or in their number of trees.
     """
-    both = {"the gold trees": from_nltk(gold), "the predicted trees": _with_holes(predicted)}
-    located = {name: [(tree, name) for tree in trees] for name, trees in both.items()}
-    return figures(paired(*located.items()), full)
+    gold_side = [(tree, "the gold trees") for tree in from_nltk(gold)]
+    other_side = [(tree, "the predicted trees") for tree in _with_holes(predicted)]
+    return figures(paired(gold_side, other_side, "the gold trees", "the predicted trees"), full)
 
 
 def _with_holes(predicted: Iterable[Tree | None]) -> Sequence[WholeTree | Hole]:
@@ -44,30 +55,34 @@ def _with_holes(predicted: Iterable[Tree | None]) -> Sequence[WholeTree | Hole]:
         return from_nltk(predicted)  # which refuses it
     given = list(predicted)
     failed = [each is None or (isinstance(each, Tree) and not each.leaves()) for each in given]
-    parsed = iter(
-        from_nltk(x for x, has_failed in zip(given, failed, strict=True) if not has_failed)
-    )
+    parsed = iter(from_nltk(x for at, x in enumerate(given) if not failed[at]))
     return [Hole(at + 1) if has_failed else next(parsed) for at, has_failed in enumerate(failed)]
 
 
 def paired(
-    gold: tuple[str, Sequence[PlacedEntry]], predicted: tuple[str, Sequence[PlacedEntry]]
-) -> list[Pair]:
-    """Each side comes with its name. A hole may stand for a sentence or for nothing, so of the
-    readings that give both sides one length, the one that pairs most equal words is taken."""
-    readings = list(product(_readings(gold[1], blanks=False), _readings(predicted[1], blanks=True)))
+    gold: Sequence[PlacedEntry],
+    predicted: Sequence[PlacedEntry],
+    gold_name: str,
+    predicted_name: str,
+) -> list[TreePair]:
+    """Pair each gold tree with its predicted one. The names are for messages.
+
+    A hole may stand for a sentence or for nothing. Of the readings that give both sides one length,
+    the one that pairs most equal words is taken.
+    """
+    readings = list(product(_readings(gold, blanks=False), _readings(predicted, blanks=True)))
     even = [(left, right) for left, right in readings if len(left) == len(right)]
     left, right = max(even, key=_agreement) if even else readings[0]
     numbered = enumerate(zip(left, right, strict=False), start=1)
     pairs = [
-        Pair(number, wanted, gold_place, None if isinstance(found, Hole) else found, place)
+        TreePair(number, wanted, gold_place, None if isinstance(found, Hole) else found, place)
         for number, ((wanted, gold_place), (found, place)) in numbered
         if isinstance(wanted, WholeTree)
     ]
     if len(left) != len(right):
         for pair in pairs:  # The first other word shows where a tree is missing.
             _check_words(pair)
-        shorter, longer = (gold[0], right) if len(left) < len(right) else (predicted[0], left)
+        shorter, longer = (gold_name, right) if len(left) < len(right) else (predicted_name, left)
         count = min(len(left), len(right))
         cause = f"sentence {count + 1} has no counterpart: {shorter} ends before it"
         raise InputError(f"{longer[count][1]}: {cause}")
@@ -75,9 +90,10 @@ def paired(
 
 
 def _readings(contents: Sequence[PlacedEntry], blanks: bool) -> Iterable[list[PlacedEntry]]:
+    """The entries with holes that are not blank lines, perhaps with all holes, and with none."""
     holes = [each for each in contents if not (isinstance(each[0], Hole) and each[0].is_blank)]
     trees = [each for each in contents if isinstance(each[0], WholeTree)]
-    readings = [holes, *([list(contents)] if blanks else []), trees]
+    readings = [holes, list(contents), trees] if blanks else [holes, trees]
     return {len(each): each for each in readings}.values()
 
 
@@ -88,8 +104,8 @@ def _agreement(reading: tuple[list[PlacedEntry], list[PlacedEntry]]) -> int:
     )
 
 
-def figures(pairs: Sequence[Pair], full: bool) -> dict[str, float]:
-    """A failed parse misses all that its gold tree has. `skipped_sentences` counts those."""
+def figures(pairs: Sequence[TreePair], full: bool) -> dict[str, float]:
+    """The figures of `evaluate`. A failed parse misses all that its gold tree has."""
     report = total(map(_compare, pairs))
     rates = {key: getattr(report, key) for key in ("f1", "precision", "recall", "tcer")}
     failures = sum(pair.predicted is None for pair in pairs)
@@ -101,16 +117,16 @@ def figures(pairs: Sequence[Pair], full: bool) -> dict[str, float]:
     return found | (whole_figures(pairs) if full else {})
 
 
-def whole_figures(pairs: Iterable[Pair]) -> dict[str, float]:
+def whole_figures(pairs: Iterable[TreePair]) -> dict[str, float]:
     return decorations.scores((pair.gold, pair.predicted) for pair in pairs)
 
 
-def _compare(pair: Pair) -> Report:
+def _compare(pair: TreePair) -> Report:
     _check_words(pair)
     return compare(pair.predicted.constituents if pair.predicted else [], pair.gold.constituents)
 
 
-def _check_words(pair: Pair) -> None:
+def _check_words(pair: TreePair) -> None:
     both = zip_longest(as_words(pair.gold.words), as_words((pair.predicted or pair.gold).words))
     for position, words in enumerate(both, 1):
         if words[0] != words[1]:

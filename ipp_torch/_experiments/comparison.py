@@ -7,12 +7,10 @@ from pathlib import Path
 import torch
 
 from ipp_torch._evaluation.confidence import ConfidenceReport, measure_confidence
-from ipp_torch._evaluation.overlap import report_overlap
 from ipp_torch._evaluation.report import Report
-from ipp_torch._evaluation.simulation import simulate_corpus
-from ipp_torch._learning.recipe import Recipe
-from ipp_torch._learning.train import train_model
-from ipp_torch._models.grammar.incremental import learnt_by, settings_of
+from ipp_torch._evaluation.simulation import report_overlap, simulate_corpus
+from ipp_torch._learning.train import Recipe, train_model
+from ipp_torch._models.grammar.grammar import settings_of
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import Model
 from ipp_torch._support import distributed
@@ -71,9 +69,9 @@ def run_comparison(
 def compare_models(
     config: ComparisonConfig, options: RunOptions, read_project: ProjectReader | None = None
 ) -> Results:
-    trees = config.data.train.read(read_project)
+    trees = corpus_of(config.data.train.read(read_project))
     test = corpus_of(config.data.test.read(read_project))
-    dev = config.data.dev.read(read_project) if config.data.dev else []
+    dev = corpus_of(config.data.dev.read(read_project) if config.data.dev else [])
     results: list[ModelResult] = []
     for settings in config.models:
         recipe = Recipe(
@@ -86,13 +84,13 @@ def compare_models(
         model = train_model(trees, dev, recipe)
         model = replace(model, decoder=settings.decoder or model.decoder).run_with(options)
         if not results:
-            report_overlap(learnt_by(model.grammar), test)
+            report_overlap(model.grammar, test)
         simulate_corpus(model, test.take([0]))  # so that loading the kernels is not timed
         started = time.perf_counter()
         report = simulate_corpus(model, test)
         seconds = time.perf_counter() - started
         confidence: dict[str, ConfidenceReport] = {
-            kind: measure_confidence(model.engine, corpus_of(dev), test, kind == "conditioned")
+            kind: measure_confidence(model.engine, dev, test, kind == "conditioned")
             for kind in config.confidence
         }
         name = settings_of(model.grammar).replace("default", settings.preset)

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ipp_torch._evaluation.simulation import simulate_learning
-from ipp_torch._learning.online import OnlineLearner
+from ipp_torch._learning.simulate import simulate_learning
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import NoModel
 from ipp_torch._support import distributed
@@ -29,9 +28,9 @@ def run_from_nothing(
     gold = corpus_of(config.data.train.read(read_project))
     corrections = {}
     for encoder in dict.fromkeys([config.online.encoder, None]):
-        learner = OnlineLearner(NoModel(options), encoder, gold.sentences)
+        reports = simulate_learning(NoModel(options), gold, encoder)
         name = f"with a network on {encoder}" if encoder else "the grammar alone"
-        corrections[name] = [report.corrections for report in simulate_learning(learner, gold)]
+        corrections[name] = [report.corrections for report in reports]
     counts = [*(count for count in _SHOWN_AFTER if count < len(gold)), len(gold)]
     rows = [[name, *(f"{sum(own[:n]):,}" for n in counts)] for name, own in corrections.items()]
     figures = table(["corrections so far, after", *map(str, counts)], rows)

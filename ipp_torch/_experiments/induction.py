@@ -11,7 +11,7 @@ import torch
 
 from ipp_torch._evaluation import brackets
 from ipp_torch._evaluation.brackets import Bracketed, Brackets
-from ipp_torch._learning.checkpoint import CHECKPOINT
+from ipp_torch._learning.gradient_descent import CHECKPOINT
 from ipp_torch._learning.induction import induce, perplexity
 from ipp_torch._models.storage.model_file import MODEL
 from ipp_torch._parsing.constraints import Require

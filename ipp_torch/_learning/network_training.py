@@ -1,114 +1,149 @@
-"""Train a network for a grammar, from the start or from a checkpoint."""
+"""Train a network on a treebank, in epochs that each vary its trees by swapping phrases."""
 
 import math
-import random
+from collections import defaultdict
 from collections.abc import Sequence
+from random import Random
 from typing import NamedTuple
 
 import torch
-from nltk import Tree
 
-from ipp_torch._models.grammar.grammar import Grammar
-from ipp_torch._models.network.calibration import Calibration
-from ipp_torch._models.network.frozen import FrozenEncoder
-from ipp_torch._models.network.network import Network
+from ipp_torch._models.grammar.counts import fingerprints
+from ipp_torch._models.grammar.grammar import settings_of
 from ipp_torch._models.network.scorer import Mix, NeuralScorer
-from ipp_torch._support import distributed
+from ipp_torch._models.scorer.calibration import Calibration
 from ipp_torch._support.errors import logger
 from ipp_torch._support.files import StrPath
-from ipp_torch._support.progress import progress_bar
-from ipp_torch._support.seeds import reseed
-from ipp_torch._treebank.trees.bare import flatten
-from .calibrating import calibrated
-from .checkpoint import Checkpoint, digest_of
-from .data_augmentation import PhraseSwapper
-from .mixture_weights import choose_mix, corrections
-from .network_descent import GradientDescent, in_batches
-from .recipe import Settings
+from ipp_torch._treebank.trees.constituents import Bracket
+from ipp_torch._treebank.trees.corpus import Corpus
+from .gradient_descent import Checkpoint, digest_of, run_epoch
+from .network_descent import NetworkDescent, NetworkSettings
+from .tuning import Validation
 
-_EARLY_SHARE = 0.5  # of the epochs
-
-
-class Validation(NamedTuple):
-    """Development trees, and a grammar that has not seen them."""
-
-    grammar: Grammar
-    trees: Sequence[Tree]
-
-
-class Epochs:
-    """The `late` trees are first read after `early_epochs`."""
-
-    def __init__(
-        self, network: Network, trees: Sequence[Tree], late: Sequence[Tree], settings: Settings
-    ) -> None:
-        self.descent, self.settings, self.done = GradientDescent(network, settings), settings, 0
-        early = [flatten(tree) for tree in trees]
-        self.early = PhraseSwapper(early)
-        self.all = PhraseSwapper(early + [flatten(tree) for tree in late]) if late else self.early
-        self.count = settings.epochs_for(self.all.examples)
-        self.early_epochs = math.ceil(self.count * _EARLY_SHARE) if late else self.count
-
-    def run_epoch(self) -> float:
-        """Return the loss for each word."""
-        # All chance comes from the seed and the epoch, so a resumed run repeats an unbroken one.
-        chance = random.Random(f"{self.settings.seed} {self.done}")
-        swapper = self.early if self.done < self.early_epochs else self.all
-        examples = swapper.varied(self.settings.swapping, chance)
-        batches = in_batches(examples, self.descent, chance)
-        reseed(chance.getrandbits(62) + distributed.rank(), self.descent.device)
-        loss, title = 0.0, None if distributed.rank() else f"epoch {self.done + 1}"
-        with progress_bar(title, len(examples)) as bar:
-            for at, batch in enumerate(batches):
-                loss += self.descent.step(batch, (self.done + at / len(batches)) / self.count)
-                bar.update(len(batch))
-        self.done += 1
-        return sum(distributed.gathered(loss)) / sum(len(words) for words, _ in examples)
-
-
-def read_ahead(encoder: FrozenEncoder, trees: Sequence[Tree]) -> None:
-    encoder.use_cache()
-    sentences = [tree.leaves() for tree in trees[distributed.rank() :: distributed.processes()]]
-    with progress_bar(None if distributed.rank() else "reading", len(sentences)) as bar:
-        encoder.read_ahead(sentences, bar.update)
-    distributed.gathered(None)  # Each reads its share, and then needs the others'.
+_EARLY_SHARE = 0.5  # of the epochs, which do without the held-out trees
 
 
 def train_scorer(
     start: NeuralScorer,
-    trees: Sequence[Tree],
-    held_out: Sequence[Tree],
+    trees: Corpus,
+    held_out: Corpus,
     validation: Validation | None,
-    settings: Settings,
-    path: StrPath | None = None,
+    settings: NetworkSettings,
+    path: StrPath | None,
 ) -> NeuralScorer:
-    """The network learns the `held_out` trees too, once the validation has chosen the mix.
+    """Train the network of `start` on the trees, and on `held_out` too once the mix is chosen.
 
     A checkpoint is written to `path` after every epoch, and taken up if it is there already.
     """
-    epochs, mix = Epochs(start.network, trees, held_out, settings), start.mix
-    descent, calibration = epochs.descent, start.calibration or Calibration()
-    run = [settings, mix, digest_of(start.network), len(trees), *trees, len(held_out), *held_out]
-    run += [validation.grammar.extra_repr(), *validation.trees] if validation else []
+    descent = NetworkDescent(start.network, settings)
+    mix = start.mix
+    calibration = start.calibration or Calibration()
+    early = PhraseSwapper(trees)
+    late = PhraseSwapper(Corpus.joined([trees, held_out])) if held_out else early
+    epochs = settings.epochs_for(late.trees)
+    early_epochs = math.ceil(epochs * _EARLY_SHARE) if held_out else epochs
+
+    run = [settings, mix, digest_of(start.network), fingerprints(trees), fingerprints(held_out)]
+    if validation:
+        run += settings_of(validation.grammar), validation.grammar, fingerprints(validation.trees)
     checkpoint = Checkpoint(path, run)
+    done = 0
     if state := checkpoint.load():
         descent.restore(state)
-        mix, epochs.done = Mix._make([*state["mix"].tolist()[:-1], mix[-1]]), int(state["epochs"])
+        *weights, spans_help_decode = state["mix"].tolist()
+        mix = Mix._make([*weights, bool(spans_help_decode)])
         calibration = Calibration(*map(tuple, state["calibration"].tolist()))
-        logger.info("resuming after epoch %d", epochs.done)
-    while epochs.done < epochs.count:
-        loss, done = epochs.run_epoch(), epochs.done
-        news = f"epoch {done} of {epochs.count}: loss {loss:.3f}"
-        is_last_check = done == epochs.early_epochs
-        is_a_check = is_last_check or done in range(0, epochs.early_epochs, settings.check_every)
-        if validation and is_last_check:
-            mix = choose_mix(validation.grammar, descent.average, validation.trees, mix)
-            calibration = calibrated(validation.grammar, descent.average, validation.trees, mix)
-        if validation and is_a_check:
-            count = corrections(validation.grammar, descent.average, validation.trees, mix)
+        done = int(state["epochs"])
+        logger.info("resuming after epoch %d", done)
+
+    for epoch in range(done + 1, epochs + 1):
+        loss = _train_epoch(descent, early if epoch <= early_epochs else late, epoch, epochs)
+        news = f"epoch {epoch} of {epochs}: loss {loss:.3f}"
+        if validation and epoch == early_epochs:
+            mix = validation.best_mix(descent.average, mix)
+            calibration = validation.calibration(descent.average, mix)
+        if validation and epoch in (*range(0, early_epochs, settings.check_every), early_epochs):
+            count = validation.corrections(descent.average, mix)
             news += f", {count:,} corrections on development trees"
-        chosen = {"mix": mix, "calibration": calibration, "epochs": [done]}
+        chosen = {"mix": mix, "calibration": calibration, "epochs": [epoch]}
         exact = {name: torch.tensor(each, dtype=torch.float64) for name, each in chosen.items()}
         checkpoint.save(descent.state() | exact)
         logger.info(news)
     return NeuralScorer(descent.average, mix, calibration).eval()
+
+
+def _train_epoch(
+    descent: NetworkDescent, swapper: "PhraseSwapper", epoch: int, epochs: int
+) -> float:
+    """Return the loss for each word. Epochs count from 1."""
+
+    def step(places: Sequence[int], share_of_epoch: float) -> float:
+        return descent.learn(trees.take(places), (epoch - 1 + share_of_epoch) / epochs)
+
+    chance = Random(f"{descent.settings.seed} {epoch - 1}")
+    trees = swapper.varied(descent.settings.swapping, chance)
+    batches = descent.in_batches(trees, chance)
+    loss = run_epoch(f"epoch {epoch}", batches, step, chance, descent.device)
+    return loss / sum(map(len, trees.sentences))
+
+
+class _Phrase(NamedTuple):
+    """A phrase in its tree. Phrases are of a `kind` if they and their parents have equal labels."""
+
+    words: Sequence[str]
+    tree: Sequence[Bracket]
+    first: int  # its place in preorder
+    stop: int
+    kind: tuple[str, str]
+
+
+class PhraseSwapper:
+    """Makes more trees: a phrase gives way to one that stood in a place like it."""
+
+    def __init__(self, trees: Corpus) -> None:
+        self.trees = trees
+        self._brackets = list(map(list, trees.brackets()))
+        self._donors: dict[tuple[str, str], list[_Phrase]] = defaultdict(list)
+        for words, tree in zip(trees.sentences, self._brackets, strict=True):
+            for phrase in _phrases(words, tree):
+                self._donors[phrase.kind].append(phrase)
+
+    def varied(self, share: float, chance: Random) -> Corpus:
+        """The trees, each with another swap for as long as a coin with this bias says so."""
+        sentences, trees = [], []
+        for words, tree in zip(self.trees.sentences, self._brackets, strict=True):
+            while chance.random() < share and (phrases := _phrases(words, tree)):
+                replaced = chance.choice(phrases)
+                donors = self._donors.get(replaced.kind, [replaced])
+                words, tree = _swap(replaced, chance.choice(donors))
+            sentences.append(words)
+            trees.append(tree)
+        return Corpus.of(self.trees.roots, sentences, trees)
+
+
+def _phrases(words: Sequence[str], tree: Sequence[Bracket]) -> list[_Phrase]:
+    """All the phrases below the top ones."""
+    found = []
+    above: list[int] = []
+    past_the_end = "", len(words), 0, True
+    for at, (_, start, _, is_tag) in enumerate([*tree, past_the_end]):
+        while above and tree[above[-1]][2] <= start:
+            first = above.pop()
+            if above:
+                kind = tree[first][0], tree[above[-1]][0]
+                found.append(_Phrase(words, tree, first, at, kind))
+        if not is_tag:
+            above.append(at)
+    return found
+
+
+def _swap(old: _Phrase, new: _Phrase) -> tuple[list[str], list[Bracket]]:
+    """The words and the tree of `old`, with `new` in its place."""
+    _, start, end, _ = old.tree[old.first]
+    _, new_start, new_end, _ = new.tree[new.first]
+    growth = (new_end - new_start) - (end - start)
+    shift = start - new_start
+    tree = [(x, a, b + growth if b >= end else b, tag) for x, a, b, tag in old.tree[: old.first]]
+    tree += [(x, a + shift, b + shift, tag) for x, a, b, tag in new.tree[new.first : new.stop]]
+    tree += [(x, a + growth, b + growth, tag) for x, a, b, tag in old.tree[old.stop :]]
+    return [*old.words[:start], *new.words[new_start:new_end], *old.words[end:]], tree

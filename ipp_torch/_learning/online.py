@@ -1,68 +1,109 @@
-"""What the annotator learns from each accepted tree, for a simulated user to be measured with."""
+"""Learn from finished trees as they come. The annotator and the simulation drive one learner."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import torch
-from nltk import Tree
-
-from ipp_torch._models.grammar.incremental import RunningCounts
+from ipp_torch._models.grammar.counts import TreeCounts, fingerprints
+from ipp_torch._models.grammar.grammar import Grammar, counts_behind, learnt_by
 from ipp_torch._models.network.frozen import FrozenEncoder
-from ipp_torch._models.network.network import trainable_copy
-from ipp_torch._models.network.scorer import NeuralScorer, encoder_in
+from ipp_torch._models.network.scorer import NeuralScorer
+from ipp_torch._parsing.batch import Words
 from ipp_torch._parsing.model import Model, NoModel
-from ipp_torch._support.errors import InputError
-from ipp_torch._support.progress import progress_bar
-from ipp_torch._support.seeds import seeded
-from ipp_torch._treebank.trees.bare import flatten
-from .online_network import OnlineNetwork
-
-
-def network_for(
-    given: Model | NoModel, encoder: FrozenEncoder, text: Sequence[Sequence[str]]
-) -> OnlineNetwork:
-    """It goes on from the given model's network, if that has one."""
-    start = given.scorer if isinstance(given, Model) else None
-    if start is None:
-        encoder.to(given.options.device).use_cache()
-        return OnlineNetwork(encoder, None, text)
-    start = trainable_copy(start) if isinstance(start, NeuralScorer) else None
-    own = encoder_in(start)
-    if not (isinstance(own, FrozenEncoder) and own.digest() == encoder.digest()):
-        raise InputError(
-            "the model has a network of its own, and it is not on this frozen encoder; "
-            "train the model with --encoder and --frozen, or with neither"
-        )
-    own.use_cache()
-    return OnlineNetwork(own, start, text)
-
-
-def with_network(model: Model | None, scorer: NeuralScorer | None) -> Model | None:
-    return replace(model, scorer=scorer, decoder="posterior") if model and scorer else model
+from ipp_torch._treebank.trees.corpus import Corpus
+from ipp_torch._treebank.trees.whole import WholeTree, corpus_of_whole
+from .online_network import Lessons, OnlineNetwork
 
 
 class OnlineLearner:
-    """It has no spare time, like a project whose annotator never pauses."""
+    """The given model, or none, together with trees that are added and can be taken back.
+
+    `update` counts the grammar again at once. With the name of an `encoder`, it also leaves the
+    trees in `lessons` for a `network`, which is slower and may learn them in another thread.
+    `prepare` is called with each newly counted model before `model` shows it.
+    """
 
     def __init__(
-        self, given: Model | NoModel, encoder: str | None, text: Sequence[Sequence[str]]
+        self,
+        given: Model | NoModel,
+        encoder: str | None = None,
+        prepare: Callable[[Model], object] = lambda model: None,
     ) -> None:
-        self.given, self._counts, self._network = given, RunningCounts(given.grammar), None
-        self.model = given if isinstance(given, Model) else None
-        self._counts.check_can_learn()
-        if encoder is not None:
-            text = [words for words in text if not given.excess(words)]
-            self._network = network_for(given, FrozenEncoder.from_name(encoder), text)
-            with progress_bar("reading", len(text)) as bar:
-                self._network.encoder.read_ahead(text, bar.update)
+        self.given = given
+        self.encoder = encoder
+        self.lessons = None if encoder is None else Lessons()
+        self.network: OnlineNetwork | None = None
+        self._prepare = prepare
+        self._counts: TreeCounts | None = None
+        self._counted: Model | None = None  # while it has more trees than the given model
+        self._combined: tuple[Model, NeuralScorer, Model] | None = None
 
-    def learn(self, tree: Tree) -> None:
-        network = self._network
-        if network and not self.given.excess(tree.leaves()):
-            network.add([flatten(tree)], judge=self.model)
-            with seeded(len(network.examples), network.encoder.mixture.device), torch.enable_grad():
-                network.learn_next()
-        if self._counts.is_new(tree):
-            self._counts.revise([tree], [])
-            self.model = self.given.with_grammar(self._counts.grammar())
-        self.model = with_network(self.model, network.scorer if network else None)
+    @property
+    def model(self) -> Model | None:
+        """The model so far. It is the same object until something has been learnt."""
+        model = self._counted or (self.given if isinstance(self.given, Model) else None)
+        scorer = self.scorer
+        if model is None or scorer is None:
+            return model
+        combined = self._combined
+        if combined is None or combined[:2] != (model, scorer):
+            combined = model, scorer, replace(model, scorer=scorer, decoder="posterior")
+            self._combined = combined
+        return combined[2]
+
+    @property
+    def scorer(self) -> NeuralScorer | None:
+        return self.network.scorer if self.network else None
+
+    @property
+    def unlearnt(self) -> set[int]:
+        """The fingerprints of the lessons that the network has yet to learn."""
+        lessons = self.lessons
+        seen = self.network.seen if self.network else set()
+        return lessons.trees.keys() - seen if lessons else set()
+
+    def update(self, added: Sequence[WholeTree], removed: Sequence[WholeTree]) -> bool:
+        """Learn trees, and forget some that were added. Return whether the grammar has changed.
+
+        The grammar passes over the trees that the given model was trained on. If that model's
+        weights cannot be counted again, the network still gets its lessons, and this raises
+        `InputError`.
+        """
+        if lessons := self.lessons:
+            lessons.update(self._fitting(added), self._fitting(removed), judge=self.model)
+        more = self._new(added)
+        fewer = self._new(removed)
+        if more or fewer:
+            self._count(more, fewer)
+        return bool(more or fewer)
+
+    def load_network(self, text: Sequence[Words]) -> OnlineNetwork:
+        """Return a network for the caller to set as `network`. `text` is yet to be annotated."""
+        assert self.encoder is not None
+        assert self.lessons
+        return OnlineNetwork(self.given, FrozenEncoder.from_name(self.encoder), text, self.lessons)
+
+    def _fitting(self, trees: Sequence[WholeTree]) -> Corpus:
+        return corpus_of_whole([tree for tree in trees if not self.given.excess(tree.words)])
+
+    def _new(self, trees: Sequence[WholeTree]) -> Corpus:
+        corpus = corpus_of_whole(trees)
+        if trained_on := learnt_by(self.given.grammar):
+            keys = fingerprints(corpus)
+            return corpus.take([at for at, key in enumerate(keys) if key not in trained_on])
+        return corpus
+
+    def _count(self, added: Corpus, removed: Corpus) -> None:
+        base = self.given.grammar
+        if self._counts is None and base:
+            self._counts = counts_behind(base).fork()
+        counts = self._counts = self._counts or TreeCounts("default", 1, 1, added.roots[0])
+        if removed:
+            counts.subtract(counts.of(removed))
+        counts.add(counts.of(added))
+        if len(counts.fingerprints) == len(learnt_by(base)):
+            self._counted = None
+            return
+        grammar = Grammar(*counts.estimate())
+        model = self.given.with_grammar(grammar.to(base.binary_weights) if base else grammar)
+        self._prepare(model)
+        self._counted = model

@@ -4,185 +4,262 @@ A few steps follow each tree. That is quick, but less good than training afresh 
 and no step can take a tree back. So spare time goes to a successor, which then takes over.
 """
 
-import hashlib
-import json
 import random
-from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
-from ipp_torch._models.grammar.symbols import Label
+import numpy as np
+import torch
+
+from ipp_torch._models.grammar.counts import fingerprints
+from ipp_torch._models.grammar.rules import NodeLabel
 from ipp_torch._models.network.encoder import count_words
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.network import Network, Sizes, trainable_copy
 from ipp_torch._models.network.resizing import resized
-from ipp_torch._models.network.scorer import NeuralScorer
-from ipp_torch._parsing.model import Model
-from ipp_torch._treebank.trees.bare import Example
+from ipp_torch._models.network.scorer import FROZEN_MIX, NeuralScorer
+from ipp_torch._models.scorer.calibration import Calibration
+from ipp_torch._parsing.batch import Words
+from ipp_torch._parsing.model import Model, NoModel
+from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER
-from .network_descent import GradientDescent, in_batches
-from .recipe import Settings
-from .track_record import TrackRecord
+from ipp_torch._treebank.trees.corpus import Corpus
+from .network_descent import NetworkDescent, NetworkSettings
+from .tuning import SHARES, Outcomes, best_share
 
-_STEPS_FOR_A_TREE, _WORDS_A_STEP, _RECENCY = 6, 150, 2
-_RATE, _RATE_FOR_A_TRAINED_ONE = 2e-3, 4e-4
-# Weights that were fitted to the first few trees must fade, or it stays far behind a fresh network.
-_DECAY_AT_FIRST, _TREES_AT_FIRST = 3.0, 40  # After those, it falls in proportion.
-_FEWEST_FOR_A_SUCCESSOR, _GROWTH_FOR_A_SUCCESSOR = 20, 1.3
+_STEPS_FOR_A_TREE = 6
+_WORDS_A_STEP = 150
+_RATE = 2e-3
+_RATE_FOR_A_TRAINED_ONE = 4e-4
+# Weights that were fitted to the first few trees must fade, or they stay far behind fresh ones.
+_DECAY_AT_FIRST = 3.0
+_TREES_AT_FIRST = 40  # After these, the decay falls in proportion, and the network counts fully.
+_FEWEST_FOR_A_SUCCESSOR = 20
+_GROWTH_FOR_A_SUCCESSOR = 1.3
 _SENTENCES_MEASURED = 200
-_SOME_PHRASE = Label(PLACEHOLDER, False)  # A network needs one, and a first tree may be flat.
+_SOME_PHRASE = NodeLabel(PLACEHOLDER, False)  # A network needs one, and a first tree may be flat.
+_MOST_JUDGED_AT_ONCE = 30  # More trees are an import, which should not wait for that.
+_FADING = 0.99  # of the record with each tree, since the network goes on improving
+_CONSTITUENTS_KEPT = 10_000  # in the record
 
 
-def key_of(example: Example) -> str:
-    return hashlib.sha256(json.dumps(example).encode()).hexdigest()[:24]
+class Lessons:
+    """The trees that a network is to know. One thread may update them while another learns."""
+
+    def __init__(self) -> None:
+        self.trees: dict[int, Corpus] = {}  # one each, by fingerprint; replaced, and never changed
+        self.waiting: deque[tuple[int, Model | None]] = deque()
+        self._copies = Counter[int]()
+
+    def update(self, added: Corpus, removed: Corpus, judge: Model | None) -> None:
+        """`judge` has a grammar that has not seen the added trees, to compare the network with."""
+        keys = fingerprints(added)
+        self._copies.update(keys)
+        self._copies.subtract(fingerprints(removed))
+        new = {key: added.take([at]) for at, key in enumerate(keys) if key not in self.trees}
+        self.trees = {key: tree for key, tree in self.trees.items() if self._copies[key]} | new
+        if len(new) > _MOST_JUDGED_AT_ONCE:
+            judge = None
+        self.waiting.extend([(key, judge) for key in new])
 
 
 class OnlineNetwork:
-    """It goes on from `start`, a network on this encoder, or else begins untrained."""
+    """It goes on from the given model's network, which must be on this encoder, or starts afresh.
+
+    `scorer` is the network so far. It is replaced and never changed, so other threads can use it.
+    `text` is a sample of what is to be annotated.
+    """
 
     def __init__(
-        self, encoder: FrozenEncoder, start: NeuralScorer | None, text: Sequence[Sequence[str]]
+        self,
+        given: Model | NoModel,
+        encoder: FrozenEncoder,
+        text: Sequence[Words],
+        lessons: Lessons,
     ) -> None:
-        """`text` is a sample of what is to be annotated."""
-        self.encoder, self.start, self.text = encoder, start, text[:_SENTENCES_MEASURED]
+        self.start = trainable_copy(given.network) if given.network else None
         self.encoder_digest = encoder.digest()
-        self.descent: GradientDescent | None = None
-        self.record = TrackRecord(start)
-        self.examples: dict[str, Example] = {}  # all that it is to know, by key
-        self.seen: set[str] = set()  # all that its weights have learnt from
-        self.trained_afresh_on = 0  # trees
-        self.scorer = start
-        self._waiting: deque[tuple[str, Model | None]] = deque()
+        if isinstance(given, Model) and given.scorer:
+            own = self.start.network.pretrained if self.start else None
+            if not (isinstance(own, FrozenEncoder) and own.digest() == self.encoder_digest):
+                raise InputError(
+                    "the model has a network of its own, and it is not on this frozen encoder; "
+                    "train the model with --encoder and --frozen, or with neither"
+                )
+            self.encoder = own
+        else:
+            self.encoder = encoder.to(given.options.device)
+        self.encoder.use_cache(self.encoder_digest)
+        self.text = text[:_SENTENCES_MEASURED]
+        self.lessons = lessons
         self._successor: Iterator[None] | None = None
-        self._successor_sees: set[str] = set()
+        self._successor_sees: set[int] = set()
         self._chance = random.Random(0)
+        self._forget_all()
 
-    @property
-    def unlearnt(self) -> set[str]:
-        return self.examples.keys() - self.seen
+    def _forget_all(self) -> None:
+        self.scorer = self.start
+        self.descent: NetworkDescent | None = None
+        self.seen: set[int] = set()  # the fingerprints of all that its weights have learnt from
+        self.trained_afresh_on = 0  # trees
+        # The record of how it did on each tree before it learnt that tree.
+        self.corrections = np.zeros(len(SHARES))  # that each share would have needed
+        self.outcomes = Outcomes()
 
     @property
     def must_forget(self) -> bool:
-        return bool(self.seen - self.examples.keys())
-
-    def add(self, examples: Iterable[Example], judge: Model | None = None) -> None:
-        """`judge` has a grammar that has not seen them, for the network to be compared with."""
-        for example in examples:
-            if (key := key_of(example)) not in self.examples:
-                self.examples[key] = example
-                self._waiting.append((key, judge))
-
-    def remove(self, keys: Iterable[str]) -> None:
-        for key in keys:
-            del self.examples[key]
-            if key in self._successor_sees:
-                self._successor, self._successor_sees = None, set()
-        if not self.examples:
-            self.descent, self.seen, self.trained_afresh_on = None, set(), 0
-            self.record, self.scorer = TrackRecord(self.start), self.start
+        return bool(self.seen - self.lessons.trees.keys())
 
     def learn_next(self) -> bool:
-        """Learn the latest tree that is waiting. False if none is."""
-        if not self._waiting:
-            return False
-        key, judge = self._waiting.pop()
-        if (example := self.examples.get(key)) and key not in self.seen:
-            if judge and self.scorer and not judge.excess(example[0]):
-                self.record.note(replace(judge, scorer=self.scorer, decoder="posterior"), example)
-            descent = self.descent or self.begin(self._untrained_for([example]))
-            self.descent = self._learn(descent, example, self.seen)
+        """Learn the latest tree that is waiting. Return False if none is."""
+        while self.lessons.waiting:
+            key, judge = self.lessons.waiting.pop()
+            tree = self.lessons.trees.get(key)
+            if tree is None or key in self.seen:
+                continue
+            if judge and self.scorer and not judge.excess(tree.sentences[0]):
+                self._record(replace(judge, scorer=self.scorer, decoder="posterior"), tree)
+            descent = self.descent or self.begin(self._untrained_for(tree))
+            self.descent = self._learn(descent, tree, self.seen)
             self.seen.add(key)
             self.publish()
-        return True
+            return True
+        return False
 
     def use_spare_time(self) -> bool:
-        """Take one step towards a successor. False if none is needed."""
-        enough = max(_FEWEST_FOR_A_SUCCESSOR, _GROWTH_FOR_A_SUCCESSOR * self.trained_afresh_on)
-        if self._successor is None:
+        """Take one step towards a successor. Return False if none is needed."""
+        if self._successor is None or self._successor_sees - self.lessons.trees.keys():
+            enough = max(_FEWEST_FOR_A_SUCCESSOR, _GROWTH_FOR_A_SUCCESSOR * self.trained_afresh_on)
             if not (self.must_forget or len(self.seen) >= enough):
                 return False
             self._successor = self._train_successor()
-        if next(self._successor, "over") == "over":
-            self._successor, self._successor_sees = None, set()
+        try:
+            next(self._successor)
+        except StopIteration:
+            self._successor = None
         return True
 
-    def begin(self, network: Network) -> GradientDescent:
-        return GradientDescent(network, self._online_settings())
+    def begin(self, network: Network) -> NetworkDescent:
+        return NetworkDescent(network, self._online_settings())
 
     def publish(self) -> None:
-        """`scorer` is never changed, so other threads can parse with it."""
+        """Replace `scorer`. The record decides how much it counts, and how far it is believed."""
         assert self.descent
-        network, record = trainable_copy(self.descent.average), self.record
-        self.scorer = NeuralScorer(network, record.mix(len(self.seen)), record.calibration()).eval()
+        if self.start:
+            mix = self.start.mix
+            calibration = self.start.calibration or Calibration()
+        else:  # Until the record says otherwise, it counts by how many trees it has learnt.
+            part = min(len(self.seen) / _TREES_AT_FIRST, 1)
+            scaled = "phrase_scale", "phrase_bias", "tag_scale", "next_share"
+            mix = FROZEN_MIX._replace(**{name: part * getattr(FROZEN_MIX, name) for name in scaled})
+            calibration = Calibration()
+        mix = mix._replace(next_share=best_share(self.corrections, mix.next_share))
+        network = trainable_copy(self.descent.average)
+        self.scorer = NeuralScorer(network, mix, self.outcomes.fit(calibration)).eval()
 
     def untrained(
-        self, labels: Sequence[Label], word_counts: Mapping[str, int], sizes: Sizes
+        self, labels: Sequence[NodeLabel], word_counts: Mapping[str, int], sizes: Sizes
     ) -> Network:
-        """Or as `start` is, with room for these."""
+        """A network that has learnt no lesson: a fresh one, or `start` with room for the labels."""
         if self.start:
             network = resized(self.start.network, labels, {})
         else:
             network = Network(labels, word_counts, sizes, trainable_copy(self.encoder))
-        return network.to(self.encoder.mixture.device)
+        return network.to(self.encoder.device)
 
-    def _untrained_for(self, examples: Sequence[Example]) -> Network:
-        text = [*self.text, *(words for words, _ in examples)]
+    def _untrained_for(self, trees: Corpus) -> Network:
+        text = [*self.text, *trees.sentences]
         known = self.start.labels if self.start else [_SOME_PHRASE]
-        sizes = self._settings(sum(len(words) for words, _ in examples)).sizes
+        sizes = self._settings(sum(map(len, trees.sentences))).sizes
         counts = count_words(text if sizes.word else [])
-        network = self.untrained(_labels(known, examples), counts, sizes)
+        network = self.untrained(_labels(known, trees), counts, sizes)
         if network.pretrained and not self.start:
             network.pretrained.measure(text[-_SENTENCES_MEASURED:])
         return network
 
-    def _settings(self, words: int) -> Settings:
-        return Settings().for_an_encoder(self.encoder, words)
+    def _lessons_among(self, keys: set[int]) -> dict[int, Corpus]:
+        return {key: tree for key, tree in self.lessons.trees.items() if key in keys}
 
-    def _online_settings(self) -> Settings:
-        rate = _RATE_FOR_A_TRAINED_ONE if self.start else _RATE
-        decay = _DECAY_AT_FIRST * _TREES_AT_FIRST / max(len(self.seen), _TREES_AT_FIRST)
-        decay = max(decay * (self.start is None), Settings().weight_decay)
+    def _settings(self, words: int) -> NetworkSettings:
+        return NetworkSettings().for_an_encoder(self.encoder, words)
+
+    def _online_settings(self) -> NetworkSettings:
+        rate = _RATE_FOR_A_TRAINED_ONE
+        decay = NetworkSettings().weight_decay
+        if not self.start:
+            rate = _RATE
+            fading = _DECAY_AT_FIRST * _TREES_AT_FIRST / max(len(self.seen), _TREES_AT_FIRST)
+            decay = max(fading, decay)
         return replace(self._settings(1), learning_rate=rate, weight_decay=decay)
 
-    def _learn(self, descent: GradientDescent, new: Example, known: set[str]) -> GradientDescent:
-        """The first step has the new tree. All are filled up with old ones, or it would forget."""
-        if (labels := _labels(descent.network.labels, [new])) != descent.network.labels:
+    @torch.no_grad()
+    def _record(self, model: Model, tree: Corpus) -> None:
+        """Note the corrections that each share needs on a new tree, and how sure the model is."""
+        (gold,) = tree.constituents()
+        batch = model.engine.batch(model.engine.groups(tree.sentences)[0])
+        outcomes = Outcomes.joined([self.outcomes, Outcomes.of(batch, tree)])
+        self.outcomes = Outcomes(*(each[-_CONSTITUENTS_KEPT:] for each in outcomes))
+        mixture = batch.decoder(summing=True)
+        along_gold = batch.requests([(0, gold)])
+        assert batch.next_steps
+        corrections = []
+        for share in SHARES:
+            batch.next_steps.share = share
+            first_choices = mixture.walk(along_gold).ranking[0, : len(gold), 0]
+            corrections.append((first_choices != along_gold.prefixes[0, : len(gold)]).any(1).sum())
+        self.corrections = _FADING * self.corrections + corrections
+
+    def _learn(self, descent: NetworkDescent, new: Corpus, known: set[int]) -> NetworkDescent:
+        """Take a few steps, the first on the new tree. Old trees fill them, against forgetting."""
+        labels = _labels(descent.network.labels, new)
+        if labels != descent.network.labels:
             descent = descent.resized(labels)
         descent.settings = self._online_settings()
-        old = [example for key, example in self.examples.items() if key in known] + [new]
+        trees = [*self._lessons_among(known).values(), new]
         # Early trees have been replayed most by now, so later ones are drawn more often.
-        weights = list(accumulate(number**_RECENCY for number in range(1, len(old) + 1)))
+        weights = list(accumulate(number**2 for number in range(1, len(trees) + 1)))
         for step in range(_STEPS_FOR_A_TREE):
-            (first,) = self._chance.choices(old, cum_weights=weights) if step else [new]
-            # Of a few that are drawn, those that need the least padding beside the first.
-            count = min(max(_WORDS_A_STEP // len(first[0]), 1), len(old)) - 1
-            drawn = self._chance.choices(old, cum_weights=weights, k=3 * count)
-            drawn.sort(key=lambda each: (each is first, abs(len(each[0]) - len(first[0]))))
-            descent.step([first, *drawn[:count]], progress=0)
+            (first,) = self._chance.choices(trees, cum_weights=weights) if step else [new]
+            length = len(first.sentences[0])
+            others = min(max(_WORDS_A_STEP // length, 1), len(trees)) - 1
+            # Of a few that are drawn, those that need the least padding go beside the first.
+            drawn = self._chance.choices(trees, cum_weights=weights, k=3 * others)
+            drawn.sort(key=lambda each: (each is first, abs(len(each.sentences[0]) - length)))
+            descent.learn(Corpus.joined([first, *drawn[:others]]), progress=0)
         return descent
 
     def _train_successor(self) -> Iterator[None]:
-        self._successor_sees = sees = self.seen & self.examples.keys()
-        examples = [example for key, example in self.examples.items() if key in sees]
-        if not examples:
-            self.descent, self.seen, self.scorer = None, set(), self.start
+        """Train afresh, pausing after each step. Then catch up with later trees, and take over."""
+        kept = self._lessons_among(self.seen)
+        self._successor_sees = sees = set(kept)
+        if not kept:
+            self._forget_all()
             return
-        settings = self._settings(sum(len(words) for words, _ in examples))
-        settings = settings.for_going_on() if self.start else settings
-        afresh = GradientDescent(self._untrained_for(examples), settings)
-        for epoch in range(epochs := settings.epochs_for(examples)):
-            for at, batch in enumerate(batches := in_batches(examples, afresh, self._chance)):
-                afresh.step(batch, (epoch + at / len(batches)) / epochs)
+        trees = Corpus.joined(list(kept.values()))
+        settings = self._settings(sum(map(len, trees.sentences)))
+        if self.start:
+            settings = settings.for_going_on()
+        successor = NetworkDescent(self._untrained_for(trees), settings)
+        epochs = settings.epochs_for(trees)
+        for epoch in range(epochs):
+            batches = successor.in_batches(trees, self._chance)
+            for at, places in enumerate(batches):
+                successor.learn(trees.take(places), (epoch + at / len(batches)) / epochs)
                 yield
-        while later := sorted(self.seen & self.examples.keys() - sees):
-            afresh = self._learn(afresh, self.examples[later[0]], sees)
-            sees.add(later[0])
+        while later := self._lessons_among(self.seen - sees):
+            key, tree = next(iter(later.items()))
+            successor = self._learn(successor, tree, sees)
+            sees.add(key)
             yield
-        self.descent, self.seen, self.trained_afresh_on = afresh, set(sees), len(examples)
+        self.descent = successor
+        self.seen = set(sees)
+        self.trained_afresh_on = len(trees)
         self.publish()
 
 
-def _labels(known: Sequence[Label], examples: Iterable[Example]) -> list[Label]:
-    shown = (Label(name, bool(is_tag)) for _, tree in examples for name, _, _, is_tag in tree)
+def _labels(known: Sequence[NodeLabel], trees: Corpus) -> list[NodeLabel]:
+    """The known labels, and then those that only the trees have, but all phrases before tags."""
+    shown = map(NodeLabel, [trees.names[at] for at in trees.label], trees.is_tag.tolist())
     return sorted(dict.fromkeys([*known, *shown]), key=lambda label: label.is_tag)

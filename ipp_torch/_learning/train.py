@@ -9,43 +9,58 @@ from typing import NamedTuple
 import torch
 from nltk import Tree
 
-from ipp_torch._evaluation.overlap import report_overlap
-from ipp_torch._models.grammar.counts import fingerprint
-from ipp_torch._models.grammar.grammar import Grammar
-from ipp_torch._models.grammar.incremental import learnt_by, uncounted, with_trees_counted
+from ipp_torch._evaluation.simulation import report_overlap
+from ipp_torch._models.grammar.grammar import (
+    Grammar,
+    counted_grammar,
+    uncounted,
+    with_trees_counted,
+)
 from ipp_torch._models.network.encoder import count_words
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.network import Network
 from ipp_torch._models.network.pretrained import PretrainedEncoder
-from ipp_torch._models.network.scorer import FROZEN_MIX, Mix, NeuralScorer, encoder_in
+from ipp_torch._models.network.resizing import resized
+from ipp_torch._models.network.scorer import FROZEN_MIX, Mix, NeuralScorer
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.parser import Parser
+from ipp_torch._support import distributed
+from ipp_torch._support.defaults import PresetName
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
+from ipp_torch._support.progress import progress_bar
 from ipp_torch._support.seeds import seeded
-from ipp_torch._treebank.reading.nltk_trees import from_nltk, normalised
-from ipp_torch._treebank.trees.bare import corpus_of, flatten
-from .checkpoint import CHECKPOINT
-from .continued_training import train_further
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, from_nltk
+from ipp_torch._treebank.trees.corpus import Corpus
+from ipp_torch._treebank.trees.whole import WholeTree, corpus_of_whole
 from .decoration_training import train_classifiers, train_enricher
-from .development_trees import choose_orders, hold_out, sample
-from .network_training import Validation, read_ahead, train_scorer
-from .recipe import WORDS_OF_A_LARGE_TREEBANK, Recipe, Settings
+from .gradient_descent import CHECKPOINT
+from .network_descent import WORDS_OF_A_LARGE_TREEBANK, NetworkSettings
+from .network_training import train_scorer
+from .tuning import Validation, choose_orders, sample
 
-Estimator = Callable[[Sequence[Tree]], Grammar]
+_MOST_HELD_OUT = 300  # trees
 
 
-class _Split(NamedTuple):
-    fitting: Sequence[Tree]
-    held_out: Sequence[Tree]  # from the training trees, unless development trees were given
-    dev: Sequence[Tree]
+class Recipe(NamedTuple):
+    """What to train, and how. `train` explains the fields."""
+
+    preset: PresetName = "default"
+    horizontal: int | None = None
+    vertical: int | None = None
+    neural: bool = False
+    encoder: StrPath | None = None
+    frozen: bool = False
+    settings: NetworkSettings = NetworkSettings()
+    checkpoint: StrPath | None = None
+    device: torch.device = torch.device("cpu")
 
 
 def train(
     trees: Iterable[Tree],
     dev: Sequence[Tree] | None = None,
     *,
-    preset: str = "default",
+    preset: PresetName = "default",
     horizontal: int | None = None,
     vertical: int | None = None,
     neural: bool = False,
@@ -59,60 +74,57 @@ def train(
     frozen: bool = False,
     keep_function_tags: bool = False,
 ) -> Parser:
-    """The `default` preset takes the posterior decoder, and chooses the orders that are not given
-    on `dev`, or else on a held-out part of `trees`. `paper` takes Viterbi, h=0 and v=1.
+    """Return a parser that has learnt the trees.
 
-    `neural` adds a network, trained on `device` for `epochs`, and always takes the posterior
-    decoder. So does `encoder`, the name or folder of a Hugging Face model to build it on,
-    which is fine-tuned unless it is `frozen`. Training resumes from the `checkpoint` file, which
-    the caller removes once the model is safe.
-
-    With `start`, the result goes on from that parser, which stays as it is: the grammar counts the
-    trees that it has not counted yet, and a network is trained further on them all.
-
-    With `full`, the trees are whole ones, and the parser also learns to `enrich` bare trees.
-    Trees from elsewhere are normalised as `read_treebank` would, with `keep_function_tags`.
+    Args:
+        trees: Those from elsewhere are normalised as `read_treebank` would.
+        dev: Trees on which to choose what is not given. By default, some of `trees` serve.
+        preset: `default` takes the posterior decoder, and chooses the orders that are not given.
+            `paper` takes Viterbi, h=0 and v=1.
+        horizontal: How many siblings a rule remembers.
+        vertical: How many ancestors a rule remembers.
+        neural: Add a network, which always takes the posterior decoder.
+        epochs: For the network. By default, the larger the treebank, the fewer.
+        seed: Decides all the chance in training.
+        checkpoint: A file from which training resumes. Remove it once the model is safe.
+        device: Where to train, and where the parser ends up.
+        encoder: The name or folder of a Hugging Face model, on which to build a network.
+        start: Go on from this parser, which stays as it is. The grammar counts the trees that it
+            has not counted yet, and a network is trained further on them all.
+        full: The trees are whole ones, and the parser also learns to `enrich` bare trees.
+        frozen: Leave the encoder as it is, instead of fine-tuning it.
+        keep_function_tags: Leave `NP-SBJ` as it is in trees from elsewhere.
     """
-    how = Settings(seed, epochs), checkpoint, torch.device(device)
-    recipe = Recipe(preset, horizontal, vertical, neural, encoder, full, frozen, *how)
-    recipe = recipe._replace(keep_function_tags=keep_function_tags)
-    model = train_model(trees, dev, recipe, None if start is None else start._to_model())
+    old = None if start is None else start._to_model()
+    keeps = keep_function_tags or (old is not None and old.keeps_function_tags)
+    whole = from_nltk(trees, keeps) if full else None
+    bare = corpus_from_nltk(trees, keeps) if whole is None else corpus_of_whole(whole)
+    how = NetworkSettings(seed, epochs), checkpoint, torch.device(device)
+    recipe = Recipe(preset, horizontal, vertical, neural, encoder, frozen, *how)
+    model = train_model(bare, corpus_from_nltk(dev or (), keeps), recipe, old, whole)
     return Parser._from_model(model).train(model.scorer is None)
 
 
 def train_model(
-    trees: Iterable[Tree], dev: Sequence[Tree] | None, recipe: Recipe, old: Model | None = None
+    trees: Corpus,
+    dev: Corpus,
+    recipe: Recipe,
+    old: Model | None = None,
+    whole: Sequence[WholeTree] | None = None,
 ) -> Model:
-    if old and (recipe.preset, recipe.horizontal, recipe.vertical) != ("default", None, None):
-        raise InputError("a model that goes on from another keeps its preset and its orders")
-    if old and old.scorer and recipe.encoder is not None:
-        raise InputError("a network keeps the encoder that it has; for another, train a new one")
-    if recipe.frozen and recipe.encoder is None:
-        raise InputError("only a pretrained encoder can be frozen: name one")
-    if recipe.checkpoint and (recipe.neural or recipe.encoder is not None or (old and old.scorer)):
-        CHECKPOINT.check(recipe.checkpoint)
+    """As `train`. `dev` may be empty, and `whole` has the same trees with their decorations."""
+    _check(recipe, old)
     enricher = old.enricher if old else None
-    keeps = recipe.keep_function_tags or bool(old and old.keeps_function_tags)
-    if recipe.full:
-        whole = from_nltk(trees, keeps)
-        enricher, trees = train_enricher(whole, enricher), [tree.bare() for tree in whole]
-    else:
-        trees = normalised(trees, keeps)
-    if dev := normalised(dev or (), keeps):
-        learnt = {fingerprint(*flatten(tree)) for tree in trees}
-        learnt.update(learnt_by(old.grammar) if old else ())
-        report_overlap(learnt, corpus_of(dev), "development")
+    if whole is not None:
+        enricher = train_enricher(whole, enricher)
     if old and old.scorer:
-        model = train_further(old, trees, dev, recipe)
+        model = _with_further_network(trees, dev, recipe, old)
     elif recipe.neural or recipe.encoder is not None:
-        with seeded(recipe.settings.seed, recipe.device):
-            model = _with_network(trees, dev, recipe, old)
+        model = _with_network(trees, dev, recipe, old)
     else:
-        usual = "viterbi" if recipe.preset == "paper" else "posterior"
-        grammar = _estimator(_split(trees, dev, old), recipe, old)(trees).to(recipe.device)
-        model = Model(grammar, decoder=old.decoder if old else usual)
-    encoder = encoder_in(model.scorer)
-    if encoder and enricher and recipe.full:
+        model = _grammar_alone(trees, dev, recipe, old)
+    encoder = model.encoder
+    if encoder and enricher and whole:
         with seeded(recipe.settings.seed, torch.device("cpu")):
             enricher.classifiers = train_classifiers(enricher, whole, encoder)
     elif enricher and enricher.classifiers and not isinstance(encoder, FrozenEncoder):
@@ -123,52 +135,106 @@ def train_model(
     return replace(model, enricher=enricher)
 
 
-def _with_network(
-    trees: Sequence[Tree], dev: Sequence[Tree] | None, recipe: Recipe, old: Model | None
-) -> Model:
-    name, device = recipe.encoder, recipe.device
-    kind = FrozenEncoder if recipe.frozen else PretrainedEncoder
-    pretrained = None if name is None else kind.from_name(os.fspath(name)).to(device)
-    fitting, held_out, dev = split = _split(trees, dev, old)
-    if not dev:
-        raise InputError("a network needs development trees, or at least 10 new training trees")
-    estimate = _estimator(split, recipe, old)
-    grammar = estimate(trees).to(device)
-    words = count_words(tree.leaves() for tree in trees)
-    is_small, dev = sum(words.values()) < WORDS_OF_A_LARGE_TREEBANK, sample(dev) or dev
-    settings = recipe.settings.for_an_encoder(pretrained, sum(words.values()))
-    if isinstance(pretrained, FrozenEncoder):
-        read_ahead(pretrained, [*trees, *dev])
-        if not is_small:  # Its larger network would learn the same vectors by heart.
-            pretrained.dropped_words, pretrained.dropped_values = 0.15, 0.3
-    if pretrained:
-        pretrained.measure([tree.leaves() for tree in sample(trees) or trees[:1]])
-    words = words if settings.sizes.word else {}
-    network = Network(grammar.labels, words, settings.sizes, pretrained).to(device)
-    # Beside a grammar that had seen the held-out trees, the network would seem of little use.
-    unaware = estimate(fitting).to(device) if held_out else grammar
-    validation = Validation(unaware, dev)
-    scorer = NeuralScorer(network, FROZEN_MIX if recipe.frozen and is_small else Mix())
-    scorer = train_scorer(scorer, fitting, held_out, validation, settings, recipe.checkpoint)
+def _check(recipe: Recipe, old: Model | None) -> None:
+    if old and (recipe.preset, recipe.horizontal, recipe.vertical) != ("default", None, None):
+        raise InputError("a model that goes on from another keeps its preset and its orders")
+    if old and old.scorer and recipe.encoder is not None:
+        raise InputError("a network keeps the encoder that it has; for another, train a new one")
+    if recipe.frozen and recipe.encoder is None:
+        raise InputError("only a pretrained encoder can be frozen: name one")
+    if recipe.checkpoint and (recipe.neural or recipe.encoder is not None or (old and old.scorer)):
+        CHECKPOINT.check(recipe.checkpoint)
+
+
+def _grammar_alone(trees: Corpus, dev: Corpus, recipe: Recipe, old: Model | None) -> Model:
+    fitting, tuning = (trees, dev) if dev else _hold_out(trees, None)
+    grammar = _estimator(fitting, tuning, recipe, old)(trees).to(recipe.device)
+    report_overlap(grammar, dev, "development")
+    if old:
+        return Model(grammar, decoder=old.decoder)
+    return Model(grammar, decoder="viterbi" if recipe.preset == "paper" else "posterior")
+
+
+def _with_network(trees: Corpus, dev: Corpus, recipe: Recipe, old: Model | None) -> Model:
+    with seeded(recipe.settings.seed, recipe.device):
+        encoder = None
+        if recipe.encoder is not None:
+            kind = FrozenEncoder if recipe.frozen else PretrainedEncoder
+            encoder = kind.from_name(os.fspath(recipe.encoder)).to(recipe.device)
+        fitting, held_out = (trees, trees.take([])) if dev else _hold_out(trees, old)
+        tuning = dev or held_out
+        if not tuning:
+            raise InputError("a network needs development trees, or at least 10 new training trees")
+        estimate = _estimator(fitting, tuning, recipe, old)
+        grammar = estimate(trees).to(recipe.device)
+        report_overlap(grammar, dev, "development")
+        # Beside a grammar that had seen the held-out trees, the network would seem of little use.
+        unaware = estimate(fitting).to(recipe.device) if held_out else grammar
+        validation = Validation(unaware, sample(tuning) or tuning)
+
+        words = sum(map(len, trees.sentences))
+        is_small = words < WORDS_OF_A_LARGE_TREEBANK
+        settings = recipe.settings.for_an_encoder(encoder, words)
+        if isinstance(encoder, FrozenEncoder):
+            _read_ahead(encoder, [*trees.sentences, *validation.trees.sentences])
+            if not is_small:  # The larger network would learn the same vectors by heart.
+                encoder.dropped_words = 0.15
+                encoder.dropped_values = 0.3
+        if encoder:
+            encoder.measure(sample(trees).sentences or trees.sentences[:1])
+        word_counts = count_words(trees.sentences) if settings.sizes.word else {}
+        network = Network(grammar.labels, word_counts, settings.sizes, encoder).to(recipe.device)
+        start = NeuralScorer(network, FROZEN_MIX if recipe.frozen and is_small else Mix())
+        scorer = train_scorer(start, fitting, held_out, validation, settings, recipe.checkpoint)
     return Model(grammar, scorer, decoder="posterior")
 
 
-def _estimator(split: _Split, recipe: Recipe, old: Model | None) -> Estimator:
+def _with_further_network(trees: Corpus, dev: Corpus, recipe: Recipe, old: Model) -> Model:
+    """Train a copy of the old network. Nothing is held out, so without `dev` its mix stays."""
+    if old.network is None:
+        raise InputError("only a network that `train` made can be trained further")
+    if not trees:
+        raise InputError("a network needs at least one tree to go on with")
+    grammar = with_trees_counted(old.grammar, trees).to(recipe.device)
+    report_overlap(grammar, dev, "development")
+    validation = Validation(grammar, sample(dev) or dev) if dev else None
+    words = sum(map(len, trees.sentences))
+    settings = recipe.settings.for_an_encoder(old.encoder, words).for_going_on()
+    new_trees = trees.take(uncounted(old.grammar, trees))
+    new_words = count_words(new_trees.sentences) if old.network.network.embedding else {}
+    with seeded(settings.seed, recipe.device):
+        network = resized(old.network.network, grammar.labels, new_words).to(recipe.device)
+        if isinstance(network.pretrained, FrozenEncoder):
+            tuning = validation.trees.sentences if validation else []
+            _read_ahead(network.pretrained, [*trees.sentences, *tuning])
+        start = NeuralScorer(network, old.network.mix, old.network.calibration)
+        scorer = train_scorer(start, trees, trees.take([]), validation, settings, recipe.checkpoint)
+    return Model(grammar, scorer, decoder="posterior")
+
+
+def _estimator(
+    fitting: Corpus, dev: Corpus, recipe: Recipe, old: Model | None
+) -> Callable[[Corpus], Grammar]:
+    """Choose any orders that the recipe leaves open, and return the way from trees to a grammar."""
     if old:
         return partial(with_trees_counted, old.grammar)
-    preset, horizontal, vertical = recipe[:3]
-    if preset == "default" and None in (horizontal, vertical):
-        horizontal, vertical = choose_orders(split.fitting, split.dev, horizontal, vertical)
+    horizontal, vertical = recipe.horizontal, recipe.vertical
+    if recipe.preset == "default" and None in (horizontal, vertical):
+        horizontal, vertical = choose_orders(fitting, dev, horizontal, vertical)
     vertical = 1 if vertical is None else vertical
-    return partial(Grammar.from_trees, preset=preset, horizontal=horizontal, vertical=vertical)
+    return partial(counted_grammar, preset=recipe.preset, horizontal=horizontal, vertical=vertical)
 
 
-def _split(trees: Sequence[Tree], dev: Sequence[Tree] | None, start: Model | None) -> _Split:
-    if dev:
-        return _Split(trees, (), dev)
-    if not start:
-        fitting, held_out = hold_out(trees)
-        return _Split(fitting, held_out, held_out)
-    held_out = hold_out(uncounted(start.grammar, trees))[1]
-    apart = set(map(id, held_out))
-    return _Split([tree for tree in trees if id(tree) not in apart], held_out, held_out)
+def _hold_out(trees: Corpus, old: Model | None) -> tuple[Corpus, Corpus]:
+    """Split off the last tenth of the new trees. In one piece, it has new words as a text would."""
+    new = uncounted(old.grammar, trees) if old else range(len(trees))
+    held_out = new[len(new) - min(len(new) // 10, _MOST_HELD_OUT) :]
+    return trees.take(sorted(set(range(len(trees))) - set(held_out))), trees.take(held_out)
+
+
+def _read_ahead(encoder: FrozenEncoder, sentences: Sequence[Sequence[str]]) -> None:
+    encoder.use_cache()
+    own = sentences[distributed.rank() :: distributed.processes()]
+    with progress_bar(None if distributed.rank() else "reading", len(own)) as bar:
+        encoder.read_ahead(own, bar.update)
+    distributed.gathered(None)  # Each process reads its share, and then needs the others'.

@@ -14,7 +14,7 @@ from ipp_torch import InputError, Parser, read_treebank, simulate, train
 from ipp_torch._cli.main import main
 from ipp_torch._models.network.resizing import resized
 
-VERSION_1 = Path(__file__).parents[2] / "fixtures" / "v1"
+VERSION_1 = Path(__file__).parents[1] / "fixtures" / "v1"
 NEW = Tree.fromstring("(TOP (S (AAA (AA Žork) (NN dog)) (VP (VBD slept)) (. .)))")
 
 

@@ -9,7 +9,7 @@ import ipp_torch as ipp
 from ipp_torch._cli.main import main
 from ipp_torch._treebank.trees.one_line import format_tree
 
-FIXTURES = Path(__file__).parents[2] / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def after_a_step(parser, name, trees):

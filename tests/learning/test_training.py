@@ -11,13 +11,11 @@ from nltk import Tree
 from tiny_network import TINY, train_tiny
 
 from ipp_torch import InputError, Parser, preorder, simulate, train
-from ipp_torch._learning import mixture_weights
-from ipp_torch._learning.data_augmentation import PhraseSwapper
-from ipp_torch._learning.network_descent import GradientDescent
-from ipp_torch._learning.network_training import Epochs
+from ipp_torch._learning import network_training, tuning
+from ipp_torch._learning.network_descent import NetworkDescent
+from ipp_torch._learning.network_training import PhraseSwapper
 from ipp_torch._models.storage import model_file
-from ipp_torch._treebank.trees.bare import build_tree, flatten
-from ipp_torch._treebank.trees.constituents import as_constituent
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, corpus_to_nltk
 
 
 @pytest.fixture(scope="module")
@@ -76,15 +74,15 @@ def test_the_seed_decides_the_result_and_the_callers_is_left_alone(fit):
 
 
 def test_an_interrupted_run_resumes_to_the_same_result(fit, tmp_path, monkeypatch, caplog):
-    run_epoch = Epochs.run_epoch
+    run_epoch = network_training.run_epoch
 
-    def interrupted(epochs):
-        if epochs.done == 2:
+    def interrupted(title, *arguments):
+        if title == "epoch 3":
             raise KeyboardInterrupt
-        return run_epoch(epochs)
+        return run_epoch(title, *arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr(Epochs, "run_epoch", interrupted)
+        patch.setattr(network_training, "run_epoch", interrupted)
         fit(tmp_path / "broken")
     with caplog.at_level(logging.INFO, "ipp_torch"):
         assert same(fit(tmp_path / "broken"), fit(tmp_path / "whole"))
@@ -103,40 +101,38 @@ def test_a_checkpoint_of_another_run_is_ignored(fit, demo_train, tmp_path, caplo
 
 
 def test_held_out_trees_are_learnt_once_they_have_served(fit, demo_train, monkeypatch):
-    read, step = Counter(), GradientDescent.step
+    read, step = Counter(), NetworkDescent.learn
 
     def noting(descent, examples, progress):
         read[int(4 * progress)] += len(examples)
         return step(descent, examples, progress)
 
-    monkeypatch.setattr(GradientDescent, "step", noting)
+    monkeypatch.setattr(NetworkDescent, "learn", noting)
     fit(epochs=4)
     assert read == {0: 18, 1: 18, 2: 20, 3: 20}
 
 
 def test_tuning_finds_the_mix_that_costs_least():
-    start = mixture_weights.Mix()
+    start = tuning.Mix()
     wanted = start._replace(phrase_bias=start.phrase_bias - 1)
-    assert (
-        mixture_weights._climb(lambda mix: torch.dist(*map(torch.tensor, (mix, wanted))), start)
-        == wanted
-    )
+    assert tuning._climb(lambda mix: torch.dist(*map(torch.tensor, (mix, wanted))), start) == wanted
 
 
 def test_one_lucky_count_does_not_choose_the_share():
-    assert mixture_weights.best_share([90, 80, 57, 80, 70, 62, 60, 62, 70], 0.6) == 0.7
-    assert mixture_weights.best_share([5] * 9, 0.6) == mixture_weights.Mix().next_share
+    assert tuning.best_share([90, 80, 57, 80, 70, 62, 60, 62, 70], 0.6) == 0.7
+    assert tuning.best_share([5] * 9, 0.6) == tuning.Mix().next_share
 
 
 def test_grafts_are_trees_with_only_the_treebanks_own_rules(demo_train):
     def rules(trees):
         return {rule for tree in trees for rule in tree.productions()}
 
-    swapper = PhraseSwapper([flatten(tree) for tree in demo_train])
-    assert swapper.varied(0, random.Random(0)) == swapper.examples
+    swapper = PhraseSwapper(corpus_from_nltk(demo_train))
+    assert corpus_to_nltk(swapper.varied(0, random.Random(0))) == demo_train
     varied = swapper.varied(0.7, random.Random(0))
-    trees = [build_tree("TOP", words, map(as_constituent, tree)) for words, tree in varied]
-    assert [(tree.leaves(), preorder(tree)) for tree in trees] == varied
+    trees = corpus_to_nltk(varied)
+    assert [tree.leaves() for tree in trees] == varied.sentences
+    assert list(map(preorder, trees)) == varied.constituents()
     assert rules(trees) <= rules(demo_train)
     assert sum(tree not in demo_train for tree in trees) > len(trees) / 2
 

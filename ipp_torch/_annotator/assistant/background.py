@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import TreeKey
+from ipp_torch._models.grammar.counts import fingerprint
 from ipp_torch._support.errors import logger
 from ipp_torch._treebank.trees.whole import WholeTree
 
@@ -42,18 +43,22 @@ class ProjectFeed:
     def __init__(self, project: Project, with_imported: bool) -> None:
         self._project = project
         self._with_imported = with_imported
+        self.fingerprints: dict[TreeKey, int] = {}  # of the trees that it has given
         # The project may overwrite a tree before it is taken back. A pickle takes little memory.
-        self.given: dict[TreeKey, bytes] = {}
+        self._pickles: dict[TreeKey, bytes] = {}
 
     def changes(self) -> tuple[list[WholeTree], list[WholeTree]]:
         """The trees that were added and removed since the last call, for a learner's `update`."""
         wanted = self._project.trees_to_learn(self._with_imported)
-        gone = self.given.keys() - wanted
-        removed = {key.id: pickle.loads(self.given.pop(key)) for key in sorted(gone)}
+        removed = {}
+        for key in sorted(self._pickles.keys() - wanted):
+            removed[key.id] = pickle.loads(self._pickles.pop(key))
+            del self.fingerprints[key]
         added = []
-        for key in sorted(wanted - self.given.keys()):
+        for key in sorted(wanted - self._pickles.keys()):
             tree = self._project.state(key.id, key.step).tree
-            self.given[key] = pickle.dumps(replace(tree))  # The copy has no cached properties.
+            self._pickles[key] = pickle.dumps(replace(tree))  # The copy has no cached properties.
+            self.fingerprints[key] = fingerprint(tree.words, tree.constituents)
             if key.id in removed and str(removed[key.id]) == str(tree):
                 del removed[key.id]  # A note or a review gives the same tree a new key.
             elif tree.words:

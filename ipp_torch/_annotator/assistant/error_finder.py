@@ -29,7 +29,9 @@ class ErrorFinder:
     """It checks the trees that a person stands for: accepted, imported or wholly fixed ones."""
 
     def __init__(self, project: Project) -> None:
-        self._project, self.worker, self._lock = project, Worker(), threading.Lock()
+        self.worker = Worker()
+        self._project = project
+        self._lock = threading.Lock()
         self._run: futures.Future[None] | None = None
         self._found: list[_Found] = []
         self._problems: list[str] = []
@@ -38,21 +40,23 @@ class ErrorFinder:
     def start(self) -> None:
         with self._lock:
             if self.worker.latest.done():
-                self._found, self._problems, self._trees, self._checked = [], [], 0, 0
+                self._found = []
+                self._problems = []
+                self._trees = self._checked = 0
                 self._run = self.worker.start(self._check)
 
     def report(self, limit: int) -> Json:
-        """Without the findings that have been mended or dismissed since."""
-        state = "new" if self._run is None else "done" if self._run.done() else "running"
+        """The check's progress, and the findings that have not been mended or dismissed since."""
+        state = "new"
+        if self._run:
+            state = "done" if self._run.done() else "running"
         findings = list(islice(self._standing(), limit)) if state == "done" else []
         progress = {"trees": self._trees, "checked": self._checked, "problems": self._problems}
         return {"state": state, **progress, "findings": findings}
 
     def _standing(self) -> Iterator[Json]:
         dismissed = dismissed_in(self._project)
-        rules = Rules(
-            tagset_of(self._project), forbidden_in(self._project), heads_of(self._project)
-        )
+        rules = _rules_of(self._project)
         for id, words, old in self._found:
             sentence = self._project.sentence(id)
             tree = sentence.state.tree
@@ -64,13 +68,12 @@ class ErrorFinder:
     def _check(self) -> None:
         sentences = self._project.sentences(only_accepted=False)
         by_id = {each.id: each.state.tree for each in sentences if _is_finished(each)}
-        ids, trees, self._trees = list(by_id), list(by_id.values()), len(by_id)
-        rules = Rules(
-            tagset_of(self._project), forbidden_in(self._project), heads_of(self._project)
-        )
+        ids = list(by_id)
+        self._trees = len(ids)
+        rules = _rules_of(self._project)
         found = [(id, each) for id in ids for each in rules.broken_by(by_id[id])]
         self._problems += (f"A rule was left out: {problem}." for problem in rules.problems)
-        for at, judged in judge(trees, RunOptions()):
+        for at, judged in judge(list(by_id.values()), RunOptions()):
             if self.worker.is_closing:
                 return
             self._checked += 1
@@ -82,6 +85,10 @@ class ErrorFinder:
         self._found = [_Found(id, by_id[id].words, each) for id, each in found]
 
 
+def _rules_of(project: Project) -> Rules:
+    return Rules(tagset_of(project), forbidden_in(project), heads_of(project))
+
+
 def _is_finished(sentence: Sentence) -> bool:
     state = sentence.state
     is_fixed = state.has_tree and all(item.fixity for item in state.draft.items)
@@ -89,10 +96,11 @@ def _is_finished(sentence: Sentence) -> bool:
 
 
 def _moved(finding: Finding, old: list[str], new: list[str]) -> Finding | None:
-    """To where its words are now."""
+    """The finding at the place where its words are now, or None if they are gone."""
     if old == new:
         return finding
-    change, (start, end) = WordChange(old, new), finding[2:4]
+    change = WordChange(old, new)
+    start, end = finding.start, finding.end
     span = change.span(start, end) if start < end else (change.position(start),) * 2
     return finding._replace(start=span[0], end=span[1], alternative=None) if span else None
 
@@ -101,4 +109,4 @@ def _still_holds(finding: Finding, tree: WholeTree, rules: Rules) -> bool:
     if finding.breaks_a_rule:
         return finding.key(tree) in {each.key(tree) for each in rules.broken_by(tree)}
     is_there = Constituent(*finding[1:4], finding.kind == "tag") in tree.constituents
-    return is_there != (finding.kind == "missing")
+    return not is_there if finding.kind == "missing" else is_there

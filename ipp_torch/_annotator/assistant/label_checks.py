@@ -18,13 +18,13 @@ _NOUNS = {"tag": "tag", "phrase": "phrase label", "function": "function tag"}
 class LabelChecks:
     of_model: Container[object]
     tagset: Tagset
-    are_few: bool = False  # A new one is then the rule, and no sign of a slip.
+    are_few: bool = False  # With so few trees learnt, a new label is no sign of a slip.
 
     def knows(self, label: str, is_tag: bool) -> bool:
         return (label, is_tag) in self.of_model or self.tagset.has(label, _kind(is_tag))
 
     def check(self, label: str, is_tag: bool, tree: WholeTree, is_confirmed: bool) -> None:
-        """An exported tree must read back with its labels, and a new one may be a slip."""
+        """Refuse a label that an exported tree would not read back with, or that may be a slip."""
         self._check_listed(label if is_tag else MarkedLabel.of(label).name, _kind(is_tag))
         in_tree = {(each.label, each.is_tag) for each in tree.constituents}
         if (label, is_tag) in self.of_model or (label, is_tag) in in_tree:
@@ -45,7 +45,7 @@ class LabelChecks:
             self._check_listed(function, "function")
 
     def check_tree(self, tree: WholeTree) -> None:
-        """The parser, or the file, may have labels that the tag set refuses."""
+        """Refuse a tree with a label outside a closed tag set, as a parser or a file may give."""
         for number, name, kind in self.tagset.refused_in(tree):
             word = tree.words[min(tree.spans[number][0], len(tree.words) - 1)]
             self._check_listed(name, kind, f", which is at “{word}”")

@@ -12,7 +12,9 @@ _AT_ONCE = 8  # sentences
 
 class Ranker:
     def __init__(self, model_now: Callable[[], Model | None], project: Project) -> None:
-        self._model_now, self._project, self.worker = model_now, project, Worker()
+        self.worker = Worker()
+        self._model_now = model_now
+        self._project = project
 
     def catch_up(self) -> None:
         if self.worker.latest.done():

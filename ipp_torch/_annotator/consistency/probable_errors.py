@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from jaxtyping import Float
 
-from ipp_torch._models.grammar.incremental import without_each
+from ipp_torch._models.grammar.grammar import without_each
 from ipp_torch._parsing.batch import Batch
 from ipp_torch._parsing.engine import Engine, RunOptions
 from ipp_torch._parsing.model import Model
@@ -47,7 +47,7 @@ def judge(trees: Sequence[WholeTree], options: RunOptions) -> Iterator[Judged]:
         yield from ((at, "has too few others to be compared with") for at in range(len(trees)))
         return
     places = [folds[fold] for fold in sorted(folds)]
-    bare = [[trees[at].bare() for at in own] for own in places]
+    bare = [corpus_of_whole([trees[at] for at in own]) for own in places]
     at_once = _TREES_FOR_A_THREAD * (options.threads or torch.get_num_threads())
     for own, grammar in zip(places, without_each(bare, _HORIZONTAL, _VERTICAL), strict=True):
         engine = Model(grammar).run_with(options).engine

@@ -17,11 +17,16 @@ class ContextTree:
         least_counts: list[float],
     ) -> None:
         """A node for fact `i` needs `least_counts[i]` events."""
-        keys, totals = [np.array([UNKNOWN])], [counts.sum(keepdims=True)]
-        self._events, node = [np.arange(len(facts))], np.zeros(len(facts), dtype=np.int64)
-        self._nodes, self._levels = [node], [range(1)]
+        keys = [np.array([UNKNOWN])]  # A key is a node's parent, and the value of its own fact.
+        totals = [counts.sum(keepdims=True)]
+        node = np.zeros(len(facts), dtype=np.int64)
+        # For each level: its nodes, the events that reach it, and the node of each of those.
+        self._levels = [range(1)]
+        self._events = [np.arange(len(facts))]
+        self._nodes = [node]
         for column, least in zip(facts.T, least_counts, strict=True):
-            events, first = self._events[-1], self._levels[-1].stop
+            events = self._events[-1]
+            first = self._levels[-1].stop
             found, which = np.unique(node * _VALUES + column[events], return_inverse=True)
             total = np.bincount(which, counts[events])
             is_kept = total >= least
@@ -31,7 +36,8 @@ class ContextTree:
             self._events.append(events[is_kept[which]])
             self._nodes.append(node)
             self._levels.append(range(first, first + int(is_kept.sum())))
-        self._keys, self._counts = np.concatenate(keys), counts
+        self._keys = np.concatenate(keys)
+        self._counts = counts
         self.totals: Float[np.ndarray, "nodes"] = np.concatenate(totals)
         self.is_told_apart = np.ones(len(self._keys), dtype=bool)
         self._parent, value = np.divmod(self._keys, _VALUES)
@@ -41,7 +47,8 @@ class ContextTree:
             self.facts[level, column] = value[level]
 
     def longest_match(self, facts: Int[np.ndarray, "queries facts"]) -> Int[np.ndarray, "queries"]:
-        node, is_going = np.zeros(len(facts), dtype=np.int64), np.ones(len(facts), dtype=bool)
+        node = np.zeros(len(facts), dtype=np.int64)
+        is_going = np.ones(len(facts), dtype=bool)
         for column in facts.T:
             key = node * _VALUES + column
             child = self._keys.searchsorted(key).clip(max=len(self._keys) - 1)
@@ -52,7 +59,8 @@ class ContextTree:
     def count(
         self, outcome: Int[np.ndarray, "events"], outcomes: int
     ) -> Float[np.ndarray, "nodes outcomes"]:
-        events, nodes = np.concatenate(self._events), np.concatenate(self._nodes)
+        events = np.concatenate(self._events)
+        nodes = np.concatenate(self._nodes)
         size = len(self.totals) * outcomes
         counts = np.bincount(nodes * outcomes + outcome[events], self._counts[events], size)
         return counts.reshape(-1, outcomes)

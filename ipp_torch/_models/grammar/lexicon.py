@@ -27,10 +27,13 @@ class Lexicon(nn.Module):
         weights: Float[np.ndarray, "entries"],
     ) -> None:
         super().__init__()
-        self.words, self.tags, self.entries = list(words), tags, entries
+        self.words = list(words)
+        self.tags = tags
+        self.entries = entries
         self.weights = nn.Parameter(torch.tensor(weights, dtype=torch.float32))
         self._numbers = {word: number for number, word in enumerate(words)}
-        if (spelt := as_words(self.words)) != self.words:  # Such as `(`, asked for as `-LRB-`.
+        spelt = as_words(self.words)
+        if spelt != self.words:  # A word such as `(` is asked for as `-LRB-`.
             self._numbers = {word: number for number, word in enumerate(spelt)} | self._numbers
         # The word after the last is the unknown one, with no entries.
         self._entries_from = np.searchsorted(entries[:, 0], np.arange(len(words) + 2))
@@ -45,8 +48,10 @@ class Lexicon(nn.Module):
 
     def forward(self, sentences: Sequence[Sequence[str]]) -> Float[Tensor, "words tags"]:
         """Score the words of all the sentences, one sentence after another."""
-        unknown, number, weights = len(self.words), self._numbers.get, self.weights
-        words = np.fromiter(map(number, chain.from_iterable(sentences), repeat(unknown)), np.int64)
+        unknown = len(self.words)
+        weights = self.weights
+        numbers = map(self._numbers.get, chain.from_iterable(sentences), repeat(unknown))
+        words = np.fromiter(numbers, np.int64)
         first = self._entries_from[words]
         sizes = self._entries_from[words + 1] - first
         entry = ranges(first, sizes)

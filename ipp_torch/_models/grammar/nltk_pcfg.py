@@ -13,16 +13,15 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees.constituents import ROOT_LABELS
 from ipp_torch._treebank.trees.one_line import as_word
 from .lexicon import Lexicon
-from .rules import Rules, number_rules
-from .symbols import Kind, Rule, Symbol
+from .rules import Kind, NumberedRules, Rule, Symbol, number_rules
 
 Item: TypeAlias = Nonterminal | str
 Productions = dict[tuple[Nonterminal, tuple[Item, ...]], float]
 Readings = dict[str, dict[Symbol, float]]  # the tag and the phrase behind a name, and their shares
 
 
-def from_pcfg(pcfg: PCFG, max_unary: int) -> tuple[Rules, Lexicon]:
-    """A nonterminal that has both words and other expansions becomes a tag and a phrase."""
+def from_pcfg(pcfg: PCFG, max_unary: int) -> tuple[NumberedRules, Lexicon]:
+    """Binarise a PCFG. A nonterminal with words and other expansions is a tag and a phrase."""
     if not isinstance(pcfg, PCFG):
         raise InputError(f"a {type(pcfg).__name__} has no probabilities: give an nltk.PCFG")
     words: dict[tuple[str, str], float] = {}
@@ -53,9 +52,8 @@ def from_pcfg(pcfg: PCFG, max_unary: int) -> tuple[Rules, Lexicon]:
         if is_root and name == start:
             weights.update(_binarise(root, children, probability, readings))
         else:
-            weights.update(
-                _binarise(parent, children, probability / readings[name][parent], readings)
-            )
+            share = probability / readings[name][parent]
+            weights.update(_binarise(parent, children, share, readings))
 
     symbols = {root, *(symbol for rule in weights for symbol in rule)}
     symbols |= {Symbol(Kind.TAG, tag) for tag, _ in words}
@@ -76,7 +74,8 @@ def _without_empty(pcfg: PCFG) -> Productions:
     productions = [rule for rule in pcfg.productions() if rule.prob() > 0]
     empty: dict[Item, float] = {}
     for _ in range(10_000):
-        before, empty = empty, defaultdict(float)
+        before = empty
+        empty = defaultdict(float)
         for rule in productions:
             if all(child in before for child in rule.rhs()):
                 empty[rule.lhs()] += rule.prob() * math.prod(before[child] for child in rule.rhs())
@@ -94,13 +93,15 @@ def _without_empty(pcfg: PCFG) -> Productions:
 def _binarise(
     parent: Symbol, children: Sequence[str], weight: float, readings: Readings
 ) -> Iterator[tuple[Rule, float]]:
-    """Each added symbol remembers all the children still to come, so nothing is forgotten."""
+    """Yield binary rules and weights. Each added symbol remembers all the children to come."""
     name = parent.name
     while len(children) > 2:
         rest = Symbol(Kind.REST, name, siblings=tuple(children[1:]))
         for child, share in readings[children[0]].items():
             yield (parent, child, rest), weight * share
-        parent, children, weight = rest, children[1:], 1.0
+        parent = rest
+        children = children[1:]
+        weight = 1.0
     for choice in product(*(readings[child].items() for child in children)):
         yield (parent, *(child for child, _ in choice)), weight * math.prod(s for _, s in choice)
 
@@ -119,8 +120,8 @@ def _unary_bound(rules: Sequence[Rule], with_a_cycle: int) -> int:
     return max(height.values(), default=0)
 
 
-def to_pcfg(rules: Rules, lexicon: Lexicon, separator: str) -> PCFG:
-    """The start symbol's rules come first, as `PCFG.fromstring` expects."""
+def to_pcfg(rules: NumberedRules, lexicon: Lexicon, separator: str) -> PCFG:
+    """Make a PCFG whose start symbol's rules come first, as `PCFG.fromstring` expects."""
     names: dict[str, None] = {}
     for symbol in rules.symbols:
         name = str(symbol).replace("|<", f"{separator}<")
@@ -128,13 +129,11 @@ def to_pcfg(rules: Rules, lexicon: Lexicon, separator: str) -> PCFG:
             name += "'" if separator == "|" else "_"
         names[name] = None
     symbols = [Nonterminal(name) for name in names]
+    table = rules.binary.tolist() + rules.unary.tolist()
+    weights = rules.binary_weights.tolist() + rules.unary_weights.tolist()
     weighted = [
         (symbols[parent], [symbols[child] for child in children], weight)
-        for table, weights in (
-            (rules.binary, rules.binary_weights),
-            (rules.unary, rules.unary_weights),
-        )
-        for (parent, *children), weight in zip(table.tolist(), weights.tolist(), strict=True)
+        for (parent, *children), weight in zip(table, weights, strict=True)
     ]
     for (word, tag), weight in zip(lexicon.entries.tolist(), lexicon.weights.tolist(), strict=True):
         weighted.append((symbols[tag], [lexicon.words[word]], weight))

@@ -4,10 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-from .counts import Counts, Production
 from .lexicon import Lexicon
-from .rules import Rules, number_rules
-from .symbols import Kind, Rule, Symbol
+from .rules import Kind, NumberedRules, Production, Rule, Symbol, TaggedWord, number_rules
 
 
 def right_factor(production: Production, horizontal: int, vertical: int) -> Iterator[Rule]:
@@ -28,28 +26,28 @@ def right_factor(production: Production, horizontal: int, vertical: int) -> Iter
 
 
 class PaperEstimator:
+    """Keeps counts of binarised rules and of words, from which a grammar is quickly estimated."""
+
     def __init__(self, horizontal: int, vertical: int) -> None:
-        self.horizontal, self.vertical = horizontal, vertical
+        self.horizontal = horizontal
+        self.vertical = vertical
         self._rules: Counter[Rule] = Counter()
         self._words: Counter[tuple[str, str]] = Counter()
         self._totals: Counter[Symbol] = Counter()
-        self._longest_unary_chain = 0
 
-    def add(self, counts: Counts) -> None:
-        for production, count in counts.productions.items():
+    def add(self, productions: Counter[Production], tagged_words: Counter[TaggedWord]) -> None:
+        for production, count in productions.items():
             for rule in right_factor(production, self.horizontal, self.vertical):
                 self._rules[rule] += count
                 self._totals[rule[0]] += count
-        for (word, (tag, *_)), count in counts.tagged_words.items():
+        for (word, (tag, *_)), count in tagged_words.items():
             self._words[word, tag] += count
             self._totals[Symbol(Kind.TAG, tag)] += count
-        self._longest_unary_chain = max(self._longest_unary_chain, counts.longest_unary_chain)
 
-    def estimate(self) -> tuple[Rules, Lexicon]:
+    def estimate(self, max_unary: int) -> tuple[NumberedRules, Lexicon]:
         totals = self._totals
         weights = {rule: math.log(count / totals[rule[0]]) for rule, count in self._rules.items()}
-        # One step to spare, as the rules of two seen chains may join into a longer one.
-        rules = number_rules(weights, totals, self._longest_unary_chain + 1)
+        rules = number_rules(weights, totals, max_unary)
         tags = {symbol.name: (number, totals[symbol]) for number, symbol in enumerate(rules.tags)}
         word_weights = {
             (word, tags[tag][0]): math.log(count / tags[tag][1])

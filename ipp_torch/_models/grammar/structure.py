@@ -2,37 +2,35 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import chain, repeat
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 from nltk import Tree
+from numpy.typing import ArrayLike
 
 from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, Walks
 from ipp_torch._chart.tables.program import Move, Program, compile_program
 from ipp_torch._chart.tables.topology import Topology
 from ipp_torch._support.ragged import offsets
-from ipp_torch._treebank.reading.nltk_trees import normalised
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, corpus_to_nltk
 from ipp_torch._treebank.trees.constituents import Bracket, Constituent, as_constituent
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.labels import have_function_tags
-from .rules import Rules
-from .symbols import Label, Symbol
+from .rules import NumberedRules, Symbol
 
 
-class Structure:
-    def __init__(self, rules: Rules) -> None:
+class GrammarStructure:
+    """`labels` has the phrases first, and `numbers` has the place of each label in that list."""
+
+    def __init__(self, rules: NumberedRules) -> None:
         rules.check()
         self.symbols = rules.symbols
         self.root = rules.symbols[-1].name
         shown = dict.fromkeys(filter(None, (symbol.label for symbol in rules.symbols)))
         self.labels = sorted(shown, key=lambda label: label.is_tag)
         self.numbers: dict[object, int] = {label: at for at, label in enumerate(self.labels)}
-        self._numbers_by_kind = [
-            {name: at for at, (name, is_tag) in enumerate(self.labels) if is_tag == kind}
-            for kind in (False, True)
-        ]
+        self._phrases = {name: at for at, (name, is_tag) in enumerate(self.labels) if not is_tag}
+        self._tags = {name: at for at, (name, is_tag) in enumerate(self.labels) if is_tag}
         self.names = [name for name, _ in self.labels]
         self._names = np.array(self.names, dtype=object)
         hidden = len(self.labels)
@@ -57,36 +55,34 @@ class Structure:
 
     @cached_property
     def keeps_function_tags(self) -> bool:
-        return have_function_tags(name for name, is_tag in self.labels if not is_tag)
+        return have_function_tags(self._phrases)
 
-    def normalised(self, trees: Iterable[Tree]) -> list[Tree]:
-        """A caller's trees, as the commands would read them for this grammar."""
-        return normalised(trees, self.keeps_function_tags, {self.root, *self.names})
+    def from_nltk(self, trees: Iterable[Tree]) -> Corpus:
+        """A user's trees, as a command would read them for this grammar."""
+        return corpus_from_nltk(trees, self.keeps_function_tags, {self.root, *self.names})
+
+    def normalised(self, trees: Iterable[Tree]) -> list[Tree]:  # SHIM
+        return corpus_to_nltk(self.from_nltk(trees))
 
     def resolve(self, constituent: Constituent) -> Constituent:
         """Settle whether a constituent is a tag. If it does not say, the grammar's labels do."""
         label, start, end, is_tag = constituent
         if is_tag is None:
-            is_tag = end == start + 1 and Label(label, True) in self.numbers
+            is_tag = end == start + 1 and label in self._tags
         return Constituent(label, start, end, is_tag)
 
     def encode(self, constituents: Iterable[Bracket]) -> list[tuple[int, int]]:
         """The label number and end of each resolved constituent."""
-        phrase, tag = (numbers.get for numbers in self._numbers_by_kind)
         return [
-            (tag(label, NEW_TAG) if is_tag else phrase(label, NEW_PHRASE), end)
-            for label, _, end, is_tag in constituents
+            (self._tags.get(name, NEW_TAG) if is_tag else self._phrases.get(name, NEW_PHRASE), end)
+            for name, _, end, is_tag in constituents
         ]
 
     def numbered(self, corpus: Corpus) -> Int[np.ndarray, "constituents"]:
         """The label number of each constituent."""
-        phrase, tag = (numbers.get for numbers in self._numbers_by_kind)
-        both = (
-            map(phrase, corpus.names, repeat(NEW_PHRASE)),
-            map(tag, corpus.names, repeat(NEW_TAG)),
-        )
-        numbers = np.fromiter(chain(*both), np.int64)
-        return numbers[corpus.label + len(corpus.names) * corpus.is_tag]
+        as_phrase = np.array([self._phrases.get(name, NEW_PHRASE) for name in corpus.names], int)
+        as_tag = np.array([self._tags.get(name, NEW_TAG) for name in corpus.names], int)
+        return np.where(corpus.is_tag, as_tag[corpus.label], as_phrase[corpus.label])
 
     def corpus(self, sentences: Sequence[Sequence[str]], walks: Walks) -> Corpus:
         """The trees of some walks, none of which was given a new label."""
@@ -95,8 +91,8 @@ class Structure:
         roots = [self.root] * len(sentences)
         return Corpus(roots, sentences, self.names, offsets(walks.steps), *columns)
 
-    def decode(self, numbered: Int[np.ndarray, "constituents 3"] | list[Any]) -> list[Constituent]:
-        """From label number, start and end."""
+    def decode(self, numbered: ArrayLike) -> list[Constituent]:
+        """Make constituents from rows of label number, start and end."""
         label, start, end = np.asarray(numbered, dtype=np.int64).reshape(-1, 3).T
         fields = self._names[label], start, end, self.topology.label_is_tag[label]
         return list(map(as_constituent, zip(*(each.tolist() for each in fields), strict=True)))
@@ -111,7 +107,10 @@ def _contexts(
     label: Int[np.ndarray, "symbols"],
     log_prior: Float[np.ndarray, "symbols"],
 ) -> tuple[Int[np.ndarray, "symbols"], Int[np.ndarray, "contexts labels"]]:
-    """Under a parent, a label takes the symbol that matches most ancestors, or its commonest."""
+    """Return the context that each symbol gives its children, and a label's symbol in a context.
+
+    That is the symbol which matches most ancestors, or else the label's commonest.
+    """
     hidden = label[-1]
     by_ancestors: dict[tuple[str, ...], list[int]] = {}
     for number in np.flatnonzero(label != hidden).tolist():
@@ -128,3 +127,6 @@ def _contexts(
             if matching := by_ancestors.get(ancestors[:kept]):
                 row[label[matching]] = matching
     return np.array(context), table
+
+
+Structure = GrammarStructure  # MOVED

@@ -66,9 +66,9 @@ class FrozenEncoder(PretrainedEncoder):
         self.training = mode
         return self
 
-    def use_cache(self) -> None:
+    def use_cache(self, own_digest: str | None = None) -> None:
         """Keep vectors on disk, in a file that is named after all that they depend on."""
-        digest = hashlib.sha256(self.digest().encode())
+        digest = hashlib.sha256((own_digest or self.digest()).encode())
         for name, content in sorted(self.files.items()):
             digest.update(without_incidentals(name, content))
         self.cache = VectorCache(digest.hexdigest(), self._precision())

@@ -7,9 +7,10 @@ from annotator_client import TREE, constituents, edit, post_edit, reach
 from samples import PENN
 
 from ipp_torch import Grammar, Parser, preorder
-from ipp_torch._annotator.assistant import assistant, grammar_learning
+from ipp_torch._annotator.assistant import assistant, learning
 from ipp_torch._cli.main import main
 from ipp_torch._parsing.predictor import Predictor
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk
 
 TAGSET = (
     "[phrases]\nS a clause\nNP\nVP\n\n[tags]\nDT\nNN a noun\nVBD\n.\n# pound\n[functions]\n-SBJ\n"
@@ -39,8 +40,9 @@ def test_the_first_tree_is_flat_and_teaches_the_second(start):
 
 
 def test_a_sentence_opens_without_the_last_tree_when_learning_is_slow(start, monkeypatch):
-    client, may_learn = start([TREE] * 3, model=None), threading.Event()
-    monkeypatch.setattr(grammar_learning, "_warm_up", lambda _: may_learn.wait(60))
+    may_learn = threading.Event()
+    monkeypatch.setattr(learning, "warm_up", lambda _: may_learn.wait(60))
+    client = start([TREE] * 3, model=None)
     flat = constituents(get(client, 1))
     reach(client, 1, TREE)
     with monkeypatch.context() as patch:
@@ -129,10 +131,9 @@ def test_a_bad_tag_set_is_explained(tmp_path, capsys, text, cause):
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_taking_trees_back_gives_the_grammar_that_never_saw_them(demo_train, preset):
     chain = TREE.fromstring("(TOP (A (B (C (D (E (F (G zork))))))))")
-    learner = Grammar.from_trees([*demo_train, chain], preset=preset)._learner
-    learner.estimator.estimate()
-    learner.remove([chain, *demo_train[:40]])
-    found = Grammar(*learner.estimator.estimate(), learner)._to_arrays()
+    counts = Grammar.from_trees([*demo_train, chain], preset=preset)._counts
+    counts.subtract(counts.of(corpus_from_nltk([chain, *demo_train[:40]])))
+    found = Grammar(*counts.estimate(), counts)._to_arrays()
     expected = Grammar.from_trees(demo_train[40:], preset=preset)._to_arrays()
     assert {name: each.tobytes() for name, each in found.items()} == {
         name: each.tobytes() for name, each in expected.items()
@@ -153,7 +154,7 @@ def test_with_a_large_grammar_the_next_sentence_is_ready_and_waits_for_no_learni
     monkeypatch.setattr(Predictor, "__init__", noting)
     first = get(client, 1)
     monkeypatch.setattr(
-        grammar_learning.GrammarLearner, "_learn", lambda _: made_by.append(may_learn.wait(20))
+        learning.ProjectLearner, "_update", lambda _: made_by.append(may_learn.wait(20))
     )
     edit(client, first, "accept")
     second, charts = get(client, 2), list(made_by)

@@ -19,7 +19,7 @@ from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import encoder_of, set_encoder
 from ipp_torch._cli.main import main
 from ipp_torch._learning import online_network
-from ipp_torch._learning.network_descent import GradientDescent
+from ipp_torch._learning.gradient_descent import GradientDescent
 from ipp_torch._learning.online_network import OnlineNetwork
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._parsing.model import NoModel
@@ -29,7 +29,7 @@ from ipp_torch._treebank.reading.tree_file import ReadingOptions
 
 @pytest.fixture
 def choose(tmp_path, monkeypatch):
-    monkeypatch.setattr(online_network, "Settings", lambda: TINY)
+    monkeypatch.setattr(online_network, "NetworkSettings", lambda: TINY)
 
     def choose(name):
         with closing(Project(tmp_path / "db", create=True)) as project:
@@ -73,7 +73,7 @@ def test_a_restart_learns_nothing_again_unless_the_state_is_damaged(
         reach(client, id, tree)
     settled(client)
     shown, steps, real = client.get("/api/sentences/4").json(), [], GradientDescent.step
-    monkeypatch.setattr(GradientDescent, "step", lambda *x, **y: steps.append(real(*x, **y)))
+    monkeypatch.setattr(GradientDescent, "step", lambda *x: steps.append(real(*x)))
     count, again = steps_in_a_restart()
     assert count == 0
     confidences = ([x["confidence"] for x in each] for each in (shown["constituents"], again))

@@ -78,7 +78,7 @@ def test_online_simulation_learns_only_from_finished_trees(demo_train, demo_test
     assert online == sum(
         simulate(m, [tree]).corrections for m, tree in zip(models, gold, strict=True)
     )
-    assert parser.grammar._learner == models[0].grammar._learner
+    assert parser.grammar._counts == models[0].grammar._counts
 
 
 def test_one_tree_is_enough_to_train_on(demo_train):

@@ -12,7 +12,7 @@ from tiny_encoders import TINY, bert, byt5, deberta, roberta
 from tiny_network import train_tiny
 
 from ipp_torch import InputError, Parser, simulate
-from ipp_torch._learning.recipe import Settings
+from ipp_torch._learning.network_descent import NetworkSettings
 from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.storage import model_file
 
@@ -169,7 +169,7 @@ def test_vectors_are_standardised_over_the_training_text(folder, demo_train):
 def test_a_larger_encoder_gets_a_lower_rate():
     def rate(size):
         encoder = torch.nn.Linear(size, 1, bias=False, device="meta")
-        return Settings().for_an_encoder(encoder, 1000).pretrained_learning_rate
+        return NetworkSettings().for_an_encoder(encoder, 1000).pretrained_learning_rate
 
     assert [rate(10**7), rate(85 * 10**6)] == pytest.approx([1.5e-4, 5.4e-5], rel=0.01)
 

@@ -19,9 +19,9 @@ def test_a_model_comes_back_whole_with_its_trained_weights(demo_train, demo_test
     parser.save(tmp_path / "model")
     loaded = Parser.load(tmp_path / "model")
     torch.testing.assert_close(loaded.state_dict(), parser.state_dict(), rtol=0, atol=0)
-    counts = grammar._learner.counts  # Of its unary chains, a file keeps only the longest.
-    counts.unary_chains = {counts.longest_unary_chain: 1}
-    assert (loaded.decoder, loaded.grammar._learner) == ("posterior", grammar._learner)
+    counts = grammar._counts  # Of its unary chains, a file keeps only the longest.
+    counts.unary_chains = {max(counts.unary_chains): 1}
+    assert (loaded.decoder, loaded.grammar._counts) == ("posterior", grammar._counts)
     sentences = [tree.leaves() for tree in demo_test]
     assert loaded.parse(sentences) == parser.parse(sentences)
 
