@@ -4,7 +4,7 @@ from dataclasses import replace
 from unittest.mock import patch
 
 from ipp_torch import train
-from ipp_torch._learning.network_descent import NetworkSettings
+from ipp_torch._learning.network_training import NetworkSettings
 from ipp_torch._models.network.network import Sizes
 
 TINY = NetworkSettings(

@@ -9,6 +9,7 @@ from functools import partial
 from ipp_torch._evaluation.report import total
 from ipp_torch._evaluation.simulation import report_overlap, simulate_corpus
 from ipp_torch._learning.decoration_training import simulate_decorating
+from ipp_torch._learning.online import OnlineLearner
 from ipp_torch._learning.simulate import simulate_learning
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support import distributed
@@ -24,7 +25,6 @@ from .model_flags import (
     load_model,
     needed_enricher,
     report_excess,
-    report_excesses,
     run_options,
     starts_from_nothing,
 )
@@ -47,12 +47,10 @@ def main(arguments: Namespace) -> int:
         gold = corpus_of_whole(whole)
     else:
         gold, places = read_corpus(arguments.treebanks, reading_options(arguments))
-    if isinstance(model, Model):
-        report_excesses(model.proposing_engine, gold, places)
-        report_overlap(model.grammar, gold)
-    else:
-        for words, place in zip(gold.sentences, places, strict=True):
-            report_excess(model.excess, words, place)
+    for words, place in zip(gold.sentences, places, strict=True):
+        report_excess(model.excess, words, place)
+    report_overlap(model.grammar, gold)
+    learner = OnlineLearner(model, arguments.encoder)
     with ExitStack() as stack:
         trace = None
         if arguments.trace:
@@ -62,9 +60,11 @@ def main(arguments: Namespace) -> int:
         if isinstance(model, Model) and not arguments.online:
             report = simulate_corpus(model, gold, trace)
         else:
-            report = total(simulate_learning(model, gold, arguments.encoder, trace))
-    more = simulate_decorating(enricher, whole, arguments.online) if enricher else {}
-    print_figures(report.as_dict() | more, arguments.json)
+            report = total(simulate_learning(learner, gold, trace))
+    figures = report.as_dict()
+    if enricher:
+        figures |= simulate_decorating(enricher, whole, arguments.online, learner.encoder)
+    print_figures(figures, arguments.json)
     return BAD_INPUT if report.too_long else 0
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import torch
 
 from ipp_torch._learning.gradient_descent import CHECKPOINT
-from ipp_torch._learning.network_descent import NetworkSettings
+from ipp_torch._learning.network_training import NetworkSettings
 from ipp_torch._learning.train import Recipe, train_model
 from ipp_torch._models.grammar.grammar import settings_of
 from ipp_torch._models.storage.model_file import MODEL

@@ -94,7 +94,8 @@ def _bracketing(tree: WholeTree) -> _Bracketing:
     brackets = []
     for phrase in phrases(tree.constituents):
         label = normalise_label(phrase.label, keep_function_tags=False)
-        start, end = kept_before[phrase.start], kept_before[phrase.end]
+        start = kept_before[phrase.start]
+        end = kept_before[phrase.end]
         if start < end and label not in _DELETED:
             brackets.append(Constituent(_SAME_AS.get(label, label), start, end, False))
     return _Bracketing([word for word, _ in kept], [tag for _, tag in kept], brackets)

@@ -88,7 +88,8 @@ class Report:
 
 def compare(proposal: Sequence[Constituent], gold: Sequence[Constituent], **effort: int) -> Report:
     """The counts of one sentence."""
-    proposed_phrases, gold_phrases = phrases(proposal), phrases(gold)
+    proposed_phrases = phrases(proposal)
+    gold_phrases = phrases(gold)
     return Report(
         sentences=1,
         gold_constituents=len(gold),
@@ -119,7 +120,8 @@ def compare_corpora(proposed: Corpus, gold: Corpus) -> Report:
     # Numbers that start anew in each sentence make short strings, which compare fastest.
     least = kinds[(gold.trees_from + proposed.trees_from)[:-1]]
 
-    strings, counts = [], []
+    strings = []  # for each side: its trees as letters, and their phrases alone
+    counts = []  # for each side: how often it has each kind of phrase
     for corpus, own in zip((gold, proposed), np.split(kind, [len(gold.label)]), strict=True):
         letters = own - least.repeat(corpus.sizes)
         of_phrases = np.flatnonzero(~corpus.is_tag)

@@ -141,7 +141,7 @@ def _trace(trace: Trace, tree: Corpus, proposals: list[Constituents]) -> None:
     trace(tree, Corpus.of([tree.roots[0]] * count, [tree.sentences[0]] * count, proposals))
 
 
-def report_overlap(grammar: Grammar, trees: Corpus, kind: str = "test") -> None:
+def report_overlap(grammar: Grammar | None, trees: Corpus, kind: str = "test") -> None:
     """Warn if a grammar is to be measured on trees that it has learnt."""
     # Looking at every tree would take a tenth as long as simulating it, so a sample goes first.
     sample = trees.take(range(0, len(trees), len(trees) // _TREES_SAMPLED + 1))
@@ -153,7 +153,7 @@ def report_overlap(grammar: Grammar, trees: Corpus, kind: str = "test") -> None:
         logger.warning("The model was trained on %s, so it will do worse on new text.", counts)
 
 
-def _count_learnt(grammar: Grammar, trees: Corpus) -> int:
+def _count_learnt(grammar: Grammar | None, trees: Corpus) -> int:
     """How many of the trees were learnt, or 0 if they are too few to matter."""
     learnt = learnt_by(grammar)
     is_learnt = np.array([key in learnt for key in fingerprints(trees)], bool)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ipp_torch._learning.online import OnlineLearner
 from ipp_torch._learning.simulate import simulate_learning
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import NoModel
@@ -28,7 +29,7 @@ def run_from_nothing(
     gold = corpus_of(config.data.train.read(read_project))
     corrections = {}
     for encoder in dict.fromkeys([config.online.encoder, None]):
-        reports = simulate_learning(NoModel(options), gold, encoder)
+        reports = simulate_learning(OnlineLearner(NoModel(options), encoder), gold)
         name = f"with a network on {encoder}" if encoder else "the grammar alone"
         corrections[name] = [report.corrections for report in reports]
     counts = [*(count for count in _SHOWN_AFTER if count < len(gold)), len(gold)]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ipp_torch._models.grammar.counts import TreeCounts, fingerprints
 from ipp_torch._models.grammar.grammar import Grammar, counts_behind, learnt_by
 from ipp_torch._models.network.frozen import FrozenEncoder
+from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.network.scorer import NeuralScorer
 from ipp_torch._parsing.batch import Words
 from ipp_torch._parsing.model import Model, NoModel
@@ -29,7 +30,7 @@ class OnlineLearner:
         prepare: Callable[[Model], object] = lambda model: None,
     ) -> None:
         self.given = given
-        self.encoder = encoder
+        self._encoder_name = encoder
         self.lessons = None if encoder is None else Lessons()
         self.network: OnlineNetwork | None = None
         self._prepare = prepare
@@ -41,7 +42,7 @@ class OnlineLearner:
     def model(self) -> Model | None:
         """The model so far. It is the same object until something has been learnt."""
         model = self._counted or (self.given if isinstance(self.given, Model) else None)
-        scorer = self.scorer
+        scorer = self.network.scorer if self.network else None
         if model is None or scorer is None:
             return model
         combined = self._combined
@@ -51,8 +52,10 @@ class OnlineLearner:
         return combined[2]
 
     @property
-    def scorer(self) -> NeuralScorer | None:
-        return self.network.scorer if self.network else None
+    def encoder(self) -> PretrainedEncoder | None:
+        """The encoder as the network has measured it, for decorations to be learnt with."""
+        scorer = self.network.scorer if self.network else None
+        return scorer.network.pretrained if scorer else None
 
     @property
     def unlearnt(self) -> set[int]:
@@ -78,9 +81,10 @@ class OnlineLearner:
 
     def load_network(self, text: Sequence[Words]) -> OnlineNetwork:
         """Return a network for the caller to set as `network`. `text` is yet to be annotated."""
-        assert self.encoder is not None
         assert self.lessons
-        return OnlineNetwork(self.given, FrozenEncoder.from_name(self.encoder), text, self.lessons)
+        assert self._encoder_name is not None
+        encoder = FrozenEncoder.from_name(self._encoder_name)
+        return OnlineNetwork(self.given, encoder, text, self.lessons)
 
     def _fitting(self, trees: Sequence[WholeTree]) -> Corpus:
         return corpus_of_whole([tree for tree in trees if not self.given.excess(tree.words)])

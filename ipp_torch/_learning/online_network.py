@@ -26,7 +26,7 @@ from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER
 from ipp_torch._treebank.trees.corpus import Corpus
-from .network_descent import NetworkDescent, NetworkSettings
+from .network_training import NetworkDescent, NetworkSettings
 from .tuning import SHARES, Outcomes, best_share
 
 _STEPS_FOR_A_TREE = 6

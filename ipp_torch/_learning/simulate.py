@@ -15,7 +15,6 @@ from ipp_torch._evaluation.simulation import (
 from ipp_torch._models.grammar.grammar import counts_behind
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.forest import Forest
-from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._parsing.neural_pcfg import NeuralPCFG
 from ipp_torch._parsing.parser import Parser
 from ipp_torch._parsing.tensor_forest import TensorForest
@@ -55,7 +54,7 @@ def simulate(
         gold = parser.grammar._structure.from_nltk(trees)
         report_overlap(model.grammar, gold)
         if online:
-            return total(simulate_learning(model, gold, trace=tracer))
+            return total(simulate_learning(OnlineLearner(model), gold, tracer))
         return simulate_corpus(model, gold, tracer)
     if online:
         raise InputError("only a Parser can learn online")
@@ -74,16 +73,16 @@ def simulate(
 
 
 def simulate_learning(
-    given: Model | NoModel, gold: Corpus, encoder: str | None = None, trace: Trace | None = None
+    learner: OnlineLearner, gold: Corpus, trace: Trace | None = None
 ) -> list[Report]:
     """Count the work on each tree, with the model that has learnt the trees before it.
 
     The network has no spare time, as in a project whose annotator never pauses.
     """
+    given = learner.given
     if given.grammar:
         counts_behind(given.grammar)  # A grammar that cannot learn is refused before any work.
-    learner = OnlineLearner(given, encoder)
-    if encoder is not None:
+    if learner.lessons:
         text = [words for words in gold.sentences if not given.excess(words)]
         learner.network = learner.load_network(text)
         with progress_bar("reading", len(text)) as bar:

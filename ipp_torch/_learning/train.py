@@ -35,8 +35,7 @@ from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import WholeTree, corpus_of_whole
 from .decoration_training import train_classifiers, train_enricher
 from .gradient_descent import CHECKPOINT
-from .network_descent import WORDS_OF_A_LARGE_TREEBANK, NetworkSettings
-from .network_training import train_scorer
+from .network_training import WORDS_OF_A_LARGE_TREEBANK, NetworkSettings, train_scorer
 from .tuning import Validation, choose_orders, sample
 
 _MOST_HELD_OUT = 300  # trees
@@ -218,7 +217,8 @@ def _estimator(
     """Choose any orders that the recipe leaves open, and return the way from trees to a grammar."""
     if old:
         return partial(with_trees_counted, old.grammar)
-    horizontal, vertical = recipe.horizontal, recipe.vertical
+    horizontal = recipe.horizontal
+    vertical = recipe.vertical
     if recipe.preset == "default" and None in (horizontal, vertical):
         horizontal, vertical = choose_orders(fitting, dev, horizontal, vertical)
     vertical = 1 if vertical is None else vertical

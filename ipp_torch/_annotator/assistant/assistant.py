@@ -17,12 +17,11 @@ from ipp_torch._treebank.editing.draft import Draft, Fixity
 from ipp_torch._treebank.editing.draft_completion import DraftCompletion
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER, Constituent, check_prefix
 from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
-from .background import Worker
+from .background import Ranker, Worker
 from .decoration_suggester import Suggester
 from .error_finder import ErrorFinder
 from .label_checks import LabelChecks
 from .learning import NetworkTrainer, ProjectLearner, warm_up
-from .sentence_ranking import Ranker
 
 _MOST_CACHED_SPANS = 14_000  # about 16 sentences of 40 words
 _FEW_TREES = 20
@@ -87,7 +86,7 @@ class Assistant:
             project,
             learns,
             self._learner.starts_from_nothing,
-            lambda: scorer.network.pretrained if (scorer := self._learner.online.scorer) else None,
+            lambda: self._learner.online.encoder,
         )
         self.ranker = Ranker(lambda: self.model, project)
         self.checker = ErrorFinder(project)

@@ -100,8 +100,10 @@ def _moved(finding: Finding, old: list[str], new: list[str]) -> Finding | None:
     if old == new:
         return finding
     change = WordChange(old, new)
-    start, end = finding.start, finding.end
-    span = change.span(start, end) if start < end else (change.position(start),) * 2
+    if finding.start < finding.end:
+        span = change.span(finding.start, finding.end)
+    else:
+        span = change.position(finding.start), change.position(finding.start)
     return finding._replace(start=span[0], end=span[1], alternative=None) if span else None
 
 

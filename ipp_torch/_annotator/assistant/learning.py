@@ -25,7 +25,7 @@ class ProjectLearner:
         self.online = OnlineLearner(given, encoder_of(project) or None, prepare=warm_up)
         self.starts_from_nothing = isinstance(given, NoModel)
         self.worker = Worker()
-        self.network = NetworkTrainer(self.online, project, learns) if self.online.encoder else None
+        self.network = NetworkTrainer(self.online, project, learns) if self.online.lessons else None
         self.seconds_for_a_tree = 0.0
         self._project = project
         self._learns = learns

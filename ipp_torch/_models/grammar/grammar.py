@@ -64,10 +64,11 @@ class Grammar(Described):
         Without `is_tag`, a name that is both a phrase and a tag means the phrase.
         """
         numbers = self._structure.numbers
-        for kind in (False, True) if is_tag is None else (is_tag,):
-            if (name, kind) in numbers:
-                return numbers[name, kind]
-        raise InputError(f"the grammar has no label {name!r}")
+        if is_tag is None:
+            is_tag = (name, False) not in numbers
+        if (name, is_tag) not in numbers:
+            raise InputError(f"the grammar has no label {name!r}")
+        return numbers[name, is_tag]
 
     @classmethod
     def from_trees(

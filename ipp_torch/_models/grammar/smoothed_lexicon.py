@@ -209,8 +209,8 @@ class SmoothedLexicon(nn.Module):
         signed, prior = self._guess_by_signatures(words)
 
         lower = self._numbers([each.lower() if each != each.lower() else "" for each in words])
-        other, tag, share = self._seen.take(lower)
-        other, tag, share = other[tag < names], tag[tag < names], share[tag < names]
+        of_lower = self._seen.take(lower)
+        other, tag, share = (column[of_lower[1] < names] for column in of_lower)
         totals = np.bincount(other, share, len(words))
         weight = _WEIGHT_OF_GUESS / np.where(totals > 0, _WEIGHT_OF_OTHER_CASE + 1, 1)
         parts = [

@@ -7,8 +7,8 @@ from nltk import Tree
 from oracle import random_tree
 
 from ipp_torch import Grammar, InputError, Parser, simulate, train
-from ipp_torch._models.grammar.context_tree import UNKNOWN, ContextTree
-from ipp_torch._models.grammar.symbols import Kind
+from ipp_torch._models.grammar.rules import Kind
+from ipp_torch._models.grammar.smoothed_estimator import UNKNOWN, ContextTree
 from ipp_torch._support.defaults import PRESETS
 
 ORDERS = [(0, 0), (0, 2), (1, 1), (2, 0), (2, 2), (3, 1)]

@@ -12,7 +12,7 @@ from tiny_encoders import TINY, bert, byt5, deberta, roberta
 from tiny_network import train_tiny
 
 from ipp_torch import InputError, Parser, simulate
-from ipp_torch._learning.network_descent import NetworkSettings
+from ipp_torch._learning.network_training import NetworkSettings
 from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.storage import model_file
 
