@@ -18,7 +18,6 @@ from tiny_network import train_tiny
 from ipp_torch import Grammar, Parser, read_treebank, train
 from ipp_torch._annotator.assistant import assistant, decoration_suggester
 from ipp_torch._chart.backends import choice
-from ipp_torch._chart.base import OpenEntries
 from ipp_torch._experiments.config import DEMO
 from ipp_torch._experiments.split import Split
 from ipp_torch._support.defaults import BACKENDS
@@ -167,19 +166,11 @@ def only_short(backend, pytestconfig):
 @pytest.fixture
 def charts_on_the_gpu(monkeypatch):
     """The suite keeps its tensors on the CPU, while the charts are filled and walked on CUDA."""
-    from ipp_torch._chart.backends.gpu import TritonChart
+    from ipp_torch._chart.backends import gpu
 
-    class ChartOnTheGpu(TritonChart):
-        def __init__(self, program, layout, potentials, summing):
-            super().__init__(program, layout, potentials.to("cuda"), summing)
-
-        def log_inside(self, rows, cells):
-            return super().log_inside(rows.cuda(), cells.cuda()).cpu()
-
-        def open_entries(self, requests):
-            return OpenEntries(*(each.cpu() for each in super().open_entries(requests)))
-
-    monkeypatch.setattr(choice, "_triton_chart", lambda device: ChartOnTheGpu)
+    kernels = gpu.TritonKernels
+    monkeypatch.setattr(gpu, "TritonKernels", lambda inputs, sums: kernels(inputs.to("cuda"), sums))
+    monkeypatch.setattr(choice, "_require_triton", lambda device, job: None)
     # Second derivatives come from the plain chart, and gradgradcheck wants them to repeat exactly.
     torch.use_deterministic_algorithms(True, warn_only=True)
     yield

@@ -4,8 +4,6 @@ import os
 from argparse import Namespace
 from functools import partial
 
-from nltk import Tree
-
 from ipp_torch._evaluation.simulation import simulate_corpus
 from ipp_torch._experiments.comparison import compare_models, summary
 from ipp_torch._experiments.config import DEMO
@@ -13,7 +11,7 @@ from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.session import Session
 from ipp_torch._support.errors import logger
-from ipp_torch._treebank.trees.bare import corpus_of, preorder
+from ipp_torch._treebank.trees.corpus import Corpus
 from .model_flags import run_options
 
 _ABOUT = """\
@@ -35,7 +33,8 @@ def main(arguments: Namespace) -> None:
     options = run_options(arguments)
     grammar = Grammar.from_trees(DEMO.data.train.read(), preset="paper")
     model = Model(grammar).run_with(options)
-    short = [tree for tree in DEMO.data.test.read() if len(tree.leaves()) <= 11]
+    test = DEMO.data.test.corpus()
+    short = [test.take([at]) for at, words in enumerate(test.sentences) if len(words) <= 11]
     _show_corrections(model, max(short, key=partial(_how_instructive, model)))
     print(summary(compare_models(DEMO, options)))
     print(_NEXT)
@@ -48,20 +47,20 @@ def _annotate(arguments: Namespace) -> None:
 
     grammar = Grammar.from_trees(DEMO.data.train.read())
     model = Model(grammar, decoder="posterior").run_with(run_options(arguments))
-    text = "".join(f"{' '.join(tree.leaves())}\n" for tree in DEMO.data.test.read())
+    text = "".join(f"{' '.join(words)}\n" for words in DEMO.data.test.corpus().sentences)
     file = read_upload("demo.txt", text.encode(), HowToRead(ReadingOptions()), "words")
     logger.info("Your work is kept in %s, where the demo goes on.", os.path.abspath(arguments.db))
     annotate(arguments, model, [file])
 
 
-def _how_instructive(model: Model, gold: Tree) -> tuple[bool, int]:
-    report = simulate_corpus(model, corpus_of([gold]))
+def _how_instructive(model: Model, gold: Corpus) -> tuple[bool, int]:
+    report = simulate_corpus(model, gold)
     return report.corrections == 2, report.edits - report.corrections
 
 
-def _show_corrections(model: Model, gold: Tree) -> None:
-    wanted = preorder(gold)
-    session = Session(model.engine, gold.leaves())
+def _show_corrections(model: Model, gold: Corpus) -> None:
+    (wanted,) = gold.constituents()
+    session = Session(model.engine, gold.sentences[0])
     print("The parser proposes:\n")
     _draw(session)
     while session.constituents != wanted:
@@ -73,7 +72,7 @@ def _show_corrections(model: Model, gold: Tree) -> None:
         print(f'Correction {session.corrections}: {wrong} should be {right}, "{words}".')
         print("The parser keeps what is validated (*) and predicts the rest:\n")
         _draw(session)
-    edits = simulate_corpus(model, corpus_of([gold])).edits
+    edits = simulate_corpus(model, gold).edits
     print(f"Right after {session.corrections} corrections. Post-editing takes {edits} edits.\n")
 
 

@@ -16,7 +16,6 @@ from ipp_torch._parsing.model import Model
 from ipp_torch._support import distributed
 from ipp_torch._support.text_tables import table
 from ipp_torch._treebank.reading.tree_file import ProjectReader
-from ipp_torch._treebank.trees.bare import corpus_of
 from .config import ComparisonConfig, ModelConfig
 from .plots import check_can_plot, plot_confidence
 from .results import confidence_table, prepare_report, write_report
@@ -69,9 +68,9 @@ def run_comparison(
 def compare_models(
     config: ComparisonConfig, options: RunOptions, read_project: ProjectReader | None = None
 ) -> Results:
-    trees = corpus_of(config.data.train.read(read_project))
-    test = corpus_of(config.data.test.read(read_project))
-    dev = corpus_of(config.data.dev.read(read_project) if config.data.dev else [])
+    trees = config.data.train.corpus(read_project)
+    test = config.data.test.corpus(read_project)
+    dev = config.data.dev.corpus(read_project) if config.data.dev else test.take([])
     results: list[ModelResult] = []
     for settings in config.models:
         recipe = Recipe(
@@ -104,7 +103,7 @@ def _describe_machine(model: Model) -> dict[str, object]:
     device = model.grammar.binary_weights.device
     return {
         "device": torch.cuda.get_device_name(device) if device.type == "cuda" else str(device),
-        "backend": model.proposing_engine.chart_type.backend,
+        "backend": model.proposing_engine.backend.name,
         "threads": torch.get_num_threads(),
         "processes": distributed.processes(),
     }

@@ -151,7 +151,3 @@ DEMO = ComparisonConfig(
         ModelConfig(),
     ],
 )
-
-
-def data_from(file):  # type: ignore  # SHIM
-    return file.read_as(_AnyWithData).data

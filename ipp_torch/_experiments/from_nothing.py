@@ -11,7 +11,6 @@ from ipp_torch._parsing.model import NoModel
 from ipp_torch._support import distributed
 from ipp_torch._support.text_tables import table
 from ipp_torch._treebank.reading.tree_file import ProjectReader
-from ipp_torch._treebank.trees.bare import corpus_of
 from .config import FromNothingConfig
 from .plots import check_can_plot, plot_learning
 from .results import prepare_report, write_report
@@ -26,7 +25,7 @@ def run_from_nothing(
     """Write the results into the folder, and return them as text."""
     prepare_report(folder)
     check_can_plot(folder / _PLOT)
-    gold = corpus_of(config.data.train.read(read_project))
+    gold = config.data.train.corpus(read_project)
     corrections = {}
     for encoder in dict.fromkeys([config.online.encoder, None]):
         reports = simulate_learning(OnlineLearner(NoModel(options), encoder), gold)

@@ -21,6 +21,7 @@ from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.seeds import seeded
 from ipp_torch._support.text_tables import table
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk
 from ipp_torch._treebank.reading.tree_file import ProjectReader
 from .config import InductionConfig
 from .results import prepare_report, write_report
@@ -110,7 +111,7 @@ def _runs(config: InductionConfig, folder: Path) -> list[_Run]:
 
 def _read_corpora(config: InductionConfig, read_project: ProjectReader) -> _Corpora:
     def read(split: Split, longest: float) -> list[Bracketed]:
-        bracketed = map(brackets.without_punctuation, split.read(read_project))
+        bracketed = brackets.bracketed(split.corpus(read_project), keep_punctuation=False)
         fitting = [each for each in bracketed if 2 <= len(each.words) <= longest]
         if not fitting:
             raise split.error(f"no sentence has from 2 to {longest} words")
@@ -158,8 +159,7 @@ def _induce(
     of_teaching, of_training = run.checkpoints
     if teacher:
         logger.info("First, one epoch on the teacher's brackets")
-        trees = teacher.to(device).parse(text, max_brackets=True)
-        taught = [_required(brackets.brackets_of(tree)) for tree in trees]
+        taught = list(map(_required, _parse(teacher.to(device), text, max_brackets=True)))
         learn(constraints=taught, epochs=1, checkpoint=of_teaching)
     chance = random.Random(run.seed)
     constraints = [
@@ -178,6 +178,11 @@ def _induce(
     return model, by_epoch
 
 
+def _parse(model: NeuralPCFG, text: list[list[str]], max_brackets: bool) -> list[Brackets]:
+    trees = corpus_from_nltk(model.parse(text, max_brackets))
+    return [each.brackets for each in brackets.bracketed(trees, keep_punctuation=True)]
+
+
 def _required(spans: Brackets) -> list[Require]:
     return [Require(None, *span) for span in sorted(spans)]
 
@@ -193,8 +198,8 @@ def _score(
 ) -> _Scores:
     text = [each.words for each in test]
     gold = [each.brackets for each in test]
-    best = list(map(brackets.brackets_of, model.parse(text)))
-    safest = list(map(brackets.brackets_of, model.parse(text, max_brackets=True)))
+    best = _parse(model, text, max_brackets=False)
+    safest = _parse(model, text, max_brackets=True)
     return _Scores(
         name,
         brackets.sentence_f1(best, gold),

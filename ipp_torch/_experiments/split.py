@@ -9,9 +9,10 @@ from nltk import Tree
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, read_trees
 from ipp_torch._treebank.reading.sources import find_files
 from ipp_torch._treebank.reading.tree_file import ProjectReader, ReadingOptions
-from ipp_torch._treebank.reading.treebanks import read_trees
+from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.dialects import dialect_named
 from .config_file import PositiveCount, Table, WrongKeyError
 
@@ -83,6 +84,9 @@ class Split(Table):
         if wanted > len(trees):
             raise self.error(f"asks for {wanted} trees but there are {len(trees)}")
         return trees[-wanted:] if self.last else trees[:wanted]
+
+    def corpus(self, read_project: ProjectReader | None = None) -> Corpus:
+        return corpus_from_nltk(self.read(read_project))
 
     def paths(self) -> list[str]:
         paths = [path for source in self.source for path in find_files(expand_variables(source))]

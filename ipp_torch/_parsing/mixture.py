@@ -67,7 +67,8 @@ class Mixture:
         A tree's weight is the grammar's for the words, times the mixture's probability of each
         step that was not given.
         """
-        log_weight = self._log_partition(requests)
+        with torch.no_grad():
+            log_weight = self.chart.log_partitions().cpu().double().numpy()[requests.sentence]
         settled: list[RankedSteps] = []
         asked = requests
         pending = np.arange(len(requests))
@@ -100,14 +101,6 @@ class Mixture:
         offers = self.chart.offers(request, max(ranked, _OFFERS), request.given)
         counts = (offers.steps - request.given).clip(max=1)
         return self._rank(request, offers, request.given, counts, ranked)
-
-    @torch.no_grad()
-    def _log_partition(self, requests: Requests) -> Float[np.ndarray, "requests"]:
-        chart = self.chart
-        roots = chart.layout.cell(requests.sentence, 0, requests.length)
-        cells = upload(roots, chart.potentials.lexical.device)
-        found = chart.log_inside(torch.full_like(cells, chart.program.root_row), cells)
-        return found.cpu().double().numpy()
 
     def _mend(
         self, offers: Offers, found: RankedSteps, is_free: Bool[np.ndarray, "steps"]

@@ -9,8 +9,9 @@ import numpy as np
 from nltk import Tree
 from torch import nn
 
-from ipp_torch._chart.backends.choice import chart_type
+from ipp_torch._chart.backends.choice import choose_backend
 from ipp_torch._chart.base import Job
+from ipp_torch._chart.inputs import SparseRules
 from ipp_torch._models.decorations import storage as enricher_storage
 from ipp_torch._models.decorations.enricher import Enricher
 from ipp_torch._models.grammar import storage
@@ -30,8 +31,8 @@ from ipp_torch._support.threads import alongside_others
 from ipp_torch._treebank.editing.draft import Draft
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
-from .batch import Batch, Weights, check_shape
-from .engine import Engine, Part, RunOptions, excess_of_words
+from .batch import Batch, SentenceWeights, check_shape
+from .engine import Engine, RunOptions, SentenceGroup, excess_of_words
 from .numbered_trees import NumberedTrees
 from .posteriors import Posteriors
 from .predictor import Predictor
@@ -120,22 +121,24 @@ class Model:
         structure = self.grammar._structure
         summing = self.decoder == "posterior"
 
-        def weights_for(part: Part) -> Weights:
+        def weights_for(group: SentenceGroup) -> SentenceWeights:
             scores = next_steps = None
             if scorer := self.scorer:
                 with alongside_others():
                     scores, next_steps = scorer.score_batch(
-                        part.sentences, steps_suffice=summing and only_proposes
+                        group.sentences, steps_suffice=summing and only_proposes
                     )
                 if scores is not None:
-                    check_shape(scores, part.sentences, len(scorer.labels))
+                    check_shape(scores, group.sentences, len(scorer.labels))
                     scores = _for_labels(scores, scorer.labels, structure.labels)
-            return Weights(binary, unary, lexicon(part.sentences), scores, next_steps)
+            return SentenceWeights(
+                SparseRules(binary, unary), lexicon(group.sentences), scores, next_steps
+            )
 
         job = Job(binary.dtype, (summing,), False) if only_proposes else Job(binary.dtype)
-        charts = chart_type(self.options.backend, binary.device, job)
+        backend = choose_backend(SparseRules, self.options.backend, binary.device, job)
         module = self.scorer.module if self.scorer else None
-        return Engine(structure, weights_for, charts, summing, self.options, scorer=module)
+        return Engine(structure, weights_for, backend, summing, self.options, scorer=module)
 
     @property
     def keeps_function_tags(self) -> bool:
@@ -158,7 +161,7 @@ class Model:
 
     def load_wide_kernels(self) -> None:
         """Load the CPU's kernels for doubles, which fixed constituents with no rule need."""
-        if self.engine.chart_type.backend == "numba":
+        if self.engine.backend.name == "numba":
             grammar = Grammar.from_trees([Tree("S", [Tree("X", ["x"])])]).double()
             # In Python 3.11, a predictor's cached properties would make every other one wait.
             Model(grammar, decoder="posterior").mean_confidences([["x", "x"]])

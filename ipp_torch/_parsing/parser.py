@@ -19,8 +19,7 @@ from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY, BackendName, Dec
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.torch_modes import never_compiled
-from ipp_torch._treebank.reading.nltk_trees import from_nltk, to_nltk
-from ipp_torch._treebank.trees.bare import trees_of
+from ipp_torch._treebank.reading.nltk_trees import corpus_to_nltk, from_nltk, to_nltk
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.one_line import as_word
@@ -155,7 +154,7 @@ class Parser(Described):
 
         def build(proposals: Corpus) -> Iterable[Tree]:
             if not enricher:
-                return trees_of(proposals)
+                return corpus_to_nltk(proposals)
             return map(to_nltk, enriched(enricher, model.whole_trees(proposals)))
 
         if tags is not None:

@@ -119,8 +119,9 @@ class Predictor:
         self._engine = engine
         self.structure = engine.structure
         with torch.no_grad(), evaluating(engine.scorer):
-            self._part = engine.weigh(engine.parts([words])[0])
-            self._free = _Charts(engine.batch(self._part), engine.summing)
+            (group,) = engine.groups([words])
+            self._group = group._replace(weights=engine.lasting_weights(group))
+            self._free = _Charts(engine.batch(self._group), engine.summing)
         self._masked: tuple[FixedAhead, _Charts] | None = None
 
     def complete(self, draft: Draft) -> Draft:
@@ -226,14 +227,14 @@ class Predictor:
         return self._masked[1]
 
     def _fill_around(self, ahead: FixedAhead, penalty: float) -> _Charts:
-        (words,) = self._part.sentences
-        weights = self._part.weights
+        (words,) = self._group.sentences
+        weights = self._group.weights
         assert weights
         constraints = ahead.constraints(len(words), self.structure)
         mask = constraints.mask()
         ahead.close_gaps(mask)
         weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, [constraints]))
-        batch = Batch(self.structure, self._engine.chart_type, [words], weights, [mask], penalty)
+        batch = Batch(self.structure, self._engine.backend, [words], weights, [mask], penalty)
         return _Charts(batch, self._engine.summing)
 
     def _confidence_of_label(self, constituents: list[Constituent], at: int) -> float:

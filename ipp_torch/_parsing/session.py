@@ -10,7 +10,7 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.editing import bare_edits
 from ipp_torch._treebank.editing.draft import ANY_LABEL, Draft, Fixity, lost
 from ipp_torch._treebank.editing.word_edits import reword
-from ipp_torch._treebank.trees.bare import build_tree
+from ipp_torch._treebank.reading.nltk_trees import build_tree
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
 from .engine import Engine, as_sentences
 from .predictor import Predictor

@@ -45,7 +45,7 @@ def masked_parse(parser, words, prefix):
     engine = parser._to_model().engine
     constraints = SentenceConstraints([Prefix(prefix)], len(words), engine.structure)
     with torch.no_grad():
-        batch = engine.batch(engine.parts([words])[0], constraints=[constraints])
+        batch = engine.batch(engine.groups([words])[0], constraints=[constraints])
         return batch.parse(batch.chart(engine.summing))[0].constituents()[0]
 
 

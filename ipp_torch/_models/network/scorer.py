@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -159,7 +159,3 @@ class _HeadScorer:
         # It is replaced as a whole, since sessions in other threads may share it.
         self._scored = scored = _ScoredSteps(rows, choices, favourites)
         return scored
-
-
-def encoder_in(scorer: Any) -> Any:  # SHIM
-    return scorer.network.pretrained if isinstance(scorer, NeuralScorer) else None

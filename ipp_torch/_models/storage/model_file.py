@@ -43,7 +43,7 @@ def kind_with(name: str, *marks: str) -> FileKind:
 MODEL = kind_with("a model", "parser", NEURAL_PCFG)
 
 
-def write(path: StrPath, arrays: Arrays, version: int = 0, kind: FileKind = MODEL) -> None:  # SHIM
+def write(path: StrPath, arrays: Arrays, kind: FileKind = MODEL) -> None:
     arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
     header = {"format": FORMAT, "version": VERSION, "checksum": _checksum(arrays)}
     # One key, since safetensors orders several differently from run to run.
