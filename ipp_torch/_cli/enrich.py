@@ -28,10 +28,9 @@ def main(arguments: Namespace) -> None:
         added = proposals_in(enricher, trees) if arguments.json else [[]] * len(trees)
         results = zip(trees, added, strict=True)
         for given, place in some:
-            line, decorations = None, []
-            if isinstance(given, WholeTree):
-                tree, decorations = next(results)
-                line = str(tree)
+            tree, decorations = next(results) if isinstance(given, WholeTree) else (None, [])
+            line = str(tree) if tree else None
+            if isinstance(given, WholeTree) and tree:
                 _report_dangling(given, tree, place)
             if arguments.json:
                 line = json.dumps({"tree": line, "decorations": decorations}, ensure_ascii=False)

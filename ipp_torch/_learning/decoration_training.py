@@ -15,9 +15,8 @@ from torch.nn.functional import nll_loss
 
 from ipp_torch._evaluation.decorations import edits, scores
 from ipp_torch._models.decorations import storage
+from ipp_torch._models.decorations.classifiers import UNKNOWN, VectorClassifiers, WordVectors
 from ipp_torch._models.decorations.enricher import Enricher
-from ipp_torch._models.decorations.feature_classifier import UNKNOWN
-from ipp_torch._models.decorations.vector_classifier import VectorClassifiers, WordVectors
 from ipp_torch._models.grammar.counts import fingerprint
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.progress import progress_bar
@@ -134,8 +133,7 @@ class DecorationLearner:
             else:
                 new.append(tree)
         if new:
-            is_first = self._taught is self._given
-            taught = self._given.fork() if is_first else self._taught.sharing_weights()
+            taught = self._taught.fork(shares_weights=self._taught is not self._given)
             taught.learn(new)
             self._taught = taught
         self._trees = trees

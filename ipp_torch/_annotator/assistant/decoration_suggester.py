@@ -7,8 +7,8 @@ from dataclasses import replace
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import State
 from ipp_torch._learning.decoration_training import DecorationLearner
+from ipp_torch._models.decorations.classifiers import WordVectors
 from ipp_torch._models.decorations.enricher import DecorationChoice, Enricher, in_dialect_of
-from ipp_torch._models.decorations.vector_classifier import WordVectors
 from .background import ProjectFeed, Worker
 
 _SECONDS_TO_WAIT_FOR_LEARNING = 0.5

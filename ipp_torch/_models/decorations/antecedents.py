@@ -1,6 +1,7 @@
 """Which node is the antecedent of an empty element, if any?"""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,10 +13,44 @@ from ipp_torch._treebank.editing.proposals import Flag, Refusals, flagged, index
 from ipp_torch._treebank.trees.dialect import EMPTY_TAG
 from ipp_torch._treebank.trees.links import Index, holder, indices, split_element, traces
 from ipp_torch._treebank.trees.whole import EMPTY, WholeTree
+from .classifiers import Questions
 from .decisions import Answers, Decision
-from .feature_classifier import Questions
-from .feature_table import NOWHERE, Column, FeatureColumns, FeatureTable, bucket, hashed, paired
+from .feature_table import (
+    NOWHERE,
+    Column,
+    FeatureColumns,
+    FeatureTable,
+    bucket,
+    hashed,
+    listed_templates,
+    paired,
+)
 
+# The node is a candidate. `trace` holds the element, and `join` is the lowest node above both. `up`
+# and `down` are the labels on the way from the trace, by `join`, to the candidate.
+_TEMPLATES = listed_templates("""
+    trace.label trace.functions label functions | trace.label label side
+    label functions side height | functions up down side | trace.functions up down
+    trace.label label down side | up side | label side distance | label functions rank side
+    same_rank height side | label height join.label side
+    functions down join.label join.functions side | label lead.word | label lead.label functions
+    label closing.word side | trace.label trace.functions label lead.word
+    label functions trace.parent.functions trace.parent.parent.label height
+    label functions trace.parent.parent.lead.word height
+    label functions trace.parent.parent.lead.label trace.parent.parent.label rank
+    label functions trace.parent.left.label trace.parent.left.functions up
+    label functions trace.parent.last.lead.label trace.parent.functions
+    label functions trace.parent.parent.parent.label trace.parent.parent.label
+    label functions trace.functions clause.label trace.parent.parent.label
+    label functions trace.before.word | label functions trace.after.word
+    label functions trace.parent.parent.parent.lead.word
+    label functions clause.parent.label clause.first.label | label functions join.lead.word height
+    label functions join.roles height
+    label functions clause.roles trace.parent.parent.top.parent.roles
+    label functions parent.label left.label right.label side | label functions width side
+    label kind height rank | trace.label label functions is_alike side
+    label parent.label parent.parent.label side
+""")
 _WORDS = "lead", "tail", "trace.before", "trace.after", "trace.parent.parent.lead"
 
 
@@ -24,6 +59,7 @@ class LinkDecision(Decision):
     """An answer is the antecedent's row, so `NOTHING` is `NOWHERE`. Labels are hashes."""
 
     kind = "link"
+    templates: Sequence[str] = _TEMPLATES
     pairs: Counter[tuple[str, int]] = field(default_factory=Counter)  # element, antecedent's label
     index_is_above: Counter[str] = field(default_factory=Counter)  # votes for, less those against
     labels: Counter[int] = field(default_factory=Counter)  # of all nodes

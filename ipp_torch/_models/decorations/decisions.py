@@ -2,10 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from jaxtyping import Int, UInt32
@@ -13,17 +12,17 @@ from jaxtyping import Int, UInt32
 from ipp_torch._support.ragged import offsets, owners
 from ipp_torch._treebank.editing.proposals import Refusals
 from ipp_torch._treebank.trees.whole import WholeTree
-from .feature_classifier import (
+from .classifiers import (
     NO_PART,
     NOTHING,
     PART_NUMBERS,
     UNKNOWN,
+    DecorationKind,
     FeatureClassifier,
     Questions,
 )
 from .feature_table import Column, FeatureTable
 
-DecorationKind = Literal["functions", "empties", "link"]
 Answers = Sequence[tuple[int, int, Any]]  # a node, a position among the words, and a meaning
 
 _MOST_PARTS = 4
@@ -56,9 +55,6 @@ class Decision(ABC):
     def learn(self, table: FeatureTable) -> None:
         self.observe(table)
         self.classifier.learn(self.ask(table))
-
-    def sharing_weights(self) -> Self:
-        return replace(self, **{name: copy(value) for name, value in vars(self).items()})
 
 
 @dataclass

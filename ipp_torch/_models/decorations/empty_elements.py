@@ -3,7 +3,7 @@
 Here a gap is three rows: its phrase, the child before it, and the child after it.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,12 +13,68 @@ from ipp_torch._treebank.editing.proposals import Flag, Refusals
 from ipp_torch._treebank.trees.gaps import Filling, Gap, filled, fillings, is_writable
 from ipp_torch._treebank.trees.labels import MarkedLabel
 from ipp_torch._treebank.trees.whole import EMPTY, PHRASE, WholeTree
+from .classifiers import NOTHING, Probabilities, Questions
 from .decisions import Answers, InventoryDecision
-from .feature_classifier import NOTHING, Probabilities, Questions
-from .feature_table import NOWHERE, Column, FeatureTable, hashed, paired
+from .feature_table import NOWHERE, Column, FeatureTable, hashed, listed_templates, paired
 
 GapRows = Int[np.ndarray, "3 gaps"]
 
+# The node is the phrase, and `prior` and `next` are its children on either side of the gap.
+# `clause` is the nearest ancestor with another label, and `outer` is the parent of that.
+_TEMPLATES = listed_templates("""
+    label functions | label prior.label next.label
+    label prior.label prior.functions next.label next.functions
+    label functions prior.label next.label | label children prior.label next.label
+    label roles prior.label next.label | label functions roles prior.label
+    label prior.lefts prior.label prior.functions | label prior.label next.label next.right.label
+    label functions parent.label parent.functions prior.label next.label
+    label parent.label left.label next.label roles | label left.word next.label roles
+    label parent.label parent.parent.label left.label prior.label next.label
+    label prior.lead.word next.label | label prior.lead.stem next.functions | label prior.lead.word
+    label prior.label next.lead.word | label prior.label next.lead.label
+    label prior.label prior.left.word next.label | label first.word prior.label next.label
+    label prior.label next.label parent.lead.word
+    label prior.label parent.lead.stem next.lead.label
+    label prior.label next.label top.lead.stem roles | label prior.label next.label before.word
+    label prior.label next.label after.word | label prior.label next.label after.label
+    label prior.label next.label next.functions clause.label parent.label
+    label lead.stem prior.label next.label | label lead.label roles next.label parent.lead.stem
+    label prior.label next.label clause.functions outer.label
+    label prior.label next.label outer.first.label clause.roles
+    label prior.label next.label outer.parent.label outer.first.label clause.roles
+    label prior.label next.label outer.functions outer.label clause.roles
+    label prior.label next.label outer.left.tail.word
+    label prior.label next.label top.lead.label outer.parent.label clause.roles
+    label prior.label next.label parent.left.tail.word | label prior.label next.label left.tail.word
+    label prior.label next.label next.roles next.first.lead.label parent.label functions
+    label prior.label next.label next.last.foot.children parent.label
+    label prior.label next.label next.first.label next.first.functions
+    label prior.label next.label right.label parent.right.label
+    label prior.label next.label parent.roles parent.parent.label parent.lefts
+    label prior.label next.label lefts parent.label
+    label prior.label next.label clause.first.lead.word
+    label binder.label binder.functions route prior.label next.label
+    label binder.label binder.functions crossed prior.label next.label
+    label binder.label binder.functions crossed roles next.label
+    label binder.label binder.functions crossed children next.label
+    label binder.label binder.functions crossed lead.stem next.label
+    label binder.lead.word crossed next.label | label binder.lead.word route next.label last.label
+    label binder.label binder.functions route next.label next.functions last.label ends_with_binder
+    label binder.label crossed prior.label prior.functions next.functions
+    label binder.label binder.left.closing.word binder.parent.left.tail.word next.label
+    label binder.label binder.parent.functions route next.label last.label
+    label binder.label binder.children next.label route
+    label prior.label next.label last.label last.functions clause.last.label clause.last.tail.word
+    label prior.label prior.lead.word next.label clause.first.lead.word top.last.label
+    label next.label prior.opening.word prior.label | label next.label first.label prior.label
+    label binder.label route next.label ends_with_binder foot.width
+    label binder.label crossed prior.label last.label roles ends_with_binder
+    label binder.lead.word crossed last.label next.label prior.label
+    label binder.label crossed next.label top.foot.children
+    label binder.label crossed prior.label next.label after.label
+    label prior.label next.label parent.label closing.label
+    label prior.label next.label next.first.lead.label parent.label
+""")
 _WORDS = "prior.closing", "next.opening", "lead", "before", "parent.lead"
 _LEAST_ODDS = 0.03  # of a missing trace, against its gap's best answer
 
@@ -28,6 +84,7 @@ class GapDecision(InventoryDecision):
     """An answer means a `Filling`."""
 
     kind = "empties"
+    templates: Sequence[str] = _TEMPLATES
     # Most gaps are not worth a question, since none beside such a child was ever filled.
     sides: set[int] = field(default_factory=set)
 

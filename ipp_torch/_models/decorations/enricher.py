@@ -18,14 +18,19 @@ from ipp_torch._treebank.trees.dialects import dialect_named
 from ipp_torch._treebank.trees.gaps import Gap, occupants
 from ipp_torch._treebank.trees.links import traces
 from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper, format_nodes
-from . import feature_templates
 from .antecedents import LinkDecision
-from .decisions import Answers, Decision, DecorationKind
+from .classifiers import (
+    NOTHING,
+    UNKNOWN,
+    DecorationKind,
+    Probabilities,
+    Questions,
+    VectorClassifiers,
+)
+from .decisions import Answers, Decision
 from .empty_elements import GapDecision
-from .feature_classifier import NOTHING, UNKNOWN, Probabilities, Questions
 from .feature_table import FeatureTable
 from .function_tags import FunctionTagDecision
-from .vector_classifier import VectorClassifiers
 
 _TREES_AT_ONCE = 250
 
@@ -44,13 +49,9 @@ class DecorationChoice(NamedTuple):
 class Enricher:
     """The three decisions, and a second opinion on them if the parser has a pretrained encoder."""
 
-    functions: FunctionTagDecision = field(
-        default_factory=lambda: FunctionTagDecision(feature_templates.FUNCTIONS)
-    )
-    gaps: GapDecision = field(default_factory=lambda: GapDecision(feature_templates.GAPS))
-    antecedents: LinkDecision = field(
-        default_factory=lambda: LinkDecision(feature_templates.ANTECEDENTS)
-    )
+    functions: FunctionTagDecision = field(default_factory=FunctionTagDecision)
+    gaps: GapDecision = field(default_factory=GapDecision)
+    antecedents: LinkDecision = field(default_factory=LinkDecision)
     dialects: Counter[str] = field(default_factory=Counter)  # of the trees that it has learnt
     classifiers: VectorClassifiers | None = None
 
@@ -59,19 +60,12 @@ class Enricher:
         """The empty elements whose index is usually on the label above them."""
         return {element for element, votes in self.antecedents.index_is_above.items() if votes > 0}
 
-    def fork(self) -> "Enricher":
-        """Return a copy that can `learn` without changing this enricher."""
-        return copy.deepcopy(self)
-
-    def sharing_weights(self) -> "Enricher":
-        """Return a quick copy, whose learning changes this enricher's weights but nothing else."""
-        return replace(
-            self,
-            functions=self.functions.sharing_weights(),
-            gaps=self.gaps.sharing_weights(),
-            antecedents=self.antecedents.sharing_weights(),
-            dialects=self.dialects.copy(),
-        )
+    def fork(self, shares_weights: bool = False) -> "Enricher":
+        """Return a copy to `learn` with. The weights, which are slow to copy, can be shared."""
+        shared: list[object] = [self.classifiers]  # Learning leaves these alone.
+        if shares_weights:
+            shared += [each.classifier for each in (self.functions, self.gaps, self.antecedents)]
+        return copy.deepcopy(self, memo={id(each): each for each in shared})
 
     def learn(self, trees: Sequence[WholeTree]) -> None:
         """Teach the feature classifiers, in place."""

@@ -2,7 +2,9 @@
 
 Each node is a row. A *step* column leads from a row to another, and a *fact* column holds a hash
 of something. A template joins paths of steps that end in facts: `label parent.lead.word` joins a
-node's label with the leading word of its parent. Stored weights depend on every hash here.
+node's label with the leading word of its parent.
+
+A model file keeps its own templates, so those can change, but a column must keep its hashes.
 """
 
 import re
@@ -130,6 +132,11 @@ class FeatureTable:
 
     def trees_of(self, rows: Column) -> Column:
         return self.rows_from.searchsorted(rows, side="right") - 1
+
+
+def listed_templates(text: str) -> tuple[str, ...]:
+    """Split a text into templates, at bars and at the ends of lines."""
+    return tuple(each.strip() for each in text.strip().replace("\n", "|").split("|"))
 
 
 def paired(first: Fact, second: Fact) -> Fact:

@@ -6,8 +6,8 @@ from typing import Any
 import torch
 
 from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_array
+from .classifiers import VectorClassifiers, WordVectors
 from .enricher import Enricher
-from .vector_classifier import VectorClassifiers, WordVectors
 
 KEY = "enricher"
 _CLASSIFIERS = f"{KEY}.classifiers."

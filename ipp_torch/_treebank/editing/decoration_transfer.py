@@ -14,8 +14,8 @@ from ipp_torch._treebank.trees.dialect import is_punctuation
 from ipp_torch._treebank.trees.labels import MarkedLabel
 from ipp_torch._treebank.trees.matching import pair_by
 from ipp_torch._treebank.trees.whole import Node, NodeKind, WholeTree, deeper
+from .bare_edits import WordChange
 from .draft import Draft, Fixity
-from .word_edits import WordChange
 
 # How a phrase that was predicted again is recognised. It can have lost or gained words at one end.
 _EVER_WEAKER_KEYS: list[Callable[[Constituent], Hashable]] = [
@@ -140,7 +140,7 @@ class DecorationTransfer:
                 coming_before[following].append((spoken.nodes[parent].depth + 1, position, top))
 
         nodes: list[Node] = []
-        heirs = {}
+        heirs: dict[int, int] = {}
         numbers = []  # of the spoken nodes, among `nodes`
         for at in range(len(spoken.nodes) + 1):
             # The subtrees that end an inner phrase come first.

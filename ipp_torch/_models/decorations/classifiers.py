@@ -1,20 +1,27 @@
-"""Questions about decorations, and a log-linear classifier that answers them from hashed features.
+"""Questions about decorations, and the classifiers that answer them.
 
-An option has a row of features and a few *parts*, such as `-LOC` and `-PRD`. Its score is the sum
-of one weight for each feature and part, so options that share a part learn from each other. The
-classifier learns one question at a time, by AdaGrad.
+An option has a row of features and a few *parts*, such as `-LOC` and `-PRD`. Its score is a sum
+over its parts, so options that share a part learn from each other. A `FeatureClassifier` always
+answers. With an encoder, a `VectorClassifier` gives a second opinion from the vectors of nearby
+words, so that words which the treebank never showed are still known as places or times.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Literal, NamedTuple, Protocol, get_args
 
 import numpy as np
+import torch
 from jaxtyping import Float, Int, UInt32
+from torch import Tensor, nn
 
 from ipp_torch._chart.fill.cpu.inlining import inline
 from ipp_torch._chart.fill.cpu.simd import kernel, load, splat, store
 from ipp_torch._chart.tables.layout import LANES
-from ipp_torch._support.ragged import owners
+from ipp_torch._support.ragged import owners, ranges
+from ipp_torch._treebank.trees.whole import TAG
+from .feature_table import FeatureTable
 
 NOTHING = 0  # the answer that adds no decoration; every question offers it
 UNKNOWN = -1  # an answer that no option has
@@ -30,6 +37,15 @@ _SHARE_OF_EASY = 0.15  # that an epoch still has
 _FIRST_SQUARE = 1.0  # Without it, the least gradient would move a new weight by a whole step.
 _LEAST_GRADIENT = 0.02  # Leaving smaller ones out keeps most of the weights at zero.
 
+_WORDS = 5  # for each option
+_NARROW = 96
+_HIDDEN = 192
+_DROPOUT = 0.3
+_FEATURES = 12  # The first templates of each kind look at labels alone.
+_EMBEDDINGS = 4096
+
+DecorationKind = Literal["functions", "empties", "link"]
+RowVectors = Float[Tensor, "rows size"]  # for each row of a table; zero for all but tags
 FeatureWeights = Float[np.ndarray, "places+part_numbers"]
 Probabilities = Float[np.ndarray, "options"]
 
@@ -70,6 +86,8 @@ class Questions(NamedTuple):
 
 
 class FeatureClassifier:
+    """A log-linear model with a weight for each hashed feature and part, learnt by AdaGrad."""
+
     def __init__(self) -> None:
         self.weights = np.zeros(_PLACES + PART_NUMBERS, np.float32)
         self.squares = np.zeros_like(self.weights)  # the sums of the squared gradients so far
@@ -179,3 +197,79 @@ def _answer(
         total += found[option]
     for option in options:
         found[option] /= total
+
+
+class WordVectors(Protocol):
+    """What the classifiers need of a pretrained encoder."""
+
+    size: int
+
+    def vectors_of(self, sentences: Sequence[Sequence[str]]) -> Float[Tensor, "words size"]: ...
+
+
+class VectorClassifier(nn.Module):
+    """A hidden layer over vectors and a few features, which scores the parts of options."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.narrowing = nn.Sequential(nn.Dropout(_DROPOUT), nn.Linear(size, _NARROW), nn.GELU())
+        self.of_words = nn.Linear(_WORDS * _NARROW, _HIDDEN)
+        self.of_features = nn.EmbeddingBag(_EMBEDDINGS, _HIDDEN, mode="sum")
+        self.output = nn.Sequential(
+            nn.GELU(), nn.Dropout(_DROPOUT), nn.Linear(_HIDDEN, PART_NUMBERS)
+        )
+        nn.init.normal_(self.of_features.weight, std=0.05)
+
+    def forward(
+        self, questions: Questions, vectors: RowVectors, some: Int[np.ndarray, "some"]
+    ) -> Float[Tensor, "some most_options"]:
+        """Return the log probabilities of some questions' options, padded with minus infinity."""
+        counts = np.diff(questions.options_from)[some]
+        is_option = np.arange(counts.max()) < counts[:, None]
+        options = ranges(questions.options_from[some], counts)
+        # A row of features or a word that several options share is worked on once.
+        rows, row_of_option = np.unique(questions.feature_rows[options], return_inverse=True)
+        words, words_of_row = np.unique(questions.words[rows], return_inverse=True)
+        narrow = self.narrowing(vectors[words])[words_of_row.reshape(len(rows), -1)]
+        features = torch.from_numpy(questions.features[rows, :_FEATURES].astype(np.int64))
+        hidden = self.of_words(narrow.flatten(1)) + self.of_features(features % _EMBEDDINGS)
+        by_part = self.output(hidden)
+        parts = torch.from_numpy(questions.parts[options]).long()
+        by_option = by_part[torch.from_numpy(row_of_option)[:, None], parts]
+        scores = by_option.masked_fill(parts == NO_PART, 0).sum(1)
+        padded = scores.new_full(is_option.shape, -torch.inf)
+        return padded.masked_scatter(torch.from_numpy(is_option), scores).log_softmax(1)
+
+
+class VectorClassifiers(nn.ModuleDict):
+    """A classifier for each kind of decoration, on the CPU. Training works on a `copy`."""
+
+    encoder: WordVectors
+
+    def __init__(self, encoder: WordVectors) -> None:
+        kinds = get_args(DecorationKind)
+        super().__init__({kind: VectorClassifier(encoder.size) for kind in kinds})
+        vars(self)["encoder"] = encoder  # It is no submodule, since its weights are the network's.
+        # Each kind asks about the same sentences, and so does each edit of a sentence.
+        self._read = lru_cache(2)(encoder.vectors_of)
+
+    def copy(self, encoder: WordVectors) -> "VectorClassifiers":
+        other = VectorClassifiers(encoder)
+        other.load_state_dict(self.state_dict())
+        return other
+
+    def vectors(self, table: FeatureTable) -> RowVectors:
+        by_word = self._read(tuple(tuple(tree.words) for tree in table.trees if tree.words))
+        by_row = by_word.new_zeros(len(table.nodes), by_word.shape[1])
+        by_row[torch.from_numpy(table.columns.kind == TAG)] = by_word
+        return by_row
+
+    @torch.no_grad()
+    def mixed(
+        self, kind: DecorationKind, questions: Questions, table: FeatureTable, others: Probabilities
+    ) -> Probabilities:
+        """Return the normalised geometric mean of this classifier's probabilities and `others`."""
+        padded = self[kind](questions, self.vectors(table), np.arange(len(questions.rows)))
+        own = padded[padded > -torch.inf].double().exp().numpy()
+        means = np.sqrt(own * others + 1e-30)
+        return means / np.bincount(questions.question_of, means)[questions.question_of]
