@@ -30,7 +30,7 @@ interpreted = pytest.mark.skipif(not tiles.is_interpreted(), reason="counts in t
 
 @pytest.fixture
 def large_card(monkeypatch):
-    monkeypatch.setattr(batch_sizes, "_device_memory", lambda: 24e9)
+    monkeypatch.setattr(batch_sizes, "_device_memory", lambda: 24 * 10**9)
 
 
 def cut(program, lengths, processes):
