@@ -3,9 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
-import numpy as np
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Float
 from torch import Tensor
 
 from ipp_torch._support.defaults import BackendName
@@ -25,7 +24,7 @@ class Kernels(Passes, Protocol):
 
     def walk(self, requests: Requests, ranked: int, noise: Noise | None) -> Walks: ...
 
-    def offers(self, requests: Requests, ranked: int, settled: np.ndarray) -> Offers: ...
+    def offers(self, requests: Requests, ranked: int) -> Offers: ...
 
     def open_entries(self, requests: Requests) -> OpenEntries: ...
 
@@ -115,15 +114,10 @@ class Chart:
             return kernels.walk(requests, ranked, noise)
         return self._walker(requests).walks(ranked, noise)
 
-    def offers(
-        self, requests: Requests, ranked: int, settled: Int[np.ndarray, "requests"]
-    ) -> Offers:
-        """Walk for a scorer that is going to weigh the rankings.
-
-        The first `settled` steps of each prefix may get no ranking, and no part in `log_weight`.
-        """
+    def offers(self, requests: Requests, ranked: int, settled: object = None) -> Offers:  # SHIM
+        """Walk for a scorer that is going to weigh the rankings on the chart's device."""
         if kernels := self.kernels():
-            return kernels.offers(requests, ranked, settled)
+            return kernels.offers(requests, ranked)
         return Offers.of(self.walk(requests, ranked))
 
     def open_entries(self, requests: Requests) -> OpenEntries:

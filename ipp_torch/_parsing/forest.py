@@ -21,7 +21,7 @@ from ipp_torch._models.scorer.protocol import SpanScores, Words
 from ipp_torch._support.devices import has_doubles, with_doubles
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.torch_modes import never_compiled, recording, without_autocast
-from ipp_torch._treebank.reading.nltk_trees import build_tree, corpus_from_nltk
+from ipp_torch._treebank.reading.nltk_trees import build_tree
 from ipp_torch._treebank.trees.constituents import Constituent
 from .batch import Batch, Proposal, SentenceWeights, check_shape
 from .choosing_trees import in_preorder, k_best, least_risky, most_brackets, samples
@@ -186,9 +186,7 @@ class Forest:
 
         There must be one tree for each sentence. A tree that the forest lacks gets -inf.
         """
-        structure = self._engine.structure
-        labels = {structure.root, *structure.names}
-        corpus = corpus_from_nltk(trees, structure.keeps_function_tags, labels)
+        corpus = self._engine.structure.from_nltk(trees)
         if not self._has_lengths_of(corpus.sentences):
             raise InputError("log_prob needs a tree for each sentence, with as many words")
         if self._needs_doubles():

@@ -9,9 +9,8 @@ from ipp_torch._chart.walk.requests import Requests
 from ipp_torch._models.scorer.calibration import Evidence
 from ipp_torch._support.devices import with_doubles
 from ipp_torch._support.torch_modes import recording, without_autocast
-from .batch import Batch, Decoder, ScoresByCell
+from .batch import Batch, Decoder, NumberedTrees, ScoresByCell
 from .evidence import Probabilities, evidence_for
-from .numbered_trees import NumberedTrees
 
 _RANKED_FOR_A_STEP = 8
 _MOST_ROUNDING = 1e-6  # nats of entropy

@@ -196,3 +196,10 @@ def test_entropy_takes_tensors_of_different_precisions(widened, grammars):
     expected = from_sentcfg(potentials, LENGTHS).entropy
     potentials[widened] = potentials[widened].double()
     assert_close(from_sentcfg(potentials, LENGTHS).entropy.float(), expected, atol=1e-4, rtol=1e-4)
+
+
+def test_a_shared_cube_is_walked_where_the_kernels_lack_the_range():
+    forests = dense_and_plain(random_potentials(), span_scores=1000 * torch.randn(4, 10, 10, 7))
+    found, expected = (each.sample(2, torch.Generator().manual_seed(0)) for each in forests)
+    assert found == expected
+    assert [len(trees) for trees in found] == [2, 2, 2, 0]

@@ -18,8 +18,8 @@ from ipp_torch._chart.backends.gpu import TritonKernels
 from ipp_torch._chart.backends.gpu_check import compare_cells, compare_walks, small_input
 from ipp_torch._chart.chart import Job
 from ipp_torch._chart.fill.gpu import inside, outside, tiles
-from ipp_torch._chart.fill.gpu.tables import tables_for
 from ipp_torch._chart.inputs import ChartInput, SparseRules
+from ipp_torch._chart.tables.gpu import tables_for
 from ipp_torch._chart.tables.layout import SpanLayout
 
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")

@@ -14,9 +14,8 @@ from ipp_torch._chart.fill.autograd import Gradients
 from ipp_torch._chart.fill.cpu.arrays import DEAD_SCALE, ChartArrays, PassWeights, Scratch, aligned
 from ipp_torch._chart.fill.cpu.inside import inside, viterbi
 from ipp_torch._chart.fill.cpu.outside import CpuGradients, RuleCounting, outside
-from ipp_torch._chart.fill.cpu.plan import PassPlan
+from ipp_torch._chart.fill.cpu.plan import PassPlan, PlannedWeights, latest_rules
 from ipp_torch._chart.fill.cpu.splits import widths_in_a_block
-from ipp_torch._chart.fill.cpu.weights import PlannedWeights, latest_rules
 from ipp_torch._chart.inputs import ChartInput, Indices, Values
 from ipp_torch._chart.tables.layout import LANES, SpanLayout
 from ipp_torch._chart.walk.cpu.candidates import CpuWalker
@@ -209,23 +208,18 @@ class NumbaKernels:
         return counts * weights
 
     def walk(self, requests: Requests, ranked: int, noise: Noise | None) -> Walks:
-        return self._walk(requests, ranked, noise=noise)[0]
+        return self._walk(requests, ranked, noise)[0]
 
-    def offers(self, requests: Requests, ranked: int, settled: np.ndarray) -> Offers:
-        return Offers.of(self._walk(requests, ranked, settled)[0])
+    def offers(self, requests: Requests, ranked: int) -> Offers:
+        return Offers.of(self.walk(requests, ranked, None))
 
     def open_entries(self, requests: Requests) -> OpenEntries:
-        _, entries = self._walk(requests, 1, requests.given, lists_entries=True)
+        _, entries = self._walk(requests, 1, None, lists_entries=True)
         rows, cells = torch.from_numpy(entries.places).unbind(1)
         return OpenEntries(rows, cells, torch.from_numpy(entries.shares))
 
     def _walk(
-        self,
-        requests: Requests,
-        ranked: int,
-        settled: np.ndarray | int = 0,
-        noise: Noise | None = None,
-        lists_entries: bool = False,
+        self, requests: Requests, ranked: int, noise: Noise | None, lists_entries: bool = False
     ) -> tuple[Walks, OpenEntryList]:
         program = self._inputs.program
         stack_size = requests.stack_size(self._inputs)
@@ -259,12 +253,9 @@ class NumbaKernels:
         )
         # Walks over one sentence read much the same cells, which the first brings into the cache.
         order = requests.sentence.argsort(kind="stable")
-        headers = np.empty((len(requests), 4), np.int32)
-        headers[:, :3] = requests.headers
-        headers[:, 3] = settled
         noise = _NO_NOISE if noise is None else noise
         with alongside_others():
-            count = walk(walker, headers, order, requests.prefixes, noise, found, entries)
+            count = walk(walker, requests.headers, order, requests.prefixes, noise, found, entries)
         return found, OpenEntryList(lists_entries, entries.places[:count], entries.shares[:count])
 
 

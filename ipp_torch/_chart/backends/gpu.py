@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -10,12 +9,12 @@ from ipp_torch._chart.fill.autograd import Gradients
 from ipp_torch._chart.fill.gpu.inside import InsidePass
 from ipp_torch._chart.fill.gpu.outside import OutsidePass
 from ipp_torch._chart.inputs import ChartInput, Indices, Values
+from ipp_torch._chart.tables.gpu import walk_tables
 from ipp_torch._chart.tables.program import derived_from
 from ipp_torch._chart.walk.gpu.candidates import GpuCandidates
 from ipp_torch._chart.walk.gpu.frames import GpuStack
 from ipp_torch._chart.walk.gpu.scores import DOUBLE_SUM, MAX, SINGLE_SUM
 from ipp_torch._chart.walk.gpu.steps import GpuWalks, walk
-from ipp_torch._chart.walk.gpu.tables import walk_tables
 from ipp_torch._chart.walk.requests import Noise, Offers, OpenEntries, Requests, Walks
 from ipp_torch._support.devices import download, upload
 
@@ -49,7 +48,7 @@ class TritonKernels:
         constituents, ranking, losses = download([each[:, : steps.max()] for each in by_step])
         return Walks(steps, constituents, ranking, losses, log_weight)
 
-    def offers(self, requests: Requests, ranked: int, settled: np.ndarray) -> Offers:
+    def offers(self, requests: Requests, ranked: int) -> Offers:
         found, _ = self._launch(requests, ranked)
         steps, trees, log_weight = download([found.steps, found.constituents, found.log_weight])
         return Offers(steps, trees, found.ranking, found.ranking_losses, log_weight)

@@ -15,9 +15,8 @@ from ipp_torch._chart.tables.program import symbol_channels
 from ipp_torch._support.devices import has_doubles, upload
 from ipp_torch._support.torch_modes import on_plain_tensors, without_autocast
 from .autograd import Gradients, read_with_gradient
-from .matrix import least_exact
 from .rule_tensors import FactoredInside
-from .semirings import scaled
+from .semirings import least_exact, scaled
 
 ByWidth = dict[int, Float[Tensor, "sentences spans symbols"]]
 Scales = Float[Tensor, "sentences spans"]

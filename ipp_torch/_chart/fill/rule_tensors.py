@@ -6,8 +6,7 @@ from torch import Tensor
 
 from ipp_torch._chart.inputs import ChartInput
 from .inside import Cells, Inside
-from .matrix import SemiringMatrix
-from .semirings import Semiring
+from .semirings import Semiring, SemiringMatrix
 
 BySentence = Float[Tensor, "... sentences spans symbols"]
 

@@ -6,7 +6,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from ipp_torch._chart.fill.matrix import SemiringMatrix
+from ipp_torch._chart.fill.semirings import SemiringMatrix
 from ipp_torch._chart.inputs import ChartInput
 from .plain import ZERO, FrameTensors, NextChoices, Walker
 from .requests import NEW_PHRASE, Requests

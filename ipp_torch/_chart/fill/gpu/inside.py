@@ -9,8 +9,8 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ipp_torch._chart.inputs import ChartInput
+from ipp_torch._chart.tables.gpu import TermGroups, tables_for
 from ipp_torch._support.devices import upload
-from .tables import TermGroups, tables_for
 from .tiles import ZERO, accumulate, kernel, launch, place_tile, splits_of, terms_of, weigh
 
 

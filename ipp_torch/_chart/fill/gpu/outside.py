@@ -14,9 +14,9 @@ from jaxtyping import Float
 from torch import Tensor
 
 from ipp_torch._chart.fill.autograd import Gradients
+from ipp_torch._chart.tables.gpu import TermGroups
 from . import tiles
 from .inside import InsidePass
-from .tables import TermGroups
 from .tiles import ZERO, kernel, launch, place_tile, splits_of, terms_of, weigh
 
 

@@ -23,7 +23,7 @@ class OpenEntryList(NamedTuple):
 @kernel
 def walk(
     walker: CpuWalker,
-    headers: Int[np.ndarray, "requests 4"],  # sentence, length, steps given, and steps settled
+    headers: Int[np.ndarray, "requests 3"],  # sentence, length, and steps given
     order: Int[np.ndarray, "requests"],
     prefixes: Int[np.ndarray, "requests steps 2"],
     noise: Float[np.ndarray, "requests steps"],
@@ -39,17 +39,10 @@ def walk(
         tree = walks.constituents[request]
         depth = _open(walker, 0, walker.program.root_row, 0, length)
         log_weight = _log_partition(walker, sentence, length)
-        settled_words = _words_in(walker, prefix, headers[request, 3])
         step = 0
         while depth > 0 and not (entries.wanted and step == given):
             depth -= 1
             frame = _frame(walker, depth, sentence)
-            if step < given and prefix[step, 1] <= settled_words:
-                # What follows a finished constituent does not depend on anything inside it.
-                depth = _push_siblings(walker, depth, frame, prefix[step, 0], prefix[step, 1])
-                step = _copy_subtree(walker, prefix, tree, step, frame.start)
-                continue
-
             count = candidates.collect(walker, frame)
             stuck = count == 0
             if stuck:
@@ -76,7 +69,7 @@ def walk(
             depth = _push_siblings(walker, depth, frame, label, end)
             if label == NEW_PHRASE:
                 depth = _open_any_phrase(walker, depth, frame.start, end)
-            elif not _is_tag(walker, label):
+            elif label != NEW_TAG and not walker.program.label_is_tag[label]:
                 row = _row_for(walker, frame, choice, label, end)
                 depth = _open(walker, depth, row, frame.start, end)
         walks.steps[request] = step
@@ -85,34 +78,6 @@ def walk(
             frame = _frame(walker, slot, sentence)
             entry_count = _list_entries(walker, frame, entries, entry_count)
     return entry_count
-
-
-@inline
-def _is_tag(walker: CpuWalker, label: int) -> bool:
-    return label == NEW_TAG or (label >= 0 and walker.program.label_is_tag[label])
-
-
-@inline
-def _words_in(walker: CpuWalker, prefix: np.ndarray, steps: int) -> int:
-    words = 0
-    for step in range(steps):
-        if _is_tag(walker, prefix[step, 0]):
-            words += 1
-    return words
-
-
-@inline
-def _copy_subtree(
-    walker: CpuWalker, prefix: np.ndarray, tree: np.ndarray, step: int, start: int
-) -> int:
-    """Write down a given constituent and all inside it. Return the step that comes next."""
-    stop = prefix[step, 1]
-    while start < stop:
-        tree[step, 0], tree[step, 1], tree[step, 2] = prefix[step, 0], start, prefix[step, 1]
-        if _is_tag(walker, prefix[step, 0]):
-            start += 1
-        step += 1
-    return step
 
 
 @inline
