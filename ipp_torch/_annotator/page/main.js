@@ -1,31 +1,28 @@
 // Start the page.
 
 import { startButtons } from "./commands/buttons.js";
-import { COMMANDS } from "./commands/commands.js";
+import { COMMANDS, perform } from "./commands/commands.js";
 import { startKeyboard } from "./commands/keyboard.js";
 import { startLabelField } from "./commands/label-field.js";
 import { startPalette } from "./commands/palette.js";
-import { startConflicts } from "./dialogs/conflict.js";
-import { closeDialogs } from "./dialogs/dialogs.js";
-import { interruptedForm } from "./dialogs/drafts.js";
+import { closeDialogs, interruptedForm } from "./dialogs/dialogs.js";
 import { startAlternatives } from "./panels/alternatives.js";
 import { startDifferences } from "./panels/differences.js";
 import { startHeadingAndSelection } from "./panels/heading-and-selection.js";
 import { report, say } from "./panels/messages.js";
-import { startNeighbours } from "./panels/neighbours.js";
+import { startNotices } from "./panels/notices.js";
 import { openNeighbour, refreshList, startList } from "./panels/sentence-list.js";
-import { startTeam } from "./panels/team.js";
 import { startWork } from "./panels/worklist.js";
 import { openNext, openSentence } from "./requests/editing.js";
 import { inTurn } from "./requests/queue.js";
+import { putInAddress, sentenceInAddress, whenAddressChanges } from "./state/browser.js";
 import { select } from "./state/selection.js";
 import { state } from "./state/state.js";
-import { putInAddress, sentenceInAddress, whenAddressChanges } from "./state/url.js";
 import { focusTree } from "./support/dom.js";
 import { startMouse } from "./tree/mouse.js";
 import { startViewport } from "./tree/viewport.js";
 
-/** Where the two have different names. */
+/** The command that opens each form, where the two have different names. */
 const COMMAND_OF_FORM = { rename: "label", send_back: "sendBack", "go-to": "goTo" };
 
 async function followAddress() {
@@ -48,10 +45,8 @@ async function begin() {
   if (command?.isAvailable()) command.run();
 }
 
-startConflicts();
-startNeighbours();
 startDifferences();
-startTeam();
+startNotices();
 startWork();
 startHeadingAndSelection(); // before the viewport, which gets the room that the panels leave
 startViewport();
@@ -61,7 +56,7 @@ startAlternatives();
 startList();
 startButtons();
 startKeyboard();
-startPalette();
+startPalette(Object.values(COMMANDS), perform);
 focusTree();
 whenAddressChanges(() => inTurn(followAddress));
 inTurn(begin);

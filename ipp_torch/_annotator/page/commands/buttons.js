@@ -3,7 +3,7 @@
 
 import { COMMANDS, perform } from "./commands.js";
 import { isBusy } from "../requests/queue.js";
-import { isDeleted, selectedNode, state, update, watch } from "../state/state.js";
+import { annotatorName, isDeleted, selectedNode, state, update, watch } from "../state/state.js";
 import { byId, focusTree, html } from "../support/dom.js";
 
 // Each is shown while it applies to the selection. The palette has the rest.
@@ -29,22 +29,26 @@ function previewOnHover(button) {
     if (state.preview || state.draftEnd || selectedNode().at === null) return;
     update({ preview: Object.assign(preview, { end: selectedNode().end }) });
   };
-  button.onpointerleave = () => state.preview === preview && update({ preview: null });
+  button.onpointerleave = () => {
+    if (state.preview === preview) update({ preview: null });
+  };
 }
 
-/** The sentence's `annotator` may be a reviewer who has only written a note. */
+/** Whether the tree is this person's. Its `annotator` may be a reviewer who only wrote a note. */
 const isOwn = (/** @type {any} */ { annotator, contributors, notes }) =>
-  annotator === state.annotator.trim() && (contributors.length < 2 || notes.at(-1)?.annotator !== annotator);
+  annotator === annotatorName() && (contributors.length < 2 || notes.at(-1)?.annotator !== annotator);
 
 /** @param {HTMLButtonElement} button */
 function enable(button) {
   const name = button.dataset.command ?? "";
   button.disabled = !COMMANDS[name].isAvailable();
   if (TOOLS.includes(name) || name === "dismiss") button.hidden = button.disabled || !state.hasSelection;
-  if (name === "reopen") button.hidden = button.disabled;
-  // Not for one's own trees, though the keys work there too.
+  if (name === "reopen") {
+    button.hidden = button.disabled;
+    /** @type {Text} */ (button.firstChild).data = isDeleted() ? "Restore" : "Reopen";
+  }
+  // A review is not offered for one's own tree, though its keys work there too.
   if (name === "review" || name === "sendBack") button.hidden = button.disabled || isOwn(state.sentence);
-  if (name === "reopen") /** @type {Text} */ (button.firstChild).data = isDeleted() ? "Restore" : "Reopen";
   if (name === "accept" || name === "skip") button.hidden = COMMANDS.reopen.isAvailable();
 }
 
@@ -56,13 +60,15 @@ function returnFocusAfterMouse(control) {
   let isByMouse = false;
   control.addEventListener("pointerdown", () => (isByMouse = true));
   control.addEventListener("keydown", () => (isByMouse = false));
-  control.addEventListener("change", () => isByMouse && focusTree());
+  control.addEventListener("change", () => {
+    if (isByMouse) focusTree();
+  });
 }
 
 export function startButtons() {
   for (const name of TOOLS) {
-    const { name: caption, caption: shorter } = COMMANDS[name];
-    const tool = html("button", { "data-command": name, class: "quiet" }, shorter ?? caption);
+    const caption = COMMANDS[name].caption ?? COMMANDS[name].name;
+    const tool = html("button", { "data-command": name, class: "quiet" }, caption);
     if (CORRECTIONS.includes(name)) previewOnHover(tool);
     byId("tools").append(tool);
   }

@@ -1,33 +1,27 @@
 // @ts-check
 // Everything an annotator can do. Keys, buttons and the palette all come from this table.
 
-import { askForInsertion, askForLabel } from "./label-field.js";
+import { askForInsertion, askToRelabel } from "./label-field.js";
 import { openPalette } from "./palette.js";
+import * as sentenceEdits from "./sentence-edits.js";
 import { cancelPicking, finishPicking, moveSideways, pick } from "./two-node-edits.js";
-import { addText } from "../dialogs/add-text.js";
-import { askToChoose, isAtOdds } from "../dialogs/conflict.js";
-import * as decorating from "../dialogs/decorations.js";
 import { openDialog } from "../dialogs/dialogs.js";
-import { askToRewrite, undoRewrite } from "../dialogs/rewrite.js";
-import * as forms from "../dialogs/sentence.js";
+import { addText, exportTrees, savePicture } from "../dialogs/files.js";
+import { askToChoose, isAtOdds, showHistory, showPeople } from "../dialogs/history.js";
+import * as treeForms from "../dialogs/tree-forms.js";
 import { pickAlternative } from "../panels/alternatives.js";
 import { firstUndecided, take } from "../panels/differences.js";
-import { moveThreshold, toggleInOrder } from "../panels/heading-and-selection.js";
+import { moveThreshold, toggleContext, toggleInOrder } from "../panels/heading-and-selection.js";
 import { report, say } from "../panels/messages.js";
-import * as neighbours from "../panels/neighbours.js";
-import { askWhoAndWhen, canReview, markReviewed, sendBack } from "../panels/review.js";
-import { askToSearch, check, dismiss } from "../panels/search.js";
+import { askToRewrite, askToSearch, check, dismiss, undoRewrite } from "../panels/search.js";
 import * as list from "../panels/sentence-list.js";
-import * as team from "../panels/team.js";
 import { closeWork, currentItem, openItem } from "../panels/worklist.js";
-import { accept, change, correct, isUnread, openNext, undo } from "../requests/editing.js";
+import { accept, change, correct, isUnread, openNext, reopen, undo } from "../requests/editing.js";
 import { inTurn } from "../requests/queue.js";
-import { foldedView, toggleFold, toggleFoldingFinished } from "../state/folding.js";
 import { isSilent } from "../state/nodes.js";
 import * as selection from "../state/selection.js";
-import { isDeleted, isEditable, selectedNode, state, update } from "../state/state.js";
+import { isEditable, selectedNode, state, update } from "../state/state.js";
 import { byId, focusTree } from "../support/dom.js";
-import { openBracketView } from "../tree/bracket-view.js";
 import { toggleOutline } from "../tree/outline.js";
 import { toggleFit, zoomBy } from "../tree/viewport.js";
 
@@ -80,17 +74,16 @@ const FIELD = { opensField: true };
 const FIELD_FOR_NODE = { ...FIELD, ...ON_NODE };
 const CHANGES_NODE = { ...CHANGES, ...ON_NODE };
 
+/** Make a command's `run` out of work that talks to the server, and so must wait its turn. */
 const queued = (/** @type {Function} */ work, /** @type {any} */ argument = undefined) => () =>
   inTurn(() => work(argument));
 const step = (/** @type {number} */ by) => () => selection.step(by);
 const moveEnd = (/** @type {number} */ by) => () => selection.moveEnd(by);
 const stepInList = (/** @type {number} */ by) =>
   state.work ? openItem(state.work.at + by) : list.openNeighbour(by);
-const selectLast = () => selection.select(foldedView().shown.at(-1));
-const reopen = () => change({ action: isDeleted() ? "restore" : "reopen" });
-const label = () => (isOnBare() ? askForLabel() : decorating.askToRename());
+const selectLast = () => selection.select(selection.foldedView().shown.at(-1) ?? 0);
 const suggest = () => change({ action: state.sentence.suggests ? "dismiss" : "suggest" });
-/** An edit that needs no more than the selected node. */
+/** Send an edit that needs no more than the selected node. */
 const here = (/** @type {string} */ action) =>
   change({ action, at: selectedNode().at, node: selectedNode().node });
 const remove = () => (isOnBare() ? correct({ action: "delete" }) : here("remove"));
@@ -119,17 +112,62 @@ function askForName() {
   byId("annotator").select();
 }
 
+/** @type {Record<string, string>} What the history says of each action of the API. */
+const DEEDS = {
+  correct: "corrected a node",
+  span: "changed a span",
+  label: "changed a label",
+  insert: "inserted a phrase",
+  delete: "deleted a phrase",
+  bracket: "bracketed words",
+  words: "changed the words",
+  brackets: "edited the brackets",
+  functions: "set function tags",
+  empty: "added an empty element",
+  fix: "kept a node",
+  confirm: "kept a node",
+  release: "had a node proposed again",
+  move: "moved a node",
+  lemma: "set a lemma",
+  rename: "changed an empty element or a note",
+  shift: "moved an empty element or a note",
+  remove: "deleted an empty element or a note",
+  fill: "chose the empty elements at a place",
+  link: "linked two nodes",
+  unlink: "removed an index",
+  suggest: "asked for suggestions",
+  dismiss: "stopped the suggestions",
+  split: "split it",
+  merge: "merged it with the next",
+  restore: "restored it",
+  choose: "settled a conflict with its file",
+  take: "decided a difference",
+  undo: "undid a step",
+  redo: "redid a step",
+  accept: "accepted it",
+  skip: "skipped it",
+  reopen: "reopened it",
+  discard: "deleted it",
+  note: "wrote a note",
+  rewrite: "changed it by a rule",
+  review: "marked it reviewed",
+  send_back: "sent it back",
+  import: "updated from its file",
+  take_back: "came back from",
+  agree: "accepted, since both annotations agree",
+};
+
 /** @type {Record<string, Command>} */
 export const COMMANDS = {
   accept: command("A Ctrl+Enter", "Accept the tree, and go on", isEditable, queued(accept), CHANGES),
-  skip: command("S", "Skip the sentence, with a note", isEditable, forms.skip, FIELD),
+  skip: command("S", "Skip the sentence, with a note", isEditable, sentenceEdits.skip, FIELD),
   reopen: command("R", "Reopen or restore the sentence", isFinished, queued(reopen), CHANGES),
-  review: command("V", "Mark the tree reviewed, and go on", canReview, queued(markReviewed), CHANGES),
-  sendBack: command("B", "Send the tree back, with a note", isAccepted, sendBack, { ...FIELD, also: "review return" }),
+  review: command("V", "Mark the tree reviewed, and go on", sentenceEdits.canReview, queued(sentenceEdits.markReviewed), CHANGES),
+  sendBack: command("B", "Send the tree back, with a note", isAccepted, sentenceEdits.sendBack, { ...FIELD, also: "review return" }),
   undo: command("U Ctrl+Z", "Undo", canUndo, queued(undo), CHANGES),
   redo: command("Y Ctrl+Y Ctrl+Shift+Z", "Redo", canRedo, queued(change, { action: "redo" }), CHANGES),
 
-  label: command("L", "Label the node", isEditable, label, { ...FIELD_FOR_NODE, caption: "Label", also: "tag rename" }),
+  label: command("L", "Label the node", isEditable, askToRelabel, { ...FIELD_FOR_NODE, caption: "Label", also: "tag rename" }),
   alternative: command("1 2 3 4 5", "Take an alternative", isEditable, pickAlternative, CHANGES_NODE),
   extend: command("Shift+→", "End the node one word later", isOnBare, moveEnd(+1), REPEATS),
   shrink: command("Shift+←", "End the node one word earlier", isOnBare, moveEnd(-1), REPEATS),
@@ -146,29 +184,29 @@ export const COMMANDS = {
   moveRight: command(">", "Move the node to the parent on its right", isEditable, () => moveSideways(+1), CHANGES_NODE),
   inOrder: command("", "Choose whether a correction makes all before it yours", always, toggleInOrder, { also: "validate order alone" }),
 
-  functions: command("T", "Function tags", takesFunctions, decorating.askForFunctions, FIELD_FOR_NODE),
-  lemma: command("", "Lemma", takesLemma, decorating.askForLemma, ON_NODE),
-  empty: command("0", "Add an empty element beside the node", isEditable, decorating.askForEmpty, { ...FIELD_FOR_NODE, caption: "Empty element", also: "trace null" }),
+  functions: command("T", "Function tags", takesFunctions, treeForms.askForFunctions, FIELD_FOR_NODE),
+  lemma: command("", "Lemma", takesLemma, treeForms.askForLemma, ON_NODE),
+  empty: command("0", "Add an empty element beside the node", isEditable, treeForms.askForEmpty, { ...FIELD_FOR_NODE, caption: "Empty element", also: "trace null" }),
   link: command("C", "Link the node to one that you pick", isNotOnNote, () => pick("link"), { ...ON_NODE, caption: "Link", also: "co-index index gapping" }),
   unlink: command("", "Unlink the node", isNotOnNote, queued(here, "unlink"), { ...CHANGES_NODE, also: "remove index" }),
   suggest: command("", "Propose function tags and empty elements, or stop", canSuggest, queued(suggest), { also: "suggest decorations" }),
-  brackets: command("", "Edit the brackets as text", isEditable, openBracketView),
+  brackets: command("", "Edit the brackets as text", isEditable, treeForms.openBracketView),
 
-  words: command("W", "Edit the words", isEditable, forms.editWords, { ...FIELD, also: "tokens spelling add remove join" }),
-  split: command("", "Split the sentence before the node", canSplit, queued(neighbours.split), CHANGES_NODE),
-  merge: command("", "Merge the sentence with the next", isEditable, queued(neighbours.merge), { also: "join" }),
-  discard: command("", "Delete the sentence", canDiscard, queued(neighbours.discard), { also: "remove" }),
-  context: command("H", "Show or hide the text around the sentence", always, neighbours.toggleContext, { also: "context original" }),
-  note: command("", "Write a note", hasSentence, forms.writeNote, { also: "comment" }),
-  history: command("", "History of the sentence", hasSentence, queued(team.showHistory)),
-  svg: command("", "Save the tree as SVG", hasSentence, queued(forms.savePicture, "svg"), { also: "picture draw" }),
-  latex: command("", "Save the tree for LaTeX", hasSentence, queued(forms.savePicture, "latex"), { also: "picture forest" }),
+  words: command("W", "Edit the words", isEditable, treeForms.editWords, { ...FIELD, also: "tokens spelling add remove join" }),
+  split: command("", "Split the sentence before the node", canSplit, queued(sentenceEdits.split), CHANGES_NODE),
+  merge: command("", "Merge the sentence with the next", isEditable, queued(sentenceEdits.merge), { also: "join" }),
+  discard: command("", "Delete the sentence", canDiscard, queued(sentenceEdits.discard), { also: "remove" }),
+  context: command("H", "Show or hide the text around the sentence", always, toggleContext, { also: "context original" }),
+  note: command("", "Write a note", hasSentence, sentenceEdits.writeNote, { also: "comment" }),
+  history: command("", "History of the sentence", hasSentence, queued(showHistory, DEEDS)),
+  svg: command("", "Save the tree as SVG", hasSentence, queued(savePicture, "svg"), { also: "picture draw" }),
+  latex: command("", "Save the tree for LaTeX", hasSentence, queued(savePicture, "latex"), { also: "picture forest" }),
   choose: command("", "Settle a conflict with the file", isAtOdds, askToChoose),
   takeFirst: command("(", "Decide for the first annotation", isUndecided, queued(take, "a"), CHANGES),
   takeSecond: command(")", "Decide for the second annotation", isUndecided, queued(take, "b"), CHANGES),
 
   add: command("", "Add text, or a file", always, addText, { also: "import paste" }),
-  export: command("E", "Export the trees", always, forms.exportTrees, { also: "download save" }),
+  export: command("E", "Export the trees", always, exportTrees, { also: "download save" }),
   search: command("", "Search for words or a pattern", always, askToSearch, { also: "find" }),
   rewrite: command("", "Change trees by a rule", always, askToRewrite, { also: "tsurgeon replace rewrite" }),
   undoRewrite: command("", "Take back the last change by rule", always, queued(undoRewrite), { ...CHANGES, also: "undo rewrite" }),
@@ -176,16 +214,16 @@ export const COMMANDS = {
   dismiss: command("O", "Dismiss the finding, or take that back", isOnFinding, queued(dismiss), CHANGES),
   closeWork: command("", "Close the list of matches or findings", hasWork, closeWork),
   name: command("", "Set your name", always, askForName),
-  people: command("", "People and their progress", always, queued(team.showPeople)),
+  people: command("", "People and their progress", always, queued(showPeople)),
 
   nextOpen: command("N", "Next open sentence", always, queued(openNext)),
   below: command("J", "Next in the list", always, queued(stepInList, +1)),
   above: command("K", "Previous in the list", always, queued(stepInList, -1)),
-  goTo: command("G", "Go to a sentence by its number", always, forms.goToSentence, FIELD),
+  goTo: command("G", "Go to a sentence by its number", always, sentenceEdits.goToSentence, FIELD),
   browse: command("", "Browse the list with the arrows", always, list.focusList),
   order: command("", "Change the order of the list", always, list.cycleOrder, { also: "sort" }),
   filter: command("", "Change which sentences are listed", always, list.cycleFilter, { also: "filter" }),
-  narrow: command("", "List by person or date", always, queued(askWhoAndWhen), { also: "filter annotator review" }),
+  narrow: command("", "List by person or date", always, queued(list.askWhoAndWhen), { also: "filter annotator review" }),
 
   next: command("→", "Select the next node", hasSentence, step(+1), REPEATS),
   previous: command("←", "Select the previous node", hasSentence, step(-1), REPEATS),
@@ -198,8 +236,8 @@ export const COMMANDS = {
   cancel: command("Esc", "Cancel, or select nothing", always, cancel),
 
   outline: command("Q", "Show or hide the outline", hasSentence, toggleOutline),
-  fold: command("Z", "Fold or unfold the phrase", hasSentence, () => toggleFold(), ON_NODE),
-  foldFinished: command("", "Fold finished phrases, or stop", always, toggleFoldingFinished),
+  fold: command("Z", "Fold or unfold the phrase", hasSentence, () => selection.toggleFold(), ON_NODE),
+  foldFinished: command("", "Fold finished phrases, or stop", always, selection.toggleFoldingFinished),
   fit: command("F", "Fit the whole tree, and back", hasSentence, toggleFit, { also: "zoom" }),
   zoomIn: command("+ =", "Zoom in", hasSentence, () => zoomBy(+1), REPEATS),
   zoomOut: command("-", "Zoom out", hasSentence, () => zoomBy(-1), REPEATS),
@@ -213,7 +251,7 @@ export const commandFor = (/** @type {string} */ key) =>
   Object.values(COMMANDS).find(({ keys }) => keys.includes(key));
 
 /**
- * Run it, or say why not.
+ * Run a command, or say why it cannot run.
  * @param {Command} wanted
  * @param {string} key
  * @param {number} askedAt when the key or the button was pressed

@@ -44,7 +44,7 @@ export function choicesFor(typed, request) {
   return [...first, ...matches, ...fresh];
 }
 
-/** From 0 to 3. Nobody types to get the node that is there already. */
+/** Score a label from 0 to 3. Nobody types to get the node that is there already. */
 function likelihood(/** @type {Label} */ { name, is_tag }, /** @type {Request} */ request) {
   const { action, end, prefersTag, alternatives = [] } = request;
   const old = selectedNode();
@@ -62,7 +62,7 @@ function remarkOnNew(/** @type {string} */ typed, /** @type {boolean} */ isTag) 
   return isTag ? "new tag" : "new phrase";
 }
 
-/** Those of the tag set, of the model, and of this tree. */
+/** The labels of the tag set, of the model, and of this tree. */
 function knownLabels() {
   /** @type {Label[]} */
   const inUse = [
@@ -83,8 +83,9 @@ function listed(/** @type {Label[]} */ inUse) {
   for (const { name, kind, guidance } of state.project.tagset) {
     const used = inUse.filter((each) => each.name === name).map((each) => each.is_tag);
     const either = used.length ? used : [false, true];
-    const kinds = { phrase: [false], tag: [true], either }[/** @type {"tag"} */ (kind)] ?? [];
-    found.push(...kinds.map((is_tag) => ({ name, is_tag, guidance })));
+    /** @type {Record<string, boolean[]>} */
+    const asTag = { phrase: [false], tag: [true], either };
+    found.push(...(asTag[kind] ?? []).map((is_tag) => ({ name, is_tag, guidance })));
   }
   return found;
 }

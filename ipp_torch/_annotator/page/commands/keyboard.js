@@ -1,20 +1,18 @@
 // @ts-check
 // Keys pressed in the tree. Each is a command or the start of a label, and prose is never a command.
 
-import { COMMANDS, commandFor, perform } from "./commands.js";
+import { commandFor, COMMANDS, perform } from "./commands.js";
 import { askForLabel } from "./label-field.js";
 import { say } from "../panels/messages.js";
 import { takeBack } from "../requests/editing.js";
 import { inTurn, startsAWord } from "../requests/queue.js";
 import { isSilent } from "../state/nodes.js";
 import { isEditable, selectedNode, state } from "../state/state.js";
-import { mirrored } from "../support/direction.js";
 import { isTextField } from "../support/dom.js";
-import { isCharacter, nameOf } from "../support/keys.js";
+import { isCharacter, mirrored, nameOf } from "../support/keys.js";
 
 const PAUSE_AFTER_TEXT = 1000; // milliseconds
-
-const SLOW_LETTER = 600; // If one follows an A so soon, that began a word after all.
+const SLOW_LETTER = 600; // If a letter follows an A so soon, the A began a word after all.
 
 let ignoresTextUntil = 0;
 let acceptedAt = -Infinity;
@@ -32,7 +30,11 @@ function pressKey(/** @type {KeyboardEvent} */ event) {
   if (!command && !isCharacter(event)) return;
   event.preventDefault();
   if (event.repeat && !command?.repeats) return;
-  if (!isCharacter(event) && name !== "Enter") [ignoresTextUntil, acceptedAt] = [0, -Infinity]; // The text is over.
+  const endsText = !isCharacter(event) && name !== "Enter";
+  if (endsText) {
+    ignoresTextUntil = 0;
+    acceptedAt = -Infinity;
+  }
   if (event.timeStamp < ignoresTextUntil) ignore(event);
   else if (isSlowWord(event, command)) {
     inTurn(async () => {

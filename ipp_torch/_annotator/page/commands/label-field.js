@@ -1,15 +1,18 @@
 // Typing a label, with completion, in a field beside the selected node.
 
 import { choicesFor } from "./completions.js";
-import { byId, focusTree, html } from "../support/dom.js";
-import { nodeElement } from "../tree/drawing.js";
+import { askToRename } from "../dialogs/tree-forms.js";
+import { say } from "../panels/messages.js";
 import { get } from "../requests/api.js";
 import { correct } from "../requests/editing.js";
-import { clamp } from "../tree/layout.js";
-import { say } from "../panels/messages.js";
-import { lineElement } from "../tree/outline.js";
-import { selectedNode, state, update, watch } from "../state/state.js";
 import { inTurn, isBusy } from "../requests/queue.js";
+import { isSilent } from "../state/nodes.js";
+import { selectedNode, state, update, watch } from "../state/state.js";
+import { byId, focusTree, highlightOption, html } from "../support/dom.js";
+import { takeKeys } from "../support/keys.js";
+import { nodeElement } from "../tree/drawing.js";
+import { clamp } from "../tree/layout.js";
+import { lineElement } from "../tree/outline.js";
 
 const FULL_HEIGHT = 256;
 const ALTERNATIVES_FOR_RANKING = 50;
@@ -21,6 +24,9 @@ let highlighted = 0;
 
 export const askForLabel = (typed = "") =>
   open("correct", selectedNode().start, state.draftEnd ?? selectedNode().end, typed);
+
+/** An empty element or a note has a form instead of the field. */
+export const askToRelabel = () => (isSilent(selectedNode()) ? askToRename() : askForLabel());
 
 export const askForInsertion = () => open("insert", selectedNode().start, selectedNode().end);
 
@@ -46,7 +52,7 @@ function open(action, start, end, typed = "") {
   say("Enter applies what you type, and Tab the likeliest label that starts so. Esc cancels.");
 }
 
-/** Keys wait for this, so that what Tab applies does not depend on how fast one types. */
+/** Fetch the parser's ranking. Keys wait for it, so Tab does the same however fast one types. */
 function rankByParser(own) {
   if (own.action === "bracket") return;
   inTurn(async () => {
@@ -66,7 +72,7 @@ function close() {
   say("");
 }
 
-/** Beside the node, but never over the words. */
+/** Put the field beside the node, but never over the words. */
 function place() {
   const anchor = lineElement(state.selected)?.querySelector(".text") ?? nodeElement(state.selected);
   const node = anchor.getBoundingClientRect();
@@ -101,9 +107,7 @@ const completion = () => choices.find(({ isKnown }) => isKnown);
 function highlight(index) {
   if (!choices.length) return;
   highlighted = (index + choices.length) % choices.length;
-  [...list.children].forEach((row, at) => row.setAttribute("aria-selected", at === highlighted));
-  input.setAttribute("aria-activedescendant", `completion-${highlighted}`);
-  list.children[highlighted].scrollIntoView({ block: "nearest" });
+  highlightOption(input, list, highlighted);
 }
 
 function apply(choice) {
@@ -121,22 +125,15 @@ function apply(choice) {
   inTurn(() => correct(edit));
 }
 
-const KEYS = {
-  ArrowDown: () => highlight(highlighted + 1),
-  ArrowUp: () => highlight(highlighted - 1),
-  Enter: () => apply(choices[highlighted]),
-  Escape: close,
-  Tab: () => apply(highlighted ? choices[highlighted] : completion()),
-};
-
 export function startLabelField() {
   input.addEventListener("input", complete);
   input.addEventListener("blur", close);
-  input.addEventListener("keydown", (event) => {
-    if (!(event.key in KEYS) || event.isComposing) return;
-    event.preventDefault();
-    event.stopPropagation();
-    if (!(event.repeat && !event.key.startsWith("Arrow"))) KEYS[event.key]();
+  takeKeys(input, {
+    ArrowDown: () => highlight(highlighted + 1),
+    ArrowUp: () => highlight(highlighted - 1),
+    Enter: () => apply(choices[highlighted]),
+    Escape: close,
+    Tab: () => apply(highlighted ? choices[highlighted] : completion()),
   });
   list.addEventListener("mousedown", (event) => event.preventDefault()); // keeps the focus
   list.addEventListener("click", ({ target }) => {

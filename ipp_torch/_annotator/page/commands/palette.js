@@ -1,15 +1,16 @@
 // @ts-check
 // Every command, found by its name.
 
-import { COMMANDS, perform } from "./commands.js";
-import { byId, focusTree, html } from "../support/dom.js";
+import { byId, focusTree, highlightOption, html } from "../support/dom.js";
+import { takeKeys } from "../support/keys.js";
 
 /** @typedef {import("./commands.js").Command} Command */
 
 const [dialog, input, list] = ["palette", "palette-query", "palette-list"].map(byId);
 
 /** @type {Command[]} */
-let found = [];
+let commands = [];
+let found = commands;
 let highlighted = -1;
 
 export function openPalette() {
@@ -28,7 +29,7 @@ function search() {
   };
   const merit = (/** @type {Command} */ { name, isAvailable }) =>
     2 * Number(name.toLowerCase().startsWith(typed)) + Number(isAvailable());
-  found = Object.values(COMMANDS).filter(fits).sort((a, b) => merit(b) - merit(a));
+  found = commands.filter(fits).sort((a, b) => merit(b) - merit(a));
   list.replaceChildren(...found.map(row));
   if (!found.length) list.append(html("li", { "aria-disabled": true }, "No command has that name."));
   highlight(typed ? 0 : -1); // Enter alone must run nothing.
@@ -44,32 +45,28 @@ const row = (/** @type {Command} */ { name, keys, isAvailable }, /** @type {numb
 
 function highlight(/** @type {number} */ index) {
   highlighted = Math.min(index, found.length - 1);
-  [...list.children].forEach((each, at) => each.setAttribute("aria-selected", at === highlighted));
-  input.setAttribute("aria-activedescendant", `command-${highlighted}`);
-  list.children[Math.max(highlighted, 0)].scrollIntoView({ block: "nearest" });
+  highlightOption(input, list, highlighted);
 }
 
-function run(/** @type {Command | undefined} */ command) {
-  if (!command) return;
-  dialog.close();
-  perform(command, command.keys[0], Infinity);
-}
+/**
+ * The commands are handed in, since one of them opens the palette.
+ * @param {Command[]} all
+ * @param {(command: Command, key: string, askedAt: number) => void} perform
+ */
+export function startPalette(all, perform) {
+  function run(/** @type {Command | undefined} */ command) {
+    if (!command) return;
+    dialog.close();
+    perform(command, command.keys[0], Infinity);
+  }
 
-/** @type {Record<string, () => void>} */
-const KEYS = {
-  ArrowDown: () => highlight(highlighted + 1),
-  ArrowUp: () => highlight(Math.max(highlighted - 1, 0)),
-  Enter: () => run(found[highlighted]),
-};
-
-export function startPalette() {
+  commands = all;
   input.oninput = search;
-  input.onkeydown = (/** @type {KeyboardEvent} */ event) => {
-    if (!(event.key in KEYS) || event.isComposing) return;
-    event.preventDefault();
-    event.stopPropagation();
-    KEYS[event.key]();
-  };
+  takeKeys(input, {
+    ArrowDown: () => highlight(highlighted + 1),
+    ArrowUp: () => highlight(Math.max(highlighted - 1, 0)),
+    Enter: () => run(found[highlighted]),
+  });
   dialog.onclick = (/** @type {any} */ { target }) => {
     if (target === dialog) dialog.close(); // the backdrop
     else run(found[target.closest("li")?.dataset.index]);

@@ -1,12 +1,12 @@
 // @ts-check
 // Edits that take two nodes: a link, a move, and a bracket from one word to another.
 
-import { change } from "../requests/editing.js";
 import { askForBracket } from "./label-field.js";
 import { say } from "../panels/messages.js";
+import { change } from "../requests/editing.js";
+import { inTurn } from "../requests/queue.js";
 import { isSilent, neighbouringParent } from "../state/nodes.js";
 import { markedSpan, selectedNode, state, update } from "../state/state.js";
-import { inTurn } from "../requests/queue.js";
 
 const PROMPTS = {
   link: "Link to which node? Click it, or select it and press Enter; Shift+Enter for gapping.",
@@ -23,7 +23,9 @@ export function pick(/** @type {keyof PROMPTS} */ kind) {
 
 export function finishPicking(gapping = false) {
   const { kind, from } = state.picking;
-  const [first, second, { start, end }] = [state.nodes[from], selectedNode(), markedSpan()];
+  const first = state.nodes[from];
+  const second = selectedNode();
+  const { start, end } = markedSpan();
   update({ picking: null });
   if (kind === "bracket") {
     return start < end ? askForBracket(start, end) : say("A bracket needs a word.", "error");
@@ -41,7 +43,7 @@ export function cancelPicking() {
   say("");
 }
 
-/** One step to the left (-1) or to the right (+1). */
+/** Move the selected node one step to the left (-1) or to the right (+1). */
 export function moveSideways(/** @type {number} */ direction) {
   const { node, at, label } = selectedNode();
   if (at === null) {

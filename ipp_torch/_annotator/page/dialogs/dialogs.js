@@ -1,18 +1,22 @@
+// @ts-check
 // Modal forms. One stays open until the server has agreed, so a refusal loses no typing.
 
-import { keepDraft } from "./drafts.js";
 import { dropHeldKeys, inTurn } from "../requests/queue.js";
+import { tabStore } from "../state/browser.js";
+import { state } from "../state/state.js";
 import { byId, focusTree, html, isTextField } from "../support/dom.js";
 import { isCharacter } from "../support/keys.js";
+
+/** @typedef {(fields: any) => unknown} Submit */
 
 const TIME_TO_READ_A_QUESTION = 400; // milliseconds
 
 const draftEnders = new Map();
 
-const openDialogs = () => [...document.querySelectorAll("dialog[open]")];
+const openDialogs = () => [...document.querySelectorAll("dialog")].filter(({ open }) => open);
 
-/** Returns the form's fields, which `submit` gets too. The text of the focused one is selected. */
-export function openDialog(name, submit, values = {}) {
+/** Open a form with these values, and return its fields. `submit` gets the fields too. */
+export function openDialog(/** @type {string} */ name, /** @type {Submit} */ submit, values = {}) {
   const dialog = byId(`${name}-dialog`);
   const form = dialog.querySelector("form");
   form.reset();
@@ -21,10 +25,12 @@ export function openDialog(name, submit, values = {}) {
   form.querySelector(".error")?.remove();
   draftEnders.set(dialog, keepDraft(name, form));
   // Esc may be a slip, and so keeps a longer text for the next time. Cancel does not.
-  dialog.onclose = () => dialog.open || draftEnders.get(dialog)(true);
+  dialog.onclose = () => {
+    if (!dialog.open) draftEnders.get(dialog)(true);
+  };
   form.querySelector("footer button[type=button]").onclick = () => closeForGood(dialog);
-  form.onkeydown = (event) => pressKey(event, form);
-  form.onsubmit = (event) => {
+  form.onkeydown = (/** @type {any} */ event) => pressKey(event, form);
+  form.onsubmit = (/** @type {Event} */ event) => {
     event.preventDefault();
     inTurn(async () => {
       if (!dialog.open) return; // the second half of a double click
@@ -37,23 +43,23 @@ export function openDialog(name, submit, values = {}) {
   focusTree(); // Closing gives the focus back to where it was.
   dialog.showModal();
   form.dataset.readAt = 0;
-  if (document.activeElement.matches("input")) document.activeElement.select();
+  if (document.activeElement instanceof HTMLInputElement) document.activeElement.select();
   return form.elements;
 }
 
-/** A question that an edit has raised. Keys that were meant for the tree must not answer it. */
-export function askFirst(name, goAhead, values) {
+/** Ask a question that an edit has raised. Keys that were meant for the tree must not answer it. */
+export function askFirst(/** @type {string} */ name, /** @type {Submit} */ goAhead, values = {}) {
   dropHeldKeys();
   openDialog(name, goAhead, values);
   byId(`${name}-dialog`).querySelector("form").dataset.readAt = performance.now() + TIME_TO_READ_A_QUESTION;
 }
 
-function closeForGood(dialog) {
+function closeForGood(/** @type {HTMLDialogElement} */ dialog) {
   draftEnders.get(dialog)(false);
   dialog.close();
 }
 
-function pressKey(event, form) {
+function pressKey(/** @type {any} */ event, /** @type {any} */ form) {
   const { key, target, ctrlKey, metaKey } = event;
   if (key === "Enter" && event.timeStamp < form.dataset.readAt) event.preventDefault();
   else if (key === "Enter" && (ctrlKey || metaKey)) {
@@ -67,7 +73,7 @@ function pressKey(event, form) {
   }
 }
 
-function footer(verb, form) {
+function footer(/** @type {string} */ verb, /** @type {Element} */ form) {
   const focus = form.querySelector("input, textarea") ? {} : { autofocus: "" };
   const key = form.querySelector("textarea") ? [html("kbd", { "aria-hidden": true }, "Ctrl+Enter")] : [];
   const submit = verb ? [html("button", { class: "primary", ...focus }, verb, ...key)] : [];
@@ -76,4 +82,36 @@ function footer(verb, form) {
 
 export function closeDialogs() {
   for (const each of openDialogs()) each.close();
+}
+
+// A draft is what was typed into a form and not yet saved. It outlasts a reload of its tab.
+const OF_THE_PROJECT = ["add", "search", "rewrite"];
+const OF_THE_SENTENCE = ["skip", "note", "send_back"];
+
+/** Where a draft is kept. One of a tree's words or labels is only for that version of the tree. */
+function draftKey(/** @type {string} */ dialog) {
+  if (OF_THE_PROJECT.includes(dialog)) return `draft ${dialog}`;
+  const { id, version } = state.sentence ?? {};
+  return `draft ${dialog} ${id} ${OF_THE_SENTENCE.includes(dialog) ? "" : version}`;
+}
+
+/** Fill the form from its draft, and keep that up to date. Returns the function that ends it. */
+function keepDraft(/** @type {string} */ dialog, /** @type {any} */ form) {
+  const place = draftKey(dialog);
+  const fields = [...form.querySelectorAll("textarea, input:not([type]), [type=radio]")];
+  for (const [name, value] of tabStore.get(place) ?? []) form.elements[name].value = value;
+  form.oninput = () => {
+    tabStore.set(place, fields.map(({ name }) => [name, form.elements[name].value]));
+    tabStore.set("open form", { dialog, place, selected: state.selected });
+  };
+  return (/** @type {boolean} */ keepsText) => {
+    if (tabStore.get("open form")?.place === place) tabStore.set("open form", null);
+    if (!keepsText || !form.querySelector("textarea")) tabStore.set(place, null);
+  };
+}
+
+/** @returns {{dialog: string, selected: number} | null} the form that a reload has interrupted */
+export function interruptedForm() {
+  const form = tabStore.get("open form");
+  return form?.place === draftKey(form?.dialog) ? form : null;
 }

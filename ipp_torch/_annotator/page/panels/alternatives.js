@@ -1,11 +1,11 @@
 // What else the model would put at the selected position, and how else it would decorate that.
 
-import { Refusal, get } from "../requests/api.js";
-import { byId, focusTree, html } from "../support/dom.js";
+import { get, Refusal } from "../requests/api.js";
 import { change, correct } from "../requests/editing.js";
-import { excerpt, percent } from "../support/format.js";
-import { isEditable, selectedNode, state, update, watch } from "../state/state.js";
 import { inTurn, isBusy } from "../requests/queue.js";
+import { isEditable, selectedNode, state, update, watch } from "../state/state.js";
+import { byId, focusTree, html } from "../support/dom.js";
+import { excerpt, percent } from "../support/format.js";
 
 const SETTLING_MILLISECONDS = 80; // Running through the tree need not ask about every node.
 const MOST_SHOWN = 5;
@@ -24,7 +24,7 @@ export function pickAlternative(rank) {
   });
 }
 
-/** The selected node's. If it is wrong, `share` is each one's part of the chance that they have. */
+/** Fetch the selected node's alternatives, once. `share` is the chance of each if the node is wrong. */
 const alternatives = () => (asked ??= ask(state.sentence, selectedNode()));
 
 async function ask({ id, suggests }, { at, node, fixed }) {
@@ -41,7 +41,7 @@ async function ask({ id, suggests }, { at, node, fixed }) {
   return shown.map((each) => ({ ...each, share: total ? each.probability / total : 0 }));
 }
 
-/** A heading, and a line below it. */
+/** Return an alternative's heading, and the line below that. */
 function captionOf(alternative, most) {
   const { kind, label, start } = alternative;
   const { words } = state.sentence;

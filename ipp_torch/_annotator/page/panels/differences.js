@@ -1,13 +1,13 @@
 // @ts-check
 // Adjudication: where two annotations of the sentence differ, and the choice between them.
 
-import { byId, focusTree, html } from "../support/dom.js";
-import { change } from "../requests/editing.js";
 import { say } from "./messages.js";
+import { change } from "../requests/editing.js";
+import { inTurn } from "../requests/queue.js";
 import { placeOfSpan } from "../state/nodes.js";
 import { select } from "../state/selection.js";
 import { isEditable, state, watch } from "../state/state.js";
-import { inTurn } from "../requests/queue.js";
+import { byId, focusTree, html } from "../support/dom.js";
 
 /** @typedef {"a" | "b"} Side */
 

@@ -1,12 +1,13 @@
-// The text around the tree: heading, plain sentence, selection, doubts and annotator's name.
+// The text around the tree: heading, plain sentence, context, selection, doubts and annotator's name.
 
-import { guidanceFor } from "../commands/completions.js";
-import { byId, focusTree, html } from "../support/dom.js";
-import { count, duration, excerpt, namesOf, percent, REVIEWS } from "../support/format.js";
-import { clamp } from "../tree/layout.js";
 import { say } from "./messages.js";
+import { guidanceFor } from "../commands/completions.js";
 import { doubtfulPlaces, isSilent } from "../state/nodes.js";
 import { markedSpan, selectedNode, state, update, watch } from "../state/state.js";
+import { byId, focusTree, html } from "../support/dom.js";
+import { count, directionOf, duration, excerpt, namesOf, percent, REVIEWS } from "../support/format.js";
+import { takeKeys } from "../support/keys.js";
+import { clamp } from "../tree/layout.js";
 
 const SILENT_KINDS = { empty: "empty element", note: "note" };
 
@@ -14,6 +15,8 @@ export function moveThreshold(by) {
   update({ threshold: clamp(state.threshold + by, 0, 100) });
   say(`A node is now doubtful if it is less than ${state.threshold}% likely to come next.`);
 }
+
+export const toggleContext = () => update({ showsContext: !state.showsContext });
 
 export function toggleInOrder() {
   update({ validates: !state.validates, draftEnd: null });
@@ -26,7 +29,7 @@ function drawSentence() {
   byId("title").textContent = `Sentence ${id}`;
   Object.assign(byId("status"), { textContent: REVIEWS[state.sentence.review] ?? status, className: status, hidden: false });
   const effort = [count(corrections, "correction"), seconds >= 1 && duration(seconds)];
-  effort.push(namesOf(state.sentence));
+  effort.push(namesOf(state.sentence.contributors).join(", "));
   if (source) effort.push(`${source.name}:${source.line}`);
   byId("effort").textContent = effort.filter(Boolean).join(" · ");
   const spans = words.map((word, index) => html("span", { "data-word": index }, word));
@@ -35,6 +38,16 @@ function drawSentence() {
   byId("too-long").hidden = !excess;
   byId("excess").textContent = excess;
   byId("text").replaceChildren(...spans.flatMap((span) => [span, html("span", {}, " ")]));
+}
+
+function drawContext() {
+  if (!state.sentence) return;
+  const { previous, next, text, words } = state.sentence;
+  const texts = [previous?.text, text ?? words.join(" "), next?.text];
+  byId("context").hidden = !state.showsContext;
+  byId("context").dir = directionOf(texts.join(" "));
+  for (const [at, id] of ["previous", "original", "following"].entries()) byId(id).textContent = texts[at];
+  if (state.showsContext) byId("original").scrollIntoView({ block: "nearest" });
 }
 
 function drawSelection() {
@@ -64,10 +77,12 @@ function suggestionIn({ proposed, decoration_confidence: confidence }) {
 }
 
 function markText() {
+  if (!state.sentence) return;
   const { start, end, isTarget } = markedSpan();
   byId("text").classList.toggle("target", isTarget);
   // Words and spaces alternate, and the space after the last word stays unmarked.
-  const [first, last] = [2 * start, 2 * (end - 1)];
+  const first = 2 * start;
+  const last = 2 * (end - 1);
   [...byId("text").children].forEach((piece, index) => {
     piece.classList.toggle("within", first <= index && index <= last);
   });
@@ -83,22 +98,16 @@ function drawDoubts() {
 }
 
 export function startHeadingAndSelection() {
+  watch(["sentence", "showsContext"], drawContext);
   watch(["sentence"], drawSentence);
   watch(["project"], () => (byId("empty").hidden = Boolean(state.sentence ?? state.project.sentences)));
   watch(["sentence", "selected", "hasSelection"], drawSelection);
-  watch(
-    ["sentence", "selected", "hasSelection", "draftEnd", "preview", "picking"],
-    () => state.sentence && markText(),
-  );
+  watch(["sentence", "selected", "hasSelection", "draftEnd", "preview", "picking"], markText);
   watch(["sentence", "threshold", "validates"], drawDoubts);
   drawDoubts();
 
   const name = byId("annotator");
   name.value = state.annotator;
   name.oninput = () => update({ annotator: name.value });
-  name.onkeydown = (event) => {
-    if (event.key !== "Enter" && event.key !== "Escape") return;
-    event.stopPropagation();
-    focusTree();
-  };
+  takeKeys(name, { Enter: focusTree, Escape: focusTree });
 }

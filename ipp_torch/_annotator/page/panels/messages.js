@@ -8,7 +8,7 @@ export function say(text, tone = "") {
   byId("message").className = tone;
 }
 
-/** An open dialog covers the page, so it shows the error itself. */
+/** Show an error. An open dialog covers the page, so then the error goes into the dialog. */
 export function report(error) {
   if (!(error instanceof Refusal)) console.error(error);
   const form = document.querySelector("dialog[open] form");

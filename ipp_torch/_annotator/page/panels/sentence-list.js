@@ -1,14 +1,14 @@
 // The project's progress, and its sentences a page at a time.
 
-import { get } from "../requests/api.js";
-import { STANDINGS } from "../dialogs/conflict.js";
-import { directionOf } from "../support/direction.js";
-import { byId, focusTree, html } from "../support/dom.js";
-import { openSentence } from "../requests/editing.js";
-import { count, namesOf, number, percent, REVIEWS } from "../support/format.js";
 import { report, say } from "./messages.js";
-import { state, update, watch } from "../state/state.js";
+import { openDialog } from "../dialogs/dialogs.js";
+import { get } from "../requests/api.js";
+import { openSentence } from "../requests/editing.js";
 import { inTurn } from "../requests/queue.js";
+import { state, update, watch } from "../state/state.js";
+import { byId, focusTree, html } from "../support/dom.js";
+import { count, directionOf, namesOf, number, percent, REVIEWS, STANDINGS } from "../support/format.js";
+import { takeKeys } from "../support/keys.js";
 
 const PAGE_SIZE = 50;
 const POLL_MILLISECONDS = { busy: 1500, idle: 15_000 }; // idle, for other people's work
@@ -17,15 +17,16 @@ const [list, order, filter] = ["sentences", "order", "filter"].map(byId);
 
 let offset = 0;
 let page = { total: 0, unranked: 0, sentences: [] };
-let edited = {}; // by whom and when
+let limits = { by: "", first: "", last: "" }; // on who has edited a sentence and when, as typed
+let edited = {}; // the same, as the API takes them
 let followed = null;
 let latestRequest = 0;
 let poll;
 
 export async function refreshList() {
   const request = ++latestRequest;
-  const status = filter.value && { status: filter.value };
-  const query = { order: state.order, offset, limit: PAGE_SIZE, ...status, ...edited };
+  const query = { order: state.order, offset, limit: PAGE_SIZE, ...edited };
+  if (filter.value) query.status = filter.value;
   try {
     const [project, listing] = await Promise.all([get("project"), get("sentences", query)]);
     if (request !== latestRequest) return;
@@ -60,9 +61,30 @@ export async function openNeighbour(direction) {
   return id ? openSentence(id) : say("The list ends here.");
 }
 
-export function listEdited(query) {
-  edited = query;
-  return showPage(0);
+export async function askWhoAndWhen() {
+  const { people } = await get("people");
+  const options = namesOf(people).map((name) => html("option", { value: name }, name));
+  byId("people").replaceChildren(html("option", { value: "" }, "Anyone"), ...options);
+  openDialog("narrow", narrow, limits);
+}
+
+async function narrow(fields) {
+  limits = { by: fields.by.value, first: fields.first.value, last: fields.last.value };
+  const { by, first, last } = limits;
+  const parts = [by && `by ${by}`, first && `from ${first}`, last && `to ${last}`].filter(Boolean);
+  Object.assign(byId("edited-by"), { hidden: !parts.length, textContent: `Edited ${parts.join(" ")}` });
+  edited = {};
+  if (by) edited.by = by;
+  if (first) edited.since = midnight(first, 0);
+  if (last) edited.before = midnight(last, 1);
+  await showPage(0);
+}
+
+/** The start of a day, in the person's own time zone. */
+function midnight(day, daysLater) {
+  const time = new Date(`${day}T00:00`);
+  time.setDate(time.getDate() + daysLater);
+  return time.toISOString();
 }
 
 export const cycleOrder = () => cycle(order);
@@ -80,7 +102,7 @@ function rearrange() {
   inTurn(() => showPage(placeOfCurrent() ?? 0));
 }
 
-/** Known only in the plain list. */
+/** The place of the sentence on show, which is known only in the plain list. */
 function placeOfCurrent() {
   const isPlain = state.order === "corpus" && !filter.value && !Object.keys(edited).length;
   return state.sentence && isPlain ? state.sentence.place : null;
@@ -98,8 +120,10 @@ function turnPage(direction) {
   inTurn(() => showPage(place));
 }
 
+/** Update the row of the sentence on show, and fetch its page if the list may have changed. */
 async function followSentence() {
-  const [before, now] = [followed, state.sentence];
+  const before = followed;
+  const now = state.sentence;
   followed = now;
   const listed = page.sentences.find(({ id }) => id === now.id);
   const { status, review, corrections, note, contributors, words } = now;
@@ -166,7 +190,7 @@ function row({ id, text, status, corrections, confidence, note, contributors, st
     REVIEWS[review],
     isRanked && `${percent(confidence)} confident`,
     corrections > 0 && count(corrections, "correction"),
-    namesOf({ contributors }),
+    namesOf(contributors).join(", "),
     note,
   ];
   const isCurrent = id === state.sentence?.id;
@@ -180,13 +204,6 @@ function row({ id, text, status, corrections, confidence, note, contributors, st
   );
 }
 
-const KEYS = {
-  ArrowDown: (row) => row.nextElementSibling?.focus(),
-  ArrowUp: (row) => row.previousElementSibling?.focus(),
-  ArrowRight: () => turnPage(+1),
-  ArrowLeft: () => turnPage(-1),
-};
-
 export function startList() {
   order.value = state.order;
   order.onchange = filter.onchange = rearrange;
@@ -197,11 +214,11 @@ export function startList() {
     focusTree();
     if (id) inTurn(() => openSentence(id));
   });
-  list.addEventListener("keydown", (event) => {
-    if (!(event.key in KEYS)) return;
-    event.preventDefault();
-    event.stopPropagation();
-    KEYS[event.key](event.target);
+  takeKeys(list, {
+    ArrowDown: ({ target }) => target.nextElementSibling?.focus(),
+    ArrowUp: ({ target }) => target.previousElementSibling?.focus(),
+    ArrowRight: () => turnPage(+1),
+    ArrowLeft: () => turnPage(-1),
   });
   watch(["sentence"], () => followSentence().catch(report));
 }

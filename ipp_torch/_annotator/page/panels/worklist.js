@@ -1,15 +1,14 @@
 // @ts-check
 // A list of places to visit, such as matches or findings, in the place of the list of sentences.
 
-import { directionOf } from "../support/direction.js";
-import { byId, focusTree, html } from "../support/dom.js";
-import { openSentence } from "../requests/editing.js";
-import { excerpt, percent } from "../support/format.js";
 import { say } from "./messages.js";
+import { openSentence } from "../requests/editing.js";
+import { inTurn } from "../requests/queue.js";
 import { placeOfSpan } from "../state/nodes.js";
 import { select } from "../state/selection.js";
 import { state, update, watch } from "../state/state.js";
-import { inTurn } from "../requests/queue.js";
+import { byId, focusTree, html } from "../support/dom.js";
+import { directionOf, excerpt, percent } from "../support/format.js";
 
 /**
  * @typedef {object} Item
@@ -36,7 +35,7 @@ import { inTurn } from "../requests/queue.js";
 
 const WORDS_BEFORE = 2;
 
-/** Returns a function that changes this list, and says whether it is still the one on show. */
+/** Show a new list. The function that is returned changes it, and says if it is still on show. */
 export function showWork(/** @type {string} */ title) {
   const id = Symbol();
   update({ work: { id, title, items: [], at: -1, goOn } });
@@ -58,8 +57,8 @@ export async function openItem(/** @type {number} */ at) {
   await openSentence(item.sentence);
   update({ work: state.work && { ...state.work, at } });
   select(placeOfSpan(state.nodes, item));
-  const reopen = state.sentence.status === "open" ? "" : " R reopens it.";
-  if (item.reason) say(`${describe(item)}.${reopen} O dismisses this finding.`, "prompt");
+  const advice = state.sentence.status === "open" ? "" : " R reopens it.";
+  if (item.reason) say(`${describe(item)}.${advice} O dismisses this finding.`, "prompt");
 }
 
 async function goOn() {

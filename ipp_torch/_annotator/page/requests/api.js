@@ -1,7 +1,7 @@
 // The server's JSON API.
 
-import { client, tokens } from "../state/url.js";
-import { state } from "../state/state.js";
+import { client, tokens } from "../state/browser.js";
+import { annotatorName } from "../state/state.js";
 
 /** The message is for the annotator, and `code` and `details` for the page. */
 export class Refusal extends Error {
@@ -14,7 +14,7 @@ export class Refusal extends Error {
 
 export const get = async (path, query) => (await request(path, query)).json();
 
-/** The content, and the name that the server gives it, if any. */
+/** Fetch a file's content, and the name that the server gives it, if any. */
 export async function download(path, query) {
   const response = await request(path, query);
   const [, name] = response.headers.get("Content-Disposition")?.split("UTF-8''") ?? [];
@@ -26,7 +26,7 @@ export async function post(path, body) {
   return (await request(path, {}, { method: "POST", headers, body: JSON.stringify(body) })).json();
 }
 
-/** A text or a file. */
+/** Send a text or a file to be added. */
 export async function upload(query, body) {
   return (await request("texts", query, { method: "POST", body })).json();
 }
@@ -42,12 +42,12 @@ async function findToken() {
   return tokens.at(-1);
 }
 
-// It is chosen once, so that an open page never edits another project that takes its address.
+// The token is chosen once, so that an open page never edits another project that takes its address.
 const ownToken = findToken();
 
 async function request(path, query = {}, options = {}) {
   const headers = { ...options.headers, ...authorisedBy(await ownToken) };
-  const person = { annotator: state.annotator.trim(), client };
+  const person = { annotator: annotatorName(), client };
   const address = `api/${path}?${new URLSearchParams({ ...query, ...person })}`;
   const response = await fetch(address, { ...options, headers }).catch(() => {
     throw new Refusal("The server does not answer. The tree on show is saved.", "offline");

@@ -1,14 +1,13 @@
 // Opening sentences and sending edits. Call these inside a turn.
 
-import { putInAddress } from "../state/url.js";
 import { get, post } from "./api.js";
 import { askFirst, closeDialogs } from "../dialogs/dialogs.js";
-import { directionOf } from "../support/direction.js";
-import { count, excerpt } from "../support/format.js";
 import { say } from "../panels/messages.js";
+import { putInAddress } from "../state/browser.js";
 import { changedPlaces, nodesOf, placeOf, successorOf } from "../state/nodes.js";
-import { selectedNode, state, update } from "../state/state.js";
+import { annotatorName, isDeleted, selectedNode, state, update } from "../state/state.js";
 import { activeSeconds, restartStopwatch } from "../state/stopwatch.js";
+import { count, directionOf, excerpt } from "../support/format.js";
 
 const HINT = "Correct the first wrong node, or press A if the tree is right. Press ? for help.";
 const FIRST_HINT =
@@ -18,6 +17,8 @@ const ADJUDICATING_HINT = "( and ) decide the marked difference. If both are wro
 const DONE = { undo: "Undone.", redo: "Redone.", reopen: "Reopened.", restore: "Restored." };
 const STARTS_AFRESH = ["restore", "split", "merge"];
 const SELECTS_THE_CHANGE = ["undo", "redo", "words", "empty", "brackets", "choose"];
+// A form about the whole sentence means the same after someone else's edit, and has typing to lose.
+const KEEPS_ITS_FORM = ["words", "brackets", "note", "skip", "send_back"];
 const MOST_NAMED = 4;
 const TIME_TO_SEE_A_SENTENCE = 500; // milliseconds
 
@@ -26,18 +27,18 @@ let movedOnAt = -Infinity;
 /** Whether a key or a click came too soon after moving on to be meant for the sentence on show. */
 export const isUnread = (askedAt) => askedAt < movedOnAt + TIME_TO_SEE_A_SENTENCE;
 
-/** `select` picks a place among the sentence's nodes, and `before` has those to compare with. */
+/** Show a sentence, and mark the nodes that `before` lacks. `select` picks the place to select. */
 function showSentence(sentence, before = null, select = null) {
   const nodes = nodesOf(sentence);
   const changed = before ? changedPlaces(before, nodes) : new Set();
   const firstToCheck = placeOf(nodes, sentence.status === "accepted" ? 0 : sentence.validated);
   const selected = Math.min(select?.(nodes, changed) ?? firstToCheck, nodes.length - 1);
-  const view = { direction: directionOf(sentence.words.join(" ")) };
-  if (sentence.id !== state.sentence?.id) Object.assign(view, { folds: new Map(), hasSelection: false });
+  const direction = directionOf(sentence.words.join(" "));
+  const view = sentence.id === state.sentence?.id ? {} : { folds: new Map(), hasSelection: false };
   const nothingPending = { draftEnd: null, preview: null, picking: null };
   restartStopwatch();
   putInAddress(sentence.id, state.sentence !== null);
-  update({ sentence, nodes, changed, selected, ...view, ...nothingPending });
+  update({ sentence, nodes, changed, selected, direction, ...view, ...nothingPending });
 }
 
 export async function openSentence(id) {
@@ -50,7 +51,7 @@ export async function openSentence(id) {
   else say(constituents.every(({ label }) => label === "X") ? FIRST_HINT : HINT);
 }
 
-/** Returns whether there was one. */
+/** Open the next open sentence, and return whether there was one. */
 export async function openNext() {
   const { id, held } = await get("next", { after: state.sentence?.id ?? 0, order: state.order });
   if (id === null) say(held ? "Other people have all the open sentences." : "No other sentence is open.");
@@ -58,12 +59,13 @@ export async function openNext() {
   return id !== null;
 }
 
-/** An edit to the selected constituent, or one that brings a label. */
+/** Send an edit of the selected constituent. */
 export const correct = (edit) => change({ at: selectedNode().at, alone: !state.validates, ...edit });
 
-/** `summary` words the outcome, from the sentence after the edit. */
+/** Send an edit and show its result. `summary` words that, from the sentence after the edit. */
 export async function change(edit, /** @type {Function?} */ summary = null) {
-  const [old, oldPlace] = [selectedNode(), state.selected];
+  const old = selectedNode();
+  const oldPlace = state.selected;
   let after;
   try {
     after = await send({ keep: true, ask: true, ...edit });
@@ -89,7 +91,8 @@ export async function change(edit, /** @type {Function?} */ summary = null) {
 
 /** Accept, skip, delete or mark as reviewed, and move on. */
 export async function finish(edit, remark = "", goOn = openNext) {
-  const [earlier, finished] = [state.finished, await send(edit)];
+  const earlier = state.finished;
+  const finished = await send(edit);
   const isReview = edit.action === "review";
   showSentence(finished);
   const noneLeft = state.work || isReview ? "The list ends here." : "No open sentences are left for you.";
@@ -115,10 +118,12 @@ export async function accept() {
   }
 }
 
+export const reopen = () => change({ action: isDeleted() ? "restore" : "reopen" });
+
 export async function undo() {
   if (state.finished) return takeBack();
   const { last_step_by: author } = state.sentence;
-  if (author === state.annotator.trim()) return change({ action: "undo" });
+  if (author === annotatorName()) return change({ action: "undo" });
   const name = author || "someone without a name";
   const done = () => `Undone: an edit by ${name}. Y redoes it.`;
   askFirst("undo", () => change({ action: "undo" }, done), { author: name });
@@ -138,14 +143,13 @@ export async function takeBack() {
 
 async function send(edit) {
   const { id, version } = state.sentence;
-  const record = { version, annotator: state.annotator.trim(), seconds: activeSeconds() };
+  const record = { version, annotator: annotatorName(), seconds: activeSeconds() };
   try {
     return await post(`sentences/${id}/edits`, { ...record, ...edit });
   } catch (error) {
     update({ draftEnd: null, preview: null });
     if (error.code === "stale") {
-      // A form that is about the whole sentence still means the same, and has typing to lose.
-      if (!["words", "brackets", "note", "skip", "send_back"].includes(edit.action)) closeDialogs();
+      if (!KEEPS_ITS_FORM.includes(edit.action)) closeDialogs();
       showSentence(await get(`sentences/${id}`), state.nodes);
     }
     throw error;

@@ -1,9 +1,9 @@
 // One thing at a time. Keys pressed while the server is working are held and then played back in
 // order, so that each acts on the tree that the keys before it led to.
 
+import { report } from "../panels/messages.js";
 import { isTextField } from "../support/dom.js";
 import { isCharacter, isModifier, nameOf } from "../support/keys.js";
-import { report } from "../panels/messages.js";
 
 const PAUSE_AFTER_A_COMMAND = 250; // milliseconds; the letters of a word follow each other sooner
 
@@ -11,8 +11,11 @@ let lastTurn = Promise.resolve();
 let unfinished = 0;
 const heldKeys = [];
 
+export const sleep = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
+
 export const isBusy = () => unfinished > 0;
 
+/** Do some work after all earlier work, and report its failure. */
 export function inTurn(work) {
   countTurns(+1);
   lastTurn = lastTurn
@@ -27,19 +30,24 @@ export function inTurn(work) {
     });
 }
 
-/** After a refusal, they would act on a tree other than the one they were meant for. */
+/** After a refusal, held keys would act on a tree other than the one they were meant for. */
 export function dropHeldKeys() {
   heldKeys.length = 0;
 }
 
 /** Inside a turn: wait to see whether other text follows a key. A repeat of it settles nothing. */
 export async function startsAWord({ key, timeStamp }) {
-  for (let seen = 0, latest = timeStamp; ; ) {
-    const next = heldKeys[seen];
+  let repeats = 0;
+  let latest = timeStamp;
+  while (true) {
+    const next = heldKeys[repeats];
     if ((next?.timeStamp ?? performance.now()) > latest + PAUSE_AFTER_A_COMMAND) return false;
-    if (!next) await new Promise((resume) => setTimeout(resume, 10));
+    if (!next) await sleep(10);
     else if (next.key !== key) return isCharacter(next) || nameOf(next) === "Enter";
-    else [seen, latest] = [seen + 1, next.timeStamp];
+    else {
+      repeats++;
+      latest = next.timeStamp;
+    }
   }
 }
 

@@ -69,17 +69,20 @@ export function doubtfulPlaces(/** @type {TreeNode[]} */ nodes, /** @type {numbe
 const identity = (/** @type {TreeNode} */ { label, kind, text, lemma, start, end }) =>
   [label, kind, text, lemma, start, end].join(" ");
 
-/** The places in `after` of nodes that `before` lacks. A unary chain may repeat one. */
-export function changedPlaces(/** @type {TreeNode[]} */ before, /** @type {TreeNode[]} */ after) {
-  const unmatched = before.map(identity);
-  const changed = new Set();
-  after.forEach((node, place) => {
-    const match = unmatched.indexOf(identity(node));
-    if (match < 0) changed.add(place);
+/** The places of the texts in `after` that `before` lacks. Each in `before` is matched only once. */
+export function newPlaces(/** @type {string[]} */ before, /** @type {string[]} */ after) {
+  const unmatched = [...before];
+  const places = new Set();
+  after.forEach((text, place) => {
+    const match = unmatched.indexOf(text);
+    if (match < 0) places.add(place);
     else unmatched.splice(match, 1);
   });
-  return changed;
+  return places;
 }
+
+export const changedPlaces = (/** @type {TreeNode[]} */ before, /** @type {TreeNode[]} */ after) =>
+  newPlaces(before.map(identity), after.map(identity));
 
 /**
  * Where a node is after an edit, or else the one most like it.

@@ -1,6 +1,6 @@
 // What the page shows. Views watch the parts that they draw.
 
-import { browserStore, tabStore } from "./storage.js";
+import { browserStore, tabStore } from "./browser.js";
 
 const REMEMBERED = {
   annotator: "",
@@ -47,6 +47,8 @@ export function update(changes) {
   }
 }
 
+export const annotatorName = () => state.annotator.trim();
+
 export const selectedNode = () => state.nodes[state.selected];
 
 /** The words that are marked: those of an edit in the making, or else of the selected node. */
@@ -55,7 +57,8 @@ export function markedSpan() {
   if (!state.hasSelection) return { start: 0, end: 0, isTarget: false, isBracket: false };
   if (state.picking?.kind === "bracket") {
     const first = state.nodes[state.picking.from];
-    const [start, end] = [Math.min(first.start, own.start), Math.max(first.end, own.end)];
+    const start = Math.min(first.start, own.start);
+    const end = Math.max(first.end, own.end);
     return { start, end, isTarget: true, isBracket: true };
   }
   const end = state.preview?.end ?? state.draftEnd;

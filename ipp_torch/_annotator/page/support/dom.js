@@ -18,6 +18,13 @@ export const isTextField = (element) =>
 
 export const focusTree = () => byId("viewport").focus({ preventScroll: true });
 
+/** Mark one row of a list of options as the one that Enter in its field would take. */
+export function highlightOption(field, list, index) {
+  [...list.children].forEach((row, at) => row.setAttribute("aria-selected", at === index));
+  field.setAttribute("aria-activedescendant", list.children[index]?.id ?? "");
+  list.children[Math.max(index, 0)].scrollIntoView({ block: "nearest" });
+}
+
 function filled(element, attributes, children) {
   setAttributes(element, attributes);
   element.append(...children);

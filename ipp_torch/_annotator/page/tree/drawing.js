@@ -1,11 +1,11 @@
 // The tree in SVG. The words have a drawing of their own, which stays in view under a tall tree.
 
-import { byId, setAttributes, svg } from "../support/dom.js";
-import { excerpt } from "../support/format.js";
-import { NODE_HEIGHT, layOut, mirror } from "./layout.js";
+import { layOut, mirror, NODE_HEIGHT } from "./layout.js";
 import { drawLinks } from "./links.js";
 import { classesOf, labelOf, markNodes, titleOf } from "./marks.js";
 import { markedSpan, selectedNode, state } from "../state/state.js";
+import { byId, setAttributes, svg } from "../support/dom.js";
+import { excerpt } from "../support/format.js";
 
 const CORNER = 6;
 const SMALL_TEXT = 12 / 17; // of lemmas and notes, as tree.css has it
@@ -14,13 +14,14 @@ const pen = document.createElement("canvas").getContext("2d");
 
 let drawn = null;
 
-/** Boxes and their elements are numbered by their rank in `shown`. */
+/** Draw the nodes on show, and return the layout. Boxes are numbered by their rank in `shown`. */
 export function drawTree({ shown, folded }, heightFor) {
   const { nodes, sentence } = state;
   // A node that is folded away counts as the phrase above it.
   const ranks = nodes.map((_, place) => shown.findLastIndex((each) => each <= place));
   const tree = shown.map((place) => {
-    const [node, isFolded] = [nodes[place], folded.has(place)];
+    const node = nodes[place];
+    const isFolded = folded.has(place);
     const text = isFolded ? excerpt(sentence.words, node, 3) : node.text;
     return { ...node, place, parent: ranks[node.parent] ?? -1, text, isFolded };
   });
@@ -62,7 +63,7 @@ export function drawTree({ shown, folded }, heightFor) {
   return layout;
 }
 
-/** Everything that changes while the tree stays the same. */
+/** Set everything that changes while the tree stays the same. */
 export function markTree() {
   const { shown, ranks, nodes, edges } = drawn;
   markNodes(shown, (place) => [nodes[ranks[place]], edges[ranks[place]]]);
@@ -156,7 +157,7 @@ function drawLeaf(node, { start, end }, { borders, wordsHeight }) {
   return leaf;
 }
 
-/** The end of an ID is what tells it from the others. */
+/** Shorten a long note to its end, which is what tells one ID from the others. */
 function textOf({ kind, text }) {
   return kind === "note" && text.length > LONGEST_NOTE ? `…${text.slice(1 - LONGEST_NOTE)}` : text;
 }

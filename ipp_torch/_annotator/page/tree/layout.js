@@ -10,7 +10,7 @@ const COLUMN_GAP = 13;
 const MARGIN = 22;
 const ROW_HEIGHTS = { least: 38, most: 62 };
 
-/** `measure` has the widths of a `leaf` and a `label`. Rows spread to fill `heightFor(width)`. */
+/** Place each node. `measure` has the widths of a `leaf` and a `label`. Rows spread to fill `heightFor(width)`. */
 export function layOut(tree, measure, heightFor) {
   const nodes = tree.map(({ label }) => {
     const width = Math.max(measure.label(label) + NODE_PADDING, NARROWEST_NODE);
@@ -27,7 +27,7 @@ export function layOut(tree, measure, heightFor) {
   for (const node of bottomUp) node.end = node.children.at(-1)?.end ?? node.start + 1;
   const leafWidths = leaves.map((place) => measure.leaf(tree[place]));
   const borders = columnBorders(leafWidths, bottomUp);
-  const wordsHeight = WORDS_HEIGHT[tree.some(({ lemma }) => lemma) ? "withLemmas" : "plain"];
+  const wordsHeight = tree.some(({ lemma }) => lemma) ? WORDS_HEIGHT.withLemmas : WORDS_HEIGHT.plain;
 
   for (const node of bottomUp) {
     node.row = Math.max(-1, ...node.children.map((child) => child.row)) + 1;
@@ -43,7 +43,7 @@ export function layOut(tree, measure, heightFor) {
   return { nodes, leaves, borders, rowHeight, width, height, wordsHeight };
 }
 
-/** For text that runs from right to left. The borders then fall, in the order of the leaves. */
+/** Flip a layout for text that runs from right to left. Its borders then run from high to low. */
 export function mirror(layout) {
   for (const node of layout.nodes) node.x = layout.width - node.x;
   return { ...layout, borders: layout.borders.map((x) => layout.width - x) };

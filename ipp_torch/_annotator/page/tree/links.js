@@ -1,8 +1,8 @@
 // @ts-check
 // Links between co-indexed nodes, drawn as arrows to their antecedents.
 
-import { svg } from "../support/dom.js";
 import { NODE_HEIGHT } from "./layout.js";
+import { svg } from "../support/dom.js";
 
 /** @typedef {{x: number, y: number, width: number}} Box */
 /** @typedef {{node: number, to: number | null, index: number, gapping: boolean,
@@ -17,7 +17,10 @@ const HEAD = 7;
  */
 export function drawLinks(links, boxOf) {
   return links.map(({ node, to, index, gapping, proposed }) => {
-    const kind = to === null ? "dangling" : gapping ? "gapping" : proposed ? "proposed" : "";
+    let kind = "";
+    if (to === null) kind = "dangling";
+    else if (gapping) kind = "gapping";
+    else if (proposed) kind = "proposed";
     const title = to === null ? `Nothing else has the index ${index}` : `Index ${index}`;
     const parts = to === null ? stub(boxOf(node)) : arrow(boxOf(node), boxOf(to));
     const attributes = { class: `link ${kind}`, "data-from": node, "data-to": to ?? "" };
@@ -25,7 +28,7 @@ export function drawLinks(links, boxOf) {
   });
 }
 
-/** It leaves upwards, to stay clear of the nodes in its own row, and arrives from the side. */
+/** An arrow leaves upwards, to stay clear of the nodes in its own row, and arrives from the side. */
 function arrow(/** @type {Box} */ from, /** @type {Box} */ to) {
   const side = Math.sign(to.x - from.x) || -1;
   const [x1, y1] = [from.x + (side * from.width) / 4, from.y];

@@ -1,15 +1,17 @@
 // @ts-check
 // What the drawing and the outline both show of a node.
 
-import { percent } from "../support/format.js";
 import { doubtfulPlaces, isSilent } from "../state/nodes.js";
 import { markedSpan, state } from "../state/state.js";
+import { percent } from "../support/format.js";
 
 /** @typedef {import("../state/nodes.js").TreeNode} TreeNode */
 
 /** The classes that stay for as long as the tree does. */
 export function classesOf(/** @type {TreeNode} */ { confidence, kind, proposed, moved }) {
-  const level = confidence >= 0.9 ? "high" : confidence >= 0.6 ? "medium" : "low";
+  let level = "low";
+  if (confidence >= 0.9) level = "high";
+  else if (confidence >= 0.6) level = "medium";
   return `${level} ${kind} ${proposed ? "proposed" : ""} ${moved ? "moved" : ""}`;
 }
 
@@ -57,7 +59,8 @@ export function labelOf(
   /** @type {TreeNode} */ { label, bare, proposed },
   /** @type {(text: string) => Element} */ suggested,
 ) {
-  const at = proposed && bare ? label.lastIndexOf(bare, label.startsWith(bare) ? 0 : Infinity) : -1;
-  if (at < 0) return [label];
+  if (!proposed || !bare || !label.includes(bare)) return [label];
+  // Most treebanks write function tags after the label, and a few before it.
+  const at = label.startsWith(bare) ? 0 : label.lastIndexOf(bare);
   return [suggested(label.slice(0, at)), bare, suggested(label.slice(at + bare.length))];
 }

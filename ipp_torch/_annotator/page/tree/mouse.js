@@ -1,19 +1,17 @@
 // Clicking in the tree, and dragging a constituent to its new last word.
 
-import { askToRename } from "../dialogs/decorations.js";
-import { byId, focusTree } from "../support/dom.js";
 import { wordAt } from "./drawing.js";
-import { toggleFold } from "../state/folding.js";
-import { excerpt } from "../support/format.js";
-import { askForBracket, askForLabel } from "../commands/label-field.js";
-import { say } from "../panels/messages.js";
-import { isSilent, tagOf } from "../state/nodes.js";
 import { wordInOutline } from "./outline.js";
+import { askForBracket, askToRelabel } from "../commands/label-field.js";
 import { finishPicking } from "../commands/two-node-edits.js";
-import { endAt, objectionToEnd, select } from "../state/selection.js";
-import { editWords } from "../dialogs/sentence.js";
-import { isEditable, selectedNode, state, update, watch } from "../state/state.js";
+import { editWords } from "../dialogs/tree-forms.js";
+import { say } from "../panels/messages.js";
 import { isBusy } from "../requests/queue.js";
+import { isSilent, tagOf } from "../state/nodes.js";
+import { endAt, objectionToEnd, select, toggleFold } from "../state/selection.js";
+import { isEditable, selectedNode, state, update, watch } from "../state/state.js";
+import { byId, focusTree } from "../support/dom.js";
+import { excerpt } from "../support/format.js";
 
 const SHORTEST_DRAG = 16; // so that a shaky click is not an edit
 const SCROLLING_EDGE = 40;
@@ -115,7 +113,7 @@ function doubleClick({ target, shiftKey }) {
   if (!isEditable() || isBusy() || shiftKey) return;
   if (target.closest("[data-fold]")) return;
   if (target.closest("[data-word]")) editWords();
-  else if (target.closest("[data-at]")) (isSilent(selectedNode()) ? askToRename : askForLabel)();
+  else if (target.closest("[data-at]")) askToRelabel();
 }
 
 export function startMouse() {
@@ -126,6 +124,8 @@ export function startMouse() {
   addEventListener("pointermove", move);
   addEventListener("pointerup", release);
   addEventListener("pointercancel", cancel);
-  addEventListener("keydown", (event) => event.key === "Escape" && cancel());
+  addEventListener("keydown", (event) => {
+    if (event.key === "Escape") cancel();
+  });
   watch(["sentence", "selected"], cancel);
 }

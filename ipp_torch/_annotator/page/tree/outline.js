@@ -1,11 +1,11 @@
 // @ts-check
 // The tree as an outline, a node a line. Preorder is then top to bottom, however long the sentence.
 
-import { byId, html } from "../support/dom.js";
-import { excerpt } from "../support/format.js";
 import { classesOf, labelOf, markNodes, titleOf } from "./marks.js";
 import { isSilent, lastBelow } from "../state/nodes.js";
 import { markedSpan, state, update } from "../state/state.js";
+import { byId, html } from "../support/dom.js";
+import { excerpt } from "../support/format.js";
 
 /** @typedef {import("../state/nodes.js").TreeNode} TreeNode */
 

@@ -1,18 +1,12 @@
 // Zooming and scrolling, so that what is being worked on stays in view.
 
-import { byId, setAttributes } from "../support/dom.js";
 import { drawTree, markTree, nodeElement, wordElement } from "./drawing.js";
-import { foldedView } from "../state/folding.js";
-import { say } from "../panels/messages.js";
 import { clamp } from "./layout.js";
-import {
-  drawOutline,
-  lineElement,
-  lineOfWord,
-  markOutline,
-  scrollOutlineSideways,
-} from "./outline.js";
+import { drawOutline, lineElement, lineOfWord, markOutline, scrollOutlineSideways } from "./outline.js";
+import { say } from "../panels/messages.js";
+import { foldedView } from "../state/selection.js";
 import { selectedNode, state, update, watch } from "../state/state.js";
+import { byId, setAttributes } from "../support/dom.js";
 
 const SMALLEST_READABLE = 0.8;
 const SMALLEST_FIT = 0.5; // Below that, labels cannot be read.
@@ -41,7 +35,7 @@ function setZoom(value) {
   revealSelection();
 }
 
-/** Not the client size, which changes as scroll bars come and go with the scale. */
+/** The room for the tree. The client size would change as scroll bars come and go with the scale. */
 const room = () => ({ width: viewport.offsetWidth - 2, height: viewport.offsetHeight - 16 });
 
 function wholeScale() {
@@ -51,12 +45,10 @@ function wholeScale() {
 
 function applyZoom() {
   const { width, height, wordsHeight } = layout;
-  const readable = Math.max(wholeScale(), SMALLEST_READABLE);
-  scale = { whole: wholeScale() < SMALLEST_FIT ? readable : wholeScale(), readable }[zoom] ?? zoom;
-  for (const [id, tall] of [
-    ["tree", height],
-    ["words", wordsHeight],
-  ]) {
+  if (typeof zoom === "number") scale = zoom;
+  else if (zoom === "whole" && wholeScale() >= SMALLEST_FIT) scale = wholeScale();
+  else scale = Math.max(wholeScale(), SMALLEST_READABLE);
+  for (const [id, tall] of Object.entries({ tree: height, words: wordsHeight })) {
     const size = { width: width * scale, height: tall * scale };
     setAttributes(byId(id), { viewBox: `0 0 ${width} ${tall}`, ...size });
   }
@@ -75,7 +67,7 @@ function redraw() {
   revealSelection();
 }
 
-function remark() {
+function updateMarks() {
   if (!state.sentence) return;
   if (String(foldedView().shown) !== String(view.shown)) return redraw();
   markTree();
@@ -85,10 +77,11 @@ function remark() {
 function revealSelection() {
   const { start, end } = selectedNode();
   const box = (element) => element.getBoundingClientRect();
-  const [node, frame] = [box(nodeElement(state.selected)), box(viewport)];
+  const node = box(nodeElement(state.selected));
+  const frame = box(viewport);
   const left = frame.left + viewport.clientLeft;
   const wordsTop = frame.top + viewport.clientHeight - layout.wordsHeight * scale;
-  // The node with all its words if they fit, or else the end that is being moved, or the node.
+  // Show the node with all its words if they fit, or else the end that is being moved, or the node.
   const words = start < end ? [start, (state.draftEnd ?? end) - 1].map(wordElement).map(box) : [];
   let across = hull([node, ...words]);
   if (across.right - across.left > viewport.clientWidth) across = state.draftEnd ? words[1] : node;
@@ -124,8 +117,10 @@ function zoomWithWheel(event) {
 export function startViewport() {
   watch(["sentence", "folds", "foldsValidated", "outline"], redraw);
   const marks = ["selected", "hasSelection", "draftEnd", "preview", "picking", "threshold", "validates"];
-  watch(marks, remark);
-  watch(["selected", "hasSelection", "draftEnd"], () => state.hasSelection && revealSelection());
+  watch(marks, updateMarks);
+  watch(["selected", "hasSelection", "draftEnd"], () => {
+    if (state.hasSelection) revealSelection();
+  });
   new ResizeObserver(redraw).observe(viewport, { box: "border-box" });
   viewport.addEventListener("wheel", zoomWithWheel, { passive: false });
 }

@@ -1,12 +1,12 @@
 // @ts-check
-// The forms for function tags, lemmas, empty elements and notes.
+// The forms that edit a tree: its words, function tags, lemmas, empty elements, and its brackets.
 
-import { get } from "../requests/api.js";
-import { guidanceFor } from "../commands/completions.js";
 import { openDialog } from "./dialogs.js";
-import { byId, html } from "../support/dom.js";
+import { guidanceFor } from "../commands/completions.js";
+import { get } from "../requests/api.js";
 import { change } from "../requests/editing.js";
 import { selectedNode, state } from "../state/state.js";
+import { byId, html } from "../support/dom.js";
 
 /** @typedef {Record<string, HTMLInputElement>} Fields */
 
@@ -51,18 +51,19 @@ export function askForEmpty() {
   ]);
 }
 
-/** For an empty element or a note, whose label and text are taken as they are typed. */
+/** Edit an empty element or a note, whose label and text are taken as they are typed. */
 export function askToRename() {
   const { node, label, text } = selectedNode();
   const save = (/** @type {Fields} */ fields) =>
     change({ action: "rename", node, label: fields.label.value, text: fields.text.value || null });
   const fields = openDialog("rename", save, { label, text });
   Object.assign(fields.text, { disabled: !text, required: Boolean(text) });
-  (text ? fields.text : fields.label).select();
+  if (text) fields.text.select();
+  else fields.label.select();
 }
 
 /**
- * Buttons for what the treebank uses most. They are a convenience, so the form does not wait.
+ * Show buttons for what the treebank uses most. They are a convenience, so the form does not wait.
  * @param {"functions" | "empties"} kind
  * @param {(choice: any) => [string, () => void]} describe
  */
@@ -82,4 +83,47 @@ async function offer(kind, describe) {
     return Object.assign(button, { onclick });
   });
   place.replaceChildren(...buttons);
+}
+
+export function editWords() {
+  const { words } = state.sentence;
+  const { start, is_tag } = selectedNode();
+  const save = (/** @type {Fields} */ { text }) => change({ action: "words", text: text.value });
+  const fields = openDialog("words", save, { text: words.join(" ") });
+  const from = [...words.slice(0, start), ""].join(" ").length;
+  const length = is_tag && state.hasSelection ? words[start].length : 0;
+  fields.text.setSelectionRange(from, from + length);
+}
+
+export function openBracketView() {
+  const save = () =>
+    change({ action: "brackets", text: text.value }).catch((/** @type {any} */ error) => {
+      if (error.code === "brackets") markFault(text, error.details);
+      throw error;
+    });
+  const { text } = openDialog("brackets", save, { text: state.sentence.brackets });
+  text.setSelectionRange(0, 0);
+  text.scrollTop = 0;
+  text.onscroll = () => (byId("fault").scrollTop = text.scrollTop);
+  text.oninput = () => byId("fault").replaceChildren();
+  byId("fault").replaceChildren();
+}
+
+/**
+ * Mark the token at a fault, in a copy of the text that lies behind the field.
+ * @param {HTMLTextAreaElement} field
+ * @param {{line: number, column: number}} place
+ */
+function markFault(field, { line, column }) {
+  const lines = field.value.split("\n");
+  const before = [...lines.slice(0, line - 1), [...lines[line - 1]].slice(0, column - 1).join("")];
+  const start = before.join("\n").length;
+  const [token = ""] = field.value.slice(start).match(/^\([^()\n]*\)|^\(?[^\s()]*/) ?? [];
+  const mark = html("mark", {}, token);
+  const after = field.value.slice(start + token.length);
+  byId("fault").replaceChildren(field.value.slice(0, start), mark, `${after}\n`);
+  field.focus();
+  field.setSelectionRange(start, start);
+  field.scrollTop = mark.offsetTop - field.clientHeight / 2;
+  byId("fault").scrollTop = field.scrollTop;
 }
