@@ -46,13 +46,15 @@ def blend_rules(program: CellProgram, one: int) -> BlendedRules:
     rules = np.stack([*columns, program.rule_parent, program.rule_id]).astype(np.int64)
     is_wide = program.row_is_wide > 0
     blends = [np.empty((3, 0), np.int64)]
+    # Each column of `rules` has a left child, a right child, a parent and a weight.
     for side, only_narrow in (0, False), (0, True), (1, False), (1, True):
         child, sibling, parent, weight = rules[side], rules[1 - side], rules[2], rules[3]
-        can = (
-            (weight != one) & (is_wide[child] | is_wide[sibling]) & ~(only_narrow & is_wide[child])
-        )
+        can = (weight != one) & (is_wide[child] | is_wide[sibling])
+        if only_narrow:
+            can &= ~is_wide[child]
         chosen = np.flatnonzero(can)
         chosen = chosen[_pays(child[chosen], sibling[chosen], parent[chosen], is_wide)]
+        # The rules with one sibling and parent become one rule, whose child is their blend.
         keys = sibling[chosen] * program.symbols + parent[chosen]
         _, first, blend = np.unique(keys, return_index=True, return_inverse=True)
         blends.append(np.stack([len(is_wide) + blend, child[chosen], weight[chosen]]))

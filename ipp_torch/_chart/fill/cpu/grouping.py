@@ -48,13 +48,16 @@ def group_sums(
     lists = *_lists(target, source, items), *_lists(source, target, items)
     members = members[: _choose_members(order, level, *lists, members, *scratch)]
 
+    # Sort the terms by source within each *part*: a group's wide terms, or its narrow ones.
     place = np.empty(items + 1, dtype=np.int64)  # The last is NOBODY's.
     place[members.ravel()] = np.arange(members.size)
     group, member = np.divmod(place[target], GROUP)
-    part = 2 * group + (source >= first_narrow)
-    order = (part * items + source).argsort()
+    part = 2 * group + np.where(source < first_narrow, 0, 1)
+    keys = part * items + source
+    order = keys.argsort()
     terms = np.stack([part, member, source, weight])[:, order]
-    is_first = np.append(True, (terms[::2, 1:] != terms[::2, :-1]).any(0))[: len(order)]
+    # A term is alone if no other term of its part has its source.
+    is_first = np.diff(keys[order], prepend=-1) != 0
     is_alone = is_first & np.append(is_first[1:], True)[: len(order)]
     shared, separate = terms.compress(~is_alone, 1), terms.compress(is_alone, 1)
     # A member's own terms go into the first entries of its part.
@@ -73,6 +76,7 @@ def group_sums(
 def _entries(
     terms: Int[np.ndarray, "4 terms"], entry: Int[np.ndarray, "terms"], groups: int
 ) -> GroupEntries:
+    """Lay terms out as entries of four, given the number of each term's entry."""
     part, member, source, weight = terms
     count = int(entry.max(initial=-1)) + 1
     # Where a member has no term it gets a weight of zero, and another member's source.
@@ -91,9 +95,10 @@ def _entries(
 def _lists(
     key: Int[np.ndarray, "terms"], value: Int[np.ndarray, "terms"], keys: int
 ) -> tuple[Int[np.ndarray, "keys+1"], Int[np.ndarray, "terms"]]:
+    """Return where each key's values start, and the values sorted by key."""
     # NumPy sorts short integers by their digits, which is several times as fast.
     order = key.astype(np.uint16 if keys < 2**16 else np.int64).argsort(kind="stable")
-    return np.append(0, np.bincount(key, minlength=keys).cumsum()), value[order]
+    return offsets(np.bincount(key, minlength=keys)), value[order]
 
 
 @kernel

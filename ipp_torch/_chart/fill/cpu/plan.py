@@ -118,6 +118,7 @@ class CpuPlan:
         rules = len(program.rule_id)
         by_edge = program.edge_target, program.edge_source, program.edge_rule, program.edge_channel
         target, source, rule, channel = np.array(by_edge, np.int64)
+        # An item has one gate. So a row whose edges pass several gets a part for each.
         channels = int(channel.max()) + 1
         gates, gate = np.unique(target * channels + channel, return_inverse=True)
         owner = gates // channels
@@ -134,9 +135,8 @@ class CpuPlan:
 
         # A bare row that only one sum reads is no item: its rules are terms of that sum.
         is_merged = np.zeros(items, dtype=bool)
-        is_merged[self._tags : symbols] = (
-            np.bincount(source, minlength=symbols)[self._tags : symbols] == 1
-        )
+        readers = np.bincount(source, minlength=symbols)
+        is_merged[self._tags : symbols] = readers[self._tags : symbols] == 1
         home = np.arange(items)
         home[source[is_merged[source]]] = target[is_merged[source]]
         edges = SumTerms(target, source, rules + rule).where(~is_merged[source])
@@ -159,9 +159,11 @@ class CpuPlan:
         # Within a stage parts come before rows, and a group is all labelled or all hidden.
         # Blends come after the last stage.
         stage = program.stage_from.searchsorted(owner, side="right")
-        self._level = (1 + 4 * stage + 2 * (numbers < first_part) + self._is_labelled) * is_sum
+        in_stage = np.where(numbers < first_part, 2, 0) + np.where(self._is_labelled, 1, 0)
+        self._level = np.where(is_sum, 1 + 4 * stage + in_stage, 0)
 
     def _order_pairs(self, blended: BlendedRules) -> None:
+        """Put the wide pairs that make up fours with one left child first, and pad to a four."""
         wide = int(blended.kind_from[1])
         pairs = blended.pairs.shape[1]
         by_left = blended.pairs[0, :wide].argsort(kind="stable")
@@ -175,6 +177,7 @@ class CpuPlan:
         self._kind_from = np.append(0, blended.kind_from[1:] + padding).astype(np.uint32)
 
     def _by_width(self) -> tuple[SumTerms, SumTerms]:
+        """Return the terms that apply over one word, and those that apply over wider spans."""
         target, source, _ = terms = self._terms
         from_words = self._is_over_words[source] | (source < self._tags)
         from_spans = self._is_over_spans[source] | self._is_pair[source]
