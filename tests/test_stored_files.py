@@ -20,7 +20,7 @@ from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.project.exporting import as_lines
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import dismissed_in, encoder_of, forbidden_in, heads_of
-from ipp_torch._annotator.workbench.actions.versions import Redo
+from ipp_torch._annotator.workbench.actions.workflow import Redo
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._cli.main import main
 from ipp_torch._learning import online_state

@@ -42,9 +42,7 @@ def _on_its_overlap(arguments: Namespace) -> None:
     if arguments.output or not is_database(arguments.a):
         raise InputError("name two annotations, or one project without -o for its overlap")
     with Project(arguments.a, read_only=True) as project:
-        readings = [
-            settings.annotations_of(project, id) for id in settings.annotated_twice(project)
-        ]
+        readings = settings.all_annotations(project)
     if not readings:
         raise InputError(f"{arguments.a}: two people have not yet accepted the same sentence")
     by_people = defaultdict(list)
@@ -80,10 +78,9 @@ def _on_two(arguments: Namespace) -> None:
     _print(arguments, pairs, alone, _names(arguments), {})
     if arguments.output:
         notes = _notes(arguments)
-        both = (
-            [notes.get(first_places[a]), notes.get(second_places[b])] for a, b in partners.items()
-        )
-        _write_project(arguments, pairs, [" ".join(filter(None, each)) for each in both])
+        places = ((first_places[a], second_places[b]) for a, b in partners.items())
+        joined = [" ".join(notes[each] for each in both if each in notes) for both in places]
+        _write_project(arguments, pairs, joined)
 
 
 def _print(

@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from ipp_torch._annotator.project.assignments import count_out, mark_all_returned
+from ipp_torch._annotator.project.assignments import count_out, mark_returned
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.team.handing_out import check_part_output, dealt, hand_out
 from ipp_torch._support.errors import InputError, logger
@@ -20,7 +20,7 @@ def main(arguments: Namespace) -> None:
     paths = {name: Path(arguments.output, f"{name}.db") for name in names}
     with Project(arguments.project) as project, project.transaction():
         if arguments.again:
-            mark_all_returned(project)
+            mark_returned(project, part=None)
         shares = dealt(project, names, arguments.overlap)
         if not shares:
             _report_nothing(project, is_done=any(map(Path.exists, paths.values())))

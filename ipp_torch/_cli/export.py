@@ -43,15 +43,12 @@ def main(arguments: Namespace) -> None:
 
 def _print_lines(project: Project, scope: ExportScope, arguments: Namespace) -> None:
     left_out = Counter[str]()
-    unparsed = 0
     for sentence in exporting.sentences_in(project, scope):
         lines = exporting.as_lines([sentence], project if arguments.json else None, arguments.full)
         sys.stdout.writelines(lines)
-        if not sentence.state.has_tree:
-            unparsed += 1
         if not arguments.full:
             left_out += count_decorations(sentence.state.tree)
-    _report_unparsed(unparsed)
+    _report_unparsed(project, scope)
     if left_out:
         parts = (
             f"{count:,} {name if count == 1 else _PLURALS.get(name, f'{name}s')}"
@@ -77,9 +74,8 @@ def _print_files(files: list[ExportedFile]) -> None:
 
 def _report(project: Project, scope: ExportScope) -> None:
     progress = project.progress()
-    if scope == "all":
-        _report_unparsed(project.count_unparsed())
-    elif others := progress["sentences"] - progress[scope]:
+    _report_unparsed(project, scope)
+    if scope != "all" and (others := progress["sentences"] - progress[scope]):
         logger.info("Sentences that are not %s, left out: %d; --all has them.", scope, others)
     if progress["deleted"]:
         logger.info("Sentences that were deleted or merged, left out: %d.", progress["deleted"])
@@ -92,6 +88,6 @@ def _report(project: Project, scope: ExportScope) -> None:
         )
 
 
-def _report_unparsed(count: int) -> None:
-    if count:
+def _report_unparsed(project: Project, scope: ExportScope) -> None:
+    if scope == "all" and (count := project.count_unparsed()):
         logger.warning("Sentences that were never opened, and have no tree yet: %d.", count)

@@ -1,7 +1,6 @@
 """`ipp-torch import`"""
 
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import NamedTuple
 
@@ -15,10 +14,9 @@ from ipp_torch._annotator.project.importing.update_project import (
 )
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import Forbidden
-from ipp_torch._annotator.project.settings import set_forbidden, set_heads, set_tagset
+from ipp_torch._annotator.project.settings import set_forbidden, store_setting
 from ipp_torch._annotator.project.tagset import Tagset, read_tagset
-from ipp_torch._annotator.team.taking_back import take_back
-from ipp_torch._annotator.team.versions import TakeBackOutcome
+from ipp_torch._annotator.team.taking_back import TakeBackOutcome, TakeBackReport, take_back
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.patterns.heads import HeadRules
 from .treebank_flags import head_rules, reading_options
@@ -62,11 +60,11 @@ class ProjectRules(NamedTuple):
 
     def store(self, project: Project) -> None:
         if (tagset := self.tagset) is not None:
-            set_tagset(project, tagset)
+            store_setting(project, "tagset", tagset)
             others = "refused" if tagset.is_closed else "allowed"
             logger.info(f"The tag set has {len(tagset.entries)} labels, and others are {others}.")
         if self.heads:
-            set_heads(project, self.heads)
+            store_setting(project, "heads", self.heads.lines)
         if self.forbidden is not None:
             set_forbidden(project, self.forbidden)
             logger.info("Forbidden patterns, which `check` reports: %d.", len(self.forbidden))
@@ -101,7 +99,7 @@ def main(arguments: Namespace) -> None:
         logger.info("%s", summary(project, report))
 
 
-def _explain_return(other: Project, outcomes: Mapping[TakeBackOutcome, Sequence[int]]) -> None:
+def _explain_return(other: Project, outcomes: TakeBackReport) -> None:
     logger.info("%s: news of %s sentences.", other.path, f"{sum(map(len, outcomes.values())):,}")
     for outcome, meaning in _RETURNS.items():
         if ids := outcomes.get(outcome):
@@ -112,7 +110,6 @@ def _explain_return(other: Project, outcomes: Mapping[TakeBackOutcome, Sequence[
 
 
 def given_content(arguments: Namespace) -> ContentKind | None:
-    """Return what the flags say that the sources hold, if they say."""
     if arguments.paragraphs:
         return "paragraphs"
     if arguments.tagged:

@@ -9,9 +9,10 @@ from ipp_torch._treebank.trees.whole import WholeTree, format_nodes, plain_tree
 from .database import is_database
 from .project import Project
 
+_Placed = list[tuple[WholeTree, str]]  # trees, each with its place for messages
 
-def accepted_trees(path: str, options: ReadingOptions) -> list[tuple[WholeTree, str]] | None:
-    """Return the accepted trees, each with its place for messages."""
+
+def accepted_trees(path: str, options: ReadingOptions) -> _Placed | None:
     if not is_database(path):
         return None
     with Project(path, read_only=True) as project:
@@ -21,7 +22,7 @@ def accepted_trees(path: str, options: ReadingOptions) -> list[tuple[WholeTree, 
     return _placed(path, trees, options)
 
 
-def current_trees(path: str, options: ReadingOptions) -> list[tuple[WholeTree, str]] | None:
+def current_trees(path: str, options: ReadingOptions) -> _Placed | None:
     """Return every tree with its place, accepted or not, as a rewrite sees them."""
     if not is_database(path):
         return None
@@ -30,7 +31,7 @@ def current_trees(path: str, options: ReadingOptions) -> list[tuple[WholeTree, s
     return _placed(path, trees, options)
 
 
-def flat_trees(path: str, options: ReadingOptions) -> list[tuple[WholeTree, str]] | None:
+def flat_trees(path: str, options: ReadingOptions) -> _Placed | None:
     """Return a flat tree for every sentence, since a sentence has words before it has a tree."""
     if not is_database(path):
         return None
@@ -46,9 +47,7 @@ def flat_tree(words: list[str], tag: str = "X") -> WholeTree:
     return plain_tree("TOP", words, tags)
 
 
-def _placed(
-    path: str, trees: list[tuple[int, WholeTree]], options: ReadingOptions
-) -> list[tuple[WholeTree, str]]:
+def _placed(path: str, trees: list[tuple[int, WholeTree]], options: ReadingOptions) -> _Placed:
     """Read the trees as the options say, and leave out those that then have no words."""
     found = []
     for id, tree in trees:

@@ -43,19 +43,16 @@ def copy_sentences(project: Project, new: Project, sentences: Sequence[StoredSen
 
 
 def assign(project: Project, part: TeamPart, ids: Sequence[int]) -> None:
-    """Record that sentences are out, in a part."""
     last_edit = last_edit_id(project)
     sql = "INSERT INTO assignments VALUES (?, ?, ?, ?, TRUE)"
     for id in ids:
         project.query(sql, id, part.id, part.annotator, last_edit)
 
 
-def mark_returned(project: Project, part: TeamPart) -> None:
-    project.query("UPDATE assignments SET is_out = FALSE WHERE part = ? AND is_out", part.id)
-
-
-def mark_all_returned(project: Project) -> None:
-    project.query("UPDATE assignments SET is_out = FALSE")
+def mark_returned(project: Project, part: TeamPart | None) -> None:
+    """Record that a part is no longer out, or with None that no part is."""
+    sql = "UPDATE assignments SET is_out = FALSE WHERE is_out AND part = coalesce(?, part)"
+    project.query(sql, part.id if part else None)
 
 
 def is_out(project: Project, part: TeamPart) -> bool:

@@ -26,6 +26,7 @@ _PROJECT = FileKind.starting_like(
     "an annotation project", _MAGIC + b".{52}" + _APPLICATION_ID.to_bytes(4)
 )
 _SECONDS_TO_WAIT = 30  # An import in another process can hold the file for a while.
+_CUT_SHORT = "a write to it was cut short, and someone who may write it must open it first"
 _CHUNK_BYTES = 2**20
 _TABLES_WITH_NO_HISTORY = "settings", "dismissals", "assignments"
 
@@ -55,9 +56,7 @@ class Database:
         except sqlite3.Error as error:
             cause: object = error.__cause__ or error
             if getattr(cause, "sqlite_errorname", "") == "SQLITE_READONLY_ROLLBACK":
-                cause = (
-                    "a write to it was cut short, and someone who may write it must open it first"
-                )
+                cause = _CUT_SHORT
             message = f"{path}: cannot open this as an annotation project: {cause}"
             raise InputError(message) from None
 
@@ -88,7 +87,6 @@ class Database:
             return self._connection.execute(sql, named or values).fetchall()
 
     def column(self, sql: str, /, *values: object) -> list[Any]:
-        """Return the first value of each row."""
         return [row[0] for row in self.query(sql, *values)]
 
     def value(self, sql: str, /, *values: object, **named: object) -> Any:
@@ -107,7 +105,6 @@ class Database:
                 self._connection.executemany(f"{sql} VALUES (:{', :'.join(names)})", rows)
 
     def update(self, table: str, id: int | None, **values: object) -> None:
-        """Set some columns of the row with this id."""
         assignments = ", ".join(f"{name} = :{name}" for name in values)
         self.query(f"UPDATE {table} SET {assignments} WHERE id = :id", id=id, **values)
 

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 from ipp_torch._support.decoding import ExactText
 from ipp_torch._support.errors import InputError, logger, muted
 from ipp_torch._support.writing import check_writable, make_folder, write_atomically
-from ipp_torch._treebank.formats import sinica
 from ipp_torch._treebank.formats.graph import Format, line_end_in
+from ipp_torch._treebank.formats.near_brackets import penn_to_sinica
 from ipp_torch._treebank.formats.xml_stream import with_encoding
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.text.offsets import offsets_in, placed
@@ -31,7 +31,6 @@ from .records import Json, Source, StoredSentence
 
 ExportScope = Literal["all", "accepted", "reviewed"]
 
-
 _TREES_SAMPLED_FOR_STYLE = 100
 _FORMATTED_TOGETHER = 200
 _NO_TEXT = dict.fromkeys(["text", "offsets", "constituents"])
@@ -46,7 +45,6 @@ class ExportedFile(NamedTuple):
 
 
 def scope_of(all: bool, reviewed: bool) -> ExportScope:
-    """Return the scope that the flags of an export ask for."""
     if reviewed:
         return "reviewed"
     return "all" if all else "accepted"
@@ -65,33 +63,24 @@ def sentences_in(project: Project, scope: ExportScope) -> Iterator[StoredSentenc
 def remember_exported(project: Project, scope: ExportScope, is_bare: bool) -> None:
     """Record the trees that leave the project. One that is as its file has it needs no record."""
     if project.is_writable:
-        edited = project.sentences_unlike_their_files()
-        remember_trees(
-            project, (x for x in edited if x.state.has_tree and is_in(scope, x)), is_bare
-        )
+        edited = (each for each in project.sentences_unlike_their_files() if is_in(scope, each))
+        remember_trees(project, edited, is_bare)
 
 
 def as_lines(
     sentences: Iterable[StoredSentence], json_from: Project | None = None, whole: bool = False
 ) -> Iterator[str]:
     """Yield a line for each sentence that has a tree: brackets, or JSON if a project is given."""
-    for sentence, line in _with_lines(sentences, whole):
-        tree = sentence.state.tree
-        if json_from:
-            line = json.dumps(_record(json_from, sentence, line), ensure_ascii=False)
-        elif whole and tree.dialect.roles_come_first:
-            line = f"#{sentence.id} {sinica.from_nodes(tree.written())}"
-        yield f"{line}\n"
-
-
-def _with_lines(
-    sentences: Iterable[StoredSentence], whole: bool
-) -> Iterator[tuple[StoredSentence, str]]:
     with_trees = (each for each in sentences if each.state.has_tree)
     while some := list(islice(with_trees, _FORMATTED_TOGETHER)):
         trees = [each.state.tree for each in some]
         lines = map(str, trees) if whole else format_corpus(corpus_of_whole(trees))
-        yield from zip(some, lines, strict=True)
+        for sentence, line in zip(some, lines, strict=True):
+            if json_from:
+                line = json.dumps(_record(json_from, sentence, line), ensure_ascii=False)
+            elif whole and sentence.state.tree.dialect.roles_come_first:
+                line = f"#{sentence.id} {penn_to_sinica(line)}"
+            yield f"{line}\n"
 
 
 def _record(project: Project, sentence: StoredSentence, brackets: str) -> Json:
@@ -113,10 +102,7 @@ def _record(project: Project, sentence: StoredSentence, brackets: str) -> Json:
 def whole_files(
     project: Project, scope: ExportScope, encoding: str | None = None
 ) -> list[ExportedFile]:
-    """Return every file of trees, and a new file for the trees of each other source.
-
-    `encoding` replaces the files' own.
-    """
+    """Return the files of trees, and a new one for each other source, perhaps in one encoding."""
     files = []
     with project.transaction(writes=False):
         sources = project.sources()
@@ -267,12 +253,11 @@ def _catch_up(project: Project, written: dict[Path, ExportedFile]) -> None:
     """Import each source that was written over, so that later changes are compared with it."""
     files = []
     for target, file in written.items():
-        if file.source and is_at(project, file.source, target):
-            options = ReadingOptions(
-                skip_bad=True, encoding=file.text.encoding, dialect=file.source.dialect
+        if (source := file.source) and is_at(project, source, target):
+            reading = HowToRead(
+                ReadingOptions(skip_bad=True, encoding=file.text.encoding, dialect=source.dialect)
             )
             with muted():
-                name = file.source.name
-                files.append(read_file(str(target), name, file.data, HowToRead(options), "trees"))
+                files.append(read_file(str(target), source.name, file.data, reading, "trees"))
     if files:
         import_files(project, files, adds_repeats=False)

@@ -11,6 +11,7 @@ from .records import Json, Partner, to_json
 
 # Only an edit that came through the API names the version that it was made on.
 BY_A_PERSON = "json_extract(edit, '$.version') IS NOT NULL"
+_ACTION = "json_extract(edit, '$.action')"
 _NAME = "coalesce(json_extract(edit, '$.annotator'), '')"
 _CAUSE = "json_extract(edit, '$.by_sentence')"  # whose split, merge or undo brought the edit about
 _REMARKS = "note", "review", "send_back", "reopen"
@@ -24,27 +25,20 @@ class LoggedEdit(NamedTuple):
     edit: Json
     tree_before: str | None
     tree_after: str | None
-
-    @property
-    def action(self) -> str:
-        return self.edit["action"]
-
-    @property
-    def annotator(self) -> str:
-        return self.edit.get("annotator", "")
+    action: str
+    annotator: str
 
 
 def log_of(project: Project, id: int) -> list[LoggedEdit]:
-    """Return a sentence's edits, the oldest first."""
-    sql = "SELECT id, made_at, edit, tree_before, tree_after FROM edits WHERE sentence = ?"
-    rows = project.query(f"{sql} ORDER BY id", id)
-    return [LoggedEdit(id, time, json.loads(edit), *trees) for id, time, edit, *trees in rows]
+    sql = f"SELECT id, made_at, edit, tree_before, tree_after, {_ACTION}, {_NAME} FROM edits"
+    rows = project.query(f"{sql} WHERE sentence = ? ORDER BY id", id)
+    return [LoggedEdit(id, time, json.loads(edit), *rest) for id, time, edit, *rest in rows]
 
 
 def copy_into_log(project: Project, id: int, logged: LoggedEdit) -> None:
     """Log an edit that was made in another project, with the time that it had there."""
-    _, time, edit, *trees = logged
-    project.query("INSERT INTO edits VALUES (NULL, ?, ?, ?, ?, ?)", id, time, to_json(edit), *trees)
+    row = id, logged.time, to_json(logged.edit), logged.tree_before, logged.tree_after
+    project.query("INSERT INTO edits VALUES (NULL, ?, ?, ?, ?, ?)", *row)
 
 
 def last_edit_id(project: Project) -> int:
@@ -61,8 +55,7 @@ def merges(project: Project) -> list[tuple[int, int]]:
     """Return pairs of a sentence and one that has been merged into it."""
     rows = project.query(f"""
         SELECT {_CAUSE} AS cause, sentences.id FROM sentences JOIN edits ON edits.id = (
-            SELECT max(id) FROM edits
-            WHERE sentence = sentences.id AND json_extract(edit, '$.action') = 'discard')
+            SELECT max(id) FROM edits WHERE sentence = sentences.id AND {_ACTION} = 'discard')
         WHERE status = 'deleted' AND cause""")
     return list(map(tuple, rows))
 
@@ -142,9 +135,8 @@ def people(project: Project) -> list[Json]:
             FROM edits WHERE {BY_A_PERSON} GROUP BY 1 ORDER BY 1""")
         last_verdicts = project.query(f"""
             SELECT {_NAME}, status FROM edits JOIN sentences ON sentences.id = sentence
-            WHERE edits.id IN (
-                SELECT max(id) FROM edits
-                WHERE json_extract(edit, '$.action') IN ('accept', 'skip') GROUP BY sentence)""")
+            WHERE edits.id IN (SELECT max(id) FROM edits
+                WHERE {_ACTION} IN ('accept', 'skip') GROUP BY sentence)""")
     finished = Counter(map(tuple, last_verdicts))
     return [
         {

@@ -1,7 +1,4 @@
-"""What a project remembers of the files that it has read, and the files and trees that it wrote.
-
-So an export overwrites no one's work, and an import can tell what a file was made from.
-"""
+"""The files and trees that a project has read or written, so that it overwrites no one's work."""
 
 import hashlib
 import os
@@ -47,8 +44,8 @@ def as_stored(path: str) -> str:
 
 
 def remember_trees(project: Project, sentences: Iterable[StoredSentence], is_bare: bool) -> None:
-    """Record that the sentences' trees have been exported."""
-    rows = [{"sentence": x.id, "is_bare": is_bare, "tree": str(x.state.tree)} for x in sentences]
+    with_trees = (each for each in sentences if each.state.has_tree)
+    rows = [{"sentence": x.id, "is_bare": is_bare, "tree": str(x.state.tree)} for x in with_trees]
     project.insert("exported", rows, if_there="IGNORE")
 
 

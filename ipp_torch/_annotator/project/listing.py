@@ -1,10 +1,13 @@
 """Choose among a project's sentences: a page of the list, the next to work on, or a search."""
 
 import json
+import re
 import time
 from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
 
 from ipp_torch._treebank.patterns.pattern import Pattern
 from ipp_torch._treebank.text.word_search import WordSearch
@@ -15,7 +18,8 @@ from .records import Json, Status, to_json, tree_from_json
 from .settings import heads_of
 
 Order = Literal["corpus", "confidence"]
-ListedStatus = Status | Literal["conflict", "unreviewed", "reviewed", "sent_back"]
+_MatchesByPosition = Iterator[tuple[int, list[Json]]]
+_Time = Annotated[datetime | None, Field(gt=datetime(1970, 1, 1), lt=datetime(9999, 1, 1))]
 
 _ACCEPTED_BETWEEN_RANKINGS = 50
 _MATCHES_A_PAGE = 200
@@ -41,29 +45,31 @@ _WAS_EDITED = f"""id IN (
 _TO_SEARCH = f"FROM {CURRENT} WHERE position > ? AND {IS_IN_CORPUS}"
 
 
-class ListFilter(NamedTuple):
+class ListRequest(BaseModel):
     """Which sentences to list. One and the same edit must meet `by`, `since` and `before`."""
 
-    status: ListedStatus | None
-    by: str | None
-    since: datetime | None
-    before: datetime | None
+    order: Order = "corpus"
+    status: Status | Literal["conflict", "unreviewed", "reviewed", "sent_back"] | None = None
+    by: str | None = Field(None, max_length=100)
+    since: _Time = None
+    before: _Time = None
+    offset: int = Field(0, ge=0, lt=2**63)
+    limit: int = Field(50, ge=1, le=200)
 
 
-def listing(project: Project, order: Order, wanted: ListFilter, offset: int, limit: int) -> Json:
+def listing(project: Project, wanted: ListRequest) -> Json:
     """Return one page of the list of sentences, as the API gives it."""
     chosen = f"""
         FROM sentences WHERE {_BY_STATUS.get(wanted.status, "status = :status")}
         AND (coalesce(:by, :since, :before) IS NULL OR {_WAS_EDITED})"""
-    values = dict(
-        wanted._asdict(), since=_as_logged(wanted.since), before=_as_logged(wanted.before)
-    )
+    values = dict(wanted, since=_as_logged(wanted.since), before=_as_logged(wanted.before))
+    order = _ORDERS[wanted.order]
     page = f"""
         SELECT id, status, corrections, confidence, note, annotator, standing, review, words
         FROM {CURRENT}
-        WHERE id IN (SELECT id {chosen} ORDER BY {_ORDERS[order]} LIMIT :limit OFFSET :offset)
-        ORDER BY {_ORDERS[order]}"""
-    sentences = list(map(dict, project.query(page, limit=limit, offset=offset, **values)))
+        WHERE id IN (SELECT id {chosen} ORDER BY {order} LIMIT :limit OFFSET :offset)
+        ORDER BY {order}"""
+    sentences = list(map(dict, project.query(page, **values)))
     for sentence in sentences:
         sentence["text"] = " ".join(json.loads(sentence.pop("words")))
         sentence["contributors"] = contributors(project, sentence["id"])
@@ -125,24 +131,18 @@ def search(project: Project, query: str, kind: Literal["words", "pattern"], afte
     return {"matches": matches, "after": None}
 
 
-def _word_matches(
-    project: Project, wanted: WordSearch, after: int
-) -> Iterator[tuple[int, list[Json]]]:
-    """Yield the positions of sentences, each with its matches."""
+def _word_matches(project: Project, wanted: WordSearch, after: int) -> _MatchesByPosition:
     # Decoding every sentence would take most of the time, so one word is looked for in its JSON.
     longest = {to_json(max(words, key=len)) for words in wanted.spellings}
+    might_match = re.compile("|".join(map(re.escape, longest))).search
     rows = project.query(f"SELECT position, id, words {_TO_SEARCH} ORDER BY position", after)
     for position, id, encoded in rows:
-        folded = encoded.casefold()
-        if any(word in folded for word in longest):
+        if might_match(encoded.casefold()):
             words = json.loads(encoded)
             yield position, [_match(id, words, *span) for span in wanted.spans(words)]
 
 
-def _tree_matches(
-    project: Project, pattern: Pattern, after: int
-) -> Iterator[tuple[int, list[Json]]]:
-    """Yield the positions of sentences, each with its matches."""
+def _tree_matches(project: Project, pattern: Pattern, after: int) -> _MatchesByPosition:
     sql = f"SELECT position, id, tree {_TO_SEARCH} AND holds != '' ORDER BY position LIMIT ?"
     while rows := project.query(sql, after, _TREES_AT_ONCE):
         trees = [tree_from_json(row["tree"]) for row in rows]

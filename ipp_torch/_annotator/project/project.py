@@ -16,6 +16,7 @@ from ipp_torch._treebank.trees.whole import WholeTree
 from .database import Database
 from .records import (
     CONFLICTS,
+    STALE,
     Json,
     Partner,
     RefusalError,
@@ -24,7 +25,6 @@ from .records import (
     SourcePlace,
     StoredSentence,
     TreeKey,
-    stale,
     to_json,
     tree_from_json,
 )
@@ -52,12 +52,9 @@ IS_DELETED = """status = 'deleted' AND NOT EXISTS (
 # The columns that are fields of a `StoredSentence` as they are.
 _FIELDS = "version", "status", "note", "annotator", "seconds", "step", "last_step", "review"
 _SOURCES = f"SELECT {', '.join(Source._fields)} FROM sources"
+_UNSETTLED = "sent_back", "conflict"
 # A review ends with the status that it was about.
-_STATUSES_BY_REVIEW = {
-    "reviewed": ("accepted",),
-    "sent_back": ("open", "skipped"),
-    "conflict": ("open", "skipped"),
-}
+_REVIEWS_BY_STATUS = {"accepted": ("reviewed",), "open": _UNSETTLED, "skipped": _UNSETTLED}
 
 
 class Project(Database):
@@ -74,7 +71,6 @@ class Project(Database):
         return self._sentences_where(f"{condition} ORDER BY position")
 
     def sentences_with_trees(self) -> Iterator[StoredSentence]:
-        """Yield the sentences that a pattern or a rule sees: all that have a tree."""
         return self._sentences_where(f"{IS_IN_CORPUS} AND holds != '' ORDER BY position")
 
     def sentences_of(self, source: int | None) -> list[StoredSentence]:
@@ -156,7 +152,6 @@ class Project(Database):
         return [(id, tuple(json.loads(words))) for id, words in rows]
 
     def first_words(self, count: int) -> list[list[str]]:
-        """Return the words of the first `count` sentences."""
         sql = f"SELECT words FROM {CURRENT} WHERE {IS_THERE} ORDER BY position LIMIT ?"
         return list(map(json.loads, self.column(sql, count)))
 
@@ -182,14 +177,12 @@ class Project(Database):
 
     def add(self, sentences: Sequence[tuple[SourcePlace, SentenceState]]) -> range:
         """Append sentences with their first states, and return the new ids."""
-        states = [state.to_row() for _, state in sentences]  # Others need not wait for this.
         with self.transaction():
             first = self.next_id()
-            rows = []
-            for id, ((place, _), state) in enumerate(zip(sentences, states, strict=True), first):
-                rows.append(dict(place._asdict(), id=id, position=id))
-                state.update(sentence=id, step=0)
-            self.insert("sentences", rows)
+            numbered = list(enumerate(sentences, first))
+            places = [dict(place._asdict(), id=id, position=id) for id, (place, _) in numbered]
+            states = [dict(state.to_row(), sentence=id, step=0) for id, (_, state) in numbered]
+            self.insert("sentences", places)
             self.insert("states", states)
         return range(first, first + len(sentences))
 
@@ -218,21 +211,17 @@ class Project(Database):
         self.update("sentences", id, **place._asdict())
 
     def save(self, edited: StoredSentence, edit: Json | str) -> StoredSentence:
-        """Store a sentence as its next version, log the `edit` that made it, and return it.
-
-        If another version has been stored since the sentence was read, the edit is refused.
-        """
+        """Store a sentence as its next version, unless someone else has, and log the `edit`."""
         if isinstance(edit, str):  # SHIM
             return self.save(replace(edited, version=edited.version - 1), json.loads(edit))  # SHIM
         saved = replace(edited, version=edited.version + 1)
-        if saved.status not in _STATUSES_BY_REVIEW.get(saved.review, ()):
+        if saved.review not in _REVIEWS_BY_STATUS.get(saved.status, ()):
             saved = replace(saved, review="")
         with self.transaction():
-            (old,) = self.query(
-                f"SELECT version, tree, holds FROM {CURRENT} WHERE id = ?", saved.id
-            )
+            sql = f"SELECT version, tree, holds FROM {CURRENT} WHERE id = ?"
+            (old,) = self.query(sql, saved.id)
             if old["version"] != edited.version:
-                raise stale()
+                raise RefusalError(STALE, "stale")
             fields = {name: getattr(saved, name) for name in _FIELDS}
             self.update("sentences", saved.id, standing=saved.place.standing, **fields)
             self.put_state(saved.id, saved.step, saved.state)

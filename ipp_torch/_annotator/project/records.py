@@ -24,7 +24,11 @@ Standing = Literal[
 CONFLICTS = ("changed", "missing")
 Review = Literal["", "reviewed", "sent_back", "conflict"]  # The last is between two people.
 
-_ATTACHED = 4  # is added to the stored fixity of a constituent that is attached to its parent
+# The digit that is stored for a constituent's fixity, and for whether it is attached to its parent.
+_DIGITS = {(fixity, False): str(fixity.value) for fixity in Fixity}
+_DIGITS |= {(fixity, True): str(fixity.value + 4) for fixity in Fixity}
+_HOLDS = {digit: hold for hold, digit in _DIGITS.items()}
+STALE = "Someone else has changed this sentence since you opened it, so your edit was not made."
 _ENCODER = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"))
 
 
@@ -35,13 +39,6 @@ class RefusalError(Exception):
         super().__init__(message)
         self.code = code
         self.details = details
-
-
-def stale() -> RefusalError:
-    return RefusalError(
-        "Someone else has changed this sentence since you opened it, so your edit was not made.",
-        "stale",
-    )
 
 
 class Partner(NamedTuple):
@@ -121,13 +118,10 @@ class SentenceState:
 
     def to_row(self) -> Json:
         """Return the columns of the table `states`, which `schema.sql` explains."""
-        digits = [
-            x.fixity + _ATTACHED if x.is_attached else int(x.fixity) for x in self.draft.items
-        ]
         return {
             "words": to_json(self.draft.words),
             "tree": tree_to_json(self.tree),
-            "holds": "".join(map(str, digits)),
+            "holds": "".join([_DIGITS[x.fixity, x.is_attached] for x in self.draft.items]),
             "bars": to_json(sorted(self.draft.vetoes)),
             "corrections": self.corrections,
             "is_imported": self.is_imported,
@@ -143,10 +137,8 @@ class SentenceState:
     @classmethod
     def from_row(cls, row: sqlite3.Row) -> "SentenceState":
         tree = tree_from_json(row["tree"])
-        items = tuple(
-            Item(constituent, Fixity(digit % _ATTACHED), is_attached=digit >= _ATTACHED)
-            for constituent, digit in zip(tree.constituents, map(int, row["holds"]), strict=True)
-        )
+        marked = zip(tree.constituents, row["holds"], strict=True)
+        items = tuple(Item(constituent, *_HOLDS[digit]) for constituent, digit in marked)
         vetoes = frozenset(map(Veto._make, json.loads(row["bars"])))
         partner = json.loads(row["partner"])
         return cls(

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.patterns.heads import HeadRules
@@ -11,15 +11,16 @@ from .project import Project
 from .records import Annotation, Forbidden, TeamPart, to_json, tree_from_json, tree_to_json
 from .tagset import Tagset, TagsetEntry
 
+SettingName = Literal["tagset", "forbidden", "heads", "encoder", "part"]  # See `schema.sql`.
 RULES = "tagset", "forbidden", "heads"
 
 
-def _stored(project: Project, name: str) -> Any:
+def _stored(project: Project, name: SettingName) -> Any:
     """Return a setting, or None if it was never set."""
     return json.loads(project.value("SELECT value FROM settings WHERE name = ?", name) or "null")
 
 
-def _store(project: Project, name: str, value: object) -> None:
+def store_setting(project: Project, name: SettingName, value: object) -> None:
     project.query("INSERT OR REPLACE INTO settings VALUES (?, ?)", name, to_json(value))
 
 
@@ -30,10 +31,6 @@ def tagset_of(project: Project) -> Tagset:
     return Tagset(tuple(map(TagsetEntry._make, entries)), is_closed)
 
 
-def set_tagset(project: Project, tagset: Tagset) -> None:
-    _store(project, "tagset", tagset)
-
-
 def forbidden_in(project: Project) -> list[Forbidden]:
     """Return the forbidden patterns, each of which names its language."""
     stored = map(Forbidden._make, _stored(project, "forbidden") or ())
@@ -41,7 +38,7 @@ def forbidden_in(project: Project) -> list[Forbidden]:
 
 
 def set_forbidden(project: Project, forbidden: Sequence[Forbidden]) -> None:
-    _store(project, "forbidden", [_with_language(each, "tregex") for each in forbidden])
+    store_setting(project, "forbidden", [_with_language(each, "tregex") for each in forbidden])
 
 
 def _language_of_stored(pattern: str) -> Language:
@@ -54,7 +51,6 @@ def _language_of_stored(pattern: str) -> Language:
 
 
 def _with_language(forbidden: Forbidden, language: Language) -> Forbidden:
-    """Put the language before a pattern that names none."""
     pattern, reason = forbidden
     if names_its_language(pattern):
         return forbidden
@@ -67,25 +63,17 @@ def heads_of(project: Project) -> HeadRules | None:
     return None if lines is None else HeadRules(lines)
 
 
-def set_heads(project: Project, heads: HeadRules) -> None:
-    _store(project, "heads", heads.lines)
-
-
 def encoder_of(project: Project) -> str | None:
     return _stored(project, "encoder")
 
 
 def set_encoder(project: Project, name: str | None) -> None:
-    _store(project, "encoder", name)
+    store_setting(project, "encoder", name)
 
 
 def part_of(project: Project) -> TeamPart:
     """Return what part the project is. Its `id` is empty unless `assign` made it."""
     return TeamPart(*_stored(project, "part") or ())
-
-
-def set_part(project: Project, part: TeamPart) -> None:
-    _store(project, "part", part)
 
 
 def copy_settings(project: Project, to: Project, names: Sequence[str]) -> None:
@@ -106,8 +94,9 @@ def set_dismissed(project: Project, id: int, key: str, annotator: str, is_dismis
         project.query("DELETE FROM dismissals WHERE sentence = ? AND finding = ?", id, key)
 
 
-def annotated_twice(project: Project) -> list[int]:
-    return project.column("SELECT DISTINCT sentence FROM readings")
+def all_annotations(project: Project) -> list[list[Annotation]]:
+    ids = project.column("SELECT DISTINCT sentence FROM readings")
+    return [annotations_of(project, id) for id in ids]
 
 
 def annotations_of(project: Project, id: int) -> list[Annotation]:

@@ -41,13 +41,8 @@ class PublicAddress(NamedTuple):
             port = parts.port
         except ValueError:
             host = ""
-        if (
-            not host
-            or parts.query
-            or parts.fragment
-            or parts.username
-            or parts.scheme not in _PORTS
-        ):
+        is_valid = host and parts.scheme in _PORTS
+        if not is_valid or parts.query or parts.fragment or parts.username:
             raise InputError(f"--public-url {url}: expected one like https://example.org/treebank/")
         path = parts.path.rstrip("/")
         if f"{path}/".startswith(("/api/", "/page/")):

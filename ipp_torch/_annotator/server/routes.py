@@ -4,7 +4,6 @@ import io
 import mimetypes
 import zipfile
 from collections.abc import Sequence
-from datetime import datetime
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Literal
 from urllib.parse import quote
@@ -23,7 +22,7 @@ from ipp_torch._annotator.project import exporting, settings
 from ipp_torch._annotator.project.assignments import count_out
 from ipp_torch._annotator.project.database import ProjectFileError
 from ipp_torch._annotator.project.history import history, people
-from ipp_torch._annotator.project.listing import ListedStatus, ListFilter, Order, listing, search
+from ipp_torch._annotator.project.listing import ListRequest, Order, listing, search
 from ipp_torch._annotator.project.records import Json, RefusalError
 from ipp_torch._annotator.workbench.actions import Edit
 from ipp_torch._annotator.workbench.actions.base import AnnotatorName, SomeText
@@ -41,7 +40,6 @@ _EXPLAINED = RefusalError, InputError, RequestValidationError, HTTPException, Pr
 
 Id = Annotated[int, InPath(ge=0, lt=2**63)]
 Count = Annotated[int, Query(ge=0, lt=2**63)]
-Time = Annotated[datetime | None, Query(gt=datetime(1970, 1, 1), lt=datetime(9999, 1, 1))]
 Name = Annotated[str, Query(max_length=100)]
 
 
@@ -108,13 +106,9 @@ def _routes_of_a_sentence(workbench: Workbench) -> APIRouter:
     @api.get("/conventions")
     def list_conventions(id: Id) -> Json:
         found = workbench.conventions.of(project.sentence(id))
-        empties = [
-            {"label": label, "text": text} for (label, text), _ in found.empties.most_common()
-        ]
-        return {
-            "functions": [name for name, _ in found.functions.most_common()],
-            "empties": empties,
-        }
+        functions = [name for name, _ in found.functions.most_common()]
+        empties = [{"label": x, "text": text} for (x, text), _ in found.empties.most_common()]
+        return {"functions": functions, "empties": empties}
 
     @api.get("/history")
     def list_edits(id: Id, trees: bool = False) -> Json:
@@ -164,18 +158,10 @@ def _routes_of_the_project(workbench: Workbench) -> APIRouter:
         return {"people": people(project)}
 
     @api.get("/sentences")
-    def list_sentences(
-        order: Order = "corpus",
-        status: ListedStatus | None = None,
-        by: Annotated[str | None, Query(max_length=100)] = None,
-        since: Time = None,
-        before: Time = None,
-        offset: Count = 0,
-        limit: Annotated[int, Query(ge=1, le=200)] = 50,
-    ) -> Json:
-        if order == "confidence":
+    def list_sentences(wanted: Annotated[ListRequest, Query()]) -> Json:
+        if wanted.order == "confidence":
             assistant.ranker.catch_up()
-        return listing(project, order, ListFilter(status, by, since, before), offset, limit)
+        return listing(project, wanted)
 
     @api.get("/next")
     def next_open_sentence(

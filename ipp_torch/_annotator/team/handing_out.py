@@ -17,14 +17,11 @@ from .counterparts import mark_of, passages
 
 
 def dealt(project: Project, names: Sequence[str], overlap: float) -> dict[str, set[int]]:
-    """Return the sentences of each person who gets any.
-
-    Each has one run of the text, and shares the start of the next person's run. A tree that was
-    sent back goes to its annotator.
-    """
+    """Give each person one run of the text, and the start of the next person's run."""
     shares = {name: set[int]() for name in names}
     ids = []
     for id, was_sent_back in assignments.assignable(project):
+        # A tree that was sent back goes to its annotator.
         if was_sent_back and (owner := accepted_by(project, id)) in shares:
             shares[owner].add(id)
         else:
@@ -63,7 +60,7 @@ def hand_out(project: Project, name: str, ids: Collection[int], path: Path) -> N
                 run_starts.append(len(sentences))
     part = TeamPart(secrets.token_hex(8), name, run_starts)
     with new_project(path, as_private_as(project.path)) as new:
-        settings.set_part(new, part)
+        settings.store_setting(new, "part", part)
         settings.copy_settings(project, new, [*settings.RULES, "encoder"])
         assignments.copy_sentences(project, new, sentences)
     assignments.assign(project, part, [each.id for each in sentences])

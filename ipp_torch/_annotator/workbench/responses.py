@@ -87,11 +87,10 @@ def _constituents(
             steps = predictor.step_probabilities(draft)
     else:
         confidences = steps = [1.0 if each == Fixity.VOUCHED else 0.0 for each in fixities]
+    rows = zip(tree.constituents, confidences, steps, fixities, strict=True)
     return [
         dict(each._asdict(), confidence=sure, step_probability=step, fixed=_FIXED_BY[fixity])
-        for each, sure, step, fixity in zip(
-            tree.constituents, confidences, steps, fixities, strict=True
-        )
+        for each, sure, step, fixity in rows
     ]
 
 

@@ -93,6 +93,7 @@ class Workbench:
         return shown | {"held_by": self.locks.move_to(person, held)}
 
     def open(self, id: int) -> StoredSentence:
+        """Return a sentence as it is now, with its first tree if it had none."""
         self.take_in_other_commands()
         return opened(self.project, self.assistant, id)
 

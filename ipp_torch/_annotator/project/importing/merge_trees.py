@@ -20,6 +20,7 @@ from ipp_torch._treebank.trees.whole import WholeTree
 from ipp_torch._treebank.writing.in_place import Original, reads_back_as
 
 MergeOutcome = Literal["unchanged", "updated", "older", "changed", "missing", "removed"]
+Merged = tuple[StoredSentence, MergeOutcome]
 ConflictSide = Literal["project", "file"]
 Nodes = Counter[tuple[tuple[int, int], str, str]]  # span, label and text
 
@@ -30,7 +31,7 @@ def merged(
     base: WholeTree | None,
     theirs: WholeTree,
     is_a_copy: bool,
-) -> tuple[StoredSentence, MergeOutcome]:
+) -> Merged:
     """Return the sentence after its file's tree, `theirs`, is taken in, and what happened.
 
     `base` is what the file had before, if the sentence came from a file of trees. A copy of that
@@ -66,9 +67,7 @@ def merged(
     return sentence.with_standing("changed"), "changed"
 
 
-def without_its_tree(
-    sentence: StoredSentence, base: WholeTree
-) -> tuple[StoredSentence, MergeOutcome]:
+def without_its_tree(sentence: StoredSentence, base: WholeTree) -> Merged:
     """Return what becomes of a sentence that its file no longer has."""
     if sentence.place.standing in ("removed", "restored"):
         return sentence, "unchanged"
@@ -98,9 +97,7 @@ def tree_in_file(project: Project, sentence: StoredSentence) -> WholeTree:
     return original.read(sentence.state.tree.keeps_function_tags)
 
 
-def _adopted(
-    project: Project, sentence: StoredSentence, theirs: WholeTree
-) -> tuple[StoredSentence, MergeOutcome]:
+def _adopted(project: Project, sentence: StoredSentence, theirs: WholeTree) -> Merged:
     """Give a file's tree to a sentence that came as text, or bare from a project of format 1."""
     history = project.states(sentence)
     if not sentence.state.has_tree:  # There is nothing to go back to.
@@ -117,7 +114,7 @@ def _adopted(
 
 def _since_export(
     project: Project, sentence: StoredSentence, base: WholeTree | None, theirs: WholeTree
-) -> tuple[StoredSentence, MergeOutcome]:
+) -> Merged:
     if (tree := _continued(project, sentence, base, theirs)) is None:
         return sentence.with_standing("changed"), "changed"
     if tree is sentence.state.tree:
@@ -129,7 +126,7 @@ def _since_export(
 
 def _decorated(
     project: Project, sentence: StoredSentence, history: list[SentenceState], theirs: WholeTree
-) -> tuple[StoredSentence, MergeOutcome]:
+) -> Merged:
     """Give every step of a bare history the decorations of the file's tree."""
     has_them_all = True
     for step, state in enumerate(history):
@@ -162,12 +159,12 @@ def _with_id(tree: WholeTree, id: str) -> WholeTree:
 
 
 def _taking(sentence: StoredSentence, tree: WholeTree) -> StoredSentence:
-    old = sentence.state
+    """Add a file's tree as the sentence's next step, which no one has reviewed."""
     if sentence.review == "reviewed":
         sentence = replace(sentence, review="")
-    return sentence.then(
-        replace(SentenceState.imported(tree), corrections=old.corrections, text=old.text)
-    )
+    old = sentence.state
+    state = replace(SentenceState.imported(tree), corrections=old.corrections, text=old.text)
+    return sentence.then(state)
 
 
 def _continued(

@@ -8,19 +8,13 @@ from typing import Literal, NamedTuple
 
 from ipp_torch._annotator.project.known_files import exported_ids, is_at, remember_file, ways_to
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import (
-    CONFLICTS,
-    Source,
-    SourcePlace,
-    StoredSentence,
-)
+from ipp_torch._annotator.project.records import CONFLICTS, Source, SourcePlace, StoredSentence
 from ipp_torch._treebank.trees.matching import pair_by
 from ipp_torch._treebank.trees.whole import WholeTree
 from ipp_torch._treebank.writing.in_place import Original
 from .merge_trees import ConflictSide, MergeOutcome, chosen, merged, without_its_tree
-from .pair_trees import pair_trees
+from .pairing import SourceNames, deleted_sources, earlier_versions, pair_trees
 from .read_files import IncomingFile, IncomingSentence
-from .source_names import SourceNames, deleted_sources, earlier_versions
 
 ImportEvent = MergeOutcome | Literal["new", "repeated", "present"]
 # For each thing that happened, where: `FILE:LINE`, and the sentence if there is one.

@@ -10,12 +10,12 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import (
+    STALE,
     Json,
     RefusalError,
     SentenceState,
     Status,
     StoredSentence,
-    stale,
 )
 from ipp_torch._annotator.workbench.conventions import ConventionsBySource
 from ipp_torch._annotator.workbench.new_decorations import check_nothing_is_new
@@ -75,7 +75,7 @@ class Action(BaseModel):
 
     def check_applies_to(self, sentence: StoredSentence) -> None:
         if self.version != sentence.version:
-            raise stale()
+            raise RefusalError(STALE, "stale")
         if sentence.status not in self.statuses:
             advice = _ADVICE.get(sentence.status, " Reopen it first.")
             raise RefusalError(f"This sentence is {sentence.status}.{advice}")

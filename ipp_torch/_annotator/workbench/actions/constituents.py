@@ -74,10 +74,7 @@ class BareEdit(TreeEdit):
         assistant: Assistant,
         replacing: int | None = None,
     ) -> tuple[Constituent, Sequence[str]]:
-        """Check a typed label, and return the constituent and the function tags that it means.
-
-        The label may repeat the marks of the constituent that it is `replacing`.
-        """
+        """Split a typed label from its function tags. It may repeat the marks that it replaces."""
         labels = assistant.labels()
         label = typed.label.strip()
         is_tag = typed.is_tag
@@ -244,10 +241,9 @@ class Insert(InOrder):
 
     def correct(self, old: Constituent, state: SentenceState, assistant: Assistant) -> FixedPart:
         if self.label is None:
-            new = self.parsers_choice(state.draft, old.end, False, assistant)
-            return FixedPart(
-                bare_edits.insert(state.draft, self.at, new.label, Fixity.SPAN, self.alone)
-            )
+            label = self.parsers_choice(state.draft, old.end, False, assistant).label
+            draft = bare_edits.insert(state.draft, self.at, label, Fixity.SPAN, self.alone)
+            return FixedPart(draft)
         typed = old._replace(label=self.label, is_tag=False)
         new, functions = self.checked(typed, state.tree, assistant)
         draft = bare_edits.insert(state.draft, self.at, new.label, Fixity.VOUCHED, self.alone)

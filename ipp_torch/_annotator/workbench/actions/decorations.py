@@ -58,9 +58,10 @@ class Decorate(TreeEdit):
 
     def _with_proposals_adopted(self, state: SentenceState) -> SentenceState:
         tree = state.tree
-        for number in (getattr(self, name) for name in self.node_fields):
+        for name in self.node_fields:
+            number = getattr(self, name)
             if number or not self.takes_the_root:
-                decoration_edits.node_at(tree, number)
+                decoration_edits.node_at(tree, number)  # This refuses a number that is no node.
             tree = proposals.with_node_adopted(tree, number)
         tree = self.adopt(tree)
         refused = proposals.elements_of(tree, self.takes_away(tree))
