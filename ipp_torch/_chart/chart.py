@@ -63,10 +63,6 @@ class Backend(NamedTuple):
     workers: Callable[[int], int] = lambda threads: 1  # batches to have under way at once
     device: torch.device = torch.device("cpu")
 
-    @property
-    def backend(self) -> str:  # SHIM
-        return self.name  # SHIM
-
 
 class Chart:
     """A sum chart if `summing`, or else a max chart. Its cells are filled when first needed."""
@@ -76,7 +72,6 @@ class Chart:
         self.program = inputs.program
         self.layout = inputs.layout
         self.summing = summing
-        self.potentials = inputs  # SHIM
         self._backend = backend
         self._has_gradients = torch.is_grad_enabled()
         # These are no cached properties, which in Python 3.11 let one thread at a time fill cells.

@@ -12,7 +12,6 @@ from torch.nn.functional import pad
 
 from ipp_torch._chart.chart import Backend, Chart
 from ipp_torch._chart.inputs import ChartInput, RuleWeights
-from ipp_torch._chart.inputs import SparseRules as _SparseRules  # SHIM
 from ipp_torch._chart.tables.layout import layout_for
 from ipp_torch._chart.tables.masks import SentenceMask, masks_for
 from ipp_torch._chart.walk.requests import NEW_TAG, Requests, Walks
@@ -40,10 +39,6 @@ class SentenceWeights(NamedTuple):
     lexical: Float[Tensor, "words tags"]  # one sentence after another
     span_scores: SpanScores | None = None
     next_steps: StepScorer | None = None
-
-
-def Weights(binary, unary, *rest):  # type: ignore[no-untyped-def]  # noqa: N802  # SHIM
-    return SentenceWeights(_SparseRules(binary, unary), *rest)  # SHIM
 
 
 def check_shape(span_scores: SpanScores, sentences: Sequence[Words], labels: int) -> None:

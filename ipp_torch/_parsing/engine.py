@@ -96,13 +96,6 @@ class Engine:
     has_own_rules: bool = False  # which no optimiser can change
     walks_in_turn: bool = False  # if trees are quicker to find one sentence at a time
 
-    @property
-    def chart_type(self) -> Backend:  # SHIM
-        return self.backend  # SHIM
-
-    def parts(self, sentences: Sequence[Words]) -> list[SentenceGroup]:  # SHIM
-        return self.groups(sentences)  # SHIM
-
     def parse(
         self,
         sentences: Sequence[Words],
@@ -195,9 +188,6 @@ class Engine:
         if self.has_own_rules:
             return weights
         return weights._replace(rules=weights.rules.map(Tensor.clone))
-
-    def weigh(self, group: SentenceGroup) -> SentenceGroup:  # SHIM
-        return group._replace(weights=self.lasting_weights(group))  # SHIM
 
     def each_group(
         self,

@@ -100,10 +100,6 @@ def choose_backend(
     return _TABLE[kind, name]._replace(device=device)
 
 
-def chart_type(backend, device, job=_ANY_JOB):  # type: ignore[no-untyped-def]  # SHIM
-    return choose_backend(SparseRules, backend, device, job)  # SHIM
-
-
 def _fastest(device: torch.device, job: Job) -> BackendName:
     """Name a device's kernels. Where it has none, the CPU's are far faster than the plain chart."""
     if device.type != "cuda":
