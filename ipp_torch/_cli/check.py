@@ -3,7 +3,6 @@
 import json
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import closing
 
 from ipp_torch._annotator.consistency.findings import Finding, quoted
 from ipp_torch._annotator.consistency.probable_errors import judge
@@ -52,7 +51,7 @@ def _rules_and_dismissals(arguments: Namespace) -> tuple[RuleChecker, set[tuple[
     forbidden = read_forbidden(arguments.forbid) if arguments.forbid else []
     dismissed = set()
     for path in filter(is_database, arguments.treebanks):
-        with closing(Project(path, read_only=True)) as project:
+        with Project(path, read_only=True) as project:
             if not arguments.tagset:
                 entries += tagset_of(project).entries
             forbidden += forbidden_in(project)

@@ -4,7 +4,6 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 
 from ipp_torch._annotator.project import rewrites
@@ -40,7 +39,7 @@ def main(arguments: Namespace) -> None:
         return
     if len(sources) > 1 or arguments.output:
         raise InputError("a project is rewritten by itself and in place; `export` writes its files")
-    with closing(Project(sources[0], read_only=not writes_project)) as project:
+    with Project(sources[0], read_only=not writes_project) as project:
         try:
             _in_project(project, script, arguments)
         except RefusalError as error:

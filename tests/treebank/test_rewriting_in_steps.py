@@ -8,7 +8,7 @@ from nltk import Tree
 
 import ipp_torch as ipp
 
-RELATIONS = "< > << >> $ $+ $- $++ $-- . , .. ,, <1 <-1 >2 <: <# <<, <<<-1 .+(A)"
+RELATIONS = "< > << >> $ $+ $- $++ $-- . , .. ,, <1 <-1 >2 <: <# <<, <<< <<<-1 <= .+(A)"
 HEADS = "A right B"
 
 
@@ -63,8 +63,12 @@ def test_a_rule_does_what_searching_afresh_after_each_change_would(operations, b
     assert changes > 200
 
 
-def calls_to_rewrite(script, phrases):
-    tree = Tree.fromstring(f"(TOP (S {'(NP (DT a) (NN cat))' * phrases} (VP (VB sit))))")
+def flat(phrases):
+    return f"(TOP (S {'(NP (DT a) (NN cat))' * phrases} (VP (VB sit))))"
+
+
+def calls_to_rewrite(script, text):
+    tree = Tree.fromstring(text)
     events = []
     sys.setprofile(lambda *_: events.append(None))
     try:
@@ -84,7 +88,21 @@ def calls_to_rewrite(script, phrases):
     ],
 )
 def test_the_work_grows_as_the_tree_does(script):
-    assert calls_to_rewrite(script, 200) < 11 * calls_to_rewrite(script, 20)
+    assert calls_to_rewrite(script, flat(200)) < 11 * calls_to_rewrite(script, flat(20))
+
+
+def test_the_work_grows_as_the_depth_does():
+    def calls(depth):
+        text = f"(TOP {'(S (NP (DT a) (NN cat))' * depth} (VP (VB sit)){')' * depth})"
+        return calls_to_rewrite("S < NP=n\n\nrelabel n X", text)
+
+    assert calls(100) < 11 * calls(10)
+
+
+def test_a_node_matches_once_the_phrase_with_its_leaf_is_gone():
+    tree = Tree.fromstring("(S (A (B (T gone)) (T stays)))")
+    script = "(B > A) | (A !<<< gone)\n\nprune match"
+    assert ipp.rewrite(script, [tree]) == []
 
 
 def test_a_new_index_follows_the_highest_that_is_left():

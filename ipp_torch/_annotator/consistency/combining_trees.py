@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import Annotation, Place, State, to_json
+from ipp_torch._annotator.project.records import Annotation, Place, State
 from ipp_torch._annotator.project.settings import set_annotations
 from ipp_torch._treebank.editing.decoration_edits import fill_gap, with_index
 from ipp_torch._treebank.editing.decoration_transfer import DecorationTransfer
@@ -29,8 +29,8 @@ def add_for_adjudication(
         for id, annotations, own, note in zip(ids, pairs, differing, notes, strict=True):
             set_annotations(project, id, annotations)
             if note or not own:
-                sentence = replace(project.sentence(id), note=note, version=1)
-                edit = to_json({"action": "note" if own else "agree", "note": note})
+                sentence = replace(project.sentence(id), note=note)
+                edit = {"action": "note" if own else "agree", "note": note}
                 project.save(sentence if own else replace(sentence, status="accepted"), edit)
     return sum(map(bool, differing))
 

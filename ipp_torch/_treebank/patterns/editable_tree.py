@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
+from itertools import pairwise
 
 from ipp_torch._treebank.trees.whole import WholeTree
 from .search_index import rows_of
@@ -22,7 +23,7 @@ class SurgeryError(Exception):
 
 @dataclass(eq=False, repr=False, slots=True)
 class EditableNode:
-    """A node, or a word. Sisters are linked, so that a change costs the same among thousands."""
+    """A node, or a word. Sisters are also linked, so that each link can be watched by itself."""
 
     label: str
     is_word: bool = False
@@ -31,29 +32,22 @@ class EditableNode:
     is_foot: bool = False
     spelling: str = ""  # of its first label in the whole tree, if it came from there
     parent: EditableNode | None = None
+    children: list[EditableNode] = field(default_factory=list)
     first_child: EditableNode | None = None
     last_child: EditableNode | None = None
     next_sister: EditableNode | None = None
     previous_sister: EditableNode | None = None
+    # Those of a field, or of "insertion", are called once, at its next change.
     watchers: dict[str, list[Watcher]] = field(default_factory=lambda: defaultdict(list))
-    on_insertion: list[Callable[[EditableNode], None]] = field(default_factory=list)
 
     def change(self, name: str, value: object) -> None:
-        """Set a field, and call the field's watchers, each of which is then forgotten."""
         if getattr(self, name) != value:
             setattr(self, name, value)
-            for watcher in self.watchers.pop(name, ()):
-                watcher()
+            self._tell_watchers(name)
 
-    def onwards(self) -> Iterator[EditableNode]:
-        """Yield this node and the sisters after it."""
-        node: EditableNode | None = self
-        while node:
-            yield node
-            node = node.next_sister
-
-    def children(self) -> Iterator[EditableNode]:
-        return self.first_child.onwards() if self.first_child else iter(())
+    def _tell_watchers(self, name: str) -> None:
+        for watcher in self.watchers.pop(name, ()):
+            watcher()
 
     def subtree(self) -> Iterator[tuple[EditableNode, int]]:
         """Yield this node and all below it in preorder, with their depths."""
@@ -71,14 +65,28 @@ class EditableNode:
             raise SurgeryError(f"{self.label} is no longer in the tree")
         return self.parent
 
-    def insert(self, nodes: Sequence[EditableNode], before: EditableNode | None = None) -> None:
-        """Add children before one of the present ones, or else at the end."""
+    def place(self) -> int:
+        return self.present_parent().children.index(self)
+
+    def splice(self, start: int, stop: int, nodes: Sequence[EditableNode]) -> list[EditableNode]:
+        """Put nodes in the place of a slice of the children, and return those children."""
+        old = self.children[start:stop]
+        left = self.children[start - 1] if start else None
+        right = self.children[stop] if stop < len(self.children) else None
+        self.children[start:stop] = nodes
+        for each in old:
+            each.change("parent", None)
         for each in nodes:
             each.change("parent", self)
-            self._join(before.previous_sister if before else self.last_child, each)
-            self._join(each, before)
-            for listener in self.on_insertion:
-                listener(each)
+        for pair in pairwise([left, *nodes, right]):
+            self._join(*pair)
+        self._tell_watchers("children")
+        if nodes:
+            self._tell_watchers("insertion")
+        return old
+
+    def extend(self, nodes: Sequence[EditableNode]) -> None:
+        self.splice(len(self.children), len(self.children), nodes)
 
     def _join(self, left: EditableNode | None, right: EditableNode | None) -> None:
         """Make neighbours of two children. None stands for an end."""
@@ -92,15 +100,11 @@ class EditableNode:
             self.change("last_child", left)
 
     def take_children(self) -> list[EditableNode]:
-        children = list(self.children())
-        self._join(None, None)
-        return children
+        return self.splice(0, len(self.children), [])
 
     def replace_with(self, nodes: Sequence[EditableNode]) -> None:
-        parent = self.present_parent()
-        parent._join(self.previous_sister, self.next_sister)
-        self.change("parent", None)
-        parent.insert(nodes, before=self.next_sister)
+        place = self.place()
+        self.present_parent().splice(place, place + 1, nodes)
 
     def contains(self, other: EditableNode | None) -> bool:
         while other and other is not self:
@@ -128,10 +132,10 @@ class EditableTree:
         for (depth, label, text, _), written in zip(rows_of(tree), tree.written(), strict=True):
             seen = len(label)
             node = EditableNode(label, unseen=written.label[seen:], spelling=written.label[:seen])
-            path[depth].insert([node])
+            path[depth].extend([node])
             path[depth + 1 :] = [node]
             if text:
-                node.insert([EditableNode(text, is_word=True, unseen=written.text[len(text) :])])
+                node.extend([EditableNode(text, is_word=True, unseen=written.text[len(text) :])])
         self._most_nodes = 2 * len(tree.nodes)  # a bound, so that the nodes seldom need counting
         # A heap of the labels that have an index, highest first. An entry may be out of date.
         self._indexed: list[tuple[int, int, str, EditableNode]] | None = None
@@ -151,7 +155,7 @@ class EditableTree:
                 old.label, old.is_word, old.unseen, old.name, old.is_foot, old.spelling
             )
             if depth:
-                path[depth - 1].insert([new])
+                path[depth - 1].extend([new])
             path[depth:] = [new]
             self._most_nodes += 1
             self._note_index(new)

@@ -1,81 +1,89 @@
 """Find the first match in a tree again and again, while a script changes the tree.
 
-Starting afresh each time would cost the whole tree for every match. So each search remembers the
-nodes that have failed, and watches all the fields that it read to learn that. A change reopens only
-the answers that depended on it.
+Starting afresh each time would cost the whole tree for every match. So each relation has a sieve,
+which remembers the nodes that have failed, and watches all the fields that were read to learn that.
+A change reopens only the answers that depended on it.
 """
 
-import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields, replace
 from functools import cache, partial
+from itertools import filterfalse, islice
 from operator import attrgetter
 
 from .editable_tree import EditableNode, Watcher
 from .heads import HeadRules
 from .matcher import Bindings, Matcher, Solutions, Solver, Test, has_any, if_it_passes
-from .relations import LISTING_OF, NONE, AnyNode, Navigator, Stretch
+from .relations import NONE, AnyNode, Navigator
 from .terms import ANY, HasRelative, Term, all_of, names_in
+
+_Nodes = Iterator[EditableNode]
 
 
 class LiveMatcher(Matcher):
     def __init__(self, term: Term, holder: EditableNode, heads: HeadRules, is_tgrep: bool) -> None:
-        self._tracker = _ReadTracker()
-        readers = (self._tracker.reader_of(each.name) for each in fields(Navigator)[1:])
-        self._all_nodes = Navigator(heads, *readers)
-        self._navigator = _as_patterns_see_it(self._all_nodes, holder, is_tgrep)
+        self._tracker = tracker = _ReadTracker()
+        readers = (tracker.reader_of(each.name) for each in fields(Navigator)[1:])
+        self._navigator = _as_patterns_see_it(Navigator(heads, *readers), holder, is_tgrep)
         # `ANY` fails only for a hidden node.
         solve = self._solver(all_of(ANY, term) if is_tgrep else term)
-        listing = partial(self._all_nodes.descendants, holder)
-        self._scan = _ResumableScan(self._tracker, listing, True, solve, {})
+        self._sieve = _Sieve(self._navigator, tracker, solve, {})
+        # The way down to the last match: each node, with the children that it has left to try.
+        self._path = [(holder, self._sieve.fertile_children(holder))]
 
     def first(self) -> tuple[EditableNode, Bindings] | None:
-        """Return the first match in the tree as it is now."""
+        """Return the first match in the tree as it is now, or None, which ends the search."""
         self._start_the_clock()
-        return next(self._scan.solutions(), None)
+        while self._path:
+            parent, children = self._path[-1]
+            self._tracker.watcher = go_back = partial(self._go_back, len(self._path) - 1)
+            parent.watchers["children"].append(go_back)
+            child = next(children, None)
+            if child is None:
+                self._sieve.note_if_barren(parent)
+                self._path.pop()
+            elif (bindings := next(self._sieve.solutions([child]), None)) is not None:
+                go_back()
+                return child, bindings
+            else:
+                self._path.append((child, self._sieve.fertile_children(child)))
+        return None
+
+    def _go_back(self, depth: int) -> None:
+        """Have the search go on from the first child of a node on its path."""
+        if depth < len(self._path):
+            node, _ = self._path[depth]
+            self._path[depth:] = [(node, self._sieve.fertile_children(node))]
 
     def _relation_test(self, term: HasRelative) -> Test:
-        test = self._test(term.target)
-        if term.relation in ("<", "<<") and not term.through:
-            return _PresenceBelow(self._tracker, test, goes_deeper=term.relation == "<<").is_below
-        solve = self._scanning(term, partial(if_it_passes, test))
+        solve = self._sifting(term, partial(if_it_passes, self._test(term.target)))
         return lambda node: has_any(solve(node, {}))
 
     def _relation_solver(self, term: HasRelative) -> Solver:
-        solve = self._scanning(term, self._solver(term.target))
+        solve = self._sifting(term, self._solver(term.target))
         names = names_in(term.target)
 
         def solutions(node: AnyNode, known: Bindings) -> Solutions:
             self._check_the_clock()
-            # Matches that differ only in other names can share a scan.
+            # Matches that differ only in other names can share a sieve.
             needed = {name: value for name, value in known.items() if name in names}
             return (known | found for found in solve(node, needed))
 
         return solutions
 
-    def _scanning(self, term: HasRelative, solve_target: Solver) -> Solver:
-        """Return a relation's solver. Nodes whose relatives lie in one listing share its scan."""
-        related = self._related(term)
-        is_stretch = term.relation in LISTING_OF and not term.through
-
-        def listing(owner: AnyNode, after: AnyNode) -> Iterable[AnyNode]:
-            if is_stretch:
-                return getattr(self._all_nodes, LISTING_OF[term.relation])(owner, after)
-            return related(owner)
+    def _sifting(self, term: HasRelative, solve_target: Solver) -> Solver:
+        relation = self._relation(term)
 
         @cache
-        def scan_of(owner: AnyNode, *known: tuple[str, AnyNode]) -> _ResumableScan:
-            own_listing = partial(listing, owner)
-            return _ResumableScan(self._tracker, own_listing, is_stretch, solve_target, dict(known))
+        def sieve_for(*known: tuple[str, AnyNode]) -> _Sieve:
+            return _Sieve(self._navigator, self._tracker, solve_target, dict(known))
 
         def solutions(node: AnyNode, known: Bindings) -> Solutions:
-            stretch = self._navigator.stretch(term.relation, node) if is_stretch else Stretch(node)
-            if stretch is not None:
-                scan = scan_of(stretch.owner, *known.items())
-                for relative, bindings in scan.solutions(stretch.start, stretch.stop):
-                    if relative not in stretch.skipped:
-                        yield bindings
+            sieve = sieve_for(*known.items())
+            # A node that fails as the target may still lie on the way to one.
+            relatives = relation(self._navigator if term.through else sieve, node)
+            return sieve.solutions(relatives)
 
         return solutions
 
@@ -126,176 +134,89 @@ class _ReadTracker:
         return read
 
 
-class _ResumableScan:
-    """A search through a listing of nodes, which can be taken up again after a change.
-
-    `listing(NONE)` lists all the nodes. If it `can_resume`, `listing(node)` lists those after that
-    node. If it cannot, any change to the listing makes the scan start again.
-    """
+class _Sieve(Navigator):
+    """Solves one term for the nodes that it is given, and leaves failed nodes out of its lists."""
 
     def __init__(
-        self,
-        tracker: _ReadTracker,
-        listing: Callable[[AnyNode], Iterable[AnyNode]],
-        can_resume: bool,
-        solve: Solver,
-        known: Bindings,
+        self, navigator: Navigator, tracker: _ReadTracker, solve: Solver, known: Bindings
     ) -> None:
+        super().__init__(**vars(navigator))
         self._tracker = tracker
-        self._listing = listing
-        self._can_resume = can_resume
         self._solve = solve
         self._known = known
-        self._watchers: list[Watcher] = []
-        self._start_again()
+        self._failed: set[EditableNode] = set()
+        self._barren: set[EditableNode] = set()  # These have failed with all their descendants.
+        self._exhausted: set[EditableNode] = set()  # All the children of these are left out.
+        # Whoever has asked about a node or its children is told when the answer may change.
+        self._askers = defaultdict[EditableNode, list[Watcher]](list)
 
-    def _start_again(self) -> None:
-        self._listed: list[AnyNode] = []
-        self._places: dict[AnyNode, int] = {}  # where each node was last seen in that list
-        self._is_open = bytearray()  # A listed node is open unless it is known to fail.
-        self._is_unsure = bytearray([True])  # Another node may be in this place, or at the end.
-        self._unlisted: Iterator[AnyNode] | None = None
-
-    def solutions(
-        self, start: AnyNode = NONE, stop: AnyNode = NONE
-    ) -> Iterator[tuple[AnyNode, Bindings]]:
-        """Yield the nodes from `start` on and before `stop` that match, with their bindings."""
+    def solutions(self, nodes: Iterable[EditableNode]) -> Solutions:
+        """Yield the solutions for each node in turn, and note the nodes that have none."""
         tracker = self._tracker
-        caller = tracker.watcher
-        self._watchers.append(caller)
-        at = 0 if start == NONE else self._sure_place(start)
-        end = sys.maxsize if stop == NONE else self._sure_place(stop)
-        while (at := self._next_open(at, end)) >= 0:
-            node = self._listed[at]
-            self._is_open[at] = False
-            tracker.watcher = reopen = partial(self._reopen, node)
-            for bindings in self._solve(node, self._known):
-                self._is_open[at] = True
-                tracker.watcher = caller
-                yield node, bindings
-                tracker.watcher = reopen
-            at += 1
-        tracker.watcher = caller
-
-    def _next_open(self, start: int, end: int) -> int:
-        """Return the place of the first open node between two places, or -1."""
-        while True:
-            found = self._is_open.find(True, start, end)
-            unsure = self._is_unsure.find(True, start, end if found < 0 else found + 1)
-            if unsure < 0:
-                return found
-            self._make_sure(unsure)
-            start = unsure
-
-    def _sure_place(self, node: AnyNode) -> int:
-        """Return a node's place, after making sure of all the places up to it."""
-        unsure = 0
-        while (unsure := self._is_unsure.find(True, unsure)) >= 0:
-            if node in self._places and self._place(node) < unsure:
-                break
-            self._make_sure(unsure)
-        return self._place(node)
-
-    def _place(self, node: AnyNode) -> int:
-        place = self._places[node]
-        if place >= len(self._listed) or self._listed[place] is not node:
-            self._places[node] = place = self._listed.index(node)
-        return place
-
-    def _make_sure(self, place: int) -> None:
-        """Put the right node in a place, and keep what is known of the nodes that follow."""
-        listed = self._listed
-        before = listed[place - 1] if place else NONE
-        self._tracker.watcher = partial(self._doubt_what_follows, before)
-        if self._can_resume or self._unlisted is None:
-            self._unlisted = iter(self._listing(before))
-        node = next(self._unlisted, None)
-        if node is None or node in self._places:
-            gone = slice(place, len(listed) if node is None else listed.index(node, place))
-            for each in listed[gone]:
-                del self._places[each]
-            del listed[gone], self._is_open[gone], self._is_unsure[gone]
-            self._is_unsure[place] = False
-        else:
-            listed.insert(place, node)
-            self._is_open.insert(place, True)
-            self._is_unsure.insert(place, False)
-        if node is not None:
-            self._places[node] = place
-
-    def _reopen(self, node: AnyNode) -> None:
-        if node in self._places:
-            self._is_open[self._place(node)] = True
-            self._tell_watchers()
-
-    def _doubt_what_follows(self, node: AnyNode) -> None:
-        if not self._can_resume:
-            self._start_again()
-        elif node == NONE:
-            self._is_unsure[0] = True
-        elif node in self._places:
-            self._is_unsure[self._place(node) + 1] = True
-        self._tell_watchers()
-
-    def _tell_watchers(self) -> None:
-        while self._watchers:
-            self._watchers.pop()()
-
-
-class _PresenceBelow:
-    """Says whether any child of a node passes a test, or if it `goes_deeper`, any descendant.
-
-    Order does not matter here, as it does in a scan, so no change makes it look at a sister again.
-    """
-
-    def __init__(self, tracker: _ReadTracker, test: Test, goes_deeper: bool) -> None:
-        self._tracker = tracker
-        self._test = test
-        self._goes_deeper = goes_deeper
-        self._parent_of = tracker.reader_of("parent")
-        # For each node that was looked into, the children that are not known to fail, in order.
-        self._doubtful: dict[EditableNode, dict[EditableNode, None]] = {}
-        self._watchers = defaultdict[EditableNode, list[Watcher]](list)
-
-    def is_below(self, top: EditableNode) -> bool:
-        caller = self._tracker.watcher
-        self._watchers[top].append(caller)
-        is_found = self._search([top])
-        self._tracker.watcher = caller
-        return is_found
-
-    def _search(self, path: list[EditableNode]) -> bool:
-        """Go depth first through the doubtful nodes, and strike off each one that fails."""
-        while path:
-            parent = path[-1]
-            doubtful = self._doubtful_children(parent)
-            if not doubtful:
-                path.pop()
-                if path:
-                    self._doubtful[path[-1]].popitem()
+        asker = tracker.watcher
+        for node in nodes:
+            self._askers[node].append(asker)
+            node.watchers["parent"].append(asker)
+            if node in self._failed:
                 continue
-            child = next(reversed(doubtful))
-            self._tracker.watcher = partial(self._doubt, parent, child)
-            is_there = self._parent_of(child) is parent
-            if is_there and self._test(child):
-                return True
-            if is_there and self._goes_deeper:
-                path.append(child)
+            self._failed.add(node)
+            tracker.watcher = retry = partial(self._retry, node)
+            for bindings in self._solve(node, self._known):
+                self._failed.discard(node)
+                tracker.watcher = asker
+                yield bindings
+                tracker.watcher = retry
+            tracker.watcher = asker
+
+    def children(self, parent: AnyNode, after: AnyNode = NONE, before: AnyNode = NONE) -> _Nodes:
+        return self._children_outside(self._failed, parent, after, before)
+
+    def fertile_children(
+        self, parent: AnyNode, after: AnyNode = NONE, before: AnyNode = NONE
+    ) -> _Nodes:
+        """Yield the children that are not barren. No field is read until the first is asked for."""
+        yield from self._children_outside(self._barren, parent, after, before)
+
+    def subtrees(self, parent: AnyNode, after: AnyNode = NONE, before: AnyNode = NONE) -> _Nodes:
+        path = [(parent, self.fertile_children(parent, after, before))]
+        while path:
+            node, children = path[-1]
+            if child := next(children, None):
+                child.watchers["parent"].append(self._tracker.watcher)
+                yield child
+                path.append((child, self.fertile_children(child)))
             else:
-                doubtful.popitem()
-        return False
+                self.note_if_barren(node)
+                path.pop()
 
-    def _doubtful_children(self, parent: EditableNode) -> dict[EditableNode, None]:
-        if parent not in self._doubtful:
-            self._doubtful[parent] = dict.fromkeys(reversed(list(parent.children())))
-            parent.on_insertion.append(partial(self._doubt, parent))
-        return self._doubtful[parent]
+    def note_if_barren(self, node: EditableNode) -> None:
+        if node in self._failed and self._barren.issuperset(node.children):
+            self._barren.add(node)
 
-    def _doubt(self, parent: EditableNode | None, child: EditableNode) -> None:
-        """Make a child doubtful again, and with it each ancestor whose answer depends on it."""
-        while parent and parent in self._doubtful:
-            self._doubtful[parent][child] = None
-            for watcher in self._watchers.pop(parent, ()):
-                watcher()
-            child = parent
-            parent = parent.parent if self._goes_deeper else None
+    def _children_outside(
+        self, left_out: set[EditableNode], parent: EditableNode, after: AnyNode, before: AnyNode
+    ) -> _Nodes:
+        self._askers[parent].append(self._tracker.watcher)
+        parent.watchers["insertion"].append(partial(self._reopen, parent))
+        if parent in self._exhausted or left_out.issuperset(parent.children):
+            self._exhausted.add(parent)
+            return iter(())
+        start = 0 if after == NONE else after.place() + 1
+        stop = None if before == NONE else before.place()
+        return filterfalse(left_out.__contains__, islice(parent.children, start, stop))
+
+    def _retry(self, node: EditableNode) -> None:
+        self._failed.discard(node)
+        self._reopen(node)
+        self._reopen(node.parent)
+
+    def _reopen(self, node: EditableNode | None) -> None:
+        """Tell those who asked about a node, and about each ancestor that is no longer barren."""
+        while node:
+            for asker in self._askers.pop(node, ()):
+                asker()
+            self._exhausted.discard(node)
+            if node not in self._barren:
+                return
+            self._barren.remove(node)
+            node = node.parent

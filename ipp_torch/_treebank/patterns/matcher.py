@@ -12,8 +12,9 @@ from functools import lru_cache, partial
 
 from .expressions import compiled
 from .heads import basic_category
-from .relations import NONE, AnyNode, Navigator, Related, through
+from .relations import NONE, AnyNode, Navigator, Relation, relation_named, through
 from .terms import (
+    ANY,
     All,
     AtPosition,
     Either,
@@ -103,15 +104,16 @@ class Matcher(ABC):
         assert isinstance(term, HasRelative)
         return self._relation_solver(term)
 
-    def _related(self, term: HasRelative) -> Related:
-        step = self._navigator.related(term.relation)
-        return through(step, self._test(term.through)) if term.through else step
+    def _relation(self, term: HasRelative) -> Relation:
+        step = relation_named(term.relation)
+        assert step
+        return partial(through, step, self._test(term.through)) if term.through else step
 
     def _is_at(self, position: Sequence[int], node: AnyNode) -> bool:
         if self._navigator.is_word(node):
             return False
         for place in reversed(position):
-            if not self._navigator.related(f">{place + 1}")(node):
+            if not self._relation(HasRelative(f">{place + 1}", ANY))(self._navigator, node):
                 return False
             node = self._navigator.parent(node)
         return self._navigator.parent(node) == NONE

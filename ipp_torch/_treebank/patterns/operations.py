@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import islice, zip_longest
 from typing import cast
 
 import regex
@@ -175,13 +174,13 @@ class OperationReader(Scanner):
             label = re.sub(r"\\([=@\\%])", r"\1", label)
             node = EditableNode(label, not is_a_phrase, name=name, is_foot=bool(foot or late_foot))
             self._names.add(name)
-            path[-1].insert([node])
+            path[-1].extend([node])
             if is_a_phrase:
                 path.append(node)
             while len(path) > 1 and self.take(r"\)"):
                 path.pop()
             if len(path) == 1:
-                return next(path[0].children())
+                return path[0].children[0]
 
 
 def _relabel(
@@ -245,18 +244,15 @@ def _excise(top: EditableNode, bottom: EditableNode) -> None:
 def _put(node: EditableNode, relation: str, other: EditableNode) -> None:
     """Put a node before another (`$+`), after it (`$-`), or among its children (`>2`, `>-1`)."""
     if relation[0] == "$":
-        other.present_parent().insert([node], other if relation == "$+" else other.next_sister)
-        return
-    number = int(relation[1:])
-    before = other.first_child if number >= 0 else None
-    for _ in range(abs(number) - 1):
-        if number > 0 and before:
-            before = before.next_sister
-        elif number < 0 and before is not other.first_child:
-            before = before.previous_sister if before else other.last_child
-        else:
+        parent = other.present_parent()
+        place = other.place() if relation == "$+" else other.place() + 1
+    else:
+        parent = other
+        number = int(relation[1:])
+        place = max(number - 1, 0) if number >= 0 else len(parent.children) + 1 + number
+        if not 0 <= place <= len(parent.children):
             raise SurgeryError(f"{other.label} has too few children for {relation}")
-    other.insert([node], before)
+    parent.splice(place, place, [node])
 
 
 def _move(
@@ -276,35 +272,19 @@ def _create_subtree(new: EditableNode, first: EditableNode, last: EditableNode) 
     parent = first.present_parent()
     if parent is not last.present_parent():
         raise SurgeryError(f"{first.label} and {last.label} are not sisters")
-    sisters = _from_one_to_the_other(first, last)
-    following = sisters[-1].next_sister
-    for each in sisters:
-        _delete(each)
-    _foot_of(new).insert(sisters)
-    parent.insert([new], following)
-
-
-def _from_one_to_the_other(one: EditableNode, other: EditableNode) -> list[EditableNode]:
-    """List two sisters and those between. Either may come first, so this walks on from both."""
-    for count, (after_one, after_other) in enumerate(
-        zip_longest(one.onwards(), other.onwards()), 1
-    ):
-        if after_one is other:
-            return list(islice(one.onwards(), count))
-        if after_other is one:
-            return list(islice(other.onwards(), count))
-    raise SurgeryError(f"{one.label} and {other.label} are not sisters")
+    start, end = sorted([first.place(), last.place()])
+    _foot_of(new).extend(parent.splice(start, end + 1, [new]))
 
 
 def _adjoin(new: EditableNode, target: EditableNode) -> None:
-    _foot_of(new).insert(target.take_children())
+    _foot_of(new).extend(target.take_children())
     target.replace_with([new])
 
 
 def _adjoin_to_head(new: EditableNode, target: EditableNode) -> None:
     """Adjoin, and keep the target in the place of the new root."""
-    _foot_of(new).insert(target.take_children())
-    target.insert(new.take_children())
+    _foot_of(new).extend(target.take_children())
+    target.extend(new.take_children())
 
 
 def _adjoin_to_foot(new: EditableNode, target: EditableNode) -> None:

@@ -68,9 +68,6 @@ class Pattern:
         """The names of the pattern's nodes, and those of its variables with `%` in front."""
         return names_in(self._term)
 
-    def nodes(self, table):  # type: ignore  # SHIM
-        return table.nodes(self)
-
     @contextmanager
     def _within_limits(self) -> Iterator[None]:
         try:

@@ -1,45 +1,23 @@
 """What each relation means: the nodes that stand in it to a node, in the order that they are tried.
 
-The relations are built from five steps between nodes, so they hold for any form of a tree.
+The relations ask a `Navigator` for a node's neighbours, so they hold for any form of a tree.
 """
 
 import re
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice, takewhile
-from typing import Any, NamedTuple
+from itertools import chain, islice, pairwise, takewhile
+from typing import Any
 
 from .heads import HeadRules
 
 AnyNode = Any  # a row of a `SearchIndex`, or an `EditableNode`
 Step = Callable[[AnyNode], AnyNode]
-Related = Callable[[AnyNode], Iterable[AnyNode]]
 
 NONE = -1  # where a step leads nowhere
 
-# These relations are a stretch of a longer listing. Each has the name of the method that lists it.
-LISTING_OF = dict.fromkeys(["<", "$", "$--"], "children") | {"$++": "children_backwards"}
-LISTING_OF |= dict.fromkeys(["<<", "..", ",,"], "descendants")
-# These relations repeat another.
-_CHAINS = {"<<,": "<1", ">>,": ">1", "<<-": "<-1", ">>-": ">-1"}
-_CHAINS |= {"<<:": "<:", ">>:": ">:", "<<#": "<#", ">>#": ">#"}
 _NUMBERED = re.compile(r"(<|>|<<<)(-?[1-9]\d{0,8})")
-_OTHERS = re.compile(r">>?|[<>][:#]|<<<|\$[-+]|[.,:]|[=<]=")
-
-
-def is_a_relation(name: str) -> bool:
-    is_listed = name in LISTING_OF or name in _CHAINS
-    return is_listed or bool(_NUMBERED.fullmatch(name) or _OTHERS.fullmatch(name))
-
-
-class Stretch(NamedTuple):
-    """Some of the children or descendants of `owner`: those from `start` on and before `stop`."""
-
-    owner: AnyNode
-    start: AnyNode = NONE
-    stop: AnyNode = NONE
-    skipped: Container[AnyNode] = ()
 
 
 @dataclass
@@ -55,149 +33,57 @@ class Navigator:
     next_sister: Step
     previous_sister: Step
 
-    def related(self, relation: str) -> Related:
-        """Return the function that lists a node's relatives of one kind."""
-        if relation in ("<", "<<"):
-            return getattr(self, LISTING_OF[relation])
-        if relation in LISTING_OF:
-            return partial(self._in_stretch, relation)
-        if relation in _CHAINS:
-            return through(self.related(_CHAINS[relation]), lambda _: True)
-        if numbered := _NUMBERED.fullmatch(relation):
-            nth = self._nth(int(numbered[2]), of_leaves=numbered[1] == "<<<")
-            return self._inverse(nth) if numbered[1] == ">" else nth
-        others: dict[str, Related] = {
-            ">": lambda node: _if_any(self.parent(node)),
-            ">>": lambda node: _repeated(self.parent, self.parent(node)),
-            "<<<": self._leaves,
-            "<:": self._only_child,
-            ">:": self._inverse(self._only_child),
-            "<#": self.head,
-            ">#": self._inverse(self.head),
-            "$+": lambda node: _if_any(self.next_sister(node)),
-            "$-": lambda node: _if_any(self.previous_sister(node)),
-            ".": partial(self._edge, self.next_sister, self.first_child),
-            ",": partial(self._edge, self.previous_sister, self.last_child),
-            # A step of `,+` in Tregex itself goes down that phrase's left edge, not its right.
-            ",+": partial(self._edge, self.previous_sister, self.first_child),
-            "==": lambda node: [node],
-            "<=": lambda node: chain([node], self.children(node)),
-            ":": self._whole_tree,
-        }
-        return others[relation]
+    def children(
+        self, parent: AnyNode, after: AnyNode = NONE, before: AnyNode = NONE
+    ) -> Iterable[AnyNode]:
+        """List a node's children, or only those after or before one of them."""
+        first = self.first_child(parent) if after == NONE else self.next_sister(after)
+        children = _repeated(self.next_sister, first)
+        return children if before == NONE else takewhile(lambda at: at != before, children)
 
-    def stretch(self, relation: str, node: AnyNode) -> Stretch | None:
-        """Return where a node's relatives are in the relation's listing, or None if it has none."""
-        if relation in ("<", "<<"):
-            return Stretch(node)
-        parent = self.parent(node)
-        if parent == NONE:
-            return None
-        if relation == "$":
-            return Stretch(parent, skipped=[node])
-        if relation in ("$++", "$--"):
-            return Stretch(parent, stop=node)
-        ancestors = list(_repeated(self.parent, parent))
-        if relation == ",,":
-            return Stretch(ancestors[-1], stop=node, skipped=ancestors)
-        following = self._beside(node, self.next_sister)
-        return None if following == NONE else Stretch(ancestors[-1], start=following)
+    def subtrees(
+        self, parent: AnyNode, after: AnyNode = NONE, before: AnyNode = NONE
+    ) -> Iterable[AnyNode]:
+        """List the same children with all their descendants, in preorder.
 
-    def children(self, node: AnyNode, after: AnyNode = NONE) -> Iterable[AnyNode]:
-        first = self.first_child(node) if after == NONE else self.next_sister(after)
-        return _repeated(self.next_sister, first)
+        Each matcher has its own quick way to do this.
+        """
+        raise NotImplementedError
 
-    def children_backwards(self, node: AnyNode, after: AnyNode = NONE) -> Iterable[AnyNode]:
-        first = self.last_child(node) if after == NONE else self.previous_sister(after)
-        return _repeated(self.previous_sister, first)
-
-    def descendants(self, node: AnyNode, after: AnyNode = NONE) -> Iterable[AnyNode]:
-        """List a node's descendants in preorder, or only those that follow `after`."""
-        at = node if after == NONE else after
-        while True:
-            child = self.first_child(at)
-            at = self._beside(at, self.next_sister, node) if child == NONE else child
-            if at == NONE:
-                return
-            yield at
-
-    def head(self, node: AnyNode) -> list[AnyNode]:
-        """Return a list with the head among a node's children, which is empty for a leaf."""
-        children = list(self.children(node))
+    def head(self, node: AnyNode) -> AnyNode:
+        children = list(_repeated(self.next_sister, self.first_child(node)))
         if len(children) < 2:
-            return children
+            return children[0] if children else NONE
         labels = [self.label(child) or "" for child in children]
-        return [children[self.heads.head(self.label(node) or "", labels)]]
-
-    def _in_stretch(self, relation: str, node: AnyNode) -> Iterable[AnyNode]:
-        stretch = self.stretch(relation, node)
-        if stretch is None:
-            return ()
-        owner, start, stop, skipped = stretch
-        nodes = getattr(self, LISTING_OF[relation])(owner, after=start)
-        if start != NONE:
-            nodes = chain([start], nodes)
-        if stop != NONE:
-            nodes = takewhile(lambda at: at != stop, nodes)
-        return (at for at in nodes if at not in skipped) if skipped else nodes
-
-    def _beside(self, node: AnyNode, sister: Step, top: AnyNode = NONE) -> AnyNode:
-        """Return the sister of a node, or else of its lowest ancestor below `top` that has one."""
-        while node not in (top, NONE):
-            if (found := sister(node)) != NONE:
-                return found
-            node = self.parent(node)
-        return NONE
-
-    def _edge(self, sister: Step, child: Step, node: AnyNode) -> Iterator[AnyNode]:
-        """List the phrase that is beside a node, and all the nodes down one of its edges."""
-        return _repeated(child, self._beside(node, sister))
-
-    def _whole_tree(self, node: AnyNode) -> Iterator[AnyNode]:
-        *_, top = _repeated(self.parent, node)
-        return chain([top], self.descendants(top))
-
-    def _leaves(self, node: AnyNode) -> Iterator[AnyNode]:
-        return (at for at in self.descendants(node) if self.first_child(at) == NONE)
-
-    def _leaves_backwards(self, node: AnyNode) -> Iterator[AnyNode]:
-        at = self.last_child(node)
-        while at != NONE:
-            *_, leaf = _repeated(self.last_child, at)
-            yield leaf
-            at = self._beside(leaf, self.previous_sister, node)
-
-    def _nth(self, number: int, of_leaves: bool) -> Related:
-        """Return the relation to one child or leaf. A negative number counts from the end."""
-        forwards: Related = self._leaves if of_leaves else self.children
-        backwards: Related = self._leaves_backwards if of_leaves else self.children_backwards
-        listing = forwards if number > 0 else backwards
-        place = abs(number)
-        return lambda node: islice(listing(node), place - 1, place)
-
-    def _inverse(self, to_child: Related) -> Related:
-        return lambda node: [at for at in _if_any(self.parent(node)) if node in to_child(at)]
-
-    def _only_child(self, node: AnyNode) -> list[AnyNode]:
-        first = self.first_child(node)
-        return _if_any(first) if first == self.last_child(node) else []
+        return children[self.heads.head(self.label(node) or "", labels)]
 
 
-def through(step: Related, passes: Callable[[AnyNode], object]) -> Related:
-    """Return the relation of one step or more, where each node on the way `passes`."""
+Relation = Callable[[Navigator, AnyNode], Iterable[AnyNode]]
 
-    def related(node: AnyNode) -> Iterator[AnyNode]:
-        waiting = list(step(node))[::-1]
-        seen = set()
-        while waiting:
-            at = waiting.pop()
-            if at not in seen:
-                seen.add(at)
-                yield at
-                if passes(at):
-                    waiting += list(step(at))[::-1]
 
-    return related
+def relation_named(name: str) -> Relation | None:
+    if name in _CHAINS:
+        step = relation_named(_CHAINS[name])
+        return step and partial(through, step, lambda _: True)
+    if numbered := _NUMBERED.fullmatch(name):
+        nth = partial(_nth_leaf if numbered[1] == "<<<" else _nth_child, int(numbered[2]))
+        return partial(_inverse, nth) if numbered[1] == ">" else nth
+    return _RELATIONS.get(name)
+
+
+def through(
+    step: Relation, passes: Callable[[AnyNode], object], tree: Navigator, node: AnyNode
+) -> Iterator[AnyNode]:
+    """List the nodes that one step or more lead to, where each node on the way `passes`."""
+    waiting = list(step(tree, node))[::-1]
+    seen = set()
+    while waiting:
+        at = waiting.pop()
+        if at not in seen:
+            seen.add(at)
+            yield at
+            if passes(at):
+                waiting += list(step(tree, at))[::-1]
 
 
 def _repeated(step: Step, node: AnyNode) -> Iterator[AnyNode]:
@@ -209,3 +95,101 @@ def _repeated(step: Step, node: AnyNode) -> Iterator[AnyNode]:
 
 def _if_any(node: AnyNode) -> list[AnyNode]:
     return [] if node == NONE else [node]
+
+
+def _beside(tree: Navigator, sister: Step, node: AnyNode, top: AnyNode = NONE) -> AnyNode:
+    """Return the sister of a node, or else of its lowest ancestor below `top` that has one."""
+    while node not in (top, NONE):
+        if (found := sister(node)) != NONE:
+            return found
+        node = tree.parent(node)
+    return NONE
+
+
+def _nth_child(number: int, tree: Navigator, node: AnyNode) -> Iterator[AnyNode]:
+    if number > 0:
+        children = _repeated(tree.next_sister, tree.first_child(node))
+    else:
+        children = _repeated(tree.previous_sister, tree.last_child(node))
+    return islice(children, abs(number) - 1, abs(number))
+
+
+def _nth_leaf(number: int, tree: Navigator, node: AnyNode) -> Iterator[AnyNode]:
+    child = tree.first_child if number > 0 else tree.last_child
+    sister = tree.next_sister if number > 0 else tree.previous_sister
+    at = child(node)
+    count = 0
+    while at != NONE and count < abs(number):
+        *_, leaf = _repeated(child, at)
+        count += 1
+        if count == abs(number):
+            yield leaf
+        at = _beside(tree, sister, leaf, top=node)
+
+
+def _only_child(tree: Navigator, node: AnyNode) -> list[AnyNode]:
+    first = tree.first_child(node)
+    return _if_any(first) if first == tree.last_child(node) else []
+
+
+def _head(tree: Navigator, node: AnyNode) -> list[AnyNode]:
+    return _if_any(tree.head(node))
+
+
+def _inverse(to_child: Relation, tree: Navigator, node: AnyNode) -> list[AnyNode]:
+    return [parent for parent in _if_any(tree.parent(node)) if node in to_child(tree, parent)]
+
+
+def _elder_sisters(tree: Navigator, node: AnyNode) -> Iterable[AnyNode]:
+    parent = tree.parent(node)
+    return () if parent == NONE else tree.children(parent, before=node)
+
+
+def _younger_sisters(tree: Navigator, node: AnyNode) -> Iterable[AnyNode]:
+    parent = tree.parent(node)
+    return () if parent == NONE else tree.children(parent, after=node)
+
+
+def _all_after(tree: Navigator, node: AnyNode) -> Iterator[AnyNode]:
+    for child, parent in pairwise(_repeated(tree.parent, node)):
+        yield from tree.subtrees(parent, after=child)
+
+
+def _all_before(tree: Navigator, node: AnyNode) -> Iterator[AnyNode]:
+    for parent, child in pairwise(reversed(list(_repeated(tree.parent, node)))):
+        yield from tree.subtrees(parent, before=child)
+
+
+def _whole_tree(tree: Navigator, node: AnyNode) -> Iterator[AnyNode]:
+    *_, top = _repeated(tree.parent, node)
+    return chain([top], tree.subtrees(top))
+
+
+_RELATIONS: dict[str, Relation] = {
+    "<": lambda tree, node: tree.children(node),
+    ">": lambda tree, node: _if_any(tree.parent(node)),
+    "<<": lambda tree, node: tree.subtrees(node),
+    ">>": lambda tree, node: _repeated(tree.parent, tree.parent(node)),
+    "<<<": lambda tree, node: (at for at in tree.subtrees(node) if tree.first_child(at) == NONE),
+    "<:": _only_child,
+    ">:": partial(_inverse, _only_child),
+    "<#": _head,
+    ">#": partial(_inverse, _head),
+    "$": lambda tree, node: chain(_elder_sisters(tree, node), _younger_sisters(tree, node)),
+    "$++": lambda tree, node: reversed(list(_younger_sisters(tree, node))),
+    "$--": _elder_sisters,
+    "$+": lambda tree, node: _if_any(tree.next_sister(node)),
+    "$-": lambda tree, node: _if_any(tree.previous_sister(node)),
+    "..": _all_after,
+    ",,": _all_before,
+    ".": lambda tree, node: _repeated(tree.first_child, _beside(tree, tree.next_sister, node)),
+    ",": lambda tree, node: _repeated(tree.last_child, _beside(tree, tree.previous_sister, node)),
+    # A step of `,+` in Tregex itself goes down that phrase's left edge, not its right.
+    ",+": lambda tree, node: _repeated(tree.first_child, _beside(tree, tree.previous_sister, node)),
+    "==": lambda _, node: [node],
+    "<=": lambda tree, node: chain([node], tree.children(node)),
+    ":": _whole_tree,
+}
+# Each of these repeats another relation.
+_CHAINS = {"<<,": "<1", ">>,": ">1", "<<-": "<-1", ">>-": ">-1"}
+_CHAINS |= {"<<:": "<:", ">>:": ">:", "<<#": "<#", ">>#": ">#"}

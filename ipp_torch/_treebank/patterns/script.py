@@ -145,11 +145,10 @@ def _blocks(text: str) -> list[list[NumberedLine]]:
     """Split a script at its blank lines, and leave out its comments."""
     blocks: list[list[NumberedLine]] = [[]]
     for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
-        code = _UP_TO_A_COMMENT.findall(line)[0]
-        if code.strip():
-            blocks[-1].append((number, code))
-        elif not line.strip():
+        if not line.strip():
             blocks.append([])
+        elif not line.lstrip().startswith("%"):
+            blocks[-1].append((number, _UP_TO_A_COMMENT.findall(line)[0]))
     return [block for block in blocks if block]
 
 
@@ -190,7 +189,7 @@ def _written(
         if leaf in unwritable:
             each.label = escape_token(leaf)
             each.unseen = ""
-    return " ".join(map(str, holder.children())), leaves if unwritable else []
+    return " ".join(map(str, holder.children)), leaves if unwritable else []
 
 
 def _fault_of(found: Sequence[Found], error: BracketError | None) -> str | None:

@@ -12,7 +12,7 @@ import numpy as np
 from ipp_torch._support.ragged import Numbering, offsets, owners, previous
 from ipp_torch._treebank.reading.brackets import Found
 from ipp_torch._treebank.trees.corpus import neighbours
-from ipp_torch._treebank.trees.dialect import INNER_HYPHEN, GraphDialect
+from ipp_torch._treebank.trees.dialect import GraphDialect
 from ipp_torch._treebank.trees.whole import TAG, WholeTree
 from .relations import NONE
 
@@ -219,8 +219,7 @@ def rows_of(tree: WholeTree) -> list[tuple[int, str, str, bool]]:
     rows = [(node.depth - top, node.label, node.text, node.kind == "tag") for node in nodes]
     if isinstance(dialect := tree.dialect, GraphDialect):
         for at, (depth, label, text, is_tag) in enumerate(rows):
-            label = label.removesuffix(dialect.split_label(label, is_tag).features)
-            rows[at] = depth, label.replace(INNER_HYPHEN, "-"), text.partition(" ")[0], is_tag
+            rows[at] = depth, dialect.shown_label(label), text.partition(" ")[0], is_tag
     return rows
 
 

@@ -7,7 +7,7 @@ few candidates, which are tried one by one.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, lru_cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from itertools import groupby
 from typing import TYPE_CHECKING
 
@@ -86,12 +86,12 @@ class IndexMatcher(Matcher):
         return super()._test(term)
 
     def _relation_test(self, term: HasRelative) -> Test:
-        related = self._related(term)
+        related = partial(self._relation(term), self._navigator)
         test = self._test(term.target)
         return cache(lambda node: any(map(test, related(node))))
 
     def _relation_solver(self, term: HasRelative) -> Solver:
-        related = self._related(term)
+        related = partial(self._relation(term), self._navigator)
         solve = self._solver(term.target)
         may_have_one = self._candidates(term).data
         may_be_one = self._candidates(term.target).data
@@ -123,12 +123,13 @@ class _IndexNavigator(Navigator):
             previous_sister=index.previous_sister.data.__getitem__,
         )
         self._stop = index.stop.data
-        self._known_heads: dict[int, list[int]] = {}
+        self._known_heads: dict[int, int] = {}
 
-    def descendants(self, node: int, after: int = NONE) -> range:
-        return range(max(node, after) + 1, self._stop[node])
+    def subtrees(self, parent: int, after: int = NONE, before: int = NONE) -> range:
+        first = parent + 1 if after == NONE else self._stop[after]
+        return range(first, self._stop[parent] if before == NONE else before)
 
-    def head(self, node: int) -> list[int]:
+    def head(self, node: int) -> int:
         if node not in self._known_heads:
             self._known_heads[node] = super().head(node)
         return self._known_heads[node]

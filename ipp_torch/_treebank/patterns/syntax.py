@@ -8,7 +8,7 @@ from typing import ClassVar, NoReturn
 import regex
 
 from .expressions import added_by_repeats, compiled, from_java
-from .relations import is_a_relation
+from .relations import relation_named
 from .terms import (
     ANY,
     All,
@@ -128,7 +128,7 @@ class _PatternReader(Scanner, ABC):
         sign = self.need(self.relation, "a relation, such as <")
         written = sign[0].replace("%", "$")
         name = self.synonyms.get(written, written)
-        if not is_a_relation(name):
+        if not relation_named(name):
             self.fail(f"there is no relation {sign[0]}", sign.start())
         return HasRelative(name, self._node())
 
