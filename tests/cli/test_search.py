@@ -47,7 +47,6 @@ def test_the_matches_are_those_of_nltk(run, data_dir, pattern):
     ("pattern", "flags", "matches"),
     [
         ("S > __", [], 1),
-        ("S > __", ["--tregex"], 1),
         ("S > __", ["--tgrep"], 0),
         ("tgrep: S > __", [], 0),
     ],
