@@ -1,13 +1,11 @@
 """Work that an edit does not wait for: threads, the trees that they learn, and ranking."""
 
-import pickle
 from collections.abc import Callable
 from concurrent import futures
-from dataclasses import replace
 
 from ipp_torch._annotator.project.listing import set_confidences, to_rank
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import TreeKey
+from ipp_torch._annotator.project.records import TreeKey, tree_from_json
 from ipp_torch._models.grammar.counts import fingerprint
 from ipp_torch._parsing.model import Model
 from ipp_torch._support.errors import logger
@@ -48,22 +46,23 @@ class ProjectFeed:
         self._project = project
         self._with_imported = with_imported
         self.fingerprints: dict[TreeKey, int] = {}  # of the trees that it has given
-        # The project may overwrite a tree before it is taken back. A pickle takes little memory.
-        self._pickles: dict[TreeKey, bytes] = {}
+        self._texts: dict[TreeKey, str] = {}  # The project may overwrite a tree that is taken back.
 
     def changes(self) -> tuple[list[WholeTree], list[WholeTree]]:
         """The trees that were added and removed since the last call, for a learner's `update`."""
         wanted = self._project.trees_to_learn(self._with_imported)
+        new = {key: self._project.tree_json(key) for key in sorted(wanted - self._texts.keys())}
         removed = {}
-        for key in sorted(self._pickles.keys() - wanted):
-            removed[key.id] = pickle.loads(self._pickles.pop(key))
+        for key in sorted(self._texts.keys() - wanted):
+            removed[key.id] = tree_from_json(self._texts.pop(key))
             del self.fingerprints[key]
         added = []
-        for key in sorted(wanted - self._pickles.keys()):
-            tree = self._project.state(key.id, key.step).tree
-            self._pickles[key] = pickle.dumps(replace(tree))  # The copy has no cached properties.
+        for key, text in new.items():
+            tree = tree_from_json(text)
+            self._texts[key] = text
             self.fingerprints[key] = fingerprint(tree.words, tree.constituents)
-            if key.id in removed and str(removed[key.id]) == str(tree):
+            old = removed.get(key.id)
+            if old and str(old) == str(tree) and old.constituents == tree.constituents:
                 del removed[key.id]  # A note or a review gives the same tree a new key.
             elif tree.words:
                 added.append(tree)

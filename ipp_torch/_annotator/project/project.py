@@ -237,6 +237,11 @@ class Project(Database):
         (row,) = self.query("SELECT * FROM states WHERE sentence = ? AND step = ?", id, step)
         return SentenceState.from_row(row)
 
+    def tree_json(self, key: TreeKey) -> str:
+        """Return a tree as it is stored, for `tree_from_json`."""
+        sql = "SELECT tree FROM states WHERE sentence = ? AND step = ?"
+        return str(self.query(sql, key.id, key.step)[0]["tree"])
+
     def states(self, sentence: StoredSentence) -> list[SentenceState]:
         """Return every step of a sentence, with those that can be redone."""
         return [self.state(sentence.id, step) for step in range(sentence.last_step + 1)]

@@ -11,7 +11,7 @@ from ipp_torch._treebank.trees.constituents import Bracket
 from ipp_torch._treebank.trees.corpus import Corpus
 from .lexicon import Lexicon
 from .paper_estimator import PaperEstimator
-from .rules import LAST, NOT_LAST, Kind, NodeLabel, NumberedRules, Production, Symbol, TaggedWord
+from .rules import LAST, NOT_LAST, Kind, NumberedRules, Production, Symbol, TaggedWord
 from .smoothed_estimator import SmoothedEstimator
 from .smoothed_lexicon import SmoothedLexicon
 
@@ -95,11 +95,11 @@ class TreeCounts:
         `chain` is the number of unary rules straight above the phrase.
         """
         ancestors = (symbol.name, *symbol.ancestors)[: self.vertical]
-        children: list[NodeLabel] = []
+        children: list[tuple[str, bool]] = []
         for name, start, child_end, is_tag in rest:
             is_last = child_end == end
             chain = chain + 1 if is_last and not children else 0
-            children.append(NodeLabel(name, bool(is_tag)))
+            children.append((name, bool(is_tag)))
             if is_tag:
                 place = LAST if is_last else NOT_LAST
                 self.tagged_words[words[start], (name, symbol.name, place, *symbol.ancestors)] += 1

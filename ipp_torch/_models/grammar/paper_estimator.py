@@ -18,7 +18,7 @@ def right_factor(production: Production, horizontal: int, vertical: int) -> Iter
     ]
     parent = phrase
     for position in range(1, len(children) - 1):
-        upcoming = tuple(label.name for label in labels[position : position + horizontal])
+        upcoming = tuple(name for name, _ in labels[position : position + horizontal])
         rest = Symbol(Kind.REST, phrase.name, phrase.ancestors, upcoming)
         yield parent, children[position - 1], rest
         parent = rest

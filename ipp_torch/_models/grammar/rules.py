@@ -45,7 +45,7 @@ class Symbol(NamedTuple):
 
 
 Rule = tuple[Symbol, ...]  # the parent, then one child or two
-Production = tuple[Symbol, tuple[NodeLabel, ...]]  # a phrase or the root, and all its children
+Production = tuple[Symbol, tuple[tuple[str, bool], ...]]  # a parent, and its children's labels
 # A tag, its parent, LAST or NOT_LAST among the children, then the parent's ancestors.
 TagContext = tuple[str, ...]
 TaggedWord = tuple[str, TagContext]

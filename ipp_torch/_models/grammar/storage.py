@@ -6,7 +6,7 @@ import torch
 from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_array
 from .counts import TreeCounts
 from .lexicon import Lexicon
-from .rules import Kind, NodeLabel, NumberedRules, Symbol
+from .rules import Kind, NumberedRules, Symbol
 from .smoothed_lexicon import SmoothedLexicon, WordCounts
 
 
@@ -81,7 +81,7 @@ def _counts_from_arrays(arrays: Arrays) -> TreeCounts:
     fields = from_json_array(arrays["counts"])
     counts = TreeCounts(fields["preset"], fields["horizontal"], fields["vertical"], fields["root"])
     for (parent, children), count in fields["productions"]:
-        counts.productions[_symbol(*parent), tuple(map(NodeLabel._make, children))] = count
+        counts.productions[_symbol(*parent), tuple(map(tuple, children))] = count
     for context, words in fields["words_by_context"]:
         for word, count in words.items():
             counts.tagged_words[word, tuple(context)] = count
