@@ -33,18 +33,6 @@ def _is_punctuation(word: str, tag: str) -> bool:
     return is_punctuation(tag) or tag in _PUNCTUATION_TAGS or word in _PUNCTUATION_WORDS
 
 
-def without_punctuation(tree):  # type: ignore  # SHIM
-    from ipp_torch._treebank.trees.bare import corpus_of  # SHIM
-
-    return next(bracketed(corpus_of([tree]), False))  # SHIM
-
-
-def brackets_of(tree):  # type: ignore  # SHIM
-    from ipp_torch._treebank.trees.bare import corpus_of  # SHIM
-
-    return next(bracketed(corpus_of([tree]), True)).brackets  # SHIM
-
-
 def left_branching(length: int) -> Brackets:
     return {(0, end) for end in range(2, length)}
 

@@ -12,7 +12,7 @@ from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, Walks
 from ipp_torch._chart.tables.program import Move, Program, compile_program
 from ipp_torch._chart.tables.topology import Topology
 from ipp_torch._support.ragged import offsets
-from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, corpus_to_nltk
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk
 from ipp_torch._treebank.trees.constituents import Bracket, Constituent, as_constituent
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.labels import have_function_tags
@@ -60,9 +60,6 @@ class GrammarStructure:
     def from_nltk(self, trees: Iterable[Tree]) -> Corpus:
         """A user's trees, as a command would read them for this grammar."""
         return corpus_from_nltk(trees, self.keeps_function_tags, {self.root, *self.names})
-
-    def normalised(self, trees: Iterable[Tree]) -> list[Tree]:  # SHIM
-        return corpus_to_nltk(self.from_nltk(trees))
 
     def resolve(self, constituent: Constituent) -> Constituent:
         """Settle whether a constituent is a tag. If it does not say, the grammar's labels do."""

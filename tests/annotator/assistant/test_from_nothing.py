@@ -1,6 +1,7 @@
 """A project with no model, its text, its tag set, and a model that keeps up with it."""
 
 import threading
+from contextlib import closing
 
 import pytest
 from annotator_client import TREE, constituents, edit, post_edit, reach
@@ -8,6 +9,8 @@ from samples import PENN
 
 from ipp_torch import Grammar, Parser, preorder
 from ipp_torch._annotator.assistant import assistant, learning
+from ipp_torch._annotator.assistant.background import ProjectFeed
+from ipp_torch._annotator.project.project import Project
 from ipp_torch._cli.main import main
 from ipp_torch._parsing.predictor import Predictor
 from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk
@@ -172,3 +175,16 @@ def test_a_rewrite_by_another_program_is_learnt_before_the_next_proposal(start, 
     assert main(["rewrite", str(tmp_path / "script"), str(tmp_path / "db"), "--apply"]) == 0
     proposal = client.get("/api/sentences/3").json()["brackets"]
     assert ("SN" in proposal, "NP" in proposal) == (True, False)
+
+
+def test_a_feed_gives_each_change_once_and_nothing_for_a_note(start, tmp_path):
+    client = start([TREE], model=None)
+    accepted = reach(client, 1, TREE)
+    with closing(Project(tmp_path / "db")) as project:
+        feed = ProjectFeed(project, with_imported=False)
+        (tree,), removed = feed.changes()
+        assert (tree.constituents, removed) == (preorder(TREE), [])
+        noted = edit(client, accepted, "note", note="Checked.")
+        assert feed.changes() == ([], [])
+        edit(client, noted, "reopen")
+        assert feed.changes() == ([], [tree])

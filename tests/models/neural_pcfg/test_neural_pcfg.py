@@ -12,6 +12,7 @@ from nltk import Tree
 from ipp_torch import InputError, NeuralPCFG, Parser, Require, induce, simulate
 from ipp_torch._cli.main import main
 from ipp_torch._evaluation import brackets
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk
 from ipp_torch._treebank.trees.one_line import format_tree
 
 CONFIG = Path(__file__).parents[3] / "configs" / "neural-pcfg.toml"
@@ -163,7 +164,7 @@ def test_a_users_module_with_rules_for_each_sentence_learns(text):
 
 def test_brackets_are_scored_without_punctuation_and_trivial_spans():
     tree = "(TOP (S (NP (D a) (N b) (, ,)) (VP (V c) (NP (NP (N d)) (HYPH -) (N e))) (. .)))"
-    words, gold = brackets.without_punctuation(Tree.fromstring(tree))
+    ((words, gold),) = brackets.bracketed(corpus_from_nltk([Tree.fromstring(tree)]), False)
     assert (words, gold) == (list("abcde"), {(0, 2), (2, 5), (3, 5)})
     found = [brackets.right_branching(5), brackets.left_branching(5), set()]
     assert brackets.sentence_f1(found, [gold, gold, set()]) == pytest.approx(
@@ -211,7 +212,8 @@ def test_a_run_can_start_from_the_brackets_of_another(demo_train, tmp_path, caps
     (text, epochs, taught), (_, later_epochs, later) = calls
     assert (epochs, later_epochs, any(later)) == (1, 2, False)
     spans = [{(each.start, each.end) for each in required} for required in taught]
-    assert spans == list(map(brackets.brackets_of, teacher(text).max_brackets))
+    taught = brackets.bracketed(corpus_from_nltk(teacher(text).max_brackets), True)
+    assert spans == [each.brackets for each in taught]
     assert sorted(each.suffix for each in Path("out").iterdir()) == [".json", ".md", ".model"]
 
 
