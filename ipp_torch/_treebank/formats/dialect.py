@@ -81,11 +81,11 @@ class Dialect:
 
     @property
     def has_ids(self) -> bool:
-        return self.is_corpussearch
+        return self.is_corpussearch or self.format is not None
 
     @property
     def tags_have_functions(self) -> bool:
-        return self.roles_come_first
+        return self.roles_come_first or self.format is not None
 
     def bare_label(self, label: str, is_tag: bool, keep_function_tags: bool) -> str:
         if self.has_whole_labels:
@@ -157,14 +157,6 @@ class Dialect:
 
 class GraphDialect(Dialect):
     """How the formats that are not brackets are held as brackets: `NN-SB-1[morph=Nom]`."""
-
-    @property
-    def has_ids(self) -> bool:
-        return True
-
-    @property
-    def tags_have_functions(self) -> bool:
-        return True
 
     def bare_label(self, label: str, is_tag: bool, keep_function_tags: bool) -> str:
         name, marks, _ = self.split_label(label, is_tag).without_numbers()

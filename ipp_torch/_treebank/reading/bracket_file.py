@@ -170,7 +170,7 @@ class BracketFile(TreeFile):
     def _placed(self, block: Block, found: _Contents) -> Iterator[PlacedTree | Hole]:
         """Give each tree of a block its position in the file, and report the bad ones."""
         first_line, text = block
-        if self._is_failure(block):
+        if not found and self._is_failure(block):
             yield Hole(first_line)
         remedies = self._remedies([text[x.start : x.end] for x in found if isinstance(x, _BadTree)])
         last = Position(first_line, 0)

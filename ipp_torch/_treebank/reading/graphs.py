@@ -1,28 +1,120 @@
-"""Translate a graph into brackets and back, so that the rest of the package needs only trees.
+"""Read a file of graphs as brackets, and turn trees back into graphs, which nothing else needs.
 
 An edge label is a function tag, and other attributes are features: `NN-SB[morph=Nom]`. A node that
 had to move has an index, and a `*MOVED*` with that index is where it belongs; one that belongs to
 the root has `parent=root`. A secondary edge is a `*SEC*` in the other parent, below its label.
 """
 
+import os
 import re
 import unicodedata
 from bisect import bisect
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
+from typing import cast
 from urllib.parse import quote, unquote
 
+from ipp_torch._support.decoding import ExactText
+from ipp_torch._support.errors import InputError, logger
+from ipp_torch._treebank.formats.by_name import dialect_named, ignoring
 from ipp_torch._treebank.formats.dialect import INNER_HYPHEN, GraphDialect, with_inner_hyphens
-from ipp_torch._treebank.formats.graph import NO_VALUE, ROOT, Attributes, FormatError, Graph, Vertex
+from ipp_torch._treebank.formats.graph import (
+    NO_VALUE,
+    ROOT,
+    Attributes,
+    FileSentence,
+    FormatError,
+    Graph,
+    GraphFormat,
+    Position,
+    Vertex,
+)
+from ipp_torch._treebank.formats.tiger import external_subcorpora
 from ipp_torch._treebank.spelling import EMPTY_TAG, ROOT_LABELS, escape_token, unescape_token
 from ipp_torch._treebank.trees.decorations import split_element, traces
 from ipp_torch._treebank.trees.whole import MAX_DEPTH, MAX_WORDS, TOO_DEEP, TOO_LONG, WholeTree
+from .tree_arrays import TreeArrays
+from .tree_file import Hole, PlacedTree, ReadingOptions, TreeFile
 
 _MOVED = "*MOVED*"
 _SECONDARY = "*SEC*"
 _RESERVED = re.compile(r"[\s%()\[\],=]")
 _PLAIN_EDGE = re.compile(r"[^\W\d][\w.+/-]*")
 _SPECIAL_LABELS = "", *ROOT_LABELS, "ID", EMPTY_TAG
+_SENTENCES_AT_ONCE = 500
+
+
+class GraphFile(TreeFile):
+    """A file in a format that is not brackets. Its sentences are translated as they are read."""
+
+    def __init__(
+        self, name: str, data: bytes, exact: ExactText, options: ReadingOptions, dialect: str
+    ) -> None:
+        super().__init__(name, data, exact, options)
+        self.dialect = ignoring(dialect, options.ignore_labels)
+        self._format = cast(GraphFormat, dialect_named(dialect).format)
+
+    def subcorpora(self) -> list[str]:
+        """Follow only names in or below the file's own folder, since it may come from anyone."""
+        if not self._format.is_xml:
+            return []
+        paths = []
+        folder = os.path.dirname(self.name)
+        for line, name in external_subcorpora(self.exact.text):
+            path = os.path.join(folder, name)
+            is_inside = Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
+            if is_inside and os.path.isfile(path) and os.path.isfile(self.name):
+                paths.append(path)
+            else:
+                cause = f"the subcorpus {name} is missing from this file's folder"
+                logger.warning("%s:%d: %s, so its sentences are not read", self.name, line, cause)
+        return paths
+
+    def contents(self) -> Iterator[PlacedTree | Hole]:
+        translated = map(self._translated, self._format.read(self.lines()))
+        try:
+            while some := list(islice(translated, _SENTENCES_AT_ONCE)):
+                texts = [text for text, _, _ in some]
+                trees = TreeArrays(texts, self.dialect, self.options.keep_function_tags)
+                found = trees.of_texts()
+                for number, (text, first, last) in enumerate(some):
+                    if found[number] and found[number][0].has_words:
+                        yield PlacedTree(found[number][0], first, last)
+                        continue
+                    if text:
+                        cause = trees.tokens.error(number, 1) or "the sentence has only notes"
+                        self._skip(first.line, str(cause), first.line, last.line)
+                    yield Hole(first.line)
+                self.survey.add([each for own in found for each in own])
+        except FormatError as error:  # Nothing after it can be read.
+            raise InputError(f"{self.name}:{error.line}: {error}") from None
+        self._report()
+
+    def _translated(self, sentence: FileSentence) -> tuple[str, Position, Position]:
+        """Return a sentence's brackets, which are empty if it is skipped, and its place."""
+        content, first, last = sentence
+        try:
+            if isinstance(content, FormatError):
+                raise content
+            text, moved = to_brackets(content, first.line)
+        except FormatError as error:
+            self._skip(error.line, str(error), first.line, last.line)
+            return "", first, last
+        if moved:
+            self.survey.crossing.update(trees=1, nodes=moved)
+        return text, first, last
+
+    def exact_span(self, placed: PlacedTree) -> tuple[int, int]:
+        if not self._format.is_xml:
+            return self._whole_lines(placed.first.line, placed.last.line)
+        start, last = map(self._exact_tag, (placed.first, placed.last))
+        return start, self.exact.text.index(">", last) + 1
+
+    def _exact_tag(self, tag: Position) -> int:
+        line = "" if tag.line in self._shifts else self._exact_line(tag.line)[1]
+        return self._exact_offset(tag, unicodedata.normalize("NFC", line.lstrip("\ufeff")), "<")
 
 
 def to_brackets(graph: Graph, line: int) -> tuple[str, int]:
@@ -87,7 +179,8 @@ def _uncrossed(graph: Graph) -> dict[int, list[int]]:
         return children
     tops = [at for at in children[ROOT] if words[at]]
     for top in tops:
-        first, last = words[top][0], words[top][-1]
+        first = words[top][0]
+        last = words[top][-1]
         if around := [words[at] for at in tops if words[at][0] < first and last < words[at][-1]]:
             own = min(around, key=lambda each: each[-1] - each[0])
             after = set(graph.above(own[bisect(own, last)]))

@@ -32,7 +32,7 @@ if TYPE_CHECKING:  # It is slow to import.
 
 _AFTER_A_NODE, _OPENING, _LEAF = _PLACES = range(3)  # where a token can stand
 # A token has a bit for each of these, so that all the brackets are checked for faults at once.
-_NO_LABEL, _NEEDS_A_ROOT, _IS_A_ROOT, _IS_BAD, _HAS_A_STRAY, _IS_A_WORD = 1, 2, 4, 8, 16, 32
+_NO_LABEL, _NEEDS_A_ROOT, _IS_A_ROOT, _IS_BAD, _HAS_A_STRAY, _IS_A_WORD = (1 << n for n in range(6))
 _MOST_KNOWN_TOKENS = 1 << 16
 _QUOTED_CHARACTERS = 50
 _UNTAGGED = "has a word without a tag"
@@ -96,11 +96,12 @@ class BracketTokens:
         self._texts_from = self._at.searchsorted(self._texts_at)
         brackets = np.diff(self._texts_from, append=len(self._at))
         opens = codes[self._at] == ord("(")
+        # What each bracket adds to the depth.
         self.step: Int[np.ndarray, "brackets"] = np.where(opens, np.int8(1), np.int8(-1))
         self.step[self._texts_from] = 0
         depth = self.step.astype(np.int32).cumsum(dtype=np.int32)
         self.depth = depth - depth[self._texts_from].repeat(brackets)  # after each bracket
-        self.is_leaf = np.append(self.step[:-1] - self.step[1:] == 2, False)
+        self.is_leaf = np.append((self.step[:-1] > 0) & (self.step[1:] < 0), False)
         self.distinct, self.token = self._read(codes)
         self.fields = dict(zip(_Token._fields, zip(*self.distinct, strict=True), strict=True))
 
@@ -109,6 +110,7 @@ class BracketTokens:
         self._faults = self._find_faults()
         last_first = np.flatnonzero(np.logical_or.reduce(self._faults))[::-1]
         texts_of = self.text_of(last_first).tolist()
+        # The first bracket with a fault, by the number of its text.
         self.first_faults = dict(zip(texts_of, last_first.tolist(), strict=True))
 
     def _read(
@@ -120,7 +122,8 @@ class BracketTokens:
         stop = self._at[1:]
         filled = np.flatnonzero(stop - start > (codes[start] == ord(" ")))
         written, own = _numbered_pieces(self._joined, codes, start[filled], stop[filled])
-        keys = (self.step > 0).astype(np.int64) + self.is_leaf  # each token's place
+        # One key stands for a token's text and its place.
+        keys = (self.step > 0).astype(np.int64) + self.is_leaf
         keys[filled] += (own + 1) * len(_PLACES)
         is_used = np.bincount(keys) > 0
         number, place = np.divmod(np.flatnonzero(is_used), len(_PLACES))
@@ -162,6 +165,7 @@ class BracketTokens:
         found = is_nameless & (self.depth == 2)
         found[1:] &= ((self.step > 0) & ~is_named)[:-1]
         if len(places := np.flatnonzero(found)):
+            # Count the words up to where each bracket closes, and up to where its tree does.
             ends = (np.flatnonzero(self.depth <= depth) for depth in (1, 0))
             own, whole = (offsets(is_word)[each[each.searchsorted(places)]] for each in ends)
             found[places] = own == whole

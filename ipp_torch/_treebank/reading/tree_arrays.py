@@ -74,9 +74,10 @@ class TreeArrays:
         if self.dialect.has_ids:
             kind[(self._depth == 1) & (kind == TAG) & (self._column("label") == "ID")] = NOTE
         is_note = kind == NOTE
-        self.have_inner_notes = set(self._tree_of(np.flatnonzero(is_note & ~tokens.is_leaf[opens])))
+        note_phrases = np.flatnonzero(is_note & ~tokens.is_leaf[opens])
+        self.have_inner_notes = set((tops.searchsorted(note_phrases, side="right") - 1).tolist())
         if self.have_inner_notes:  # All that is inside a note is a note too.
-            kind[np.maximum.accumulate(stops * is_note) > np.arange(len(kind))] = NOTE
+            kind[np.maximum.accumulate(np.where(is_note, stops, 0)) > np.arange(len(kind))] = NOTE
         words_before = offsets(kind == TAG)
         self._start = words_before[:-1]
         self._end = words_before[stops]
@@ -129,7 +130,8 @@ class TreeArrays:
         """List the labels straight below the roots of these trees, where they are phrases."""
         bare = np.flatnonzero((self._kind == PHRASE) | (self._kind == TAG))
         firsts = bare[bare.searchsorted(self._nodes_from[numbers])]
-        return self._column("bare", firsts[self._kind[firsts] == PHRASE]).tolist()
+        tokens = self._token[firsts[self._kind[firsts] == PHRASE]].tolist()
+        return [self.tokens.distinct[token].bare for token in tokens]
 
     def whole(self, number: int) -> WholeTree:
         nodes = self._nodes[number]
@@ -156,9 +158,6 @@ class TreeArrays:
     def _column(self, field: str, nodes: slice | np.ndarray = _ALL) -> np.ndarray:
         """Return a field of each node's token."""
         return np.array(self.tokens.fields[field], object)[self._token[nodes]]
-
-    def _tree_of(self, nodes: Int[np.ndarray, "nodes"]) -> list[int]:
-        return (self._nodes_from.searchsorted(nodes, side="right") - 1).tolist()
 
     def _mark_roots(self) -> tuple[list[bool], list[str]]:
         """Mark the roots. Return whether each tree has one, and its name in the bare tree."""

@@ -78,8 +78,8 @@ class TreeFile(ABC):
     def exact_span(self, placed: PlacedTree) -> tuple[int, int]:
         """Return where a tree stands in `exact.text`."""
 
-    @abstractmethod
-    def lines(self) -> Iterable[str]: ...
+    def lines(self) -> Iterable[str]:
+        return self.exact.lines(self.name)
 
     def trees(self) -> Iterator[PlacedTree]:
         return (each for each in self.contents() if isinstance(each, PlacedTree))

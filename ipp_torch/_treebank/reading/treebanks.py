@@ -18,7 +18,7 @@ from ipp_torch._treebank.formats.by_name import dialect_named, format_of
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import WholeTree, corpus_of_whole
 from .bracket_file import BracketFile
-from .graph_file import GraphFile
+from .graphs import GraphFile
 from .sources import FileQueue, options_for
 from .tree_arrays import LazyTree
 from .tree_file import Hole, ReadingOptions, TreeFile

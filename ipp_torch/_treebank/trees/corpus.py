@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, repeat
+from itertools import chain, islice, pairwise, repeat
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ipp_torch._support.ragged import Numbering, cut, offsets, owners, previous, ranges
+from ipp_torch._support.ragged import Numbering, offsets, owners, previous, ranges
 from ipp_torch._treebank.spelling import NEEDS_AN_ESCAPE, escape_token
 from .constituents import Bracket, Constituent, as_constituent
 
@@ -138,7 +138,7 @@ def format_corpus(corpus: Corpus) -> list[str]:
     if NEEDS_AN_ESCAPE.search("".join(words)):
         words = list(map(escape_token, words))
     names = list(map(escape_token, corpus.names))
-    openings = np.array([[f" ({name}", f" ({name} "] for name in names], object).reshape(-1, 2)
+    openings = np.array([f" ({name}" for name in names], object)
     closed = np.bincount(corpus.words_before + corpus.end - 1)  # the brackets after each word
     closings = np.array([")" * count for count in range(closed.max(initial=0) + 1)], object)
 
@@ -146,8 +146,9 @@ def format_corpus(corpus: Corpus) -> list[str]:
     firsts = offsets(np.where(corpus.is_tag, 3, 1))
     of_tags = firsts[:-1][corpus.is_tag]
     pieces = np.empty(firsts[-1], object)
-    pieces[firsts[:-1]] = openings[corpus.label, corpus.is_tag.astype(np.int8)]
+    pieces[firsts[:-1]] = openings[corpus.label]
+    pieces[of_tags] = (openings + " ")[corpus.label[corpus.is_tag]]
     pieces[of_tags + 1] = words
     pieces[of_tags + 2] = closings[closed]
-    by_tree = zip(corpus.roots, cut(pieces.tolist(), firsts[corpus.trees_from]), strict=True)
-    return [f"({escape_token(root)}{''.join(own)})" for root, own in by_tree]
+    bodies = ("".join(pieces[a:b].tolist()) for a, b in pairwise(firsts[corpus.trees_from]))
+    return [f"({escape_token(x)}{body})" for x, body in zip(corpus.roots, bodies, strict=True)]
