@@ -256,9 +256,3 @@ def with_leaves(whole: WholeTree, leaves: list[str]) -> WholeTree:
             word = whole.dialect.split_word(leaf)[0] if whole.dialect.has_lemmas else leaf
             nodes[at] = nodes[at]._replace(text=leaf, word=word if nodes[at].kind == "tag" else "")
     return replace(whole, nodes=tuple(nodes))
-
-
-def normalised(  # SHIM
-    trees: Iterable[Tree], keep_function_tags: bool = False, labels: Set[str] = frozenset()
-) -> list[Tree]:
-    return [build_tree(*row) for row in _rows(trees, keep_function_tags, labels)]

@@ -123,9 +123,3 @@ def report_crossing(sources: _Sources, crossing: Counter[str]) -> None:
 def report_barren(files: Iterable[str]) -> None:
     for name in files:
         logger.warning("%s: found no trees in this file", name)
-
-
-def read_trees(sources: _Sources, options: ReadingOptions, full: bool = False) -> list[Any]:  # SHIM
-    from . import nltk_trees
-
-    return nltk_trees.read_trees(sources, options, full)
