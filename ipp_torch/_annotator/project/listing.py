@@ -1,7 +1,6 @@
 """Choose among a project's sentences: a page of the list, the next to work on, or a search."""
 
 import json
-import re
 import time
 from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta
@@ -134,10 +133,9 @@ def search(project: Project, query: str, kind: Literal["words", "pattern"], afte
 def _word_matches(project: Project, wanted: WordSearch, after: int) -> _MatchesByPosition:
     # Decoding every sentence would take most of the time, so one word is looked for in its JSON.
     longest = {to_json(max(words, key=len)) for words in wanted.spellings}
-    might_match = re.compile("|".join(map(re.escape, longest))).search
     rows = project.query(f"SELECT position, id, words {_TO_SEARCH} ORDER BY position", after)
     for position, id, encoded in rows:
-        if might_match(encoded.casefold()):
+        if any(map(encoded.casefold().__contains__, longest)):
             words = json.loads(encoded)
             yield position, [_match(id, words, *span) for span in wanted.spans(words)]
 
