@@ -210,10 +210,8 @@ class Project(Database):
     def set_place(self, id: int, place: SourcePlace) -> None:
         self.update("sentences", id, **place._asdict())
 
-    def save(self, edited: StoredSentence, edit: Json | str) -> StoredSentence:
+    def save(self, edited: StoredSentence, edit: Json) -> StoredSentence:
         """Store a sentence as its next version, unless someone else has, and log the `edit`."""
-        if isinstance(edit, str):  # SHIM
-            return self.save(replace(edited, version=edited.version - 1), json.loads(edit))  # SHIM
         saved = replace(edited, version=edited.version + 1)
         if saved.review not in _REVIEWS_BY_STATUS.get(saved.status, ()):
             saved = replace(saved, review="")
