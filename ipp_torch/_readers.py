@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from nltk import Tree
 
 from ipp_torch._annotator.project.as_treebank import accepted_trees
-from ipp_torch._experiments.config import read_data
 from ipp_torch._support.files import StrPath
 from ipp_torch._treebank.reading.nltk_trees import read_trees
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
@@ -60,4 +59,6 @@ def read_splits(config: StrPath, *, full: bool = False) -> dict[str, list[Tree]]
     Raises:
         InputError: The config is wrong, or its trees cannot be read.
     """
+    from ipp_torch._experiments.config import read_data  # Only configs need pydantic.
+
     return {name: split.read(accepted_trees, full) for name, split in read_data(config) if split}

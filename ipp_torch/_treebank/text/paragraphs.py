@@ -39,7 +39,7 @@ _NEXT_WORD = re.compile(r"[-\s\u2013-\u2015]*([^\W\d_]+)\b")
 
 
 def language_named(code: str) -> str:
-    """`de-DE`, `de_DE.UTF-8`, `DE` and `deu` are all `de`."""
+    """Return a language's short code: `de` for `de-DE`, `de_DE.UTF-8`, `DE` and `deu`."""
     with suppress(ValueError):
         if (language := Language.get(code.partition(".")[0]).language) and tag_is_valid(language):
             return language
