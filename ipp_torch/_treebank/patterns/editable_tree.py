@@ -88,6 +88,17 @@ class EditableNode:
     def extend(self, nodes: Sequence[EditableNode]) -> None:
         self.splice(len(self.children), len(self.children), nodes)
 
+    def append_new(self, node: EditableNode) -> None:
+        """Add a last child in a tree that is being built, and so has no watchers to tell."""
+        if self.last_child:
+            self.last_child.next_sister = node
+        else:
+            self.first_child = node
+        node.parent = self
+        node.previous_sister = self.last_child
+        self.last_child = node
+        self.children.append(node)
+
     def _join(self, left: EditableNode | None, right: EditableNode | None) -> None:
         """Make neighbours of two children. None stands for an end."""
         if left:
@@ -132,10 +143,10 @@ class EditableTree:
         for (depth, label, text, _), written in zip(rows_of(tree), tree.written(), strict=True):
             seen = len(label)
             node = EditableNode(label, unseen=written.label[seen:], spelling=written.label[:seen])
-            path[depth].extend([node])
+            path[depth].append_new(node)
             path[depth + 1 :] = [node]
             if text:
-                node.extend([EditableNode(text, is_word=True, unseen=written.text[len(text) :])])
+                node.append_new(EditableNode(text, is_word=True, unseen=written.text[len(text) :]))
         self._most_nodes = 2 * len(tree.nodes)  # a bound, so that the nodes seldom need counting
         # A heap of the labels that have an index, highest first. An entry may be out of date.
         self._indexed: list[tuple[int, int, str, EditableNode]] | None = None
@@ -155,7 +166,7 @@ class EditableTree:
                 old.label, old.is_word, old.unseen, old.name, old.is_foot, old.spelling
             )
             if depth:
-                path[depth - 1].extend([new])
+                path[depth - 1].append_new(new)
             path[depth:] = [new]
             self._most_nodes += 1
             self._note_index(new)

@@ -29,32 +29,40 @@ class LiveMatcher(Matcher):
         # `ANY` fails only for a hidden node.
         solve = self._solver(all_of(ANY, term) if is_tgrep else term)
         self._sieve = _Sieve(self._navigator, tracker, solve, {})
-        # The way down to the last match: each node, with the children that it has left to try.
-        self._path = [(holder, self._sieve.fertile_children(holder))]
+        # The way down to the last match: each node, its untried children, and how to go back to it.
+        self._path: list[tuple[EditableNode, _Nodes, Watcher]] = []
+        self._enter(holder)
 
     def first(self) -> tuple[EditableNode, Bindings] | None:
         """Return the first match in the tree as it is now, or None, which ends the search."""
         self._start_the_clock()
         while self._path:
-            parent, children = self._path[-1]
-            self._tracker.watcher = go_back = partial(self._go_back, len(self._path) - 1)
+            parent, children, go_back = self._path[-1]
             parent.watchers["children"].append(go_back)
-            child = next(children, None)
-            if child is None:
+            self._tracker.watcher = go_back
+            for child in children:
+                if (bindings := next(self._sieve.solutions([child]), None)) is not None:
+                    go_back()
+                    return child, bindings
+                if child.children:
+                    self._enter(child)
+                    break
+                self._sieve.note_if_barren(child)
+            else:
                 self._sieve.note_if_barren(parent)
                 self._path.pop()
-            elif (bindings := next(self._sieve.solutions([child]), None)) is not None:
-                go_back()
-                return child, bindings
-            else:
-                self._path.append((child, self._sieve.fertile_children(child)))
         return None
+
+    def _enter(self, node: EditableNode) -> None:
+        go_back = partial(self._go_back, len(self._path))
+        self._path.append((node, self._sieve.fertile_children(node), go_back))
 
     def _go_back(self, depth: int) -> None:
         """Have the search go on from the first child of a node on its path."""
         if depth < len(self._path):
-            node, _ = self._path[depth]
-            self._path[depth:] = [(node, self._sieve.fertile_children(node))]
+            node = self._path[depth][0]
+            del self._path[depth:]
+            self._enter(node)
 
     def _relation_test(self, term: HasRelative) -> Test:
         solve = self._sifting(term, partial(if_it_passes, self._test(term.target)))
@@ -192,6 +200,8 @@ class _Sieve(Navigator):
     def note_if_barren(self, node: EditableNode) -> None:
         if node in self._failed and self._barren.issuperset(node.children):
             self._barren.add(node)
+            if not node.children:  # No listing of its children may have set this watcher.
+                node.watchers["insertion"].append(partial(self._reopen, node))
 
     def _children_outside(
         self, left_out: set[EditableNode], parent: EditableNode, after: AnyNode, before: AnyNode
