@@ -13,8 +13,7 @@ from nltk import Tree
 
 from ipp_torch import Constituent, Grammar
 from ipp_torch._models.grammar.lexicon import Lexicon
-from ipp_torch._models.grammar.rules import number_rules
-from ipp_torch._models.grammar.symbols import Kind, Symbol
+from ipp_torch._models.grammar.rules import Kind, Symbol, number_rules
 
 WORDS = ["u", "v", "w"]
 

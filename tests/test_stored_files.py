@@ -26,8 +26,8 @@ from ipp_torch._cli.main import main
 from ipp_torch._learning import online_state
 from ipp_torch._learning.online_network import Lessons, OnlineNetwork
 from ipp_torch._parsing.model import NoModel
-from ipp_torch._support import optional_dependencies
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._support import errors
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "v1"
 VERSION_2 = VERSION_1.with_name("v2")
@@ -93,7 +93,7 @@ def test_a_version_2_network_parses_as_it_did_and_can_go_on(kind, demo_test):
 
 
 def test_a_model_is_not_called_damaged_for_want_of_a_package(monkeypatch):
-    monkeypatch.setattr(optional_dependencies, "find_spec", lambda _: None)
+    monkeypatch.setattr(errors, "find_spec", lambda _: None)
     with pytest.raises(
         InputError, match=r"encoder\.model: a pretrained encoder needs transformers"
     ):
@@ -121,7 +121,7 @@ def test_a_version_2_state_dict_is_the_whole_model_and_a_later_one_is_refused(mo
     parser.load_state_dict(load_file(VERSION_2 / "network.state_dict"))
     check_parses_as_it_did(parser, EXPECTED_2["network"])
     with monkeypatch.context() as patch:
-        patch.setattr("ipp_torch._models.storage.state_dict.VERSION", 99)
+        patch.setattr("ipp_torch._models.model_file.VERSION", 99)
         later = parser.state_dict()
     with pytest.raises(InputError, match=r"version 99.*upgrade"):
         parser.load_state_dict(later)

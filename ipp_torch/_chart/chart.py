@@ -109,7 +109,7 @@ class Chart:
             return kernels.walk(requests, ranked, noise)
         return self._walker(requests).walks(ranked, noise)
 
-    def offers(self, requests: Requests, ranked: int, settled: object = None) -> Offers:  # SHIM
+    def offers(self, requests: Requests, ranked: int) -> Offers:
         """Walk for a scorer that is going to weigh the rankings on the chart's device."""
         if kernels := self.kernels():
             return kernels.offers(requests, ranked)

@@ -22,9 +22,9 @@ from ipp_torch._annotator.project.database import check_project_output, is_datab
 from ipp_torch._annotator.project.known_files import as_stored
 from ipp_torch._annotator.project.project import Project, new_project
 from ipp_torch._annotator.project.records import Annotation, Json
+from ipp_torch._support.display import print_figures, table
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import display_name
-from ipp_torch._support.text_tables import print_figures, table
 from ipp_torch._treebank.reading.treebanks import read_whole
 from .treebank_flags import reading_options
 

@@ -18,8 +18,8 @@ from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._models.network.hugging_face import check_exists, checked_name
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.file_watch import WatchedFile
-from ipp_torch._support.termination import cleaning_up_when_terminated
+from ipp_torch._support.files import WatchedFile
+from ipp_torch._support.process import cleaning_up_when_terminated
 from .importing import ProjectRules, explain, given_content, summary
 from .model_flags import load_model, report_excess, run_options, starts_from_nothing
 from .treebank_flags import reading_options

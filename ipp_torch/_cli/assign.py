@@ -10,7 +10,7 @@ from ipp_torch._annotator.project.assignments import count_out, mark_returned
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.team.handing_out import check_part_output, dealt, hand_out
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.writing import make_folder
+from ipp_torch._support.outputs import make_folder
 
 _FIT_FOR_A_FILE = re.compile(r'[^\s.][^/\\:*?"<>|\0-\x1f\ud800-\udfff]{0,99}')
 

@@ -13,8 +13,8 @@ from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.settings import dismissed_in, forbidden_in, tagset_of
 from ipp_torch._annotator.project.tagset import Tagset, read_tagset
 from ipp_torch._parsing.engine import RunOptions
+from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import logger
-from ipp_torch._support.progress import progress_bar
 from ipp_torch._treebank.reading.treebanks import read_whole
 from ipp_torch._treebank.trees.whole import WholeTree
 from .model_flags import run_options

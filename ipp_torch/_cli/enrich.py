@@ -10,7 +10,7 @@ from ipp_torch._parsing.model import Model
 from ipp_torch._support.errors import logger
 from ipp_torch._treebank.reading.tree_file import Hole
 from ipp_torch._treebank.reading.treebanks import read_contents
-from ipp_torch._treebank.trees.links import indices, links
+from ipp_torch._treebank.trees.decorations import indices, links
 from ipp_torch._treebank.trees.whole import WholeTree
 from .model_flags import needed_enricher
 from .treebank_flags import reading_options

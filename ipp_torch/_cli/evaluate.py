@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from ipp_torch._evaluation import evalb
 from ipp_torch._evaluation.scoring import TreePair, figures, paired, whole_figures
+from ipp_torch._support.display import print_figures
 from ipp_torch._support.errors import logger
-from ipp_torch._support.text_tables import print_figures
 from ipp_torch._treebank.reading.treebanks import read_contents
 from .treebank_flags import reading_options
 

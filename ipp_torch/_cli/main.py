@@ -14,8 +14,7 @@ from importlib import import_module
 from types import ModuleType
 
 from ipp_torch._support.errors import BAD_INPUT, InputError, is_disk_fault, is_out_of_memory, logger
-from ipp_torch._support.housekeeping import rare_collections
-from ipp_torch._support.torchrun import is_under_torchrun
+from ipp_torch._support.process import is_under_torchrun, rare_collections
 from .arguments import build_parser
 
 FAILED = 1

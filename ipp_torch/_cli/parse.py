@@ -10,27 +10,24 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ipp_torch._models.decorations.enricher import Enricher
-from ipp_torch._models.decorations.results import enriched, proposals_in
-from ipp_torch._models.storage import model_file
-from ipp_torch._parsing.batch import Batch
-from ipp_torch._parsing.from_marginals import by_brackets
-from ipp_torch._parsing.given_tags import is_known, with_tags
+from ipp_torch._models import model_file
+from ipp_torch._models.decorations.enricher import Enricher, enriched, proposals_in
+from ipp_torch._parsing.batch import Batch, NumberedTrees
+from ipp_torch._parsing.choosing_trees import by_brackets
+from ipp_torch._parsing.given_words import is_known, with_tags
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.neural_pcfg import load_engine
-from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._support import distributed
+from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import BAD_INPUT, InputError, logger
 from ipp_torch._support.files import display_name, stream_lines
-from ipp_torch._support.progress import progress_bar
-from ipp_torch._treebank.reading.blocks import looks_like_trees
+from ipp_torch._treebank.reading.recognising import looks_like_trees
 from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner
 from ipp_torch._treebank.text.offsets import placed
-from ipp_torch._treebank.text.sentences import split_words, tokenize
-from ipp_torch._treebank.text.tagged import Sentence, tagged_sentences
-from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.one_line import format_corpus
+from ipp_torch._treebank.text.tagged import TaggedSentence, tagged_sentences
+from ipp_torch._treebank.text.words import split_words, tokenize
+from ipp_torch._treebank.trees.corpus import Corpus, format_corpus
 from .model_flags import load_model, needed_enricher, report_excess, run_options
 
 # Enough for batches of even length, and little enough to hold for a corpus of any size.
@@ -60,7 +57,7 @@ def main(arguments: Namespace) -> int:
     return BAD_INPUT if stream.has_excess else 0
 
 
-def _sentences(lines: Iterable[str], arguments: Namespace) -> Iterator[Sentence]:
+def _sentences(lines: Iterable[str], arguments: Namespace) -> Iterator[TaggedSentence]:
     name = display_name(arguments.file)
     if arguments.tagged:
         yield from tagged_sentences(lines, name)
@@ -74,7 +71,7 @@ def _sentences(lines: Iterable[str], arguments: Namespace) -> Iterator[Sentence]
             logger.warning("%s:1: this looks like a tree; `convert --words` gives its words", name)
         words = split(line)
         warner.see(line, words, f"{name}:{number}")
-        yield Sentence(number, line, words)
+        yield TaggedSentence(number, line, words)
     warner.finish()
 
 
@@ -97,7 +94,7 @@ class _RecordParser:
         if arguments.full:
             self._enricher = needed_enricher(model, path)
 
-    def parse(self, sentences: list[Sentence]) -> list[Record]:
+    def parse(self, sentences: list[TaggedSentence]) -> list[Record]:
         return self.engine.run(
             lambda batch, places: self._parse_batch(batch, [sentences[at] for at in places]),
             [each.words for each in sentences],
@@ -111,7 +108,7 @@ class _RecordParser:
             record["decorations"] = []
         return record
 
-    def _parse_batch(self, batch: Batch, sentences: list[Sentence]) -> list[Record]:
+    def _parse_batch(self, batch: Batch, sentences: list[TaggedSentence]) -> list[Record]:
         flags = self._flags
         posteriors = Posteriors.for_confidence(batch) if flags.confidence else None
         if flags.max_brackets:
@@ -156,13 +153,13 @@ class _Stream:
         self._name = display_name(arguments.file)
         self._parser = parser
         self._bar = bar
-        self._waiting: list[Sentence] = []
+        self._waiting: list[TaggedSentence] = []
         self._waiting_words = 0
         self._seen_tags: set[str] = set()
         self._back_offs = 0
         self.has_excess = False
 
-    def add(self, sentence: Sentence) -> None:
+    def add(self, sentence: TaggedSentence) -> None:
         """Queue a sentence. One that has no words, or too many, gets a line with no tree."""
         engine = self._parser.engine
         place = f"{self._name}:{sentence.line}"
@@ -200,7 +197,7 @@ class _Stream:
         if self._back_offs > _BACK_OFFS_NAMED:
             logger.warning("In all, %d sentences got a back-off tree.", self._back_offs)
 
-    def _report_back_offs(self, records: list[Record], sentences: list[Sentence]) -> None:
+    def _report_back_offs(self, records: list[Record], sentences: list[TaggedSentence]) -> None:
         for record, sentence in zip(records, sentences, strict=True):
             if record["log_prob"] is None:
                 self._back_offs += 1

@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from ipp_torch._annotator.project.history import people
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._support.text_tables import print_figures, table
+from ipp_torch._support.display import print_figures, table
 
 _COUNTS = "sentences", "accepted", "skipped", "corrections"
 

@@ -10,17 +10,16 @@ from ipp_torch._annotator.project import rewrites
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import RefusalError
-from ipp_torch._support.archives import in_archive
+from ipp_torch._support.compression import in_archive
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import display_name, read_bytes, read_text
-from ipp_torch._support.writing import check_writable, make_folder, write_atomically
+from ipp_torch._support.outputs import check_writable, make_folder, write_atomically
 from ipp_torch._treebank.patterns.script import Script, report_changed_words, with_other_words
-from ipp_torch._treebank.reading.opening import open_file
+from ipp_torch._treebank.reading.recognising import treebank_files
 from ipp_torch._treebank.reading.sources import FileQueue, base_folder, options_for
 from ipp_torch._treebank.reading.tree_file import TreeFile
-from ipp_torch._treebank.reading.treebanks import read_runs, report_barren
-from ipp_torch._treebank.writing.scripted_files import scripted
-from ipp_torch._treebank.writing.treebank_files import treebank_files
+from ipp_torch._treebank.reading.treebanks import open_file, read_runs, report_barren
+from ipp_torch._treebank.writing.in_place import scripted
 from .treebank_flags import heads_for_treebanks, reading_options
 
 

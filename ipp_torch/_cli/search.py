@@ -11,7 +11,7 @@ from ipp_torch._annotator.project.as_treebank import current_trees, flat_trees
 from ipp_torch._treebank.patterns.pattern import Pattern
 from ipp_torch._treebank.patterns.search_index import SomeTrees
 from ipp_torch._treebank.reading.treebanks import read_runs
-from ipp_torch._treebank.text.word_search import WordSearch
+from ipp_torch._treebank.text.words import WordSearch
 from .treebank_flags import heads_for_treebanks, reading_options
 
 Records = Iterator[tuple[int, dict[str, object]]]  # of matches, each with the number of its tree

@@ -13,13 +13,11 @@ from ipp_torch._learning.online import OnlineLearner
 from ipp_torch._learning.simulate import simulate_learning
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support import distributed
+from ipp_torch._support.display import print_figures
 from ipp_torch._support.errors import BAD_INPUT, InputError
-from ipp_torch._support.outputs import FileKind
-from ipp_torch._support.text_tables import print_figures
-from ipp_torch._support.writing import Write
+from ipp_torch._support.outputs import FileKind, Write
 from ipp_torch._treebank.reading.treebanks import read_corpus, read_whole
-from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.one_line import format_corpus
+from ipp_torch._treebank.trees.corpus import Corpus, format_corpus
 from ipp_torch._treebank.trees.whole import corpus_of_whole
 from .model_flags import (
     load_model,

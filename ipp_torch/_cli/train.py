@@ -9,7 +9,7 @@ from ipp_torch._learning.gradient_descent import CHECKPOINT
 from ipp_torch._learning.network_training import NetworkSettings
 from ipp_torch._learning.train import Recipe, train_model
 from ipp_torch._models.grammar.grammar import settings_of
-from ipp_torch._models.storage.model_file import MODEL
+from ipp_torch._models.model_file import MODEL
 from ipp_torch._parsing.model import Model
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError, logger

@@ -5,8 +5,8 @@ from itertools import accumulate, compress
 from statistics import fmean
 from typing import NamedTuple
 
+from ipp_torch._treebank.spelling import is_punctuation
 from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.dialect import is_punctuation
 
 Brackets = set[tuple[int, int]]
 

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ipp_torch._parsing.batch import Batch
+from ipp_torch._parsing.batch import Batch, NumberedTrees
 from ipp_torch._parsing.engine import Engine
 from ipp_torch._parsing.evidence import Probabilities
-from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors, step_probabilities
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.ragged import offsets

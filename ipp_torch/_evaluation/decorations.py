@@ -3,9 +3,14 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable
 
-from ipp_torch._treebank.trees.dialect import EMPTY_TAG
-from ipp_torch._treebank.trees.gaps import fillings
-from ipp_torch._treebank.trees.links import links, placed_element, sole_element, traces
+from ipp_torch._treebank.spelling import EMPTY_TAG
+from ipp_torch._treebank.trees.decorations import (
+    fillings,
+    links,
+    placed_element,
+    sole_element,
+    traces,
+)
 from ipp_torch._treebank.trees.whole import WholeTree
 
 TreePairs = Iterable[tuple[WholeTree, WholeTree | None]]  # the gold tree, and any predicted one

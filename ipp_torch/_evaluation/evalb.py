@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from itertools import accumulate, chain, zip_longest
 from typing import NamedTuple
 
+from ipp_torch._treebank.spelling import normalise_label
 from ipp_torch._treebank.trees.constituents import Constituent, crossing_pairs, phrases
-from ipp_torch._treebank.trees.labels import normalise_label
 from ipp_torch._treebank.trees.whole import WholeTree
 from .report import Report, compare, total
 

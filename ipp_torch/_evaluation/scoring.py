@@ -9,7 +9,7 @@ from nltk import Tree
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.reading.nltk_trees import from_nltk
 from ipp_torch._treebank.reading.tree_file import Hole
-from ipp_torch._treebank.trees.one_line import as_words
+from ipp_torch._treebank.spelling import as_words
 from ipp_torch._treebank.trees.whole import WholeTree
 from . import decorations
 from .report import Report, compare, total

@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipp_torch._chart.base import Requests, Walks
+from ipp_torch._chart.walk.requests import Requests, Walks
 from ipp_torch._models.grammar.counts import fingerprints
 from ipp_torch._models.grammar.grammar import Grammar, learnt_by
-from ipp_torch._parsing.batch import Batch, Decoder
+from ipp_torch._parsing.batch import Batch, Decoder, NumberedTrees
 from ipp_torch._parsing.engine import Engine, in_order
 from ipp_torch._parsing.model import Model
-from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._support.errors import logger
 from ipp_torch._support.ragged import ranges
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER, Constituent, phrases

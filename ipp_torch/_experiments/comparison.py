@@ -14,7 +14,7 @@ from ipp_torch._models.grammar.grammar import settings_of
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import Model
 from ipp_torch._support import distributed
-from ipp_torch._support.text_tables import table
+from ipp_torch._support.display import table
 from ipp_torch._treebank.reading.tree_file import ProjectReader
 from .config import ComparisonConfig, ModelConfig
 from .plots import check_can_plot, plot_confidence

@@ -9,7 +9,7 @@ from ipp_torch._learning.simulate import simulate_learning
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import NoModel
 from ipp_torch._support import distributed
-from ipp_torch._support.text_tables import table
+from ipp_torch._support.display import table
 from ipp_torch._treebank.reading.tree_file import ProjectReader
 from .config import FromNothingConfig
 from .plots import check_can_plot, plot_learning

@@ -13,14 +13,14 @@ from ipp_torch._evaluation import brackets
 from ipp_torch._evaluation.brackets import Bracketed, Brackets
 from ipp_torch._learning.gradient_descent import CHECKPOINT
 from ipp_torch._learning.induction import induce, perplexity
-from ipp_torch._models.storage.model_file import MODEL
+from ipp_torch._models.model_file import MODEL
 from ipp_torch._parsing.constraints import Require
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.neural_pcfg import NeuralPCFG
 from ipp_torch._support import distributed
+from ipp_torch._support.devices import seeded
+from ipp_torch._support.display import table
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.seeds import seeded
-from ipp_torch._support.text_tables import table
 from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk
 from ipp_torch._treebank.reading.tree_file import ProjectReader
 from .config import InductionConfig

@@ -10,9 +10,8 @@ import numpy as np
 from jaxtyping import Int
 
 from ipp_torch._evaluation.confidence import ConfidenceReport
-from ipp_torch._support.errors import InputError
+from ipp_torch._support.errors import InputError, require
 from ipp_torch._support.files import StrPath
-from ipp_torch._support.optional_dependencies import require
 from ipp_torch._support.outputs import FileKind
 
 _FORMATS = ("png", "pdf", "svg")

@@ -8,9 +8,8 @@ from pathlib import Path
 
 from ipp_torch import __version__
 from ipp_torch._evaluation.confidence import ConfidenceReport
-from ipp_torch._support.outputs import FileKind
-from ipp_torch._support.text_tables import table
-from ipp_torch._support.writing import make_folder
+from ipp_torch._support.display import table
+from ipp_torch._support.outputs import FileKind, make_folder
 
 _STEPS_SHOWN = 13
 _JSON = "results.json"

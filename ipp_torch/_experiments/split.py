@@ -9,11 +9,11 @@ from nltk import Tree
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.formats.by_name import dialect_named
 from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, read_trees
 from ipp_torch._treebank.reading.sources import find_files
 from ipp_torch._treebank.reading.tree_file import ProjectReader, ReadingOptions
 from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.dialects import dialect_named
 from .config_file import PositiveCount, Table, WrongKeyError
 
 _VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)\})")

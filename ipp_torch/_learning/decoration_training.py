@@ -18,9 +18,9 @@ from ipp_torch._models.decorations import storage
 from ipp_torch._models.decorations.classifiers import UNKNOWN, VectorClassifiers, WordVectors
 from ipp_torch._models.decorations.enricher import Enricher
 from ipp_torch._models.grammar.counts import fingerprint
+from ipp_torch._support.devices import seeded
+from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.progress import progress_bar
-from ipp_torch._support.seeds import seeded
 from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
 from .gradient_descent import GradientDescent
 

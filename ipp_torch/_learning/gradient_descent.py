@@ -12,12 +12,12 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
-from ipp_torch._models.storage import model_file
+from ipp_torch._models import model_file
 from ipp_torch._support import distributed
+from ipp_torch._support.devices import reseed
+from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
-from ipp_torch._support.progress import progress_bar
-from ipp_torch._support.seeds import reseed
 
 Item = TypeVar("Item")
 NamedTensors = dict[str, Tensor]

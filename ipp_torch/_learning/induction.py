@@ -9,13 +9,13 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
-from ipp_torch._parsing.batch import Words
+from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._parsing.constraints import Constraint
-from ipp_torch._parsing.engine import check_sentences
+from ipp_torch._parsing.given_words import check_sentences
 from ipp_torch._support import distributed
+from ipp_torch._support.devices import seeded
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
-from ipp_torch._support.seeds import seeded
 from .gradient_descent import (
     Checkpoint,
     GradientDescent,

@@ -8,7 +8,7 @@ from ipp_torch._models.grammar.grammar import Grammar, counts_behind, learnt_by
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.network.scorer import NeuralScorer
-from ipp_torch._parsing.batch import Words
+from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import WholeTree, corpus_of_whole

@@ -21,7 +21,7 @@ from ipp_torch._models.network.network import Network, Sizes, trainable_copy
 from ipp_torch._models.network.resizing import resized
 from ipp_torch._models.network.scorer import FROZEN_MIX, NeuralScorer
 from ipp_torch._models.scorer.calibration import Calibration
-from ipp_torch._parsing.batch import Words
+from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from ipp_torch._models import model_file
 from ipp_torch._models.grammar.rules import NodeLabel
+from ipp_torch._models.model_file import from_json_array, to_json_array
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.network import Sizes
-from ipp_torch._models.storage import model_file
-from ipp_torch._models.storage.arrays import from_json_array, to_json_array
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees.corpus import Corpus
 from .gradient_descent import under

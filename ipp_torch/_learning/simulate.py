@@ -18,9 +18,9 @@ from ipp_torch._parsing.forest import Forest
 from ipp_torch._parsing.neural_pcfg import NeuralPCFG
 from ipp_torch._parsing.parser import Parser
 from ipp_torch._parsing.tensor_forest import TensorForest
+from ipp_torch._support.devices import seeded
+from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.progress import progress_bar
-from ipp_torch._support.seeds import seeded
 from ipp_torch._treebank.reading.nltk_trees import corpus_to_nltk
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import plain_tree

@@ -26,10 +26,10 @@ from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.parser import Parser
 from ipp_torch._support import distributed
 from ipp_torch._support.defaults import PresetName
+from ipp_torch._support.devices import seeded
+from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
-from ipp_torch._support.progress import progress_bar
-from ipp_torch._support.seeds import seeded
 from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, from_nltk
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import WholeTree, corpus_of_whole

@@ -14,12 +14,11 @@ from ipp_torch._models.grammar.grammar import Grammar, counted_grammar
 from ipp_torch._models.network.network import Network
 from ipp_torch._models.network.scorer import Mix, NeuralScorer
 from ipp_torch._models.scorer.calibration import COLUMNS, Calibration, Evidence
-from ipp_torch._parsing.batch import Batch
+from ipp_torch._parsing.batch import Batch, NumberedTrees
 from ipp_torch._parsing.model import Model
-from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors
+from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import logger
-from ipp_torch._support.progress import progress_bar
 from ipp_torch._treebank.trees.corpus import Corpus
 
 # These are enough to tell the orders apart within seconds.

@@ -13,12 +13,11 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 from torch.nn.functional import dropout, normalize, pad, rms_norm
 
-from ipp_torch._models.storage import model_file
-from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_array
-from ipp_torch._models.storage.state_dict import Described
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
-from ipp_torch._treebank.trees.one_line import as_words
+from ipp_torch._treebank.spelling import as_words
+from . import model_file
+from .model_file import Arrays, Described, from_json_array, to_json_array
 
 _UNKNOWN = 0
 # These are for factored rules.

@@ -15,10 +15,8 @@ from ipp_torch._chart.inputs import ChartInput, RuleWeights
 from ipp_torch._chart.tables.layout import layout_for
 from ipp_torch._chart.tables.masks import SentenceMask, masks_for
 from ipp_torch._chart.walk.requests import NEW_TAG, Requests, Walks
-from ipp_torch._models.grammar.structure import Structure
-from ipp_torch._models.scorer.protocol import SpanScores as SpanScores  # MOVED
-from ipp_torch._models.scorer.protocol import StepScorer
-from ipp_torch._models.scorer.protocol import Words as Words  # MOVED
+from ipp_torch._models.grammar.structure import GrammarStructure
+from ipp_torch._models.scorer.protocol import SpanScores, StepScorer, Words
 from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.ragged import offsets, owners, ranges
@@ -64,7 +62,7 @@ class Batch:
 
     def __init__(
         self,
-        structure: Structure,
+        structure: GrammarStructure,
         backend: Backend,
         sentences: Sequence[Words],
         weights: SentenceWeights,
@@ -183,13 +181,17 @@ class NumberedTrees(NamedTuple):
     is_tag: Bool[np.ndarray, "constituents"]
 
     @classmethod
-    def of_corpus(cls, corpus: Corpus, structure: Structure, given: int = 0) -> "NumberedTrees":
+    def of_corpus(
+        cls, corpus: Corpus, structure: GrammarStructure, given: int = 0
+    ) -> "NumberedTrees":
         """Number a corpus that has a tree for each sentence of the batch."""
         by_tree = np.arange(len(corpus)), corpus.sizes, np.full(len(corpus), given)
         return cls(*by_tree, structure.numbered(corpus), corpus.start, corpus.end, corpus.is_tag)
 
     @classmethod
-    def of_walks(cls, requests: Requests, walks: Walks, structure: Structure) -> "NumberedTrees":
+    def of_walks(
+        cls, requests: Requests, walks: Walks, structure: GrammarStructure
+    ) -> "NumberedTrees":
         label, start, end = walks.flat(walks.constituents).T.astype(np.int64)
         is_tag = np.where(label < 0, label == NEW_TAG, structure.topology.label_is_tag[label])
         by_tree = requests.sentence, walks.steps.astype(np.int64), requests.given

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from ipp_torch._models.grammar.structure import Structure
+from ipp_torch._models.grammar.structure import GrammarStructure
 from ipp_torch._treebank.trees.constituents import Constituent, crosses
 from ipp_torch._treebank.trees.corpus import Corpus
 from .batch import Batch, Proposal
@@ -66,7 +66,7 @@ def samples(batch: Batch, count: int, seed: int) -> list[list[Proposal]]:
     return found
 
 
-def least_risky(marginals: Marginals, structure: Structure) -> list[Constituent]:
+def least_risky(marginals: Marginals, structure: GrammarStructure) -> list[Constituent]:
     """Minimise the expected number of wrong and missing constituents, in no particular order.
 
     That takes the likeliest tag of each word, and every phrase that is more likely there than not.
@@ -99,7 +99,7 @@ def by_brackets(batch: Batch) -> Corpus:
     return Corpus.of([batch.structure.root] * len(trees), batch.sentences, trees)
 
 
-def most_brackets(marginals: Marginals, structure: Structure) -> list[Constituent]:
+def most_brackets(marginals: Marginals, structure: GrammarStructure) -> list[Constituent]:
     """Choose brackets by CKY over their posteriors (Goodman, 1996), and their likeliest labels."""
     phrases = marginals[..., : (~structure.topology.label_is_tag).sum()]
     length = len(marginals) - 1
@@ -120,7 +120,7 @@ def most_brackets(marginals: Marginals, structure: Structure) -> list[Constituen
     return structure.decode(chosen) + _likeliest_tags(marginals, structure)
 
 
-def _likeliest_tags(marginals: Marginals, structure: Structure) -> list[Constituent]:
+def _likeliest_tags(marginals: Marginals, structure: GrammarStructure) -> list[Constituent]:
     words = np.arange(len(marginals) - 1)
     tags = np.where(structure.topology.label_is_tag, marginals[words, words + 1], -1).argmax(1)
     return structure.decode(np.stack([tags, words, words + 1], 1))

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ipp_torch._chart.tables.masks import SentenceMask
 from ipp_torch._models.grammar.lexicon import UNKNOWN_WORD
-from ipp_torch._models.grammar.structure import Structure
+from ipp_torch._models.grammar.structure import GrammarStructure
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
 
@@ -76,7 +76,7 @@ class SentenceConstraints:
     """One sentence's constraints, checked against each other and numbered for the chart."""
 
     def __init__(
-        self, constraints: Iterable[Constraint], length: int, structure: Structure
+        self, constraints: Iterable[Constraint], length: int, structure: GrammarStructure
     ) -> None:
         self.length = length
         self.structure = structure

@@ -11,16 +11,13 @@ from jaxtyping import Bool
 from torch import Tensor, nn
 
 from ipp_torch._chart.chart import Backend, Workload
-from ipp_torch._models.grammar.structure import Structure
+from ipp_torch._models.grammar.structure import GrammarStructure
 from ipp_torch._models.scorer.protocol import Words
-from ipp_torch._parsing.given_words import as_sentences as as_sentences  # MOVED
-from ipp_torch._parsing.given_words import check_sentences as check_sentences  # MOVED
-from ipp_torch._parsing.given_words import excess_of_words as excess_of_words  # MOVED
 from ipp_torch._support import distributed
 from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY, BackendName, DecoderName
+from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import InputError, is_out_of_memory
-from ipp_torch._support.housekeeping import keep_freed_memory, rare_collections
-from ipp_torch._support.progress import progress_bar
+from ipp_torch._support.process import keep_freed_memory, rare_collections
 from ipp_torch._support.threads import for_each
 from ipp_torch._support.torch_modes import (
     evaluating,
@@ -32,7 +29,7 @@ from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.corpus import Corpus
 from .batch import Batch, SentenceWeights
 from .constraints import SentenceConstraints, allow_fixed_tags
-from .given_words import GivenTags, as_constraints, with_tags
+from .given_words import GivenTags, as_constraints, excess_of_words, with_tags
 
 Result = TypeVar("Result")
 # Work takes a batch, and the places of its sentences in the input.
@@ -65,9 +62,6 @@ class SentenceGroup(NamedTuple):
         return group._replace(weights=weights)
 
 
-Part = SentenceGroup  # MOVED
-
-
 class RunOptions(NamedTuple):
     """How to run a model. What is None is left to the model, the device or PyTorch."""
 
@@ -87,7 +81,7 @@ class Engine:
     weights, and `each_group` has the workers fill and walk the charts.
     """
 
-    structure: Structure
+    structure: GrammarStructure
     weights_for: Callable[[SentenceGroup], SentenceWeights]
     backend: Backend
     summing: bool = False  # whether the decoder reads a sum chart

@@ -8,8 +8,8 @@ from jaxtyping import Float, Int
 from ipp_torch._models.scorer.calibration import Evidence, log_odds, logistic
 from ipp_torch._support.ragged import offsets
 from ipp_torch._treebank.trees.corpus import depths, neighbours
+from .batch import NumberedTrees
 from .mixture import Mixture
-from .numbered_trees import NumberedTrees
 
 Probabilities = Float[np.ndarray, "constituents"]
 

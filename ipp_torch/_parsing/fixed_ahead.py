@@ -9,9 +9,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ipp_torch._chart.tables.masks import SentenceMask
-from ipp_torch._models.grammar.structure import Structure
-from ipp_torch._treebank.editing.draft import Draft, Item, Veto
-from ipp_torch._treebank.editing.draft_completion import DraftCompletion
+from ipp_torch._models.grammar.structure import GrammarStructure
+from ipp_torch._treebank.editing.draft import Draft, DraftCompletion, Item, Veto
 from ipp_torch._treebank.trees.constituents import Constituent, covers, parents_of
 from .constraints import Constraint, Forbid, Require, SentenceConstraints
 
@@ -49,7 +48,7 @@ class FixedAhead(NamedTuple):
     def __bool__(self) -> bool:
         return bool(self.required or self.vetoes)
 
-    def constraints(self, length: int, structure: Structure) -> SentenceConstraints:
+    def constraints(self, length: int, structure: GrammarStructure) -> SentenceConstraints:
         """Return these as constraints. A label that the grammar lacks is left open."""
         found: list[Constraint] = []
         for label, start, end, is_tag in self.required:

@@ -16,7 +16,7 @@ from torch import Tensor
 from ipp_torch._chart.backends import batch_sizes
 from ipp_torch._chart.chart import Workload
 from ipp_torch._chart.fill.semirings import TorchStructSemiring
-from ipp_torch._models.grammar.structure import Structure
+from ipp_torch._models.grammar.structure import GrammarStructure
 from ipp_torch._models.scorer.protocol import SpanScores, Words
 from ipp_torch._support.devices import has_doubles, with_doubles
 from ipp_torch._support.errors import InputError
@@ -278,7 +278,7 @@ class Forest:
         return self._walk(best)
 
     def _from_marginals(
-        self, choose: Callable[[np.ndarray, Structure], list[Constituent]]
+        self, choose: Callable[[np.ndarray, GrammarStructure], list[Constituent]]
     ) -> list[Tree]:
         exact = torch.promote_types(self.marginals.dtype, torch.float32)  # NumPy has no bfloat16.
         marginals = self.marginals.detach().to("cpu", exact).numpy()
@@ -372,7 +372,7 @@ def _zeros(shape: tuple[int, int], like: Tensor) -> Tensor:
 
 
 def _check_constraints(
-    structure: Structure, sentences: Sequence[Words], given: Constraints | None
+    structure: GrammarStructure, sentences: Sequence[Words], given: Constraints | None
 ) -> list[SentenceConstraints]:
     given = [()] * len(sentences) if given is None else given
     if len(given) != len(sentences) or not all(isinstance(each, Iterable) for each in given):

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipp_torch._models.grammar.structure import Structure
-from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._models.grammar.rules import NodeLabel
+from ipp_torch._models.grammar.structure import GrammarStructure
 from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.ragged import Numbering
+from ipp_torch._treebank.spelling import as_words
 from ipp_torch._treebank.trees.constituents import are_strings
 from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.one_line import as_words
 from .constraints import ConstraintError, SentenceConstraints, Tags
 
 GivenTags = Sequence[Sequence[str | None]]  # by sentence and word; None leaves one open
@@ -42,12 +42,12 @@ def excess_of_words(words: Words, max_length: int) -> str | None:
     return f"has {len(words):,} words, and the limit is {max_length:,} (--max-length)"
 
 
-def is_known(tag: str | None, structure: Structure) -> bool:
-    return tag is not None and Label(tag, True) in structure.numbers
+def is_known(tag: str | None, structure: GrammarStructure) -> bool:
+    return tag is not None and NodeLabel(tag, True) in structure.numbers
 
 
 def as_constraints(
-    tags: GivenTags, sentences: Sequence[Words], structure: Structure
+    tags: GivenTags, sentences: Sequence[Words], structure: GrammarStructure
 ) -> list[SentenceConstraints]:
     """Turn the given tags into constraints. A tag that the grammar lacks constrains nothing."""
     if [len(each) for each in tags] != [len(each) for each in sentences]:

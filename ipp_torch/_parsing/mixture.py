@@ -17,8 +17,9 @@ from jaxtyping import Bool, Float, Int
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, Chart, Offers, Requests, Walks
-from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._chart.chart import Chart
+from ipp_torch._chart.walk.requests import NEW_PHRASE, NEW_TAG, Offers, Requests, Walks
+from ipp_torch._models.grammar.rules import NodeLabel
 from ipp_torch._models.scorer.protocol import StepScorer
 from ipp_torch._models.scorer.steps import START, Steps
 from ipp_torch._support.devices import download, upload
@@ -44,7 +45,7 @@ class Mixture:
     """Walks like a sum chart. Under masks, it chooses among the chart's offers while it has any."""
 
     def __init__(
-        self, chart: Chart, next_steps: StepScorer, labels: Sequence[Label], is_masked: bool
+        self, chart: Chart, next_steps: StepScorer, labels: Sequence[NodeLabel], is_masked: bool
     ) -> None:
         self.chart = chart
         self.next_steps = next_steps
@@ -74,9 +75,7 @@ class Mixture:
         pending = np.arange(len(requests))
         done = np.zeros_like(pending)  # steps that are settled
         while True:
-            # Under masks, any step of the tree may be the one that breaks them.
-            skipped = np.zeros_like(done) if self.is_masked else done
-            offers = self.chart.offers(asked, max(ranked, _OFFERS), skipped)
+            offers = self.chart.offers(asked, max(ranked, _OFFERS))
             found = self._rank(asked, offers, done, offers.steps - done, ranked)
             is_free = found.step >= requests.given[pending[found.walk]]
             done, given = self._mend(offers, found, is_free)
@@ -98,7 +97,7 @@ class Mixture:
 
     def rank_next(self, request: Requests, ranked: int) -> RankedSteps:
         """Rank the choices for the step after one prefix, if there is such a step."""
-        offers = self.chart.offers(request, max(ranked, _OFFERS), request.given)
+        offers = self.chart.offers(request, max(ranked, _OFFERS))
         counts = (offers.steps - request.given).clip(max=1)
         return self._rank(request, offers, request.given, counts, ranked)
 

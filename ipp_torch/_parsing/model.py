@@ -10,30 +10,29 @@ from nltk import Tree
 from torch import nn
 
 from ipp_torch._chart.backends.choice import choose_backend
-from ipp_torch._chart.base import Job
+from ipp_torch._chart.chart import Job
 from ipp_torch._chart.inputs import SparseRules
+from ipp_torch._models import model_file
 from ipp_torch._models.decorations import storage as enricher_storage
 from ipp_torch._models.decorations.enricher import Enricher
 from ipp_torch._models.grammar import storage
 from ipp_torch._models.grammar.grammar import Grammar
-from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._models.grammar.rules import NodeLabel
+from ipp_torch._models.model_file import from_json_array, to_json_array
 from ipp_torch._models.network import storage as network_storage
 from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.network.scorer import NeuralScorer
 from ipp_torch._models.scorer.protocol import Scorer, SpanScores, Words
-from ipp_torch._models.storage import model_file
-from ipp_torch._models.storage.arrays import from_json_array, to_json_array
 from ipp_torch._support.defaults import DECODERS, DecoderName
-from ipp_torch._support.errors import InputError
+from ipp_torch._support.errors import InputError, MissingPackageError
 from ipp_torch._support.files import StrPath
-from ipp_torch._support.optional_dependencies import MissingPackageError
 from ipp_torch._support.threads import alongside_others
 from ipp_torch._treebank.editing.draft import Draft
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
-from .batch import Batch, SentenceWeights, check_shape
-from .engine import Engine, RunOptions, SentenceGroup, excess_of_words
-from .numbered_trees import NumberedTrees
+from .batch import Batch, NumberedTrees, SentenceWeights, check_shape
+from .engine import Engine, RunOptions, SentenceGroup
+from .given_words import excess_of_words
 from .posteriors import Posteriors
 from .predictor import Predictor
 
@@ -201,7 +200,9 @@ class NoModel(NamedTuple):
         return Model(grammar, decoder="posterior").run_with(self.options)
 
 
-def _for_labels(scores: SpanScores, scored: Sequence[Label], wanted: Sequence[Label]) -> SpanScores:
+def _for_labels(
+    scores: SpanScores, scored: Sequence[NodeLabel], wanted: Sequence[NodeLabel]
+) -> SpanScores:
     """Rearrange scores for the `wanted` labels. One that was not `scored` gets zero."""
     if list(scored) == list(wanted):
         return scores

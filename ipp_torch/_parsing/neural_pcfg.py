@@ -15,7 +15,7 @@ from ipp_torch._models.scorer.protocol import SpanScores, Words
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._treebank.reading.nltk_trees import corpus_to_nltk
-from ipp_torch._treebank.trees.one_line import escape_token
+from ipp_torch._treebank.spelling import escape_token
 from .choosing_trees import by_brackets
 from .engine import Engine, RunOptions, SentenceGroup
 from .forest import Constraints, Forest

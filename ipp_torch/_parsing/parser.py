@@ -7,26 +7,24 @@ from nltk import Tree
 from torch import nn
 
 from ipp_torch._models.decorations import storage as enricher_storage
-from ipp_torch._models.decorations.enricher import Enricher
-from ipp_torch._models.decorations.results import enriched, proposals_in
+from ipp_torch._models.decorations.enricher import Enricher, enriched, proposals_in
 from ipp_torch._models.grammar.grammar import Grammar
-from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._models.grammar.rules import NodeLabel
+from ipp_torch._models.model_file import Arrays, Described, from_json_array, to_json_array
 from ipp_torch._models.network import storage as network_storage
 from ipp_torch._models.scorer.protocol import ModuleScorer, Scorer, SpanScores, Words
-from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_array
-from ipp_torch._models.storage.state_dict import Described
 from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY, BackendName, DecoderName
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.torch_modes import never_compiled
 from ipp_torch._treebank.reading.nltk_trees import corpus_to_nltk, from_nltk, to_nltk
+from ipp_torch._treebank.spelling import as_word
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.one_line import as_word
 from .constraints import Constraint
-from .engine import RunOptions, as_sentences
+from .engine import RunOptions
 from .forest import Forest
-from .given_tags import GivenTags
+from .given_words import GivenTags, as_sentences
 from .model import Model
 from .session import Session
 
@@ -113,7 +111,7 @@ class Parser(Described):
         if "scorer" in description:
             self.span_scorer = network_storage.untrained(description)
         if labels := from_json_array(description["scored_labels"]):
-            self._scored_labels = [Label(*each) for each in labels]
+            self._scored_labels = [NodeLabel(*each) for each in labels]
         self._enricher = None
         if enricher_storage.KEY in description:
             self._enricher = enricher_storage.from_arrays(description, self._to_model().encoder)

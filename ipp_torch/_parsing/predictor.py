@@ -9,18 +9,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._support.torch_modes import evaluating
-from ipp_torch._treebank.editing.draft import Draft, Fixity
-from ipp_torch._treebank.editing.draft_completion import DraftCompletion
+from ipp_torch._treebank.editing.draft import Draft, DraftCompletion, Fixity
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
 from ipp_torch._treebank.trees.corpus import Corpus
-from .batch import Batch, Decoder, Proposal, Words
+from .batch import Batch, Decoder, NumberedTrees, Proposal
 from .constraints import allow_fixed_tags
 from .engine import Engine
 from .evidence import given_a_treebank
 from .fixed_ahead import FixedAhead
 from .mixture import Mixture
-from .numbered_trees import NumberedTrees
 from .posteriors import Posteriors, step_probabilities
 
 Ranking = list[tuple[Constituent, float]]

@@ -15,9 +15,8 @@ from ipp_torch._chart.backends.choice import choose_backend
 from ipp_torch._chart.chart import Job
 from ipp_torch._chart.fill.dense_sums import is_dense
 from ipp_torch._chart.inputs import DenseRules, FactoredRules, RuleWeights, SparseRules
-from ipp_torch._models.grammar.rules import Rules
-from ipp_torch._models.grammar.structure import Structure
-from ipp_torch._models.grammar.symbols import Kind, Symbol
+from ipp_torch._models.grammar.rules import Kind, NumberedRules, Symbol
+from ipp_torch._models.grammar.structure import GrammarStructure
 from ipp_torch._models.scorer.protocol import SpanScores, Words
 from ipp_torch._support import opaque
 from ipp_torch._support.defaults import BackendName
@@ -77,7 +76,7 @@ def _as_used(rules: TensorRules, backend: BackendName | None) -> RuleWeights:
 
 
 @lru_cache(maxsize=4)
-def _structure(phrases: int, tags: int, lists_rules: bool) -> Structure:
+def _structure(phrases: int, tags: int, lists_rules: bool) -> GrammarStructure:
     """Number the symbols, with the root above every phrase, and list a cube's rules in order."""
     symbols = [Symbol(Kind.TAG, f"T{number}") for number in range(tags)]
     symbols += [Symbol(Kind.PHRASE, f"N{number}") for number in range(phrases)]
@@ -87,7 +86,9 @@ def _structure(phrases: int, tags: int, lists_rules: bool) -> Structure:
     binary = np.stack(np.meshgrid(parents, children, children, indexing="ij"), -1).reshape(-1, 3)
     unary = np.stack([np.full(phrases, tags + phrases), parents], 1)
     weights = np.zeros(len(binary)), np.zeros(phrases)
-    return Structure(Rules(symbols, binary, unary, *weights, np.zeros(len(symbols)), max_unary=1))
+    return GrammarStructure(
+        NumberedRules(symbols, binary, unary, *weights, np.zeros(len(symbols)), max_unary=1)
+    )
 
 
 class TensorForest(Forest):

@@ -1,6 +1,7 @@
-"""What devices can hold, and moving arrays to and from them without idling."""
+"""What devices can hold, moving arrays to and from them without idling, and seeding them."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -57,3 +58,19 @@ def download(tensors: Sequence[Tensor]) -> list[np.ndarray]:
     with alongside_others():
         copied.synchronize()
     return [copy.numpy() for copy in copies]
+
+
+@contextmanager
+def seeded(seed: int, device: torch.device) -> Iterator[None]:
+    """Draw from a seed. Afterwards the caller's random numbers go on as if nothing had."""
+    with torch.random.fork_rng([] if device.type == "cpu" else [device], device_type=device.type):
+        reseed(seed, device)
+        yield
+
+
+def reseed(seed: int, device: torch.device) -> None:
+    """Seed the CPU and one device. `torch.manual_seed` would reset every other device too."""
+    torch.default_generator.manual_seed(seed)
+    if device.type != "cpu":
+        state = torch.Generator(device).manual_seed(seed).get_state()
+        torch.get_device_module(device).set_rng_state(state, device)

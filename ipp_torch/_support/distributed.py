@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import torch
 import torch.distributed as dist
 
-from .torchrun import is_under_torchrun
+from .process import is_under_torchrun
 
 Item = TypeVar("Item")
 

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from importlib.util import find_spec
 
 BAD_INPUT = 2  # the exit status
 _DISK_FAULTS = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO
@@ -62,3 +63,15 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 muted = collected_warnings  # around a first look at something that will be read again
+
+
+class MissingPackageError(InputError):
+    pass
+
+
+def require(module: str, extra: str, purpose: str) -> None:
+    if find_spec(module) is None:
+        raise MissingPackageError(
+            f"{purpose} needs {module}: run `pip install {module}`, or in a checkout "
+            f"`pip install '.[{extra}]'`"
+        )

@@ -7,14 +7,14 @@ import os
 import select
 import stat
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from io import BufferedIOBase
 from pathlib import Path
 from typing import IO, cast
 
-from .archives import in_archive, read_member
-from .compression import CHUNK_BYTES, check_size, within_limit
+from .compression import CHUNK_BYTES, check_size, in_archive, read_member, within_limit
 from .decoding import ExactText, decode_stream
 from .errors import InputError
 
@@ -25,6 +25,7 @@ STANDARD_INPUT = "-"
 
 _PAUSE_SECONDS = 0.002  # A program that is still writing refills its pipe within this.
 _stream_readers: list[StreamReader] = []
+_SECONDS_BETWEEN_LOOKS = 1.0
 
 
 def display_name(path: StrPath) -> str:
@@ -107,3 +108,40 @@ def blaming(path: StrPath, action: str) -> Iterator[None]:
     except OSError as error:
         cause = (error.strerror or str(error)).lower()
         raise InputError(f"{display_name(path)}: cannot {action}: {cause}") from None
+
+
+class WatchedFile:
+    """Remembers a file as it is now. Make one before reading the file, to miss no change."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self._read = self._stamp()
+
+    @contextmanager
+    def calling(self, on_change: Callable[[], None]) -> Iterator[None]:
+        """Call a function from another thread whenever the file has changed and stood still."""
+        is_over = threading.Event()
+
+        def watch() -> None:
+            last = self._read
+            while not is_over.wait(_SECONDS_BETWEEN_LOOKS):
+                now = self._stamp()
+                if now and now == last and now != self._read:
+                    self._read = now
+                    on_change()
+                last = now
+
+        thread = threading.Thread(target=watch)
+        thread.start()
+        try:
+            yield
+        finally:
+            is_over.set()
+            thread.join()
+
+    def _stamp(self) -> tuple[int, int, int] | None:
+        try:
+            status = os.stat(self._path)
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns, status.st_size

@@ -24,8 +24,8 @@ from ipp_torch._annotator.server.routes import create_app
 from ipp_torch._annotator.server.start import listen
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._parsing.model import Model, NoModel
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
-from ipp_torch._treebank.trees.one_line import format_tree
 
 # The first takes a third less time than a whole browser without its window.
 BROWSER_NAMES = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"

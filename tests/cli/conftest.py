@@ -5,7 +5,7 @@ import torch
 
 from ipp_torch import Parser
 from ipp_torch._cli.main import main
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 
 
 class Finished(NamedTuple):

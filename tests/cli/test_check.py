@@ -7,7 +7,7 @@ from planted_errors import plant, reattach, relabel
 from samples import PENN
 
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 
 
 def findings(run, *arguments):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 
 COUNTS = ["sentences", "error_sentences", "skipped_sentences", "valid_sentences"]
 RATES = ["recall", "precision", "f1", "complete_match", "average_crossing", "no_crossing"]

@@ -67,7 +67,7 @@ LONG_WORK = [
     "ipp_torch._cli.train.train_model",
     "ipp_torch._cli.simulate.load_model",
     "ipp_torch._cli.confidence.load_model",
-    "ipp_torch._cli.run.run_experiment",
+    "ipp_torch._experiments.comparison.compare_models",
     "ipp_torch._experiments.from_nothing.simulate_learning",
     "ipp_torch._experiments.induction.induce",
     "ipp_torch._cli.rewrite.scripted",

@@ -6,7 +6,7 @@ import pytest
 
 from ipp_torch._support.errors import collected_warnings
 from ipp_torch._treebank.text.input_warnings import InputWarner
-from ipp_torch._treebank.text.sentences import split_words
+from ipp_torch._treebank.text.words import split_words
 
 
 def warnings_of_raw_text(lines):

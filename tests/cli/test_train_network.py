@@ -8,7 +8,7 @@ import pytest
 
 from ipp_torch import Parser
 from ipp_torch._cli.main import main
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 from tests.cli.test_scaling import torchrun
 
 TRAIN = ["train", "train.mrg", "--dev", "dev.mrg", "--horizontal=1", "--vertical=0"]

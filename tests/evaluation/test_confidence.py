@@ -3,9 +3,9 @@ import pytest
 
 from ipp_torch import Parser, preorder
 from ipp_torch._evaluation.confidence import Phrases, _follow, _judge, measure_confidence
+from ipp_torch._parsing.batch import NumberedTrees
 from ipp_torch._parsing.model import Model
-from ipp_torch._parsing.numbered_trees import NumberedTrees
-from ipp_torch._treebank.trees.bare import corpus_of
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk
 
 
 def test_measures_of_a_worked_example():
@@ -54,7 +54,9 @@ def test_batched_steps_are_what_sessions_show_one_by_one(demo_grammar, demo_test
         pairs = zip(session.constituents, confidence, strict=True)
         expected += [value for constituent, value in pairs if not constituent.is_tag]
     engine = parser._to_model().engine
-    found = np.concatenate(_follow(engine, corpus_of(demo_test), conditioned=True).by_step()[1])
+    found = np.concatenate(
+        _follow(engine, corpus_from_nltk(demo_test), conditioned=True).by_step()[1]
+    )
     assert sorted(found) == pytest.approx(sorted(expected), abs=1e-5)
 
 
@@ -65,7 +67,7 @@ def test_batched_steps_are_what_sessions_show_one_by_one(demo_grammar, demo_test
 def test_wsj_matches_an_independent_implementation(
     wsj_grammar, wsj_dev, wsj_test, conditioned, detected
 ):
-    dev, test = corpus_of(wsj_dev), corpus_of(wsj_test)
+    dev, test = corpus_from_nltk(wsj_dev), corpus_from_nltk(wsj_test)
     steps = measure_confidence(Model(wsj_grammar).engine, dev, test, conditioned).steps
     shown = [steps[step] for step in (0, 2, 4, 8)]
     assert [step["acer"] for step in shown] == pytest.approx(

@@ -15,13 +15,12 @@ from ipp_torch._cli.main import main
 from ipp_torch._learning import online_network, online_state
 from ipp_torch._learning.online import OnlineLearner
 from ipp_torch._learning.online_network import Lessons, OnlineNetwork
+from ipp_torch._models import model_file
 from ipp_torch._models.grammar.counts import fingerprints
+from ipp_torch._models.model_file import from_json_array, to_json_array
 from ipp_torch._models.network.frozen import FrozenEncoder
-from ipp_torch._models.storage import model_file
-from ipp_torch._models.storage.arrays import from_json_array, to_json_array
 from ipp_torch._parsing.model import Model, NoModel
-from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, from_nltk
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, format_tree, from_nltk
 
 ODD = Tree.fromstring("(TOP (ZZ (YY zork) (NN dog)))")
 

@@ -7,7 +7,7 @@ import torch
 
 import ipp_torch as ipp
 from ipp_torch._cli.main import main
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

@@ -13,7 +13,7 @@ from tiny_network import TINY, train_tiny
 from ipp_torch import InputError, Parser, preorder, simulate, train
 from ipp_torch._learning import network_training, tuning
 from ipp_torch._learning.network_training import NetworkDescent, PhraseSwapper
-from ipp_torch._models.storage import model_file
+from ipp_torch._models import model_file
 from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, corpus_to_nltk
 
 

@@ -6,8 +6,7 @@ from nltk import PCFG, Tree
 
 import ipp_torch as ipp
 from ipp_torch._cli.main import main
-from ipp_torch._treebank.trees.bare import build_tree
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import build_tree, format_tree
 
 GIVEN = ["It", "(", "f(x)", ")", "New York", "cafe\N{COMBINING ACUTE ACCENT}", "a\tb"]
 SPELT = ["It", "-LRB-", "f-LRB-x-RRB-", "-RRB-", "New\xa0York", "café", "a\xa0b"]

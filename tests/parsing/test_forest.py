@@ -22,7 +22,7 @@ from ipp_torch import (
     Tags,
     preorder,
 )
-from ipp_torch._treebank.trees.bare import build_tree
+from ipp_torch._treebank.reading.nltk_trees import build_tree
 
 
 def meets(tree, constraint):

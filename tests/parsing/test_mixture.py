@@ -14,7 +14,7 @@ from ipp_torch import Constituent, Parser, Require, preorder, simulate
 from ipp_torch._models.network.linear import Linear
 from ipp_torch._models.scorer.steps import NO_LABEL, Steps
 from ipp_torch._parsing import mixture
-from ipp_torch._parsing.engine import Part
+from ipp_torch._parsing.engine import SentenceGroup
 from ipp_torch._treebank.trees.constituents import check_prefix
 
 
@@ -140,7 +140,7 @@ def test_the_tree_is_the_one_that_single_steps_give(network, demo_test):
     """A round guesses ahead, and passes over what is settled. Single steps do neither."""
     parser = with_share(network, 0.9)
     sentences = [tree.leaves() for tree in demo_test[:6]]
-    batch = parser._to_model().engine.batch(Part(list(range(6)), sentences))
+    batch = parser._to_model().engine.batch(SentenceGroup(list(range(6)), sentences))
     with torch.no_grad():
         mixture, trees = batch.mixture(), batch.parse(batch.mixture())[0].constituents()
         for sentence, tree in enumerate(trees):
@@ -148,19 +148,6 @@ def test_the_tree_is_the_one_that_single_steps_give(network, demo_test):
                 request = batch.requests([(sentence, tree[:at])])
                 (best,) = mixture.rank_next(request, 1).ranking[0].tolist()
                 assert [tuple(best)] == batch.structure.encode([constituent])
-
-
-def test_passing_over_settled_steps_changes_no_later_offer(network, demo_test):
-    gold = preorder(demo_test[0])
-    batch = network._to_model().engine.batch(Part([0], [demo_test[0].leaves()]))
-    with torch.no_grad():
-        chart = batch.chart(summing=True)
-    for given in range(len(gold) + 1):
-        request = batch.requests([(0, gold[:given])])
-        whole, quick = chart.walk(request, 3), chart.offers(request, 3, request.given)
-        rest = 0, slice(given, whole.steps[0])
-        assert quick.constituents[0, : quick.steps[0]].tolist() == whole.flat(whole[1]).tolist()
-        assert quick.ranking_losses[rest].tolist() == whole.ranking_losses[rest].tolist()
 
 
 def test_predicting_gives_the_products_that_training_does():

@@ -23,7 +23,7 @@ from ipp_torch._models.network.encoder import BiLSTM
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import Model
 from ipp_torch._support import devices
-from ipp_torch._support.seeds import seeded
+from ipp_torch._support.devices import seeded
 from ipp_torch._support.threads import for_each
 
 CPU = torch.device("cpu")

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from ipp_torch._support import writing
+from ipp_torch._support import outputs
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.writing import atomic_writer, check_writable, write_atomically
+from ipp_torch._support.outputs import atomic_writer, check_writable, write_atomically
 
 
 @pytest.fixture
@@ -34,7 +34,7 @@ def test_an_interrupted_write_leaves_only_the_old_file_even_on_windows(path, mon
             raise PermissionError("it is being used by another process")
         os.unlink(path)
 
-    monkeypatch.setattr(writing, "open", open_and_note, raising=False)
+    monkeypatch.setattr(outputs, "open", open_and_note, raising=False)
     monkeypatch.setattr(Path, "unlink", unlink_as_on_windows)
 
     def write_half():

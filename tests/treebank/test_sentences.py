@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from ipp_torch._treebank.text.sentences import split_words, tokenize
+from ipp_torch._treebank.text.words import split_words, tokenize
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import RefusalError, State
+from ipp_torch._annotator.project.records import RefusalError, SentenceState
 from ipp_torch._annotator.project.settings import tagset_of
 from ipp_torch._learning.online import OnlineLearner
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._parsing.predictor import Predictor
-from ipp_torch._treebank.editing.draft import Draft, Fixity
-from ipp_torch._treebank.editing.draft_completion import DraftCompletion
+from ipp_torch._treebank.editing.draft import Draft, DraftCompletion, Fixity
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER, Constituent, check_prefix
 from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
 from .background import Ranker, Worker
@@ -171,7 +170,7 @@ class Assistant:
         assert model
         warm_up(model)
         self._load_later = model.load_wide_kernels
-        self.suggester.suggest(State(tree, draft, suggests=True))
+        self.suggester.suggest(SentenceState(tree, draft, suggests=True))
 
     def catch_up(self, tree: WholeTree | None = None, is_reopened: bool = False) -> None:
         """Call when a tree has been accepted or reopened, and with no tree after an import."""

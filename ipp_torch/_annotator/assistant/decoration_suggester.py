@@ -5,7 +5,7 @@ from concurrent import futures
 from dataclasses import replace
 
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import State
+from ipp_torch._annotator.project.records import SentenceState
 from ipp_torch._learning.decoration_training import DecorationLearner
 from ipp_torch._models.decorations.classifiers import WordVectors
 from ipp_torch._models.decorations.enricher import DecorationChoice, Enricher, in_dialect_of
@@ -40,21 +40,21 @@ class Suggester:
         learner = self._learner
         return learner.enricher if learner else None
 
-    def first_suggestions(self, state: State) -> State:
+    def first_suggestions(self, state: SentenceState) -> SentenceState:
         """Decorate a tree that the parser has just made."""
         futures.wait([self.worker.latest], _SECONDS_TO_WAIT_FOR_LEARNING)
         if enricher := self.enricher:
             state = replace(state, tree=in_dialect_of(enricher, state.tree), suggests=True)
         return self.suggest(state)
 
-    def suggest(self, state: State) -> State:
+    def suggest(self, state: SentenceState) -> SentenceState:
         """Add proposals to a tree, if its sentence is to have any."""
         enricher = self.enricher
         if enricher and state.suggests:
             return replace(state, tree=enricher.enrich([state.tree], state.refused)[0])
         return state
 
-    def choices(self, state: State) -> list[DecorationChoice]:
+    def choices(self, state: SentenceState) -> list[DecorationChoice]:
         enricher = self.enricher
         return enricher.choices([state.tree], _OTHERS)[0] if enricher and state.suggests else []
 

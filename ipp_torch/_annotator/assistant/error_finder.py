@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from ipp_torch._annotator.consistency.findings import Finding
 from ipp_torch._annotator.consistency.probable_errors import judge
-from ipp_torch._annotator.consistency.rule_checks import Rules
+from ipp_torch._annotator.consistency.rule_checks import RuleChecker
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import Json, Sentence
+from ipp_torch._annotator.project.records import Json, StoredSentence
 from ipp_torch._annotator.project.settings import dismissed_in, forbidden_in, heads_of, tagset_of
 from ipp_torch._parsing.engine import RunOptions
-from ipp_torch._treebank.editing.word_edits import WordChange
+from ipp_torch._treebank.editing.bare_edits import WordChange
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.whole import WholeTree
 from .background import Worker
@@ -85,11 +85,11 @@ class ErrorFinder:
         self._found = [_Found(id, by_id[id].words, each) for id, each in found]
 
 
-def _rules_of(project: Project) -> Rules:
-    return Rules(tagset_of(project), forbidden_in(project), heads_of(project))
+def _rules_of(project: Project) -> RuleChecker:
+    return RuleChecker(tagset_of(project), forbidden_in(project), heads_of(project))
 
 
-def _is_finished(sentence: Sentence) -> bool:
+def _is_finished(sentence: StoredSentence) -> bool:
     state = sentence.state
     is_fixed = state.has_tree and all(item.fixity for item in state.draft.items)
     return is_fixed or bool(sentence.place.original) or sentence.status == "accepted"
@@ -107,7 +107,7 @@ def _moved(finding: Finding, old: list[str], new: list[str]) -> Finding | None:
     return finding._replace(start=span[0], end=span[1], alternative=None) if span else None
 
 
-def _still_holds(finding: Finding, tree: WholeTree, rules: Rules) -> bool:
+def _still_holds(finding: Finding, tree: WholeTree, rules: RuleChecker) -> bool:
     if finding.breaks_a_rule:
         return finding.key(tree) in {each.key(tree) for each in rules.broken_by(tree)}
     is_there = Constituent(*finding[1:4], finding.kind == "tag") in tree.constituents

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 from ipp_torch._annotator.project.records import RefusalError
 from ipp_torch._annotator.project.tagset import LabelKind, Tagset
-from ipp_torch._treebank.trees.constituents import ROOT_LABELS
-from ipp_torch._treebank.trees.dialect import EMPTY_TAG
-from ipp_torch._treebank.trees.labels import MarkedLabel, normalise_label
+from ipp_torch._treebank.spelling import EMPTY_TAG, ROOT_LABELS, MarkedLabel, normalise_label
 from ipp_torch._treebank.trees.whole import WholeTree
 
 _NOUNS = {"tag": "tag", "phrase": "phrase label", "function": "function tag"}

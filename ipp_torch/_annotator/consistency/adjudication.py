@@ -3,12 +3,16 @@
 from dataclasses import replace
 
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import Annotation, RefusalError, Sentence, State
+from ipp_torch._annotator.project.records import (
+    Annotation,
+    RefusalError,
+    SentenceState,
+    StoredSentence,
+)
 from ipp_torch._annotator.project.settings import annotations_of
 from ipp_torch._treebank.editing.decoration_edits import check_reads_back
 from ipp_torch._treebank.trees.constituents import Constituent
-from ipp_torch._treebank.trees.gaps import occupants
-from ipp_torch._treebank.trees.links import other_links, traces
+from ipp_torch._treebank.trees.decorations import occupants, other_links, traces
 from ipp_torch._treebank.trees.whole import WholeTree, format_nodes
 from .combining_trees import lost_links, relinked, taking
 from .differences import Difference, differences, slot_of
@@ -21,7 +25,7 @@ _FIRST_WORD = Constituent("", 0, 1, True)
 class Adjudication:
     """Differences can be decided for as long as the sentence has as many words as it came with."""
 
-    def __init__(self, project: Project, sentence: Sentence) -> None:
+    def __init__(self, project: Project, sentence: StoredSentence) -> None:
         annotations = annotations_of(project, sentence.id)
         self._state = state = sentence.state
         words = state.draft.words
@@ -63,7 +67,7 @@ class Adjudication:
         if self._differences and lost_links(self._state.tree, *(x.tree for x in self._annotations)):
             raise RefusalError("A trace that both annotations link has lost its antecedent.", code)
 
-    def take(self, number: int, whose: str) -> State:
+    def take(self, number: int, whose: str) -> SentenceState:
         """Return the state with one side's version of a difference."""
         before = self._state
         if not 0 <= number < len(self._differences):

@@ -4,15 +4,24 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import Annotation, Place, State
+from ipp_torch._annotator.project.records import Annotation, SentenceState, SourcePlace
 from ipp_torch._annotator.project.settings import set_annotations
 from ipp_torch._treebank.editing.decoration_edits import fill_gap, with_index
 from ipp_torch._treebank.editing.decoration_transfer import DecorationTransfer
 from ipp_torch._treebank.editing.draft import Draft, Fixity, Item
+from ipp_torch._treebank.spelling import GAPPING, LINK
 from ipp_torch._treebank.trees.constituents import crosses
-from ipp_torch._treebank.trees.gaps import Gap, fillings, is_writable, nodes_of, occupants
-from ipp_torch._treebank.trees.labels import GAPPING, LINK
-from ipp_torch._treebank.trees.links import Index, indices, placed_element, traces
+from ipp_torch._treebank.trees.decorations import (
+    Gap,
+    Index,
+    fillings,
+    indices,
+    is_writable,
+    nodes_of,
+    occupants,
+    placed_element,
+    traces,
+)
 from ipp_torch._treebank.trees.matching import pair_by
 from ipp_torch._treebank.trees.whole import WholeTree, format_nodes
 from .differences import Difference, differences, slot_of
@@ -25,7 +34,7 @@ def add_for_adjudication(
     differing = [differences(a.tree, b.tree) for a, b in pairs]
     states = (first_state(a.tree, own) for (a, _), own in zip(pairs, differing, strict=True))
     with project.transaction():
-        ids = project.add([(Place(), state) for state in states])
+        ids = project.add([(SourcePlace(), state) for state in states])
         for id, annotations, own, note in zip(ids, pairs, differing, notes, strict=True):
             set_annotations(project, id, annotations)
             if note or not own:
@@ -35,17 +44,17 @@ def add_for_adjudication(
     return sum(map(bool, differing))
 
 
-def first_state(tree: WholeTree, differing: Sequence[Difference]) -> State:
+def first_state(tree: WholeTree, differing: Sequence[Difference]) -> SentenceState:
     """Return the state of a tree in which all is vouched for but its differences from another."""
     slots = {slot for each in differing for slot in each.slots}
     items = (
         Item(each, Fixity.KEPT if slot_of(each) in slots else Fixity.VOUCHED, is_attached=True)
         for each in tree.constituents
     )
-    return State(tree, Draft(tree.words, tuple(items)), is_imported=True)
+    return SentenceState(tree, Draft(tree.words, tuple(items)), is_imported=True)
 
 
-def taking(state: State, difference: Difference, theirs: WholeTree) -> State:
+def taking(state: SentenceState, difference: Difference, theirs: WholeTree) -> SentenceState:
     """Return the state with their version of one difference, and the rest as it is."""
     if difference.version_in(state.tree) == difference.version_in(theirs):
         return _vouching(state, difference)
@@ -88,7 +97,7 @@ def lost_links(tree: WholeTree, a: WholeTree, b: WholeTree) -> set[tuple[int, st
     return (first & second & present) - ours
 
 
-def _vouching(state: State, difference: Difference) -> State:
+def _vouching(state: SentenceState, difference: Difference) -> SentenceState:
     items = (
         item.at_least(Fixity.VOUCHED) if slot_of(item.constituent) in difference.slots else item
         for item in state.draft.items
@@ -96,7 +105,9 @@ def _vouching(state: State, difference: Difference) -> State:
     return replace(state, draft=replace(state.draft, items=tuple(items)))
 
 
-def _with_constituents(state: State, difference: Difference, theirs: WholeTree) -> State:
+def _with_constituents(
+    state: SentenceState, difference: Difference, theirs: WholeTree
+) -> SentenceState:
     slots = set(difference.slots)
     new = [each for each in theirs.constituents if slot_of(each) in slots]
     old = state.draft.numbered()

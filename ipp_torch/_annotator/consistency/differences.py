@@ -7,8 +7,7 @@ from itertools import chain
 from typing import Literal, NamedTuple
 
 from ipp_torch._treebank.trees.constituents import Constituent, crossing_pairs
-from ipp_torch._treebank.trees.gaps import fillings, occupants
-from ipp_torch._treebank.trees.links import other_links, traces
+from ipp_torch._treebank.trees.decorations import fillings, occupants, other_links, traces
 from ipp_torch._treebank.trees.whole import WholeTree
 
 Slot = Constituent  # with no label

@@ -13,10 +13,9 @@ import torch
 from jaxtyping import Float
 
 from ipp_torch._models.grammar.grammar import without_each
-from ipp_torch._parsing.batch import Batch
+from ipp_torch._parsing.batch import Batch, NumberedTrees
 from ipp_torch._parsing.engine import Engine, RunOptions
 from ipp_torch._parsing.model import Model
-from ipp_torch._parsing.numbered_trees import NumberedTrees
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._treebank.trees.constituents import Constituent, crosses
 from ipp_torch._treebank.trees.whole import WholeTree, corpus_of_whole

@@ -8,7 +8,7 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import display_name, read_lines
 from ipp_torch._treebank.patterns.heads import HeadRules
 from ipp_torch._treebank.patterns.pattern import Pattern
-from ipp_torch._treebank.trees.links import links
+from ipp_torch._treebank.trees.decorations import links
 from ipp_torch._treebank.trees.whole import WholeTree
 from .findings import Finding, FindingKind
 
@@ -51,9 +51,6 @@ class RuleChecker:
                 self._patterns.remove((pattern, reason))
                 self.problems.append(str(error))
         return list(dict.fromkeys(found))
-
-
-Rules = RuleChecker  # MOVED
 
 
 def read_forbidden(path: str) -> list[Forbidden]:

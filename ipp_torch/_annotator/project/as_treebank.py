@@ -1,10 +1,10 @@
 """Read a project as a treebank. Each reader returns None for a file that is no project."""
 
 from ipp_torch._support.errors import logger
-from ipp_torch._treebank.reading.brackets import parse_tree
+from ipp_torch._treebank.formats.by_name import ignoring
+from ipp_torch._treebank.reading.tree_arrays import parse_tree
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.trees.constituents import Constituent
-from ipp_torch._treebank.trees.dialects import ignoring
 from ipp_torch._treebank.trees.whole import WholeTree, format_nodes, plain_tree
 from .database import is_database
 from .project import Project

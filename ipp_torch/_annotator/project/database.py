@@ -13,8 +13,13 @@ from typing import Any, Literal, Self
 
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath, blaming
-from ipp_torch._support.outputs import FileKind
-from ipp_torch._support.writing import as_private_as, atomic_writer, make_folder, write_atomically
+from ipp_torch._support.outputs import (
+    FileKind,
+    as_private_as,
+    atomic_writer,
+    make_folder,
+    write_atomically,
+)
 from .migration import VERSION, create_tables, migrate
 from .records import Json
 

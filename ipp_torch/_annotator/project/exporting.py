@@ -9,18 +9,25 @@ from typing import Literal, NamedTuple
 
 from ipp_torch._support.decoding import ExactText
 from ipp_torch._support.errors import InputError, logger, muted
-from ipp_torch._support.writing import check_writable, make_folder, write_atomically
-from ipp_torch._treebank.formats.graph import Format, line_end_in
+from ipp_torch._support.outputs import check_writable, make_folder, write_atomically
+from ipp_torch._treebank.formats.graph import GraphFormat, line_end_in
 from ipp_torch._treebank.formats.near_brackets import penn_to_sinica
 from ipp_torch._treebank.formats.xml_stream import with_encoding
+from ipp_torch._treebank.reading.recognising import treebank_files
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.text.offsets import offsets_in, placed
-from ipp_torch._treebank.trees.one_line import format_corpus
+from ipp_torch._treebank.trees.corpus import format_corpus
 from ipp_torch._treebank.trees.whole import corpus_of_whole
-from ipp_torch._treebank.writing.in_place import Original, style_of, written_over
+from ipp_torch._treebank.writing.in_place import (
+    OriginalText,
+    TextChange,
+    cut_out,
+    encoded,
+    style_of,
+    with_changes,
+    written_over,
+)
 from ipp_torch._treebank.writing.style import margin_at
-from ipp_torch._treebank.writing.text_changes import Change, cut_out, encoded, with_changes
-from ipp_torch._treebank.writing.treebank_files import treebank_files
 from .database import keep_copy
 from .history import contributors, notes
 from .importing.read_files import HowToRead, read_file
@@ -156,12 +163,12 @@ def _tree_file(
 
 def _edited_trees(
     text: str, source: Source, sentences: Sequence[StoredSentence], wanted: Sequence[StoredSentence]
-) -> Iterator[Change]:
+) -> Iterator[TextChange]:
     """Yield what replaces each wanted tree that has been saved, laid out like the file's trees."""
 
-    def original(sentence: StoredSentence) -> Original:
+    def original(sentence: StoredSentence) -> OriginalText:
         margin = margin_at(text, sentence.place.start)
-        return Original(sentence.place.original, source.dialect, margin)
+        return OriginalText(sentence.place.original, source.dialect, margin)
 
     style = cache(lambda: style_of(map(original, sentences[:_TREES_SAMPLED_FOR_STYLE])))
     for sentence in wanted:
@@ -179,7 +186,7 @@ def _edited_trees(
         yield place.start, place.stop, new
 
 
-def _separator(text: str, sentences: Sequence[StoredSentence], format: Format | None) -> str:
+def _separator(text: str, sentences: Sequence[StoredSentence], format: GraphFormat | None) -> str:
     """Return the white space that the file has between two trees, or else its line end."""
     places = [each.place for each in sentences if each.place.start < each.place.stop]
     gaps = (text[first.stop : second.start] for first, second in pairwise(places))

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from typing import NamedTuple
 
-from ipp_torch._treebank.reading.brackets import parse_tree
+from ipp_torch._treebank.reading.tree_arrays import parse_tree
 from ipp_torch._treebank.trees.whole import format_nodes
 from .project import Project
 from .records import Json, Partner, to_json

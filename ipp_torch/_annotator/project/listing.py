@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field
 
 from ipp_torch._treebank.patterns.pattern import Pattern
-from ipp_torch._treebank.text.word_search import WordSearch
+from ipp_torch._treebank.text.words import WordSearch
 from .assignments import IS_OUT
 from .history import BY_A_PERSON, contributors
 from .project import CURRENT, IS_DELETED, IS_IN_CONFLICT, IS_IN_CORPUS, IS_THERE, Project

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ipp_torch._treebank.editing.draft import Draft, Fixity, Item
+from ipp_torch._treebank.spelling import have_function_tags
 from ipp_torch._treebank.trees.constituents import as_constituent
-from ipp_torch._treebank.trees.labels import have_function_tags
 from ipp_torch._treebank.trees.whole import plain_tree
 from .records import Json, SentenceState
 

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Literal
 
 from ipp_torch._support.files import StrPath
-from ipp_torch._support.writing import USUAL_PERMISSIONS, write_atomically
+from ipp_torch._support.outputs import USUAL_PERMISSIONS, write_atomically
 from ipp_torch._treebank.trees.whole import WholeTree
 from .database import Database
 from .records import (

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
+from ipp_torch._treebank.editing.bare_edits import WordChange
 from ipp_torch._treebank.editing.draft import Draft, Fixity, Item, Veto
 from ipp_torch._treebank.editing.proposals import Refusals, all_adopted
-from ipp_torch._treebank.editing.word_edits import WordChange
 from ipp_torch._treebank.trees.whole import Node, WholeTree, plain_tree
 
 Json = dict[str, Any]
@@ -240,8 +240,3 @@ def tree_to_json(tree: WholeTree) -> str:
 def tree_from_json(text: str) -> WholeTree:
     *settings, nodes = json.loads(text)
     return WholeTree(tuple(map(Node._make, nodes)), *settings)
-
-
-State = SentenceState  # MOVED
-Sentence = StoredSentence  # MOVED
-Place = SourcePlace  # MOVED

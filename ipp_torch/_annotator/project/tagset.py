@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import display_name, read_text
-from ipp_torch._treebank.trees.dialect import EMPTY_TAG
+from ipp_torch._treebank.spelling import EMPTY_TAG
 from ipp_torch._treebank.trees.whole import WholeTree
 
 LabelKind = Literal["phrase", "tag", "function", "either"]

@@ -16,7 +16,7 @@ import uvicorn
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import blaming
-from ipp_torch._support.writing import ONLY_THE_OWNER, make_folder, write_atomically
+from ipp_torch._support.outputs import ONLY_THE_OWNER, make_folder, write_atomically
 from .access import PublicAddress
 from .routes import create_app
 

@@ -12,7 +12,7 @@ from ipp_torch._annotator.project.history import accepted_by
 from ipp_torch._annotator.project.project import Project, new_project
 from ipp_torch._annotator.project.records import TeamPart
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.writing import as_private_as
+from ipp_torch._support.outputs import as_private_as
 from .counterparts import mark_of, passages
 
 

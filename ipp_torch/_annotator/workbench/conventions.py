@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from ipp_torch._annotator.assistant.decoration_suggester import Suggester
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import StoredSentence
-from ipp_torch._treebank.trees.dialect import EMPTY_TAG
-from ipp_torch._treebank.trees.links import sole_element, split_element, traces
+from ipp_torch._treebank.spelling import EMPTY_TAG
+from ipp_torch._treebank.trees.decorations import sole_element, split_element, traces
 from ipp_torch._treebank.trees.whole import WholeTree
 
 _TREES_SAMPLED = 150

@@ -6,21 +6,20 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
-from ipp_torch._annotator.project.records import Json, State
+from ipp_torch._annotator.project.records import Json, SentenceState
 from ipp_torch._models.decorations.empty_elements import is_refused
 from ipp_torch._models.decorations.enricher import DecorationChoice
 from ipp_torch._models.decorations.function_tags import may_get_functions
 from ipp_torch._treebank.editing.decoration_edits import takes_function_tags
 from ipp_torch._treebank.editing.proposals import Flag, is_proposed
-from ipp_torch._treebank.trees.gaps import Gap, nodes_of, occupants
-from ipp_torch._treebank.trees.links import holder, traces
+from ipp_torch._treebank.trees.decorations import Gap, holder, nodes_of, occupants, traces
 from ipp_torch._treebank.trees.whole import format_nodes
 
 _LEAST_PROBABILITY = 0.005
 
 
 class DecorationConfidence:
-    def __init__(self, state: State, choices: Sequence[DecorationChoice]) -> None:
+    def __init__(self, state: SentenceState, choices: Sequence[DecorationChoice]) -> None:
         self._tree = state.tree
         self._refused = state.refused
         self._gaps = occupants(state.tree)

@@ -4,17 +4,16 @@ from itertools import chain
 
 from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import RefusalError, Sentence
-from ipp_torch._treebank.trees.dialect import EMPTY_TAG
-from ipp_torch._treebank.trees.labels import MarkedLabel
-from ipp_torch._treebank.trees.links import split_element
+from ipp_torch._annotator.project.records import RefusalError, StoredSentence
+from ipp_torch._treebank.spelling import EMPTY_TAG, MarkedLabel
+from ipp_torch._treebank.trees.decorations import split_element
 from ipp_torch._treebank.trees.whole import WholeTree
 
 _TREES_SEARCHED = 200
 
 
 def check_nothing_is_new(
-    tree: WholeTree, before: Sentence, project: Project, assistant: Assistant
+    tree: WholeTree, before: StoredSentence, project: Project, assistant: Assistant
 ) -> None:
     """Refuse a tree with a decoration that neither the models nor the project's trees have."""
     new = [

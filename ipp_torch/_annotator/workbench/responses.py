@@ -13,9 +13,9 @@ from ipp_torch._annotator.project.records import Json, SentenceState, StoredSent
 from ipp_torch._treebank.editing.decoration_edits import takes_function_tags
 from ipp_torch._treebank.editing.draft import Draft, Fixity
 from ipp_torch._treebank.editing.proposals import Flag, is_proposed
-from ipp_torch._treebank.formats.as_brackets import moved_nodes
-from ipp_torch._treebank.trees.dialect import GraphDialect
-from ipp_torch._treebank.trees.links import links, traces
+from ipp_torch._treebank.formats.dialect import GraphDialect
+from ipp_torch._treebank.reading.graphs import moved_nodes
+from ipp_torch._treebank.trees.decorations import links, traces
 from ipp_torch._treebank.trees.whole import WholeTree, format_nodes
 from .decoration_confidence import DecorationConfidence
 

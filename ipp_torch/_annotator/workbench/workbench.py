@@ -20,10 +20,10 @@ from ipp_torch._annotator.project.records import (
 )
 from ipp_torch._annotator.project.settings import heads_of
 from ipp_torch._support.errors import collected_warnings
+from ipp_torch._treebank.formats.by_name import dialect_named
 from ipp_torch._treebank.patterns.script import Script
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.text.paragraphs import language_named
-from ipp_torch._treebank.trees.dialects import dialect_named
 from .actions.base import Action, EditContext, EditEffect
 from .actions.text import words_in
 from .conventions import ConventionsBySource

@@ -12,8 +12,7 @@ from ipp_torch._chart.inputs import ChartInput, DenseRules, FactoredRules, RuleW
 from ipp_torch._chart.walk.plain import Walker
 from ipp_torch._chart.walk.rule_tensors import DenseWalker, FactoredWalker
 from ipp_torch._support.defaults import BACKENDS, BackendName
-from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.optional_dependencies import require
+from ipp_torch._support.errors import InputError, logger, require
 from . import batch_sizes, gpu_check
 
 _ANY_JOB = Job()

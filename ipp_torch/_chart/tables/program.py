@@ -114,9 +114,6 @@ class CellProgram(NamedTuple):
         return len(self.row_symbol)
 
 
-Program = CellProgram  # MOVED
-
-
 def compile_program(grammar: NumberedGrammar, moves: tuple[Move, ...] | None = None) -> CellProgram:
     """Compile a grammar. Its gates get a block of channels for each move, or else one block."""
     is_wide = _wide_symbols(grammar)

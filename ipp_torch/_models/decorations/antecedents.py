@@ -10,8 +10,8 @@ from jaxtyping import Bool, Int
 from ipp_torch._support.ragged import offsets, owners, ranges
 from ipp_torch._treebank.editing.decoration_edits import can_have_index, with_index
 from ipp_torch._treebank.editing.proposals import Flag, Refusals, flagged, index_flag
-from ipp_torch._treebank.trees.dialect import EMPTY_TAG
-from ipp_torch._treebank.trees.links import Index, holder, indices, split_element, traces
+from ipp_torch._treebank.spelling import EMPTY_TAG
+from ipp_torch._treebank.trees.decorations import Index, holder, indices, split_element, traces
 from ipp_torch._treebank.trees.whole import EMPTY, WholeTree
 from .classifiers import Questions
 from .decisions import Answers, Decision

@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Int
 
 from ipp_torch._treebank.editing.proposals import Flag, Refusals
-from ipp_torch._treebank.trees.gaps import Filling, Gap, filled, fillings, is_writable
-from ipp_torch._treebank.trees.labels import MarkedLabel
+from ipp_torch._treebank.spelling import MarkedLabel
+from ipp_torch._treebank.trees.decorations import Filling, Gap, filled, fillings, is_writable
 from ipp_torch._treebank.trees.whole import EMPTY, PHRASE, WholeTree
 from .classifiers import NOTHING, Probabilities, Questions
 from .decisions import Answers, InventoryDecision

@@ -14,9 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipp_torch._treebank.editing.proposals import Flag, Refusals, is_proposed
-from ipp_torch._treebank.trees.dialects import dialect_named
-from ipp_torch._treebank.trees.gaps import Gap, occupants
-from ipp_torch._treebank.trees.links import traces
+from ipp_torch._treebank.formats.by_name import dialect_named
+from ipp_torch._treebank.trees.decorations import Gap, occupants, traces
 from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper, format_nodes
 from .antecedents import LinkDecision
 from .classifiers import (

@@ -20,9 +20,9 @@ from jaxtyping import Bool, Int, UInt32
 
 from ipp_torch._chart.fill.cpu.inlining import inline
 from ipp_torch._chart.fill.cpu.simd import kernel
-from ipp_torch._treebank.trees.dialect import EMPTY_TAG, is_punctuation
-from ipp_torch._treebank.trees.dialects import dialect_named
-from ipp_torch._treebank.trees.links import split_element
+from ipp_torch._treebank.formats.by_name import dialect_named
+from ipp_torch._treebank.spelling import EMPTY_TAG, is_punctuation
+from ipp_torch._treebank.trees.decorations import split_element
 from ipp_torch._treebank.trees.whole import EMPTY, NOTE, PHRASE, ROOT, TAG, Node, WholeTree
 
 NOWHERE = 0  # the row that every step leads to when it has nothing to lead to

@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_array
+from ipp_torch._models.model_file import Arrays, from_json_array, to_json_array
 from .classifiers import VectorClassifiers, WordVectors
 from .enricher import Enricher
 

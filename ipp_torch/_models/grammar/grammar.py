@@ -9,8 +9,7 @@ from jaxtyping import Float
 from nltk import PCFG, Tree
 from torch import Tensor, nn
 
-from ipp_torch._models.storage.arrays import Arrays
-from ipp_torch._models.storage.state_dict import Described
+from ipp_torch._models.model_file import Arrays, Described
 from ipp_torch._support.defaults import PRESETS, PresetName
 from ipp_torch._support.errors import InputError, suggest
 from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk

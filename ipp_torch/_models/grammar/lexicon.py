@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from ipp_torch._support.devices import upload
 from ipp_torch._support.ragged import owners, ranges
-from ipp_torch._treebank.trees.one_line import as_words
+from ipp_torch._treebank.spelling import as_words
 
 UNKNOWN_WORD = math.log(1e-7)
 

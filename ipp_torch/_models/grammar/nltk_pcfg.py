@@ -10,8 +10,7 @@ from typing import TypeAlias
 from nltk import PCFG, Nonterminal, ProbabilisticProduction
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.trees.constituents import ROOT_LABELS
-from ipp_torch._treebank.trees.one_line import as_word
+from ipp_torch._treebank.spelling import ROOT_LABELS, as_word
 from .lexicon import Lexicon
 from .rules import Kind, NumberedRules, Rule, Symbol, number_rules
 

@@ -118,6 +118,3 @@ def number_rules(
 
     log_prior = np.log([frequency[symbol] for symbol in symbols]) - math.log(frequency.total())
     return NumberedRules(symbols, table(3), table(2), weights(3), weights(2), log_prior, max_unary)
-
-
-Rules = NumberedRules  # MOVED

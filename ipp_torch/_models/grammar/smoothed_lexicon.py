@@ -18,7 +18,7 @@ from torch import Tensor, nn
 from ipp_torch._support.devices import current_queue, upload
 from ipp_torch._support.ragged import owners, ranges
 from ipp_torch._support.torch_modes import on_plain_tensors
-from ipp_torch._treebank.trees.one_line import unescape_token
+from ipp_torch._treebank.spelling import unescape_token
 from .rules import Symbol, TagContext, TaggedWord
 
 # Chosen by corrections on the development sets of WSJ and CESS. Each weight is in counts.

@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_array
+from ipp_torch._models.model_file import Arrays, from_json_array, to_json_array
 from .counts import TreeCounts
 from .lexicon import Lexicon
 from .rules import Kind, NumberedRules, Symbol

@@ -8,14 +8,13 @@ from jaxtyping import Float, Int
 from nltk import Tree
 from numpy.typing import ArrayLike
 
-from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG, Walks
-from ipp_torch._chart.tables.program import Move, Program, compile_program
-from ipp_torch._chart.tables.topology import Topology
+from ipp_torch._chart.tables.program import CellProgram, Move, NumberedGrammar, compile_program
+from ipp_torch._chart.walk.requests import NEW_PHRASE, NEW_TAG, Walks
 from ipp_torch._support.ragged import offsets
 from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk
+from ipp_torch._treebank.spelling import have_function_tags
 from ipp_torch._treebank.trees.constituents import Bracket, Constituent, as_constituent
 from ipp_torch._treebank.trees.corpus import Corpus
-from ipp_torch._treebank.trees.labels import have_function_tags
 from .rules import NumberedRules, Symbol
 
 
@@ -35,7 +34,7 @@ class GrammarStructure:
         self._names = np.array(self.names, dtype=object)
         hidden = len(self.labels)
         label = np.array([self.numbers.get(symbol.label, hidden) for symbol in rules.symbols])
-        self.topology = Topology(
+        self.topology = NumberedGrammar(
             len(rules.tags),
             len(rules.symbols) - 1,
             label,
@@ -46,9 +45,9 @@ class GrammarStructure:
             *_contexts(rules.symbols, label, rules.log_prior),
             rules.log_prior,
         )
-        self._programs: dict[tuple[Move, ...] | None, Program] = {}
+        self._programs: dict[tuple[Move, ...] | None, CellProgram] = {}
 
-    def program(self, moves: tuple[Move, ...] | None = None) -> Program:
+    def program(self, moves: tuple[Move, ...] | None = None) -> CellProgram:
         if moves not in self._programs:
             self._programs[moves] = compile_program(self.topology, moves)
         return self._programs[moves]
@@ -124,6 +123,3 @@ def _contexts(
             if matching := by_ancestors.get(ancestors[:kept]):
                 row[label[matching]] = matching
     return np.array(context), table
-
-
-Structure = GrammarStructure  # MOVED

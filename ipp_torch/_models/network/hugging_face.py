@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 
 import torch
 
-from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.optional_dependencies import require
+from ipp_torch._support.errors import InputError, logger, require
 
 Files = dict[str, bytes]  # a model's configuration and its tokenizer, by file name
 

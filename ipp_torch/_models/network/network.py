@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, embedding
 
-from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._models.grammar.rules import NodeLabel
 from ipp_torch._models.scorer.steps import Steps
 from ipp_torch._support.devices import upload
 from ipp_torch._treebank.trees.constituents import Bracket
@@ -47,7 +47,7 @@ class Network(nn.Module):
 
     def __init__(
         self,
-        labels: Sequence[Label],
+        labels: Sequence[NodeLabel],
         word_counts: Mapping[str, int],
         sizes: Sizes,
         pretrained: PretrainedEncoder | None = None,

@@ -16,7 +16,7 @@ from ipp_torch._support.devices import upload
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.ragged import offsets, owners, ranges
 from ipp_torch._support.torch_modes import evaluating, without_autocast
-from ipp_torch._treebank.trees.one_line import BRACKETS
+from ipp_torch._treebank.spelling import BRACKETS
 from . import hugging_face
 from .encoder import Sentences
 from .hugging_face import Files

@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 import torch
 from torch import Tensor
 
-from ipp_torch._chart.base import NEW_PHRASE, NEW_TAG
-from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._chart.walk.requests import NEW_PHRASE, NEW_TAG
+from ipp_torch._models.grammar.rules import NodeLabel
 from ipp_torch._models.scorer.steps import NO_LABEL
 from .encoder import RESERVED, UNKNOWN
 from .network import Network, Sizes, trainable_copy
 
 
-def resized(old: Network, labels: Sequence[Label], more_words: Mapping[str, int]) -> Network:
+def resized(old: Network, labels: Sequence[NodeLabel], more_words: Mapping[str, int]) -> Network:
     """Return a copy of a network, for these labels and with more words.
 
     A new word starts as the unknown word. A network of model format 1 gets a next-constituent head.

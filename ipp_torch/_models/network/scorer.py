@@ -10,7 +10,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
-from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._models.grammar.rules import NodeLabel
 from ipp_torch._models.scorer.calibration import Calibration
 from ipp_torch._models.scorer.protocol import SpanScores, StepScorer, StepScores, Words
 from ipp_torch._models.scorer.steps import Steps
@@ -110,7 +110,7 @@ class _HeadScorer:
     _scored: _ScoredSteps | None = field(default=None, init=False)
 
     @property
-    def labels(self) -> Sequence[Label]:
+    def labels(self) -> Sequence[NodeLabel]:
         return self.network.labels
 
     @property

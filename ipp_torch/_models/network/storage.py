@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._models.grammar.rules import NodeLabel
+from ipp_torch._models.model_file import Arrays, from_json_array, to_json_array
 from ipp_torch._models.scorer.calibration import Calibration
-from ipp_torch._models.storage.arrays import Arrays, from_json_array, to_json_array
 from .frozen import FrozenEncoder
 from .network import Network, Sizes
 from .pretrained import PretrainedEncoder
@@ -65,7 +65,7 @@ def from_arrays(arrays: Arrays) -> NeuralScorer:
 def untrained(arrays: Arrays) -> NeuralScorer:
     """Build the scorer that `described` describes, with weights that are still to be loaded."""
     description = from_json_array(arrays["scorer"])
-    labels = [Label(*label) for label in description["labels"]]
+    labels = [NodeLabel(*label) for label in description["labels"]]
     sizes = Sizes(**{"next": 0} | description["sizes"])  # Format 1 has no such head.
     files = {
         name.removeprefix(_ENCODER_FILES): array.tobytes()

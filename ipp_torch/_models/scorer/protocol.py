@@ -8,7 +8,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
-from ipp_torch._models.grammar.symbols import Label
+from ipp_torch._models.grammar.rules import NodeLabel
 from .calibration import Calibration
 from .steps import Steps
 
@@ -33,7 +33,7 @@ class StepScorer(Protocol):
     calibration: Calibration | None
 
     @property
-    def labels(self) -> Sequence[Label]:
+    def labels(self) -> Sequence[NodeLabel]:
         """The labels that the numbers in steps and scores stand for."""
 
     @property
@@ -58,7 +58,7 @@ class Scorer(Protocol):
     """Scores a batch of sentences. The parser adds the scores to the grammar's log weights."""
 
     @property
-    def labels(self) -> Sequence[Label]:
+    def labels(self) -> Sequence[NodeLabel]:
         """The labels along the last axis of the span scores."""
 
     @property
@@ -79,7 +79,7 @@ class ModuleScorer(NamedTuple):
     """A `Scorer` made of any module that maps a list of sentences to span scores."""
 
     module: nn.Module
-    labels: Sequence[Label]
+    labels: Sequence[NodeLabel]
 
     def score_batch(
         self, sentences: Sequence[Words], steps_suffice: bool

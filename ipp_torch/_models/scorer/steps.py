@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
-from ipp_torch._chart.base import NEW_TAG
+from ipp_torch._chart.walk.requests import NEW_TAG
 from ipp_torch._support.ragged import offsets, previous, ranges
 from ipp_torch._treebank.trees.corpus import depths, neighbours
 

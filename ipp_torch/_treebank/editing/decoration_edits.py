@@ -6,12 +6,19 @@ from dataclasses import replace
 from typing import Literal
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._treebank.reading.brackets import parse_tree
 from ipp_torch._treebank.reading.tokens import BracketError
-from ipp_torch._treebank.trees.dialect import EMPTY_TAG
-from ipp_torch._treebank.trees.gaps import Gap, filled, occupants
-from ipp_torch._treebank.trees.labels import GAPPING, LINK
-from ipp_torch._treebank.trees.links import Index, holder, indices, sole_element, split_element
+from ipp_torch._treebank.reading.tree_arrays import parse_tree
+from ipp_torch._treebank.spelling import EMPTY_TAG, GAPPING, LINK
+from ipp_torch._treebank.trees.decorations import (
+    Gap,
+    Index,
+    filled,
+    holder,
+    indices,
+    occupants,
+    sole_element,
+    split_element,
+)
 from ipp_torch._treebank.trees.whole import Node, WholeTree, deeper
 
 Side = Literal["before", "after"]

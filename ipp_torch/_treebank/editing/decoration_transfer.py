@@ -9,9 +9,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import replace
 from itertools import count
 
+from ipp_torch._treebank.spelling import MarkedLabel, is_punctuation
 from ipp_torch._treebank.trees.constituents import Constituent, parents_of
-from ipp_torch._treebank.trees.dialect import is_punctuation
-from ipp_torch._treebank.trees.labels import MarkedLabel
 from ipp_torch._treebank.trees.matching import pair_by
 from ipp_torch._treebank.trees.whole import Node, NodeKind, WholeTree, deeper
 from .bare_edits import WordChange

@@ -7,8 +7,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 from enum import IntFlag
 
-from ipp_torch._treebank.trees.gaps import Gap, occupants
-from ipp_torch._treebank.trees.links import Index, Trace, holder, split_element, traces
+from ipp_torch._treebank.trees.decorations import (
+    Gap,
+    Index,
+    Trace,
+    holder,
+    occupants,
+    split_element,
+    traces,
+)
 from ipp_torch._treebank.trees.whole import WholeTree
 from .decoration_edits import with_index
 

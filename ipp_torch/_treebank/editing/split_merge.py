@@ -6,7 +6,7 @@ from itertools import count
 from typing import NamedTuple
 
 from ipp_torch._treebank.text.offsets import offsets_in
-from ipp_torch._treebank.trees.links import indices, sole_element
+from ipp_torch._treebank.trees.decorations import indices, sole_element
 from ipp_torch._treebank.trees.whole import Node, WholeTree
 from .decoration_edits import with_index
 from .draft import Draft, Fixity, Item, Veto

@@ -134,6 +134,3 @@ def record_of_lines(
 
 def line_end_in(text: str) -> str:
     return next((end for end in ("\r\n", "\r") if end in text), "\n")
-
-
-Format = GraphFormat  # MOVED

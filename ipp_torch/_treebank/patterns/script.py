@@ -9,10 +9,10 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._treebank.reading.brackets import Found, Trees
+from ipp_torch._treebank.formats.dialect import GraphDialect
 from ipp_torch._treebank.reading.tokens import BracketError
-from ipp_torch._treebank.trees.dialect import GraphDialect
-from ipp_torch._treebank.trees.one_line import escape_token
+from ipp_torch._treebank.reading.tree_arrays import LazyTree, TreeArrays
+from ipp_torch._treebank.spelling import escape_token
 from ipp_torch._treebank.trees.whole import WholeTree
 from .editable_tree import EditableNode, EditableTree, SurgeryError
 from .heads import HeadRules
@@ -119,7 +119,7 @@ class Script:
         new_trees: list[WholeTree | None] = []
         for how, run in groupby(results, attrgetter("old.dialect_name", "old.keeps_function_tags")):
             some = list(run)
-            trees = Trees([each.text for each in some], *how)
+            trees = TreeArrays([each.text for each in some], *how)
             for at, (result, found) in enumerate(zip(some, trees.of_texts(), strict=True)):
                 if result.text and (cause := _fault_of(found, trees.tokens.error(at, 1))):
                     raise self._refusal(self._rules[-1].line, result.place, cause)
@@ -192,7 +192,7 @@ def _written(
     return " ".join(map(str, holder.children)), leaves if unwritable else []
 
 
-def _fault_of(found: Sequence[Found], error: BracketError | None) -> str | None:
+def _fault_of(found: Sequence[LazyTree], error: BracketError | None) -> str | None:
     if error:
         return f"the result is no well-formed tree: {error}"
     if len(found) > 1:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ipp_torch._support.ragged import Numbering, offsets, owners, previous
-from ipp_torch._treebank.reading.brackets import Found
+from ipp_torch._treebank.formats.dialect import GraphDialect
+from ipp_torch._treebank.reading.tree_arrays import LazyTree
 from ipp_torch._treebank.trees.corpus import neighbours
-from ipp_torch._treebank.trees.dialect import GraphDialect
 from ipp_torch._treebank.trees.whole import TAG, WholeTree
 from .relations import NONE
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # It is slow to import.
     Marks = Bool[np.ndarray, "nodes"]
 
 # Whole trees, or trees of a file that become whole trees only when that is needed.
-SomeTrees = Sequence[WholeTree] | Sequence[Found]
+SomeTrees = Sequence[WholeTree] | Sequence[LazyTree]
 
 
 class SearchIndex:
@@ -205,7 +205,7 @@ class Matches:
         return (text[start:stop] + ")" * count for start, stop, count in zip(*columns, strict=True))
 
 
-def whole_tree(tree: WholeTree | Found) -> WholeTree:
+def whole_tree(tree: WholeTree | LazyTree) -> WholeTree:
     return tree if isinstance(tree, WholeTree) else tree.tree
 
 
@@ -227,8 +227,8 @@ def _columns_of(trees: SomeTrees, names: Numbering[str]) -> tuple[Column, Column
     """Return the `rows_of` some trees as arrays, with labels and texts numbered by `names`."""
     first = trees[0]
     # The reader of brackets has these columns already, for all the trees that it read together.
-    if isinstance(first, Found) and not isinstance(first.among.dialect, GraphDialect):
-        numbers = [each.number for each in trees if isinstance(each, Found)]
+    if isinstance(first, LazyTree) and not isinstance(first.among.dialect, GraphDialect):
+        numbers = [each.number for each in trees if isinstance(each, LazyTree)]
         depth, kind, token = first.among.brackets(numbers)
         fields = first.among.tokens.fields
         return depth, names.of(fields["label"])[token], names.of(fields["text"])[token], kind == TAG

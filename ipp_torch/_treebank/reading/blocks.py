@@ -220,9 +220,3 @@ def _ends_of_brackets(text: str) -> dict[int, int]:
         elif unclosed:
             ends[unclosed.pop()] = bracket.end()
     return ends
-
-
-def looks_like_trees(lines: Sequence[str]) -> bool:  # SHIM
-    from . import recognising
-
-    return recognising.looks_like_trees(lines)

@@ -11,7 +11,7 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path, PurePosixPath
 
-from ipp_torch._support.archives import in_archive, members
+from ipp_torch._support.compression import in_archive, members
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import STANDARD_INPUT, StrPath
 from .tree_file import ReadingOptions

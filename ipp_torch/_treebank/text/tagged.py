@@ -109,6 +109,3 @@ def _of_rows(line: int, text: str, rows: list[list[str]]) -> TaggedSentence:
     text = text or " ".join(tokens)
     offsets = offsets_in(text, tokens)
     return TaggedSentence(line, text, words, tags, [offsets[at] for at in token_of])
-
-
-Sentence = TaggedSentence  # MOVED

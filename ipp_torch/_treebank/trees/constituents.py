@@ -109,6 +109,3 @@ def parents_of(constituents: Sequence[Constituent]) -> list[int]:
             parent = parents[parent]
         parents.append(parent)
     return parents
-
-
-from ipp_torch._treebank.spelling import ROOT_LABELS as ROOT_LABELS  # noqa: E402  # MOVED

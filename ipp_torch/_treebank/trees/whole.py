@@ -3,16 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from ipp_torch._treebank.formats.by_name import dialect_named
 from ipp_torch._treebank.formats.dialect import Dialect
 from ipp_torch._treebank.spelling import MarkedLabel
 from .constituents import Bracket, Constituent, as_constituent
 from .corpus import Corpus
-
-if TYPE_CHECKING:
-    from nltk import Tree
 
 # An `empty` node has no words below it, and a `note` is an ID or an editor's remark.
 NodeKind = Literal["root", "phrase", "tag", "empty", "note"]
@@ -94,11 +91,6 @@ class WholeTree:
             for node, span in zip(self.nodes, self.spans, strict=True)
             if node.is_bare
         ]
-
-    def bare(self) -> "Tree":  # SHIM
-        from .bare import build_tree  # NLTK is slow to import.
-
-        return build_tree(self.root, self.words, self.constituents)
 
     @cached_property
     def spans(self) -> list[tuple[int, int]]:

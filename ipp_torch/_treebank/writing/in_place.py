@@ -164,6 +164,3 @@ def scripted(file: TreeFile, script: Script) -> ScriptedFile:
     return ScriptedFile(
         encoded(file.name, written, "recode the file first"), len(changes), reworded
     )
-
-
-Original = OriginalText  # MOVED

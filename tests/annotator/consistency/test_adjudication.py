@@ -8,17 +8,17 @@ from samples import ICEPAHC
 import ipp_torch as ipp
 from ipp_torch._annotator.consistency.adjudication import taking
 from ipp_torch._annotator.consistency.differences import differences
-from ipp_torch._annotator.project.records import State
+from ipp_torch._annotator.project.records import SentenceState
 from ipp_torch._evaluation.decorations import scores
 from ipp_torch._treebank.editing.decoration_edits import check_reads_back
-from ipp_torch._treebank.reading.brackets import parse_tree
 from ipp_torch._treebank.reading.nltk_trees import from_nltk
+from ipp_torch._treebank.reading.tree_arrays import parse_tree
 from ipp_torch._treebank.trees.constituents import check_prefix
-from ipp_torch._treebank.trees.links import links
+from ipp_torch._treebank.trees.decorations import links
 
 
 def decided(a, b, choose):
-    state = State.imported(a)
+    state = SentenceState.imported(a)
     for difference in differences(a, b):
         state = taking(state, difference, choose(a, b))
         check_prefix(state.tree.constituents, len(a.words))

@@ -6,7 +6,7 @@ from nltk import Tree
 from samples import PENN
 
 from ipp_torch._cli.main import main
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 
 expect = pytest.importorskip("playwright.sync_api").expect
 

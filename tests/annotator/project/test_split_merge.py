@@ -10,9 +10,9 @@ from samples import ICEPAHC, PENN
 from ipp_torch._annotator.project.records import RefusalError
 from ipp_torch._treebank.editing.draft import Draft, Fixity
 from ipp_torch._treebank.editing.split_merge import Cut, Piece, cut_text, halves, joined
-from ipp_torch._treebank.reading.opening import open_file
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
-from ipp_torch._treebank.text.sentences import tokenize
+from ipp_torch._treebank.reading.treebanks import open_file
+from ipp_torch._treebank.text.words import tokenize
 
 FIRST = "(S (NP-SBJ-1 (NN Tea)) (VP (VBD was) (VP (VBN made) (NP (-NONE- *-1)))))"
 SECOND = "(S (NP-SBJ-1 (PRP We)) (VP (VBD tried) (S (NP (-NONE- *-1)) (VP (VB sleep)))))"

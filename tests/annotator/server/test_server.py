@@ -14,7 +14,7 @@ from forks import running
 
 from ipp_torch import preorder
 from ipp_torch._cli.main import main
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 
 
 def test_every_acknowledged_edit_survives_a_kill(serve):

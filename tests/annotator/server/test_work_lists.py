@@ -8,7 +8,7 @@ from samples import PENN
 
 from ipp_torch._cli.main import main
 from ipp_torch._treebank.patterns import matcher
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree
 
 WRONG = "(TOP (S (NP (DT The) (NN dog)) (VP (VBD saw) (XP (DT a) (NN cat))) (. .)))\n"
 

@@ -9,8 +9,8 @@ import pytest
 from annotator_client import constituents, edit, one_line, post_edit, whole_export
 from samples import SAMPLES
 
-from ipp_torch._treebank.reading.opening import open_file
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
+from ipp_torch._treebank.reading.treebanks import open_file
 
 LABELS = ["NP", "VP", "S", "PP", "ODD"]
 TAGS = ["NN", "VBD", "ODDTAG"]

@@ -13,11 +13,10 @@ from samples import CESS, ICEPAHC, ONE_A_LINE, PENN, SINICA
 import ipp_torch as ipp
 from ipp_torch._cli.main import main
 from ipp_torch._learning.decoration_training import DecorationLearner, simulate_decorating
+from ipp_torch._models import model_file
 from ipp_torch._models.decorations.enricher import Enricher
-from ipp_torch._models.storage import model_file
-from ipp_torch._treebank.reading.brackets import parse_tree
-from ipp_torch._treebank.reading.nltk_trees import from_nltk
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import format_tree, from_nltk
+from ipp_torch._treebank.reading.tree_arrays import parse_tree
 
 PASSIVE = (
     "(TOP (S (NP{} (DT The) (NN bread)) (VP (VBD was) (VP (VBN cut){} (PP{} (IN with)"

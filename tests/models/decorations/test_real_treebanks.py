@@ -6,11 +6,11 @@ from nltk.corpus import BracketParseCorpusReader
 from ipp_torch._learning.decoration_training import simulate_decorating
 from ipp_torch._models.decorations.enricher import Enricher
 from ipp_torch._treebank.editing.proposals import without_proposals
-from ipp_torch._treebank.reading.brackets import parse_tree
 from ipp_torch._treebank.reading.nltk_trees import from_nltk
+from ipp_torch._treebank.reading.tree_arrays import parse_tree
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.reading.treebanks import read_whole
-from ipp_torch._treebank.trees.links import links
+from ipp_torch._treebank.trees.decorations import links
 from ipp_torch._treebank.trees.whole import plain_tree
 
 KEYS = "function_tags", "empties", "links"

@@ -10,6 +10,7 @@ import ipp_torch as ipp
 from ipp_torch import evaluate, read_treebank
 from ipp_torch._evaluation.decorations import edits
 from ipp_torch._treebank.reading.nltk_trees import from_nltk
+from ipp_torch._treebank.trees.whole import plain_tree
 
 GOLD = (
     "(S (NP-SBJ-1 (NN tea)) (VP (VBD was) (VP (VBN made) (NP (-NONE- *-1)) (S-PRP"
@@ -49,7 +50,7 @@ def test_each_kind_is_scored_and_counted(changes, function_tags, empties, links,
 
 def test_by_hand_it_takes_an_edit_for_each_phrase_gap_and_link():
     (gold,) = from_nltk(trees(GOLD))
-    assert edits(gold, *from_nltk([gold.bare()])) == 3 + 2 + 1
+    assert edits(gold, plain_tree(gold.root, gold.words, gold.constituents)) == 3 + 2 + 1
 
 
 def test_a_corpussearch_leaf_is_its_own_phrase():

@@ -7,7 +7,6 @@ from nltk import Tree
 from oracle import random_tree
 
 from ipp_torch import Grammar, InputError, Parser, preorder
-from ipp_torch._treebank.trees.bare import mark_bare
 
 
 def weighted_rules(grammar):
@@ -47,9 +46,8 @@ def test_binarisation_undoes_exactly_whatever_the_labels(seed):
         node.set_label(rng.choice(["A|B", "A+B", "V^2", "X|<Y>^<Z>"]) + str(number))
     for number, place in enumerate(tree.treepositions("leaves")):
         tree[place] = f"w{number}"
-    grammar = Grammar.from_trees(
-        [mark_bare(tree)], preset="paper", horizontal=seed % 3, vertical=seed % 4
-    )
+    tree._is_bare = True  # as a parser's trees are, so that its labels stay whole
+    grammar = Grammar.from_trees([tree], preset="paper", horizontal=seed % 3, vertical=seed % 4)
     assert Parser(grammar).parse([tree.leaves()]) == [tree]
 
 

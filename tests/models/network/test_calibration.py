@@ -7,8 +7,8 @@ import torch
 from ipp_torch import preorder
 from ipp_torch._evaluation.confidence import Phrases
 from ipp_torch._models.scorer.calibration import COLUMNS, Calibration, Evidence, logistic
-from ipp_torch._parsing.engine import Part
-from ipp_torch._parsing.numbered_trees import NumberedTrees
+from ipp_torch._parsing.batch import NumberedTrees
+from ipp_torch._parsing.engine import SentenceGroup
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._treebank.trees.constituents import covers
 
@@ -32,7 +32,7 @@ def test_a_few_outcomes_that_are_all_right_move_it_little():
 def test_a_batchs_evidence_is_what_the_public_measures_give(network, demo_test):
     sentences, engine = [tree.leaves() for tree in demo_test[:4]], network._to_model().engine
     with torch.no_grad():
-        batch = engine.batch(Part(list(range(4)), sentences))
+        batch = engine.batch(SentenceGroup(list(range(4)), sentences))
         trees = NumberedTrees.of_corpus(batch.parse(batch.mixture())[0], batch.structure)
         posteriors = Posteriors(batch)
         values = posteriors.evidence(posteriors.given(), trees).values

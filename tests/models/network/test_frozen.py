@@ -15,10 +15,10 @@ from tiny_network import train_tiny
 
 import ipp_torch as ipp
 from ipp_torch._cli.main import main
+from ipp_torch._models import model_file
 from ipp_torch._models.network import eight_bits, hugging_face, vector_cache
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.pretrained import PretrainedEncoder
-from ipp_torch._models.storage import model_file
 from ipp_torch._support.devices import has_quick_onednn
 
 TEXT = [["the", "dog"], ["a", "cat", "slept"], ["dog"]]

@@ -13,8 +13,8 @@ from tiny_network import train_tiny
 
 from ipp_torch import InputError, Parser, simulate
 from ipp_torch._learning.network_training import NetworkSettings
+from ipp_torch._models import model_file
 from ipp_torch._models.network.pretrained import PretrainedEncoder
-from ipp_torch._models.storage import model_file
 
 
 @pytest.fixture

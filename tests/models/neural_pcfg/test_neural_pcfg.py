@@ -12,8 +12,7 @@ from nltk import Tree
 from ipp_torch import InputError, NeuralPCFG, Parser, Require, induce, simulate
 from ipp_torch._cli.main import main
 from ipp_torch._evaluation import brackets
-from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk
-from ipp_torch._treebank.trees.one_line import format_tree
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, format_tree
 
 CONFIG = Path(__file__).parents[3] / "configs" / "neural-pcfg.toml"
 SIZES = {"nonterminals": 4, "tags": 6, "dimensions": 16}

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from ipp_torch import Grammar, InputError, Parser
-from ipp_torch._models.storage import model_file
+from ipp_torch._models import model_file
 
 
 @pytest.fixture

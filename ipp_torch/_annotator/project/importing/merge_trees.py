@@ -14,10 +14,10 @@ from ipp_torch._treebank.editing.decoration_transfer import (
 )
 from ipp_torch._treebank.editing.draft import Draft, Fixity
 from ipp_torch._treebank.editing.proposals import without_proposals
-from ipp_torch._treebank.reading.brackets import parse_tree
+from ipp_torch._treebank.reading.tree_arrays import parse_tree
 from ipp_torch._treebank.trees.decorations import differs_from_bare
 from ipp_torch._treebank.trees.whole import WholeTree
-from ipp_torch._treebank.writing.in_place import Original, reads_back_as
+from ipp_torch._treebank.writing.in_place import OriginalText, reads_back_as
 
 MergeOutcome = Literal["unchanged", "updated", "older", "changed", "missing", "removed"]
 Merged = tuple[StoredSentence, MergeOutcome]
@@ -53,7 +53,7 @@ def merged(
     if str(base) == str(theirs):
         is_pending = sentence.place.standing == "changed"
         return (sentence, "changed") if is_pending else (current, "unchanged")
-    if reads_back_as(Original(sentence.place.original, base.dialect_name), ours, theirs):
+    if reads_back_as(OriginalText(sentence.place.original, base.dialect_name), ours, theirs):
         return current, "unchanged"
     is_unedited = str(base) == str(ours) and sentence.status != "deleted"
     if is_a_copy or not is_unedited:
@@ -93,7 +93,7 @@ def chosen(project: Project, sentence: StoredSentence, side: ConflictSide) -> St
 def tree_in_file(project: Project, sentence: StoredSentence) -> WholeTree:
     source = project.source(sentence.place.source)
     assert source
-    original = Original(sentence.place.original, source.dialect)
+    original = OriginalText(sentence.place.original, source.dialect)
     return original.read(sentence.state.tree.keeps_function_tags)
 
 

@@ -11,21 +11,20 @@ from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.known_files import as_stored
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import SentenceState, Source, SourcePlace
-from ipp_torch._support.archives import in_archive
+from ipp_torch._support.compression import in_archive
 from ipp_torch._support.decoding import ExactText, is_unicode
 from ipp_torch._support.errors import InputError, muted
 from ipp_torch._support.files import STANDARD_INPUT, StrPath, display_name, read_bytes
-from ipp_torch._treebank.reading.opening import has_trees, open_file
-from ipp_torch._treebank.reading.refused_formats import refuse_other_formats
+from ipp_torch._treebank.reading.recognising import has_trees, refuse_other_formats
 from ipp_torch._treebank.reading.sources import FileQueue, base_folder, options_for
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
-from ipp_torch._treebank.reading.treebanks import report_barren, report_crossing
+from ipp_torch._treebank.reading.treebanks import open_file, report_barren, report_crossing
 from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner
 from ipp_torch._treebank.text.paragraphs import language_named, sentences_of
-from ipp_torch._treebank.text.sentences import split_words, tokenize
 from ipp_torch._treebank.text.tagged import tagged_sentences
-from ipp_torch._treebank.trees.limits import MAX_WORDS, TOO_LONG
-from ipp_torch._treebank.writing.in_place import Original
+from ipp_torch._treebank.text.words import split_words, tokenize
+from ipp_torch._treebank.trees.whole import MAX_WORDS, TOO_LONG
+from ipp_torch._treebank.writing.in_place import OriginalText
 
 ContentKind = Literal["trees", "words", "text", "paragraphs", "tagged"]
 
@@ -145,7 +144,7 @@ def _read(
         for placed in list(file.trees()):
             start, stop = file.exact_span(placed)
             text = file.exact.text[start:stop]
-            id = placed.tree.id or Original(text, dialect).id.strip()
+            id = placed.tree.id or OriginalText(text, dialect).id.strip()
             place = SourcePlace(0, placed.first.line, start, stop, text, id or None)
             entries.append(IncomingSentence(place, SentenceState.imported(placed.tree)))
         exact = file.exact

@@ -11,7 +11,7 @@ from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import CONFLICTS, Source, SourcePlace, StoredSentence
 from ipp_torch._treebank.trees.matching import pair_by
 from ipp_torch._treebank.trees.whole import WholeTree
-from ipp_torch._treebank.writing.in_place import Original
+from ipp_torch._treebank.writing.in_place import OriginalText
 from .merge_trees import ConflictSide, MergeOutcome, chosen, merged, without_its_tree
 from .pairing import SourceNames, deleted_sources, earlier_versions, pair_trees
 from .read_files import IncomingFile, IncomingSentence
@@ -90,7 +90,7 @@ class _Import:
         if earlier is None or not source.has_trees:
             return unplaced
         sentences = self.project.sentences_of(source.id)
-        bases = [Original(each.place.original, earlier.dialect).read() for each in sentences]
+        bases = [OriginalText(each.place.original, earlier.dialect).read() for each in sentences]
         is_a_copy = bool(source.path) and not is_at(self.project, earlier, source.path)
         trees = [each.state.tree for each in entries]
         pairs = pair_trees(_as_expected(sentences, bases, trees), trees)
@@ -147,7 +147,9 @@ class _Import:
             if sentence.id in self.gone:
                 base = self.gone.pop(sentence.id)[2]
             elif sentence.place.original:
-                base = Original(sentence.place.original, sentence.state.tree.dialect_name).read()
+                base = OriginalText(
+                    sentence.place.original, sentence.state.tree.dialect_name
+                ).read()
             self._merge(sentence, base, unplaced[new], is_a_copy=False)
         return [each for at, each in enumerate(unplaced) if at not in pairs]
 

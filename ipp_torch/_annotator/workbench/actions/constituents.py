@@ -10,12 +10,12 @@ from ipp_torch._annotator.workbench.prediction import parsed_around
 from ipp_torch._annotator.workbench.responses import describe_removed
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.editing import bare_edits
+from ipp_torch._treebank.editing.bare_edits import WordChange
 from ipp_torch._treebank.editing.decoration_edits import check_reads_back, set_functions
 from ipp_torch._treebank.editing.decoration_transfer import fix_decorated
 from ipp_torch._treebank.editing.draft import ANY_LABEL, Draft, Fixity, lost
-from ipp_torch._treebank.editing.word_edits import WordChange
+from ipp_torch._treebank.spelling import MarkedLabel
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
-from ipp_torch._treebank.trees.labels import MarkedLabel
 from ipp_torch._treebank.trees.whole import WholeTree
 from .base import EditContext, LabelText, Revision, TreeEdit, decided_part
 

@@ -12,7 +12,7 @@ from ipp_torch._treebank.editing.decoration_edits import Side
 from ipp_torch._treebank.editing.decoration_transfer import fix_decorated
 from ipp_torch._treebank.editing.draft import Fixity
 from ipp_torch._treebank.editing.proposals import Flag
-from ipp_torch._treebank.trees.gaps import Gap, occupants
+from ipp_torch._treebank.trees.decorations import Gap, occupants
 from ipp_torch._treebank.trees.whole import WholeTree
 from .base import EditContext, LabelText, Revision, SomeText, Text, TreeEdit, decided_part
 

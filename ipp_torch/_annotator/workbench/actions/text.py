@@ -6,13 +6,12 @@ from typing import Literal
 from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.project.records import RefusalError, SentenceState
 from ipp_torch._annotator.workbench.responses import describe_removed
-from ipp_torch._treebank.editing.bare_edits import forget_after
+from ipp_torch._treebank.editing.bare_edits import forget_after, reword
 from ipp_torch._treebank.editing.decoration_edits import check_reads_back
 from ipp_torch._treebank.editing.draft import Draft, Fixity, Item
-from ipp_torch._treebank.editing.word_edits import reword
-from ipp_torch._treebank.reading.brackets import parse_trees
 from ipp_torch._treebank.reading.tokens import BracketError
-from ipp_torch._treebank.text.sentences import split_words, tokenize
+from ipp_torch._treebank.reading.tree_arrays import parse_trees
+from ipp_torch._treebank.text.words import split_words, tokenize
 from ipp_torch._treebank.trees.matching import match_nodes
 from ipp_torch._treebank.trees.whole import WholeTree
 from .base import EditContext, Revision, SomeText, TreeEdit, decided_part

@@ -1,7 +1,9 @@
-"""Figures as text that reads well on a terminal and as Markdown."""
+"""What a terminal shows: tables that are Markdown too, figures, and progress bars."""
 
 import json
 from collections.abc import Mapping, Sequence
+
+from tqdm import tqdm
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -23,3 +25,9 @@ def print_figures(figures: Mapping[str, float], as_json: bool) -> None:
     width = max(map(len, figures))
     for name, figure in figures.items():
         print(f"{name:<{width}}  {figure:{'8,' if isinstance(figure, int) else '8.4f'}}")
+
+
+def progress_bar(description: str | None, total: int | None, unit: str = "sentences") -> tqdm:
+    """Return a bar that shows if it has a description, once the work has taken a second."""
+    hidden = None if description else True
+    return tqdm(None, description, total, unit=f" {unit}", disable=hidden, delay=1, leave=False)

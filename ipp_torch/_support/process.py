@@ -1,11 +1,39 @@
-"""Clean up after `kill`, or a closed terminal, as after Ctrl-C."""
+"""Settings of the whole process, which need no torch: its memory, signals and launcher."""
 
+import gc
+import os
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_LARGEST_KEPT_BLOCK = 31 * 2**20  # bytes; glibc learns from no block above 32 MB
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+@contextmanager
+def rare_collections() -> Iterator[None]:
+    """Collect garbage seldom. Among many nodes it takes a quarter of the time, in every thread."""
+    usual, *older = gc.get_threshold()
+    if not 0 < usual < _OBJECTS_BETWEEN_COLLECTIONS:
+        yield
+        return
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(usual, *older)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Have glibc keep the memory of one batch for the next, and not fetch fresh pages each time.
+
+    It keeps blocks up to the size of the largest that it has seen freed. This one is never touched.
+    """
+    bytes(_LARGEST_KEPT_BLOCK)
 
 
 @contextmanager
@@ -32,3 +60,7 @@ def cleaning_up_when_terminated() -> Iterator[None]:
             signal.signal(each, signal.SIG_DFL)
         if received:
             signal.raise_signal(received[0])
+
+
+def is_under_torchrun() -> bool:
+    return {"RANK", "WORLD_SIZE", "MASTER_ADDR"} <= os.environ.keys()

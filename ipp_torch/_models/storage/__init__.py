@@ -1,1 +1,0 @@
-"""Models as named arrays: in a model file, and in a `state_dict`."""
