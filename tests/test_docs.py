@@ -98,3 +98,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in map(anchor_of, headings)
+
+
+def test_the_architecture_names_files_that_are_there():
+    files = [path.as_posix() for path in (ROOT / "ipp_torch").rglob("*.*")]
+    named = re.findall(r"`([\w/]+\.(?:py|js))`", TEXTS["architecture.md"])
+    assert len(named) > 20
+    assert [name for name in named if not any(each.endswith(f"/{name}") for each in files)] == []
