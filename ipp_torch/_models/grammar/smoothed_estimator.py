@@ -6,10 +6,10 @@ gives the next child: `state -> child next_state`, or `state -> child` for the l
 """
 
 from collections import Counter
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from .rules import LAST, NOT_LAST, Kind, NumberedRules, Production, Symbol, TaggedWord
 from .smoothed_lexicon import SmoothedLexicon, WordCounts
@@ -132,10 +132,8 @@ class SmoothedEstimator:
         self.vertical = vertical
         self.words = WordCounts(vertical)
         self._names = {"": 0}
-        self._numbers: dict[tuple[int, ...], int] = {}  # of the events
+        self._events: Counter[tuple[int, ...]] = Counter()
         self._siblings = max(horizontal, 1)
-        self._events = np.empty((0, self._siblings + vertical + 3), dtype=np.int64)
-        self._counts = np.empty(0)
         siblings = range(1, self._siblings + 1)
         ancestors = range(siblings.stop, siblings.stop + vertical)
         nearest_first = [at for pair in zip_longest(siblings, ancestors) for at in pair if at]
@@ -144,9 +142,6 @@ class SmoothedEstimator:
     def add(self, productions: Counter[Production], tagged_words: Counter[TaggedWord]) -> None:
         self.words.add(tagged_words)
         names = self._names
-        added: list[int] = []
-        weights: list[int] = []
-        new_events = []
         for (parent, children), count in productions.items():
             code = 4 * names.setdefault(parent.name, len(names)) + parent.kind
             above = (*parent.ancestors, *[""] * self.vertical)[: self.vertical]
@@ -155,21 +150,12 @@ class SmoothedEstimator:
             for position, (name, is_tag) in enumerate(children, start=1):
                 kind = Kind.TAG if is_tag else Kind.PHRASE
                 child = 4 * names.setdefault(name, len(names)) + kind
-                event = (code, *siblings, *ancestors, child, position == len(children))
-                if event not in self._numbers:
-                    self._numbers[event] = len(self._numbers)
-                    new_events.append(event)
-                added.append(self._numbers[event])
-                weights.append(count)
+                self._events[code, *siblings, *ancestors, child, position == len(children)] += count
                 siblings = [child if self.horizontal else _SOME_SIBLING, *siblings[:-1]]
-        new_rows = np.array(new_events, np.int64).reshape(-1, self._events.shape[1])
-        self._events = np.concatenate([self._events, new_rows])
-        more = np.bincount(added, weights, len(self._numbers))
-        self._counts = np.pad(self._counts, (0, len(new_events))) + more
 
     def estimate(self, max_unary: int) -> tuple[NumberedRules, SmoothedLexicon]:
         events = self._alphabetical_events()
-        counts = self._counts
+        counts = np.fromiter(self._events.values(), float)
         scale = max(1, counts.sum() / _EVENTS_FOR_THOSE_COUNTS)
         least = [1, 1, 1] + [scale * _LEAST_STATE_COUNT] * (len(self._state_facts) - 2)
         states = ContextTree(self._facts(events), counts, least)
@@ -185,8 +171,15 @@ class SmoothedEstimator:
         child[~is_tag] = states.longest_match(self._inside_child(steps[~is_tag]))
         after = np.where(is_last, child, states.longest_match(self._after_child(steps)))
 
-        root = states.longest_match(self._root_facts(events))[0]
-        is_used = _reachable(root, state, child, after, len(states.totals) + len(tags.totals))
+        is_first_under_root = (events[:, 0] % 4 == Kind.ROOT) & (events[:, 1] == _NO_SIBLING)
+        root = states.longest_match(self._facts(events[is_first_under_root][:1]))[0]
+        is_used = np.arange(len(states.totals) + len(tags.totals)) == root
+        before = 0
+        while is_used.sum() > before:  # Spread down the rules, until no more symbols are reached.
+            before = is_used.sum()
+            is_usable = is_used[state]
+            is_used[child[is_usable]] = True
+            is_used[after[is_usable]] = True
         used = np.flatnonzero(is_used)
         symbols = self._symbols(states, tags, used)
         order = sorted(range(len(used)), key=lambda at: symbols[at].kind)
@@ -211,7 +204,8 @@ class SmoothedEstimator:
     def _alphabetical_events(self) -> Events:
         """Number the names alphabetically, so that the order of the trees does not show."""
         rank = np.argsort(np.argsort(np.array(list(self._names), dtype=object)))
-        events = self._events.copy()
+        events = np.fromiter(chain.from_iterable(self._events), np.int64)
+        events = events.reshape(len(self._events), -1)
         labels = [*range(self._siblings + 1), -2]
         ancestors = slice(self._siblings + 1, -2)
         events[:, labels] = 4 * rank[events[:, labels] // 4] + events[:, labels] % 4
@@ -266,10 +260,6 @@ class SmoothedEstimator:
         ancestors = steps[:, 0] // 4, steps[:, self._siblings + 1 : -2]
         return self._facts(np.column_stack([steps[:, -2], siblings, *ancestors]))
 
-    def _root_facts(self, events: Events) -> Facts:
-        is_first_under_root = (events[:, 0] % 4 == Kind.ROOT) & (events[:, 1] == _NO_SIBLING)
-        return self._facts(events[is_first_under_root][:1])
-
     def _symbols(
         self, states: ContextTree, tags: ContextTree, used: Int[np.ndarray, "symbols"]
     ) -> list[Symbol]:
@@ -298,20 +288,3 @@ def _without_place(facts: Int[np.ndarray, "states facts"]) -> Int[np.ndarray, "s
     columns = np.delete(facts, 1, axis=1)
     columns[facts[:, 1] == 0, 1] = _NO_SIBLING
     return columns
-
-
-def _reachable(
-    root: int,
-    parent: Int[np.ndarray, "rules"],
-    left: Int[np.ndarray, "rules"],
-    right: Int[np.ndarray, "rules"],
-    symbols: int,
-) -> Bool[np.ndarray, "symbols"]:
-    is_reached = np.arange(symbols) == root
-    before = 0
-    while is_reached.sum() > before:
-        before = is_reached.sum()
-        is_usable = is_reached[parent]
-        is_reached[left[is_usable]] = True
-        is_reached[right[is_usable]] = True
-    return is_reached

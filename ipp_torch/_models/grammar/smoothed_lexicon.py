@@ -82,9 +82,9 @@ class WordCounts:
         self.words: dict[str, int] = {}
         self.signatures: dict[tuple[str, ...], int] = {}
         self.whole_contexts: dict[TagContext, int] = {}
-        self._seen = array("q")  # a word, a whole context and a count, again and again
+        self.seen = array("q")  # a word, a whole context and a count, again and again
         # Each word counts once a tag here, since new words resemble rare ones, not common ones.
-        self._signed = array("q")  # a signature and a whole context
+        self.signed = array("q")  # a signature and a whole context
         self._tagged: set[tuple[str, str]] = set()
 
     def add(self, tagged_words: Counter[TaggedWord]) -> None:
@@ -92,57 +92,49 @@ class WordCounts:
         for (word, context), count in tagged_words.items():
             context = (*context, *[""] * self.context_size)[: self.context_size]
             number = self.whole_contexts.setdefault(context, len(self.whole_contexts))
-            self._seen.extend((self.words.setdefault(word, len(self.words)), number, count))
+            self.seen.extend((self.words.setdefault(word, len(self.words)), number, count))
             added[context] += count
             if (word, context[0]) not in self._tagged:
                 self._tagged.add((word, context[0]))
                 for signature in signatures(word):
                     row = self.signatures.setdefault(signature, len(self.signatures))
-                    self._signed.extend((row, number))
+                    self.signed.extend((row, number))
         for context, count in added.items():
             for size in range(len(context) + 1):
                 self.contexts[context[:size]] += count
-
-    def seen(self) -> Int[np.ndarray, "3 entries"]:
-        return np.array(self._seen).reshape(-1, 3).T
-
-    def signed(self) -> Int[np.ndarray, "2 entries"]:
-        return np.array(self._signed).reshape(-1, 2).T
-
-
-class _Evidence(NamedTuple):
-    """What is known of some distinct words, as sparse entries: flat places, and values."""
-
-    of_tags: tuple[np.ndarray, np.ndarray]  # in [words, tag names]: counts, and weighted guesses
-    of_prior: Float[np.ndarray, "words"]  # the same for the share of each tag among all words
-    in_contexts: tuple[np.ndarray, np.ndarray]  # in [contexts, words]: counts
 
 
 class _KnownWords:
     """The scores of the words that have been asked for, on the device. A copy starts empty."""
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.scores = torch.empty(0, device="cpu")
-        self.rows: dict[str, int] = {}
+        self._lock = threading.Lock()
+        self._scores = torch.empty(0, device="cpu")
+        self._rows: dict[str, int] = {}
         self._queue: Hashable = None
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return _KnownWords, ()
 
-    def has_room(self, words: int, device: torch.device) -> bool:
-        return self._queue == current_queue(device) and len(self.rows) + words <= len(self.scores)
-
-    def start_again(self, words: int, tags: int, device: torch.device) -> None:
-        self.rows = {}
-        size = max(words, _MOST_CACHED_VALUES // tags), tags
-        self.scores = torch.empty(size, dtype=torch.float32, device=device)
-        self._queue = current_queue(device)
-
-    def add(self, words: Sequence[str], scores: Float[Tensor, "words tags"]) -> None:
-        first = len(self.rows)
-        self.scores[first : first + len(words)] = scores
-        self.rows.update(zip(words, range(first, first + len(words)), strict=True))
+    def scores(self, lexicon: "SmoothedLexicon", words: list[str]) -> Float[Tensor, "words tags"]:
+        """Look the words' scores up, and have the lexicon compute only those that are lacking."""
+        device = lexicon.weights.device
+        with self._lock, torch.inference_mode(False):
+            new = list(filterfalse(self._rows.__contains__, dict.fromkeys(words)))
+            is_full = len(self._rows) + len(new) > len(self._scores)
+            if is_full or self._queue != current_queue(device):
+                new = list(dict.fromkeys(words))
+                tags = len(lexicon.weights)
+                size = max(len(new), _MOST_CACHED_VALUES // tags), tags
+                self._scores = torch.empty(size, dtype=torch.float32, device=device)
+                self._rows = {}
+                self._queue = current_queue(device)
+            if new:
+                first = len(self._rows)
+                self._scores[first : first + len(new)] = lexicon._score(new).T
+                self._rows.update(zip(new, range(first, first + len(new)), strict=True))
+            rows = np.fromiter(map(self._rows.__getitem__, words), np.int64, len(words))
+            return self._scores.index_select(0, upload(rows, device))
 
 
 class SmoothedLexicon(nn.Module):
@@ -161,12 +153,10 @@ class SmoothedLexicon(nn.Module):
         numbers = {context: number for number, context in enumerate(ordered)}
         self._sizes_to = np.cumsum(np.bincount([len(context) for context in ordered]))[1:].tolist()
         self._log_words = math.log(counts.contexts[()])
-        self._tables = {
-            "own": np.array([numbers[context] for context in own]),
-            "shorter": np.array([numbers.get(context[:-1], 0) for context in ordered]),
-            "share": np.array([counts.contexts[c] / counts.contexts[c[:-1]] for c in ordered]),
-        }
-        self._on_device: dict[torch.device, dict[str, Tensor]] = {}
+        shorter = np.array([numbers.get(context[:-1], 0) for context in ordered])
+        share = np.array([counts.contexts[each] / counts.contexts[each[:-1]] for each in ordered])
+        self._tables = np.array([numbers[context] for context in own]), shorter, share
+        self._on_device: dict[torch.device, list[Tensor]] = {}
         self._known = _KnownWords()
 
         # The counts may grow after this, but a lexicon stays as it was made.
@@ -175,37 +165,47 @@ class SmoothedLexicon(nn.Module):
         sizes = range(1, counts.context_size + 1)
         wholes = counts.whole_contexts
         prefixes = np.array([[numbers.get(whole[:size], -1) for size in sizes] for whole in wholes])
-        word, whole, count = counts.seen()
+        word, whole, count = np.array(counts.seen).reshape(-1, 3).T
         entry, size = np.nonzero(prefixes[whole] >= 0)
         context = prefixes[whole[entry], size]
         self._seen = _SparseRows.of(word[entry], context, count[entry], len(counts.words))
-        signature, whole = counts.signed()
+        signature, whole = np.array(counts.signed).reshape(-1, 2).T
         ones = np.ones(len(signature))
         self._signed = _SparseRows.of(signature, prefixes[whole, 0], ones, len(counts.signatures))
 
     def forward(self, sentences: Sequence[Sequence[str]]) -> Float[Tensor, "words tags"]:
         """Score the words of all the sentences, one sentence after another."""
         words = list(chain.from_iterable(sentences))
-        scores = on_plain_tensors(partial(self._scores_of, words))
+        scores = on_plain_tensors(partial(self._known.scores, self, words))
         return scores.to(self.weights.dtype) + self.weights
 
-    def _scores_of(self, words: Sequence[str]) -> Float[Tensor, "words tags"]:
-        """Look the words' scores up in a table, and compute only those that it lacks."""
-        known = self._known
-        with known.lock, torch.inference_mode(False):
-            new = list(filterfalse(known.rows.__contains__, dict.fromkeys(words)))
-            if not known.has_room(len(new), self.weights.device):
-                new = list(dict.fromkeys(words))
-                known.start_again(len(new), len(self.weights), self.weights.device)
-            if new:
-                known.add(new, self._score(self._look_up(new), len(new)).T)
-            rows = np.fromiter(map(known.rows.__getitem__, words), np.int64, len(words))
-            return known.scores.index_select(0, self._tensor(rows))
+    def _score(self, words: Sequence[str]) -> Float[Tensor, "tags words"]:
+        """Return log P(word | tag): the word's count and guess under a tag, over the tag's count.
 
-    def _look_up(self, words: Sequence[str]) -> _Evidence:
+        Each longer context multiplies that by how much the word prefers the context.
+        """
+        if (device := self.weights.device) not in self._on_device:
+            self._on_device[device] = list(map(self._tensor, self._tables))
+        own, shorter, share = self._on_device[device]
         names = self._sizes_to[0]
+        weight = _WEIGHT_OF_SHORTER_CONTEXT
         word, context, count = self._seen.take(self._numbers(words))
+        seen = self._dense(context * len(words) + word, count, (len(share), len(words)))
         is_tag = context < names
+        of_tags, of_prior = self._with_guesses(words, word[is_tag], context[is_tag], count[is_tag])
+        scores = torch.empty_like(seen)
+        scores[:names] = of_tags.T / share[:names, None] + of_prior
+        for level in map(slice, self._sizes_to, self._sizes_to[1:]):
+            above = scores.index_select(0, shorter[level])
+            above /= seen.index_select(0, shorter[level]).add_(weight)
+            torch.mul(above, (seen[level] / share[level, None]).add_(weight), out=scores[level])
+        return scores.index_select(0, own).log_().sub_(self._log_words)
+
+    def _with_guesses(
+        self, words: Sequence[str], word: np.ndarray, name: np.ndarray, count: np.ndarray
+    ) -> tuple[Float[Tensor, "words tag_names"], Float[Tensor, "words"]]:
+        """Add guesses to the sparse counts of words' tags. Also return the weight of the prior."""
+        names = self._sizes_to[0]
         signed, prior = self._guess_by_signatures(words)
 
         lower = self._numbers([each.lower() if each != each.lower() else "" for each in words])
@@ -214,15 +214,15 @@ class SmoothedLexicon(nn.Module):
         totals = np.bincount(other, share, len(words))
         weight = _WEIGHT_OF_GUESS / np.where(totals > 0, _WEIGHT_OF_OTHER_CASE + 1, 1)
         parts = [
-            (word[is_tag], context[is_tag], count[is_tag]),
+            (word, name, count),
             (signed[0], signed[1], signed[2] * weight[signed[0]]),
             (other, tag, share / totals[other] * _WEIGHT_OF_OTHER_CASE * weight[other]),
         ]
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
         # Added up here, since a device would add them in any order, and round as it went.
         places, which = np.unique(rows * names + columns, return_inverse=True)
-        of_tags = places, np.bincount(which, values)
-        return _Evidence(of_tags, prior * weight, (context * len(words) + word, count))
+        of_tags = self._dense(places, np.bincount(which, values), (len(words), names))
+        return of_tags, self._tensor(prior * weight)
 
     def _guess_by_signatures(
         self, words: Sequence[str]
@@ -247,26 +247,6 @@ class SmoothedLexicon(nn.Module):
         known = self._words  # A stored model may have `(` for `-LRB-`.
         found = np.array([known.get(x if x in known else unescape_token(x), -1) for x in words])
         return np.where(found < len(self._seen.starts) - 2, found, -1)
-
-    def _score(self, evidence: _Evidence, words: int) -> Float[Tensor, "tags words"]:
-        """Return log P(word | tag): the word's count and guess under a tag, over the tag's count.
-
-        Each longer context multiplies that by how much the word prefers the context.
-        """
-        if (device := self.weights.device) not in self._on_device:
-            self._on_device[device] = {name: self._tensor(x) for name, x in self._tables.items()}
-        own, shorter, share = self._on_device[device].values()
-        names = self._sizes_to[0]
-        weight = _WEIGHT_OF_SHORTER_CONTEXT
-        seen = self._dense(*evidence.in_contexts, (len(share), words))
-        scores = torch.empty_like(seen)
-        of_tags = self._dense(*evidence.of_tags, (words, names)).T
-        scores[:names] = of_tags / share[:names, None] + self._tensor(evidence.of_prior)
-        for level in map(slice, self._sizes_to, self._sizes_to[1:]):
-            above = scores.index_select(0, shorter[level])
-            above /= seen.index_select(0, shorter[level]).add_(weight)
-            torch.mul(above, (seen[level] / share[level, None]).add_(weight), out=scores[level])
-        return scores.index_select(0, own).log_().sub_(self._log_words)
 
     def _dense(self, places: np.ndarray, values: np.ndarray, shape: tuple[int, int]) -> Tensor:
         given = self._tensor(values)
