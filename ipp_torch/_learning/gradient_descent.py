@@ -2,11 +2,10 @@
 
 import hashlib
 import random
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import torch
 from jaxtyping import Float
@@ -19,7 +18,6 @@ from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
 
-Item = TypeVar("Item")
 NamedTensors = dict[str, Tensor]
 
 CHECKPOINT = model_file.kind_with("a checkpoint", "fingerprint")
@@ -54,8 +52,8 @@ class GradientDescent:
 
     def step(
         self,
-        batch: Sequence[Item],
-        loss_of: Callable[[Sequence[Item]], Float[Tensor, ""]],
+        batch: Sequence[int],
+        loss_of: Callable[[Sequence[int]], Float[Tensor, ""]],
         divisor: float,
         rates: Sequence[float],
     ) -> float:
@@ -114,23 +112,17 @@ def share_of_rate(progress: float) -> float:
 
 
 def run_epoch(
-    title: str,
-    batches: Sequence[Sequence[Item]],
-    step: Callable[[Sequence[Item], float], float],
-    chance: random.Random,
-    device: torch.device,
-) -> float:
-    """Call `step` with each batch and the share of the epoch that is done. Return the total loss.
+    title: str, batches: Sequence[list[int]], chance: random.Random, device: torch.device
+) -> Iterator[tuple[list[int], float]]:
+    """Yield each batch and the share of the epoch that is done, under a progress bar.
 
     `chance` seeds torch. If it comes from the run's seed and the epoch, resuming changes nothing.
     """
     reseed(chance.getrandbits(62) + distributed.rank(), device)
-    loss = 0.0
     with progress_bar(None if distributed.rank() else title, sum(map(len, batches))) as bar:
         for at, batch in enumerate(batches):
-            loss += step(batch, at / len(batches))
+            yield batch, at / len(batches)
             bar.update(len(batch))
-    return sum(distributed.gathered(loss))
 
 
 class Checkpoint:

@@ -3,7 +3,6 @@
 import math
 import random
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import torch
 from jaxtyping import Float
@@ -70,18 +69,26 @@ def induce(
         raise InputError("training needs sentences, and one list of constraints for each if any")
     if min(epochs, batch_size) < 1:
         raise InputError("epochs and batch_size must each be at least 1")
-    _check_sentences(sentences, "sentence")
-    _check_sentences(dev, "development sentence")
+    for noun, text in ("sentence", sentences), ("development sentence", dev):
+        check_sentences(text)
+        if 1 in (lengths := list(map(len, text))):
+            raise InputError(f"{noun} {lengths.index(1)} has one word, and so no derivation")
     trained = [each for each in model.parameters() if each.requires_grad]
     optimiser = torch.optim.Adam(trained, betas=_BETAS, fused=True)
     descent = GradientDescent(model, optimiser, _MOST_GRADIENT_NORM)
-    loss_of = partial(_finite_loss, model, loss or _surprise, sentences, given)
     perplexities: list[float] = []
     best: NamedTensors = {}
 
-    def step(batch: Sequence[int], share_of_epoch: float) -> float:
-        share = share_of_rate((len(perplexities) + share_of_epoch) / epochs) if decay else 1
-        return descent.step(batch, loss_of, len(batch), [learning_rate * share])
+    def loss_of(places: Sequence[int]) -> Float[Tensor, ""]:
+        some = [sentences[at] for at in places]
+        losses = (loss or _surprise)(model, some, [given[at] for at in places])
+        for place, value in zip(places, losses.tolist(), strict=True):
+            if not math.isfinite(value):
+                raise InputError(
+                    f"sentence {place} has a loss of {value}: no tree meets its constraints, such "
+                    "as a phrase of one word, or training has diverged"
+                )
+        return losses.sum()
 
     with distributed.sharing(descent.device), seeded(seed, descent.device):
         model.load_state_dict(distributed.from_first(_copy_of(model)))
@@ -96,7 +103,10 @@ def induce(
             model.train()
             chance = random.Random(f"{seed} {epoch}")
             batches = _batches(sentences, batch_size, chance)
-            total = run_epoch("training", batches, step, chance, descent.device)
+            total = 0.0
+            for batch, done in run_epoch("training", batches, chance, descent.device):
+                share = share_of_rate((epoch - 1 + done) / epochs) if decay else 1
+                total += descent.step(batch, loss_of, len(batch), [learning_rate * share])
             found = perplexity(model, dev, loss) if dev else _for_each_word(total, sentences)
             if dev and found < min(perplexities, default=math.inf):
                 best = _copy_of(model)
@@ -118,7 +128,7 @@ def perplexity(model: nn.Module, sentences: Sequence[Words], loss: Loss | None =
     for places in batches[distributed.rank() :: distributed.processes()]:
         some = [sentences[at] for at in places]
         total += float((loss or _surprise)(model, some, [()] * len(some)).sum())
-    return _for_each_word(sum(distributed.gathered(total)), sentences)
+    return _for_each_word(total, sentences)
 
 
 def _surprise(
@@ -128,33 +138,9 @@ def _surprise(
     return -log_partition
 
 
-def _check_sentences(sentences: Sequence[Words], noun: str) -> None:
-    check_sentences(sentences)
-    for at, words in enumerate(sentences):
-        if len(words) < 2:
-            raise InputError(f"{noun} {at} has one word, and so no derivation")
-
-
-def _finite_loss(
-    model: nn.Module,
-    loss: Loss,
-    sentences: Sequence[Words],
-    constraints: Constraints,
-    places: Sequence[int],
-) -> Float[Tensor, ""]:
-    """The total loss of the sentences at these places."""
-    losses = loss(model, [sentences[at] for at in places], [constraints[at] for at in places])
-    for place, value in zip(places, losses.tolist(), strict=True):
-        if not math.isfinite(value):
-            raise InputError(
-                f"sentence {place} has a loss of {value}: no tree meets its constraints, such as "
-                "a phrase of one word, or training has diverged"
-            )
-    return losses.sum()
-
-
-def _for_each_word(total_loss: float, sentences: Sequence[Words]) -> float:
-    return math.exp(total_loss / sum(map(len, sentences)))
+def _for_each_word(own_loss: float, sentences: Sequence[Words]) -> float:
+    """The perplexity, from this process's part of the total loss."""
+    return math.exp(sum(distributed.gathered(own_loss)) / sum(map(len, sentences)))
 
 
 def _copy_of(model: nn.Module) -> NamedTensors:

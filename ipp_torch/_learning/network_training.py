@@ -20,6 +20,7 @@ from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.network.resizing import resized
 from ipp_torch._models.network.scorer import Mix, NeuralScorer
 from ipp_torch._models.scorer.calibration import Calibration
+from ipp_torch._support import distributed
 from ipp_torch._support.devices import fast_precision
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import StrPath
@@ -114,12 +115,9 @@ class NetworkDescent(GradientDescent):
         self.average = trainable_copy(network).eval()
         self.settings = settings
         self._steps = torch.zeros(1, dtype=torch.int64, device="cpu")
-        own: list[Tensor] = []
-        pretrained: list[Tensor] = []
-        for name, parameter in network.named_parameters():
-            if parameter.requires_grad:
-                group = pretrained if name.startswith("pretrained.") else own
-                group.append(parameter)
+        trained = {name: x for name, x in network.named_parameters() if x.requires_grad}
+        own = [x for name, x in trained.items() if not name.startswith("pretrained.")]
+        pretrained = [x for name, x in trained.items() if name.startswith("pretrained.")]
         groups = [{"params": own}, {"params": pretrained}]
         optimiser = torch.optim.AdamW(groups, betas=(0.9, 0.98), weight_decay=0.05, fused=True)
         super().__init__(network, optimiser, 1.0, fast_precision(own[0].device))
@@ -208,8 +206,14 @@ def train_scorer(
         logger.info("resuming after epoch %d", done)
 
     for epoch in range(done + 1, epochs + 1):
-        loss = _train_epoch(descent, early if epoch <= early_epochs else late, epoch, epochs)
-        news = f"epoch {epoch} of {epochs}: loss {loss:.3f}"
+        chance = Random(f"{settings.seed} {epoch - 1}")
+        varied = (early if epoch <= early_epochs else late).varied(settings.swapping, chance)
+        batches = descent.in_batches(varied, chance)
+        loss = 0.0
+        for places, share in run_epoch(f"epoch {epoch}", batches, chance, descent.device):
+            loss += descent.learn(varied.take(places), (epoch - 1 + share) / epochs)
+        loss_a_word = sum(distributed.gathered(loss)) / sum(map(len, varied.sentences))
+        news = f"epoch {epoch} of {epochs}: loss {loss_a_word:.3f}"
         if validation and epoch == early_epochs:
             mix = validation.best_mix(descent.average, mix)
             calibration = validation.calibration(descent.average, mix)
@@ -221,21 +225,6 @@ def train_scorer(
         checkpoint.save(descent.state() | exact)
         logger.info(news)
     return NeuralScorer(descent.average, mix, calibration).eval()
-
-
-def _train_epoch(
-    descent: NetworkDescent, swapper: "PhraseSwapper", epoch: int, epochs: int
-) -> float:
-    """Return the loss for each word. Epochs count from 1."""
-
-    def step(places: Sequence[int], share_of_epoch: float) -> float:
-        return descent.learn(trees.take(places), (epoch - 1 + share_of_epoch) / epochs)
-
-    chance = Random(f"{descent.settings.seed} {epoch - 1}")
-    trees = swapper.varied(descent.settings.swapping, chance)
-    batches = descent.in_batches(trees, chance)
-    loss = run_epoch(f"epoch {epoch}", batches, step, chance, descent.device)
-    return loss / sum(map(len, trees.sentences))
 
 
 class _Phrase(NamedTuple):

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 
 from ipp_torch._models.grammar.counts import TreeCounts, fingerprints
 from ipp_torch._models.grammar.grammar import Grammar, counts_behind, learnt_by
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.pretrained import PretrainedEncoder
-from ipp_torch._models.network.scorer import NeuralScorer
 from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._treebank.trees.corpus import Corpus
@@ -36,20 +36,14 @@ class OnlineLearner:
         self._prepare = prepare
         self._counts: TreeCounts | None = None
         self._counted: Model | None = None  # while it has more trees than the given model
-        self._combined: tuple[Model, NeuralScorer, Model] | None = None
+        self._with_scorer = lru_cache(1)(partial(replace, decoder="posterior"))
 
     @property
     def model(self) -> Model | None:
         """The model so far. It is the same object until something has been learnt."""
         model = self._counted or (self.given if isinstance(self.given, Model) else None)
         scorer = self.network.scorer if self.network else None
-        if model is None or scorer is None:
-            return model
-        combined = self._combined
-        if combined is None or combined[:2] != (model, scorer):
-            combined = model, scorer, replace(model, scorer=scorer, decoder="posterior")
-            self._combined = combined
-        return combined[2]
+        return self._with_scorer(model, scorer=scorer) if model and scorer else model
 
     @property
     def encoder(self) -> PretrainedEncoder | None:

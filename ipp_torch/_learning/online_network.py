@@ -4,17 +4,22 @@ A few steps follow each tree. That is quick, but less good than training afresh 
 and no step can take a tree back. So spare time goes to a successor, which then takes over.
 """
 
+import hashlib
+import json
 import random
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
+from pathlib import Path
 
 import numpy as np
 import torch
 
+from ipp_torch._models import model_file
 from ipp_torch._models.grammar.counts import fingerprints
 from ipp_torch._models.grammar.rules import NodeLabel
+from ipp_torch._models.model_file import from_json_array, to_json_array
 from ipp_torch._models.network.encoder import count_words
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.network import Network, Sizes, trainable_copy
@@ -26,6 +31,7 @@ from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER
 from ipp_torch._treebank.trees.corpus import Corpus
+from .gradient_descent import under
 from .network_training import NetworkDescent, NetworkSettings
 from .tuning import SHARES, Outcomes, best_share
 
@@ -43,6 +49,11 @@ _SOME_PHRASE = NodeLabel(PLACEHOLDER, False)  # A network needs one, and a first
 _MOST_JUDGED_AT_ONCE = 30  # More trees are an import, which should not wait for that.
 _FADING = 0.99  # of the record with each tree, since the network goes on improving
 _CONSTITUENTS_KEPT = 10_000  # in the record
+
+_STATE_VERSION = 2  # Format 1 differs only in how it names its encoder and its trees.
+_OLD_KEY_LENGTH = 24
+_STATE_KEY = "online_network"
+STATE = model_file.kind_with("the state of a project's network", _STATE_KEY)
 
 
 class Lessons:
@@ -121,7 +132,7 @@ class OnlineNetwork:
                 continue
             if judge and self.scorer and not judge.excess(tree.sentences[0]):
                 self._record(replace(judge, scorer=self.scorer, decoder="posterior"), tree)
-            descent = self.descent or self.begin(self._untrained_for(tree))
+            descent = self.descent or NetworkDescent(self._untrained_for(tree), self._settings(1))
             self.descent = self._learn(descent, tree, self.seen)
             self.seen.add(key)
             self.publish()
@@ -141,8 +152,67 @@ class OnlineNetwork:
             self._successor = None
         return True
 
-    def begin(self, network: Network) -> NetworkDescent:
-        return NetworkDescent(network, self._online_settings())
+    def save(self, path: Path) -> None:
+        """Write what spares a restart from learning again. With nothing learnt, remove the file."""
+        if self.descent is None:
+            STATE.remove(path)
+            return
+        network = self.descent.network
+        assert network.pretrained
+        description = {
+            "version": _STATE_VERSION,
+            "origin": self._origin(self.encoder_digest),
+            "labels": network.labels,
+            "word_counts": network.word_counts,
+            "sizes": network.sizes,
+            "seen": [f"{key:x}" for key in sorted(self.seen)],
+            "trained_afresh_on": self.trained_afresh_on,
+            "corrections": self.corrections.tolist(),
+        }
+        state = self.descent.state() | {"moments": network.pretrained.get_buffer("moments")}
+        arrays = {f"state.{name}": each.numpy(force=True) for name, each in state.items()}
+        arrays |= self.outcomes._asdict() | {_STATE_KEY: to_json_array(description)}
+        model_file.write(path, arrays, kind=STATE)
+
+    def restore(self, path: Path) -> None:
+        """Read a state into a network that has its lessons, but has learnt none yet.
+
+        If the file does not suit the network, this raises `InputError` and changes nothing.
+        """
+        arrays = model_file.read(path)
+        try:
+            description = from_json_array(arrays[_STATE_KEY])
+            if description["version"] > _STATE_VERSION:
+                raise InputError(f"{path}: a later release wrote this")
+            is_old = description["version"] == 1
+            encoder = _digest_in_format_1(self.encoder) if is_old else self.encoder_digest
+            if description["origin"] != self._origin(encoder):
+                raise InputError(f"{path}: this was learnt with another encoder or model")
+            labels = [NodeLabel(*each) for each in description["labels"]]
+            network = self._untrained(
+                labels, description["word_counts"], Sizes(*description["sizes"])
+            )
+            state = under("state.", {name: torch.tensor(each) for name, each in arrays.items()})
+            assert network.pretrained
+            network.pretrained.get_buffer("moments").copy_(state["moments"])
+            descent = NetworkDescent(network, self._settings(1))
+            descent.restore(state)
+            seen = _fingerprints(description["seen"], self.lessons.trees)
+            outcomes = Outcomes(*(arrays[name] for name in Outcomes._fields))
+        except InputError:
+            raise
+        except (LookupError, RuntimeError, TypeError, ValueError):
+            raise InputError(f"{path}: this is not the state of a project's network") from None
+        self.descent = descent
+        self.seen = seen
+        self.trained_afresh_on = description["trained_afresh_on"]
+        self.corrections = np.array(description["corrections"])
+        self.outcomes = outcomes
+        self.publish()
+
+    def _origin(self, encoder: str) -> list[object]:
+        """What a state has gone on from: the encoder, and some weights of any given network."""
+        return [encoder, self.start.network.tag_output.bias.tolist() if self.start else None]
 
     def publish(self) -> None:
         """Replace `scorer`. The record decides how much it counts, and how far it is believed."""
@@ -159,7 +229,7 @@ class OnlineNetwork:
         network = trainable_copy(self.descent.average)
         self.scorer = NeuralScorer(network, mix, self.outcomes.fit(calibration)).eval()
 
-    def untrained(
+    def _untrained(
         self, labels: Sequence[NodeLabel], word_counts: Mapping[str, int], sizes: Sizes
     ) -> Network:
         """A network that has learnt no lesson: a fresh one, or `start` with room for the labels."""
@@ -174,7 +244,7 @@ class OnlineNetwork:
         known = self.start.labels if self.start else [_SOME_PHRASE]
         sizes = self._settings(sum(map(len, trees.sentences))).sizes
         counts = count_words(text if sizes.word else [])
-        network = self.untrained(_labels(known, trees), counts, sizes)
+        network = self._untrained(_labels(known, trees), counts, sizes)
         if network.pretrained and not self.start:
             network.pretrained.measure(text[-_SENTENCES_MEASURED:])
         return network
@@ -263,3 +333,24 @@ def _labels(known: Sequence[NodeLabel], trees: Corpus) -> list[NodeLabel]:
     """The known labels, and then those that only the trees have, but all phrases before tags."""
     shown = map(NodeLabel, [trees.names[at] for at in trees.label], trees.is_tag.tolist())
     return sorted(dict.fromkeys([*known, *shown]), key=lambda label: label.is_tag)
+
+
+def _fingerprints(keys: list[str], trees: dict[int, Corpus]) -> set[int]:
+    """Read the keys of trees. An old key whose tree has gone matches none, and so is forgotten."""
+    old = {}
+    if _OLD_KEY_LENGTH in map(len, keys):
+        for fingerprint, tree in trees.items():
+            text = json.dumps([tree.sentences[0], tree.constituents()[0]])
+            old[hashlib.sha256(text.encode()).hexdigest()[:_OLD_KEY_LENGTH]] = fingerprint
+    return {old.get(key, int(key, 16)) for key in keys}
+
+
+def _digest_in_format_1(encoder: FrozenEncoder) -> str:
+    digest = hashlib.sha256(repr(encoder.layers).encode())
+    for name, content in sorted(encoder.files.items()):
+        if name != "config.json":
+            digest.update(content)
+    for name, weights in encoder.model.named_parameters():
+        if "pooler." not in name:
+            digest.update(weights.flatten()[:256].float().numpy(force=True).tobytes())
+    return digest.hexdigest()

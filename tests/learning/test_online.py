@@ -12,7 +12,7 @@ from tiny_network import TINY, train_tiny
 
 from ipp_torch import Grammar, InputError, Parser, preorder, simulate
 from ipp_torch._cli.main import main
-from ipp_torch._learning import online_network, online_state
+from ipp_torch._learning import online_network
 from ipp_torch._learning.online import OnlineLearner
 from ipp_torch._learning.online_network import Lessons, OnlineNetwork
 from ipp_torch._models import model_file
@@ -137,14 +137,14 @@ def test_a_tree_that_comes_back_unchanged_needs_no_forgetting(online, demo_train
 
 def test_its_state_comes_back_and_another_is_refused(online, encoder, demo_train, tmp_path):
     catch_up(online, demo_train[:4], judge=Model(Grammar.from_trees(demo_train[4:9])))
-    online_state.save(online, path := tmp_path / "state")
+    online.save(path := tmp_path / "state")
     other = network_for(NoModel(), FrozenEncoder.from_name(encoder), [])
-    online_state.restore(other, path)
+    other.restore(path)
     assert other.scorer([ODD.leaves()]).equal(online.scorer([ODD.leaves()]))
     assert (other.seen, other.scorer.calibration) == (online.seen, online.scorer.calibration)
     other.encoder.model.encoder.layer[0].output.dense.weight.data += 1
     with pytest.raises(InputError, match="another encoder"):
-        online_state.restore(network_for(NoModel(), other.encoder, []), path)
+        network_for(NoModel(), other.encoder, []).restore(path)
 
 
 def test_it_goes_on_from_a_network_on_its_encoder_and_from_no_other(encoder, demo_train, network):
@@ -172,17 +172,17 @@ def test_a_tree_of_two_sentences_stays_until_both_are_taken_back(online):
 def test_a_state_with_the_keys_of_format_1_knows_its_trees(online, demo_train, tmp_path):
     trees = [ODD, *demo_train[:2]]
     catch_up(online, trees)
-    online_state.save(online, path := tmp_path / "state")
+    online.save(path := tmp_path / "state")
     arrays = model_file.read(path)
     texts = [json.dumps([tree.leaves(), preorder(tree)]) for tree in trees]
     keys = [hashlib.sha256(text.encode()).hexdigest()[:24] for text in texts]
     description = from_json_array(arrays["online_network"]) | {"seen": keys}
     arrays["online_network"] = to_json_array(description)
-    model_file.write(path, arrays, kind=online_state.STATE)
+    model_file.write(path, arrays, kind=online_network.STATE)
     for kept in trees, trees[1:]:
         other = network_for(NoModel(), online.encoder, [])
         update(other, kept)
-        online_state.restore(other, path)
+        other.restore(path)
         assert not other.learn_next()
         assert other.must_forget == (ODD not in kept)
 
