@@ -1,7 +1,7 @@
 """How well posteriors tell wrong phrases from right ones, at each step of the interaction."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +17,6 @@ from ipp_torch._treebank.trees.corpus import Corpus
 from .simulation import SimulatedUser
 
 Confidences = Float[np.ndarray, "phrases"]
-
-_MEASURES = "confidence", "step_probability"
 
 
 class Phrases(NamedTuple):
@@ -56,14 +54,13 @@ class Phrases(NamedTuple):
 
     def calibration(self, bins: int = 10) -> list[dict[str, float]]:
         """For each band of confidence that has phrases: its mean, and the share that are right."""
-        right, wrong = (np.histogram(each, bins, (0, 1))[0] for each in self)
         both = np.concatenate(self)
-        sums = np.histogram(both, bins, (0, 1), weights=both)[0]
+        sizes = np.histogram(both, bins, (0, 1))[0].tolist()
+        sums = np.histogram(both, bins, (0, 1), weights=both)[0].tolist()
+        right = np.histogram(self.right, bins, (0, 1))[0].tolist()
         return [
             {"confidence": total / size, "right": hits / size, "phrases": size}
-            for total, hits, size in zip(
-                sums.tolist(), right.tolist(), (right + wrong).tolist(), strict=True
-            )
+            for total, hits, size in zip(sums, right, sizes, strict=True)
             if size
         ]
 
@@ -129,7 +126,7 @@ def measure_confidence(
         steps.append({"step": step, "acer": found.acer, **marks})
     too_long = len(dev) + len(test) - sum(map(len, fitting))
     ranks = on_test.ranks.sum(0) / max(len(on_test.ranks), 1)
-    means = dict(zip(_MEASURES, ranks.tolist(), strict=True))
+    means = {"confidence": float(ranks[0]), "step_probability": float(ranks[1])}
     return ConfidenceReport(conditioned, steps, measured[0], too_long, means)
 
 
@@ -148,10 +145,6 @@ class _Judged(NamedTuple):
     confidence: Confidences
     ranks: Float[np.ndarray, "wrong_proposals measures"]  # of the first wrong constituent
 
-    @classmethod
-    def joined(cls, parts: Sequence["_Judged"]) -> "_Judged":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
-
     def by_step(self) -> list[Phrases]:
         """The phrases at each step, until none is wrong. An accepted tree's are sure ones."""
         found = []
@@ -166,7 +159,7 @@ class _Judged(NamedTuple):
 def _follow(engine: Engine, trees: Corpus, conditioned: bool) -> _Judged:
     """Judge each sentence's proposals, as the simulated user corrects it."""
 
-    def follow_batch(batch: Batch, places: list[int]) -> _Judged:
+    def follow_batch(batch: Batch, places: list[int]) -> list[_Judged]:
         own_trees = trees.take(places)
         posteriors = Posteriors.for_confidence(batch)
         gold = NumberedTrees.of_corpus(own_trees, batch.structure)
@@ -185,9 +178,10 @@ def _follow(engine: Engine, trees: Corpus, conditioned: bool) -> _Judged:
                 as_next = step_probabilities(ranker, proposals)
             confidence = posteriors.confidence(counts, proposals, as_next)
             judged.append(_judge(step, proposals, gold, confidence, as_next))
-        return _Judged.joined(judged)
+        return judged
 
-    return _Judged.joined(engine.run_batches(follow_batch, trees.sentences, "confidence"))
+    parts = chain.from_iterable(engine.run_batches(follow_batch, trees.sentences, "confidence"))
+    return _Judged(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _judge(

@@ -26,31 +26,25 @@ class SentenceScore(NamedTuple):
     right_tags: int = 0
 
 
-class _Bracketing(NamedTuple):
-    words: list[str]
-    tags: list[str]
-    brackets: list[Constituent]
-
-
 def score(predicted: WholeTree, gold: WholeTree) -> SentenceScore:
     """Compare two trees. Each one's tags say what is punctuation, so a wrong tag can reject it."""
     length = len(gold.words)
-    found = _bracketing(predicted)
-    wanted = _bracketing(gold)
-    if not found.words:
+    found_words, found_tags, found = _without_punctuation(predicted)
+    words, tags, wanted = _without_punctuation(gold)
+    if not found_words:
         return SentenceScore(length, "skipped", "the predicted tree has only punctuation")
-    if found.words != wanted.words:
-        pair = next(pair for pair in zip_longest(found.words, wanted.words) if pair[0] != pair[1])
+    if found_words != words:
+        pair = next(pair for pair in zip_longest(found_words, words) if pair[0] != pair[1])
         ours, theirs = ("nothing" if word is None else repr(word) for word in pair)
         cause = f"punctuation aside, it has {ours} where gold has {theirs}"
         return SentenceScore(length, "error", cause)
-    crossed = set(chain.from_iterable(crossing_pairs({*found.brackets, *wanted.brackets})))
+    crossed = set(chain.from_iterable(crossing_pairs({*found, *wanted})))
     return SentenceScore(
         length,
-        brackets=compare(found.brackets, wanted.brackets),
-        crossing=sum(each in crossed for each in found.brackets),
-        words=len(wanted.words),
-        right_tags=sum(map(str.__eq__, found.tags, wanted.tags)),
+        brackets=compare(found, wanted),
+        crossing=sum(each in crossed for each in found),
+        words=len(words),
+        right_tags=sum(map(str.__eq__, found_tags, tags)),
     )
 
 
@@ -85,8 +79,8 @@ def _figures(scores: Sequence[SentenceScore]) -> dict[str, float]:
     }
 
 
-def _bracketing(tree: WholeTree) -> _Bracketing:
-    """Drop punctuation, and any phrase with nothing else in it."""
+def _without_punctuation(tree: WholeTree) -> tuple[list[str], list[str], list[Constituent]]:
+    """Return the words, the tags and the phrases that are more than punctuation."""
     tags = [each.label for each in tree.constituents if each.is_tag]
     tagged = list(zip(tree.words, tags, strict=True))
     kept = [(word, _SAME_AS.get(tag, tag)) for word, tag in tagged if tag not in _DELETED]
@@ -98,4 +92,4 @@ def _bracketing(tree: WholeTree) -> _Bracketing:
         end = kept_before[phrase.end]
         if start < end and label not in _DELETED:
             brackets.append(Constituent(_SAME_AS.get(label, label), start, end, False))
-    return _Bracketing([word for word, _ in kept], [tag for _, tag in kept], brackets)
+    return [word for word, _ in kept], [tag for _, tag in kept], brackets

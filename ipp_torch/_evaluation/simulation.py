@@ -142,20 +142,13 @@ def _trace(trace: Trace, tree: Corpus, proposals: list[Constituents]) -> None:
 
 def report_overlap(grammar: Grammar | None, trees: Corpus, kind: str = "test") -> None:
     """Warn if a grammar is to be measured on trees that it has learnt."""
+    learnt = learnt_by(grammar)
     # Looking at every tree would take a tenth as long as simulating it, so a sample goes first.
     sample = trees.take(range(0, len(trees), len(trees) // _TREES_SAMPLED + 1))
-    count = _count_learnt(grammar, sample)
-    if count and len(sample) < len(trees):
-        count = _count_learnt(grammar, trees)
-    if count:
-        counts = f"{count:,} of the {len(trees):,} {kind} trees"
-        logger.warning("The model was trained on %s, so it will do worse on new text.", counts)
-
-
-def _count_learnt(grammar: Grammar | None, trees: Corpus) -> int:
-    """How many of the trees were learnt, or 0 if they are too few to matter."""
-    learnt = learnt_by(grammar)
-    is_learnt = np.array([key in learnt for key in fingerprints(trees)], bool)
-    lengths = np.fromiter(map(len, trees.sentences), np.int64)
-    matters = lengths[is_learnt].sum() >= _LEAST_SHARE_OF_WORDS * lengths.sum()
-    return int(is_learnt.sum()) if matters else 0
+    for some in sample, trees:
+        is_learnt = np.array([key in learnt for key in fingerprints(some)], bool)
+        lengths = np.fromiter(map(len, some.sentences), np.int64)
+        if not is_learnt.any() or lengths[is_learnt].sum() < _LEAST_SHARE_OF_WORDS * lengths.sum():
+            return
+    counts = f"{is_learnt.sum():,} of the {len(trees):,} {kind} trees"
+    logger.warning("The model was trained on %s, so it will do worse on new text.", counts)

@@ -1,67 +1,68 @@
-"""The papers' experiment: train some models, and simulate a user with each."""
+"""Compare the work of a simulated user: with trained models, or with learners that have none."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import torch
 
 from ipp_torch._evaluation.confidence import ConfidenceReport, measure_confidence
-from ipp_torch._evaluation.report import Report
 from ipp_torch._evaluation.simulation import report_overlap, simulate_corpus
+from ipp_torch._learning.online import OnlineLearner
+from ipp_torch._learning.simulate import simulate_learning
 from ipp_torch._learning.train import Recipe, train_model
 from ipp_torch._models.grammar.grammar import settings_of
 from ipp_torch._parsing.engine import RunOptions
-from ipp_torch._parsing.model import Model
+from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support import distributed
 from ipp_torch._support.display import table
 from ipp_torch._treebank.reading.tree_file import ProjectReader
-from .config import ComparisonConfig, ModelConfig
-from .plots import check_can_plot, plot_confidence
-from .results import confidence_table, prepare_report, write_report
+from ipp_torch._treebank.trees.corpus import Corpus
+from .config import ComparisonConfig, FromNothingConfig, ModelConfig
+from .results import (
+    check_can_plot,
+    confidence_table,
+    plot_confidence,
+    plot_learning,
+    prepare_report,
+    write_report,
+)
 
 _HEADER = "model", "F1", "TCER", "TCAC", "effort saved", "corrections", "seconds"
 _LEGEND = (
     "TCER: edits for each phrase, to mend the first tree by hand. TCAC: the same with the parser's "
     "help.\nRules remember h earlier siblings and v ancestors."
 )
-_PLOT = "confidence.png"
+_SHOWN_AFTER = 25, 50, 100, 200, 300, 500, 1000, 2000, 5000  # trees
 
 
-@dataclass(frozen=True)
-class ModelResult:
-    model: ModelConfig
-    name: str
-    decoder: str
-    grammar: str  # its size
-    report: Report
-    seconds: float  # of the simulation
-    confidence: dict[str, ConfidenceReport]
-
-
-@dataclass(frozen=True)
+@dataclass
 class Results:
-    config: ComparisonConfig
-    training_trees: int
-    machine: dict[str, object]
-    models: list[ModelResult]
+    """What the models of a comparison have done, in the forms in which it is shown and written."""
 
-    @property
-    def too_long(self) -> int:
-        """The most test sentences that were over the limits for any model."""
-        return max(result.report.too_long for result in self.models)
+    config: ComparisonConfig
+    sizes: str  # of the data
+    rows: list[list[str]] = field(default_factory=list)
+    records: list[dict[str, object]] = field(default_factory=list)
+    confidence: dict[str, ConfidenceReport] = field(default_factory=dict)
+    machine: dict[str, object] = field(default_factory=dict)
+    too_long: int = 0  # the most test sentences that were over the limits for any model
 
 
 def run_comparison(
     config: ComparisonConfig, folder: Path, options: RunOptions, read_project: ProjectReader
 ) -> Results:
     """Compare the models, and write the results into the folder."""
+    plot = folder / "confidence.png"
     prepare_report(folder)
     if config.confidence:
-        check_can_plot(folder / _PLOT)
+        check_can_plot(plot)
     results = compare_models(config, options, read_project)
     if distributed.rank() == 0:
-        _write(results, folder)
+        text = summary(results)
+        write_report(folder, config.model_dump(), text, results.records, **results.machine)
+        if config.confidence:
+            plot_confidence(plot, results.confidence)
     return results
 
 
@@ -71,7 +72,7 @@ def compare_models(
     trees = config.data.train.corpus(read_project)
     test = config.data.test.corpus(read_project)
     dev = config.data.dev.corpus(read_project) if config.data.dev else test.take([])
-    results: list[ModelResult] = []
+    results = Results(config, f"trained on {len(trees):,} trees, tested on {len(test):,}")
     for settings in config.models:
         recipe = Recipe(
             preset="default" if settings.preset == "neural" else settings.preset,
@@ -82,42 +83,48 @@ def compare_models(
         )
         model = train_model(trees, dev, recipe)
         model = replace(model, decoder=settings.decoder or model.decoder).run_with(options)
-        if not results:
+        if not results.rows:
             report_overlap(model.grammar, test)
-        simulate_corpus(model, test.take([0]))  # so that loading the kernels is not timed
-        started = time.perf_counter()
-        report = simulate_corpus(model, test)
-        seconds = time.perf_counter() - started
-        confidence: dict[str, ConfidenceReport] = {
-            kind: measure_confidence(model.engine, dev, test, kind == "conditioned")
-            for kind in config.confidence
-        }
-        name = settings_of(model.grammar).replace("default", settings.preset)
-        size = model.grammar.extra_repr()
-        result = ModelResult(settings, name, model.decoder, size, report, seconds, confidence)
-        results.append(result)
-    return Results(config, len(trees), _describe_machine(model), results)
-
-
-def _describe_machine(model: Model) -> dict[str, object]:
+        _measure(model, settings, dev, test, results)
     device = model.grammar.binary_weights.device
-    return {
+    results.machine = {
         "device": torch.cuda.get_device_name(device) if device.type == "cuda" else str(device),
         "backend": model.proposing_engine.backend.name,
         "threads": torch.get_num_threads(),
         "processes": distributed.processes(),
     }
+    return results
+
+
+def _measure(model: Model, settings: ModelConfig, dev: Corpus, test: Corpus, into: Results) -> None:
+    simulate_corpus(model, test.take([0]))  # so that loading the kernels is not timed
+    started = time.perf_counter()
+    report = simulate_corpus(model, test)
+    seconds = time.perf_counter() - started
+    into.too_long = max(into.too_long, report.too_long)
+
+    name = settings_of(model.grammar).replace("default", settings.preset)
+    cells = [name if model.decoder == "viterbi" else f"{name}, {model.decoder}"]
+    for metric in "f1", "tcer", "tcac", "reduction":
+        ours, theirs = (".1%", ".0%") if metric == "reduction" else (".3f", ".2f")
+        cells.append(format(getattr(report, metric), ours))
+        if settings.published:
+            cells[-1] += f" ({getattr(settings.published, metric):{theirs}})"
+    into.rows.append([*cells, f"{report.corrections:,}", f"{seconds:.2f}"])
+
+    confidence = {}
+    for kind in into.config.confidence:
+        measured = measure_confidence(model.engine, dev, test, kind == "conditioned")
+        into.confidence[f"{name}, {kind} confidence"] = measured
+        confidence[kind] = measured.as_dict()
+    record = {"model": name, "decoder": model.decoder, "grammar": model.grammar.extra_repr()}
+    into.records.append(record | report.as_dict() | {"seconds": seconds, "confidence": confidence})
 
 
 def summary(results: Results) -> str:
     """Return the results as text: a table of effort, and any tables of confidence."""
     config = results.config
-    tested = results.models[0].report.sentences
-    parts = [
-        f"{config.title}: trained on {results.training_trees:,} trees, tested on {tested:,}",
-        table(_HEADER, [_row(result) for result in results.models]),
-        _LEGEND,
-    ]
+    parts = [f"{config.title}: {results.sizes}", table(_HEADER, results.rows), _LEGEND]
     if any(model.published for model in config.models):
         corpus = f", on {config.published_on}" if config.published_on else ""
         parts.append(f"In brackets: the papers' figures{corpus}.")
@@ -125,38 +132,30 @@ def summary(results: Results) -> str:
         parts.append(
             f"Over the limits of length or memory, so counted as entered by hand: {too_long}."
         )
-    for name, report in _confidence_reports(results).items():
+    for name, report in results.confidence.items():
         parts += [f"{name}:", confidence_table(report)]
     return "\n\n".join(parts)
 
 
-def _confidence_reports(results: Results) -> dict[str, ConfidenceReport]:
-    return {
-        f"{result.name}, {kind} confidence": report
-        for result in results.models
-        for kind, report in result.confidence.items()
-    }
-
-
-def _row(result: ModelResult) -> list[str]:
-    cells = [result.name if result.decoder == "viterbi" else f"{result.name}, {result.decoder}"]
-    for metric in "f1", "tcer", "tcac", "reduction":
-        ours, theirs = (".1%", ".0%") if metric == "reduction" else (".3f", ".2f")
-        cells.append(format(getattr(result.report, metric), ours))
-        if result.model.published:
-            cells[-1] += f" ({getattr(result.model.published, metric):{theirs}})"
-    return [*cells, f"{result.report.corrections:,}", f"{result.seconds:.2f}"]
-
-
-def _write(results: Results, folder: Path) -> None:
-    models = [
-        {"model": each.name, "decoder": each.decoder, "grammar": each.grammar}
-        | each.report.as_dict()
-        | {"seconds": each.seconds}
-        | {"confidence": {kind: report.as_dict() for kind, report in each.confidence.items()}}
-        for each in results.models
-    ]
-    setting = {"config": results.config.model_dump(), **results.machine}
-    write_report(folder, summary(results), setting, models)
-    if reports := _confidence_reports(results):
-        plot_confidence(folder / _PLOT, reports)
+def run_from_nothing(
+    config: FromNothingConfig, folder: Path, options: RunOptions, read_project: ProjectReader
+) -> str:
+    """Annotate a treebank from no model. Write the results into the folder, and return them."""
+    plot = folder / "from-nothing.png"
+    prepare_report(folder)
+    check_can_plot(plot)
+    gold = config.data.train.corpus(read_project)
+    corrections = {}
+    for encoder in dict.fromkeys([config.online.encoder, None]):
+        reports = simulate_learning(OnlineLearner(NoModel(options), encoder), gold)
+        name = f"with a network on {encoder}" if encoder else "the grammar alone"
+        corrections[name] = [report.corrections for report in reports]
+    counts = [*(count for count in _SHOWN_AFTER if count < len(gold)), len(gold)]
+    rows = [[name, *(f"{sum(own[:n]):,}" for n in counts)] for name, own in corrections.items()]
+    figures = table(["corrections so far, after", *map(str, counts)], rows)
+    text = f"{config.title}: {len(gold):,} trees\n\n{figures}"
+    if distributed.rank() == 0:
+        results = [{"model": name, "corrections": own} for name, own in corrections.items()]
+        write_report(folder, config.model_dump(), text, results)
+        plot_learning(plot, corrections)
+    return text

@@ -1,16 +1,19 @@
-"""Induce neural PCFGs as a config says, and score their brackets beside the usual baselines."""
+"""Induce neural PCFGs as a config says, and score their brackets beside the usual baselines.
+
+Brackets have no labels, and are scored as the work on grammar induction scores them.
+"""
 
 import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import accumulate, compress
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 import torch
 
-from ipp_torch._evaluation import brackets
-from ipp_torch._evaluation.brackets import Bracketed, Brackets
 from ipp_torch._learning.gradient_descent import CHECKPOINT
 from ipp_torch._learning.induction import induce, perplexity
 from ipp_torch._models.model_file import MODEL
@@ -23,9 +26,53 @@ from ipp_torch._support.display import table
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk
 from ipp_torch._treebank.reading.tree_file import ProjectReader
-from .config import InductionConfig
+from ipp_torch._treebank.spelling import is_punctuation
+from ipp_torch._treebank.trees.corpus import Corpus
+from .config import InductionConfig, Split, expand_variables
 from .results import prepare_report, write_report
-from .split import Split, expand_variables
+
+Brackets = set[tuple[int, int]]
+
+_PUNCTUATION_TAGS = {"-LRB-", "-RRB-", "HYPH", "NFP"}  # besides those that have no letter
+_PUNCTUATION_WORDS = {*',.;:!?¿¡"«»-', "...", "--", "``", "''", "-LRB-", "-RRB-"}
+
+
+class Bracketed(NamedTuple):
+    words: list[str]
+    brackets: Brackets  # without those that every tree has: single words, and the whole sentence
+
+
+def bracketed(trees: Corpus, keep_punctuation: bool) -> Iterator[Bracketed]:
+    for words, tree in zip(trees.sentences, trees.constituents(), strict=True):
+        tags = [each.label for each in tree if each.is_tag]
+        stays = [keep_punctuation or not _is_punctuation(*x) for x in zip(words, tags, strict=True)]
+        before = list(accumulate(stays, initial=0))
+        spans = {(before[each.start], before[each.end]) for each in tree}
+        brackets = {(start, end) for start, end in spans if 1 < end - start < before[-1]}
+        yield Bracketed(list(compress(words, stays)), brackets)
+
+
+def _is_punctuation(word: str, tag: str) -> bool:
+    return is_punctuation(tag) or tag in _PUNCTUATION_TAGS or word in _PUNCTUATION_WORDS
+
+
+def left_branching(length: int) -> Brackets:
+    return {(0, end) for end in range(2, length)}
+
+
+def right_branching(length: int) -> Brackets:
+    return {(start, length) for start in range(1, length - 1)}
+
+
+def sentence_f1(found: Sequence[Brackets], gold: Sequence[Brackets]) -> float:
+    """The mean over sentences. Two trees with no brackets agree."""
+    return fmean(corpus_f1([ours], [theirs]) for ours, theirs in zip(found, gold, strict=True))
+
+
+def corpus_f1(found: Sequence[Brackets], gold: Sequence[Brackets]) -> float:
+    matched = sum(len(ours & theirs) for ours, theirs in zip(found, gold, strict=True))
+    both = sum(map(len, [*found, *gold]))
+    return 2 * matched / both if both else 1.0
 
 
 class _Corpora(NamedTuple):
@@ -76,22 +123,27 @@ def run_induction(
         for checkpoint in run.checkpoints:
             CHECKPOINT.check(checkpoint)
     corpora = _read_corpora(config, read_project)
+    gold = [each.brackets for each in corpora.test]
+    text = [each.words for each in corpora.test]
     results = [
-        _baseline("left-branching", brackets.left_branching, corpora.test),
-        _baseline("right-branching", brackets.right_branching, corpora.test),
+        _scores("left-branching", [left_branching(len(words)) for words in text], gold),
+        _scores("right-branching", [right_branching(len(words)) for words in text], gold),
     ]
     # A teacher that is missing is named before any training.
     teachers = {seed: _teacher(config.training.teacher, seed) for seed in config.training.seeds}
     for run in runs:
         model, by_epoch = _induce(config, corpora, run, teachers[run.seed], options.device)
-        results.append(_score(run.name, model, by_epoch, corpora.test))
+        scores = _scores(run.name, _parse(model, text, max_brackets=False), gold)._replace(
+            perplexity=perplexity(model, text),
+            by_epoch=by_epoch,
+            max_brackets_f1=sentence_f1(_parse(model, text, max_brackets=True), gold),
+        )
+        results.append(scores)
     sizes = "{:,} training, {:,} held-out and {:,} test sentences".format(*map(len, corpora))
     header = ["model", "sentence F1", "corpus F1", "perplexity", "by max brackets"]
     summary = f"{config.title}: {sizes}\n\n{table(header, [each.row() for each in results])}"
     if distributed.rank() == 0:
-        write_report(
-            folder, summary, {"config": config.model_dump()}, [x._asdict() for x in results]
-        )
+        write_report(folder, config.model_dump(), summary, [each._asdict() for each in results])
         for run in runs:
             for checkpoint in run.checkpoints:
                 CHECKPOINT.remove(checkpoint)
@@ -111,8 +163,8 @@ def _runs(config: InductionConfig, folder: Path) -> list[_Run]:
 
 def _read_corpora(config: InductionConfig, read_project: ProjectReader) -> _Corpora:
     def read(split: Split, longest: float) -> list[Bracketed]:
-        bracketed = brackets.bracketed(split.corpus(read_project), keep_punctuation=False)
-        fitting = [each for each in bracketed if 2 <= len(each.words) <= longest]
+        trees = bracketed(split.corpus(read_project), keep_punctuation=False)
+        fitting = [each for each in trees if 2 <= len(each.words) <= longest]
         if not fitting:
             raise split.error(f"no sentence has from 2 to {longest} words")
         return fitting
@@ -180,31 +232,12 @@ def _induce(
 
 def _parse(model: NeuralPCFG, text: list[list[str]], max_brackets: bool) -> list[Brackets]:
     trees = corpus_from_nltk(model.parse(text, max_brackets))
-    return [each.brackets for each in brackets.bracketed(trees, keep_punctuation=True)]
+    return [each.brackets for each in bracketed(trees, keep_punctuation=True)]
 
 
 def _required(spans: Brackets) -> list[Require]:
     return [Require(None, *span) for span in sorted(spans)]
 
 
-def _baseline(name: str, guess: Callable[[int], Brackets], test: Sequence[Bracketed]) -> _Scores:
-    found = [guess(len(each.words)) for each in test]
-    gold = [each.brackets for each in test]
-    return _Scores(name, brackets.sentence_f1(found, gold), brackets.corpus_f1(found, gold))
-
-
-def _score(
-    name: str, model: NeuralPCFG, by_epoch: Sequence[float], test: Sequence[Bracketed]
-) -> _Scores:
-    text = [each.words for each in test]
-    gold = [each.brackets for each in test]
-    best = _parse(model, text, max_brackets=False)
-    safest = _parse(model, text, max_brackets=True)
-    return _Scores(
-        name,
-        brackets.sentence_f1(best, gold),
-        brackets.corpus_f1(best, gold),
-        perplexity(model, text),
-        by_epoch,
-        brackets.sentence_f1(safest, gold),
-    )
+def _scores(name: str, found: Sequence[Brackets], gold: Sequence[Brackets]) -> _Scores:
+    return _Scores(name, sentence_f1(found, gold), corpus_f1(found, gold))

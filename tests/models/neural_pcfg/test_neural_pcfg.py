@@ -11,7 +11,7 @@ from nltk import Tree
 
 from ipp_torch import InputError, NeuralPCFG, Parser, Require, induce, simulate
 from ipp_torch._cli.main import main
-from ipp_torch._evaluation import brackets
+from ipp_torch._experiments import induction
 from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, format_tree
 
 CONFIG = Path(__file__).parents[3] / "configs" / "neural-pcfg.toml"
@@ -163,13 +163,13 @@ def test_a_users_module_with_rules_for_each_sentence_learns(text):
 
 def test_brackets_are_scored_without_punctuation_and_trivial_spans():
     tree = "(TOP (S (NP (D a) (N b) (, ,)) (VP (V c) (NP (NP (N d)) (HYPH -) (N e))) (. .)))"
-    ((words, gold),) = brackets.bracketed(corpus_from_nltk([Tree.fromstring(tree)]), False)
+    ((words, gold),) = induction.bracketed(corpus_from_nltk([Tree.fromstring(tree)]), False)
     assert (words, gold) == (list("abcde"), {(0, 2), (2, 5), (3, 5)})
-    found = [brackets.right_branching(5), brackets.left_branching(5), set()]
-    assert brackets.sentence_f1(found, [gold, gold, set()]) == pytest.approx(
+    found = [induction.right_branching(5), induction.left_branching(5), set()]
+    assert induction.sentence_f1(found, [gold, gold, set()]) == pytest.approx(
         (2 / 3 + 1 / 3 + 1) / 3
     )
-    assert brackets.corpus_f1(found, [gold, gold, set()]) == 0.5
+    assert induction.corpus_f1(found, [gold, gold, set()]) == 0.5
 
 
 def test_run_trains_each_seed_and_writes_models_and_results(demo_train, tmp_path, capsys):
@@ -211,7 +211,7 @@ def test_a_run_can_start_from_the_brackets_of_another(demo_train, tmp_path, caps
     (text, epochs, taught), (_, later_epochs, later) = calls
     assert (epochs, later_epochs, any(later)) == (1, 2, False)
     spans = [{(each.start, each.end) for each in required} for required in taught]
-    taught = brackets.bracketed(corpus_from_nltk(teacher(text).max_brackets), True)
+    taught = induction.bracketed(corpus_from_nltk(teacher(text).max_brackets), True)
     assert spans == [each.brackets for each in taught]
     assert sorted(each.suffix for each in Path("out").iterdir()) == [".json", ".md", ".model"]
 
