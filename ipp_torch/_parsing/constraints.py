@@ -1,7 +1,7 @@
 """What a person can say about a sentence's tree, in any order."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,8 +13,11 @@ from torch import Tensor
 from ipp_torch._chart.tables.masks import SentenceMask
 from ipp_torch._models.grammar.lexicon import UNKNOWN_WORD
 from ipp_torch._models.grammar.structure import GrammarStructure
+from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._support.errors import InputError
+from ipp_torch._support.ragged import Numbering
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
+from ipp_torch._treebank.trees.corpus import Corpus
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Prefix:
 
 
 Constraint = Require | Forbid | Tags | Prefix
+GivenTags = Sequence[Sequence[str | None]]  # by sentence and word; None leaves one open
 
 
 class ConstraintError(InputError):
@@ -202,6 +206,30 @@ def allow_fixed_tags(
         first += sentence.length
     is_unseen = torch.from_numpy(is_fixed).to(lexical.device) & (lexical == -torch.inf)
     return lexical.masked_fill(is_unseen, UNKNOWN_WORD)
+
+
+def is_known(tag: str | None, structure: GrammarStructure) -> bool:
+    return (tag, True) in structure.numbers
+
+
+def as_constraints(
+    tags: GivenTags, sentences: Sequence[Words], structure: GrammarStructure
+) -> list[SentenceConstraints]:
+    """Turn the given tags into constraints. A tag that the grammar lacks constrains nothing."""
+    if [len(each) for each in tags] != [len(each) for each in sentences]:
+        raise ConstraintError("give a list of tags for each sentence, with one for each word")
+    known = ([tag if is_known(tag, structure) else None for tag in own] for own in tags)
+    return [SentenceConstraints([Tags(own)], len(own), structure) for own in known]
+
+
+def with_tags(trees: Corpus, tags: GivenTags) -> Corpus:
+    """Put the given tags into the trees, also where the grammar lacks a tag or has backed off."""
+    given = [tag for own in tags for tag in own]
+    is_given = np.array([bool(tag) for tag in given], bool)
+    names = Numbering[str]()
+    label = names.of(trees.names)[trees.label]
+    label[np.flatnonzero(trees.is_tag)[is_given]] = names.of(tag for tag in given if tag)
+    return replace(trees, names=list(names), label=label)
 
 
 def _contradict(first: _Claim, second: _Claim) -> bool:

@@ -1,4 +1,4 @@
-"""Cut sentences into batches, and spread the batches over threads and processes."""
+"""Check sentences, cut them into batches, and spread the batches over threads and processes."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -25,16 +25,17 @@ from ipp_torch._support.torch_modes import (
     never_compiled,
     without_autocast,
 )
-from ipp_torch._treebank.trees.constituents import Constituent
+from ipp_torch._treebank.spelling import as_words
+from ipp_torch._treebank.trees.constituents import Constituent, are_strings
 from ipp_torch._treebank.trees.corpus import Corpus
 from .batch import Batch, SentenceWeights
-from .constraints import SentenceConstraints, allow_fixed_tags
-from .given_words import GivenTags, as_constraints, excess_of_words, with_tags
+from .constraints import GivenTags, SentenceConstraints, allow_fixed_tags, as_constraints, with_tags
 
 Result = TypeVar("Result")
 # Work takes a batch, and the places of its sentences in the input.
 BatchWork = Callable[[Batch, list[int]], Result]
 SentenceWork = Callable[[Batch, list[int]], Iterable[Result]]  # with one result a sentence
+WholeTrees = Sequence[Sequence[Constituent]]
 
 
 class SentenceGroup(NamedTuple):
@@ -51,13 +52,13 @@ class SentenceGroup(NamedTuple):
         group = SentenceGroup(self.places[first:stop], self.sentences[first:stop])
         if self.weights is None:
             return group
-        rules, lexical, span_scores, next_steps = self.weights
+        # Only a forest cuts weights, and its queries need no scorer of steps.
+        rules, lexical, span_scores, _ = self.weights
         first_word = sum(map(len, self.sentences[:first]))
         weights = SentenceWeights(
             rules.of_sentences(first, stop),
             lexical[first_word : first_word + sum(map(len, group.sentences))],
             None if span_scores is None else span_scores[first:stop],
-            None if next_steps is None else next_steps.cut(first, stop),
         )
         return group._replace(weights=weights)
 
@@ -78,7 +79,7 @@ class Engine:
     """A model and its settings, resolved for the device that it is on.
 
     `parse` shows the way: `groups` sorts the sentences, `batch` asks the model for each group's
-    weights, and `each_group` has the workers fill and walk the charts.
+    weights, and `each_batch` has the workers fill and walk the charts.
     """
 
     structure: GrammarStructure
@@ -128,17 +129,9 @@ class Engine:
         """Do the work without gradients, and return one result a batch, in any order."""
         groups = self.groups(sentences)
         given = [] if tags is None else as_constraints(tags, sentences, self.structure)
-
-        @torch.no_grad()
-        def run_group(group: SentenceGroup) -> Result:
-            constraints = [given[place] for place in group.places] if given else []
-            batch = self.batch(group, constraints)
-            with without_autocast():
-                return work(batch, group.places)
-
         costs = [len(group.places) * (len(group.sentences[0]) + 10) ** 3 for group in groups]
-        with evaluating(self.scorer):
-            own = self.each_group(run_group, distributed.own_share(groups, costs), progress)
+        with evaluating(self.scorer), torch.no_grad():
+            own = self.each_batch(work, distributed.own_share(groups, costs), given, (), progress)
         return list(chain.from_iterable(distributed.gathered(own)))
 
     def groups(self, sentences: Sequence[Words]) -> list[SentenceGroup]:
@@ -165,15 +158,18 @@ class Engine:
         self,
         group: SentenceGroup,
         constraints: Sequence[SentenceConstraints] = (),
-        whole_trees: Sequence[Sequence[Constituent]] | None = None,
+        whole_trees: WholeTrees = (),
     ) -> Batch:
-        """Make a group's batch, masked to each sentence's constraints and to any whole trees."""
+        """Make a group's batch, masked to any constraints and whole trees, which go by place."""
         weights = group.weights or self.weights_for(group)
+        own = [constraints[place] for place in group.places] if constraints else []
         masks = None
-        if whole_trees or any(each.claims or each.prefix for each in constraints):
-            trees = whole_trees or [()] * len(constraints)
-            masks = [each.mask(tree) for each, tree in zip(constraints, trees, strict=True)]
-            weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, constraints))
+        if whole_trees or any(each.claims or each.prefix for each in own):
+            masks = [
+                constraints[place].mask(whole_trees[place] if whole_trees else ())
+                for place in group.places
+            ]
+            weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, own))
         return Batch(self.structure, self.backend, group.sentences, weights, masks)
 
     def lasting_weights(self, group: SentenceGroup) -> SentenceWeights:
@@ -183,17 +179,24 @@ class Engine:
             return weights
         return weights._replace(rules=weights.rules.map(Tensor.clone))
 
-    def each_group(
+    def each_batch(
         self,
-        run: Callable[[SentenceGroup], Result],
+        work: BatchWork[Result],
         groups: Sequence[SentenceGroup],
+        constraints: Sequence[SentenceConstraints],
+        whole_trees: WholeTrees = (),
         progress: str | None = None,
     ) -> list[Result]:
-        """Run the groups on the workers, and return the results in any order.
+        """Have the workers do the work on each group's `batch`. The results come in any order.
 
         A group that is too large for the memory gives a result for each of its pieces.
         """
         results: list[Result] = []
+
+        def run(group: SentenceGroup) -> Result:
+            batch = self.batch(group, constraints, whole_trees)
+            with without_autocast():
+                return work(batch, group.places)
 
         def finish(group: SentenceGroup) -> None:
             results.extend(_halving(run, group))
@@ -231,6 +234,30 @@ class Engine:
 
     def _gigabytes(self, length: Any) -> Any:
         return 2 * length**2 * self.structure.program().rows / 1e9
+
+
+def check_sentences(sentences: Sequence[Words]) -> None:
+    for place, words in enumerate(sentences):
+        if isinstance(words, str) or not words or not are_strings(words):
+            raise InputError(f"sentence {place} must be a list of one or more words")
+
+
+def as_sentences(given: Iterable[Words]) -> list[list[str]]:
+    """Check a caller's lists of words, and spell the words as the commands and treebanks do."""
+    sentences = list(given)
+    check_sentences(sentences)
+    for place, words in enumerate(sentences):
+        if not all(map(str.strip, words)):
+            at = [word.strip() for word in words].index("")
+            raise InputError(f"word {at} of sentence {place} is blank: {words[at]!r}")
+    return list(map(as_words, sentences))
+
+
+def excess_of_words(words: Words, max_length: int) -> str | None:
+    """Say how a sentence is too long, if it is, in the words that follow "the sentence"."""
+    if len(words) <= max_length:
+        return None
+    return f"has {len(words):,} words, and the limit is {max_length:,} (--max-length)"
 
 
 def by_place(work: SentenceWork[Result]) -> BatchWork[dict[int, Result]]:

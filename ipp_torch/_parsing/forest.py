@@ -26,8 +26,15 @@ from ipp_torch._treebank.trees.constituents import Constituent
 from .batch import Batch, Proposal, SentenceWeights, check_shape
 from .choosing_trees import in_preorder, k_best, least_risky, most_brackets, samples
 from .constraints import Constraint, ConstraintError, SentenceConstraints
-from .engine import BatchWork, Engine, SentenceGroup, SentenceWork, by_place, in_order
-from .given_words import as_sentences
+from .engine import (
+    Engine,
+    SentenceGroup,
+    SentenceWork,
+    WholeTrees,
+    as_sentences,
+    by_place,
+    in_order,
+)
 from .posteriors import Posteriors, entropy
 from .session import Session
 
@@ -96,9 +103,8 @@ class Forest:
             check_shape(span_scores, self._sentences, len(engine.structure.labels))
         # Unbind once, since each indexing would have a gradient as large as the whole.
         self._span_scores = None if span_scores is None else span_scores.unbind()
-        self._weights = list(map(self._weights_for, groups))
+        self._inputs = self._weights = list(map(self._weights_for, groups))
         self._groups = _with_weights(groups, self._weights)
-        self._inputs = [(each.rules, each.lexical, each.span_scores) for each in self._weights]
         self._kept: dict[str, Any] = {}
 
     def _weights_for(self, group: SentenceGroup) -> SentenceWeights:
@@ -137,7 +143,8 @@ class Forest:
             spans = np.ravel_multi_index((np.array(places)[sentence], start, end), shape)
             return batch.tensor(spans), counts.contiguous().index_select(0, batch.tensor(cells))
 
-        spans, counts = map(torch.cat, zip(*self._run(entries, self._groups), strict=True))
+        found = self._engine.each_batch(entries, self._groups, self._constraints)
+        spans, counts = map(torch.cat, zip(*found, strict=True))
         flat = _zeros((math.prod(shape), counts.shape[1]), like=counts)
         return flat.index_copy_(0, spans, counts).unflatten(0, shape)
 
@@ -190,7 +197,11 @@ class Forest:
         if not self._has_lengths_of(corpus.sentences):
             raise InputError("log_prob needs a tree for each sentence, with as many words")
         if self._needs_doubles():
-            groups = _with_weights(self._groups, map(_in_double_precision, self._weights))
+            doubled = (  # A batch gives its span scores the precision of its words.
+                each._replace(rules=each.rules.map(Tensor.double), lexical=each.lexical.double())
+                for each in self._weights
+            )
+            groups = _with_weights(self._groups, doubled)
             total = self._numbers(_log_partitions, groups)
         else:
             groups = self._groups
@@ -316,35 +327,17 @@ class Forest:
         if self._engine.walks_in_turn:
             groups = [one for group in groups for one in group.split([1] * len(group.places))]
         with recording(gradients=False):
-            return in_order(self._run(by_place(work), groups))
+            return in_order(self._engine.each_batch(by_place(work), groups, self._constraints))
 
     def _numbers(
-        self,
-        work: Callable[[Batch], Tensor],
-        groups: Sequence[SentenceGroup],
-        trees: Sequence[Sequence[Constituent]] = (),
+        self, work: Callable[[Batch], Tensor], groups: list[SentenceGroup], trees: WholeTrees = ()
     ) -> Float[Tensor, "sentences"]:
         """Do work that gives a number for each sentence, and restore the sentences' order."""
-        found = self._run(lambda batch, places: (places, work(batch)), groups, trees)
+        found = self._engine.each_batch(
+            lambda batch, places: (places, work(batch)), groups, self._constraints, trees
+        )
         places, numbers = zip(*found, strict=True)
         return torch.cat(numbers)[np.concatenate(places).argsort()]
-
-    def _run(
-        self,
-        work: BatchWork[Result],
-        groups: Sequence[SentenceGroup],
-        trees: Sequence[Sequence[Constituent]] = (),
-    ) -> list[Result]:
-        """Do the work on each batch, masked to `trees` if there are any. Any may finish first."""
-        has_gradients = torch.is_grad_enabled()  # A worker's thread has a mode of its own.
-
-        def run_group(group: SentenceGroup) -> Result:
-            constraints = [self._constraints[place] for place in group.places]
-            whole_trees = [trees[place] for place in group.places] if trees else None
-            with recording(has_gradients):
-                return work(self._engine.batch(group, constraints, whole_trees), group.places)
-
-        return self._engine.each_group(run_group, groups)
 
 
 def _log_partitions(batch: Batch) -> Float[Tensor, "sentences"]:
@@ -355,12 +348,6 @@ def _with_weights(
     groups: Iterable[SentenceGroup], weights: Iterable[SentenceWeights]
 ) -> list[SentenceGroup]:
     return [group._replace(weights=own) for group, own in zip(groups, weights, strict=True)]
-
-
-def _in_double_precision(weights: SentenceWeights) -> SentenceWeights:
-    """Span scores need no change, since a batch gives them the precision of the words."""
-    rules = weights.rules.map(Tensor.double)
-    return weights._replace(rules=rules, lexical=weights.lexical.double())
 
 
 def _zeros(shape: tuple[int, int], like: Tensor) -> Tensor:

@@ -31,8 +31,7 @@ from ipp_torch._treebank.editing.draft import Draft
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
 from .batch import Batch, NumberedTrees, SentenceWeights, check_shape
-from .engine import Engine, RunOptions, SentenceGroup
-from .given_words import excess_of_words
+from .engine import Engine, RunOptions, SentenceGroup, excess_of_words
 from .posteriors import Posteriors
 from .predictor import Predictor
 

@@ -17,9 +17,8 @@ from ipp_torch._support.files import StrPath
 from ipp_torch._treebank.reading.nltk_trees import corpus_to_nltk
 from ipp_torch._treebank.spelling import escape_token
 from .choosing_trees import by_brackets
-from .engine import Engine, RunOptions, SentenceGroup
+from .engine import Engine, RunOptions, SentenceGroup, as_sentences
 from .forest import Constraints, Forest
-from .given_words import as_sentences
 from .potentials import DensePotentials, FactoredPotentials, from_factored, from_sentcfg
 from .tensor_forest import engine_for
 

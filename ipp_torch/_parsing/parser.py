@@ -21,10 +21,9 @@ from ipp_torch._treebank.reading.nltk_trees import corpus_to_nltk, from_nltk, to
 from ipp_torch._treebank.spelling import as_word
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.corpus import Corpus
-from .constraints import Constraint
-from .engine import RunOptions
+from .constraints import Constraint, GivenTags
+from .engine import RunOptions, as_sentences
 from .forest import Forest
-from .given_words import GivenTags, as_sentences
 from .model import Model
 from .session import Session
 

@@ -1,16 +1,22 @@
-"""Constituent posteriors: the gradient of the log partition with respect to span scores."""
+"""Constituent posteriors, and the confidence and entropy that come from a sum chart.
+
+A posterior is the gradient of the log partition with respect to a span score.
+"""
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from torch import Tensor
 
 from ipp_torch._chart.walk.requests import Requests
-from ipp_torch._models.scorer.calibration import Evidence
+from ipp_torch._models.scorer.calibration import Evidence, log_odds
 from ipp_torch._support.devices import with_doubles
+from ipp_torch._support.ragged import offsets
 from ipp_torch._support.torch_modes import recording, without_autocast
+from ipp_torch._treebank.trees.corpus import depths, neighbours
 from .batch import Batch, Decoder, NumberedTrees, ScoresByCell
-from .evidence import Probabilities, evidence_for
+
+Probabilities = Float[np.ndarray, "constituents"]
 
 _RANKED_FOR_A_STEP = 8
 _MOST_ROUNDING = 1e-6  # nats of entropy
@@ -71,10 +77,7 @@ class Posteriors:
         return gradient
 
     def confidence(
-        self,
-        counts: ScoresByCell,
-        trees: NumberedTrees,
-        steps: Probabilities | None = None,
+        self, counts: ScoresByCell, trees: NumberedTrees, steps: Probabilities | None = None
     ) -> Probabilities:
         """Return the probability that each constituent is right, calibrated if the model can be.
 
@@ -87,16 +90,33 @@ class Posteriors:
         return np.where(trees.is_given, 1.0, calibrated)
 
     def evidence(
-        self,
-        counts: ScoresByCell,
-        trees: NumberedTrees,
-        steps: Probabilities | None = None,
+        self, counts: ScoresByCell, trees: NumberedTrees, steps: Probabilities | None = None
     ) -> Evidence:
         """Return what a calibration weighs. Passing the probabilities of the steps saves a walk."""
         mixture = self.batch.mixture()
         if steps is None:
             steps = step_probabilities(mixture, trees)
-        return evidence_for(mixture, trees, self._look_up(counts, trees), steps)
+        # A constituent that is validated casts no doubt on the others.
+        steps = np.where(trees.is_given, 1, steps)
+        words_before = offsets(trees.lengths)[trees.tree]
+        first = words_before + trees.start
+        stop = words_before + trees.end
+        parent, _ = neighbours(depths(first, stop))
+        after_subtree = np.flatnonzero(trees.is_tag)[stop - 1] + 1
+
+        by_chart = log_odds(self._look_up(counts, trees))
+        labels = mixture.to_network[trees.label]
+        by_head = log_odds(mixture.next_steps.span_probabilities(trees.spans, labels))
+        columns = [
+            np.ones(len(steps)),
+            by_chart,
+            log_odds(steps),
+            np.where(np.isnan(by_head), by_chart, by_head),
+            log_odds(_least_above(steps, parent)),
+            log_odds(np.where(trees.is_tag, 1, _least_before(steps, after_subtree))),
+            np.log(trees.end - trees.start),
+        ]
+        return Evidence(np.stack(columns, 1), trees.is_tag)
 
     def _look_up(self, counts: ScoresByCell, trees: NumberedTrees) -> Probabilities:
         """Return each constituent's posterior. A chain may repeat a label, so counts are capped."""
@@ -112,6 +132,22 @@ def step_probabilities(decoder: Decoder, trees: NumberedTrees) -> Probabilities:
     label, end = walks.flat(walks.ranking).T
     is_it = (label == trees.label) & (end == trees.end)
     return np.where(is_it.T, np.exp(walks.flat(walks.ranking_losses)), 0).sum(1)
+
+
+def _least_above(values: Probabilities, parent: Int[np.ndarray, "constituents"]) -> Probabilities:
+    """Return the least value among each node's ancestors. Each pass looks twice as far up."""
+    least = np.where(parent < 0, 1, values[parent])
+    ancestor = parent
+    while (ancestor >= 0).any():
+        least = np.where(ancestor < 0, least, np.minimum(least, least[ancestor]))
+        ancestor = np.where(ancestor < 0, -1, ancestor[ancestor])
+    return least
+
+
+def _least_before(values: Probabilities, stop: Int[np.ndarray, "constituents"]) -> Probabilities:
+    """Return the least value between each node and its `stop`, where there is any."""
+    bounds = np.stack([np.arange(len(values)) + 1, stop], 1).ravel()
+    return np.minimum.reduceat(np.append(values, 1), bounds)[::2]
 
 
 def entropy(batch: Batch) -> Float[Tensor, "sentences"]:

@@ -16,9 +16,9 @@ from ipp_torch._models.scorer.protocol import SpanScores, Words
 from ipp_torch._support.defaults import BackendName
 from ipp_torch._support.devices import with_doubles
 from ipp_torch._support.errors import InputError
+from .engine import as_sentences
 from .forest import Constraints, Forest
-from .given_words import as_sentences
-from .tensor_forest import Lengths, TensorForest, TensorRules
+from .tensor_forest import Lengths, TensorForest
 
 _LOG_ZERO = -1e5  # torch-struct's gradients turn NaN on -inf.
 
@@ -70,7 +70,8 @@ def from_sentcfg(
     if any(len(each) != 1 and len(each) != len(terms) for each in (rules, roots)):
         raise InputError(f"rules and roots need a batch size of 1, or of {len(terms)} like terms")
     copied = DenseRules(rules.clone(), roots.clone())
-    return _forest(terms.clone(), copied, span_scores, lengths, words, constraints, backend)
+    forest = TensorForest(terms.clone(), copied, span_scores, constraints, backend)
+    return forest._over(lengths, words)
 
 
 def from_factored(
@@ -97,32 +98,8 @@ def from_factored(
     if terms.dim() != 3 or roots.dim() != 1 or left.shape != shape or right.shape != shape:
         raise InputError("expected terms [B, N, T], left and right [NT, NT+T] and roots [NT]")
     copied = FactoredRules(torch.stack([left, right]), roots.clone())
-    return _forest(terms.clone(), copied, span_scores, lengths, words, constraints, backend)
-
-
-def _forest(
-    terms: Tensor,
-    rules: TensorRules,
-    span_scores: SpanScores | None,
-    lengths: Lengths | None,
-    words: Sequence[Words] | None,
-    constraints: Constraints | None,
-    backend: BackendName | None,
-) -> Forest:
-    """Make a forest of copied weights, since an optimiser may step before the forest is asked."""
-    if lengths is None:
-        lengths = [terms.shape[1]] * len(terms) if words is None else [len(each) for each in words]
-    lengths = lengths if isinstance(lengths, Tensor) else list(lengths)
-    if len(lengths) != len(terms):
-        raise InputError(f"{len(lengths)} lengths do not fit terms of shape {list(terms.shape)}")
-    if torch.is_autocast_enabled(terms.device.type):
-        terms = _at_least_single(terms)
-        rules = rules.map(_at_least_single)
-    return TensorForest(terms, rules, span_scores, lengths, constraints, backend)._over(words)
-
-
-def _at_least_single(weights: Tensor) -> Tensor:
-    return weights.to(torch.promote_types(weights.dtype, torch.float32))
+    forest = TensorForest(terms.clone(), copied, span_scores, constraints, backend)
+    return forest._over(lengths, words)
 
 
 def to_sentcfg(grammar: Grammar, sentences: Sequence[Words]) -> tuple[DensePotentials, Tensor]:

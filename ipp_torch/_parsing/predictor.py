@@ -1,33 +1,108 @@
 """The parser's side of correcting a sentence: it completes drafts, and says how sure it is."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import TypeVar
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from ipp_torch._chart.tables.masks import SentenceMask
+from ipp_torch._models.grammar.structure import GrammarStructure
+from ipp_torch._models.scorer.calibration import log_odds, logistic
 from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._support.torch_modes import evaluating
-from ipp_torch._treebank.editing.draft import Draft, DraftCompletion, Fixity
-from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
+from ipp_torch._treebank.editing.draft import Draft, DraftCompletion, Fixity, Item, Veto
+from ipp_torch._treebank.trees.constituents import Constituent, check_prefix, covers, parents_of
 from ipp_torch._treebank.trees.corpus import Corpus
 from .batch import Batch, Decoder, NumberedTrees, Proposal
-from .constraints import allow_fixed_tags
+from .constraints import Constraint, Forbid, Require, SentenceConstraints, allow_fixed_tags
 from .engine import Engine
-from .evidence import given_a_treebank
-from .fixed_ahead import FixedAhead
 from .mixture import Mixture
 from .posteriors import Posteriors, step_probabilities
 
 Ranking = list[tuple[Constituent, float]]
-Result = TypeVar("Result")
+Span = tuple[int, int]
 
-_MOST_RANKED, _PREFIXES_KEPT = 300, 32
+_MOST_RANKED = 300
+_PREFIXES_KEPT = 32
+_MOST_OVER_ONE_SPAN = 2  # each doubles the states that a chart keeps track of
 # What a tree pays for ignoring a fixed constituent, when the rules allow no tree that has them all.
 _LOG_PENALTY = -30.0
+# A treebank's trees are nearly all right, whatever a model thinks of them. These weigh the two, for
+# an error in every fourth tree. `experiments/planted_errors.py --fit` gives them.
+_FOR_A_TREEBANK = 6.4
+_OF_THE_MODEL = 0.6
+
+
+class FixedAhead(NamedTuple):
+    """What a chart is told of the fixed constituents that lie beyond the prefix.
+
+    That is only enough to know which of the rest are likely. `DraftCompletion` has the last word.
+    """
+
+    required: tuple[Constituent, ...]
+    vetoes: frozenset[Veto]
+    attached: tuple[tuple[Span, Span], ...]  # a child and its parent, with no phrase between
+
+    @classmethod
+    def of(cls, draft: Draft, completion: DraftCompletion) -> "FixedAhead":
+        fixed = [item for item in draft.items if item.fixity]
+        spans = [(item.constituent.start, item.constituent.end) for item in fixed]
+        parents = parents_of([item.constituent for item in fixed])
+        required = []
+        attached = []
+        phrases_over = Counter[Span]()
+        at = len(completion.prefix)
+        while at < len(fixed):
+            own = fixed[at].constituent
+            if not own.is_tag:
+                phrases_over[spans[at]] += 1
+            if own.is_tag or phrases_over[spans[at]] <= _MOST_OVER_ONE_SPAN:
+                required.append(own)
+            if fixed[at].is_attached:
+                above = spans[parents[at]] if parents[at] >= 0 else (0, len(draft.words))
+                attached.append((spans[at], above))
+            at += 1 + _settled_below(fixed, at)
+        return cls(tuple(required), completion.vetoes_ahead(), tuple(attached))
+
+    def __bool__(self) -> bool:
+        return bool(self.required or self.vetoes)
+
+    def constraints(self, length: int, structure: GrammarStructure) -> SentenceConstraints:
+        """Return these as constraints. A label that the grammar lacks is left open."""
+        found: list[Constraint] = []
+        for label, start, end, is_tag in self.required:
+            if (label, is_tag) in structure.numbers:
+                found.append(Require(label, start, end, is_tag))
+            elif not is_tag:
+                found.append(Require(None, start, end))
+        taken = {(start, end) for _, start, end, is_tag in self.required if not is_tag}
+        for label, start, end in sorted(self.vetoes):
+            if (start, end) not in taken and (not label or (label, False) in structure.numbers):
+                found.append(Forbid(label or None, start, end, False))
+        return SentenceConstraints(found, length, structure)
+
+    def close_gaps(self, mask: SentenceMask) -> None:
+        """Allow no phrase between an attached constituent and its parent."""
+        for (start, end), (first, last) in self.attached:
+            mask.is_settled[first : start + 1, end : last + 1] = True
+        for _, start, end, _ in self.required:
+            mask.is_settled[start, end] = False
+        for _, parent in self.attached:
+            mask.is_settled[parent] = False
+
+
+def _settled_below(fixed: Sequence[Item], at: int) -> int:
+    """Count the constituents below `fixed[at]` if they leave the parser no choice, or return 0."""
+    top = fixed[at].constituent
+    below = [item for item in fixed[at + 1 :] if covers(top, item.constituent)]
+    tags = sum(bool(item.constituent.is_tag) for item in below)
+    is_settled = tags == top.end - top.start and all(item.is_attached for item in below)
+    return len(below) if is_settled and top.label else 0
 
 
 class _Charts:
@@ -36,8 +111,8 @@ class _Charts:
     def __init__(self, batch: Batch, summing: bool) -> None:
         self.batch = batch
         # Each later edit asks for the same prefixes again.
-        self._rankings: dict[tuple[Constituent, ...], Ranking] = {}
-        self._proposals: dict[tuple[Constituent, ...], Proposal] = {}
+        self._proposal = lru_cache(_PREFIXES_KEPT)(batch.propose)
+        self._ranking = lru_cache(_PREFIXES_KEPT)(partial(_ranking, batch))
         self._counts: tuple[list[Constituent], Tensor] | None = None
         with torch.no_grad():
             self._decoded = self._ranker if summing else batch.decoder(summing=False)
@@ -53,28 +128,10 @@ class _Charts:
 
     @torch.no_grad()
     def propose(self, prefix: Sequence[Constituent]) -> Proposal:
-        return _remembered(
-            self._proposals, prefix, lambda: self.batch.propose(self._decoded, [(0, prefix)])[0]
-        )
+        return self._proposal(self._decoded, ((0, tuple(prefix)),))[0]
 
-    def ranked(self, prefix: Sequence[Constituent]) -> Ranking:
-        """Return what can come after a prefix, likeliest first, with probabilities."""
-        return _remembered(self._rankings, prefix, lambda: self.best_next(prefix, _MOST_RANKED))
-
-    def best_next(self, prefix: Sequence[Constituent], count: int) -> Ranking:
-        request = self.batch.requests([(0, prefix)])
-        if isinstance(decoder := self._ranker, Mixture):
-            found = decoder.rank_next(request, count)
-            choices = found.ranking[0]
-            log_probs = found.log_probs[0]
-        else:
-            walks = decoder.walk(request, count)
-            choices = walks.ranking[0, len(prefix)]
-            log_probs = walks.ranking_losses[0, len(prefix)]
-        start = sum(bool(each.is_tag) for each in prefix)
-        ranking = [(label, start, end) for label, end in choices.tolist() if end]
-        probabilities = map(math.exp, log_probs.tolist())
-        return list(zip(self.batch.structure.decode(ranking), probabilities, strict=False))
+    def ranked(self, prefix: Sequence[Constituent], count: int = _MOST_RANKED) -> Ranking:
+        return self._ranking(self._ranker, tuple(prefix), count)
 
     def confidence(self, constituents: list[Constituent], given: int) -> list[float]:
         prefix = constituents[:given]
@@ -92,19 +149,21 @@ class _Charts:
         return NumberedTrees.of_corpus(corpus, structure, given)
 
 
-def _remembered(
-    known: dict[tuple[Constituent, ...], Result],
-    prefix: Sequence[Constituent],
-    compute: Callable[[], Result],
-) -> Result:
-    """Return what is known for a prefix, or else compute and keep it."""
-    key = tuple(prefix)
-    found = known.get(key)
-    if found is None:
-        if len(known) >= _PREFIXES_KEPT:
-            known.clear()
-        found = known[key] = compute()
-    return found
+def _ranking(batch: Batch, decoder: Decoder, prefix: Sequence[Constituent], count: int) -> Ranking:
+    """Return what can come after a prefix, likeliest first, with probabilities."""
+    request = batch.requests([(0, prefix)])
+    if isinstance(decoder, Mixture):
+        found = decoder.rank_next(request, count)
+        choices = found.ranking[0]
+        log_probs = found.log_probs[0]
+    else:
+        walks = decoder.walk(request, count)
+        choices = walks.ranking[0, len(prefix)]
+        log_probs = walks.ranking_losses[0, len(prefix)]
+    start = sum(bool(each.is_tag) for each in prefix)
+    ranking = [(label, start, end) for label, end in choices.tolist() if end]
+    probabilities = map(math.exp, log_probs.tolist())
+    return list(zip(batch.structure.decode(ranking), probabilities, strict=False))
 
 
 class Predictor:
@@ -126,7 +185,10 @@ class Predictor:
     def complete(self, draft: Draft) -> Draft:
         """Predict all that is not fixed. Fixing what was proposed anyway changes nothing."""
         completion = DraftCompletion(draft)
-        if completion.is_complete or self._fits_as_proposed(completion):
+        if completion.is_complete:
+            return completion.draft
+        unmasked = self._free.propose(completion.prefix).constituents
+        if completion.follow(unmasked) and completion.draft.constituents == unmasked:
             return completion.draft
         completion = DraftCompletion(draft)
         charts = self._around(FixedAhead.of(draft, completion), completion.prefix)
@@ -140,7 +202,8 @@ class Predictor:
     def confidence(self, draft: Draft) -> list[float]:
         """Return the probability that the right tree has each constituent."""
         found = self._judge(draft, _Charts.confidence)
-        weighed = zip(draft.items, found, given_a_treebank(found), strict=True)
+        if_kept = logistic(_FOR_A_TREEBANK + _OF_THE_MODEL * log_odds(np.array(found))).tolist()
+        weighed = zip(draft.items, found, if_kept, strict=True)
         return [kept if item.fixity == Fixity.KEPT else own for item, own, kept in weighed]
 
     def step_probabilities(self, draft: Draft) -> list[float]:
@@ -175,7 +238,7 @@ class Predictor:
     def alternatives(self, constituents: list[Constituent], at: int, count: int) -> Ranking:
         if not 0 <= at < len(constituents):
             return []
-        ranked = self._free.best_next(constituents[:at], count + 1)
+        ranked = self._free.ranked(constituents[:at], count + 1)
         return [each for each in ranked if each[0] != constituents[at]][:count]
 
     def likeliest(
@@ -192,11 +255,6 @@ class Predictor:
         if fitting:
             return fitting[0]
         return stretched._replace(label=self._commonest_phrase()) if old.is_tag else stretched
-
-    def _fits_as_proposed(self, completion: DraftCompletion) -> bool:
-        """Follow the unmasked chart's proposal, and return whether it has all that is fixed."""
-        proposal = self._free.propose(completion.prefix).constituents
-        return completion.follow(proposal) and completion.draft.constituents == proposal
 
     def _step_aside(self, completion: DraftCompletion, charts: _Charts) -> None:
         """Take one constituent, where the parser's own choice would break what is fixed."""

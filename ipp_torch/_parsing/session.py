@@ -12,8 +12,7 @@ from ipp_torch._treebank.editing.bare_edits import reword
 from ipp_torch._treebank.editing.draft import ANY_LABEL, Draft, Fixity, lost
 from ipp_torch._treebank.reading.nltk_trees import build_tree
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
-from .engine import Engine
-from .given_words import as_sentences
+from .engine import Engine, as_sentences
 from .predictor import Predictor
 
 

@@ -1,4 +1,8 @@
-"""The forest of a grammar that is given as tensors, also under `torch.compile` and `torch.func`."""
+"""The forest of a grammar that is given as tensors, also under `torch.compile` and `torch.func`.
+
+Those two take a query as one operator, and never look into it. A derivative of any order is the
+same operator, which asks the query again under ordinary autograd.
+"""
 
 import ast
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,10 +22,15 @@ from ipp_torch._chart.inputs import DenseRules, FactoredRules, RuleWeights, Spar
 from ipp_torch._models.grammar.rules import Kind, NumberedRules, Symbol
 from ipp_torch._models.grammar.structure import GrammarStructure
 from ipp_torch._models.scorer.protocol import SpanScores, Words
-from ipp_torch._support import opaque
 from ipp_torch._support.defaults import BackendName
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.torch_modes import is_mapped, is_traced, never_compiled, recording
+from ipp_torch._support.torch_modes import (
+    is_mapped,
+    is_traced,
+    never_compiled,
+    recording,
+    without_autocast,
+)
 from ipp_torch._treebank.trees.constituents import Constituent
 from .batch import SentenceWeights
 from .constraints import Constraint, ConstraintError, Forbid, Prefix, Require, Tags
@@ -30,6 +39,12 @@ from .forest import Constraints, Forest
 
 Lengths = Sequence[int] | Int[Tensor, "sentences"]
 TensorRules = DenseRules | FactoredRules
+
+_OPERATOR = "ipp_torch::derivative"
+# Each order appends seeds to the tensors of the one below. `counts` says how many those had.
+torch.library.define(
+    _OPERATOR, "(str question, int[] counts, Tensor fixed, Tensor[] tensors) -> Tensor[]"
+)
 
 
 def engine_for(
@@ -99,10 +114,13 @@ class TensorForest(Forest):
         terms: Float[Tensor, "sentences length tags"],
         rules: TensorRules,
         span_scores: SpanScores | None,
-        lengths: Lengths,
         constraints: Constraints | None,
         backend: BackendName | None,
     ) -> None:
+        """Keep the weights, which must be copies, as an optimiser may step before any query."""
+        if torch.is_autocast_enabled(terms.device.type):
+            terms = _at_least_single(terms)
+            rules = rules.map(_at_least_single)
         self._terms = terms
         self._rules = rules
         self._given_scores = span_scores
@@ -111,17 +129,21 @@ class TensorForest(Forest):
             self._tensors.append(span_scores)
         self._inputs = self._tensors
         self._differentiable = torch.is_grad_enabled()
-        self._lengths = lengths
         self._backend = backend
         self._given = None if constraints is None else _listed(constraints)
-        self._words: Sequence[Words] | None = None
         self._is_ready = False
 
-    def _over(self, words: Sequence[Words] | None) -> Self:
+    def _over(self, lengths: Lengths | None, words: Sequence[Words] | None) -> Self:
         """Give the forest its words, and check its inputs unless it is being traced.
 
         The compiler reads all the arguments of a constructor, and would compile for these words.
         """
+        shape = list(self._terms.shape)
+        if lengths is None:
+            lengths = [shape[1]] * shape[0] if words is None else [len(each) for each in words]
+        self._lengths = lengths if isinstance(lengths, Tensor) else list(lengths)
+        if len(self._lengths) != shape[0]:
+            raise InputError(f"{len(self._lengths)} lengths do not fit terms of shape {shape}")
         self._words = words
         if not is_traced():
             self._prepare()
@@ -180,8 +202,14 @@ class TensorForest(Forest):
         sizes = torch.cat([sizes.long(), torch.tensor(ends, dtype=torch.long, device=sizes.device)])
         inputs = [each if self._differentiable else each.detach() for each in self._tensors]
         question = repr((query, isinstance(self._rules, FactoredRules), self._backend, spelt))
+        if torch.compiler.is_compiling():
+            _keep_the_tracer_out()
         with torch.set_grad_enabled(self._differentiable):
-            return opaque.call("forest", question, sizes, *inputs)
+            return _apply(question, "", sizes, *inputs)[0]
+
+
+def _at_least_single(weights: Tensor) -> Tensor:
+    return weights.to(torch.promote_types(weights.dtype, torch.float32))
 
 
 def _listed(constraints: Constraints) -> list[list[Constraint]]:
@@ -229,17 +257,102 @@ def _answer(question: str, numbers: Int[Tensor, "sentences+ends"], *tensors: Ten
         constraints = [[_constraint(kind, fields, ends) for kind, fields in own] for own in spelt]
     posts = int(lengths.max()) + 1
     span_scores = scores[0][:, :posts, :posts] if scores else None
-    forest = TensorForest(terms, rules, span_scores, lengths, constraints, backend)._over(None)
+    forest = TensorForest(terms, rules, span_scores, constraints, backend)._over(lengths, None)
     found: Tensor = getattr(forest, query)
     padding = terms.shape[1] + 1 - posts
     return pad(found, (0, 0, 0, padding, 0, padding)) if query == "marginals" else found
 
 
-def _shape_of_answer(question: str, terms: Tensor, binary: Tensor, *_: Tensor) -> Tensor:
-    query = ast.literal_eval(question)[0]
-    sentences, length, _tags = terms.shape
-    by_span = sentences, length + 1, length + 1, binary.shape[-1]
-    return terms.new_empty(by_span if query == "marginals" else (sentences,))
+def _apply(*arguments: Any) -> tuple[Tensor, ...]:
+    found: tuple[Tensor, ...] = _Derivative.apply(*arguments)
+    return found
 
 
-opaque.register("forest", _answer, _shape_of_answer)
+def _keep_the_tracer_out() -> None:
+    """Keep the compiler out of `_apply`, where it would lose the rules of `vmap` and `jvp`."""
+    torch.compiler.allow_in_graph(_apply)
+
+
+# So it is run while tracing. The public decorators would import the compiler, which takes seconds.
+vars(_keep_the_tracer_out)["_dynamo_marked_constant"] = True
+
+
+class _Derivative(torch.autograd.Function):
+    """`torch.func` cannot differentiate an operator by itself."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(question: str, counts: str, fixed: Tensor, *tensors: Tensor) -> Any:
+        numbers = [int(each) for each in counts.split()]
+        return tuple(torch.ops.ipp_torch.derivative(question, numbers, fixed, list(tensors)))
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
+        ctx.question, counts, *tensors = inputs
+        ctx.counts = f"{counts} {len(tensors) - 1}"
+        ctx.shapes = [each.shape for each in output]
+        ctx.save_for_backward(*tensors)
+        ctx.save_for_forward(*tensors)
+
+    @staticmethod
+    def backward(ctx: Any, *seeds: Tensor) -> Any:
+        gradients = _apply(ctx.question, ctx.counts, *ctx.saved_tensors, *seeds)
+        return None, None, None, *gradients
+
+    @staticmethod
+    def jvp(ctx: Any, *tangents: Tensor) -> Any:
+        """A gradient is linear in its seeds, so its own gradient by them is the forward product."""
+        fixed, *tensors = ctx.saved_tensors
+        tensors += [tensors[0].new_zeros(shape) for shape in ctx.shapes]
+        counts = f"{ctx.counts} {len(tensors)}"
+        gradients = _apply(ctx.question, counts, fixed, *tensors, *tangents[3:])
+        return gradients[-len(ctx.shapes) :]
+
+
+@torch.library.impl(_OPERATOR, "CompositeExplicitAutograd")
+def _run(question: str, counts: list[int], fixed: Tensor, tensors: list[Tensor]) -> list[Tensor]:
+    def derivative(order: int, inputs: Sequence[Tensor]) -> Sequence[Tensor]:
+        if not order:
+            return [_answer(question, fixed, *inputs)]
+        seeds = inputs[counts[order - 1] :]
+        inputs = inputs[: counts[order - 1]]
+        pairs = zip(derivative(order - 1, inputs), seeds, strict=True)
+        outputs, seeds = zip(*(each for each in pairs if each[0].requires_grad), strict=True)
+        return torch.autograd.grad(
+            outputs, inputs, seeds, create_graph=order < len(counts), materialize_grads=True
+        )
+
+    # Inside an operator, `set_grad_enabled` alone does not switch autograd on.
+    with (
+        torch.inference_mode(False),
+        torch._C._SetExcludeDispatchKeyGuard(torch._C.DispatchKey.AutogradFunctionality, False),
+        torch._C._SetExcludeDispatchKeyGuard(torch._C.DispatchKey.ADInplaceOrView, False),
+        without_autocast(),
+        torch.set_grad_enabled(bool(counts)),
+    ):
+        variables = [each.detach().clone().requires_grad_(bool(counts)) for each in tensors]
+        found = derivative(len(counts), variables)
+    return [each.detach().clone(memory_format=torch.contiguous_format) for each in found]
+
+
+@torch.library.register_fake(_OPERATOR)
+def _empty(question: str, counts: list[int], fixed: Tensor, tensors: list[Tensor]) -> list[Tensor]:
+    if counts:
+        return [each.new_empty(each.shape) for each in tensors[: counts[-1]]]
+    terms, binary = tensors[:2]
+    sentences, length, _ = terms.shape
+    if ast.literal_eval(question)[0] == "marginals":
+        return [terms.new_empty(sentences, length + 1, length + 1, binary.shape[-1])]
+    return [terms.new_empty(sentences)]
+
+
+@torch.library.register_vmap(_OPERATOR)
+def _mapped(info: Any, dims: Any, *arguments: Any) -> tuple[list[Tensor], list[int]]:
+    *what, fixed, tensors = arguments
+    results = []
+    for at in range(info.batch_size):
+        given = zip([fixed, *tensors], [dims[2], *dims[3]], strict=True)
+        own = [each if dim is None else each.select(dim, at) for each, dim in given]
+        results.append(torch.ops.ipp_torch.derivative(*what, own[0], own[1:]))
+    return [torch.stack(each) for each in zip(*results, strict=True)], [0] * len(results[0])

@@ -9,12 +9,12 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TypeVar
 
 import torch
 
-from .torch_modes import inheritable
+from .torch_modes import callers_modes
 
 Item = TypeVar("Item")
 
@@ -30,7 +30,7 @@ def for_each(function: Callable[[Item], object], items: Sequence[Item], threads:
     turn = threading.Lock()
     waiting = deque(items)
     callers_threads = torch.get_num_threads()
-    callers_modes = inheritable()
+    modes = callers_modes()
 
     def work(cores: list[int]) -> None:
         _worker.turn = turn
@@ -41,12 +41,12 @@ def for_each(function: Callable[[Item], object], items: Sequence[Item], threads:
         if cores:
             with suppress(OSError):
                 os.sched_setaffinity(0, cores)  # 0 is this thread alone
-        with turn, callers_modes():
-            try:
-                while waiting:
-                    function(waiting.popleft())
-            finally:
-                waiting.clear()
+        with turn, ExitStack() as stack:
+            stack.callback(waiting.clear)
+            for mode in modes:
+                stack.enter_context(mode())
+            while waiting:
+                function(waiting.popleft())
 
     try:
         with ThreadPoolExecutor(threads) as pool:

@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -42,10 +42,9 @@ def without_autocast() -> Iterator[None]:
 @contextmanager
 def recording(gradients: bool) -> Iterator[None]:
     """Record gradients or not, even inside `torch.no_grad` or `torch.inference_mode`."""
-    with ExitStack() as stack:
-        if gradients and torch.is_inference_mode_enabled():
-            stack.enter_context(torch.inference_mode(False))
-        stack.enter_context(torch.set_grad_enabled(gradients))
+    is_blocked = gradients and torch.is_inference_mode_enabled()
+    unblocked = torch.inference_mode(False) if is_blocked else nullcontext()
+    with unblocked, torch.set_grad_enabled(gradients):
         yield
 
 
@@ -68,25 +67,19 @@ def evaluating(module: nn.Module | None) -> Iterator[None]:
             if users > 1:
                 _evaluating[module] = users - 1, modes
             else:
-                _restore(modes)
+                for each, is_training in modes:  # Parents come first, as `train` sets children too.
+                    if each.training != is_training:
+                        each.train(is_training)
 
 
-def _restore(modes: list[tuple[nn.Module, bool]]) -> None:
-    """Set each module's mode. Parents come first, since `train` also sets their children."""
-    for module, is_training in modes:
-        if module.training != is_training:
-            module.train(is_training)
-
-
-def inheritable() -> Callable[[], AbstractContextManager[None]]:
-    """Return a context that gives another thread this one's CUDA streams, devices and autocast.
+def callers_modes() -> list[Callable[[], AbstractContextManager[Any]]]:
+    """Return contexts that give another thread this one's autograd, autocast, devices and streams.
 
     On the default stream, a worker would not wait for what its caller has queued on another.
     """
-    modes: list[Callable[[], AbstractContextManager[Any]]] = [
-        partial(torch.autocast, device, torch.get_autocast_dtype(device))
-        for device in filter(torch.is_autocast_enabled, _AUTOCAST_DEVICES)
-    ]
+    modes: list[Callable[[], Any]] = [partial(recording, torch.is_grad_enabled())]
+    for device in filter(torch.is_autocast_enabled, _AUTOCAST_DEVICES):
+        modes.append(partial(torch.autocast, device, torch.get_autocast_dtype(device)))
     if (default := torch.get_default_device()).type != "cpu":
         modes.append(partial(torch.device, default))
     if torch.cuda.is_initialized():
@@ -94,15 +87,7 @@ def inheritable() -> Callable[[], AbstractContextManager[None]]:
             if (stream := torch.cuda.current_stream(gpu)) != torch.cuda.default_stream(gpu):
                 modes.append(partial(torch.cuda.stream, stream))
         modes.append(partial(torch.cuda.device, torch.cuda.current_device()))
-
-    @contextmanager
-    def entered() -> Iterator[None]:
-        with ExitStack() as stack:
-            for mode in modes:
-                stack.enter_context(mode())
-            yield
-
-    return entered
+    return modes
 
 
 def is_transformed() -> bool:
@@ -127,18 +112,6 @@ def is_mapped(tensor: Tensor) -> bool:
     while torch._C._functorch.is_gradtrackingtensor(tensor):
         tensor = torch._C._functorch.get_unwrapped(tensor)
     return torch._C._functorch.is_batchedtensor(tensor)
-
-
-@contextmanager
-def as_outside_operators() -> Iterator[None]:
-    """Switch autograd on inside an operator, where `enable_grad` alone does not reach."""
-    keys = torch._C.DispatchKey
-    with ExitStack() as stack:
-        stack.enter_context(torch.inference_mode(False))
-        for key in keys.AutogradFunctionality, keys.ADInplaceOrView:
-            stack.enter_context(torch._C._SetExcludeDispatchKeyGuard(key, False))
-        stack.enter_context(without_autocast())
-        yield
 
 
 def on_plain_tensors(function: Callable[..., Result], *tensors: Tensor | None) -> Result:

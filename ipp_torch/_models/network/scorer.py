@@ -1,9 +1,8 @@
 """The network as a `Scorer`: its opinions, weighted for use beside a grammar's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -17,7 +16,7 @@ from ipp_torch._models.scorer.steps import Steps
 from ipp_torch._support.devices import download, upload
 from ipp_torch._support.threads import alongside_others
 from .network import Encoded, Network
-from .next_head import Choices, NextHead, Roles
+from .next_head import Choices, NextHead
 
 FLOOR = -15.0  # The chart is fast only while scores are bounded.
 
@@ -65,17 +64,7 @@ class NeuralScorer(nn.Module):
         encoded = self.network(sentences)
         needs_spans = self.mix.spans_help_decode or not steps_suffice
         spans = self.scores(encoded) if needs_spans else None
-        with torch.no_grad():
-            roles = head.read(encoded.fenceposts)
-        return spans, _HeadScorer(
-            self.network,
-            head,
-            roles,
-            Encoded(encoded.fenceposts.detach(), encoded.tags.detach()),
-            self.mix.next_share,
-            self.mix.spans_help_decode,
-            self.calibration,
-        )
+        return spans, _HeadScorer(self, head, encoded)
 
     def scores(self, encoded: Encoded) -> SpanScores:
         """Return the phrase head's scores for all spans, and the tag head's for single words."""
@@ -96,30 +85,21 @@ class _ScoredSteps(NamedTuple):
     favourites: Int[Tensor, "rows 2"]
 
 
-@dataclass
 class _HeadScorer:
     """The `StepScorer` of a network's next-constituent head, for sentences that it has read."""
 
-    network: Network
-    head: NextHead
-    roles: Roles
-    encoded: Encoded
-    share: float
-    spans_help_decode: bool
-    calibration: Calibration | None
-    _scored: _ScoredSteps | None = field(default=None, init=False)
-
-    @property
-    def labels(self) -> Sequence[NodeLabel]:
-        return self.network.labels
-
-    @property
-    def device(self) -> torch.device:
-        return self.roles.device
-
-    def cut(self, first: int, stop: int) -> Self:
-        encoded = Encoded(self.encoded.fenceposts[first:stop], self.encoded.tags[first:stop])
-        return replace(self, roles=self.roles[first:stop], encoded=encoded)
+    def __init__(self, scorer: NeuralScorer, head: NextHead, encoded: Encoded) -> None:
+        self.network = scorer.network
+        self.head = head
+        self.encoded = Encoded(encoded.fenceposts.detach(), encoded.tags.detach())
+        with torch.no_grad():
+            self.roles = head.read(encoded.fenceposts)
+        self.labels: Sequence[NodeLabel] = scorer.labels
+        self.device = self.roles.device
+        self.share = scorer.mix.next_share
+        self.spans_help_decode = scorer.mix.spans_help_decode
+        self.calibration = scorer.calibration
+        self._scored: _ScoredSteps | None = None
 
     @torch.no_grad()
     def span_probabilities(

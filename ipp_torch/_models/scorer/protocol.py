@@ -1,7 +1,7 @@
 """The `Scorer` protocol. Our network is one scorer, and a user's own module is another."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol, Self, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import torch
@@ -31,13 +31,8 @@ class StepScorer(Protocol):
     share: float  # of a step's log probability; the chart has the rest
     spans_help_decode: bool  # whether that chart has the span scores too
     calibration: Calibration | None
-
-    @property
-    def labels(self) -> Sequence[NodeLabel]:
-        """The labels that the numbers in steps and scores stand for."""
-
-    @property
-    def device(self) -> torch.device: ...
+    labels: Sequence[NodeLabel]  # that the numbers in steps and scores stand for
+    device: torch.device
 
     def step_scores(self, steps: Steps) -> StepScores: ...
 
@@ -48,9 +43,6 @@ class StepScorer(Protocol):
 
         A negative label is one that the scorer lacks, and gets NaN.
         """
-
-    def cut(self, first: int, stop: int) -> Self:
-        """Return the scorer of the batch's sentences from `first` up to `stop`."""
 
 
 @runtime_checkable
