@@ -72,7 +72,7 @@ def report_excesses(engine: Engine, gold: Corpus, places: Sequence[str]) -> None
 @contextmanager
 def under_torchrun(arguments: Namespace) -> Iterator[bool]:
     """Join the other processes, and yield whether this is the one that reads and prints."""
-    with distributed.joined(find_device(arguments.device)), ExitStack() as stack:
+    with distributed.sharing(find_device(arguments.device)), ExitStack() as stack:
         if arguments.command != "parse":  # which hands its lines out as they come
             stack.enter_context(streams_read_by(_first_process))
         if distributed.rank() > 0:

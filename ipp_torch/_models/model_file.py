@@ -17,7 +17,7 @@ from safetensors import SafetensorError, safe_open
 from torch import Tensor, nn
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import StrPath
+from ipp_torch._support.files import StrPath, blaming
 from ipp_torch._support.outputs import FileKind
 
 FORMAT = "ipp-torch model"
@@ -37,11 +37,13 @@ def kind_with(name: str, *marks: str) -> FileKind:
     """Return the kind of the files in this format that have an array named in `marks`."""
 
     def recognises(path: Path) -> bool:
-        with path.open("rb") as file:
-            if file.read(8 + len(_START))[8:] != _START:
+        with path.open("rb") as file:  # The library would refuse a file that is cut short.
+            size = int.from_bytes(file.read(8), "little")
+            if not file.peek().startswith(_START):
                 return False
+            table = file.read(min(size, _LONGEST_TABLE))
         try:
-            return not _names(path).isdisjoint(marks)
+            return not set(json.loads(table)).isdisjoint(marks)
         except ValueError:  # Nothing can be read from such a file any more.
             return True
 
@@ -60,7 +62,10 @@ def write(path: StrPath, arrays: Arrays, kind: FileKind = MODEL) -> None:
 
 def read(path: StrPath) -> Arrays:
     """Return copies of the file's arrays, which no later change to the file can reach."""
-    start = _first_bytes(path)
+    with blaming(path, "read the model"), Path(path).open("rb") as raw:
+        start = raw.read(16)
+    if not start:
+        raise InputError(f"{path}: the model file is empty")
     try:
         with safe_open(path, framework="numpy") as file:
             header = json.loads((file.metadata() or {}).get("ipp_torch", "{}"))
@@ -80,13 +85,6 @@ def read(path: StrPath) -> Arrays:
     return arrays
 
 
-def _names(path: StrPath) -> set[str]:
-    """Return the names in the file's table, even if the arrays are cut short."""
-    with Path(path).open("rb") as file:
-        size = int.from_bytes(file.read(8), "little")
-        return set(json.loads(file.read(min(size, _LONGEST_TABLE))))
-
-
 def check_version(version: object, place: StrPath) -> None:
     if version not in range(1, VERSION + 1):
         raise InputError(
@@ -100,17 +98,6 @@ def has(path: StrPath, name: str) -> bool:
     with suppress(SafetensorError, OSError), safe_open(path, framework="numpy") as file:
         return name in file.keys()  # noqa: SIM118
     return False
-
-
-def _first_bytes(path: StrPath) -> bytes:
-    try:
-        with Path(path).open("rb") as file:
-            start = file.read(16)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the model: {str(error.strerror).lower()}") from None
-    if not start:
-        raise InputError(f"{path}: the model file is empty")
-    return start
 
 
 def _checksum(arrays: Mapping[str, np.ndarray]) -> int:

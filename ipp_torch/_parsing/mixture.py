@@ -20,8 +20,7 @@ from torch.nn.functional import pad
 from ipp_torch._chart.chart import Chart
 from ipp_torch._chart.walk.requests import NEW_PHRASE, NEW_TAG, Offers, Requests, Walks
 from ipp_torch._models.grammar.rules import NodeLabel
-from ipp_torch._models.scorer.protocol import StepScorer
-from ipp_torch._models.scorer.steps import START, Steps
+from ipp_torch._models.scorer.protocol import START, Steps, StepScorer
 from ipp_torch._support.devices import download, upload
 from ipp_torch._support.ragged import offsets, owners, ranges
 

@@ -7,17 +7,20 @@ import codecs
 import gzip
 import re
 import unicodedata
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import NamedTuple
+from typing import AnyStr, NamedTuple
 
-from .compression import CHUNK_BYTES, GZIP_MAGIC, gunzip, gunzip_chunks
 from .errors import InputError, logger
 
+CHUNK_BYTES = 1 << 20
+MAX_FILE_BYTES = 1_000_000_000
 MAX_LINE_LENGTH = 50_000_000  # characters: room for a whole treebank on one line
 XML_DECLARATION = re.compile(r"""\A(<\?xml\s[^>]*?encoding\s*=\s*["'])([\w.-]+)""")
 
+_GZIP_MAGIC = b"\x1f\x8b"
 _NAME_THE_ENCODING = "save the file as UTF-8, or name its encoding with --encoding"
 _MOST_FILES_NAMED = 5  # for each encoding, of those that are read together
 # These are rare, or a Windows code page reads their letters alike. As candidates they do harm,
@@ -49,8 +52,11 @@ class ExactText(NamedTuple):
         cls, data: bytes, name: str, named: str | None, guesses: Counter[str] | None = None
     ) -> "ExactText":
         """Decode a whole file. `guesses` counts the code pages of the files that come with it."""
-        if is_gzipped := data.startswith(GZIP_MAGIC):
-            data = gunzip(data, name)
+        if is_gzipped := data.startswith(_GZIP_MAGIC):
+            # A first pass keeps nothing, so a file that is too large costs no memory.
+            for _ in within_limit(_gunzip(_in_chunks(data), name), name):
+                pass
+            data = b"".join(_gunzip(_in_chunks(data), name))
         encoding = _codec_for(named or _declared(data) or _detect(data) or "utf-8", data, name)
         exact = cls("".join(_decode([data], encoding, name)), encoding, is_gzipped)
         if not (named or is_unicode(encoding)):
@@ -63,9 +69,7 @@ class ExactText(NamedTuple):
 
     def lines(self, name: str) -> Iterator[str]:
         """Yield each line without its end, and with its accents composed."""
-        starts = range(0, len(self.text), CHUNK_BYTES)
-        pieces = (self.text[start : start + CHUNK_BYTES] for start in starts)
-        for number, line in enumerate(_split_lines(pieces, name), 1):
+        for number, line in enumerate(_split_lines(_in_chunks(self.text), name), 1):
             yield unicodedata.normalize("NFC", _checked(line, name, number, self.encoding))
 
     def line_starts(self) -> list[int]:
@@ -77,16 +81,59 @@ class ExactText(NamedTuple):
 
 
 def decode_stream(chunks: Iterator[bytes], name: str, named: str | None) -> Iterator[str]:
-    """Yield each line, without its end, as soon as it is complete. Accents stay as they are."""
-    decoder = _StreamDecoder(name, named)
-    lines = _split_lines(decoder.decode(_decompressed(chunks, name)), name)
+    """Yield each line, without its end, as soon as it is complete. Accents stay as they are.
+
+    A stream is answered before it ends, so its first lines beyond ASCII settle its encoding.
+    """
+    head = next(chunks, b"")
+    if head == _GZIP_MAGIC[:1]:
+        head += next(chunks, b"")
+    chunks = chain([head], chunks)
+    if head.startswith(_GZIP_MAGIC):
+        chunks = _gunzip(chunks, name)
+    encoding = "utf-8"
+
+    def pieces() -> Iterator[str]:
+        nonlocal encoding
+        waiting = b""
+        for chunk in chain(chunks, [None]):
+            waiting += chunk or b""
+            end = max(waiting.rfind(b"\n"), waiting.rfind(b"\r")) + 1
+            if chunk is None or (not end and len(waiting) > CHUNK_BYTES):
+                end = len(waiting)
+            if not end:
+                continue
+            # Where characters take two or four bytes, a line's last byte may be inside one.
+            whole = end - end % 4 if b"\0" in waiting else end
+            if found := named or _detect(waiting[:whole]):
+                encoding = _codec_for(found, waiting, name)
+                yield from _decode(chain([waiting], chunks), encoding, name)
+                return
+            yield waiting[:end].decode(encoding, _MARK_ERRORS)
+            waiting = waiting[end:]
+
     is_reported = bool(named)
-    for number, line in enumerate(lines, 1):
-        text = _checked(line, name, number, decoder.encoding)
+    for number, line in enumerate(_split_lines(pieces(), name), 1):
+        text = _checked(line, name, number, encoding)
         if not (is_reported or text.isascii()):
             is_reported = True
-            _report_guess(f"{name}:{number}", text, decoder.encoding, Counter())
+            _report_guess(f"{name}:{number}", text, encoding, Counter())
         yield text
+
+
+def check_size(size: int, name: str) -> None:
+    if size > MAX_FILE_BYTES:
+        cause = f"the file holds over {MAX_FILE_BYTES:,} bytes, which is the limit"
+        raise InputError(f"{name}: {cause}; split it into several")
+
+
+def within_limit(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
+    """Pass the chunks on, and raise as soon as they add up to more than a file may hold."""
+    size = 0
+    for chunk in chunks:
+        size += len(chunk)
+        check_size(size, name)
+        yield chunk
 
 
 def check_encoding(encoding: str, name: str) -> None:
@@ -98,33 +145,6 @@ def check_encoding(encoding: str, name: str) -> None:
 
 def is_unicode(encoding: str) -> bool:
     return encoding.lower().startswith("utf")
-
-
-class _StreamDecoder:
-    """A stream is answered before it ends, so its first lines beyond ASCII settle its encoding."""
-
-    def __init__(self, name: str, named: str | None) -> None:
-        self._name = name
-        self._named = named
-        self.encoding = "utf-8"
-
-    def decode(self, chunks: Iterator[bytes]) -> Iterator[str]:
-        waiting = b""
-        for chunk in chain(chunks, [None]):
-            waiting += chunk or b""
-            end = max(waiting.rfind(b"\n"), waiting.rfind(b"\r")) + 1
-            if chunk is None or (not end and len(waiting) > CHUNK_BYTES):
-                end = len(waiting)
-            if not end:
-                continue
-            # Where characters take two or four bytes, a line's last byte may be inside one.
-            whole = end - end % 4 if b"\0" in waiting else end
-            if encoding := self._named or _detect(waiting[:whole]):
-                self.encoding = _codec_for(encoding, waiting, self._name)
-                yield from _decode(chain([waiting], chunks), self.encoding, self._name)
-                return
-            yield waiting[:end].decode(self.encoding, _MARK_ERRORS)
-            waiting = waiting[end:]
 
 
 def _declared(data: bytes) -> str | None:
@@ -195,12 +215,25 @@ def _report_guess(place: str, line: str, encoding: str, guesses: Counter[str]) -
         logger.warning("More files are read as %s; `convert --summary` counts them.", encoding)
 
 
-def _decompressed(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
-    head = next(chunks, b"")
-    if head == GZIP_MAGIC[:1]:
-        head += next(chunks, b"")
-    whole = chain([head], chunks)
-    return gunzip_chunks(whole, name) if head.startswith(GZIP_MAGIC) else whole
+def _gunzip(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
+    member = None
+    try:
+        for chunk in chunks:
+            unread = chunk
+            while unread:
+                if member is None or member.eof:
+                    member = zlib.decompressobj(wbits=16 + zlib.MAX_WBITS)
+                # A chunk at a time, because a few bytes can stand for a great many.
+                yield member.decompress(unread, CHUNK_BYTES)
+                unread = member.unused_data if member.eof else member.unconsumed_tail
+    except zlib.error:
+        raise InputError(f"{name}: the gzip data is damaged") from None
+    if member is None or not member.eof:
+        raise InputError(f"{name}: the gzip data is cut short")
+
+
+def _in_chunks(data: AnyStr) -> Iterator[AnyStr]:
+    return (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
 
 
 def _decode(chunks: Iterable[bytes], encoding: str, name: str) -> Iterator[str]:
@@ -223,23 +256,20 @@ def _checked(line: str, name: str, number: int, encoding: str) -> str:
 
 def _split_lines(pieces: Iterable[str], name: str) -> Iterator[str]:
     """Cut at LF, CRLF and CR only: `str.splitlines` also cuts at characters found in words."""
-    unfinished: list[str] = []
+    unfinished = ""
     number = 1
-    length = 0
     after_return = False
     for piece in pieces:
         text = piece.removeprefix("\n") if after_return else piece
         after_return = piece.endswith("\r")
         *lines, rest = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
         if lines:
-            lines[0] = "".join([*unfinished, lines[0]])
-            unfinished.clear()
+            lines[0] = unfinished + lines[0]
+            unfinished = ""
             number += len(lines)
-            length = 0
             yield from lines
-        unfinished.append(rest)
-        length += len(rest)
-        if length > MAX_LINE_LENGTH:
+        unfinished += rest
+        if len(unfinished) > MAX_LINE_LENGTH:
             raise InputError(f"{name}:{number}: the line has over {MAX_LINE_LENGTH:,} characters")
-    if last := "".join(unfinished):
-        yield last
+    if unfinished:
+        yield unfinished

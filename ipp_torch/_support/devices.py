@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 
 import numpy as np
 import torch
@@ -27,13 +26,6 @@ def fast_precision(device: torch.device) -> torch.dtype | None:
         return torch.bfloat16 if has_it else torch.half
     capabilities: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()  # new in torch
     return torch.bfloat16 if device.type == "cpu" and capabilities.get("avx512_bf16") else None
-
-
-@cache
-def has_quick_onednn() -> bool:
-    """Return whether PyTorch's oneDNN has more for this CPU than its slow reference code."""
-    has_vectors = torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
-    return has_vectors and torch.backends.mkldnn.is_available()
 
 
 def current_queue(device: torch.device) -> Hashable:

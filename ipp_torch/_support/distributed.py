@@ -1,6 +1,6 @@
 """Share a command's work among the processes that `torchrun` started.
 
-Outside `joined` and `sharing`, this process is alone, whatever process group a caller has made.
+Outside `sharing`, this process is alone, whatever process group a caller has made.
 """
 
 import atexit
@@ -21,24 +21,17 @@ _is_joined = False
 
 
 @contextmanager
-def joined(device: torch.device) -> Iterator[None]:
-    """For a command: make a process group, and leave it afterwards."""
-    global _is_joined
-    _make_group(device)
-    _is_joined = True
-    try:
-        yield
-    finally:
-        _is_joined = False
-        dist.destroy_process_group()
-
-
-@contextmanager
 def sharing(device: torch.device) -> Iterator[None]:
-    """For a public function: join in the caller's process group, or else in that of `torchrun`."""
+    """Join in the caller's process group, or else in that of `torchrun`."""
     global _is_joined
     if is_under_torchrun() and not dist.is_initialized():
-        _make_group(device)  # It stays, since a second one could find the first one's address.
+        if device.type == "cuda":
+            torch.cuda.set_device(device)
+        # NCCL would give up on a slower rank, or on a pause in the input, after ten minutes.
+        # It is `torchrun` that stops the others when a rank dies.
+        backend = "nccl" if device.type == "cuda" else "gloo"
+        dist.init_process_group(backend, timeout=timedelta(days=1))
+        # The group stays, since a second one could find the first one's address.
         atexit.register(lambda: dist.is_initialized() and dist.destroy_process_group())
     before = _is_joined
     _is_joined = dist.is_initialized()
@@ -46,14 +39,6 @@ def sharing(device: torch.device) -> Iterator[None]:
         yield
     finally:
         _is_joined = before
-
-
-def _make_group(device: torch.device) -> None:
-    if device.type == "cuda":
-        torch.cuda.set_device(device)
-    # NCCL would give up on a slower rank, or on a pause in the input, after ten minutes.
-    # It is `torchrun` that stops the others when a rank dies.
-    dist.init_process_group("nccl" if device.type == "cuda" else "gloo", timeout=timedelta(days=1))
 
 
 def local_rank() -> int:

@@ -1,6 +1,7 @@
 """The one place that reads users' text.
 
 Whatever the encoding, line ends and compression, callers get text whose lines end in `\\n`.
+A member of a zip archive has a path that goes on as if that was a folder: `treebank.zip/a.mrg`.
 """
 
 import os
@@ -8,14 +9,15 @@ import select
 import stat
 import sys
 import threading
+import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from io import BufferedIOBase
 from pathlib import Path
 from typing import IO, cast
 
-from .compression import CHUNK_BYTES, check_size, in_archive, read_member, within_limit
-from .decoding import ExactText, decode_stream
+from .decoding import CHUNK_BYTES, ExactText, check_size, decode_stream, within_limit
 from .errors import InputError
 
 StrPath = str | os.PathLike[str]
@@ -26,6 +28,7 @@ STANDARD_INPUT = "-"
 _PAUSE_SECONDS = 0.002  # A program that is still writing refills its pipe within this.
 _stream_readers: list[StreamReader] = []
 _SECONDS_BETWEEN_LOOKS = 1.0
+_ZIP_FAULTS = zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError, OSError
 
 
 def display_name(path: StrPath) -> str:
@@ -51,7 +54,7 @@ def read_bytes(path: StrPath) -> bytes:
     if path != STANDARD_INPUT and os.path.isfile(path):
         check_size(os.path.getsize(path), display_name(path))
     if not os.path.exists(path) and (member := in_archive(os.fspath(path))):
-        return read_member(*member)
+        return _read_member(*member)
     is_stream = path == STANDARD_INPUT or (os.path.exists(path) and not os.path.isfile(path))
     return _stream_readers[-1](read) if is_stream and _stream_readers else read()
 
@@ -98,6 +101,38 @@ def _has_more(file: IO[bytes]) -> bool:
         return is_regular or bool(select.select([file], [], [], _PAUSE_SECONDS)[0])
     except OSError:  # Windows can only ask this of sockets.
         return False
+
+
+def in_archive(path: str | Path) -> tuple[Path, str] | None:
+    """Split a path into an archive and the name in it, which is empty for the archive itself."""
+    path = Path(path)
+    for archive in (path, *path.parents):
+        if archive.suffix.lower() == ".zip" and os.path.isfile(archive):
+            return archive, "/".join(path.relative_to(archive).parts)
+    return None
+
+
+def members(archive: Path, name: str) -> list[str]:
+    """List the archive's file of this name, or the files in its folder of this name."""
+    try:
+        with zipfile.ZipFile(archive) as file:
+            names = [each for each in file.namelist() if not each.endswith("/")]
+    except _ZIP_FAULTS as error:
+        raise InputError(f"{archive}: cannot read the archive: {error}") from None
+    return sorted(each for each in names if not name or f"{each}/".startswith(f"{name}/"))
+
+
+def _read_member(archive: Path, name: str) -> bytes:
+    try:
+        with zipfile.ZipFile(archive) as file:
+            size = file.getinfo(name).file_size
+            check_size(size, os.fspath(archive / name))
+            with file.open(name) as member:
+                return member.read(size + 1)  # An archive can claim less than it holds.
+    except KeyError:
+        raise InputError(f"{archive / name}: the archive has no such file") from None
+    except _ZIP_FAULTS as error:
+        raise InputError(f"{archive / name}: cannot read it from the archive: {error}") from None
 
 
 @contextmanager

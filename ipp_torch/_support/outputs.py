@@ -7,11 +7,11 @@ import secrets
 import shutil
 import stat
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Self
 
 from .errors import InputError
 from .files import StrPath, blaming
@@ -105,53 +105,35 @@ def atomic_writer(path: StrPath, permissions: int = USUAL_PERMISSIONS) -> Iterat
     They replace `path` only if the block ends without an exception. `permissions` are for a new
     file, since an old one keeps its own.
     """
-    with blaming(path, "write"):
-        _check_target(path)
-    with _opened(path, Path(path)) if _is_special(path) else _replacing(path, permissions) as file:
 
-        def write(data: str | bytes) -> None:
-            with blaming(path, "write"):
-                file.write(data.encode() if isinstance(data, str) else data)
-
-        yield write
-
-
-@contextmanager
-def _replacing(path: StrPath, permissions: int) -> Iterator[BinaryIO]:
-    """Open a draft beside `path`, and move it into place once it is complete."""
-    target = Path(path).resolve()
-    draft = _draft_beside(target)
-    if target.exists():
-        permissions = as_private_as(target)
-    try:
-        with _opened(path, draft, permissions) as file:
-            yield file
-            with blaming(path, "write"):
-                # Otherwise a power cut could keep the new name and lose the content.
-                file.flush()
-                os.fsync(file.fileno())
+    def write(data: str | bytes) -> None:
         with blaming(path, "write"):
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-    finally:
-        # The draft is closed by now, or Windows would not remove it.
-        with suppress(OSError):
-            draft.unlink()
+            file.write(data.encode() if isinstance(data, str) else data)
+
+    with ExitStack() as cleanup:
+        with blaming(path, "write"):
+            _check_target(path)
+            target = Path(path).resolve()
+            draft = None if _is_special(path) else _draft_beside(target)
+            if draft:
+                cleanup.callback(_quietly, draft.unlink)  # Windows needs it to be closed first.
+            mode = as_private_as(target) if target.exists() else permissions
+            file = open(draft or path, "wb", opener=partial(os.open, mode=mode))  # noqa: SIM115
+            cleanup.callback(_quietly, file.close)
+        yield write
+        with blaming(path, "write"):
+            file.flush()
+            if draft:
+                os.fsync(file.fileno())  # Or a power cut could keep the name and lose the content.
+                file.close()
+                if target.exists():
+                    shutil.copymode(target, draft)
+                draft.replace(target)
 
 
-@contextmanager
-def _opened(name: StrPath, path: Path, permissions: int = USUAL_PERMISSIONS) -> Iterator[BinaryIO]:
-    """Open `path` for writing, and call it `name` in errors."""
-    with blaming(name, "write"):
-        file = open(path, "wb", opener=partial(os.open, mode=permissions))  # noqa: SIM115
-    try:
-        yield file
-        with blaming(name, "write"):
-            file.close()
-    finally:
-        with suppress(OSError):  # On a full disk this fails again, and would hide the first error.
-            file.close()
+def _quietly(clean_up: Callable[[], None]) -> None:
+    with suppress(OSError):  # A second error from a full disk would hide the first.
+        clean_up()
 
 
 def _check_target(path: StrPath) -> None:

@@ -6,7 +6,7 @@ import unicodedata
 
 import pytest
 
-from ipp_torch._support.compression import CHUNK_BYTES
+from ipp_torch._support.decoding import CHUNK_BYTES
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import read_lines, read_text, stream_lines
 

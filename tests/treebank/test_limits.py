@@ -42,9 +42,9 @@ def test_the_size_of_a_file_is_limited_once_it_is_decompressed(tmp_path, monkeyp
             archive.writestr("a.mrg", data)
     else:
         path.write_bytes(gzip.compress(data) if form == "gzip" else data)
-    monkeypatch.setattr("ipp_torch._support.compression.MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr("ipp_torch._support.decoding.MAX_FILE_BYTES", 1000)
     assert len(read_treebank(path)) == 100
-    monkeypatch.setattr("ipp_torch._support.compression.MAX_FILE_BYTES", 999)
+    monkeypatch.setattr("ipp_torch._support.decoding.MAX_FILE_BYTES", 999)
     with pytest.raises(InputError, match=rf"trees\.{form}.*: the file holds over 999 bytes"):
         read_treebank(path)
 

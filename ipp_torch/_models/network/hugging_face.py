@@ -9,13 +9,14 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 
 from ipp_torch._support.errors import InputError, logger, require
 
 Files = dict[str, bytes]  # a model's configuration and its tokenizer, by file name
+Loaded = tuple[Any, Any, Files]  # with the model and its tokenizer
 
 _SAFELY: dict[str, Any] = {"trust_remote_code": False, "attn_implementation": "eager"}
 _ENVIRONMENT = {
@@ -26,12 +27,6 @@ _ENVIRONMENT = {
 }
 # These say how and by which version an encoder was loaded, and nothing about the encoder.
 _INCIDENTAL_SETTINGS = {"transformers_version", "local_files_only", "is_local"}
-
-
-class Loaded(NamedTuple):
-    model: Any
-    tokenizer: Any
-    files: Files
 
 
 def checked_name(name: str) -> str:
@@ -73,7 +68,10 @@ def _loaded(source: str, share_of_depth: float, is_local: bool) -> Loaded:
         if not is_local:
             logger.info("Downloading %s from the Hugging Face Hub.", source)
         _refuse_pickles(library, source, config, where)
-        _keep_first_layers(config, share_of_depth)
+        if share_of_depth < 1:
+            config.num_hidden_layers = max(round(share_of_depth * config.num_hidden_layers), 1)
+            if getattr(config, "layer_types", None):
+                config.layer_types = config.layer_types[: config.num_hidden_layers]
         options = {"use_safetensors": True, "output_loading_info": True, **where, **_SAFELY}
         model, report = _auto_model(library, config).from_pretrained(
             source, config=config, dtype=torch.float32, use_kernels=False, **options
@@ -89,7 +87,7 @@ def _loaded(source: str, share_of_depth: float, is_local: bool) -> Loaded:
         model.config.save_pretrained(folder)
         tokenizer.save_pretrained(folder)
         paths = sorted(path for path in Path(folder).iterdir() if path.is_file())
-        return Loaded(model, _tokenizer(library, folder), {x.name: x.read_bytes() for x in paths})
+        return model, _tokenizer(library, folder), {x.name: x.read_bytes() for x in paths}
 
 
 def _config(library: Any, source: str, is_local: bool) -> Any:
@@ -105,13 +103,6 @@ def _config(library: Any, source: str, is_local: bool) -> Any:
         ) from None
 
 
-def _keep_first_layers(config: Any, share: float) -> None:
-    if share < 1:
-        config.num_hidden_layers = depth = max(round(share * config.num_hidden_layers), 1)
-        if getattr(config, "layer_types", None):
-            config.layer_types = config.layer_types[:depth]
-
-
 def rebuilt(files: Files) -> Loaded:
     """Build an encoder from its files, offline. Its weights are unset, and take no memory yet."""
     with _transformers() as library, TemporaryDirectory() as folder:
@@ -124,7 +115,7 @@ def rebuilt(files: Files) -> Loaded:
         with import_module("transformers.initialization").no_init_weights():
             model = _auto_model(library, config).from_config(config, dtype=torch.float32, **_SAFELY)
         model.tie_weights()
-        return Loaded(model, _tokenizer(library, folder), files)
+        return model, _tokenizer(library, folder), files
 
 
 def without_incidentals(name: str, content: bytes) -> bytes:

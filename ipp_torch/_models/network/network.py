@@ -1,6 +1,7 @@
 """One encoder under three heads: which phrases a sentence has, which tags, and what comes next."""
 
 import copy
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple, TypeVar
@@ -11,15 +12,16 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, embedding
 
+from ipp_torch._chart.walk.requests import NEW_PHRASE, NEW_TAG
 from ipp_torch._models.grammar.rules import NodeLabel
-from ipp_torch._models.scorer.steps import Steps
+from ipp_torch._models.scorer.protocol import NO_LABEL, Steps
 from ipp_torch._support.devices import upload
 from ipp_torch._treebank.trees.constituents import Bracket
-from .encoder import BiLSTM, Sentences, WordEmbedding, drop
+from .encoder import RESERVED, UNKNOWN, BiLSTM, Sentences, WordEmbedding, drop
 from .frozen import FrozenEncoder
-from .linear import Linear
 from .next_head import NextHead
 from .pretrained import PretrainedEncoder
+from .products import Linear
 
 _NARROW = 4
 _SHARE_OF_WIDE_SPANS = 0.25
@@ -164,3 +166,40 @@ def trainable_copy(module: Module) -> Module:
         if isinstance(each, FrozenEncoder):
             shared.append(each.model)
     return copy.deepcopy(module, {id(each): each for each in shared})
+
+
+def resized(old: Network, labels: Sequence[NodeLabel], more_words: Mapping[str, int]) -> Network:
+    """Return a copy of a network, for these labels and with more words.
+
+    A new word starts as the unknown word. A network of model format 1 gets a next-constituent head.
+    """
+    counts = dict(Counter(old.word_counts) + Counter(more_words))
+    sizes = old.sizes._replace(next=old.sizes.next or Sizes().next)
+    new = Network(labels, counts, sizes, old.pretrained and trainable_copy(old.pretrained))
+
+    def by_spelling(name: str) -> list[int]:
+        known = getattr(old.embedding, name, {})
+        return [*RESERVED, *(known.get(each, UNKNOWN) for each in getattr(new.embedding, name, ()))]
+
+    places = [old.numbers.get(label, NEW_TAG if label.is_tag else NEW_PHRASE) for label in labels]
+    phrases = places[: new.first_tag]
+    tags = [at - old.first_tag for at in places[new.first_tag :]]
+    # For each table with a row a word or a label: the old row that each new one takes, if any.
+    rows = {
+        "word_vectors": by_spelling("words"),
+        "character_vectors": by_spelling("characters"),
+        "label_vectors": [at - NO_LABEL for at in (*range(NO_LABEL, 0), *places)],
+        "phrase_output": phrases,
+        "tag_output": tags,
+    }
+    weights = new.state_dict()
+    for name, learnt in old.state_dict().items():
+        if name.startswith("pretrained."):
+            continue
+        table = next((rows[part] for part in name.split(".")[:2] if part in rows), None)
+        if table is None:
+            weights[name].copy_(learnt)
+        else:
+            taken = torch.tensor(table)
+            weights[name][taken >= 0] = learnt.cpu()[taken[taken >= 0]]
+    return new

@@ -9,11 +9,11 @@ from torch import Tensor, nn
 from torch.nn.functional import embedding, embedding_bag, gelu
 
 from ipp_torch._chart.walk.requests import NEW_PHRASE, NEW_TAG
-from ipp_torch._models.scorer.steps import FENCEPOSTS, LABELS, NO_LABEL, START, Steps
+from ipp_torch._models.scorer.protocol import FENCEPOSTS, LABELS, NO_LABEL, START, Steps
 from ipp_torch._support.devices import upload
 from ipp_torch._support.ragged import offsets, owners, ranges
 from .encoder import drop
-from .linear import Linear
+from .products import Linear
 
 Roles = Float[Tensor, "sentences length+1 roles size"]  # what each fencepost says in each role
 

@@ -11,8 +11,7 @@ from torch import Tensor, nn
 
 from ipp_torch._models.grammar.rules import NodeLabel
 from ipp_torch._models.scorer.calibration import Calibration
-from ipp_torch._models.scorer.protocol import SpanScores, StepScorer, StepScores, Words
-from ipp_torch._models.scorer.steps import Steps
+from ipp_torch._models.scorer.protocol import SpanScores, Steps, StepScorer, StepScores, Words
 from ipp_torch._support.devices import download, upload
 from ipp_torch._support.threads import alongside_others
 from .network import Encoded, Network

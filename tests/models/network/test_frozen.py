@@ -16,10 +16,10 @@ from tiny_network import train_tiny
 import ipp_torch as ipp
 from ipp_torch._cli.main import main
 from ipp_torch._models import model_file
-from ipp_torch._models.network import eight_bits, hugging_face, vector_cache
+from ipp_torch._models.network import hugging_face, products
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.pretrained import PretrainedEncoder
-from ipp_torch._support.devices import has_quick_onednn
+from ipp_torch._models.network.products import has_quick_onednn
 
 TEXT = [["the", "dog"], ["a", "cat", "slept"], ["dog"]]
 
@@ -74,7 +74,7 @@ def test_training_leaves_the_encoder_alone_and_parsing_the_cache(
     assert own.mixture.any()
     assert not [name for name in model_file.read(state) if "pretrained.model" in name]
     assert ipp.simulate(parser, demo_test[:5]).sentences == 5
-    assert not frozen.cache.has(demo_test[0].leaves())
+    assert frozen.cache.lacking([tuple(demo_test[0].leaves())])
 
 
 def test_it_works_wherever_a_network_does(encoder, demo_train, demo_test, tmp_path):
@@ -105,7 +105,7 @@ def test_nothing_depends_on_the_cache(frozen, fate):
     frozen.by_layer([["new"]])
     assert frozen.by_layer(TEXT).equal(expected)
     frozen.use_cache()
-    assert frozen.cache.has(TEXT[0])
+    assert not frozen.cache.lacking([tuple(TEXT[0])])
 
 
 def test_a_cache_that_cannot_be_written_is_reported_once(frozen, tmp_path, caplog):
@@ -245,7 +245,7 @@ def test_new_weights_are_rounded_anew(wide):
 
 @needs_x86
 def test_an_encoder_that_rounding_would_spoil_is_not_rounded(wide, monkeypatch):
-    monkeypatch.setattr(eight_bits, "_LARGEST_WEIGHT", 0.1)
+    monkeypatch.setattr(products, "_LARGEST_WEIGHT", 0.1)
     model, tokenizer, files = hugging_face.fetched(wide, FrozenEncoder.share_of_depth)
     for layer in model.encoder.layer:  # so that the layers say more than the embeddings
         layer.output.dense.weight.data *= 30
@@ -265,20 +265,21 @@ def test_rounded_products_bear_huge_dimensions_and_rows_of_any_size():
     inputs[1] = 0
     with torch.no_grad():
         exact = layer(inputs)
-        with eight_bits.EightBitProducts():
+        with products.EightBitProducts():
             rounded = layer(inputs)
     assert 0 < ((rounded - exact).norm(dim=2) / exact.norm(dim=2)).max() < 0.02
 
 
 def test_a_device_with_room_keeps_the_vectors_that_training_asks_for(frozen, monkeypatch):
     expected = frozen.by_layer(TEXT)
-    monkeypatch.setattr(vector_cache, "_room_on", lambda _: 5 * 3 * 32 * 2)  # five words
+    monkeypatch.setattr(
+        "ipp_torch._models.network.frozen._room_on", lambda _: 5 * 3 * 32 * 2
+    )  # five words
     frozen.by_layer(TEXT)
     with sqlite3.connect(frozen.cache.path) as connection:
         connection.execute("DELETE FROM vectors")
-    kept = [frozen.cache.get(words, (len(words), 3, 32), frozen.device) for words in TEXT]
-    assert torch.cat(kept[:2]).float().equal(expected[:5])
-    assert kept[2] is None
+    kept = frozen.cache.get(list(map(tuple, TEXT)), (3, 32), frozen.device)
+    assert torch.cat(list(kept.values())).float().equal(expected[:5])
 
 
 def test_threads_read_ahead_the_same_vectors(frozen, demo_train, monkeypatch):

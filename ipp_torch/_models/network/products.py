@@ -1,18 +1,19 @@
-"""Matrix products in 8-bit integers, which a CPU does several times as fast as in floats.
-
-The products are oneDNN's, which comes with PyTorch. Each input row is rounded on a scale of its
-own, so no sentence affects another, and integer sums are the same on every CPU.
-"""
+"""Matrix products that are quicker on a CPU, with oneDNN, which comes with PyTorch."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import torch
 from jaxtyping import Float
-from torch import Tensor
+from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 from torch.utils.weak import WeakIdKeyDictionary
 
+from ipp_torch._support.torch_modes import is_traced
+
+_LEAST_ROWS = 32
+_SIGNIFICANT_BITS = 3  # of the number of rows
 # A CPU without VNNI adds two products in 16 bits, which larger weights would overflow.
 _LARGEST_WEIGHT = 63
 _LARGEST_INPUT = 255
@@ -20,10 +21,40 @@ _LEAST_WEIGHTS = 2**16  # In a smaller matrix, rounding the inputs takes longer 
 _TINY = 1e-12
 
 
-class EightBitProducts(TorchFunctionMode):
-    """Inside this context, large linear layers use rounded copies of their weights.
+@cache
+def has_quick_onednn() -> bool:
+    """Return whether PyTorch's oneDNN has more for this CPU than its slow reference code."""
+    has_vectors = torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
+    return has_vectors and torch.backends.mkldnn.is_available()
 
-    A copy is made on first use, and again if the weights have changed.
+
+class Linear(nn.Linear):
+    """Predicts with oneDNN. On AMD's CPUs that is up to twice as fast as PyTorch's choice, MKL."""
+
+    def forward(self, inputs: Float[Tensor, "*rows inputs"]) -> Float[Tensor, "*rows outputs"]:
+        count = inputs.numel() // self.in_features
+        if count < _LEAST_ROWS or not self._only_predicts(inputs):
+            return super().forward(inputs)
+        # oneDNN compiles code for each new shape, so the rows are padded to one of a few numbers.
+        rows = inputs.reshape(count, self.in_features)
+        if padding := -count % 2 ** (count.bit_length() - _SIGNIFICANT_BITS):
+            rows = torch.cat([rows, rows[:padding]])
+        outputs = torch.ops.mkldnn._linear_pointwise(rows, self.weight, self.bias, "none", [], "")
+        return outputs[:count].view(*inputs.shape[:-1], -1)
+
+    def _only_predicts(self, inputs: Tensor) -> bool:
+        """Return whether oneDNN's operator will do. It has no gradient, and follows no mode."""
+        if torch.is_grad_enabled() or torch.is_autocast_enabled("cpu") or is_traced():
+            return False
+        is_single = inputs.dtype == self.weight.dtype == torch.float32
+        return inputs.is_cpu and is_single and has_quick_onednn()
+
+
+class EightBitProducts(TorchFunctionMode):
+    """Inside this context, large linear layers use 8-bit weights, and are several times as fast.
+
+    A copy is made on first use, and again if the weights have changed. Each input row is rounded on
+    a scale of its own, so no sentence affects another, and integer sums are the same on every CPU.
     """
 
     _matrices = WeakIdKeyDictionary()
