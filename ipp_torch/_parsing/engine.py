@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import torch
 from jaxtyping import Bool
-from torch import Tensor, nn
+from torch import nn
 
 from ipp_torch._chart.chart import Backend, Workload
 from ipp_torch._models.grammar.structure import GrammarStructure
@@ -88,7 +88,6 @@ class Engine:
     summing: bool = False  # whether the decoder reads a sum chart
     options: RunOptions = field(default_factory=RunOptions)
     scorer: nn.Module | None = None
-    has_own_rules: bool = False  # which no optimiser can change
     walks_in_turn: bool = False  # if trees are quicker to find one sentence at a time
 
     def parse(
@@ -171,13 +170,6 @@ class Engine:
             ]
             weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, own))
         return Batch(self.structure, self.backend, group.sentences, weights, masks)
-
-    def lasting_weights(self, group: SentenceGroup) -> SentenceWeights:
-        """Ask the model for a group's weights, in a form that outlasts an optimiser's next step."""
-        weights = self.weights_for(group)
-        if self.has_own_rules:
-            return weights
-        return weights._replace(rules=weights.rules.map(Tensor.clone))
 
     def each_batch(
         self,

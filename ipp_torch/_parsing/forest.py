@@ -109,7 +109,7 @@ class Forest:
 
     def _weights_for(self, group: SentenceGroup) -> SentenceWeights:
         """Return the model's weights, with the caller's span scores added."""
-        weights = self._engine.lasting_weights(group)
+        weights = self._engine.weights_for(group)
         if self._span_scores is None:
             return weights
         posts = max(map(len, group.sentences)) + 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from nltk import Tree
-from torch import nn
+from torch import Tensor, nn
 
 from ipp_torch._chart.backends.choice import choose_backend
 from ipp_torch._chart.chart import Job
@@ -19,7 +19,6 @@ from ipp_torch._models.grammar import storage
 from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._models.grammar.rules import NodeLabel
 from ipp_torch._models.model_file import from_json_array, to_json_array
-from ipp_torch._models.network import storage as network_storage
 from ipp_torch._models.network.pretrained import PretrainedEncoder
 from ipp_torch._models.network.scorer import NeuralScorer
 from ipp_torch._models.scorer.protocol import Scorer, SpanScores, Words
@@ -59,7 +58,7 @@ class Model:
                 f"{path}: this is a neural PCFG, which `parse` and NeuralPCFG.load take"
             )
         try:
-            scorer = network_storage.from_arrays(arrays).eval() if "scorer" in arrays else None
+            scorer = NeuralScorer.from_arrays(arrays) if "scorer" in arrays else None
             enricher = None
             if enricher_storage.KEY in arrays:
                 encoder = scorer.network.pretrained if scorer else None
@@ -75,7 +74,7 @@ class Model:
         arrays = self.grammar._to_arrays()
         arrays["parser"] = to_json_array({"decoder": self.decoder})
         if self.network:
-            arrays |= network_storage.to_arrays(self.network)
+            arrays |= self.network.to_arrays()
         elif self.scorer:
             kind = type(self.scorer.module).__name__
             raise InputError(
@@ -129,9 +128,10 @@ class Model:
                 if scores is not None:
                     check_shape(scores, group.sentences, len(scorer.labels))
                     scores = _for_labels(scores, scorer.labels, structure.labels)
-            return SentenceWeights(
-                SparseRules(binary, unary), lexicon(group.sentences), scores, next_steps
-            )
+            rules = SparseRules(binary, unary)
+            if not only_proposes:  # A forest or a session outlasts an optimiser's next step.
+                rules = rules.map(Tensor.clone)
+            return SentenceWeights(rules, lexicon(group.sentences), scores, next_steps)
 
         job = Job(binary.dtype, (summing,), False) if only_proposes else Job(binary.dtype)
         backend = choose_backend(SparseRules, self.options.backend, binary.device, job)

@@ -11,7 +11,7 @@ from ipp_torch._models.decorations.enricher import Enricher, enriched, proposals
 from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._models.grammar.rules import NodeLabel
 from ipp_torch._models.model_file import Arrays, Described, from_json_array, to_json_array
-from ipp_torch._models.network import storage as network_storage
+from ipp_torch._models.network.scorer import NeuralScorer
 from ipp_torch._models.scorer.protocol import ModuleScorer, Scorer, SpanScores, Words
 from ipp_torch._support.defaults import MAX_LENGTH, MAX_MEMORY, BackendName, DecoderName
 from ipp_torch._support.errors import InputError
@@ -101,14 +101,14 @@ class Parser(Described):
         model = self._to_model()
         arrays = {"scored_labels": to_json_array(model.scorer.labels if model.scorer else [])}
         if model.network:
-            arrays |= network_storage.described(model.network)
+            arrays |= model.network.description()
         if model.enricher:
             arrays |= enricher_storage.to_arrays(model.enricher)
         return arrays
 
     def _become(self, description: Arrays) -> None:
         if "scorer" in description:
-            self.span_scorer = network_storage.untrained(description)
+            self.span_scorer = NeuralScorer.untrained(description)
         if labels := from_json_array(description["scored_labels"]):
             self._scored_labels = [NodeLabel(*each) for each in labels]
         self._enricher = None

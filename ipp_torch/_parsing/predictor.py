@@ -178,8 +178,9 @@ class Predictor:
         self.structure = engine.structure
         with torch.no_grad(), evaluating(engine.scorer):
             (group,) = engine.groups([words])
-            self._group = group._replace(weights=engine.lasting_weights(group))
-            self._free = _Charts(engine.batch(self._group), engine.summing)
+            self._weights = engine.weights_for(group)
+            batch = engine.batch(group._replace(weights=self._weights))
+            self._free = _Charts(batch, engine.summing)
         self._masked: tuple[FixedAhead, _Charts] | None = None
 
     def complete(self, draft: Draft) -> Draft:
@@ -284,13 +285,12 @@ class Predictor:
         return self._masked[1]
 
     def _fill_around(self, ahead: FixedAhead, penalty: float) -> _Charts:
-        (words,) = self._group.sentences
-        weights = self._group.weights
-        assert weights
+        (words,) = self._free.batch.sentences
         constraints = ahead.constraints(len(words), self.structure)
         mask = constraints.mask()
         ahead.close_gaps(mask)
-        weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, [constraints]))
+        lexical = allow_fixed_tags(self._weights.lexical, [constraints])
+        weights = self._weights._replace(lexical=lexical)
         batch = Batch(self.structure, self._engine.backend, [words], weights, [mask], penalty)
         return _Charts(batch, self._engine.summing)
 

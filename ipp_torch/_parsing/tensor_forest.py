@@ -72,7 +72,6 @@ def engine_for(
         choose_backend(type(rules), options.backend, binary.device, Job(binary.dtype)),
         options.decoder == "posterior",
         options,
-        has_own_rules=True,
         # The CPU's kernels find such trees in turn faster than PyTorch does together.
         walks_in_turn=not rules.are_shared and options.backend is None and binary.is_cpu,
     )
@@ -124,10 +123,7 @@ class TensorForest(Forest):
         self._terms = terms
         self._rules = rules
         self._given_scores = span_scores
-        self._tensors = [terms, rules.binary, rules.unary]
-        if span_scores is not None:
-            self._tensors.append(span_scores)
-        self._inputs = self._tensors
+        self._inputs = self._tensors = [terms, rules.binary, rules.unary, span_scores]
         self._differentiable = torch.is_grad_enabled()
         self._backend = backend
         self._given = None if constraints is None else _listed(constraints)
@@ -200,7 +196,8 @@ class TensorForest(Forest):
         ends: list[int] = []  # In a tensor, they can change with no need to compile again.
         spelt = None if given is None else [[_spelt(each, ends) for each in own] for own in given]
         sizes = torch.cat([sizes.long(), torch.tensor(ends, dtype=torch.long, device=sizes.device)])
-        inputs = [each if self._differentiable else each.detach() for each in self._tensors]
+        tensors = [each for each in self._tensors if each is not None]
+        inputs = [each if self._differentiable else each.detach() for each in tensors]
         question = repr((query, isinstance(self._rules, FactoredRules), self._backend, spelt))
         if torch.compiler.is_compiling():
             _keep_the_tracer_out()

@@ -142,17 +142,13 @@ def _run(
     """
     weights = tuple(lstm.parameters())
     is_training = torch.is_grad_enabled()
-    if _would_lose_range(inputs.device):
+    device = inputs.device.type
+    is_cast = device == _WITH_CUDNN and torch.is_autocast_enabled(device)
+    if is_cast and torch.get_autocast_dtype(device) != torch.float16:  # cuDNN would get float16.
         with without_autocast():
             return _run(lstm, inputs.to(weights[0].dtype))
     start = inputs.new_zeros(1, len(inputs), lstm.hidden_size)
     return torch.lstm(inputs, (start, start), weights, True, 1, 0.0, is_training, False, True)[0]
-
-
-def _would_lose_range(device: torch.device) -> bool:
-    """Return whether autocast would give cuDNN float16, though it was asked for bfloat16."""
-    is_cast = device.type == _WITH_CUDNN and torch.is_autocast_enabled(device.type)
-    return is_cast and torch.get_autocast_dtype(device.type) != torch.float16
 
 
 def _numbered(items: Iterable[str]) -> dict[str, int]:
