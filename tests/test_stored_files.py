@@ -23,7 +23,6 @@ from ipp_torch._annotator.project.settings import dismissed_in, encoder_of, forb
 from ipp_torch._annotator.workbench.actions.workflow import Redo
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._cli.main import main
-from ipp_torch._learning import online_state
 from ipp_torch._learning.online_network import Lessons, OnlineNetwork
 from ipp_torch._parsing.model import NoModel
 from ipp_torch._support import errors
@@ -196,7 +195,7 @@ def test_version_3_models_parse_and_decorate_as_they_did(frozen):
 @pytest.mark.parametrize("release", ["v3", "v4"])
 def test_a_projects_network_is_as_it_was(frozen, release):
     online = OnlineNetwork(NoModel(), frozen.span_scorer.network.pretrained, [], Lessons())
-    online_state.restore(online, VERSION_3.with_name(release) / "project.db.network")
+    online.restore(VERSION_3.with_name(release) / "project.db.network")
     total, then = online.scorer(EXPECTED_2["sentences"][:1]).sum().item(), EXPECTED_3["online"]
     assert (len(online.seen), list(online.scorer.mix)) == (then["seen"], then["mix"])
     assert total == pytest.approx(then["total"], abs=1e-2)

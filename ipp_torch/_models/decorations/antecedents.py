@@ -51,7 +51,6 @@ _TEMPLATES = listed_templates("""
     label kind height rank | trace.label label functions is_alike side
     label parent.label parent.parent.label side
 """)
-_WORDS = "lead", "tail", "trace.before", "trace.after", "trace.parent.parent.lead"
 
 
 @dataclass
@@ -59,6 +58,7 @@ class LinkDecision(Decision):
     """An answer is the antecedent's row, so `NOTHING` is `NOWHERE`. Labels are hashes."""
 
     kind = "link"
+    word_paths = "lead", "tail", "trace.before", "trace.after", "trace.parent.parent.lead"
     templates: Sequence[str] = _TEMPLATES
     pairs: Counter[tuple[str, int]] = field(default_factory=Counter)  # element, antecedent's label
     index_is_above: Counter[str] = field(default_factory=Counter)  # votes for, less those against
@@ -106,7 +106,7 @@ class LinkDecision(Decision):
         given = _between(columns, holders[question], nodes, question)
         given["element"] = columns.word[rows[question]]
         templates = [f"element {each}" for each in self.templates]
-        features, words = table.features(templates, _WORDS, given)
+        features, words = table.features(templates, self.word_paths, given)
         present = _present(table)
         actual = [present[row][0] if row in present else NOWHERE for row in rows.tolist()]
         return Questions(

@@ -1,13 +1,12 @@
 """What the three kinds of decoration have in common: each is a choice among options."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, ClassVar
 
 import numpy as np
-from jaxtyping import Int, UInt32
 
 from ipp_torch._support.ragged import offsets, owners
 from ipp_torch._treebank.editing.proposals import Refusals
@@ -33,6 +32,7 @@ class Decision(ABC):
     """One kind of decoration. A model file stores a subclass's fields, by their names."""
 
     kind: ClassVar[DecorationKind]
+    word_paths: ClassVar[Sequence[str]]  # to the words whose vectors matter
     templates: Sequence[str]
     classifier: FeatureClassifier = field(default_factory=FeatureClassifier)
 
@@ -92,15 +92,11 @@ class InventoryDecision(Decision, ABC):
         self.offered[label] = _unique(*self.offered.get(label, [0]), self.sorts.index(sort))
 
     def _questions(
-        self,
-        table: FeatureTable,
-        rows: Column,
-        positions: Column,
-        actual: Iterable[Hashable],
-        features: UInt32[np.ndarray, "rows features"],
-        words: Int[np.ndarray, "rows words"],
+        self, table: FeatureTable, given: dict[str, Column], positions: Column, actual: list[Any]
     ) -> Questions:
-        """Give each row the options of its label. `actual` has the meanings of their answers."""
+        """Offer each `given["node"]` its label's options. `actual` has its answer's meaning."""
+        rows = given["node"]
+        features, words = table.features(self.templates, self.word_paths, given)
         offered = [self.offered[label] for label in table.columns.label[rows].tolist()]
         options_from = offsets(map(len, offered))
         options = np.fromiter(chain.from_iterable(offered), np.int32, options_from[-1])

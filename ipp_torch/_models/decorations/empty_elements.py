@@ -75,7 +75,6 @@ _TEMPLATES = listed_templates("""
     label prior.label next.label parent.label closing.label
     label prior.label next.label next.first.lead.label parent.label
 """)
-_WORDS = "prior.closing", "next.opening", "lead", "before", "parent.lead"
 _LEAST_ODDS = 0.03  # of a missing trace, against its gap's best answer
 
 
@@ -84,6 +83,7 @@ class GapDecision(InventoryDecision):
     """An answer means a `Filling`."""
 
     kind = "empties"
+    word_paths = "prior.closing", "next.opening", "lead", "before", "parent.lead"
     templates: Sequence[str] = _TEMPLATES
     # Most gaps are not worth a question, since none beside such a child was ever filled.
     sides: set[int] = field(default_factory=set)
@@ -117,8 +117,7 @@ class GapDecision(InventoryDecision):
         }
         present = _present(table)
         actual = [present.get(key, ()) for key in _keys(table, gaps).tolist()]
-        features, words = table.features(self.templates, _WORDS, given)
-        return self._questions(table, parents, positions, actual, features, words)
+        return self._questions(table, given, positions, actual)
 
     def propose(self, tree: WholeTree, answers: Answers, refused: Refusals) -> WholeTree:
         new = {

@@ -44,7 +44,6 @@ _TEMPLATES = listed_templates("""
     label parent.label children left.label right.label | label closing.label parent.label children
     label parent.last_phrase.foot.lead.stem right.label
 """)
-_WORDS = "opening", "closing", "lead", "last.tail", "parent.lead"
 
 
 @dataclass
@@ -52,6 +51,7 @@ class FunctionTagDecision(InventoryDecision):
     """An answer means a tuple of function tags, and each tag is a part."""
 
     kind = "functions"
+    word_paths = "opening", "closing", "lead", "last.tail", "parent.lead"
     templates: Sequence[str] = _TEMPLATES
 
     def observe(self, table: FeatureTable) -> None:
@@ -62,8 +62,7 @@ class FunctionTagDecision(InventoryDecision):
         rows = np.flatnonzero(np.isin(table.columns.label, list(self.offered)) & table.is_shown)
         present = _present(table)
         actual = [present.get(row, ()) for row in rows.tolist()]
-        features, words = table.features(self.templates, _WORDS, {"node": rows})
-        return self._questions(table, rows, table.columns.start[rows], actual, features, words)
+        return self._questions(table, {"node": rows}, table.columns.start[rows], actual)
 
     def propose(self, tree: WholeTree, answers: Answers, refused: Refusals) -> WholeTree:
         nodes = list(tree.nodes)
