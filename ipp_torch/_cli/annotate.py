@@ -20,12 +20,12 @@ from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import WatchedFile
 from ipp_torch._support.process import cleaning_up_when_terminated
-from .importing import ProjectRules, explain, given_content, summary
 from .model_flags import load_model, report_excess, run_options, starts_from_nothing
+from .projects import ProjectRules, explain, given_content, summary
 from .treebank_flags import reading_options
 
 
-def main(arguments: Namespace) -> None:
+def annotate_command(arguments: Namespace) -> None:
     # An edit's tensors are small, and the other cores are for learning and the next sentence.
     arguments.threads = arguments.threads or 1
     given: Model | NoModel

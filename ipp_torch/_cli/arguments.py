@@ -1,4 +1,4 @@
-"""Every command and flag. Each command's work is in the module of its name."""
+"""Every command and flag. `main.py` says which file does each command's work."""
 
 from argparse import ArgumentParser, ArgumentTypeError, _ArgumentGroup
 from collections.abc import Callable

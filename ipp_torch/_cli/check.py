@@ -21,7 +21,7 @@ from .model_flags import run_options
 from .treebank_flags import heads_for_treebanks, reading_options
 
 
-def main(arguments: Namespace) -> None:
+def check_command(arguments: Namespace) -> None:
     options = run_options(arguments)
     rules, dismissed = _rules_and_dismissals(arguments)
     trees, places = zip(*read_whole(arguments.treebanks, reading_options(arguments)), strict=True)

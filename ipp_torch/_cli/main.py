@@ -21,8 +21,19 @@ FAILED = 1
 INTERRUPTED = 130
 PIPE_CLOSED = 141
 _SHARED_OUT = ("parse", "simulate", "confidence", "run", "train")
-_WITHOUT_MODEL = "convert", "import", "export", "search", "rewrite", "assign", "evaluate", "agree"
-_MODULES = {"import": "importing"}  # The others have the name of their command.
+# The file beside this one in which each command is, as the function `NAME_command`.
+_COMMANDS_BY_FILE = {
+    "annotate": ["annotate"],
+    "check": ["check"],
+    "comparing": ["evaluate", "agree"],
+    "converting": ["convert", "draw"],
+    "experiments": ["demo", "run", "confidence"],
+    "parsing": ["parse", "enrich"],
+    "patterns": ["search", "rewrite"],
+    "projects": ["import", "export", "backup", "assign", "progress"],
+    "training": ["train", "simulate"],
+}
+_WITHOUT_MODEL = "comparing", "converting", "patterns", "projects"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,15 +41,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
-    collecting = rare_collections() if arguments.command in _WITHOUT_MODEL else nullcontext()
+    (file,) = (file for file, names in _COMMANDS_BY_FILE.items() if arguments.command in names)
+    collecting = rare_collections() if file in _WITHOUT_MODEL else nullcontext()
     messages = logging.StreamHandler()
     logger.addHandler(messages)
     level = logger.level
     logger.setLevel(logging.INFO)
     try:
-        command = _module_of(arguments.command)
+        command = getattr(_imported(file), f"{arguments.command}_command")
         with collecting, _processes(arguments) as is_heard:
-            status = command.main(arguments)
+            status = command(arguments)
         sys.stdout.flush()
         # If another rank failed over the same sentence, torchrun would kill rank 0 at its work.
         return (status or 0) if is_heard else 0
@@ -63,21 +75,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         logger.setLevel(level)
         try:
             sys.stdout.flush()
-        except OSError:
-            _discard_output()
-
-
-def _discard_output() -> None:
-    """Close the output, or Python's last flush would complain, and change the status to 120."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError:  # Python's last flush would complain too, and change the status to 120.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @cache
-def _module_of(command: str) -> ModuleType:
-    """Import a command. Modules stay for good, so the garbage collector need not search them."""
+def _imported(file: str) -> ModuleType:
+    """Import commands. Modules stay for good, so the garbage collector need not search them."""
     gc.disable()
     try:
-        return import_module(f"ipp_torch._cli.{_MODULES.get(command, command)}")
+        return import_module(f"ipp_torch._cli.{file}")
     finally:
         gc.freeze()
         gc.enable()

@@ -3,22 +3,18 @@
 import logging
 import os
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 
-import numpy as np
 import torch
 
 from ipp_torch._models.decorations.enricher import Enricher
 from ipp_torch._models.scorer.protocol import Words
-from ipp_torch._parsing.engine import Engine, RunOptions
+from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support import distributed
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import streams_read_by
-from ipp_torch._treebank.reading.treebanks import read_corpus
-from ipp_torch._treebank.trees.corpus import Corpus
-from .treebank_flags import reading_options
 
 
 def starts_from_nothing(arguments: Namespace) -> bool:
@@ -56,17 +52,6 @@ def needed_enricher(model: Model | NoModel, path: str) -> Enricher:
     if not model.enricher:
         raise InputError(f"{path}: the model knows only bare trees; train it with --full")
     return model.enricher
-
-
-def read_gold(arguments: Namespace, engine: Engine, sources: list[str]) -> Corpus:
-    gold, places = read_corpus(sources, reading_options(arguments))
-    report_excesses(engine, gold, places)
-    return gold
-
-
-def report_excesses(engine: Engine, gold: Corpus, places: Sequence[str]) -> None:
-    for at in np.flatnonzero(~engine.fits(gold.sentences)).tolist():
-        report_excess(engine.excess, gold.sentences[at], places[at])
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Read treebanks as the command line's flags say."""
 
 from argparse import Namespace
-from contextlib import closing
 
 from ipp_torch._annotator.project.as_treebank import accepted_trees
 from ipp_torch._annotator.project.database import is_database
@@ -33,7 +32,7 @@ def heads_for_treebanks(arguments: Namespace) -> HeadRules | None:
         return heads
     tables = set()
     for path in filter(is_database, arguments.treebanks):
-        with closing(Project(path, read_only=True)) as project:
+        with Project(path, read_only=True) as project:
             heads = heads_of(project)
         tables.add(heads and tuple(heads.lines))
     if len(tables) > 1:

@@ -64,14 +64,14 @@ STRANGERS = [
 ]
 LONG_WORK = [
     "ipp_torch._learning.train._with_network",
-    "ipp_torch._cli.train.train_model",
-    "ipp_torch._cli.simulate.load_model",
-    "ipp_torch._cli.confidence.load_model",
+    "ipp_torch._cli.training.train_model",
+    "ipp_torch._cli.training.load_model",
+    "ipp_torch._cli.experiments.load_model",
     "ipp_torch._experiments.comparison.compare_models",
     "ipp_torch._experiments.from_nothing.simulate_learning",
     "ipp_torch._experiments.induction.induce",
-    "ipp_torch._cli.rewrite.scripted",
-    "ipp_torch._cli.agree.read_whole",
+    "ipp_torch._cli.patterns.scripted",
+    "ipp_torch._cli.comparing.read_whole",
 ]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from nltk import Tree
 
-from ipp_torch._cli import parse
+from ipp_torch._cli import parsing
 
 COMMAND = [sys.executable, "-m", "ipp_torch"]
 
@@ -34,7 +34,7 @@ def test_parse_answers_each_line_before_it_gets_the_next(run, files):
 
 def test_the_size_of_the_window_does_not_show(run, files, monkeypatch):
     whole = run("parse", files / "model", files / "test.txt", "--json").out
-    monkeypatch.setattr(parse, "_WINDOW_WORDS", 25)
+    monkeypatch.setattr(parsing, "_WINDOW_WORDS", 25)
     assert run("parse", files / "model", files / "test.txt", "--json").out == whole
 
 

@@ -16,15 +16,15 @@ TRAIN = ["train", "train.mrg", "--dev", "dev.mrg", "--horizontal=1", "--vertical
 # The ranks save their own parsers, since the command lets only rank 0 write.
 EVERY_RANK = """
 import os, sys
-from ipp_torch._cli import train
+from ipp_torch._cli import training
 from ipp_torch._cli.main import main
 
-def train_and_save(*arguments, real=train.train_model, **options):
+def train_and_save(*arguments, real=training.train_model, **options):
     model = real(*arguments, **options)
     model.save("rank" + os.environ["RANK"])
     return model
 
-train.train_model = train_and_save
+training.train_model = train_and_save
 sys.exit(main())
 """
 

@@ -17,7 +17,7 @@ FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "v1" / "project.db"
 # more of its steps: SQL statements, syncs and renames. A small cache makes SQLite write early.
 KILLER = """
 import itertools, os, shutil, signal, sqlite3, sys, tempfile
-import ipp_torch._cli.assign, ipp_torch._cli.backup, ipp_torch._cli.export, ipp_torch._cli.importing
+import ipp_torch._cli.projects
 from ipp_torch._cli.main import main
 
 def step(*_):

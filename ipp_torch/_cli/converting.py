@@ -1,22 +1,36 @@
-"""`ipp-torch convert`"""
+"""Write trees in another form: `convert` and `draw`."""
 
 import sys
 from argparse import Namespace
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
+from itertools import islice
 
+from ipp_torch._annotator.project.database import is_database
+from ipp_torch._annotator.project.project import Project
+from ipp_torch._annotator.project.records import RefusalError
+from ipp_torch._support.errors import InputError
+from ipp_torch._support.outputs import FileKind
 from ipp_torch._treebank.formats.by_name import parts_of
 from ipp_torch._treebank.reading.tree_file import ReadingOptions, TreeFile
 from ipp_torch._treebank.reading.treebanks import read_corpus, read_whole
 from ipp_torch._treebank.trees.corpus import format_corpus
 from ipp_torch._treebank.trees.decorations import count_decorations, split_element
+from ipp_torch._treebank.trees.whole import WholeTree
 from ipp_torch._treebank.writing.converting import converted
 from .treebank_flags import reading_options
 
 _MOST_NAMED = 8
+# A paper is LaTeX too, and a logo is SVG, so only a tree by itself counts.
+_PICTURE = FileKind.starting_like(
+    "a picture that `draw` made",
+    rb'<svg baseProfile="full" height="[\d.]+px" preserveAspectRatio="xMidYMid meet" '
+    rb"|\\begin\{forest\}\n(?: *\[\{[^\n]*\n)+\\end\{forest\}\n\Z",
+)
 
 
-def main(arguments: Namespace) -> None:
+def convert_command(arguments: Namespace) -> None:
     options = reading_options(arguments)
     lines: Iterable[str]
     if arguments.summary:
@@ -90,3 +104,33 @@ def _counted(counts: Counter[str]) -> str:
 
 def _listed(counts: Counter[str]) -> str:
     return ", ".join(f"{name}: {count:,}" for name, count in counts.most_common()) or "none"
+
+
+def draw_command(arguments: Namespace) -> None:
+    from ipp_torch._treebank.writing.pictures import picture_of  # `convert` starts without NLTK.
+
+    if output := arguments.output:
+        _PICTURE.check(output)
+        if output.lower().endswith((".pdf", ".png", ".jpg", ".jpeg", ".eps")):
+            raise InputError(f"{output}: a picture is written as .svg or as .tex")
+    picture = picture_of(_tree_to_draw(arguments), arguments.full)
+    text = picture.latex if arguments.latex or (output or "").endswith(".tex") else picture.svg
+    if output:
+        _PICTURE.write(output, text)
+    else:
+        sys.stdout.write(text)
+
+
+def _tree_to_draw(arguments: Namespace) -> WholeTree:
+    """Find the tree by its number. A project's sentences have the numbers that its page shows."""
+    source = arguments.treebank
+    number = arguments.sentence
+    if is_database(source):
+        with Project(source, read_only=True) as project, suppress(RefusalError):
+            if (state := project.sentence(number).state).has_tree:
+                return state.tree
+    else:
+        trees = (tree for tree, _ in read_whole([source], reading_options(arguments)))
+        if tree := next(islice(trees, number - 1, None), None):
+            return tree
+    raise InputError(f"{source}: there is no tree {number}")

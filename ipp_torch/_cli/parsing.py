@@ -1,10 +1,11 @@
-"""`ipp-torch parse`"""
+"""Run a model on new input: `parse` and `enrich`."""
 
 import json
 import math
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,38 +24,44 @@ from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import BAD_INPUT, InputError, logger
 from ipp_torch._support.files import display_name, stream_lines
 from ipp_torch._treebank.reading.recognising import looks_like_trees
+from ipp_torch._treebank.reading.tree_file import Hole
+from ipp_torch._treebank.reading.treebanks import read_contents
 from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner
 from ipp_torch._treebank.text.offsets import placed
 from ipp_torch._treebank.text.tagged import TaggedSentence, tagged_sentences
 from ipp_torch._treebank.text.words import split_words, tokenize
 from ipp_torch._treebank.trees.corpus import Corpus, format_corpus
+from ipp_torch._treebank.trees.decorations import indices, links
+from ipp_torch._treebank.trees.whole import WholeTree
 from .model_flags import load_model, needed_enricher, report_excess, run_options
+from .treebank_flags import reading_options
 
 # Enough for batches of even length, and little enough to hold for a corpus of any size.
 _WINDOW_WORDS = 100_000
 _BACK_OFFS_NAMED = 3
 
 Record = dict[str, Any]  # what `--json` prints of a sentence
+_NO_TREE: Record = {"tree": None, "log_prob": None, "text": None, "offsets": [], "constituents": []}
+_TREES_AT_ONCE = 1000
 
 
-def main(arguments: Namespace) -> int:
+def parse_command(arguments: Namespace) -> int:
     shows_progress = distributed.rank() == 0 and not sys.stdout.isatty()
     with progress_bar("parsing" if shows_progress else None, total=None) as bar:
-        parser = _RecordParser(arguments)
+        parser = _StreamParser(arguments, bar)
         if distributed.rank() > 0:
             while (sentences := distributed.from_first(None)) is not None:
                 parser.parse(sentences)
             return 0
-        stream = _Stream(arguments, parser, bar)
         try:
-            lines = stream_lines(arguments.file, arguments.encoding, stream.flush)
+            lines = stream_lines(arguments.file, arguments.encoding, parser.flush)
             for sentence in _sentences(lines, arguments):
-                stream.add(sentence)
+                parser.add(sentence)
         except InputError:
-            stream.close()  # The lines before a bad one still get their trees.
+            parser.close()  # The lines before a bad one still get their trees.
             raise
-        stream.close()
-    return BAD_INPUT if stream.has_excess else 0
+        parser.close()
+    return BAD_INPUT if parser.has_excess else 0
 
 
 def _sentences(lines: Iterable[str], arguments: Namespace) -> Iterator[TaggedSentence]:
@@ -75,11 +82,19 @@ def _sentences(lines: Iterable[str], arguments: Namespace) -> Iterator[TaggedSen
     warner.finish()
 
 
-class _RecordParser:
-    """Parses sentences into records, with as much in them as the flags ask for."""
+class _StreamParser:
+    """Collects lines until it has enough or the input pauses, then answers them in order."""
 
-    def __init__(self, arguments: Namespace) -> None:
+    def __init__(self, arguments: Namespace, bar: tqdm) -> None:
         self._flags = arguments
+        self._as_json = arguments.json or arguments.confidence
+        self._name = display_name(arguments.file)
+        self._bar = bar
+        self._waiting: list[TaggedSentence] = []
+        self._waiting_words = 0
+        self._seen_tags: set[str] = set()
+        self._back_offs = 0
+        self.has_excess = False
         self._model: Model | None = None
         self._enricher: Enricher | None = None
         path = arguments.model
@@ -94,19 +109,60 @@ class _RecordParser:
         if arguments.full:
             self._enricher = needed_enricher(model, path)
 
+    def add(self, sentence: TaggedSentence) -> None:
+        """Queue a sentence. One that has no words, or too many, gets a line with no tree."""
+        place = f"{self._name}:{sentence.line}"
+        if report_excess(self.engine.excess, sentence.words, place):
+            self.has_excess = True
+            sentence = sentence._replace(words=[])
+        for tag in sentence.tags or ():
+            if tag is not None and tag not in self._seen_tags:
+                self._seen_tags.add(tag)
+                if not is_known(tag, self.engine.structure):
+                    cause = "so it parses such a word as an untagged one"
+                    logger.warning("%s: the model has no tag %r, %s", place, tag, cause)
+        self._waiting.append(sentence)
+        self._waiting_words += len(sentence.words) + 1
+        if self._waiting_words >= _WINDOW_WORDS * distributed.processes():
+            self.flush()
+
+    def flush(self) -> None:
+        flags = self._flags
+        lines = self._waiting
+        self._waiting = []
+        self._waiting_words = 0
+        sentences = [each for each in lines if each.words]
+        records = self.parse(distributed.from_first(sentences))
+        if not flags.max_brackets:
+            self._report_back_offs(records, sentences)
+        blank = _NO_TREE | ({"decorations": []} if flags.full and flags.confidence else {})
+        answers = iter(records)
+        in_order = (next(answers) if each.words else blank for each in lines)
+        sys.stdout.writelines(f"{_as_line(record, self._as_json)}\n" for record in in_order)
+        sys.stdout.flush()
+        self._bar.update(len(lines))
+
+    def close(self) -> None:
+        self.flush()
+        distributed.from_first(None)  # This tells the other processes to stop.
+        if self._back_offs > _BACK_OFFS_NAMED:
+            logger.warning("In all, %d sentences got a back-off tree.", self._back_offs)
+
+    def _report_back_offs(self, records: list[Record], sentences: list[TaggedSentence]) -> None:
+        for record, sentence in zip(records, sentences, strict=True):
+            if record["log_prob"] is None:
+                self._back_offs += 1
+                if self._back_offs <= _BACK_OFFS_NAMED:
+                    cause = "the grammar has no parse; this is a back-off tree"
+                    logger.warning("%s:%d: %s", self._name, sentence.line, cause)
+
     def parse(self, sentences: list[TaggedSentence]) -> list[Record]:
+        """Return a record for each sentence, with as much in it as the flags ask for."""
         return self.engine.run(
             lambda batch, places: self._parse_batch(batch, [sentences[at] for at in places]),
             [each.words for each in sentences],
             tags=[each.tags or [] for each in sentences] if self._flags.tagged else None,
         )
-
-    def blank_record(self) -> Record:
-        record: Record = dict.fromkeys(["tree", "log_prob", "text"])
-        record |= {"offsets": [], "constituents": []}
-        if self._flags.full and self._flags.confidence:
-            record["decorations"] = []
-        return record
 
     def _parse_batch(self, batch: Batch, sentences: list[TaggedSentence]) -> list[Record]:
         flags = self._flags
@@ -123,7 +179,7 @@ class _RecordParser:
             {"tree": text, "log_prob": log_prob if math.isfinite(log_prob) else None}
             for text, log_prob in zip(texts, log_probs.tolist(), strict=True)
         ]
-        if flags.json or flags.confidence:
+        if self._as_json:
             for at, constituents in enumerate(proposals.constituents()):
                 records[at] |= placed(sentences[at].text, sentences[at].word_offsets, constituents)
         if posteriors:
@@ -145,67 +201,41 @@ class _RecordParser:
         return list(map(str, trees)), decorations
 
 
-class _Stream:
-    """Collects lines until it has enough or the input pauses, then answers them in order."""
+def _as_line(record: Record, as_json: bool) -> str:
+    return json.dumps(record, ensure_ascii=False) if as_json else record["tree"] or ""
 
-    def __init__(self, arguments: Namespace, parser: _RecordParser, bar: tqdm) -> None:
-        self._flags = arguments
-        self._name = display_name(arguments.file)
-        self._parser = parser
-        self._bar = bar
-        self._waiting: list[TaggedSentence] = []
-        self._waiting_words = 0
-        self._seen_tags: set[str] = set()
-        self._back_offs = 0
-        self.has_excess = False
 
-    def add(self, sentence: TaggedSentence) -> None:
-        """Queue a sentence. One that has no words, or too many, gets a line with no tree."""
-        engine = self._parser.engine
-        place = f"{self._name}:{sentence.line}"
-        if report_excess(engine.excess, sentence.words, place):
-            self.has_excess = True
-            sentence = sentence._replace(words=[])
-        for tag in sentence.tags or ():
-            if tag is not None and tag not in self._seen_tags:
-                self._seen_tags.add(tag)
-                if not is_known(tag, engine.structure):
-                    cause = "so it parses such a word as an untagged one"
-                    logger.warning("%s: the model has no tag %r, %s", place, tag, cause)
-        self._waiting.append(sentence)
-        self._waiting_words += len(sentence.words) + 1
-        if self._waiting_words >= _WINDOW_WORDS * distributed.processes():
-            self.flush()
+def enrich_command(arguments: Namespace) -> None:
+    enricher = needed_enricher(Model.load(arguments.model), arguments.model)
+    contents = _trees_and_failures(arguments)
+    for first in range(0, len(contents), _TREES_AT_ONCE):
+        some = contents[first : first + _TREES_AT_ONCE]
+        trees = enriched(enricher, [each for each, _ in some if isinstance(each, WholeTree)])
+        added = proposals_in(enricher, trees) if arguments.json else [[]] * len(trees)
+        results = zip(trees, added, strict=True)
+        for given, place in some:
+            record: Record = {"tree": None, "decorations": []}
+            if isinstance(given, WholeTree):
+                tree, decorations = next(results)
+                record = {"tree": str(tree), "decorations": decorations}
+                _report_dangling(given, tree, place)
+            print(_as_line(record, arguments.json))
 
-    def flush(self) -> None:
-        lines = self._waiting
-        self._waiting = []
-        self._waiting_words = 0
-        sentences = [each for each in lines if each.words]
-        records = self._parser.parse(distributed.from_first(sentences))
-        if not self._flags.max_brackets:
-            self._report_back_offs(records, sentences)
-        answers = map(self._format, records)
-        blank = self._format(self._parser.blank_record())
-        sys.stdout.writelines(f"{next(answers) if each.words else blank}\n" for each in lines)
-        sys.stdout.flush()
-        self._bar.update(len(lines))
 
-    def close(self) -> None:
-        self.flush()
-        distributed.from_first(None)  # This tells the other processes to stop.
-        if self._back_offs > _BACK_OFFS_NAMED:
-            logger.warning("In all, %d sentences got a back-off tree.", self._back_offs)
+def _trees_and_failures(arguments: Namespace) -> list[tuple[WholeTree | Hole, str]]:
+    """Read a parser's output. Blank lines count as failures only if each tree has one line."""
+    options = replace(reading_options(arguments), expects_failures=True)
+    contents = list(read_contents(arguments.treebanks, options))
+    trees = sum(isinstance(each, WholeTree) for each, _ in contents)
+    _, last_place = contents[-1]
+    if last_place.endswith(f":{len(contents)}") and 2 * trees > len(contents) + 1:
+        return contents
+    return [(x, place) for x, place in contents if not (isinstance(x, Hole) and x.is_blank)]
 
-    def _report_back_offs(self, records: list[Record], sentences: list[TaggedSentence]) -> None:
-        for record, sentence in zip(records, sentences, strict=True):
-            if record["log_prob"] is None:
-                self._back_offs += 1
-                if self._back_offs <= _BACK_OFFS_NAMED:
-                    cause = "the grammar has no parse; this is a back-off tree"
-                    logger.warning("%s:%d: %s", self._name, sentence.line, cause)
 
-    def _format(self, record: Record) -> str:
-        if self._flags.json or self._flags.confidence:
-            return json.dumps(record, ensure_ascii=False)
-        return record["tree"] or ""
+def _report_dangling(given: WholeTree, tree: WholeTree, place: str) -> None:
+    if not indices(given):
+        return
+    for number in dict.fromkeys(link.number for link in links(tree) if link.antecedent is None):
+        message = "%s: the tree came with the index %d, which leads nowhere; it stays"
+        logger.warning(message, place, number)

@@ -1,18 +1,29 @@
-"""`ipp-torch demo`"""
+"""Run the experiments of the papers: `demo`, `run` and `confidence`."""
 
+import json
 import os
 from argparse import Namespace
 from functools import partial
+from pathlib import Path
 
-from ipp_torch._evaluation.simulation import simulate_corpus
-from ipp_torch._experiments.comparison import compare_models, summary
-from ipp_torch._experiments.config import DEMO
+from ipp_torch._annotator.project.as_treebank import accepted_trees
+from ipp_torch._evaluation.confidence import measure_confidence
+from ipp_torch._evaluation.simulation import report_overlap, simulate_corpus
+from ipp_torch._experiments.comparison import compare_models, run_comparison, summary
+from ipp_torch._experiments.config import DEMO, FromNothingConfig, InductionConfig, read_config
+from ipp_torch._experiments.from_nothing import run_from_nothing
+from ipp_torch._experiments.induction import run_induction
+from ipp_torch._experiments.plots import check_can_plot, plot_confidence
+from ipp_torch._experiments.results import confidence_table
 from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.session import Session
-from ipp_torch._support.errors import logger
+from ipp_torch._support import distributed
+from ipp_torch._support.errors import BAD_INPUT, logger
+from ipp_torch._treebank.reading.treebanks import read_corpus
 from ipp_torch._treebank.trees.corpus import Corpus
-from .model_flags import run_options
+from .model_flags import load_model, report_excess, run_options
+from .treebank_flags import reading_options
 
 _ABOUT = """\
 Interactive Predictive Parsing: you correct the first wrong constituent, which validates all
@@ -25,7 +36,7 @@ For real data, the Penn Treebank sample that NLTK downloads:
     ipp-torch run configs/wsj-sample.toml"""
 
 
-def main(arguments: Namespace) -> None:
+def demo_command(arguments: Namespace) -> None:
     if arguments.annotate:
         _annotate(arguments)
         return
@@ -81,3 +92,42 @@ def _draw(session: Session) -> None:
     for node in list(tree.subtrees())[1 : len(session.validated) + 1]:
         node.set_label(f"{node.label()}*")
     (tree[0] if len(tree) == 1 else tree).pretty_print(unicodelines=True)
+
+
+def run_command(arguments: Namespace) -> int:
+    config = read_config(arguments.config)
+    folder = Path(arguments.out or Path("results", Path(arguments.config).stem))
+    options = run_options(arguments)
+    too_long = 0
+    if isinstance(config, InductionConfig):
+        print(run_induction(config, folder, options, accepted_trees))
+    elif isinstance(config, FromNothingConfig):
+        print(run_from_nothing(config, folder, options, accepted_trees))
+    else:
+        results = run_comparison(config, folder, options, accepted_trees)
+        print(summary(results))
+        too_long = results.too_long
+    logger.info("The results are in %s", folder)
+    return BAD_INPUT if too_long else 0
+
+
+def confidence_command(arguments: Namespace) -> int:
+    if arguments.plot:
+        check_can_plot(arguments.plot)
+    model = load_model(arguments)
+    dev, test = (_read_gold(arguments, model, each) for each in (arguments.dev, arguments.test))
+    report_overlap(model.grammar, dev, "development")
+    report_overlap(model.grammar, test)
+    report = measure_confidence(model.engine, dev, test, conditioned=not arguments.unconditioned)
+    print(json.dumps(report.as_dict()) if arguments.json else confidence_table(report))
+    if arguments.plot and distributed.rank() == 0:
+        kind = "Conditioned" if report.conditioned else "Unconditioned"
+        plot_confidence(arguments.plot, {f"{kind} confidence": report})
+    return BAD_INPUT if report.too_long else 0
+
+
+def _read_gold(arguments: Namespace, model: Model, sources: list[str]) -> Corpus:
+    gold, places = read_corpus(sources, reading_options(arguments))
+    for words, place in zip(gold.sentences, places, strict=True):
+        report_excess(model.engine.excess, words, place)
+    return gold

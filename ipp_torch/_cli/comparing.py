@@ -1,10 +1,11 @@
-"""`ipp-torch agree`"""
+"""Compare two sets of trees of the same sentences: `evaluate` and `agree`."""
 
 import json
 import os
 from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Container, Sequence
+from dataclasses import replace
 from operator import attrgetter
 from pathlib import Path
 
@@ -22,16 +23,49 @@ from ipp_torch._annotator.project.database import check_project_output, is_datab
 from ipp_torch._annotator.project.known_files import as_stored
 from ipp_torch._annotator.project.project import Project, new_project
 from ipp_torch._annotator.project.records import Annotation, Json
+from ipp_torch._evaluation import evalb
+from ipp_torch._evaluation.scoring import TreePair, figures, paired, whole_figures
 from ipp_torch._support.display import print_figures, table
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import display_name
-from ipp_torch._treebank.reading.treebanks import read_whole
+from ipp_torch._treebank.reading.treebanks import read_contents, read_whole
 from .treebank_flags import reading_options
 
 _CONFUSIONS = 10
 
 
-def main(arguments: Namespace) -> None:
+def evaluate_command(arguments: Namespace) -> None:
+    options = reading_options(arguments)
+    gold = list(read_contents([arguments.gold], options))
+    predicted = list(read_contents([arguments.predicted], replace(options, expects_failures=True)))
+    pairs = paired(gold, predicted, arguments.gold, arguments.predicted)
+    if not arguments.evalb:
+        for pair in pairs:
+            if pair.predicted is None:
+                _warn_about(pair, "counts as wrong: the parser gave no tree")
+        print_figures(figures(pairs, arguments.full), arguments.json)
+        return
+    scores = list(map(_score_like_evalb, pairs))
+    valid = (pair for pair, score in zip(pairs, scores, strict=True) if not score.cause)
+    more = whole_figures(valid) if arguments.full else {}
+    print_figures(evalb.summary(scores) | more, arguments.json)
+
+
+def _score_like_evalb(pair: TreePair) -> evalb.SentenceScore:
+    if pair.predicted is None:
+        score = evalb.SentenceScore(len(pair.gold.words), "skipped", "the parser gave no tree")
+    else:
+        score = evalb.score(pair.predicted, pair.gold)
+    if score.cause:
+        _warn_about(pair, f"is left out: {score.cause}")
+    return score
+
+
+def _warn_about(pair: TreePair, what: str) -> None:
+    logger.warning("%s: sentence %d %s", pair.place, pair.number, what)
+
+
+def agree_command(arguments: Namespace) -> None:
     if arguments.b is None:
         _on_its_overlap(arguments)
     else:
@@ -54,7 +88,7 @@ def _on_its_overlap(arguments: Namespace) -> None:
         {"a": a, "b": b, "sentences": len(own), "f1": agreement(own)["f1"]}
         for (a, b), own in sorted(by_people.items())
     ]
-    _print(arguments, pairs, {}, ["a", "b"], {"people": people})
+    _print_agreement(arguments, pairs, {}, ["a", "b"], {"people": people})
     if not arguments.json:
         rows = [[x["a"], x["b"], f"{x['sentences']:,}", f"{x['f1']:.4f}"] for x in people]
         print(f"\n{table(['a', 'b', 'sentences', 'f1'], rows)}")
@@ -75,7 +109,7 @@ def _on_two(arguments: Namespace) -> None:
         "only_in_a": _count_unpaired(first_places, partners),
         "only_in_b": _count_unpaired(second_places, set(partners.values())),
     }
-    _print(arguments, pairs, alone, _names(arguments), {})
+    _print_agreement(arguments, pairs, alone, _names(arguments), {})
     if arguments.output:
         notes = _notes(arguments)
         places = ((first_places[a], second_places[b]) for a, b in partners.items())
@@ -83,7 +117,7 @@ def _on_two(arguments: Namespace) -> None:
         _write_project(arguments, pairs, joined)
 
 
-def _print(
+def _print_agreement(
     arguments: Namespace, pairs: TreePairs, counts: Json, names: Sequence[str], for_json: Json
 ) -> None:
     figures = {"sentences": len(pairs)} | counts | agreement(pairs)
