@@ -11,7 +11,6 @@ from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.project.importing.read_files import IncomingFile, read_sources
 from ipp_torch._annotator.project.importing.update_project import import_files
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.settings import encoder_of, set_encoder
 from ipp_torch._annotator.server.access import PublicAddress
 from ipp_torch._annotator.server.start import listen, serve, token_for
 from ipp_torch._annotator.workbench.workbench import Workbench
@@ -63,10 +62,10 @@ def annotate(
         explain(report)
         (project_rules or ProjectRules()).store(project)
         encoder = getattr(arguments, "encoder", None)  # The demo has no such flag.
-        if encoder not in (None, encoder_of(project)):
+        if encoder not in (None, project.setting("encoder")):
             if encoder != "none":  # A slip must not replace the one that the project has.
                 check_exists(encoder)
-            set_encoder(project, None if encoder == "none" else encoder)
+            project.store_setting("encoder", None if encoder == "none" else encoder)
         logger.info("%s", summary(project, report))
         with (
             closing(Assistant(given, project, not arguments.no_learning)) as assistant,

@@ -4,14 +4,12 @@ import json
 from argparse import Namespace
 from collections.abc import Iterator
 
-from ipp_torch._annotator.consistency.findings import Finding, quoted
+from ipp_torch._annotator.consistency.findings import Finding, RuleChecker, quoted
 from ipp_torch._annotator.consistency.probable_errors import judge
-from ipp_torch._annotator.consistency.rule_checks import RuleChecker, read_forbidden
 from ipp_torch._annotator.project.as_treebank import place_in_project
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.settings import dismissed_in, forbidden_in, tagset_of
-from ipp_torch._annotator.project.tagset import Tagset, read_tagset
+from ipp_torch._annotator.project.rules import Tagset, read_forbidden, read_tagset
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import logger
@@ -53,9 +51,9 @@ def _rules_and_dismissals(arguments: Namespace) -> tuple[RuleChecker, set[tuple[
     for path in filter(is_database, arguments.treebanks):
         with Project(path, read_only=True) as project:
             if not arguments.tagset:
-                entries += tagset_of(project).entries
-            forbidden += forbidden_in(project)
-            dismissed |= {(place_in_project(path, id), key) for id, key in dismissed_in(project)}
+                entries += project.tagset().entries
+            forbidden += project.forbidden()
+            dismissed |= {(place_in_project(path, id), key) for id, key in project.dismissals()}
     return RuleChecker(Tagset(entries), forbidden, heads_for_treebanks(arguments)), dismissed
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from operator import attrgetter
 from pathlib import Path
 
+from ipp_torch._annotator.consistency.adjudication import add_for_adjudication
 from ipp_torch._annotator.consistency.agreement import (
     TreePairs,
     agreement,
@@ -16,12 +17,10 @@ from ipp_torch._annotator.consistency.agreement import (
     pair_sentences,
     with_shared_lemmas,
 )
-from ipp_torch._annotator.consistency.combining_trees import add_for_adjudication
-from ipp_torch._annotator.project import settings
 from ipp_torch._annotator.project.as_treebank import place_in_project
 from ipp_torch._annotator.project.database import check_project_output, is_database
 from ipp_torch._annotator.project.known_files import as_stored
-from ipp_torch._annotator.project.project import Project, new_project
+from ipp_torch._annotator.project.project import RULES, Project, new_project
 from ipp_torch._annotator.project.records import Annotation, Json
 from ipp_torch._evaluation import evalb
 from ipp_torch._evaluation.scoring import TreePair, figures, paired, whole_figures
@@ -76,7 +75,7 @@ def _on_its_overlap(arguments: Namespace) -> None:
     if arguments.output or not is_database(arguments.a):
         raise InputError("name two annotations, or one project without -o for its overlap")
     with Project(arguments.a, read_only=True) as project:
-        readings = settings.all_annotations(project)
+        readings = project.all_annotations()
     if not readings:
         raise InputError(f"{arguments.a}: two people have not yet accepted the same sentence")
     by_people = defaultdict(list)
@@ -163,6 +162,6 @@ def _write_project(arguments: Namespace, pairs: TreePairs, notes: Sequence[str])
         count = add_for_adjudication(project, readings, notes)
         if path := next(filter(is_database, (arguments.a, arguments.b)), None):
             with Project(path, read_only=True) as old:
-                settings.copy_settings(old, project, settings.RULES)
+                project.copy_settings_from(old, RULES)
     message = "%s: %d of its %d sentences have differences to decide; open it with `annotate`."
     logger.info(message, arguments.output, count, len(pairs))

@@ -11,7 +11,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
-from ipp_torch._annotator.consistency.rule_checks import read_forbidden
 from ipp_torch._annotator.project import exporting
 from ipp_torch._annotator.project.assignments import count_out, mark_returned
 from ipp_torch._annotator.project.database import back_up, is_database
@@ -24,9 +23,7 @@ from ipp_torch._annotator.project.importing.update_project import (
     import_files,
 )
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import Forbidden
-from ipp_torch._annotator.project.settings import set_forbidden, store_setting
-from ipp_torch._annotator.project.tagset import Tagset, read_tagset
+from ipp_torch._annotator.project.rules import Forbidden, Tagset, read_forbidden, read_tagset
 from ipp_torch._annotator.team.handing_out import check_part_output, dealt, hand_out
 from ipp_torch._annotator.team.taking_back import TakeBackOutcome, TakeBackReport, take_back
 from ipp_torch._support.decoding import check_encoding
@@ -83,13 +80,13 @@ class ProjectRules(NamedTuple):
 
     def store(self, project: Project) -> None:
         if (tagset := self.tagset) is not None:
-            store_setting(project, "tagset", tagset)
+            project.store_setting("tagset", tagset)
             others = "refused" if tagset.is_closed else "allowed"
             logger.info(f"The tag set has {len(tagset.entries)} labels, and others are {others}.")
         if self.heads:
-            store_setting(project, "heads", self.heads.lines)
+            project.store_setting("heads", self.heads.lines)
         if self.forbidden is not None:
-            set_forbidden(project, self.forbidden)
+            project.store_setting("forbidden", [each.naming("tregex") for each in self.forbidden])
             logger.info("Forbidden patterns, which `check` reports: %d.", len(self.forbidden))
 
 

@@ -5,7 +5,6 @@ from argparse import Namespace
 from ipp_torch._annotator.project.as_treebank import accepted_trees
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.settings import heads_of
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import display_name, read_lines
 from ipp_torch._treebank.patterns.heads import HeadRules, NoHeadRules
@@ -33,7 +32,7 @@ def heads_for_treebanks(arguments: Namespace) -> HeadRules | None:
     tables = set()
     for path in filter(is_database, arguments.treebanks):
         with Project(path, read_only=True) as project:
-            heads = heads_of(project)
+            heads = project.heads()
         tables.add(heads and tuple(heads.lines))
     if len(tables) > 1:
         return NoHeadRules("the projects have different head rules; take one at a time, or --heads")

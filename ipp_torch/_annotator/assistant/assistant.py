@@ -1,29 +1,30 @@
-"""The parser's part in a project: charts for the sentences that are open, and for the next."""
+"""The models' part in an edit: they fill in what is left open, from charts that are kept ready."""
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent import futures
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from ipp_torch._annotator.project.listing import set_confidences, to_rank
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.records import RefusalError, SentenceState
-from ipp_torch._annotator.project.settings import tagset_of
+from ipp_torch._annotator.project.records import RefusalError, SentenceState, StoredSentence
 from ipp_torch._learning.online import OnlineLearner
 from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._parsing.predictor import Predictor
-from ipp_torch._treebank.editing.draft import Draft, DraftCompletion, Fixity
+from ipp_torch._treebank.editing.decoration_transfer import DecorationTransfer
+from ipp_torch._treebank.editing.draft import Draft, DraftCompletion, Fixity, Item
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER, Constituent, check_prefix
-from ipp_torch._treebank.trees.whole import WholeTree, plain_tree
-from .background import Ranker, Worker
+from ipp_torch._treebank.trees.whole import plain_tree
+from .background import ProjectLearner, Worker, warm_up
+from .conventions import Conventions, LabelChecks
 from .decoration_suggester import Suggester
 from .error_finder import ErrorFinder
-from .label_checks import LabelChecks
-from .learning import NetworkTrainer, ProjectLearner, warm_up
 
 _MOST_CACHED_SPANS = 14_000  # about 16 sentences of 40 words
 _FEW_TREES = 20
+_RANKED_AT_ONCE = 8  # sentences
 _RULES_OF_A_SMALL_GRAMMAR = 8000
 _WORDS_OF_A_QUICK_CHART = 35
 # Seconds for which a new sentence waits until the trees before it are learnt.
@@ -77,17 +78,18 @@ class Assistant:
     def __init__(self, given: Model | NoModel, project: Project, learns: bool) -> None:
         self._project = project
         self._learns = learns
-        self._learner = ProjectLearner(given, project, learns)
-        self._urgent = self._learner.catch_up()  # the latest update that is worth the long wait
+        self.learner = ProjectLearner(given, project, learns)
+        self._urgent = self.learner.catch_up()  # the latest update that is worth the long wait
         self._is_learning_quick = False
         self.suggester = Suggester(
             given.enricher,
             project,
             learns,
-            self._learner.starts_from_nothing,
-            lambda: self._learner.online.encoder,
+            self.learner.starts_from_nothing,
+            lambda: self.learner.online.encoder,
         )
-        self.ranker = Ranker(lambda: self.model, project)
+        self._ranker = Worker()
+        self._conventions: dict[int | None, Conventions] = {}  # by source
         self.checker = ErrorFinder(project)
         self._charts: OrderedDict[tuple[str, ...], _Chart] = OrderedDict()  # latest last
         self._lock = threading.Lock()
@@ -98,26 +100,63 @@ class Assistant:
 
     @property
     def model(self) -> Model | None:
-        return self._learner.online.model
-
-    @property
-    def network(self) -> NetworkTrainer | None:
-        return self._learner.network
-
-    def count_unlearnt(self) -> int:
-        return self._learner.count_unlearnt()
+        return self.learner.online.model
 
     def labels(self) -> LabelChecks:
-        tagset = tagset_of(self._project)
-        are_few = self._learner.starts_from_nothing and len(self._learner.learnt) < _FEW_TREES
-        return LabelChecks(self._known_labels(), tagset, are_few and not tagset.entries)
+        tagset = self._project.tagset()
+        has_no_labels_given = self.learner.starts_from_nothing and not tagset.entries
+        are_few = has_no_labels_given and len(self.learner.learnt) < _FEW_TREES
+        enricher = self.suggester.enricher
+        return LabelChecks(self._project, tagset, self._known_labels(), enricher, are_few)
+
+    def conventions(self, sentence: StoredSentence) -> Conventions:
+        if (found := self._conventions.get(sentence.place.source)) is None:
+            found = Conventions(self._project, sentence, self.suggester.enricher)
+            self._conventions[sentence.place.source] = found
+        return found
 
     def excess(self, words: list[str]) -> str | None:
-        return (self.model or self._learner.online.given).excess(words)
+        return (self.model or self.learner.online.given).excess(words)
 
     def check_limits(self, words: list[str]) -> None:
         if excess := self.excess(words):
             raise RefusalError(f"The sentence {excess}. Split it, shorten it, or skip it.")
+
+    def opened(self, id: int) -> StoredSentence:
+        """Return a sentence, with a first tree if it had none and is within the limits."""
+        sentence = self._project.sentence(id)
+        if sentence.state.has_tree or self.excess(sentence.state.draft.words):
+            return sentence
+        self._project.set_first_proposal(id, sentence.step, self.with_proposals(sentence.state))
+        return self._project.sentence(id)
+
+    def with_proposals(self, state: SentenceState) -> SentenceState:
+        """Add what the models propose: decorations for a state's tree, or else its first tree."""
+        if state.has_tree:
+            return self.suggester.suggest(state)
+        if self.excess(state.draft.words):
+            return state
+        tags = [Constituent(x, at, at + 1, True) for at, x in enumerate(state.given_tags) if x]
+        given = replace(state.draft, items=tuple(Item(tag, Fixity.KEPT) for tag in tags))
+        draft = self.complete(given)
+        model = self.model
+        root = state.tree.nodes[0].bare or (model.engine.structure.root if model else "TOP")
+        keeps = model is not None and model.keeps_function_tags
+        tree = plain_tree(root, draft.words, draft.constituents, state.tree.dialect_name, keeps)
+        state = replace(state, tree=tree, draft=draft, given_tags=())
+        return self.suggester.first_suggestions(state)
+
+    def parsed_around(
+        self, fixed: Draft, old: SentenceState
+    ) -> tuple[SentenceState, Mapping[int, int]]:
+        """Complete a draft, and carry the old tree's decorations over to the result.
+
+        Returns the new state, and the new number of each node that is left of the old tree.
+        """
+        draft = self.complete(fixed)
+        moved = DecorationTransfer(old.tree, draft)
+        is_imported = old.is_imported and all(item.fixity for item in draft.items)
+        return replace(old, tree=moved.tree, draft=draft, is_imported=is_imported), moved.heirs
 
     def complete(self, draft: Draft) -> Draft:
         """Predict what is not fixed. If nothing is open, no chart is made, whatever the length."""
@@ -164,7 +203,7 @@ class Assistant:
         tree = plain_tree("TOP", words, draft.constituents)
         model = self.model
         if model is None:  # A grammar of one tree takes the same kernels.
-            learner = OnlineLearner(self._learner.online.given)
+            learner = OnlineLearner(self.learner.online.given)
             learner.update([plain_tree("TOP", words, [("S", 0, 2, False), *tree.constituents])], [])
             model = learner.model
         assert model
@@ -172,14 +211,20 @@ class Assistant:
         self._load_later = model.load_wide_kernels
         self.suggester.suggest(SentenceState(tree, draft, suggests=True))
 
-    def catch_up(self, tree: WholeTree | None = None, is_reopened: bool = False) -> None:
-        """Call when a tree has been accepted or reopened, and with no tree after an import."""
+    def catch_up(self, sentence: StoredSentence | None = None) -> None:
+        """Call with a sentence that was accepted or reopened, and with none after an import."""
+        if sentence is None:
+            self._conventions.clear()
+        elif not sentence.place.original:  # The conventions of a text are still being made.
+            self._conventions.pop(sentence.place.source, None)
+        tree = sentence.state.tree if sentence else None
+        is_reopened = sentence and sentence.status != "accepted"
         known = self._known_labels()
         is_routine = tree and all((x.label, x.is_tag) in known for x in tree.constituents)
         is_urgent = self._is_small() or not is_routine
-        self._is_learning_quick = self._learner.seconds_for_a_tree < _SHORT_WAIT and not is_reopened
+        self._is_learning_quick = self.learner.seconds_for_a_tree < _SHORT_WAIT and not is_reopened
         is_awaited = is_urgent or self._is_learning_quick
-        update = self._learner.catch_up(after_seconds=0 if is_awaited else _HEAD_START)
+        update = self.learner.catch_up(after_seconds=0 if is_awaited else _HEAD_START)
         if is_urgent:
             self._urgent = update
         self.suggester.catch_up()
@@ -188,19 +233,38 @@ class Assistant:
                 self._forget(tree.words)
             update.add_done_callback(lambda _: self._forget(tree.words))
 
+    def start_ranking(self) -> None:
+        """Compute the confidences by which open sentences can be listed, in the background."""
+        if self._ranker.latest.done():
+            self._ranker.start(self._rank)
+
+    def _rank(self) -> None:
+        accepted = self._project.progress()["accepted"]
+        ids = to_rank(self._project, accepted)
+        for first in range(0, len(ids), _RANKED_AT_ONCE):
+            if self._ranker.is_closing or not (model := self.model):
+                return
+            some = ids[first : first + _RANKED_AT_ONCE]
+            words = {id: self._project.sentence(id).state.draft.words for id in some}
+            words = {id: each for id, each in words.items() if not model.excess(each)}
+            found = model.mean_confidences(list(words.values()))
+            # A sentence that is too long to open goes last.
+            confidences = dict.fromkeys(some, 1.0) | dict(zip(words, found, strict=True))
+            set_confidences(self._project, confidences, accepted)
+
     def replace(self, model: Model) -> None:
         """Use another model from the next chart on. No stored tree changes."""
-        old = self._learner
-        self._learner = ProjectLearner(model, self._project, self._learns)
-        self._urgent = self._learner.catch_up()
+        old = self.learner
+        self.learner = ProjectLearner(model, self._project, self._learns)
+        self._urgent = self.learner.catch_up()
         self._urgent.add_done_callback(lambda _: self._forget())
         self.suggester.replace(model.enricher)
         old.close()
 
     def close(self) -> None:
         self.suggester.close()
-        self._learner.close()
-        for each in self._kernel_loader, self.checker.worker, self.ranker.worker, self._chart_maker:
+        self.learner.close()
+        for each in self._kernel_loader, self.checker.worker, self._ranker, self._chart_maker:
             each.close()
 
     def _chart_for(self, words: list[str]) -> _Chart | None:
@@ -213,7 +277,7 @@ class Assistant:
             is_quick = len(words) <= _WORDS_OF_A_QUICK_CHART
             futures.wait([self._urgent], _LONG_WAIT)
             if is_quick and self._is_learning_quick:
-                futures.wait([self._learner.worker.latest], _SHORT_WAIT)
+                futures.wait([self.learner.worker.latest], _SHORT_WAIT)
             model = self.model
             if model is None:
                 return None

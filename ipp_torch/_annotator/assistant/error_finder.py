@@ -4,25 +4,16 @@ import threading
 from collections.abc import Iterator
 from concurrent import futures
 from itertools import islice
-from typing import NamedTuple
 
-from ipp_torch._annotator.consistency.findings import Finding
+from ipp_torch._annotator.consistency.findings import Finding, RuleChecker
 from ipp_torch._annotator.consistency.probable_errors import judge
-from ipp_torch._annotator.consistency.rule_checks import RuleChecker
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import Json, StoredSentence
-from ipp_torch._annotator.project.settings import dismissed_in, forbidden_in, heads_of, tagset_of
 from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._treebank.editing.bare_edits import WordChange
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.whole import WholeTree
 from .background import Worker
-
-
-class _Found(NamedTuple):
-    sentence: int
-    words: list[str]
-    finding: Finding
 
 
 class ErrorFinder:
@@ -33,7 +24,7 @@ class ErrorFinder:
         self._project = project
         self._lock = threading.Lock()
         self._run: futures.Future[None] | None = None
-        self._found: list[_Found] = []
+        self._found: list[tuple[int, list[str], Finding]] = []  # after its sentence and words
         self._problems: list[str] = []
         self._trees = self._checked = 0
 
@@ -55,7 +46,7 @@ class ErrorFinder:
         return {"state": state, **progress, "findings": findings}
 
     def _standing(self) -> Iterator[Json]:
-        dismissed = dismissed_in(self._project)
+        dismissed = self._project.dismissals()
         rules = _rules_of(self._project)
         for id, words, old in self._found:
             sentence = self._project.sentence(id)
@@ -82,11 +73,11 @@ class ErrorFinder:
             else:
                 found += [(ids[at], each) for each in judged]
         found.sort(key=lambda each: -each[1].doubt)
-        self._found = [_Found(id, by_id[id].words, each) for id, each in found]
+        self._found = [(id, by_id[id].words, each) for id, each in found]
 
 
 def _rules_of(project: Project) -> RuleChecker:
-    return RuleChecker(tagset_of(project), forbidden_in(project), heads_of(project))
+    return RuleChecker(project.tagset(), project.forbidden(), project.heads())
 
 
 def _is_finished(sentence: StoredSentence) -> bool:

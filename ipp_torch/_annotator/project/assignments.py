@@ -7,7 +7,6 @@ from dataclasses import replace
 from .history import last_edit_id
 from .project import IS_IN_CONFLICT, Project
 from .records import StoredSentence, TeamPart
-from .settings import annotations_of, set_annotations, set_dismissed
 
 IS_OUT = "id IN (SELECT sentence FROM assignments WHERE is_out)"
 
@@ -36,10 +35,10 @@ def copy_sentences(project: Project, new: Project, sentences: Sequence[StoredSen
     new_ids = new.add([(each.place, replace(each.state, partner=None)) for each in sentences])
     for id, each in zip(new_ids, sentences, strict=True):
         new.update("sentences", id, version=each.version, note=each.note, review=each.review)
-        set_annotations(new, id, annotations_of(project, each.id))
+        new.set_annotations(id, project.annotations(each.id))
         sql = "SELECT finding, annotator FROM dismissals WHERE sentence = ?"
         for finding, annotator in project.query(sql, each.id):
-            set_dismissed(new, id, finding, annotator, is_dismissed=True)
+            new.set_dismissed(id, finding, annotator, is_dismissed=True)
 
 
 def assign(project: Project, part: TeamPart, ids: Sequence[int]) -> None:

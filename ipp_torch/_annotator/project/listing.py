@@ -14,7 +14,6 @@ from .assignments import IS_OUT
 from .history import BY_A_PERSON, contributors
 from .project import CURRENT, IS_DELETED, IS_IN_CONFLICT, IS_IN_CORPUS, IS_THERE, Project
 from .records import Json, Status, to_json, tree_from_json
-from .settings import heads_of
 
 Order = Literal["corpus", "confidence"]
 _MatchesByPosition = Iterator[tuple[int, list[Json]]]
@@ -120,7 +119,7 @@ def search(project: Project, query: str, kind: Literal["words", "pattern"], afte
     if kind == "words":
         by_sentence = _word_matches(project, WordSearch(query), after)
     else:
-        by_sentence = _tree_matches(project, Pattern(query, heads_of(project)), after)
+        by_sentence = _tree_matches(project, Pattern(query, project.heads()), after)
     deadline = time.monotonic() + _SECONDS_FOR_A_PAGE
     matches = []
     for position, own in by_sentence:

@@ -1,4 +1,4 @@
-"""Read and write a project's sentences, the steps of their histories, and their source files."""
+"""Read and write a project's sentences, the steps of their histories, its files and settings."""
 
 import json
 import sqlite3
@@ -8,15 +8,17 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Literal
+from typing import Any, Literal
 
 from ipp_torch._support.files import StrPath
 from ipp_torch._support.outputs import USUAL_PERMISSIONS, write_atomically
+from ipp_torch._treebank.patterns.heads import HeadRules
 from ipp_torch._treebank.trees.whole import WholeTree
 from .database import Database
 from .records import (
     CONFLICTS,
     STALE,
+    Annotation,
     Json,
     Partner,
     RefusalError,
@@ -24,10 +26,16 @@ from .records import (
     Source,
     SourcePlace,
     StoredSentence,
+    TeamPart,
     TreeKey,
     to_json,
     tree_from_json,
+    tree_to_json,
 )
+from .rules import Forbidden, Tagset, TagsetEntry
+
+SettingName = Literal["tagset", "forbidden", "heads", "encoder", "part"]  # See `schema.sql`.
+RULES: tuple[SettingName, ...] = "tagset", "forbidden", "heads"
 
 # Each sentence with its present state, and with the state that it came in.
 CURRENT = "sentences JOIN states ON sentence = id AND states.step = sentences.step"
@@ -58,7 +66,7 @@ _REVIEWS_BY_STATUS = {"accepted": ("reviewed",), "open": _UNSETTLED, "skipped": 
 
 
 class Project(Database):
-    """An open project. The modules beside this one reach its history, lists and settings."""
+    """An open project. The modules beside this one reach its history, lists and parts."""
 
     def sentence(self, id: int) -> StoredSentence:
         if sentence := next(self._sentences_where("id = ?", id), None):
@@ -287,6 +295,57 @@ class Project(Database):
 
     def set_repeats(self, source: int | None, spans: Sequence[tuple[int, int]]) -> None:
         self.update("sources", source, repeats=json.dumps(spans))
+
+    def setting(self, name: SettingName) -> Any:
+        """Return a setting as it is stored, or None if it was never set."""
+        return json.loads(self.value("SELECT value FROM settings WHERE name = ?", name) or "null")
+
+    def store_setting(self, name: SettingName, value: object) -> None:
+        self.query("INSERT OR REPLACE INTO settings VALUES (?, ?)", name, to_json(value))
+
+    def copy_settings_from(self, other: "Project", names: Sequence[SettingName]) -> None:
+        for name in names:
+            if (value := other.setting(name)) is not None:
+                self.store_setting(name, value)
+
+    def tagset(self) -> Tagset:
+        entries, is_closed = self.setting("tagset") or Tagset()
+        return Tagset(tuple(map(TagsetEntry._make, entries)), is_closed)
+
+    def forbidden(self) -> list[Forbidden]:
+        return [Forbidden.from_stored(*each) for each in self.setting("forbidden") or ()]
+
+    def heads(self) -> HeadRules | None:
+        lines = self.setting("heads")
+        return None if lines is None else HeadRules(lines)
+
+    def part(self) -> TeamPart:
+        """Return what part the project is. Its `id` is empty unless `assign` made it."""
+        return TeamPart(*self.setting("part") or ())
+
+    def dismissals(self) -> dict[tuple[int, str], str]:
+        """Return who dismissed each finding, by its sentence and its key."""
+        return {(id, key): name for id, key, name in self.query("SELECT * FROM dismissals")}
+
+    def set_dismissed(self, id: int, key: str, annotator: str, is_dismissed: bool) -> None:
+        if is_dismissed:
+            self.query("INSERT OR IGNORE INTO dismissals VALUES (?, ?, ?)", id, key, annotator)
+        else:
+            self.query("DELETE FROM dismissals WHERE sentence = ? AND finding = ?", id, key)
+
+    def all_annotations(self) -> list[list[Annotation]]:
+        return list(map(self.annotations, self.column("SELECT DISTINCT sentence FROM readings")))
+
+    def annotations(self, id: int) -> list[Annotation]:
+        """Return the two trees that are compared for a sentence, or none."""
+        rows = self.query("SELECT name, tree FROM readings WHERE sentence = ? ORDER BY side", id)
+        return [Annotation(name, tree_from_json(tree)) for name, tree in rows]
+
+    def set_annotations(self, id: int, annotations: Sequence[Annotation]) -> None:
+        self.query("DELETE FROM readings WHERE sentence = ?", id)
+        for side, (name, tree) in enumerate(annotations):
+            row = id, side, name, tree_to_json(tree)
+            self.query("INSERT INTO readings VALUES (?, ?, ?, ?)", *row)
 
 
 @contextmanager

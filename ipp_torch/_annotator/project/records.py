@@ -72,11 +72,6 @@ class TeamPart(NamedTuple):
     run_starts: Sequence[int] = ()  # the sentences that do not follow the one before in the text
 
 
-class Forbidden(NamedTuple):
-    pattern: str
-    reason: str
-
-
 @dataclass(frozen=True)
 class SentenceState:
     """One step in a sentence's history. It is stored whole, so undo needs no model."""

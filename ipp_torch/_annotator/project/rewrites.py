@@ -14,7 +14,6 @@ from ipp_torch._treebank.trees.whole import Node, WholeTree, format_nodes
 from .history import edits_by_rules, last_edit_id
 from .project import Project
 from .records import Json, RefusalError, SentenceState, StoredSentence, to_json
-from .settings import tagset_of
 
 _TREES_AT_ONCE = 200
 
@@ -30,7 +29,7 @@ class RewrittenTree(NamedTuple):
 
 def planned(project: Project, script: Script) -> list[RewrittenTree]:
     """Return what a script would change, in all the trees, accepted or not."""
-    tagset = tagset_of(project)
+    tagset = project.tagset()
     with_trees = project.sentences_with_trees()
     changes = []
     while some := list(islice(with_trees, _TREES_AT_ONCE)):

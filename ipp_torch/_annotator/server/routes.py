@@ -18,7 +18,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from ipp_torch import __version__
-from ipp_torch._annotator.project import exporting, settings
+from ipp_torch._annotator.project import exporting, rewrites
 from ipp_torch._annotator.project.assignments import count_out
 from ipp_torch._annotator.project.database import ProjectFileError
 from ipp_torch._annotator.project.history import history, people
@@ -26,15 +26,16 @@ from ipp_torch._annotator.project.listing import ListRequest, Order, listing, se
 from ipp_torch._annotator.project.records import Json, RefusalError
 from ipp_torch._annotator.workbench.actions import Edit
 from ipp_torch._annotator.workbench.actions.base import AnnotatorName, SomeText
-from ipp_torch._annotator.workbench.responses import decoration_confidence
-from ipp_torch._annotator.workbench.sentence_locks import Person
-from ipp_torch._annotator.workbench.workbench import Workbench
+from ipp_torch._annotator.workbench.responses import DecorationConfidence
+from ipp_torch._annotator.workbench.workbench import Person, Workbench
 from ipp_torch._support.errors import InputError
+from ipp_torch._treebank.patterns.script import Script
 from ipp_torch._treebank.writing.pictures import picture_of
 from .access import AccessCheck, PublicAddress, refusal
 
 _PAGE = Path(__file__).parents[1] / "page"
 _OTHER_DECORATIONS = 5
+_CHANGES_SHOWN = 200
 _STATUS_BY_CODE = {"not_found": 404, "stale": 409}
 _EXPLAINED = RefusalError, InputError, RequestValidationError, HTTPException, ProjectFileError
 
@@ -83,6 +84,7 @@ def create_app(workbench: Workbench, token: str, public: PublicAddress | None = 
 def _routes_of_a_sentence(workbench: Workbench) -> APIRouter:
     api = APIRouter()
     project = workbench.project
+    assistant = workbench.assistant
 
     @api.get("")
     def show_sentence(id: Id, annotator: Name = "", client: Name = "") -> Json:
@@ -96,16 +98,21 @@ def _routes_of_a_sentence(workbench: Workbench) -> APIRouter:
     def list_alternatives(
         id: Id, at: Count, limit: Annotated[int, Query(ge=1, le=100)] = 5
     ) -> Json:
-        return {"alternatives": workbench.alternatives(id, at, limit)}
+        draft = workbench.open(id).state.draft
+        if assistant.excess(draft.words):
+            return {"alternatives": []}
+        with assistant.predictor(draft.words) as predictor:
+            ranked = predictor.alternatives(draft.constituents, at, limit)
+        return {"alternatives": [x._asdict() | {"probability": chance} for x, chance in ranked]}
 
     @api.get("/decorations")
     def list_other_decorations(id: Id, node: Count) -> Json:
-        judged = decoration_confidence(workbench.open(id).state, workbench.assistant)
+        judged = DecorationConfidence(workbench.open(id).state, assistant)
         return {"alternatives": judged.alternatives(node, _OTHER_DECORATIONS)}
 
     @api.get("/conventions")
     def list_conventions(id: Id) -> Json:
-        found = workbench.conventions.of(project.sentence(id))
+        found = assistant.conventions(project.sentence(id))
         functions = [name for name, _ in found.functions.most_common()]
         empties = [{"label": x, "text": text} for (x, text), _ in found.empties.most_common()]
         return {"functions": functions, "empties": empties}
@@ -126,7 +133,7 @@ def _routes_of_a_sentence(workbench: Workbench) -> APIRouter:
     @api.post("/dismissals")
     def dismiss_finding(id: Id, body: Dismissal) -> Json:
         sentence = project.sentence(id)
-        settings.set_dismissed(project, sentence.id, body.key, body.annotator, body.dismissed)
+        project.set_dismissed(sentence.id, body.key, body.annotator, body.dismissed)
         return {"dismissed": body.dismissed}
 
     return api
@@ -141,14 +148,14 @@ def _routes_of_the_project(workbench: Workbench) -> APIRouter:
     def show_project() -> Json:
         workbench.take_in_other_commands()
         model = assistant.model
-        tagset = settings.tagset_of(project)
+        tagset = project.tagset()
         return project.progress() | {
             "labels": [each._asdict() for each in model.grammar.labels] if model else [],
             "has_tree_files": any(source.has_trees for source in project.sources()),
             "can_suggest": bool(assistant.suggester.enricher),
-            "unlearnt": assistant.count_unlearnt(),
-            "encoder": settings.encoder_of(project),
-            "learning": assistant.network.activity if assistant.network else None,
+            "unlearnt": assistant.learner.count_unlearnt(),
+            "encoder": project.setting("encoder"),
+            "learning": assistant.learner.network.activity if assistant.learner.network else None,
             "tagset": [entry._asdict() for entry in tagset.entries],
             "tagset_is_closed": tagset.is_closed,
         }
@@ -160,7 +167,7 @@ def _routes_of_the_project(workbench: Workbench) -> APIRouter:
     @api.get("/sentences")
     def list_sentences(wanted: Annotated[ListRequest, Query()]) -> Json:
         if wanted.order == "confidence":
-            assistant.ranker.catch_up()
+            assistant.start_ranking()
         return listing(project, wanted)
 
     @api.get("/next")
@@ -168,7 +175,7 @@ def _routes_of_the_project(workbench: Workbench) -> APIRouter:
         after: Count = 0, order: Order = "corpus", annotator: Name = "", client: Name = ""
     ) -> Json:
         if order == "confidence":
-            assistant.ranker.catch_up()
+            assistant.start_ranking()
         person = Person(annotator, client)
         id = workbench.next_open(after, order, person)
         return {"id": id, "held": len(workbench.locks.locked_for(person)) + count_out(project)}
@@ -217,11 +224,27 @@ def _routes_of_the_project(workbench: Workbench) -> APIRouter:
 
     @api.post("/rewrites")
     def rewrite(body: Rewrite) -> Json:
-        return workbench.rewrite(body.script, body.apply, body.annotator)
+        """Show a script's changes, or make them if their digest is still the one shown."""
+        script = Script(body.script, "line", project.heads())
+        changes = rewrites.planned(project, script)
+        digest = rewrites.digest(changes)
+        if body.apply == digest:
+            rewrites.apply(project, script, changes, body.annotator)
+            assistant.catch_up()
+        elif body.apply is not None:
+            raise RefusalError("The project has changed since. Look at the changes again.", "stale")
+        return {
+            "digest": digest,
+            "sentences": len(changes),
+            "with_other_words": sum(each.has_other_words for each in changes),
+            "changes": list(map(rewrites.described, changes[:_CHANGES_SHOWN])),
+        }
 
     @api.post("/rewrites/undo")
     def undo_rewrite(annotator: Name = "") -> Json:
-        return workbench.undo_rewrite(annotator)
+        undone, kept = rewrites.undo(project, None, annotator)
+        assistant.catch_up()
+        return {"undone": undone, "kept": kept}
 
     @api.post("/findings")
     def start_check() -> Json:

@@ -9,7 +9,6 @@ from ipp_torch._annotator.project.assignments import ids_by_mark, last_edits_see
 from ipp_torch._annotator.project.history import LoggedEdit, log_of, merges, ties
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import TeamPart, to_json
-from ipp_torch._annotator.project.settings import part_of
 from ipp_torch._treebank.trees.matching import pair_by
 
 _OF_STATUS = "accept", "reopen", "send_back"
@@ -58,7 +57,7 @@ def mark_of(part: TeamPart, id: int, first_words: Sequence[str]) -> str:
 
 def passages(project: Project, other: Project) -> Iterator[list[SentencePair]]:
     """Yield their sentences in order, with those that splits and merges have tied as one list."""
-    part = part_of(other)
+    part = other.part()
     first_words = {id: words for id, _, words in other.arrivals()}
     marks = {id: mark_of(part, id, words) for id, words in first_words.items()}
     known = ids_by_mark(project)

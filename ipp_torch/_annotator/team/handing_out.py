@@ -6,10 +6,10 @@ from itertools import pairwise
 from math import ceil
 from pathlib import Path
 
-from ipp_torch._annotator.project import assignments, settings
+from ipp_torch._annotator.project import assignments
 from ipp_torch._annotator.project.database import check_project_output
 from ipp_torch._annotator.project.history import accepted_by
-from ipp_torch._annotator.project.project import Project, new_project
+from ipp_torch._annotator.project.project import RULES, Project, new_project
 from ipp_torch._annotator.project.records import TeamPart
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.outputs import as_private_as
@@ -40,7 +40,7 @@ def check_part_output(project: Project, path: Path) -> None:
     if not path.exists():
         return
     with Project(path, read_only=True) as old:
-        if path.samefile(project.path) or not (part := settings.part_of(old)).id:
+        if path.samefile(project.path) or not (part := old.part()).id:
             raise InputError(f"{path}: it exists already; name another folder")
         is_ours = bool(assignments.last_edits_seen(project, part))
         pairs = (pair for passage in passages(project, old) for pair in passage)
@@ -60,8 +60,8 @@ def hand_out(project: Project, name: str, ids: Collection[int], path: Path) -> N
                 run_starts.append(len(sentences))
     part = TeamPart(secrets.token_hex(8), name, run_starts)
     with new_project(path, as_private_as(project.path)) as new:
-        settings.store_setting(new, "part", part)
-        settings.copy_settings(project, new, [*settings.RULES, "encoder"])
+        new.store_setting("part", part)
+        new.copy_settings_from(project, [*RULES, "encoder"])
         assignments.copy_sentences(project, new, sentences)
     assignments.assign(project, part, [each.id for each in sentences])
     for number, each in enumerate(sentences, 1):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from ipp_torch._annotator.consistency.combining_trees import first_state
+from ipp_torch._annotator.consistency.adjudication import first_state
 from ipp_torch._annotator.consistency.differences import differences
 from ipp_torch._annotator.project.assignments import link_mark, mark_returned
 from ipp_torch._annotator.project.history import accepted_by, copy_into_log, merges
@@ -19,13 +19,6 @@ from ipp_torch._annotator.project.records import (
     SentenceState,
     SourcePlace,
     StoredSentence,
-)
-from ipp_torch._annotator.project.settings import (
-    annotations_of,
-    dismissed_in,
-    part_of,
-    set_annotations,
-    set_dismissed,
 )
 from ipp_torch._treebank.trees.whole import WholeTree
 from .counterparts import SentencePair, passages
@@ -53,7 +46,7 @@ class _TakingBack:
     def __init__(self, project: Project, other: Project) -> None:
         self.project = project
         self.other = other
-        self.part = part_of(other)
+        self.part = other.part()
         self.report: TakeBackReport = defaultdict(list)
         self.ids: dict[int, int] = {}  # from their sentences to ours
         self.predecessors: dict[int, int] = {}  # of the sentences that are added to ours
@@ -64,8 +57,8 @@ class _TakingBack:
             self.ids |= {each.theirs: each.ours for each in passage if each.ours}
             if any(each.is_news for each in passage) or self._has_a_first_tree(passage[0]):
                 self._take_in(passage)
-        for (id, finding), name in dismissed_in(self.other).items():
-            set_dismissed(self.project, self.ids[id], finding, name, is_dismissed=True)
+        for (id, finding), name in self.other.dismissals().items():
+            self.project.set_dismissed(self.ids[id], finding, name, is_dismissed=True)
         mark_returned(self.project, self.part)
         if self.predecessors:
             self.project.move_after(self.predecessors)
@@ -175,8 +168,8 @@ class _TakingBack:
             ours = ours.then(replace(first, partner=None))
         for state in rest:
             ours = self._then(ours, state)
-        if readings := annotations_of(self.other, theirs.id):
-            set_annotations(self.project, ours.id, readings)
+        if readings := self.other.annotations(theirs.id):
+            self.project.set_annotations(ours.id, readings)
         name = theirs.annotator or self.part.annotator
         return replace(ours, status=theirs.status, review=theirs.review, annotator=name).worked_on()
 
@@ -185,7 +178,7 @@ class _TakingBack:
         their_name = accepted_by(self.other, theirs.id) or theirs.annotator or self.part.annotator
         new = Annotation(their_name, theirs.state.tree)
         old = Annotation(accepted_by(self.project, ours.id) or ours.annotator, ours.state.tree)
-        readings = annotations_of(self.project, ours.id)
+        readings = self.project.annotations(ours.id)
         if ours.review == "conflict" and readings:
             is_a_third = new.name not in [each.name for each in readings]
             if is_a_third and not all(differences(each.tree, new.tree) for each in readings):
@@ -196,7 +189,7 @@ class _TakingBack:
         differing = differences(old.tree, new.tree)
         after = self._taken(ours, theirs)
         if differing or not readings or ours.review == "conflict":
-            set_annotations(self.project, ours.id, [old._replace(name=old.name or "project"), new])
+            self.project.set_annotations(ours.id, [old._replace(name=old.name or "project"), new])
         if not differing:
             state = replace(after.state, decided=ours.state.decided)
             review = ours.review if ours.review == "reviewed" else after.review

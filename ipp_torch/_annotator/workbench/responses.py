@@ -1,6 +1,10 @@
 """Describe a sentence as the API gives it. `docs/api.md` explains the keys."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
+from operator import itemgetter
+from typing import Any
 
 from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.consistency.adjudication import Adjudication
@@ -10,17 +14,20 @@ from ipp_torch._annotator.project.history import contributors, notes
 from ipp_torch._annotator.project.importing.merge_trees import tree_in_file
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import Json, SentenceState, StoredSentence
+from ipp_torch._models.decorations.empty_elements import is_refused
+from ipp_torch._models.decorations.enricher import DecorationChoice
+from ipp_torch._models.decorations.function_tags import may_get_functions
 from ipp_torch._treebank.editing.decoration_edits import takes_function_tags
 from ipp_torch._treebank.editing.draft import Draft, Fixity
 from ipp_torch._treebank.editing.proposals import Flag, is_proposed
 from ipp_torch._treebank.formats.dialect import GraphDialect
 from ipp_torch._treebank.reading.graphs import moved_nodes
-from ipp_torch._treebank.trees.decorations import links, traces
+from ipp_torch._treebank.trees.decorations import Gap, holder, links, nodes_of, occupants, traces
 from ipp_torch._treebank.trees.whole import WholeTree, format_nodes
-from .decoration_confidence import DecorationConfidence
 
 _PROPOSED = (Flag.PROPOSED_FUNCTIONS | Flag.PROPOSED_NODE).value
 _FIXED_BY = {Fixity.FREE: None, Fixity.SPAN: "span", Fixity.KEPT: "kept", Fixity.VOUCHED: "person"}
+_LEAST_PROBABILITY = 0.005
 
 
 def describe(project: Project, assistant: Assistant, sentence: StoredSentence) -> Json:
@@ -46,7 +53,7 @@ def describe(project: Project, assistant: Assistant, sentence: StoredSentence) -
         "dialect": tree.dialect_name,
         "has_lemmas": tree.dialect.has_lemmas,
         "suggests": state.suggests,
-        "nodes": _nodes(tree, decoration_confidence(state, assistant)),
+        "nodes": _nodes(tree, DecorationConfidence(state, assistant)),
         "links": _links(tree),
         "brackets": _as_text(tree),
         "source": _source(project, sentence),
@@ -68,10 +75,6 @@ def describe_removed(tree: WholeTree, numbers: Sequence[int]) -> list[Json]:
         {"label": tree.nodes[at].label, "words": tree.words[slice(*tree.spans[at])]}
         for at in numbers
     ]
-
-
-def decoration_confidence(state: SentenceState, assistant: Assistant) -> DecorationConfidence:
-    return DecorationConfidence(state, assistant.suggester.choices(state))
 
 
 def _constituents(
@@ -103,7 +106,7 @@ def _links(tree: WholeTree) -> list[Json]:
     ]
 
 
-def _nodes(tree: WholeTree, decorations: DecorationConfidence) -> list[Json]:
+def _nodes(tree: WholeTree, decorations: "DecorationConfidence") -> list[Json]:
     positions = {number: at for at, number in enumerate(tree.bare_nodes)}
     moved = moved_nodes(tree)
     has_attributes = isinstance(tree.dialect, GraphDialect)
@@ -148,3 +151,78 @@ def _source(project: Project, sentence: StoredSentence) -> Json | None:
 
 def _as_text(tree: WholeTree) -> str:
     return format_nodes(tree.written(), indented=True)
+
+
+class DecorationConfidence:
+    """A model's view of a tree's decorations, by the node that a person selects to change them."""
+
+    def __init__(self, state: SentenceState, assistant: Assistant) -> None:
+        self._tree = state.tree
+        self._refused = state.refused
+        self._gaps = occupants(state.tree)
+        self._traces = traces(state.tree)
+        self._choices: dict[int, list[DecorationChoice]] = defaultdict(list)
+        for choice in assistant.suggester.choices(state):
+            if choice.kind != "functions" or takes_function_tags(state.tree, choice.node):
+                self._choices[self._owner(choice)].append(choice)
+
+    def confidence(self, number: int) -> float | None:
+        """Return the probability that a node's undecided decorations are right, if it has any."""
+        chances = [each.probability for each in self._choices[number] if self._is_open(each)]
+        return math.prod(chances) if chances else None
+
+    def alternatives(self, number: int, most: int) -> list[Json]:
+        """List a node's likeliest other decorations, each with the edit that takes it."""
+        found = [
+            {"kind": choice.kind, "probability": probability} | self._described(choice, answer)
+            for choice in self._choices[number]
+            for answer, probability in choice.others
+            if probability >= _LEAST_PROBABILITY
+        ]
+        return sorted(found, key=itemgetter("probability"), reverse=True)[:most]
+
+    def _owner(self, choice: DecorationChoice) -> int:
+        """Return the node that shows a choice. A gap with nothing in it belongs to its phrase."""
+        if choice.kind == "empties":
+            return self._gaps.get(Gap(choice.node, choice.position), [choice.node])[0]
+        return holder(self._tree, choice.node)
+
+    def _is_open(self, choice: DecorationChoice) -> bool:
+        """Whether no person has decided the choice yet."""
+        kind, number, position, _, others = choice
+        tree = self._tree
+        flags = tree.nodes[number].flags
+        if kind == "functions":
+            is_bare = may_get_functions(tree, number) and not tree.marked_label(number).functions
+            return is_bare or bool(flags & Flag.PROPOSED_FUNCTIONS)
+        if kind == "link" and (trace := self._traces.get(number)):
+            return is_proposed(tree, trace)
+        if kind == "link":
+            return not flags & Flag.SETTLED_LINK
+        if own := self._gaps.get(Gap(number, position)):
+            return bool(tree.nodes[own[0]].flags & Flag.PROPOSED_NODE)
+        if flags & Flag.CHECKED_GAPS:
+            return False
+        likeliest_filling, _ = others[0]
+        return not is_refused(position, likeliest_filling, self._refused)
+
+    def _described(self, choice: DecorationChoice, answer: Any) -> Json:
+        tree = self._tree
+        number = choice.node
+        start = end = choice.position
+        edit: Json
+        if choice.kind == "functions":
+            label = tree.dialect.join_label(tree.marked_label(number).with_functions(answer))
+            edit = {"action": "functions", "functions": answer}
+            end = tree.spans[number][1]
+        elif choice.kind == "empties":
+            label = format_nodes(nodes_of(tree, answer))
+            edit = {"action": "fill", "start": start} | ({"text": label} if label else {})
+        elif answer is None:
+            label = ""
+            edit = {"action": "unlink"}
+        else:
+            label = tree.nodes[answer].label
+            edit = {"action": "link", "to": answer}
+            start, end = tree.spans[answer]
+        return {"label": label, "start": start, "end": end, "edit": edit | {"node": number}}

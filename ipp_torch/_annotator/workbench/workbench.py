@@ -1,11 +1,14 @@
-"""What the API does, apart from HTTP. Nothing is answered before it is saved."""
+"""Open, edit and add sentences, and keep two people from being sent to the same one."""
 
 import re
+import threading
+import time
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from ipp_torch._annotator.assistant.assistant import Assistant
-from ipp_torch._annotator.project import rewrites
 from ipp_torch._annotator.project.importing.read_files import ContentKind, HowToRead, read_upload
 from ipp_torch._annotator.project.importing.update_project import import_files
 from ipp_torch._annotator.project.listing import Order, next_open
@@ -18,32 +21,88 @@ from ipp_torch._annotator.project.records import (
     SourcePlace,
     StoredSentence,
 )
-from ipp_torch._annotator.project.settings import heads_of
+from ipp_torch._annotator.workbench.actions.base import Action, EditContext, EditEffect
+from ipp_torch._annotator.workbench.actions.constituents import words_in
 from ipp_torch._support.errors import collected_warnings
 from ipp_torch._treebank.formats.by_name import dialect_named
-from ipp_torch._treebank.patterns.script import Script
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.text.paragraphs import language_named
-from .actions.base import Action, EditContext, EditEffect
-from .actions.text import words_in
-from .conventions import ConventionsBySource
-from .prediction import opened
 from .responses import describe
-from .sentence_locks import Person, SentenceLocks
 
-_CHANGES_SHOWN = 200
-_NOBODY = Person()
 _TO_SPLIT = "Split it with /, or delete it and add the text again as paragraphs"
 _TO_TOKENIZE = "Delete the text, and add it again as paragraphs or as a sentence a line"
+_SECONDS_HELD = 600  # since a person was last heard from
+
+
+class Person(NamedTuple):
+    """Someone who is known by name, by the tab that they work in, or by both."""
+
+    annotator: str = ""
+    client: str = ""
+
+    def is_same_as(self, other: "Person") -> bool:
+        return any(ours and ours == theirs for ours, theirs in zip(self, other, strict=True))
+
+    def is_in_the_same_tab(self, other: "Person") -> bool:
+        have_tabs = self.client and other.client
+        return self.client == other.client if have_tabs else self.is_same_as(other)
+
+
+_NOBODY = Person()
+
+
+class _Lock(NamedTuple):
+    person: Person
+    until: float
+
+
+class SentenceLocks:
+    """Each tab holds one sentence. Someone with neither name nor tab holds none, and sees none."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._mutex = threading.RLock()
+        self._by_sentence: dict[int, _Lock] = {}
+
+    def hand_out(self, person: Person, pick: Callable[[Collection[int]], int | None]) -> int | None:
+        """Hold and return the sentence that `pick` chooses, given those that others hold."""
+        with self._mutex:
+            if (id := pick(self.locked_for(person))) is not None:
+                self.move_to(person, id)
+            return id
+
+    def move_to(self, person: Person, id: int | None) -> str | None:
+        """Hold a sentence, or none. If someone else holds it, they keep it: return their name."""
+        if not any(person):
+            return None
+        with self._mutex:
+            locks = self._by_sentence = {
+                held: lock
+                for held, lock in self._by_sentence.items()
+                if lock.until > self._clock() and not person.is_in_the_same_tab(lock.person)
+            }
+            if id in locks and not person.is_same_as(locks[id].person):
+                return locks[id].person.annotator
+            if id is not None:
+                locks[id] = _Lock(person, self._clock() + _SECONDS_HELD)
+            return None
+
+    def locked_for(self, person: Person) -> list[int]:
+        """Return the sentences that other people hold."""
+        with self._mutex:
+            return [
+                id
+                for id, lock in self._by_sentence.items()
+                if any(person) and lock.until > self._clock() and not person.is_same_as(lock.person)
+            ]
 
 
 class Workbench:
-    """A project with its assistant, and what the people who work on it have open."""
+    """A project with its assistant, and what people have open. An answer follows the saving."""
 
     def __init__(self, project: Project, assistant: Assistant) -> None:
         self.project = project
         self.assistant = assistant
-        self.conventions = ConventionsBySource(project, assistant.suggester)
         self.locks = SentenceLocks()
         self._order: Order = "corpus"  # in which sentences were last asked for
         self._version_of_others = project.version_of_others()
@@ -54,12 +113,10 @@ class Workbench:
         before = self.open(id)
         action.check_applies_to(before)
         # The parser works before the transaction starts, since that keeps everyone else waiting.
-        effect = action.apply(EditContext(before, self.project, self.assistant, self.conventions))
+        effect = action.apply(EditContext(before, self.project, self.assistant))
         after = self._save(action, effect, person)
         if "accepted" in (before.status, after.status):
-            self.assistant.catch_up(after.state.tree, is_reopened=after.status != "accepted")
-            if not after.place.original:  # The conventions of a text are still being made.
-                self.conventions.forget(after.place.source)
+            self.assistant.catch_up(after)
         return self._describe(after, person) | {"removed": list(effect.removed)}
 
     def _save(self, action: Action, effect: EditEffect, person: Person) -> StoredSentence:
@@ -95,7 +152,7 @@ class Workbench:
     def open(self, id: int) -> StoredSentence:
         """Return a sentence as it is now, with its first tree if it had none."""
         self.take_in_other_commands()
-        return opened(self.project, self.assistant, id)
+        return self.assistant.opened(id)
 
     def show(self, id: int, person: Person = _NOBODY) -> Json:
         """Describe a sentence, and start on the chart that is likely to be needed next."""
@@ -110,14 +167,6 @@ class Workbench:
     def next_open(self, after: int, order: Order, person: Person) -> int | None:
         self._order = order
         return self.locks.hand_out(person, partial(next_open, self.project, after, order))
-
-    def alternatives(self, id: int, at: int, limit: int) -> list[Json]:
-        draft = self.open(id).state.draft
-        if self.assistant.excess(draft.words):
-            return []
-        with self.assistant.predictor(draft.words) as predictor:
-            ranked = predictor.alternatives(draft.constituents, at, limit)
-        return [each._asdict() | {"probability": probability} for each, probability in ranked]
 
     def add_sentence(self, text: str, is_raw: bool) -> Json:
         words = words_in(text, self.assistant, is_raw)
@@ -141,7 +190,7 @@ class Workbench:
         else:
             report = import_files(self.project, [file], adds_repeats=False)
             ids = [id for _, id in report.get("new", ()) if id]
-        self._take_in_many_changes()
+        self.assistant.catch_up()
         return {"added": ids, "known": len(file.entries) - len(ids), "warnings": warnings}
 
     def _dialect_for_text(self) -> str:
@@ -150,34 +199,8 @@ class Workbench:
         dialects = {name for name in names if not dialect_named(name).format}
         return dialects.pop() if len(dialects) == 1 else "penn"
 
-    def rewrite(self, text: str, shown: str | None, annotator: str) -> Json:
-        """Show a script's changes, or make them if their digest is still the one `shown`."""
-        script = Script(text, "line", heads_of(self.project))
-        changes = rewrites.planned(self.project, script)
-        digest = rewrites.digest(changes)
-        if shown == digest:
-            rewrites.apply(self.project, script, changes, annotator)
-            self._take_in_many_changes()
-        elif shown is not None:
-            raise RefusalError("The project has changed since. Look at the changes again.", "stale")
-        return {
-            "digest": digest,
-            "sentences": len(changes),
-            "with_other_words": sum(each.has_other_words for each in changes),
-            "changes": list(map(rewrites.described, changes[:_CHANGES_SHOWN])),
-        }
-
-    def undo_rewrite(self, annotator: str) -> Json:
-        undone, kept = rewrites.undo(self.project, None, annotator)
-        self._take_in_many_changes()
-        return {"undone": undone, "kept": kept}
-
     def take_in_other_commands(self) -> None:
         """Learn what `import` or `rewrite` has done to the project, beside the annotator."""
         if (version := self.project.version_of_others()) != self._version_of_others:
             self._version_of_others = version
-            self._take_in_many_changes()
-
-    def _take_in_many_changes(self) -> None:
-        self.assistant.catch_up()
-        self.conventions.forget_all()
+            self.assistant.catch_up()

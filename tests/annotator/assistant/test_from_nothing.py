@@ -8,7 +8,7 @@ from annotator_client import TREE, constituents, edit, post_edit, reach
 from samples import PENN
 
 from ipp_torch import Grammar, Parser, preorder
-from ipp_torch._annotator.assistant import assistant, learning
+from ipp_torch._annotator.assistant import assistant, background
 from ipp_torch._annotator.assistant.background import ProjectFeed
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._cli.main import main
@@ -44,7 +44,7 @@ def test_the_first_tree_is_flat_and_teaches_the_second(start):
 
 def test_a_sentence_opens_without_the_last_tree_when_learning_is_slow(start, monkeypatch):
     may_learn = threading.Event()
-    monkeypatch.setattr(learning, "warm_up", lambda _: may_learn.wait(60))
+    monkeypatch.setattr(background, "warm_up", lambda _: may_learn.wait(60))
     client = start([TREE] * 3, model=None)
     flat = constituents(get(client, 1))
     reach(client, 1, TREE)

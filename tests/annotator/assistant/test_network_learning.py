@@ -16,7 +16,6 @@ from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.project.importing.read_files import read_sources
 from ipp_torch._annotator.project.importing.update_project import import_files
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.settings import encoder_of, set_encoder
 from ipp_torch._cli.main import main
 from ipp_torch._learning import online_network
 from ipp_torch._learning.gradient_descent import GradientDescent
@@ -33,7 +32,7 @@ def choose(tmp_path, monkeypatch):
 
     def choose(name):
         with closing(Project(tmp_path / "db", create=True)) as project:
-            set_encoder(project, name)
+            project.store_setting("encoder", name)
 
     return choose
 
@@ -121,7 +120,7 @@ def test_a_slip_in_the_name_leaves_the_project_its_encoder(choose, encoder, tmp_
     assert main(["annotate", "none", f"--db={tmp_path}/db", "--port=0", f"--encoder={wrong}"]) == 2
     assert "holds no Hugging Face model" in capsys.readouterr().err
     with closing(Project(tmp_path / "db")) as project:
-        assert encoder_of(project) == encoder
+        assert project.setting("encoder") == encoder
 
 
 def test_a_failure_in_learning_is_shown(start, choose, encoder, monkeypatch):
@@ -160,7 +159,7 @@ def test_decorations_learn_what_only_the_encoder_knows_of_a_word(
             project, read_sources([str(tmp_path / "trees")], ReadingOptions(), "trees"), False
         )
         with closing(Assistant(NoModel(), project, learns=True)) as assistant:
-            assistant.network.worker.latest.result()
+            assistant.learner.network.worker.latest.result()
             assistant.suggester.catch_up()
             assistant.suggester.worker.latest.result()
             assistant.suggester.vector_worker.latest.result()

@@ -1,7 +1,7 @@
 import pytest
 
 from ipp_torch import InputError
-from ipp_torch._annotator.project.tagset import read_tagset
+from ipp_torch._annotator.project.rules import read_tagset
 
 
 def entries(path, text):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from annotator_client import TREE, edit, post_edit
 
-from ipp_torch._annotator.workbench.sentence_locks import Person, SentenceLocks
+from ipp_torch._annotator.workbench.workbench import Person, SentenceLocks
 from ipp_torch._cli.main import main
 
 

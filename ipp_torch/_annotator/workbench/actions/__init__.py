@@ -10,7 +10,7 @@ from typing import Annotated, Self, Union
 from pydantic import Field, RootModel, model_validator
 
 from ipp_torch._annotator.project.records import RefusalError
-from . import constituents, decorations, split_merge, text, workflow  # noqa: F401
+from . import constituents, decorations, workflow  # noqa: F401
 from .base import Action
 
 

@@ -17,9 +17,6 @@ from ipp_torch._annotator.project.records import (
     Status,
     StoredSentence,
 )
-from ipp_torch._annotator.workbench.conventions import ConventionsBySource
-from ipp_torch._annotator.workbench.new_decorations import check_nothing_is_new
-from ipp_torch._annotator.workbench.prediction import with_proposals
 from ipp_torch._treebank.editing.proposals import without_proposals
 
 # Typed text is normalised as the readers of files do it.
@@ -39,7 +36,6 @@ class EditContext(NamedTuple):
     sentence: StoredSentence
     project: Project
     assistant: Assistant
-    conventions: ConventionsBySource
 
 
 class EditEffect(NamedTuple):
@@ -86,7 +82,7 @@ class Action(BaseModel):
 
     def with_step(self, state: SentenceState, context: EditContext) -> StoredSentence:
         """Return the sentence with `state` as its next step, and with the models' proposals."""
-        state = with_proposals(replace(state, author=self.annotator), context.assistant)
+        state = context.assistant.with_proposals(replace(state, author=self.annotator))
         return context.sentence.then(state).worked_on()
 
 
@@ -103,13 +99,13 @@ class TreeEdit(Action):
     ask: bool = False  # before a function tag or an empty element that is new to the project
 
     def apply(self, context: EditContext) -> EditEffect:
-        before, project, assistant, _ = context
+        before, _, assistant = context
         if self.needs_a_tree and not before.state.has_tree:
             assistant.check_limits(before.state.draft.words)
         state, removed = self.revise(replace(before.state, partner=None), context)
         after = self.with_step(state, context)
         if self.ask and not self.confirm:
-            check_nothing_is_new(after.state.tree, before, project, assistant)
+            assistant.labels().check_nothing_is_new(after.state.tree, before.state.tree)
         return EditEffect(after, removed)
 
     def revise(self, state: SentenceState, context: EditContext) -> Revision:

@@ -1,4 +1,4 @@
-"""The actions that change the bare tree. The parser predicts what they leave open."""
+"""The actions that change the bare tree or its words. The parser predicts what they leave open."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,18 +6,21 @@ from typing import ClassVar, Literal, NamedTuple
 
 from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.project.records import RefusalError, SentenceState
-from ipp_torch._annotator.workbench.prediction import parsed_around
 from ipp_torch._annotator.workbench.responses import describe_removed
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.editing import bare_edits
-from ipp_torch._treebank.editing.bare_edits import WordChange
+from ipp_torch._treebank.editing.bare_edits import WordChange, forget_after, reword
 from ipp_torch._treebank.editing.decoration_edits import check_reads_back, set_functions
 from ipp_torch._treebank.editing.decoration_transfer import fix_decorated
-from ipp_torch._treebank.editing.draft import ANY_LABEL, Draft, Fixity, lost
+from ipp_torch._treebank.editing.draft import ANY_LABEL, Draft, Fixity, Item, lost
+from ipp_torch._treebank.reading.tokens import BracketError
+from ipp_torch._treebank.reading.tree_arrays import parse_trees
 from ipp_torch._treebank.spelling import MarkedLabel
+from ipp_torch._treebank.text.words import split_words, tokenize
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
+from ipp_torch._treebank.trees.matching import match_nodes
 from ipp_torch._treebank.trees.whole import WholeTree
-from .base import EditContext, LabelText, Revision, TreeEdit, decided_part
+from .base import EditContext, LabelText, Revision, SomeText, TreeEdit, decided_part
 
 
 class FixedPart(NamedTuple):
@@ -46,7 +49,7 @@ class BareEdit(TreeEdit):
         # An earlier edit without `keep` can have left decorated phrases free.
         held = fix_decorated(old.tree, old.draft, Fixity.KEPT)
         fixed = self.edit(replace(old, draft=held) if self.keeps else old, context.assistant)
-        new, heirs = parsed_around(fixed.draft, old, context.assistant)
+        new, heirs = context.assistant.parsed_around(fixed.draft, old)
 
         tree = new.tree
         gone = [old.tree.bare_nodes[at] for at in lost(held, new.draft)]
@@ -257,3 +260,85 @@ class Delete(InOrder):
 
     def correct(self, old: Constituent, state: SentenceState, assistant: Assistant) -> FixedPart:
         return FixedPart(bare_edits.delete(state.draft, self.at, self.alone))
+
+
+def words_in(text: str, assistant: Assistant, is_raw: bool = False) -> list[str]:
+    words = (tokenize if is_raw else split_words)(text.replace("\0", ""))
+    if not words:
+        raise RefusalError("A sentence needs one or more words.")
+    assistant.check_limits(words)
+    return words
+
+
+class SetWords(KeepsIfAsked):
+    needs_a_tree = False
+    is_a_correction = False
+
+    action: Literal["words"]
+    text: SomeText
+
+    def revise(self, state: SentenceState, context: EditContext) -> Revision:
+        if state.has_tree:
+            return super().revise(state, context)
+        words = words_in(self.text, context.assistant)
+        return Revision(state.with_words(words))
+
+    def edit(self, state: SentenceState, assistant: Assistant) -> FixedPart:
+        words = words_in(self.text, assistant)
+        draft = state.draft
+        if self.keeps:
+            return FixedPart(reword(draft, words))
+        if len(words) != len(draft.words):
+            return FixedPart(Draft(words))
+        draft = draft if state.is_imported else forget_after(draft, draft.given)
+        return FixedPart(replace(draft.keeping(draft.numbered()), words=words))
+
+
+class SetBrackets(TreeEdit):
+    """Replace the whole tree. All of it is then fixed, and what is new in it is vouched for."""
+
+    action: Literal["brackets"]
+    text: SomeText
+
+    def revise(self, state: SentenceState, context: EditContext) -> Revision:
+        old = decided_part(state).tree
+        tree = _read_one_tree(self.text.replace("\0", ""), old)
+        matches = match_nodes(old, tree)
+        nodes = list(tree.nodes)
+        for at, was in matches.items():
+            if (nodes[at].kind, nodes[at].label) == (old.nodes[was].kind, old.nodes[was].label):
+                nodes[at] = nodes[at]._replace(bare=old.nodes[was].bare)
+        tree = replace(tree, nodes=tuple(nodes))
+        check_reads_back(tree)
+
+        labels = context.assistant.labels()
+        old_items = dict(zip(old.bare_nodes, state.draft.items, strict=True))
+        items = []
+        for number, constituent in zip(tree.bare_nodes, tree.constituents, strict=True):
+            labels.check(constituent.label, bool(constituent.is_tag), old, self.confirm)
+            before = old_items.get(matches.get(number, -1))
+            fixity = Fixity.VOUCHED
+            if before and before.constituent.label == constituent.label:
+                fixity = max(before.fixity, Fixity.KEPT)
+            items.append(Item(constituent, fixity, is_attached=True))
+        if (tree.words, tree.constituents) != (old.words, old.constituents):
+            state = replace(state, corrections=state.corrections + 1)
+        state = replace(state, tree=tree, draft=Draft(tree.words, tuple(items)), suggests=False)
+        gone = [at for at, item in old_items.items() if item.fixity and at not in matches.values()]
+        return Revision(state, removed=describe_removed(old, gone))
+
+
+def _read_one_tree(text: str, like: WholeTree) -> WholeTree:
+    try:
+        found = parse_trees(text, like.dialect_name, like.keeps_function_tags)
+        if len(found) > 1:
+            message = "the tree has ended before this, with a ')' too early"
+            raise BracketError(found[1].start, message)
+        if not found or not found[0].tree.words:
+            raise BracketError(0, "a tree needs one or more words")
+    except BracketError as error:
+        lines = text[: error.offset].split("\n")
+        line = len(lines)
+        column = len(lines[-1]) + 1
+        raise RefusalError(f"Line {line}: {error}.", "brackets", line=line, column=column) from None
+    return found[0].tree

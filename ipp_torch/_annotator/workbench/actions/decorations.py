@@ -175,7 +175,7 @@ class AddLink(Decorate):
     gapping: bool = False
 
     def decorate(self, tree: WholeTree, context: EditContext) -> WholeTree:
-        indexed_above = context.conventions.of(context.sentence).indexed_above
+        indexed_above = context.assistant.conventions(context.sentence).indexed_above
         return decoration_edits.link(tree, self.node, self.to, self.gapping, indexed_above)
 
 

@@ -1,11 +1,12 @@
-"""The labels that a project uses, each with a line of guidance."""
+"""The rules of a project: the labels that it uses, and the patterns that it forbids."""
 
 import re
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from ipp_torch._support.errors import InputError
-from ipp_torch._support.files import display_name, read_text
+from ipp_torch._support.files import display_name, read_lines, read_text
+from ipp_torch._treebank.patterns.pattern import Language, Pattern, names_its_language
 from ipp_torch._treebank.spelling import EMPTY_TAG
 from ipp_torch._treebank.trees.whole import WholeTree
 
@@ -107,3 +108,41 @@ def _entries(lines: Iterable[str], file: str) -> Iterable[TagsetEntry]:
             if (first := seen.setdefault((name, kind), number)) != number:
                 raise InputError(f"{place}: {name} is there already, on line {first}")
             yield TagsetEntry(name, kind, " ".join(guidance))
+
+
+class Forbidden(NamedTuple):
+    pattern: str
+    reason: str
+
+    @classmethod
+    def from_stored(cls, pattern: str, reason: str) -> "Forbidden":
+        """In a project file, a pattern that names no language is tgrep if tgrep can read it."""
+        try:
+            Pattern(pattern, language="tgrep")
+        except InputError:
+            return cls(pattern, reason).naming("tregex")
+        return cls(pattern, reason).naming("tgrep")
+
+    def naming(self, language: Language) -> "Forbidden":
+        """Put a language before a pattern that names none."""
+        if names_its_language(self.pattern):
+            return self
+        # Dismissals quote a pattern that has no reason, so its text as it was typed becomes one.
+        return Forbidden(f"{language}: {self.pattern}", self.reason or self.pattern)
+
+
+def read_forbidden(path: str) -> list[Forbidden]:
+    """Read a pattern a line. The comment straight above a pattern is its reason."""
+    found = []
+    comment = []
+    for number, line in enumerate(map(str.strip, read_lines(path, None)), 1):
+        if line.startswith("#"):
+            comment.append(line.lstrip("#").strip())
+            continue
+        if line:
+            try:
+                found.append(Forbidden(Pattern(line).text, " ".join(comment)))
+            except InputError as error:
+                raise InputError(f"{display_name(path)}:{number}: {error}") from None
+        comment = []
+    return found
