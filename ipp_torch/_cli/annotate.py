@@ -20,7 +20,7 @@ from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.files import WatchedFile
 from ipp_torch._support.process import cleaning_up_when_terminated
 from .model_flags import load_model, report_excess, run_options, starts_from_nothing
-from .projects import ProjectRules, explain, given_content, summary
+from .projects import Settings, explain, given_rules, store_rules, summary
 from .treebank_flags import reading_options
 
 
@@ -36,20 +36,20 @@ def annotate_command(arguments: Namespace) -> None:
         given = load_model(arguments)
     if arguments.encoder not in (None, "none"):
         arguments.encoder = checked_name(arguments.encoder)
-    project_rules = ProjectRules.given(arguments)
+    rules = given_rules(arguments)
     files = _read(arguments) if arguments.file else []
     for file in files:
         for place, state in file.entries:  # One over the limits stays, to be split.
             report_excess(given.excess, state.draft.words, f"{file.shown_as}:{place.line}")
-    annotate(arguments, given, files, watched, project_rules)
+    annotate(arguments, given, files, rules, watched)
 
 
 def annotate(
     arguments: Namespace,
     given: Model | NoModel,
     files: Sequence[IncomingFile],
+    rules: Settings,
     model: WatchedFile | None = None,
-    project_rules: ProjectRules | None = None,
 ) -> None:
     """Import the files and serve the project until Ctrl-C. A `model` that changes is reloaded."""
     public = PublicAddress.of(arguments.public_url) if arguments.public_url else None
@@ -60,7 +60,7 @@ def annotate(
     ):
         report = import_files(project, files, adds_repeats=False) if files else {}
         explain(report)
-        (project_rules or ProjectRules()).store(project)
+        store_rules(project, rules)
         encoder = getattr(arguments, "encoder", None)  # The demo has no such flag.
         if encoder not in (None, project.setting("encoder")):
             if encoder != "none":  # A slip must not replace the one that the project has.
@@ -90,7 +90,7 @@ def _read(arguments: Namespace) -> list[IncomingFile]:
     path = Path(arguments.file)
     options = reading_options(arguments)
     is_stream = arguments.file == "-" or (path.exists() and not (path.is_file() or path.is_dir()))
-    content = given_content(arguments) or ("words" if is_stream else None)
+    content = arguments.content or ("words" if is_stream else None)
     return read_sources(
         [arguments.file], options, content, arguments.language, path.is_file(), arguments.db
     )

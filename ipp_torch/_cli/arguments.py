@@ -244,12 +244,13 @@ def _serving(parser: ArgumentParser) -> None:
 
 def _content(parser: ArgumentParser) -> None:
     kind = parser.add_mutually_exclusive_group()
-    kind.add_argument("--tokenize", action="store_true", help=_TOKENIZE)
-    kind.add_argument(
-        "--trees", action="store_true", help="the input has trees (default: detected)"
-    )
-    kind.add_argument("--tagged", action="store_true", help=_TAGGED)
-    kind.add_argument("--paragraphs", action="store_true", help="running text, to be split")
+    for flag, content, meaning in (
+        ("--tokenize", "text", _TOKENIZE),
+        ("--trees", "trees", "the input has trees (default: detected)"),
+        ("--tagged", "tagged", _TAGGED),
+        ("--paragraphs", "paragraphs", "running text, to be split"),
+    ):
+        kind.add_argument(flag, dest="content", action="store_const", const=content, help=meaning)
     parser.add_argument(
         "--language", metavar="CODE", default="en", help="whose abbreviations the paragraphs have"
     )

@@ -2,19 +2,16 @@
 
 import json
 from argparse import Namespace
-from collections.abc import Iterator
 
-from ipp_torch._annotator.consistency.findings import Finding, RuleChecker, quoted
+from ipp_torch._annotator.consistency.findings import RuleChecker, quoted
 from ipp_torch._annotator.consistency.probable_errors import judge
 from ipp_torch._annotator.project.as_treebank import place_in_project
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.rules import Tagset, read_forbidden, read_tagset
-from ipp_torch._parsing.engine import RunOptions
 from ipp_torch._support.display import progress_bar
 from ipp_torch._support.errors import logger
 from ipp_torch._treebank.reading.treebanks import read_whole
-from ipp_torch._treebank.trees.whole import WholeTree
 from .model_flags import run_options
 from .treebank_flags import heads_for_treebanks, reading_options
 
@@ -26,7 +23,13 @@ def check_command(arguments: Namespace) -> None:
     found = [(at, finding) for at, tree in enumerate(trees) for finding in rules.broken_by(tree)]
     for problem in rules.problems:
         logger.warning("A rule: %s", problem)
-    found += _probable_errors(options, trees, places)
+    with progress_bar("checking", len(trees), "trees") as bar:
+        for at, judged in judge(trees, options):
+            bar.update()
+            if isinstance(judged, str):
+                logger.warning("%s: the sentence %s; no model has judged it", places[at], judged)
+            else:
+                found += [(at, each) for each in judged]
     shown = [(at, each) for at, each in found if (places[at], each.key(trees[at])) not in dismissed]
     shown.sort(key=lambda each: -each[1].doubt)
     for at, finding in shown[: arguments.top]:
@@ -55,15 +58,3 @@ def _rules_and_dismissals(arguments: Namespace) -> tuple[RuleChecker, set[tuple[
             forbidden += project.forbidden()
             dismissed |= {(place_in_project(path, id), key) for id, key in project.dismissals()}
     return RuleChecker(Tagset(entries), forbidden, heads_for_treebanks(arguments)), dismissed
-
-
-def _probable_errors(
-    options: RunOptions, trees: tuple[WholeTree, ...], places: tuple[str, ...]
-) -> Iterator[tuple[int, Finding]]:
-    with progress_bar("checking", len(trees), "trees") as bar:
-        for at, judged in judge(trees, options):
-            bar.update()
-            if isinstance(judged, str):
-                logger.warning("%s: the sentence %s; no model has judged it", places[at], judged)
-            else:
-                yield from ((at, each) for each in judged)

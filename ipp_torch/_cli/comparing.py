@@ -67,8 +67,27 @@ def _warn_about(pair: TreePair, what: str) -> None:
 def agree_command(arguments: Namespace) -> None:
     if arguments.b is None:
         _on_its_overlap(arguments)
-    else:
-        _on_two(arguments)
+        return
+    if arguments.output:
+        if os.path.lexists(arguments.output):  # Even an earlier adjudication is someone's work.
+            raise InputError(f"{arguments.output}: it exists already; name a new project")
+        check_project_output(arguments.output)
+    first, first_places = zip(*read_whole([arguments.a], reading_options(arguments)), strict=True)
+    second, second_places = zip(*read_whole([arguments.b], reading_options(arguments)), strict=True)
+    if not (partners := pair_sentences(first, second)):
+        names = f"{display_name(arguments.a)} and {display_name(arguments.b)}"
+        raise InputError(f"{names}: no sentence has the same words in both")
+    pairs = [with_shared_lemmas(first[a], second[b]) for a, b in partners.items()]
+    alone = {
+        "only_in_a": _count_unpaired(first_places, partners),
+        "only_in_b": _count_unpaired(second_places, set(partners.values())),
+    }
+    _print_agreement(arguments, pairs, alone, _names(arguments), {})
+    if arguments.output:
+        notes = _notes(arguments)
+        places = ((first_places[a], second_places[b]) for a, b in partners.items())
+        joined = [" ".join(notes[each] for each in both if each in notes) for both in places]
+        _write_project(arguments, pairs, joined)
 
 
 def _on_its_overlap(arguments: Namespace) -> None:
@@ -91,29 +110,6 @@ def _on_its_overlap(arguments: Namespace) -> None:
     if not arguments.json:
         rows = [[x["a"], x["b"], f"{x['sentences']:,}", f"{x['f1']:.4f}"] for x in people]
         print(f"\n{table(['a', 'b', 'sentences', 'f1'], rows)}")
-
-
-def _on_two(arguments: Namespace) -> None:
-    if arguments.output:
-        if os.path.lexists(arguments.output):  # Even an earlier adjudication is someone's work.
-            raise InputError(f"{arguments.output}: it exists already; name a new project")
-        check_project_output(arguments.output)
-    first, first_places = zip(*read_whole([arguments.a], reading_options(arguments)), strict=True)
-    second, second_places = zip(*read_whole([arguments.b], reading_options(arguments)), strict=True)
-    if not (partners := pair_sentences(first, second)):
-        names = f"{display_name(arguments.a)} and {display_name(arguments.b)}"
-        raise InputError(f"{names}: no sentence has the same words in both")
-    pairs = [with_shared_lemmas(first[a], second[b]) for a, b in partners.items()]
-    alone = {
-        "only_in_a": _count_unpaired(first_places, partners),
-        "only_in_b": _count_unpaired(second_places, set(partners.values())),
-    }
-    _print_agreement(arguments, pairs, alone, _names(arguments), {})
-    if arguments.output:
-        notes = _notes(arguments)
-        places = ((first_places[a], second_places[b]) for a, b in partners.items())
-        joined = [" ".join(notes[each] for each in both if each in notes) for both in places]
-        _write_project(arguments, pairs, joined)
 
 
 def _print_agreement(

@@ -61,7 +61,7 @@ def _annotate(arguments: Namespace) -> None:
     text = "".join(f"{' '.join(words)}\n" for words in DEMO.data.test.corpus().sentences)
     file = read_upload("demo.txt", text.encode(), HowToRead(ReadingOptions()), "words")
     logger.info("Your work is kept in %s, where the demo goes on.", os.path.abspath(arguments.db))
-    annotate(arguments, model, [file])
+    annotate(arguments, model, [file], rules={})
 
 
 def _how_instructive(model: Model, gold: Corpus) -> tuple[bool, int]:

@@ -135,7 +135,7 @@ class _StreamParser:
         records = self.parse(distributed.from_first(sentences))
         if not flags.max_brackets:
             self._report_back_offs(records, sentences)
-        blank = _NO_TREE | ({"decorations": []} if flags.full and flags.confidence else {})
+        blank = dict(_NO_TREE, decorations=[]) if flags.full and flags.confidence else _NO_TREE
         answers = iter(records)
         in_order = (next(answers) if each.words else blank for each in lines)
         sys.stdout.writelines(f"{_as_line(record, self._as_json)}\n" for record in in_order)

@@ -9,30 +9,31 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 from ipp_torch._annotator.project import exporting
 from ipp_torch._annotator.project.assignments import count_out, mark_returned
 from ipp_torch._annotator.project.database import back_up, is_database
 from ipp_torch._annotator.project.exporting import ExportedFile, ExportScope
 from ipp_torch._annotator.project.history import people
-from ipp_torch._annotator.project.importing.read_files import ContentKind, read_sources
+from ipp_torch._annotator.project.importing.read_files import read_sources
 from ipp_torch._annotator.project.importing.update_project import (
     ImportEvent,
     ImportReport,
     import_files,
 )
-from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.rules import Forbidden, Tagset, read_forbidden, read_tagset
+from ipp_torch._annotator.project.project import Project, SettingName
+from ipp_torch._annotator.project.rules import read_forbidden, read_tagset
 from ipp_torch._annotator.team.handing_out import check_part_output, dealt, hand_out
 from ipp_torch._annotator.team.taking_back import TakeBackOutcome, TakeBackReport, take_back
 from ipp_torch._support.decoding import check_encoding
 from ipp_torch._support.display import print_figures, table
 from ipp_torch._support.errors import InputError, logger
 from ipp_torch._support.outputs import make_folder
-from ipp_torch._treebank.patterns.heads import HeadRules
 from ipp_torch._treebank.trees.decorations import count_decorations
 from .treebank_flags import head_rules, reading_options
+
+Settings = dict[SettingName, Any]
 
 _MOST_NAMED = 5
 _CHOOSE = "both are kept: choose in the annotator, or import again with --prefer"
@@ -61,45 +62,40 @@ _FIT_FOR_A_FILE = re.compile(r'[^\s.][^/\\:*?"<>|\0-\x1f\ud800-\udfff]{0,99}')
 _COUNTS = "sentences", "accepted", "skipped", "corrections"
 
 
-class ProjectRules(NamedTuple):
-    """The rules that the flags give. Each replaces the project's own, unless it is None."""
+def given_rules(arguments: Namespace) -> Settings:
+    """Read the rules that the flags give. Each is to replace the project's own."""
+    if arguments.closed and not arguments.tagset:
+        raise InputError("--closed goes with --tagset")
+    rules: Settings = {}
+    if arguments.tagset:
+        rules["tagset"] = read_tagset(arguments.tagset, arguments.closed)
+    if arguments.forbid:
+        rules["forbidden"] = [each.naming("tregex") for each in read_forbidden(arguments.forbid)]
+    if heads := head_rules(arguments):
+        rules["heads"] = heads.lines
+    return rules
 
-    tagset: Tagset | None = None
-    forbidden: list[Forbidden] | None = None
-    heads: HeadRules | None = None
 
-    @classmethod
-    def given(cls, arguments: Namespace) -> "ProjectRules":
-        if arguments.closed and not arguments.tagset:
-            raise InputError("--closed goes with --tagset")
-        return cls(
-            read_tagset(arguments.tagset, arguments.closed) if arguments.tagset else None,
-            read_forbidden(arguments.forbid) if arguments.forbid else None,
-            head_rules(arguments),
-        )
-
-    def store(self, project: Project) -> None:
-        if (tagset := self.tagset) is not None:
-            project.store_setting("tagset", tagset)
-            others = "refused" if tagset.is_closed else "allowed"
-            logger.info(f"The tag set has {len(tagset.entries)} labels, and others are {others}.")
-        if self.heads:
-            project.store_setting("heads", self.heads.lines)
-        if self.forbidden is not None:
-            project.store_setting("forbidden", [each.naming("tregex") for each in self.forbidden])
-            logger.info("Forbidden patterns, which `check` reports: %d.", len(self.forbidden))
+def store_rules(project: Project, rules: Settings) -> None:
+    for name, value in rules.items():
+        project.store_setting(name, value)
+        if name == "tagset":
+            others = "refused" if value.is_closed else "allowed"
+            logger.info(f"The tag set has {len(value.entries)} labels, and others are {others}.")
+        elif name == "forbidden":
+            logger.info("Forbidden patterns, which `check` reports: %d.", len(value))
 
 
 def import_command(arguments: Namespace) -> None:
-    project_rules = ProjectRules.given(arguments)
+    rules = given_rules(arguments)
     files = []
     others = list(filter(is_database, arguments.sources))
     if sources := [each for each in arguments.sources if each not in others]:
         options = reading_options(arguments)
-        content = given_content(arguments)
-        language = arguments.language
-        files = read_sources(sources, options, content, language, project_path=arguments.project)
-    elif project_rules == ProjectRules() and not others:
+        files = read_sources(
+            sources, options, arguments.content, arguments.language, project_path=arguments.project
+        )
+    elif not (rules or others):
         message = "there is nothing to import: name a SOURCE, a --tagset, --forbid or --heads"
         raise InputError(message)
     with ExitStack() as stack:
@@ -115,7 +111,7 @@ def import_command(arguments: Namespace) -> None:
         for each, outcomes in zip(parts, returns, strict=True):
             _explain_return(each, outcomes)
             report["new"] = report.get("new", []) + [("", id) for id in outcomes.get("new", ())]
-        project_rules.store(project)
+        store_rules(project, rules)
         logger.info("%s", summary(project, report))
 
 
@@ -127,16 +123,6 @@ def _explain_return(other: Project, outcomes: TakeBackReport) -> None:
             if len(ids) > _MOST_NAMED:
                 named += ", ..."
             logger.warning("  %s %s: %s", f"{len(ids):,}", meaning, named)
-
-
-def given_content(arguments: Namespace) -> ContentKind | None:
-    if arguments.paragraphs:
-        return "paragraphs"
-    if arguments.tagged:
-        return "tagged"
-    if arguments.tokenize:
-        return "text"
-    return "trees" if arguments.trees else None
 
 
 def summary(project: Project, report: ImportReport) -> str:

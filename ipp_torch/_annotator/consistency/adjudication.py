@@ -54,17 +54,14 @@ class Adjudication:
         """Return the differences as the API shows them."""
         found: list[dict[str, object]] = []
         present = set(map(slot_of, self._state.tree.constituents))
+        sides = list(zip(_SIDES, self._annotations, strict=False))
         for number, each in enumerate(self._differences):
-            sides = dict(zip(_SIDES, self._annotations, strict=True))
             ours = each.version_in(self._state.tree)
-            shown = (side for side, x in sides.items() if each.version_in(x.tree) == ours)
+            shown = (side for side, x in sides if each.version_in(x.tree) == ours)
             slot = max(each.slots, key=present.__contains__, default=_FIRST_WORD)
             found.append(
                 {
-                    side: {"name": x.name, "has": _in_words(each, x.tree)}
-                    for side, x in sides.items()
-                }
-                | {
+                    **{side: {"name": x.name, "has": _in_words(each, x.tree)} for side, x in sides},
                     "start": slot.start,
                     "end": slot.end,
                     "is_tag": bool(slot.is_tag),

@@ -106,14 +106,10 @@ def annotators(project: Project, id: int) -> set[str]:
 
 def notes(project: Project, id: int) -> list[Json]:
     """Return the notes that a sentence has had. One that is sent again counts once."""
-    sql = f"""
-        SELECT {_NAME}, made_at, edit FROM edits
-        WHERE sentence = ? AND json_type(edit, '$.note') = 'text' ORDER BY id"""
     found: list[Json] = []
-    for name, time, edit in project.query(sql, id):
-        note = json.loads(edit)["note"]  # SQLite would cut it short at a NUL.
-        if note and not (found and found[-1]["note"] == note):
-            found.append({"annotator": name, "time": time, "note": note})
+    for each in log_of(project, id):
+        if (note := each.edit.get("note")) and not (found and found[-1]["note"] == note):
+            found.append({"annotator": each.annotator, "time": each.time, "note": note})
     return found
 
 

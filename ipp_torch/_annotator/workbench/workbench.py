@@ -21,12 +21,12 @@ from ipp_torch._annotator.project.records import (
     SourcePlace,
     StoredSentence,
 )
-from ipp_torch._annotator.workbench.actions.base import Action, EditContext, EditEffect
-from ipp_torch._annotator.workbench.actions.constituents import words_in
 from ipp_torch._support.errors import collected_warnings
 from ipp_torch._treebank.formats.by_name import dialect_named
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.text.paragraphs import language_named
+from .actions.base import Action, EditContext, EditEffect
+from .actions.constituents import words_in
 from .responses import describe
 
 _TO_SPLIT = "Split it with /, or delete it and add the text again as paragraphs"

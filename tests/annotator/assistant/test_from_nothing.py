@@ -157,7 +157,7 @@ def test_with_a_large_grammar_the_next_sentence_is_ready_and_waits_for_no_learni
     monkeypatch.setattr(Predictor, "__init__", noting)
     first = get(client, 1)
     monkeypatch.setattr(
-        learning.ProjectLearner, "_update", lambda _: made_by.append(may_learn.wait(20))
+        background.ProjectLearner, "_update", lambda _: made_by.append(may_learn.wait(20))
     )
     edit(client, first, "accept")
     second, charts = get(client, 2), list(made_by)
