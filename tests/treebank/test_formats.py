@@ -164,7 +164,7 @@ def test_any_graph_comes_back_from_its_brackets_and_its_file(format):
         assert shape(to_graph(tree, left_out := Counter())) == shape(graph), str(tree)
         assert not +left_out
         (record,) = FORMATS[format].read(FORMATS[format].write([graph], ""))
-        assert shape(record.content) == shape(graph)
+        assert shape(record.graph()) == shape(graph)
 
 
 def test_brackets_become_graphs_and_what_has_no_place_is_counted(convert, caplog):

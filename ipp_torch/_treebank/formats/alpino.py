@@ -7,21 +7,22 @@ from itertools import accumulate, count
 
 from ipp_torch._support.errors import logger
 from .graph import NO_VALUE, ROOT, FormatError, Graph, GraphFormat, Vertex, line_end_in, with_values
-from .xml_stream import XmlElement, has_element, records, tag
+from .xml_stream import XmlElement, XmlSentence, has_element, records, tag
 
 _OF_THE_SHAPE = "begin", "end", "id", "index", "rel", "cat", "word"  # These are written anew.
 _TAGS = "pos", "pt", "postag"  # The first of these that a word has is taken.
 _LEMMAS = "lemma", "root"
 
 
-def _graph(sentence: XmlElement) -> Graph:
-    nodes = sentence.below("node")
-    texts = sentence.below("sentence")
-    parents = {id(child): node for node in nodes for child in node.children}
+def _graph(sentence: XmlSentence) -> Graph:
+    top = sentence["alpino_ds"][0]
+    nodes = sentence["node"]
+    texts = sentence["sentence"]
+    parents = {child: node for node in nodes for child in node.children}
     root = nodes[0] if nodes and nodes[0].attributes.get("cat") == "top" else None
     words = {_number(node, "begin"): node for node in nodes if "word" in node.attributes}
     if len(words) < sum("word" in node.attributes for node in nodes):
-        raise FormatError(sentence.start.line, "two words of the sentence have the same place")
+        raise FormatError(top.start.line, "two words of the sentence have the same place")
     # Older files leave punctuation out of the tree.
     covered = {at for begin, x in words.items() for at in range(begin, _number(x, "end"))}
     tokens = texts[0].text.split() if texts else []
@@ -29,22 +30,22 @@ def _graph(sentence: XmlElement) -> Graph:
         tokens[at : _number(x, "end")] == x.attributes["word"].split() for at, x in words.items()
     ):
         for at in set(range(len(tokens))) - covered:
-            words[at] = XmlElement("node", {"word": tokens[at]}, sentence.start)
+            words[at] = XmlElement("node", {"word": tokens[at]}, top.start)
     full = [words[at] for at in sorted(words)]
     full += [x for x in nodes if x is not root and "word" not in x.attributes and _has_content(x)]
-    places = {id(node): at for at, node in enumerate(full)}
+    places = {node: at for at, node in enumerate(full)}
     vertices = list(map(_vertex, full))
     by_index = {x.attributes["index"]: at for at, x in enumerate(full) if "index" in x.attributes}
     for node in (each for each in nodes if each is not root):
-        parent = places.get(id(parents.get(id(node))), ROOT)
-        if id(node) in places:
-            vertices[places[id(node)]].parent = parent
+        parent = places.get(parents.get(node, top), ROOT)
+        if node in places:
+            vertices[places[node]].parent = parent
             continue
         index = node.required("index")  # A node with only that is a secondary edge.
         if index not in by_index:
             raise FormatError(node.start.line, f"no word or phrase has the index {index}")
         vertices[by_index[index]].secondary.append((node.attributes.get("rel") or NO_VALUE, parent))
-    name = sentence.attributes.get("id") or (texts[0].attributes.get("sentid") if texts else "")
+    name = top.attributes.get("id") or (texts[0].attributes.get("sentid") if texts else "")
     return Graph(vertices, name or "", {"root": "top"})
 
 
@@ -99,29 +100,23 @@ def _nodes(graph: Graph, tag_name: str, lemma_name: str) -> Iterator[str]:
             own["index"] = str(shared.index(at) + 1)
         return own | {"rel": edge or NO_VALUE}
 
-    def opening(at: int) -> str:
+    def lines(at: int, margin: str) -> Iterator[str]:
         vertex = Vertex("top", edge="top") if at == ROOT else vertices[at]
         own = {"cat": vertex.label}
         if vertex.word:
             own = with_values({tag_name: vertex.label, lemma_name: vertex.lemma})
             own["word"] = vertex.word
         own = dict(sorted((vertex.attributes | shape(at, vertex.edge) | own).items()))
-        return tag("node", own, is_empty=bool(vertex.word))
-
-    # Each vertex waits twice, to be opened and to be closed. Recursion would limit the depth.
-    waiting = [(ROOT, "", False)]
-    while waiting:
-        at, margin, is_open = waiting.pop()
-        if is_open:
+        yield margin + tag("node", own, is_empty=bool(vertex.word))
+        if not vertex.word:
+            for child in children[at]:
+                yield from lines(child, f"{margin}  ")
             for other in shared:
                 edges = (edge for edge, parent in vertices[other].secondary if parent == at)
                 yield from (f"{margin}  {tag('node', shape(other, x), True)}" for x in edges)
             yield f"{margin}</node>"
-            continue
-        yield margin + opening(at)
-        if not 0 <= at < graph.length:
-            waiting.append((at, margin, True))
-            waiting += [(child, f"{margin}  ", False) for child in reversed(children[at])]
+
+    return lines(ROOT, "")
 
 
 FORMAT = GraphFormat(

@@ -15,7 +15,7 @@ from .graph import (
     Vertex,
     first_lines,
     line_end_in,
-    record_of_lines,
+    sentence_of_lines,
 )
 
 _ROW = re.compile(r"\s*(\S+\s+\d+)\s+\d+\s+(\S+)\s+(\S+)\s+(\S+)\s*(.*?)\s*", re.ASCII)
@@ -37,8 +37,7 @@ def _is_a_row(line: str) -> bool:
 def _read(lines: Iterable[str]) -> Iterator[FileSentence]:
     for is_a_sentence, run in groupby(enumerate(lines, 1), lambda each: _is_a_row(each[1])):
         if is_a_sentence:
-            rows = list(run)
-            yield record_of_lines(_graph, rows)
+            yield sentence_of_lines(_graph, list(run))
 
 
 def _graph(rows: list[NumberedLine]) -> Graph:

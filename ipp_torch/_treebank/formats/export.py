@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
-from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 from .graph import (
@@ -15,11 +14,10 @@ from .graph import (
     Graph,
     GraphFormat,
     NumberedLine,
-    Position,
     Vertex,
     first_lines,
     line_end_in,
-    record_of_lines,
+    sentence_of_lines,
     with_values,
 )
 
@@ -32,13 +30,6 @@ _PHRASE = re.compile(r"#([5-9]\d\d|\d{4,8})")
 _NOT_A_PLAIN_WORD = re.compile(r"^(?:#[BE]OS|%%|\s)|[\t\r\n]|\s$", re.ASCII)
 _OF_A_SENTENCE = "editor", "date", "origin"
 _PAIRS = re.compile(r"(?:[^\s=]+=\S*\s*)+")  # in a comment, for what has no column
-
-
-class _ExportRow(NamedTuple):
-    line: int
-    fields: list[str]  # with a lemma, whether or not the file has a column for it
-    comment: str
-    has_lemma_column: bool
 
 
 def _recognises(text: str) -> bool:
@@ -60,39 +51,43 @@ def _read(lines: Iterable[str]) -> Iterator[FileSentence]:
         boundary = line.startswith("#") and _BOUNDARY.fullmatch(line.rstrip())
         begins = boundary and boundary[1] == "B"
         if sentence and begins:
-            yield record_of_lines(_graph, sentence)
+            yield sentence_of_lines(_graph, sentence)
             sentence = []
         if sentence or begins:
             sentence.append((number, line))
             if boundary and boundary[1] == "E":
-                yield record_of_lines(_graph, sentence)
+                yield sentence_of_lines(_graph, sentence)
                 sentence = []
         elif line.startswith(("#BOT", "#EOT")):
             in_a_table = line.startswith("#BOT")
-        elif line.strip() and not (in_a_table or line.lstrip().startswith((_COMMENT, "#FORMAT"))):
-            error = FormatError(number, "this line is in no sentence; each starts with #BOS")
-            yield FileSentence(error, Position(number, 0), Position(number, 0))
+        elif _is_a_row(line) and not (in_a_table or line.lstrip().startswith("#FORMAT")):
+            yield sentence_of_lines(_graph, [(number, line)])  # It will be refused.
     if sentence:
-        yield record_of_lines(_graph, sentence)
+        yield sentence_of_lines(_graph, sentence)
 
 
 def _graph(lines: list[NumberedLine]) -> Graph:
     opening, closing = (_BOUNDARY.fullmatch(lines[at][1].rstrip()) for at in (0, -1))
-    if not (opening and closing and closing[1] == "E"):
+    if not (opening and opening[1] == "B"):
+        raise FormatError(lines[0][0], "this line is in no sentence; each starts with #BOS")
+    if not (closing and closing[1] == "E"):
         raise FormatError(lines[0][0], "the sentence does not end with #EOS")
-    rows = list(_rows(lines[1:-1]))
-    parents = {f"#{parent}" for row in rows for parent in row.fields[5::2]}
+    rows = [(number, *_fields(number, line)) for number, line in lines[1:-1] if _is_a_row(line)]
+    for _, fields, _ in rows:
+        if len(fields) % 2:  # Version 3 has no column for lemmas.
+            fields.insert(1, NO_VALUE)
+    parents = {f"#{parent}" for _, fields, _ in rows for parent in fields[5::2]}
     names = parents | {f"#{_FIRST_PHRASE + at}" for at in range(len(rows))}  # Others are hashtags.
     phrases = {name: found[1] for name in names if (found := _PHRASE.fullmatch(name))}
-    rows.sort(key=lambda row: row.fields[0] in phrases)
+    rows.sort(key=lambda row: row[1][0] in phrases)
     places = {"0": ROOT}
-    for at, (number, fields, _, _) in enumerate(rows):
+    for at, (number, fields, _) in enumerate(rows):
         if phrase := phrases.get(fields[0]):
             if phrase in places:
                 raise FormatError(number, f"the sentence has two phrases {fields[0]}")
             places[phrase] = at
     vertices = []
-    for number, (word, lemma, label, morph, *edges), comment, _ in rows:
+    for number, (word, lemma, label, morph, *edges), comment in rows:
         if missing := [each for each in edges[1::2] if each not in places]:
             raise FormatError(number, f"the sentence has no phrase #{missing[0]}")
         (edge, parent), *secondary = zip(edges[::2], [places[x] for x in edges[1::2]], strict=True)
@@ -109,23 +104,19 @@ def _graph(lines: list[NumberedLine]) -> Graph:
     return Graph(vertices, attributes.pop("id", opening[2]), with_values(attributes))
 
 
-def _rows(lines: Iterable[NumberedLine]) -> Iterator[_ExportRow]:
-    for number, line in lines:
-        if line.strip() and not line.lstrip().startswith(_COMMENT):
-            yield _row(number, line)
+def _is_a_row(line: str) -> bool:
+    return bool(line.strip()) and not line.lstrip().startswith(_COMMENT)
 
 
-def _row(number: int, line: str) -> _ExportRow:
+def _fields(number: int, line: str) -> tuple[list[str], str]:
+    """Return the fields of a word or a phrase, and the comment after them."""
     for separator in r" *\t[ \t]*", r"[ \t]+":  # Between tabs, a word may have spaces.
         fields = re.split(separator, line.strip(" \t"))
         stop = next((at for at, x in enumerate(fields) if at > 4 and x.startswith(_COMMENT)), None)
         comment = " ".join(fields[stop:]).removeprefix(_COMMENT).strip() if stop else ""
         fields = fields[:stop]
-        has_lemma_column = len(fields) % 2 == 0
-        if not has_lemma_column:
-            fields.insert(1, NO_VALUE)
-        if len(fields) > 5 and all(each.isdecimal() for each in fields[5::2]):
-            return _ExportRow(number, fields, comment, has_lemma_column)
+        if len(fields) > 4 and all(each.isdecimal() for each in fields[:3:-2]):  # the parents
+            return fields, comment
     raise FormatError(number, "expected a word, a tag, morphology, an edge and a parent's number")
 
 
@@ -179,7 +170,8 @@ def _sentence(graph: Graph, number: str, has_lemmas: bool) -> list[str]:
 def _rewrite(graph: Graph, original: str) -> str:
     """Write a sentence anew in its own columns, which the file's header has declared."""
     opening, *lines = re.split(r"\r\n?|\n", original)
-    has_lemmas = next(_rows(enumerate(lines))).has_lemma_column
+    fields, _ = _fields(1, next(filter(_is_a_row, lines)))
+    has_lemmas = len(fields) % 2 == 0
     return line_end_in(original).join(_sentence(graph, opening.split()[1], has_lemmas))
 
 

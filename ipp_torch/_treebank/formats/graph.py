@@ -88,7 +88,7 @@ class Position(NamedTuple):
 class FileSentence(NamedTuple):
     """One sentence of a file. In XML it goes from tag to tag, and otherwise it has whole lines."""
 
-    content: Graph | FormatError
+    graph: Callable[[], Graph]  # After a `FormatError` from this, the next sentence can be read.
     first: Position
     last: Position
 
@@ -118,18 +118,10 @@ def with_values(attributes: Attributes) -> Attributes:
     return {name: value for name, value in attributes.items() if value not in ("", NO_VALUE)}
 
 
-def record_of(build: Callable[[], Graph], first: Position, last: Position) -> FileSentence:
-    """Build a sentence, and keep any fault in its place, so that reading can go on."""
-    try:
-        return FileSentence(build(), first, last)
-    except FormatError as error:
-        return FileSentence(error, first, last)
-
-
-def record_of_lines(
+def sentence_of_lines(
     build: Callable[[list[NumberedLine]], Graph], lines: list[NumberedLine]
 ) -> FileSentence:
-    return record_of(partial(build, lines), Position(lines[0][0], 0), Position(lines[-1][0], 0))
+    return FileSentence(partial(build, lines), Position(lines[0][0], 0), Position(lines[-1][0], 0))
 
 
 def line_end_in(text: str) -> str:

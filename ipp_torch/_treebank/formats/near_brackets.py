@@ -3,7 +3,7 @@
 - Sinica's lines: `#ID S(agent:NP(Head:Nh:word)|Head:VA:word)#。(PERIODCATEGORY)`. As in NLTK, the
   identifier and the closing punctuation are not part of the tree.
 - An ID before each tree, on its line or on the line above.
-- TreeArrays that were binarised by NLTK, by Stanford's parser or by Berkeley's.
+- Trees that were binarised by NLTK, by Stanford's parser or by Berkeley's.
 """
 
 import re

@@ -19,7 +19,7 @@ from .graph import (
     line_end_in,
     with_values,
 )
-from .xml_stream import XmlElement, has_element, records, tag
+from .xml_stream import XmlElement, XmlSentence, has_element, records, tag
 
 _ROOT_LABELS = "VROOT", *ROOT_LABELS
 _FIRST_PHRASE = 500
@@ -30,12 +30,12 @@ _SENTENCES_SAMPLED = 200
 _EXTERNAL = re.compile(r"""<!--.*?-->|<subcorpus\s[^>]*?\bexternal\s*=\s*["']([^"']+)""", re.DOTALL)
 
 
-def _graph(sentence: XmlElement, in_parents: bool) -> Graph:
-    attributes = dict(sentence.attributes)
+def _graph(sentence: XmlSentence, in_parents: bool) -> Graph:
+    attributes = dict(sentence["s"][0].attributes)
     id = attributes.pop("id", "")
-    words = sentence.below("t")
-    phrases = sentence.below("nt")
-    children = {edge.required("idref") for each in phrases for edge in each.below("edge")}
+    words = sentence["t"]
+    phrases = sentence["nt"]
+    children = {x.required("idref") for each in phrases for x in each.children if x.name == "edge"}
     tops = [each for each in phrases if each.required("id") not in children]
     root = next((each for each in tops if each.attributes.get("cat") in _ROOT_LABELS), None)
     elements = words + [each for each in phrases if each is not root]
@@ -222,8 +222,6 @@ def _declared(graphs: Sequence[Graph], features: dict[str, list[str]]) -> Iterat
 
 def external_subcorpora(text: str) -> Iterator[tuple[int, str]]:
     """Yield the line and the file name of each subcorpus that is in a file of its own."""
-    if "<subcorpus" not in text:
-        return
     line = 1
     counted = 0
     for found in _EXTERNAL.finditer(text):
@@ -266,9 +264,7 @@ def _with_secedges(text: str) -> Iterator[Graph]:
         if start < 0 or end < 0:
             return
         with suppress(FormatError):  # It is reported when the file is read in earnest.
-            for record in FORMAT.read([f"{text[start:end]}</s>"]):
-                if isinstance(record.content, Graph):
-                    yield record.content
+            yield from (each.graph() for each in FORMAT.read([f"{text[start:end]}</s>"]))
 
 
 def _format(recognises: Callable[[str], bool], in_parents: bool) -> GraphFormat:

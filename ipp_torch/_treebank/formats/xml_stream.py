@@ -1,7 +1,7 @@
 """Stream the sentences of an XML file. No entity is expanded, and no other file is opened."""
 
 import re
-from collections import deque
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,7 +9,7 @@ from xml.parsers import expat
 
 from ipp_torch._support.decoding import XML_DECLARATION
 from ipp_torch._support.errors import InputError
-from .graph import Attributes, FileSentence, FormatError, Graph, Position, record_of
+from .graph import Attributes, FileSentence, FormatError, Graph, Position
 
 _AT_ONCE = 1 << 16  # characters
 _OTHER_ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)[^\W\d][\w.-]*;")
@@ -17,7 +17,7 @@ _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MARKUP = re.compile(r"[\s\ufeff]*+<")
 
 
-@dataclass
+@dataclass(eq=False)
 class XmlElement:
     name: str
     attributes: Attributes
@@ -25,21 +25,13 @@ class XmlElement:
     children: list["XmlElement"] = field(default_factory=list)
     text: str = ""
 
-    def below(self, name: str) -> list["XmlElement"]:
-        """List the elements of this name, in document order."""
-        found = []
-        waiting = [self]
-        while waiting:
-            element = waiting.pop()
-            waiting += reversed(element.children)
-            if element.name == name:
-                found.append(element)
-        return found
-
     def required(self, attribute: str) -> str:
         if attribute not in self.attributes:
             raise FormatError(self.start.line, f"this <{self.name}> has no {attribute}")
         return self.attributes[attribute]
+
+
+XmlSentence = defaultdict[str, list[XmlElement]]  # all its elements by name, in document order
 
 
 def has_element(text: str, pattern: str) -> bool:
@@ -71,7 +63,7 @@ def tag(name: str, attributes: Attributes, is_empty: bool = False) -> str:
 
 
 def records(
-    lines: Iterable[str], name: str, build: Callable[[XmlElement], Graph]
+    lines: Iterable[str], name: str, build: Callable[[XmlSentence], Graph]
 ) -> Iterator[FileSentence]:
     """Build each element of this name. Documents that were joined with `cat` are read in turn."""
     document = _Document(name, build, 0)
@@ -85,7 +77,7 @@ def records(
 
 
 class _Document:
-    def __init__(self, name: str, build: Callable[[XmlElement], Graph], lines_before: int) -> None:
+    def __init__(self, name: str, build: Callable[[XmlSentence], Graph], lines_before: int) -> None:
         self._name = name
         self._build = build
         self._lines_before = lines_before
@@ -98,7 +90,8 @@ class _Document:
         if hasattr(parser, "SetReparseDeferralEnabled"):
             parser.SetReparseDeferralEnabled(False)
         self._open: list[XmlElement] = []  # within a sentence
-        self._done = deque[FileSentence]()
+        self._sentence: XmlSentence = defaultdict(list)
+        self._done: list[FileSentence] = []
         self._depth = 0
         self.is_complete = self.has_a_dtd = False
 
@@ -110,8 +103,8 @@ class _Document:
                 cause = "the file ends too soon" if is_last else expat.ErrorString(error.code)
                 line = self._lines_before + (error.lineno - 1 if is_last else error.lineno)
                 raise FormatError(max(line, 1), f"this is not well-formed XML: {cause}") from None
-            while self._done:
-                yield self._done.popleft()
+            yield from self._done
+            self._done.clear()
 
     def _position(self) -> Position:
         parser = self._parser
@@ -125,13 +118,15 @@ class _Document:
             if self._open:
                 self._open[-1].children.append(element)
             self._open.append(element)
+            self._sentence[name].append(element)
 
     def _end(self, _: str) -> None:
         self._depth -= 1
         self.is_complete = not self._depth
         if len(self._open) == 1:
-            build = partial(self._build, self._open[0])
-            self._done.append(record_of(build, self._open[0].start, self._position()))
+            build = partial(self._build, self._sentence)
+            self._done.append(FileSentence(build, self._open[0].start, self._position()))
+            self._sentence = defaultdict(list)
         del self._open[-1:]
 
     def _text(self, text: str) -> None:

@@ -38,13 +38,6 @@ class Block(NamedTuple):
     def opens_a_tree(self) -> bool:
         return self.text.lstrip().startswith("(")
 
-    def line_at(self, offset: int) -> int:
-        return self.first_line + self.text.count("\n", 0, offset)
-
-    @property
-    def last_line(self) -> int:
-        return self.line_at(len(self.text.rstrip()))
-
 
 def split_blocks(lines: Sequence[str]) -> Iterator[Block]:
     """Yield everything in the file but its blank lines, comments and headers."""
@@ -160,9 +153,10 @@ class TreeCutter:
                 end = start + 1
                 start = pieces[latest_tree][0] if pieces else start
                 del pieces[latest_tree:]
-            else:
+            else:  # A line of prose goes as a whole, with any brackets.
                 starts_a_line = not pieces or "\n" in self._text[end:start]
-                end = self._stray_end(start, starts_a_line)
+                stop = (_LINE_END if starts_a_line else _BRACKET).search(self._text, start)
+                end = stop.start() if stop else len(self._text)
             pieces.append((start, end))
         return pieces
 
@@ -203,11 +197,6 @@ class TreeCutter:
         while (start := self._text.find("(", offset)) >= 0:
             yield start
             offset = self._ends.get(start, start + 1)
-
-    def _stray_end(self, start: int, starts_a_line: bool) -> int:
-        """Return where stray text ends. A line of prose goes as a whole, with any brackets."""
-        found = (_LINE_END if starts_a_line else _BRACKET).search(self._text, start)
-        return found.start() if found else len(self._text)
 
 
 def _ends_of_brackets(text: str) -> dict[int, int]:

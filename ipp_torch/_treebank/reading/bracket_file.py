@@ -1,8 +1,9 @@
 """A file of bracketed trees, in any dialect."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import dropwhile
+from bisect import bisect
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, dropwhile, groupby
 from typing import NamedTuple
 
 from ipp_torch._support.decoding import ExactText
@@ -61,13 +62,14 @@ class BracketFile(TreeFile):
         self._has_ids = given.has_leading_ids or (
             not self._is_sinica and has_leading_ids(lines[:_LINES_SAMPLED])
         )
-        self._lines = list(map(without_leading_id, lines)) if self._has_ids else lines
+        self._lines = lines = list(map(without_leading_id, lines)) if self._has_ids else lines
         if not named:
             refuse_other_formats(name, self._lines)
         if self._is_sinica:
-            self._blocks = list(split_blocks(list(map(sinica_to_penn, self._lines))))
-        else:
-            self._blocks = list(split_blocks(self._lines))
+            lines = list(map(sinica_to_penn, lines))
+        self._starts = list(accumulate((len(line) + 1 for line in lines), initial=0))
+        self._blocks = list(split_blocks(lines))
+        if not self._is_sinica:
             refuse_other_brackets(name, self._blocks, is_named=bool(named))
         texts = [block.text for block in self._blocks if block.opens_a_tree()]
         self.dialect = ignoring(named or detect_dialect(texts), options.ignore_labels)
@@ -94,37 +96,35 @@ class BracketFile(TreeFile):
 
     def contents(self) -> Iterator[PlacedTree | Hole]:
         blank_from = 1
-        for blocks in _in_stretches(self._blocks):
+        for _, run in groupby(self._blocks, lambda x: self._starts[x.first_line - 1] // _STRETCH):
+            blocks = list(run)
             trees = self._trees([block.text for block in blocks])
-            have_faults = [at in trees.tokens.first_faults for at in range(len(blocks))]
-            contents: Iterable[_Contents]
-            contents = map(self._checked, blocks, trees.of_texts(), have_faults)
+            contents = list(map(self._checked, blocks, trees.of_texts()))
             if trees.dialect.is_binarised:
-                contents = self._unbinarised(blocks, list(contents))
-            read: list[LazyTree | _BadTree] = []
+                contents = self._unbinarised(blocks, contents)
             for block, found in zip(blocks, contents, strict=True):
                 for line in range(blank_from, block.first_line):
                     if not self._lines[line - 1].strip():
                         yield Hole(line, is_blank=True)
-                blank_from = block.last_line + 1
+                blank_from = block.first_line + block.text.rstrip().count("\n") + 1
                 yield from self._placed(block, found)
-                read += found
-            self.survey.add([each for each in read if isinstance(each, LazyTree)])
+            self.survey.add([x for found in contents for x in found if isinstance(x, LazyTree)])
         yield from (Hole(n, is_blank=True) for n in range(blank_from, len(self._lines) + 1))
         self._report()
+
+    def _position(self, block: Block, offset: int) -> Position:
+        offset += self._starts[block.first_line - 1]
+        line = bisect(self._starts, offset)
+        return Position(line, offset - self._starts[line - 1])
 
     def _trees(self, texts: Sequence[str]) -> TreeArrays:
         return TreeArrays(texts, self.dialect, self.options.keep_function_tags)
 
-    def _is_failure(self, block: Block) -> bool:
-        return self.options.expects_failures and bool(_FAILURE.fullmatch(block.text.strip()))
-
-    def _checked(self, block: Block, found: _Contents, has_a_fault: bool) -> _Contents:
-        """Return what a block holds. Only one with a fault is read again, by itself."""
-        if self._is_failure(block):
+    def _checked(self, block: Block, found: _Contents) -> _Contents:
+        """Return what a block holds. One with a fault has no trees yet, and is read again."""
+        if self.options.expects_failures and _FAILURE.fullmatch(block.text.strip()):
             return []
-        if has_a_fault:
-            found = list(self._around_faults(block))
+        found = found or list(self._around_faults(block))
         if len(found) > 1 and self._is_sinica and sinica_span(self._lines[block.first_line - 1]):
             error = BracketError(0, "the line holds more than one tree")
             return [_BadTree(error, 0, len(block.text))]
@@ -134,12 +134,8 @@ class BracketFile(TreeFile):
         """Cut a block into its trees and read them together, so a bad one costs only itself."""
         pieces = TreeCutter(block.text, self.dialect).pieces()
         trees = self._trees([block.text[start:end] for start, end in pieces])
-        line = block.first_line
-        counted = 0
         for at, ((start, end), found) in enumerate(zip(pieces, trees.of_texts(), strict=True)):
-            line += block.text.count("\n", counted, start)
-            counted = start
-            if error := trees.tokens.error(at, line):
+            if error := trees.tokens.error(at, self._position(block, start).line):
                 error.offset += start
                 yield _BadTree(error, start, end)
                 if not (self.options.skip_bad or self.options.is_flawed_corpus):
@@ -169,24 +165,20 @@ class BracketFile(TreeFile):
 
     def _placed(self, block: Block, found: _Contents) -> Iterator[PlacedTree | Hole]:
         """Give each tree of a block its position in the file, and report the bad ones."""
-        first_line, text = block
-        if not found and self._is_failure(block):
-            yield Hole(first_line)
+        text = block.text
+        if not found:  # A parser has failed here.
+            yield Hole(block.first_line)
         remedies = self._remedies([text[x.start : x.end] for x in found if isinstance(x, _BadTree)])
-        last = Position(first_line, 0)
-        done = 0
         for each in found:
-            first = _further(last, text, done, each.start)
-            done = each.end - 1
-            last = _further(first, text, each.start, done)
+            first = self._position(block, each.start)
             if isinstance(each, _BadTree):
-                lost = Block(first.line, text[each.start : each.end])
-                line = lost.line_at(each.error.offset - each.start)
-                self._skip(line, str(each.error), first.line, lost.last_line, next(remedies))
+                line = self._position(block, each.error.offset).line
+                last_line = first.line + text[each.start : each.end].rstrip().count("\n")
+                self._skip(line, str(each.error), first.line, last_line, next(remedies))
                 if text[each.start] == "(":
                     yield Hole(first.line)
             elif each.has_words:
-                yield PlacedTree(each, first, last)
+                yield PlacedTree(each, first, self._position(block, each.end - 1))
             elif not (each.among.dialect.is_corpussearch or each.tree.nodes[-1].kind == "note"):
                 cause = "the tree has only empty elements; skipped it"
                 logger.warning("%s:%d: %s", self.name, first.line, cause)
@@ -212,21 +204,3 @@ class BracketFile(TreeFile):
         if self._has_ids and not first.column:  # The ID on the tree's line goes with it.
             start = self._whole_lines(first.line, first.line)[0]
         return start, end + 1
-
-
-def _in_stretches(blocks: Sequence[Block]) -> Iterator[Sequence[Block]]:
-    first = size = 0
-    for stop, block in enumerate(blocks, 1):
-        size += len(block.text)
-        if size >= _STRETCH or stop == len(blocks):
-            yield blocks[first:stop]
-            first = stop
-            size = 0
-
-
-def _further(position: Position, text: str, start: int, stop: int) -> Position:
-    """Count on from the position of `start` to that of `stop`: a treebank may stand on one line."""
-    line_end = text.rfind("\n", start, stop)
-    if line_end < 0:
-        return Position(position.line, position.column + stop - start)
-    return Position(position.line + text.count("\n", start, stop), stop - line_end - 1)

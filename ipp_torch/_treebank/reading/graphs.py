@@ -94,11 +94,9 @@ class GraphFile(TreeFile):
 
     def _translated(self, sentence: FileSentence) -> tuple[str, Position, Position]:
         """Return a sentence's brackets, which are empty if it is skipped, and its place."""
-        content, first, last = sentence
+        graph, first, last = sentence
         try:
-            if isinstance(content, FormatError):
-                raise content
-            text, moved = to_brackets(content, first.line)
+            text, moved = to_brackets(graph(), first.line)
         except FormatError as error:
             self._skip(error.line, str(error), first.line, last.line)
             return "", first, last

@@ -15,15 +15,13 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._treebank.formats.by_name import detect_dialect
 from ipp_torch._treebank.spelling import ROOT_LABELS, as_words, escape_token, have_function_tags
-from ipp_torch._treebank.trees.constituents import Bracket, Constituent, are_strings, as_constituent
+from ipp_torch._treebank.trees.constituents import Bracket, Constituent, are_strings
 from ipp_torch._treebank.trees.corpus import Corpus
 from ipp_torch._treebank.trees.whole import MAX_DEPTH, WholeTree
 from .recognising import detect_root
 from .tree_arrays import TreeArrays
 from .tree_file import ReadingOptions
 from .treebanks import read_corpus, read_whole
-
-_CorpusRow = tuple[str, list[str], Sequence[Bracket]]  # a root, words and constituents
 
 
 class _RootLabel(str):
@@ -50,8 +48,7 @@ def preorder(tree: Tree) -> list[Constituent]:
     Raises:
         InputError: The tree is malformed, or has no words.
     """
-    ((_, _, brackets),) = _rows([tree], False, frozenset())
-    return list(map(as_constituent, brackets))
+    return corpus_from_nltk([tree]).constituents()[0]
 
 
 def corpus_from_nltk(
@@ -62,15 +59,6 @@ def corpus_from_nltk(
     Trees that were read or parsed here are not normalised again. Nor are the others if they have
     only a model's own `labels`, which a grammar that was written by hand may spell in any way.
     """
-    rows = _rows(trees, keep_function_tags, labels)
-    return Corpus.of(
-        [root for root, _, _ in rows],
-        [words for _, words, _ in rows],
-        [brackets for _, _, brackets in rows],
-    )
-
-
-def _rows(trees: Iterable[Tree], keep_function_tags: bool, labels: Set[str]) -> list[_CorpusRow]:
     trees = _listed(trees)
     foreign = {}
     for at, tree in enumerate(trees):
@@ -84,10 +72,15 @@ def _rows(trees: Iterable[Tree], keep_function_tags: bool, labels: Set[str]) -> 
         at: (whole.root, whole.words, whole.constituents)
         for at, whole in zip(foreign, from_nltk(foreign.values(), keep_function_tags), strict=True)
     }
-    return [normalised.get(at) or _row(tree) for at, tree in enumerate(trees)]
+    rows = [normalised.get(at) or _row(tree) for at, tree in enumerate(trees)]
+    return Corpus.of(
+        [root for root, _, _ in rows],
+        [words for _, words, _ in rows],
+        [brackets for _, _, brackets in rows],
+    )
 
 
-def _row(tree: Tree) -> _CorpusRow:
+def _row(tree: Tree) -> tuple[str, list[str], Sequence[Bracket]]:
     """Flatten a bare tree. It gets a root if it has none, like the trees of NLTK's readers."""
     if not tree:
         raise InputError(f"the node {tree.label()!r} has no children")

@@ -206,10 +206,7 @@ def detect_root(texts: Sequence[str], dialect_name: str) -> str | None:
     if not label or (not is_known and _CATEGORY.fullmatch(label)):
         return None
     below = []
-    sample = TreeArrays(spread(texts), dialect_name, False)
-    for number, found in enumerate(sample.of_texts()):
-        if number in sample.tokens.first_faults:
-            continue
+    for found in TreeArrays(spread(texts), dialect_name, False).of_texts():
         for tree in (each.tree for each in found if each.words):
             places = [at for at, node in enumerate(tree.nodes) if node.label == label]
             if places != [1] and not (is_known and not places):

@@ -39,11 +39,7 @@ _LICENSED = {
     ),
     "ycoe": ("psd/*.psd*", "the folder psd of the YCOE, from the Oxford Text Archive,"),
 }
-_NOT_BRACKETS = {
-    "conll2007": "dependencies",
-    "dependency_treebank": "dependencies",
-    "universal_treebanks_v20": "dependencies",
-}
+_OF_DEPENDENCIES = {"conll2007", "dependency_treebank", "universal_treebanks_v20"}
 # NLTK would download gigabytes for one of these.
 _COLLECTIONS = {"all", "book", "popular", "tests"}
 
@@ -158,8 +154,8 @@ def _corpus_folder(name: str) -> Path:
     """Return the folder with the trees of an NLTK corpus, which is downloaded on first use."""
     if not re.fullmatch(r"\w+", name) or name in _COLLECTIONS:
         raise InputError(f"{_NLTK}{name}: not a corpus name; try {_NLTK}treebank")
-    if name in _NOT_BRACKETS:
-        raise InputError(f"{_NLTK}{name}: holds {_NOT_BRACKETS[name]}, not bracketed trees")
+    if name in _OF_DEPENDENCIES:
+        raise InputError(f"{_NLTK}{name}: holds dependencies, not bracketed trees")
     folder = _licensed_copy(name) if name in _LICENSED else _installed(name) or _download(name)
     return folder / _TREE_FOLDERS.get(name, "")
 

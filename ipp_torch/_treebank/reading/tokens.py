@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -30,12 +30,11 @@ from ipp_torch._treebank.trees.whole import (
 if TYPE_CHECKING:  # It is slow to import.
     from jaxtyping import Bool, Int, UInt8
 
-_AFTER_A_NODE, _OPENING, _LEAF = _PLACES = range(3)  # where a token can stand
-# A token has a bit for each of these, so that all the brackets are checked for faults at once.
-_NO_LABEL, _NEEDS_A_ROOT, _IS_A_ROOT, _IS_BAD, _HAS_A_STRAY, _IS_A_WORD = (1 << n for n in range(6))
-_MOST_KNOWN_TOKENS = 1 << 16
 _QUOTED_CHARACTERS = 50
 _UNTAGGED = "has a word without a tag"
+_NO_LABEL = "a bracket has no label, inside the tree that starts on line {line}"
+_BAD_LEAF = "{leaf} {fault}"
+_STRAY_WORD = "{word} {fault}"
 
 # ASCII white space only, so that a no-break space stays inside its word.
 _FIELDS = re.compile(r"\s*+(\S*+)\s*+(\S*+)\s*+(.*)", re.ASCII | re.DOTALL)
@@ -44,7 +43,6 @@ _WORD = re.compile(r"\S+", re.ASCII)
 _HALF = 8  # characters, which are compared as one number
 _FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(_HALF + 1)], np.uint64)
 _SCRAMBLERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64)
-_FEW = 1000  # pieces, for which arithmetic saves nothing
 
 
 class BracketError(Exception):
@@ -65,42 +63,31 @@ class _Token(NamedTuple):
     word: str = ""
     fault: str = ""  # of a leaf
     stray: re.Match[str] | None = None  # a word outside any leaf
-    signs: int = 0
-
-
-class _Faults(NamedTuple):
-    """The brackets that have each fault. Of several at one bracket, the first is reported."""
-
-    closes_nothing: Bool[np.ndarray, "brackets"]
-    has_no_label: Bool[np.ndarray, "brackets"]
-    is_too_deep: Bool[np.ndarray, "brackets"]
-    is_too_long: Bool[np.ndarray, "brackets"]
-    is_bad_leaf: Bool[np.ndarray, "brackets"]
-    has_stray_word: Bool[np.ndarray, "brackets"]
-    is_left_open: Bool[np.ndarray, "brackets"]
 
 
 class BracketTokens:
     """The brackets of some texts, and the token after each.
 
-    The texts are joined, with a bracket that neither opens nor closes before and after each.
+    The texts are joined by spaces, each of which counts as a bracket that adds no depth.
     """
 
     def __init__(self, texts: Sequence[str], dialect_name: str, keep_function_tags: bool) -> None:
         self.dialect_name = dialect_name
         self.keep_function_tags = keep_function_tags
-        self._joined = joined = ")".join(["", *texts, ""])
-        codes = np.frombuffer(joined.encode("latin-1", "replace"), np.uint8)
-        self._at = np.flatnonzero(codes | 1 == ord(")"))  # The code of `(` is one less.
-        self._texts_at = offsets(map(len, texts)) + np.arange(len(texts) + 1)
+        self._joined = " ".join(["", *texts, ""])
+        self._texts_at = offsets(len(text) + 1 for text in texts)
+        codes = np.frombuffer(self._joined.encode("latin-1", "replace"), np.uint8)
+        is_bracket = codes | 1 == ord(")")  # The code of `(` is one less.
+        is_bracket[self._texts_at] = True
+        self._at = np.flatnonzero(is_bracket)
         self._texts_from = self._at.searchsorted(self._texts_at)
-        brackets = np.diff(self._texts_from, append=len(self._at))
+        self._sizes = np.diff(self._texts_from, append=len(self._at))
         opens = codes[self._at] == ord("(")
         # What each bracket adds to the depth.
         self.step: Int[np.ndarray, "brackets"] = np.where(opens, np.int8(1), np.int8(-1))
         self.step[self._texts_from] = 0
         depth = self.step.astype(np.int32).cumsum(dtype=np.int32)
-        self.depth = depth - depth[self._texts_from].repeat(brackets)  # after each bracket
+        self.depth = depth - depth[self._texts_from].repeat(self._sizes)  # after each bracket
         self.is_leaf = np.append((self.step[:-1] > 0) & (self.step[1:] < 0), False)
         self.distinct, self.token = self._read(codes)
         self.fields = dict(zip(_Token._fields, zip(*self.distinct, strict=True), strict=True))
@@ -108,7 +95,7 @@ class BracketTokens:
         # Where each tree opens, and where each text starts.
         self._tops = np.flatnonzero((self.step == 0) | (self.step > 0) & (self.depth == 1))
         self._faults = self._find_faults()
-        last_first = np.flatnonzero(np.logical_or.reduce(self._faults))[::-1]
+        last_first = np.flatnonzero(np.logical_or.reduce(list(self._faults.values())))[::-1]
         texts_of = self.text_of(last_first).tolist()
         # The first bracket with a fault, by the number of its text.
         self.first_faults = dict(zip(texts_of, last_first.tolist(), strict=True))
@@ -117,74 +104,75 @@ class BracketTokens:
         self, codes: UInt8[np.ndarray, "characters"]
     ) -> tuple[list[_Token], Int[np.ndarray, "brackets"]]:
         """Return the distinct tokens, and the number of each bracket's token among them."""
-        # Half of the brackets have nothing after them but perhaps a space, which counts as nothing.
-        start = self._at[:-1] + 1
-        stop = self._at[1:]
-        filled = np.flatnonzero(stop - start > (codes[start] == ord(" ")))
-        written, own = _numbered_pieces(self._joined, codes, start[filled], stop[filled])
-        # One key stands for a token's text and its place.
-        keys = (self.step > 0).astype(np.int64) + self.is_leaf
-        keys[filled] += (own + 1) * len(_PLACES)
-        is_used = np.bincount(keys) > 0
-        number, place = np.divmod(np.flatnonzero(is_used), len(_PLACES))
-        texts = np.array(["", *written], object)[number].tolist()
-        known = _known_tokens(self.dialect_name, self.keep_function_tags)
-        distinct = list(map(dict.__getitem__, known[place].tolist(), texts))
-        return distinct, (is_used.cumsum() - 1)[keys]
+        # Half of the brackets close, with at most a space after them. They have token 0.
+        has_text = np.diff(self._at) > 1 + (codes[self._at[:-1] + 1] == ord(" "))
+        filled = np.flatnonzero(has_text | (self.step[:-1] > 0))
+        start = self._at[filled]
+        stop = self._at[filled + 1] + 1
+        # Most pieces are short and repeat, so only one of each kind is made into a string.
+        twin = _twins(codes, start, stop)
+        originals = np.flatnonzero(twin == np.arange(len(twin)))
+        bounds = zip(start[originals].tolist(), stop[originals].tolist(), strict=True)
+        pieces = Numbering[str]()
+        numbers = np.empty_like(twin)
+        numbers[originals] = pieces.of([self._joined[first:end] for first, end in bounds])
+        token = np.zeros(len(self._at), np.int64)
+        token[filled] = numbers[twin] + 1
+        read = [_read_token(each, self.dialect_name, self.keep_function_tags) for each in pieces]
+        return [_Token(), *read], token
 
-    def _find_faults(self) -> _Faults:
-        signs = np.frombuffer(bytes(self.fields["signs"]), np.uint8)[self.token]
-        needs_a_root = signs & _NEEDS_A_ROOT > 0
-        is_word = signs & _IS_A_WORD > 0
+    def _by_bracket(self, of_tokens: Sequence[object]) -> Bool[np.ndarray, "brackets"]:
+        """Mark the brackets whose tokens have a true value."""
+        if not any(of_tokens):
+            return np.zeros(len(self.token), bool)
+        return np.fromiter(map(bool, of_tokens), bool)[self.token]
+
+    @cached_property
+    def _words_before(self) -> Int[np.ndarray, "brackets+1"]:
+        return offsets(self._by_bracket([x.kind == TAG and x.bare != "ID" for x in self.distinct]))
+
+    def _find_faults(self) -> dict[str, Bool[np.ndarray, "brackets"]]:
+        """Mark the brackets that have each fault. Of several at one bracket, the first counts."""
         is_inner_phrase = (self.step > 0) & (self.depth > 1) & ~self.is_leaf
-        is_nameless = is_inner_phrase & (signs & _NO_LABEL > 0)
-        # The root that is added counts, so that what is read can be written and read again.
-        sizes = np.diff(self._tops, append=len(signs))
-        added = needs_a_root[self._tops].repeat(sizes)
-        is_too_long = np.zeros_like(is_word)
+        is_bad_leaf = self._by_bracket(self.fields["fault"])
+        is_nameless = is_inner_phrase & ~self._by_bracket(self.fields["label"])
+        is_too_long = np.zeros(len(self.step), bool)
+        sizes = np.diff(self._tops, append=len(self.step))
         for top, size in zip(self._tops[sizes > MAX_WORDS], sizes[sizes > MAX_WORDS], strict=True):
-            is_too_long[top] = is_word[top : top + size].sum() > MAX_WORDS
-        is_root_over_a_word = self.is_leaf & (self.depth == 1) & (signs & _IS_A_ROOT > 0)
-        return _Faults(
-            closes_nothing=self.depth < 0,
-            has_no_label=is_nameless & ~self._are_second_roots(is_nameless, needs_a_root, is_word),
-            is_too_deep=is_inner_phrase & (self.depth + added > MAX_DEPTH),
-            is_too_long=is_too_long,
-            is_bad_leaf=(signs & _IS_BAD > 0) | is_root_over_a_word,
-            has_stray_word=signs & _HAS_A_STRAY > 0,
-            is_left_open=(self.depth > 0) & np.append(self.step[1:] == 0, False),
-        )
+            is_too_long[top] = self._words_before[top + size] - self._words_before[top] > MAX_WORDS
+        for top in self._tops[self.is_leaf[self._tops]]:  # A root is no tag.
+            is_bad_leaf[top] |= self.distinct[self.token[top]].bare in ROOT_LABELS
+        # The root that is added counts, so that what is read can be written and read again.
+        tops = map(self.distinct.__getitem__, self.token[self._tops].tolist())
+        added = np.array([x.label != "" and x.bare not in ROOT_LABELS for x in tops]).repeat(sizes)
+        is_left_open = (self.depth > 0) & np.append(self.step[1:] == 0, False)
+        return {
+            "the tree has more closing than opening brackets": self.depth < 0,
+            _NO_LABEL: is_nameless & ~self._are_second_roots(is_nameless & ~added),
+            TOO_DEEP: is_inner_phrase & (self.depth + added > MAX_DEPTH),
+            TOO_LONG: is_too_long,
+            _BAD_LEAF: is_bad_leaf,
+            _STRAY_WORD: self._by_bracket(self.fields["stray"]),
+            "the tree is not closed: it lacks {depth} ')'": is_left_open,
+        }
 
     def _are_second_roots(
-        self,
-        is_nameless: Bool[np.ndarray, "brackets"],
-        is_named: Bool[np.ndarray, "brackets"],
-        is_word: Bool[np.ndarray, "brackets"],
+        self, candidates: Bool[np.ndarray, "brackets"]
     ) -> Bool[np.ndarray, "brackets"]:
-        """Find the unlabelled brackets that open straight below a root and hold all its words."""
-        found = is_nameless & (self.depth == 2)
-        found[1:] &= ((self.step > 0) & ~is_named)[:-1]
+        """Find the candidates that open straight after their root and hold all its words."""
+        found = candidates & (self.depth == 2)
+        found[1:] &= self.step[:-1] > 0
         if len(places := np.flatnonzero(found)):
             # Count the words up to where each bracket closes, and up to where its tree does.
             ends = (np.flatnonzero(self.depth <= depth) for depth in (1, 0))
-            own, whole = (offsets(is_word)[each[each.searchsorted(places)]] for each in ends)
+            own, whole = (self._words_before[each[each.searchsorted(places)]] for each in ends)
             found[places] = own == whole
         return found
 
-    def in_sound_trees(self) -> Int[np.ndarray, "brackets"]:
-        """Return the brackets of the trees that are complete before their text's first fault."""
-        is_kept = self.step != 0
-        for text, fault in self.first_faults.items():
-            # A bracket that is not inside a tree ends a sound one, or closes nothing.
-            first = self._top_of(fault) if self.depth[fault] > 0 else fault
-            if self.depth[fault] == 0:
-                first += 1
-            is_kept[first : self._texts_from[text + 1]] = False
-        return np.flatnonzero(is_kept)
-
-    def _top_of(self, bracket: int) -> int:
-        """Return the opening bracket of the latest tree, or else the start of the text."""
-        return self._tops[self._tops.searchsorted(bracket, side="right") - 1]
+    def in_sound_texts(self) -> Int[np.ndarray, "brackets"]:
+        """Return the brackets of the texts that have no fault."""
+        is_sound = np.array([text not in self.first_faults for text in range(len(self._sizes))])
+        return np.flatnonzero((self.step != 0) & is_sound.repeat(self._sizes))
 
     def text_of(self, bracket: int | np.ndarray) -> Int[np.ndarray, "*brackets"]:
         return self._texts_from.searchsorted(bracket, side="right") - 1
@@ -198,82 +186,41 @@ class BracketTokens:
         if text not in self.first_faults:
             return None
         bracket = self.first_faults[text]
+        cause = next(cause for cause, has_it in self._faults.items() if has_it[bracket])
         token = self.distinct[self.token[bracket]]
         depth = self.depth[bracket]
-        top = self._top_of(bracket)
         offset = int(self.offset(bracket))
-        start = max(int(self.offset(top)), 0)
-        if self._faults.closes_nothing[bracket]:
-            return BracketError(start, "the tree has more closing than opening brackets")
-        if self._faults.has_no_label[bracket]:
-            line = first_line + self._joined.count("\n", self._texts_at[text], self._at[top])
-            cause = f"a bracket has no label, inside the tree that starts on line {line}"
-            return BracketError(offset, cause)
-        if self._faults.is_too_deep[bracket]:
-            return BracketError(start, TOO_DEEP)
-        if self._faults.is_too_long[bracket]:
-            return BracketError(start, TOO_LONG)
-        if self._faults.is_bad_leaf[bracket]:
-            leaf = self._joined[self._at[bracket] : self._at[bracket + 1] + 1]
-            return BracketError(offset, f"{_quote(leaf)} {token.fault or _UNTAGGED}")
-        if token.stray:
+        if cause == _BAD_LEAF:
+            leaf = _quote(self._joined[self._at[bracket] : self._at[bracket + 1] + 1])
+            return BracketError(offset, cause.format(leaf=leaf, fault=token.fault or _UNTAGGED))
+        if token.stray and cause == _STRAY_WORD:
+            offset += 1 + token.stray.start()
             fault = "has no tag" if depth else "is outside any tree; trees start with '('"
-            cause = f"{_quote(token.stray[0])} {fault}"
-            return BracketError(offset + 1 + token.stray.start(), cause)
-        return BracketError(start, f"the tree is not closed: it lacks {depth} ')'")
+            return BracketError(offset, cause.format(word=_quote(token.stray[0]), fault=fault))
+        top = self._tops[self._tops.searchsorted(bracket, side="right") - 1]
+        if cause != _NO_LABEL:
+            offset = max(int(self.offset(top)), 0)
+        line = first_line + self._joined.count("\n", self._texts_at[text], self._at[top])
+        return BracketError(offset, cause.format(line=line, depth=depth))
 
 
-class _KnownTokens(dict[str, _Token]):
-    """The tokens of one place, by their text. Files that are read together share most of them."""
-
-    def __init__(self, place: int, dialect: Dialect, keep_function_tags: bool) -> None:
-        self._how = place, dialect, keep_function_tags
-
-    def __missing__(self, text: str) -> _Token:
-        if len(self) > _MOST_KNOWN_TOKENS:
-            self.clear()
-        self[text] = token = _with_signs(_read_token(text, *self._how))
-        return token
-
-
-@lru_cache(maxsize=4)
-def _known_tokens(dialect_name: str, keep_function_tags: bool) -> np.ndarray:
-    """Return the tokens that are known so far, for each place."""
+@lru_cache(maxsize=1 << 17)  # Files that are read together share most of their tokens.
+def _read_token(piece: str, dialect_name: str, keep_function_tags: bool) -> _Token:
+    """Read the text between two brackets. The piece has those at its ends."""
     dialect = dialect_named(dialect_name)
-    return np.fromiter((_KnownTokens(x, dialect, keep_function_tags) for x in _PLACES), object)
-
-
-def _with_signs(token: _Token) -> _Token:
-    signs = 0
-    if not token.label:
-        signs |= _NO_LABEL
-    elif token.bare not in ROOT_LABELS:
-        signs |= _NEEDS_A_ROOT
-    elif token.kind != NOTE:
-        signs |= _IS_A_ROOT
-    if token.fault:
-        signs |= _IS_BAD
-    if token.stray:
-        signs |= _HAS_A_STRAY
-    if token.kind == TAG and token.bare != "ID":
-        signs |= _IS_A_WORD
-    return _Token._make((*token[:-1], signs))  # `_replace` is much slower.
-
-
-def _read_token(text: str, place: int, dialect: Dialect, keep_function_tags: bool) -> _Token:
+    text = piece[1:-1]
+    opens = piece[0] == "("
     fields = _FIELDS.match(text)
     assert fields
     label = fields[1].strip()  # Trees copied from the web have no-break spaces.
-    if place == _LEAF:
+    if opens and piece[-1] == ")":
         return _read_leaf(label, fields[2], fields[3], dialect)
-    words = _WORD.finditer(text, fields.end(1) if place == _OPENING else 0)
+    words = _WORD.finditer(text, fields.end(1) if opens else 0)
     stray = next((word for word in words if not word[0].isspace()), None)
-    if place == _AFTER_A_NODE:
+    if not opens:
         return _Token(stray=stray)
     bare = dialect.bare_label(label, False, keep_function_tags)
-    is_note = dialect.is_note(label) or (
-        bool(dialect.notes) and dialect.bare_label(label, False, False) in dialect.notes
-    )
+    is_note = dialect.is_note(label) or dialect.bare_label(label, False, False) in dialect.notes
     return _Token(NOTE if is_note else PHRASE, label, bare=bare, stray=stray)
 
 
@@ -303,33 +250,15 @@ def _quote(text: str) -> str:
     return repr(text if len(text) <= _QUOTED_CHARACTERS else f"{text[:_QUOTED_CHARACTERS]}...")
 
 
-def _numbered_pieces(
-    text: str,
-    codes: UInt8[np.ndarray, "characters"],
-    start: Int[np.ndarray, "pieces"],
-    stop: Int[np.ndarray, "pieces"],
-) -> tuple[list[str], Int[np.ndarray, "pieces"]]:
-    """Return the distinct pieces of a text, and the number of each piece among them.
-
-    Most pieces are short and repeat, so only the first of each kind is made into a string. `codes`
-    is the text as Latin-1, with `?` for other characters.
-    """
-    own = np.arange(len(start))
-    twin = _twins(codes, start, stop) if len(start) > _FEW else own
-    originals = np.flatnonzero(twin == own)
-    bounds = zip(start[originals].tolist(), stop[originals].tolist(), strict=True)
-    distinct = Numbering[str]()
-    numbers = np.empty_like(own)
-    numbers[originals] = distinct.of([text[first:end] for first, end in bounds])
-    return list(distinct), numbers[twin]
-
-
 def _twins(
     codes: UInt8[np.ndarray, "characters"],
     start: Int[np.ndarray, "pieces"],
     stop: Int[np.ndarray, "pieces"],
 ) -> Int[np.ndarray, "pieces"]:
-    """Find for each piece one that is certainly the same: at worst, the piece itself."""
+    """Find for each piece of a text the first that is certainly the same, or else the piece itself.
+
+    `codes` is the text as Latin-1, with `?` for other characters.
+    """
     own = np.arange(len(start))
     length = stop - start
     padded = np.append(codes, np.zeros(_HALF, np.uint8))
@@ -340,15 +269,14 @@ def _twins(
 
     # The two ends say all there is to a piece, unless it is longer or has lost a character.
     length[length > 2 * _HALF] = -1
-    lost = np.flatnonzero(codes == ord("?"))
-    length[start.searchsorted(lost, side="right") - 1] = -1
+    length[start.searchsorted(np.flatnonzero(codes == ord("?")), side="right") - 1] = -1
 
     # This is a hash table with one piece in each slot, against which the others are checked.
     bits = len(start).bit_length()
     scrambled = head * _SCRAMBLERS[0] + tail * _SCRAMBLERS[1]
     slot = (scrambled >> np.uint64(64 - bits)).view(np.int64)
-    holder = np.empty(1 << bits, np.int64)
-    holder[slot] = own
+    holder = np.full(1 << bits, len(own))
+    np.minimum.at(holder, slot, own)
     twin = holder[slot]
     is_same = (head[twin] == head) & (tail[twin] == tail) & (length[twin] == length) & (length >= 0)
     return np.where(is_same, twin, own)

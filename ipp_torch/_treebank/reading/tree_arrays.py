@@ -30,7 +30,6 @@ if TYPE_CHECKING:  # It is slow to import.
 
 ROOT_NAMES = {*ROOT_LABELS, "S1", "VROOT"}
 _KINDS = np.array(get_args(NodeKind), object)
-_ALL = slice(None)
 
 
 class LazyTree(NamedTuple):
@@ -55,12 +54,12 @@ class LazyTree(NamedTuple):
 
 
 class TreeArrays:
-    """The trees of some texts, up to the first fault of each text. A tree may have no words."""
+    """The trees of some texts, but for the texts with a fault. A tree may have no words."""
 
     def __init__(self, texts: Sequence[str], dialect_name: str, keep_function_tags: bool) -> None:
         self.tokens = tokens = BracketTokens(texts, dialect_name, keep_function_tags)
         self.dialect = dialect_named(dialect_name)
-        brackets = tokens.in_sound_trees()
+        brackets = tokens.in_sound_texts()
         opens, closes = _pairs(tokens.step[brackets], tokens.depth[brackets])
         stops = np.arange(len(opens)) + (closes - opens + 1) // 2  # the node after each subtree
         opens = brackets[opens]
@@ -97,7 +96,7 @@ class TreeArrays:
 
     @cached_property
     def sentences(self) -> list[list[str]]:
-        return cut(self._column("word", self._kind == TAG).tolist(), self._words_from)
+        return cut(self._column("word")[self._kind == TAG].tolist(), self._words_from)
 
     @cached_property
     def corpus(self) -> Corpus:
@@ -121,17 +120,8 @@ class TreeArrays:
 
     def brackets(self, numbers: Sequence[int]) -> tuple[Int[np.ndarray, "nodes"], ...]:
         """Return the depth, the kind and the token of each node of these trees, as written."""
-        own: slice | np.ndarray = _ALL
-        if len(numbers) < len(self.lengths):
-            own = ranges(self._nodes_from[numbers], np.diff(self._nodes_from)[numbers])
+        own = ranges(self._nodes_from[numbers], np.diff(self._nodes_from)[numbers])
         return self._depth[own], self._kind[own], self._token[own]
-
-    def first_phrases(self, numbers: Sequence[int]) -> list[str]:
-        """List the labels straight below the roots of these trees, where they are phrases."""
-        bare = np.flatnonzero((self._kind == PHRASE) | (self._kind == TAG))
-        firsts = bare[bare.searchsorted(self._nodes_from[numbers])]
-        tokens = self._token[firsts[self._kind[firsts] == PHRASE]].tolist()
-        return [self.tokens.distinct[token].bare for token in tokens]
 
     def whole(self, number: int) -> WholeTree:
         nodes = self._nodes[number]
@@ -155,9 +145,9 @@ class TreeArrays:
         fields = zip(*(each.tolist() for each in columns), repeat(0))
         return cut(list(map(partial(tuple.__new__, Node), fields)), self._nodes_from)
 
-    def _column(self, field: str, nodes: slice | np.ndarray = _ALL) -> np.ndarray:
+    def _column(self, field: str) -> np.ndarray:
         """Return a field of each node's token."""
-        return np.array(self.tokens.fields[field], object)[self._token[nodes]]
+        return np.array(self.tokens.fields[field], object)[self._token]
 
     def _mark_roots(self) -> tuple[list[bool], list[str]]:
         """Mark the roots. Return whether each tree has one, and its name in the bare tree."""

@@ -50,20 +50,17 @@ class InputWarner:
         self._lines += 1
         if not self._warned_of_spaces and _is_unsegmented(line, words):
             self._warned_of_spaces = True
-            _warn(
-                f"{place}: this looks like text with no spaces between its words, so whole clauses "
-                "become one word. Segment it first, with a tool such as jieba or MeCab"
-            )
+            cause = "no spaces between its words, so whole clauses become one word"
+            advice = "Segment it first, with a tool such as jieba or MeCab"
+            logger.warning("%s: this looks like text with %s. %s.", place, cause, advice)
         if not self._warned_of_tags and looks_tagged(line):
             self._warned_of_tags = True
-            _warn(
-                f"{place}: these words seem to carry tags, and are taken as they are; use --tagged"
-            )
+            cause = "these words seem to carry tags, and are taken as they are"
+            logger.warning("%s: %s; use --tagged.", place, cause)
         if self._how_to_tokenize and (word := _untokenised_word(line, words)):
-            _warn(
-                f"{place}: this looks like raw text, but it is split only at its spaces, so "
-                f"{word!r} is taken as one word. {self._how_to_tokenize}"
-            )
+            cause = "this looks like raw text, but it is split only at its spaces"
+            advice = self._how_to_tokenize
+            logger.warning("%s: %s, so %r is taken as one word. %s.", place, cause, word, advice)
             self._how_to_tokenize = None
         if self._how_to_split and _has_several_sentences(line):
             self._suspects.append(place)
@@ -73,10 +70,8 @@ class InputWarner:
     def finish(self) -> None:
         is_common = _LINES_FOR_A_STRIKE * len(self._suspects) >= self._lines
         if self._how_to_split and self._suspects and is_common:
-            _warn(
-                f"{self._suspects[0]}: this line looks like several sentences, but it is taken as "
-                f"one. {self._how_to_split}"
-            )
+            cause = "this line looks like several sentences, but it is taken as one"
+            logger.warning("%s: %s. %s.", self._suspects[0], cause, self._how_to_split)
             self._how_to_split = None
 
 
@@ -107,7 +102,3 @@ def _has_several_sentences(line: str) -> bool:
 def _is_unsegmented(line: str, words: Sequence[str]) -> bool:
     """Tell whether a line lacks spaces between its words, and does not just have a long name."""
     return bool(_UNSEGMENTED.search(line)) and len(line) > 4 * len(words) + 2
-
-
-def _warn(message: str) -> None:
-    logger.warning("%s.", message)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from ipp_torch._support.errors import InputError
@@ -44,7 +44,9 @@ def tagged_sentences(lines: Iterable[str], name: str) -> Iterator[TaggedSentence
         if line.strip() and not _COMMENT.match(line):
             break
     if first and _CONLLU_ROW.match(first[-1][1]):
-        yield from _conllu(chain(first, numbered), name)
+        runs = groupby(chain(first, numbered), lambda each: bool(each[1].strip()))
+        sentences = (_conllu(run, name) for is_filled, run in runs if is_filled)
+        yield from (each for each in sentences if each.words)
     else:
         yield from (_slashed(number, line, name) for number, line in chain(first, numbered))
 
@@ -64,42 +66,28 @@ def _slashed(number: int, line: str, name: str) -> TaggedSentence:
     return TaggedSentence(number, line, words, tags, offsets)
 
 
-def _conllu(lines: Iterable[tuple[int, str]], name: str) -> Iterator[TaggedSentence]:
-    first = words = 0
+def _conllu(lines: Iterable[tuple[int, str]], name: str) -> TaggedSentence:
+    """Read one sentence. A tag is the XPOS, or else the UPOS. A range's words share its place."""
+    first_line = 0
     text = ""
-    rows: list[list[str]] = []
-    for number, line in chain(lines, [(0, "")]):
-        row = [field.strip() for field in line.split("\t")[:5]]
-        if not line.strip():
-            if words:
-                yield _of_rows(first, text, rows)
-            words = 0
-            text = ""
-            rows = []
-        elif line.startswith("#"):
-            text = found[1] if (found := _CONLLU_TEXT.match(line)) else text
-        elif not (_CONLLU_ROW.match(line) and all(row)):
-            raise InputError(f"{name}:{number}: expected CoNLL-U's columns, with tabs between them")
-        elif row[0].isdecimal() and row[0].lstrip("0") != str(words + 1):
-            cause = f"expected word {words + 1}, or a blank line before a new sentence"
-            raise InputError(f"{name}:{number}: {cause}")
-        elif "." not in row[0]:  # An empty node is no word.
-            if not rows:
-                first = number
-            if row[0].isdecimal():
-                words += 1
-            rows.append(row)
-
-
-def _of_rows(line: int, text: str, rows: list[list[str]]) -> TaggedSentence:
-    """Build a sentence. A tag is the XPOS, or else the UPOS. A range's words share its place."""
     tokens = []
     token_of = []  # each word
-    words = []
+    words: list[str] = []
     tags = []
     last = 0  # the last word of the latest token
-    for id, form, _, universal, own in rows:
-        if not id.isdecimal() or int(id) > last:
+    for number, line in lines:
+        if line.startswith("#"):
+            text = found[1] if (found := _CONLLU_TEXT.match(line)) else text
+            continue
+        row = [field.strip() for field in line.split("\t")[:5]]
+        if not (_CONLLU_ROW.match(line) and all(row)):
+            raise InputError(f"{name}:{number}: expected CoNLL-U's columns, with tabs between them")
+        id, form, _, universal, own = row
+        if id.isdecimal() and id.lstrip("0") != str(len(words) + 1):
+            cause = f"expected word {len(words) + 1}, or a blank line before a new sentence"
+            raise InputError(f"{name}:{number}: {cause}")
+        if "-" in id or (id.isdecimal() and int(id) > last):  # An empty node, like 2.1, is neither.
+            first_line = first_line or number
             tokens.append(form)
             last = int(id.rpartition("-")[2])
         if id.isdecimal():
@@ -108,4 +96,4 @@ def _of_rows(line: int, text: str, rows: list[list[str]]) -> TaggedSentence:
             tags.append(next((as_word(each) for each in (own, universal) if each != "_"), None))
     text = text or " ".join(tokens)
     offsets = offsets_in(text, tokens)
-    return TaggedSentence(line, text, words, tags, [offsets[at] for at in token_of])
+    return TaggedSentence(first_line, text, words, tags, [offsets[at] for at in token_of])

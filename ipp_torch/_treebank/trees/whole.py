@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 from ipp_torch._treebank.formats.by_name import dialect_named
@@ -95,17 +96,8 @@ class WholeTree:
     @cached_property
     def spans(self) -> list[tuple[int, int]]:
         """The words of each node. A silent one has an empty span, at its place among them."""
-        spans: list[tuple[int, int]] = []
-        unclosed: list[int] = []
-        position = 0
-        for node in (*self.nodes, _END):
-            while len(unclosed) > node.depth:
-                closed = unclosed.pop()
-                spans[closed] = spans[closed][0], position
-            unclosed.append(len(spans))
-            spans.append((position, position))
-            position += node.kind == "tag"
-        return spans[:-1]
+        words_before = list(accumulate((node.kind == "tag" for node in self.nodes), initial=0))
+        return [(words_before[top], words_before[stop]) for top, stop in enumerate(self._stops)]
 
     @cached_property
     def parents(self) -> list[int]:
@@ -120,10 +112,12 @@ class WholeTree:
     @cached_property
     def _stops(self) -> list[int]:
         """The node after each subtree."""
-        stops = list(range(1, len(self.nodes) + 1))
-        for number, parent in reversed(list(enumerate(self.parents))[1:]):
-            if stops[parent] < stops[number]:
-                stops[parent] = stops[number]
+        stops = [len(self.nodes)] * len(self.nodes)
+        unclosed: list[int] = []
+        for number, node in enumerate(self.nodes):
+            while len(unclosed) > node.depth:
+                stops[unclosed.pop()] = number
+            unclosed.append(number)
         return stops
 
     def children(self, parent: int) -> list[int]:
@@ -162,9 +156,6 @@ class WholeTree:
 
     def __str__(self) -> str:
         return format_nodes(self.written())
-
-
-_END = Node(0, "root", "")
 
 
 @lru_cache(maxsize=1 << 14)

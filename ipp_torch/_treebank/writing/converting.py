@@ -12,14 +12,7 @@ from ipp_torch._treebank.reading.graphs import to_graph
 from ipp_torch._treebank.reading.tree_file import ReadingOptions, TreeFile
 from ipp_torch._treebank.reading.treebanks import read_whole
 from ipp_torch._treebank.spelling import escape_token
-from ipp_torch._treebank.trees.whole import (
-    MAX_DEPTH,
-    TOO_DEEP,
-    Node,
-    WholeTree,
-    format_nodes,
-    plain_tree,
-)
+from ipp_torch._treebank.trees.whole import MAX_DEPTH, TOO_DEEP, WholeTree, plain_tree
 
 
 def converted(sources: Sequence[str], options: ReadingOptions, name: str) -> Iterable[str]:
@@ -27,12 +20,8 @@ def converted(sources: Sequence[str], options: ReadingOptions, name: str) -> Ite
     if name == "binarised":
         return [_binarised(tree, place) for tree, place in read_whole(sources, options)]
     format = FORMATS[name]
-    files: list[TreeFile] = []  # The first and the latest tell whether there is just one.
-
-    def note(file: TreeFile) -> None:
-        files[1:] = [file]
-
-    graphs = graphs_to_write(read_whole(sources, options, note), format, name)
+    files: list[TreeFile] = []
+    graphs = graphs_to_write(read_whole(sources, options, files.append), format, name)
     header = ""
     if len(files) == 1 and files[0].dialect.partition("+")[0] == name:
         format = dialect_named(files[0].dialect).format or format
@@ -60,21 +49,21 @@ def graphs_to_write(
 def _binarised(whole: WholeTree, place: str) -> str:
     """Write a bare tree right-factored, as NLTK does. Its function fails on deep trees."""
     tree = plain_tree(whole.root, list(map(escape_token, whole.words)), whole.constituents)
-    nodes = []
-    depths = {0: 0}
-    added_before: dict[int, Node] = {}
-    for number, node in enumerate(tree.nodes):
-        if number in added_before:
-            nodes.append(added_before[number])
-        nodes.append(node._replace(depth=depths[number]))
+
+    def written(number: int, depth: int) -> str:
+        node = tree.nodes[number]
+        if node.is_leaf:
+            return f"({node.label} {node.text})"
         children = tree.children(number)
         labels = [tree.nodes[child].label for child in children]
         added = max(len(children) - 2, 0)
-        if children and depths[number] + added >= MAX_DEPTH:
+        if depth + added >= MAX_DEPTH:
             raise InputError(f"{place}: once it is binarised, {TOO_DEEP}")
+        pieces = [f"({node.label}"]
         for at, child in enumerate(children):
-            depths[child] = depths[number] + min(at, added) + 1
             if 0 < at <= added:
-                label = f"{node.label}|<{'-'.join(labels[at:])}>"
-                added_before[child] = Node(depths[child] - 1, "phrase", label)
-    return format_nodes(nodes)
+                pieces.append(f"({node.label}|<{'-'.join(labels[at:])}>")
+            pieces.append(written(child, depth + min(at, added) + 1))
+        return " ".join(pieces) + ")" * (added + 1)
+
+    return written(0, 0)

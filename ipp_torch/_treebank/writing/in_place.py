@@ -11,7 +11,7 @@ from ipp_torch._support.decoding import ExactText
 from ipp_torch._support.errors import InputError, muted
 from ipp_torch._treebank.formats.by_name import dialect_named
 from ipp_torch._treebank.formats.dialect import Dialect
-from ipp_torch._treebank.formats.graph import Graph, GraphFormat
+from ipp_torch._treebank.formats.graph import GraphFormat
 from ipp_torch._treebank.formats.near_brackets import (
     leading_id,
     penn_to_sinica,
@@ -62,8 +62,7 @@ class OriginalText(NamedTuple):
         text = unicodedata.normalize("NFC", self.text.removeprefix(self.id))
         text = re.sub(r"(?<=[\r\n])\ufeff+", "", text)
         if self.format:
-            graph = next(self.format.read(re.split(r"\r\n?|\n", text))).content
-            assert isinstance(graph, Graph)
+            graph = next(self.format.read(re.split(r"\r\n?|\n", text))).graph()
             text, _ = to_brackets(graph, 1)
         elif self.dialect.is_binarised:
             text = unbinarised(text, self.dialect.has_collapsed_tags)

@@ -76,13 +76,11 @@ def picture_of(tree: WholeTree, is_whole: bool) -> Picture:
 def _shown(node: Tree | str, depth: int) -> Tree | str:
     if depth > _MOST_DEPTH:
         raise InputError(f"a tree that is over {_MOST_DEPTH} deep cannot be drawn")
+    text = str(node.label() if isinstance(node, Tree) else node)
+    text = re.sub("[\0-\x1f\x7f\ufffe\uffff]", "?", text)  # These cannot be printed.
     if isinstance(node, Tree):
-        return Tree(_printable(str(node.label())), [_shown(each, depth + 1) for each in node])
-    return re.sub("|".join(BRACKETS), lambda found: BRACKETS[found[0]], _printable(str(node)))
-
-
-def _printable(text: str) -> str:
-    return re.sub("[\0-\x1f\x7f\ufffe\uffff]", "?", text)
+        return Tree(text, [_shown(each, depth + 1) for each in node])
+    return re.sub("|".join(BRACKETS), lambda found: BRACKETS[found[0]], text)
 
 
 def _forest(node: Tree | str, depth: int) -> str:

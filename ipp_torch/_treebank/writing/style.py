@@ -175,18 +175,26 @@ class StyledWriter:
         self.columns: dict[int, int] = {}
 
     def write(self) -> str:
-        tree = self.tree
-        unclosed: list[int] = []
-        for number in range(len(tree.nodes) - len(tree.written()), len(tree.nodes)):
-            while unclosed and unclosed[-1] != tree.parents[number]:
-                self._close(unclosed.pop())
-            if unclosed:
-                self._add(self._space_before(number))
-            self._open(number)
-            unclosed.append(number)
-        while unclosed:
-            self._close(unclosed.pop())
+        self._write_node(len(self.tree.nodes) - len(self.tree.written()))
         return "".join(self.pieces)
+
+    def _write_node(self, number: int) -> None:
+        node = self.tree.nodes[number]
+        self.columns[number] = self.column
+        was = self.matches.get(number)
+        if was is None:
+            self._add(f"({self.style.pad}{node.label}" + (f" {node.text}" if node.text else ""))
+        else:
+            head = self.spellings[was].head
+            self._add(f"({_respelt(head, self.old.nodes[was], node)}", counts_as=f"({head}")
+        for child in self.tree.children(number):
+            self._add(self._space_before(child))
+            self._write_node(child)
+        context = _context_of_tail(self.tree, number)
+        if was is not None and _context_of_tail(self.old, was) == context:
+            self._add(self.style.shifted(self.spellings[was].tail, self._shift(number)) + ")")
+        else:
+            self._add(self.style.space(context, self.columns[number], 0) + ")")
 
     def _space_before(self, number: int) -> str:
         parent = self.tree.parents[number]
@@ -196,24 +204,6 @@ class StyledWriter:
         if was is not None and has_its_parent and _context_before(self.old, was) == context:
             return self.style.shifted(self.spellings[was].before, self._shift(parent))
         return self.style.space(context, self.columns[parent], self.columns.get(parent + 1, 0))
-
-    def _open(self, number: int) -> None:
-        node = self.tree.nodes[number]
-        self.columns[number] = self.column
-        was = self.matches.get(number)
-        if was is None:
-            self._add(f"({self.style.pad}{node.label}" + (f" {node.text}" if node.text else ""))
-        else:
-            head = self.spellings[was].head
-            self._add(f"({_respelt(head, self.old.nodes[was], node)}", counts_as=f"({head}")
-
-    def _close(self, number: int) -> None:
-        was = self.matches.get(number)
-        context = _context_of_tail(self.tree, number)
-        if was is not None and _context_of_tail(self.old, was) == context:
-            self._add(self.style.shifted(self.spellings[was].tail, self._shift(number)) + ")")
-        else:
-            self._add(self.style.space(context, self.columns[number], 0) + ")")
 
     def _shift(self, number: int) -> int:
         return self.columns[number] - self.spellings[self.matches[number]].column
