@@ -1,23 +1,19 @@
 // Start the page.
 
-import { startButtons } from "./commands/buttons.js";
-import { COMMANDS, perform } from "./commands/commands.js";
-import { startKeyboard } from "./commands/keyboard.js";
+import { COMMANDS } from "./commands/commands.js";
+import { startControls } from "./commands/controls.js";
 import { startLabelField } from "./commands/label-field.js";
-import { startPalette } from "./commands/palette.js";
 import { closeDialogs, interruptedForm } from "./dialogs/dialogs.js";
 import { startAlternatives } from "./panels/alternatives.js";
+import { startAroundTree } from "./panels/around-tree.js";
 import { startDifferences } from "./panels/differences.js";
-import { startHeadingAndSelection } from "./panels/heading-and-selection.js";
 import { report, say } from "./panels/messages.js";
-import { startNotices } from "./panels/notices.js";
 import { openNeighbour, refreshList, startList } from "./panels/sentence-list.js";
 import { startWork } from "./panels/worklist.js";
 import { openNext, openSentence } from "./requests/editing.js";
 import { inTurn } from "./requests/queue.js";
-import { putInAddress, sentenceInAddress, whenAddressChanges } from "./state/browser.js";
 import { select } from "./state/selection.js";
-import { state } from "./state/state.js";
+import { putInAddress, sentenceInAddress, state, whenAddressChanges } from "./state/state.js";
 import { focusTree } from "./support/dom.js";
 import { startMouse } from "./tree/mouse.js";
 import { startViewport } from "./tree/viewport.js";
@@ -46,17 +42,14 @@ async function begin() {
 }
 
 startDifferences();
-startNotices();
 startWork();
-startHeadingAndSelection(); // before the viewport, which gets the room that the panels leave
+startAroundTree(); // before the viewport, which gets the room that the panels leave
 startViewport();
 startMouse();
 startLabelField();
 startAlternatives();
 startList();
-startButtons();
-startKeyboard();
-startPalette(Object.values(COMMANDS), perform);
+startControls();
 focusTree();
 whenAddressChanges(() => inTurn(followAddress));
 inTurn(begin);

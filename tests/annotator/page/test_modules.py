@@ -22,7 +22,7 @@ def test_the_modules_import_each_other_in_no_cycle():
 
 
 def test_the_history_has_words_for_every_action():
-    source = (PAGE / "commands/commands.js").read_text("utf-8")
+    source = (PAGE / "dialogs/history.js").read_text("utf-8")
     (table,) = re.findall(r"const DEEDS = \{(.*?)\};", source, re.DOTALL)
     actions = Edit.model_json_schema()["discriminator"]["mapping"]
     assert actions.keys() <= set(re.findall(r'(\w+): "', table))

@@ -2,21 +2,18 @@
 // Everything an annotator can do. Keys, buttons and the palette all come from this table.
 
 import { askForInsertion, askToRelabel } from "./label-field.js";
-import { openPalette } from "./palette.js";
-import * as sentenceEdits from "./sentence-edits.js";
 import { cancelPicking, finishPicking, moveSideways, pick } from "./two-node-edits.js";
 import { openDialog } from "../dialogs/dialogs.js";
 import { addText, exportTrees, savePicture } from "../dialogs/files.js";
 import { askToChoose, isAtOdds, showHistory, showPeople } from "../dialogs/history.js";
 import * as treeForms from "../dialogs/tree-forms.js";
 import { pickAlternative } from "../panels/alternatives.js";
+import { moveThreshold, toggleContext, toggleInOrder } from "../panels/around-tree.js";
 import { firstUndecided, take } from "../panels/differences.js";
-import { moveThreshold, toggleContext, toggleInOrder } from "../panels/heading-and-selection.js";
 import { report, say } from "../panels/messages.js";
-import { askToRewrite, askToSearch, check, dismiss, undoRewrite } from "../panels/search.js";
 import * as list from "../panels/sentence-list.js";
-import { closeWork, currentItem, openItem } from "../panels/worklist.js";
-import { accept, change, correct, isUnread, openNext, reopen, undo } from "../requests/editing.js";
+import { askToRewrite, askToSearch, check, closeWork, currentItem, dismiss, openItem, undoRewrite } from "../panels/worklist.js";
+import { accept, change, correct, finish, openNext, openSentence, reopen, undo } from "../requests/editing.js";
 import { inTurn } from "../requests/queue.js";
 import { isSilent } from "../state/nodes.js";
 import * as selection from "../state/selection.js";
@@ -41,8 +38,8 @@ import { toggleFit, zoomBy } from "../tree/viewport.js";
 
 const always = () => true;
 const hasSentence = () => state.sentence !== null;
-const isFinished = () => hasSentence() && !isEditable();
-const isAccepted = () => state.sentence?.status === "accepted";
+export const isFinished = () => hasSentence() && !isEditable();
+export const isAccepted = () => state.sentence?.status === "accepted";
 const isOnBare = () => isEditable() && !isSilent(selectedNode());
 const isOnYours = () => isOnBare() && selectedNode().fixed !== null;
 const isNotOnTag = () => isEditable() && !selectedNode().is_tag;
@@ -53,6 +50,7 @@ const canConfirm = () => (hasSentence() && state.sentence.suggests ? isNotOnNote
 const canSuggest = () => isEditable() && (state.project.can_suggest || state.sentence.suggests);
 const canSplit = () => isEditable() && selectedNode().start > 0;
 const canDiscard = () => ["open", "skipped"].includes(state.sentence?.status);
+const canReview = () => isAccepted() && state.sentence.review !== "reviewed";
 const canUndo = () => state.finished !== null || (isEditable() && state.sentence.can_undo);
 const canRedo = () => isEditable() && state.sentence.can_redo;
 const isUndecided = () => isEditable() && firstUndecided() >= 0;
@@ -107,63 +105,69 @@ function cancel() {
   focusTree();
 }
 
+function openPalette() {
+  focusTree(); // Closing gives the focus back to where it was.
+  byId("palette").showModal();
+  byId("palette-query").value = "";
+  byId("palette-query").dispatchEvent(new Event("input"));
+}
+
 function askForName() {
   byId("annotator").focus();
   byId("annotator").select();
 }
 
-/** @type {Record<string, string>} What the history says of each action of the API. */
-const DEEDS = {
-  correct: "corrected a node",
-  span: "changed a span",
-  label: "changed a label",
-  insert: "inserted a phrase",
-  delete: "deleted a phrase",
-  bracket: "bracketed words",
-  words: "changed the words",
-  brackets: "edited the brackets",
-  functions: "set function tags",
-  empty: "added an empty element",
-  fix: "kept a node",
-  confirm: "kept a node",
-  release: "had a node proposed again",
-  move: "moved a node",
-  lemma: "set a lemma",
-  rename: "changed an empty element or a note",
-  shift: "moved an empty element or a note",
-  remove: "deleted an empty element or a note",
-  fill: "chose the empty elements at a place",
-  link: "linked two nodes",
-  unlink: "removed an index",
-  suggest: "asked for suggestions",
-  dismiss: "stopped the suggestions",
-  split: "split it",
-  merge: "merged it with the next",
-  restore: "restored it",
-  choose: "settled a conflict with its file",
-  take: "decided a difference",
-  undo: "undid a step",
-  redo: "redid a step",
-  accept: "accepted it",
-  skip: "skipped it",
-  reopen: "reopened it",
-  discard: "deleted it",
-  note: "wrote a note",
-  rewrite: "changed it by a rule",
-  review: "marked it reviewed",
-  send_back: "sent it back",
-  import: "updated from its file",
-  take_back: "came back from",
-  agree: "accepted, since both annotations agree",
-};
+const skip = () => askForNote("skip", finish);
+const writeNote = () => askForNote("note", change);
+
+function askForNote(/** @type {string} */ action, /** @type {Function} */ send) {
+  openDialog(action, ({ note }) => send({ action, note: note.value }), { note: state.sentence.note });
+}
+
+function goToSentence() {
+  openDialog("go-to", ({ number }) => openSentence(Number(number.value)));
+}
+
+async function split() {
+  const { id } = state.sentence;
+  await change({ action: "split", start: selectedNode().start }, (/** @type {any} */ { next }) =>
+    `Split: sentence ${id} goes on in sentence ${next.id}.`,
+  );
+}
+
+async function merge() {
+  const { next } = state.sentence;
+  if (!next) return say("This is the last sentence.", "error");
+  await change({ action: "merge" }, (/** @type {any} */ { constituents: [top, second] }) => {
+    const isNew = !top.fixed && second?.fixed;
+    return `Merged with sentence ${next.id}${isNew ? `, under a proposed ${top.label}` : ""}.`;
+  });
+}
+
+const discard = () =>
+  finish({ action: "discard" }, "The list can show deleted sentences.");
+
+async function markReviewed() {
+  // The next sentence is found first, since this one may leave the list.
+  const next = await list.neighbour(+1);
+  await finish({ action: "review" }, "", async () => {
+    if (next) await openSentence(next);
+    return Boolean(next);
+  });
+}
+
+function sendBack() {
+  const done = () => "Sent back. J goes to the next in the list.";
+  openDialog("send_back", ({ note }) => change({ action: "send_back", note: note.value }, done));
+}
 
 /** @type {Record<string, Command>} */
 export const COMMANDS = {
   accept: command("A Ctrl+Enter", "Accept the tree, and go on", isEditable, queued(accept), CHANGES),
-  skip: command("S", "Skip the sentence, with a note", isEditable, sentenceEdits.skip, FIELD),
+  skip: command("S", "Skip the sentence, with a note", isEditable, skip, FIELD),
   reopen: command("R", "Reopen or restore the sentence", isFinished, queued(reopen), CHANGES),
-  review: command("V", "Mark the tree reviewed, and go on", sentenceEdits.canReview, queued(sentenceEdits.markReviewed), CHANGES),
-  sendBack: command("B", "Send the tree back, with a note", isAccepted, sentenceEdits.sendBack, { ...FIELD, also: "review return" }),
+  review: command("V", "Mark the tree reviewed, and go on", canReview, queued(markReviewed), CHANGES),
+  sendBack: command("B", "Send the tree back, with a note", isAccepted, sendBack, { ...FIELD, also: "review return" }),
   undo: command("U Ctrl+Z", "Undo", canUndo, queued(undo), CHANGES),
   redo: command("Y Ctrl+Y Ctrl+Shift+Z", "Redo", canRedo, queued(change, { action: "redo" }), CHANGES),
 
@@ -193,12 +197,12 @@ export const COMMANDS = {
   brackets: command("", "Edit the brackets as text", isEditable, treeForms.openBracketView),
 
   words: command("W", "Edit the words", isEditable, treeForms.editWords, { ...FIELD, also: "tokens spelling add remove join" }),
-  split: command("", "Split the sentence before the node", canSplit, queued(sentenceEdits.split), CHANGES_NODE),
-  merge: command("", "Merge the sentence with the next", isEditable, queued(sentenceEdits.merge), { also: "join" }),
-  discard: command("", "Delete the sentence", canDiscard, queued(sentenceEdits.discard), { also: "remove" }),
+  split: command("", "Split the sentence before the node", canSplit, queued(split), CHANGES_NODE),
+  merge: command("", "Merge the sentence with the next", isEditable, queued(merge), { also: "join" }),
+  discard: command("", "Delete the sentence", canDiscard, queued(discard), { also: "remove" }),
   context: command("H", "Show or hide the text around the sentence", always, toggleContext, { also: "context original" }),
-  note: command("", "Write a note", hasSentence, sentenceEdits.writeNote, { also: "comment" }),
-  history: command("", "History of the sentence", hasSentence, queued(showHistory, DEEDS)),
+  note: command("", "Write a note", hasSentence, writeNote, { also: "comment" }),
+  history: command("", "History of the sentence", hasSentence, queued(showHistory)),
   svg: command("", "Save the tree as SVG", hasSentence, queued(savePicture, "svg"), { also: "picture draw" }),
   latex: command("", "Save the tree for LaTeX", hasSentence, queued(savePicture, "latex"), { also: "picture forest" }),
   choose: command("", "Settle a conflict with the file", isAtOdds, askToChoose),
@@ -219,10 +223,10 @@ export const COMMANDS = {
   nextOpen: command("N", "Next open sentence", always, queued(openNext)),
   below: command("J", "Next in the list", always, queued(stepInList, +1)),
   above: command("K", "Previous in the list", always, queued(stepInList, -1)),
-  goTo: command("G", "Go to a sentence by its number", always, sentenceEdits.goToSentence, FIELD),
+  goTo: command("G", "Go to a sentence by its number", always, goToSentence, FIELD),
   browse: command("", "Browse the list with the arrows", always, list.focusList),
-  order: command("", "Change the order of the list", always, list.cycleOrder, { also: "sort" }),
-  filter: command("", "Change which sentences are listed", always, list.cycleFilter, { also: "filter" }),
+  order: command("", "Change the order of the list", always, () => list.cycle(byId("order")), { also: "sort" }),
+  filter: command("", "Change which sentences are listed", always, () => list.cycle(byId("filter")), { also: "filter" }),
   narrow: command("", "List by person or date", always, queued(list.askWhoAndWhen), { also: "filter annotator review" }),
 
   next: command("→", "Select the next node", hasSentence, step(+1), REPEATS),
@@ -246,24 +250,3 @@ export const COMMANDS = {
   palette: command("Ctrl+K /", "Find a command", always, openPalette, FIELD),
   help: command("?", "Help", always, () => openDialog("help", () => {})),
 };
-
-export const commandFor = (/** @type {string} */ key) =>
-  Object.values(COMMANDS).find(({ keys }) => keys.includes(key));
-
-/**
- * Run a command, or say why it cannot run.
- * @param {Command} wanted
- * @param {string} key
- * @param {number} askedAt when the key or the button was pressed
- */
-export function perform(wanted, key, askedAt) {
-  if (wanted.changes && wanted !== COMMANDS.undo && isUnread(askedAt)) {
-    say(`Sentence ${state.sentence.id} had only just opened, so nothing was done to it.`, "warning");
-  } else if (wanted.isOnNode && isEditable() && !state.hasSelection) {
-    say("Select a node first: click it, or press →.");
-  } else if (wanted.isAvailable()) wanted.run(key);
-  else if (wanted === COMMANDS.review && isAccepted()) say("This tree is reviewed already.");
-  else if (isFinished()) say("Press R to reopen this sentence first.");
-  else if (wanted === COMMANDS.undo) say("This sentence has nothing to undo. A split is undone in its first half.");
-  else say(`${wanted.name}: not possible here.`);
-}

@@ -97,10 +97,3 @@ function isRefused(/** @type {Label} */ { name, is_tag }) {
   const own = entries.filter(({ kind }) => kinds.includes(kind));
   return own.length > 0 && !own.some((each) => each.name === name);
 }
-
-/** @returns {string} */
-export function guidanceFor(/** @type {string} */ label, /** @type {string} */ kind) {
-  const fits = (/** @type {any} */ each) =>
-    each.name === label && (each.kind === kind || (each.kind === "either" && kind !== "function"));
-  return state.project.tagset.find(fits)?.guidance ?? "";
-}

@@ -8,10 +8,9 @@ import { correct } from "../requests/editing.js";
 import { inTurn, isBusy } from "../requests/queue.js";
 import { isSilent } from "../state/nodes.js";
 import { selectedNode, state, update, watch } from "../state/state.js";
-import { byId, focusTree, highlightOption, html } from "../support/dom.js";
-import { takeKeys } from "../support/keys.js";
+import { byId, focusTree, highlightOption, html, takeKeys } from "../support/dom.js";
+import { clamp } from "../support/format.js";
 import { nodeElement } from "../tree/drawing.js";
-import { clamp } from "../tree/layout.js";
 import { lineElement } from "../tree/outline.js";
 
 const FULL_HEIGHT = 256;
@@ -87,19 +86,22 @@ function complete() {
   if (!choices.length) {
     return list.replaceChildren(html("li", {}, "A label has no spaces. Press Esc to close this."));
   }
-  list.replaceChildren(
-    ...choices.map(({ name, is_tag, remark, guidance }, index) =>
-      html(
-        "li",
-        { id: `completion-${index}`, role: "option", "data-index": index },
-        html("b", {}, name ?? "Let the parser choose"),
-        html("kbd", {}, choices[index] === completion() ? "Tab" : ""),
-        html("small", {}, remark ?? (is_tag ? "tag" : "phrase")),
-        html("span", {}, guidance ?? ""),
-      ),
-    ),
-  );
+  list.replaceChildren(...choices.map(row));
   highlight(0);
+}
+
+function row(choice, index) {
+  const onclick = () => {
+    if (!isBusy()) apply(choice);
+  };
+  return html(
+    "li",
+    { id: `completion-${index}`, role: "option", onclick },
+    html("b", {}, choice.name ?? "Let the parser choose"),
+    html("kbd", {}, choice === completion() ? "Tab" : ""),
+    html("small", {}, choice.remark ?? (choice.is_tag ? "tag" : "phrase")),
+    html("span", {}, choice.guidance ?? ""),
+  );
 }
 
 const completion = () => choices.find(({ isKnown }) => isKnown);
@@ -136,9 +138,5 @@ export function startLabelField() {
     Tab: () => apply(highlighted ? choices[highlighted] : completion()),
   });
   list.addEventListener("mousedown", (event) => event.preventDefault()); // keeps the focus
-  list.addEventListener("click", ({ target }) => {
-    const row = target.closest("li");
-    if (row && !isBusy()) apply(choices[row.dataset.index]);
-  });
   watch(["sentence", "selected"], close);
 }

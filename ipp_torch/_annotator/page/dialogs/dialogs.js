@@ -2,10 +2,8 @@
 // Modal forms. One stays open until the server has agreed, so a refusal loses no typing.
 
 import { dropHeldKeys, inTurn } from "../requests/queue.js";
-import { tabStore } from "../state/browser.js";
-import { state } from "../state/state.js";
-import { byId, focusTree, html, isTextField } from "../support/dom.js";
-import { isCharacter } from "../support/keys.js";
+import { state, tabStore } from "../state/state.js";
+import { byId, focusTree, html, isCharacter, isTextField } from "../support/dom.js";
 
 /** @typedef {(fields: any) => unknown} Submit */
 
@@ -18,9 +16,8 @@ const openDialogs = () => [...document.querySelectorAll("dialog")].filter(({ ope
 /** Open a form with these values, and return its fields. `submit` gets the fields too. */
 export function openDialog(/** @type {string} */ name, /** @type {Submit} */ submit, values = {}) {
   const dialog = byId(`${name}-dialog`);
-  const form = dialog.querySelector("form");
+  const form = dialog.querySelector("form") ?? addForm(dialog);
   form.reset();
-  if (!form.querySelector("footer")) form.append(footer(dialog.dataset.submit, form));
   for (const [field, value] of Object.entries(values)) form.elements[field].value = value;
   form.querySelector(".error")?.remove();
   draftEnders.set(dialog, keepDraft(name, form));
@@ -28,8 +25,6 @@ export function openDialog(/** @type {string} */ name, /** @type {Submit} */ sub
   dialog.onclose = () => {
     if (!dialog.open) draftEnders.get(dialog)(true);
   };
-  form.querySelector("footer button[type=button]").onclick = () => closeForGood(dialog);
-  form.onkeydown = (/** @type {any} */ event) => pressKey(event, form);
   form.onsubmit = (/** @type {Event} */ event) => {
     event.preventDefault();
     inTurn(async () => {
@@ -59,8 +54,8 @@ function closeForGood(/** @type {HTMLDialogElement} */ dialog) {
   dialog.close();
 }
 
-function pressKey(/** @type {any} */ event, /** @type {any} */ form) {
-  const { key, target, ctrlKey, metaKey } = event;
+function pressKey(/** @type {any} */ event) {
+  const { key, target, currentTarget: form, ctrlKey, metaKey } = event;
   if (key === "Enter" && event.timeStamp < form.dataset.readAt) event.preventDefault();
   else if (key === "Enter" && (ctrlKey || metaKey)) {
     event.preventDefault();
@@ -73,11 +68,14 @@ function pressKey(/** @type {any} */ event, /** @type {any} */ form) {
   }
 }
 
-function footer(/** @type {string} */ verb, /** @type {Element} */ form) {
-  const focus = form.querySelector("input, textarea") ? {} : { autofocus: "" };
-  const key = form.querySelector("textarea") ? [html("kbd", { "aria-hidden": true }, "Ctrl+Enter")] : [];
-  const submit = verb ? [html("button", { class: "primary", ...focus }, verb, ...key)] : [];
-  return html("footer", {}, html("button", { type: "button" }, verb ? "Cancel" : "Close"), ...submit);
+/** Put all that a dialog has into a form, with buttons at its foot. */
+function addForm(/** @type {HTMLDialogElement} */ dialog) {
+  const verb = dialog.dataset.submit;
+  const focus = dialog.querySelector("input, textarea") ? {} : { autofocus: "" };
+  const key = dialog.querySelector("textarea") ? html("kbd", { "aria-hidden": true }, "Ctrl+Enter") : "";
+  const cancel = html("button", { type: "button", onclick: () => closeForGood(dialog) }, verb ? "Cancel" : "Close");
+  const footer = html("footer", {}, cancel, verb ? html("button", { class: "primary", ...focus }, verb, key) : "");
+  return dialog.appendChild(html("form", { onkeydown: pressKey }, ...dialog.childNodes, footer));
 }
 
 export function closeDialogs() {

@@ -7,33 +7,69 @@ import { change, reopen } from "../requests/editing.js";
 import { inTurn } from "../requests/queue.js";
 import { newPlaces } from "../state/nodes.js";
 import { state } from "../state/state.js";
-import { byId, html } from "../support/dom.js";
+import { byId, fillTable, html } from "../support/dom.js";
 import { duration, number, STANDINGS } from "../support/format.js";
+
+/** @type {Record<string, string>} What the history says of each action of the API. */
+const DEEDS = {
+  correct: "corrected a node",
+  span: "changed a span",
+  label: "changed a label",
+  insert: "inserted a phrase",
+  delete: "deleted a phrase",
+  bracket: "bracketed words",
+  words: "changed the words",
+  brackets: "edited the brackets",
+  functions: "set function tags",
+  empty: "added an empty element",
+  fix: "kept a node",
+  confirm: "kept a node",
+  release: "had a node proposed again",
+  move: "moved a node",
+  lemma: "set a lemma",
+  rename: "changed an empty element or a note",
+  shift: "moved an empty element or a note",
+  remove: "deleted an empty element or a note",
+  fill: "chose the empty elements at a place",
+  link: "linked two nodes",
+  unlink: "removed an index",
+  suggest: "asked for suggestions",
+  dismiss: "stopped the suggestions",
+  split: "split it",
+  merge: "merged it with the next",
+  restore: "restored it",
+  choose: "settled a conflict with its file",
+  take: "decided a difference",
+  undo: "undid a step",
+  redo: "redid a step",
+  accept: "accepted it",
+  skip: "skipped it",
+  reopen: "reopened it",
+  discard: "deleted it",
+  note: "wrote a note",
+  rewrite: "changed it by a rule",
+  review: "marked it reviewed",
+  send_back: "sent it back",
+  import: "updated from its file",
+  take_back: "came back from",
+  agree: "accepted, since both annotations agree",
+};
 
 const named = (/** @type {string} */ annotator) => annotator || "Someone without a name";
 
-const row = (/** @type {string} */ cell, /** @type {(string | Node)[]} */ texts) =>
-  html("tr", {}, ...texts.map((text) => html(cell, {}, text)));
-
-function showTable(
-  /** @type {string} */ title,
-  /** @type {string[]} */ header,
-  /** @type {(string | Node)[][]} */ rows,
-) {
-  const lines = rows.map((texts) => row("td", texts));
+function showTable(/** @type {string} */ title, /** @type {string[]} */ header, /** @type {any[][]} */ rows) {
   byId("table-title").textContent = title;
-  byId("table").replaceChildren(rows.length ? row("th", header) : row("td", ["Nothing yet."]));
-  byId("table").append(...lines);
+  fillTable("table", header, rows);
   openDialog("table", () => {});
 }
 
-export async function showHistory(/** @type {Record<string, string>} */ deeds) {
+export async function showHistory() {
   const { id } = state.sentence;
   const { edits } = await get(`sentences/${id}/history`, { trees: true });
   const rows = edits.map((/** @type {any} */ edit) => [
     new Date(edit.time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }),
     "version" in edit ? named(edit.annotator) : edit.annotator,
-    deedOf(edit, deeds),
+    deedOf(edit),
     html(
       "div",
       {},
@@ -44,9 +80,9 @@ export async function showHistory(/** @type {Record<string, string>} */ deeds) {
   showTable(`History of sentence ${id}`, ["When", "Who", "What", ""], rows.reverse());
 }
 
-function deedOf(/** @type {any} */ { action, kept, reviewed }, /** @type {any} */ deeds) {
+function deedOf(/** @type {any} */ { action, kept, reviewed }) {
   if (kept) return "undid a rule, but not here";
-  return reviewed === false ? "took the review back" : (deeds[action] ?? action);
+  return reviewed === false ? "took the review back" : (DEEDS[action] ?? action);
 }
 
 function beforeAndAfter(/** @type {any} */ { before, after }) {

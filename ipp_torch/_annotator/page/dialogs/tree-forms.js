@@ -2,10 +2,9 @@
 // The forms that edit a tree: its words, function tags, lemmas, empty elements, and its brackets.
 
 import { openDialog } from "./dialogs.js";
-import { guidanceFor } from "../commands/completions.js";
 import { get } from "../requests/api.js";
 import { change } from "../requests/editing.js";
-import { selectedNode, state } from "../state/state.js";
+import { guidanceFor, selectedNode, state } from "../state/state.js";
 import { byId, html } from "../support/dom.js";
 
 /** @typedef {Record<string, HTMLInputElement>} Fields */
@@ -78,9 +77,8 @@ async function offer(kind, describe) {
   const buttons = (listed.length ? listed : common).map((/** @type {any} */ choice) => {
     const [name, onclick] = describe(choice);
     const guidance = guidanceFor(name, "function");
-    const attributes = { type: "button", tabindex: -1, class: guidance && "guided" };
-    const button = html("button", attributes, name, guidance && html("small", {}, guidance));
-    return Object.assign(button, { onclick });
+    const attributes = { type: "button", tabindex: -1, class: guidance && "guided", onclick };
+    return html("button", attributes, name, guidance && html("small", {}, guidance));
   });
   place.replaceChildren(...buttons);
 }

@@ -4,7 +4,7 @@ import { get, Refusal } from "../requests/api.js";
 import { change, correct } from "../requests/editing.js";
 import { inTurn, isBusy } from "../requests/queue.js";
 import { isEditable, selectedNode, state, update, watch } from "../state/state.js";
-import { byId, focusTree, html } from "../support/dom.js";
+import { byId, html } from "../support/dom.js";
 import { excerpt, percent } from "../support/format.js";
 
 const SETTLING_MILLISECONDS = 80; // Running through the tree need not ask about every node.
@@ -78,7 +78,6 @@ function button(alternative, index) {
     if (state.preview === alternative) update({ preview: null });
   };
   element.onclick = () => {
-    focusTree();
     if (!isBusy()) pickAlternative(index + 1);
   };
   return element;

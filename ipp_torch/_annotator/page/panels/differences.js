@@ -7,7 +7,7 @@ import { inTurn } from "../requests/queue.js";
 import { placeOfSpan } from "../state/nodes.js";
 import { select } from "../state/selection.js";
 import { isEditable, state, watch } from "../state/state.js";
-import { byId, focusTree, html } from "../support/dom.js";
+import { byId, html } from "../support/dom.js";
 
 /** @typedef {"a" | "b"} Side */
 
@@ -42,10 +42,7 @@ function row(/** @type {any} */ difference, /** @type {number} */ number) {
       html("small", {}, difference.shown === side ? "on show" : ""),
     );
     button.disabled = !isEditable();
-    button.onclick = () => {
-      focusTree();
-      inTurn(() => take(side, number));
-    };
+    button.onclick = () => inTurn(() => take(side, number));
     return button;
   };
   const sign = html("i", {}, difference.decided ? "✓" : number + 1);

@@ -6,9 +6,8 @@ import { get } from "../requests/api.js";
 import { openSentence } from "../requests/editing.js";
 import { inTurn } from "../requests/queue.js";
 import { state, update, watch } from "../state/state.js";
-import { byId, focusTree, html } from "../support/dom.js";
+import { byId, html, showText, takeKeys } from "../support/dom.js";
 import { count, directionOf, namesOf, number, percent, REVIEWS, STANDINGS } from "../support/format.js";
-import { takeKeys } from "../support/keys.js";
 
 const PAGE_SIZE = 50;
 const POLL_MILLISECONDS = { busy: 1500, idle: 15_000 }; // idle, for other people's work
@@ -72,7 +71,7 @@ async function narrow(fields) {
   limits = { by: fields.by.value, first: fields.first.value, last: fields.last.value };
   const { by, first, last } = limits;
   const parts = [by && `by ${by}`, first && `from ${first}`, last && `to ${last}`].filter(Boolean);
-  Object.assign(byId("edited-by"), { hidden: !parts.length, textContent: `Edited ${parts.join(" ")}` });
+  showText("edited-by", parts.length && `Edited ${parts.join(" ")}`);
   edited = {};
   if (by) edited.by = by;
   if (first) edited.since = midnight(first, 0);
@@ -87,11 +86,8 @@ function midnight(day, daysLater) {
   return time.toISOString();
 }
 
-export const cycleOrder = () => cycle(order);
-
-export const cycleFilter = () => cycle(filter);
-
-function cycle(select) {
+/** Take the next option of the order or of the filter. */
+export function cycle(select) {
   select.selectedIndex = (select.selectedIndex + 1) % select.length;
   rearrange();
 }
@@ -156,8 +152,7 @@ function draw() {
     (conflicts ? `, ${number(conflicts)} in conflict` : "");
   const news = learning ?? (accepted ? "The network knows every accepted tree." : "The network is ready to learn.");
   Object.assign(byId("learning"), { hidden: !encoder, title: encoder, textContent: news });
-  byId("list-note").hidden = !isRanking();
-  byId("list-note").textContent = `Ranking: ${count(page.unranked, "sentence")} to go…`;
+  showText("list-note", isRanking() && `Ranking: ${count(page.unranked, "sentence")} to go…`);
 
   const last = offset + page.sentences.length;
   const range = `${number(offset + 1)}–${number(last)} of ${number(page.total)}`;
@@ -193,10 +188,11 @@ function row({ id, text, status, corrections, confidence, note, contributors, st
     namesOf(contributors).join(", "),
     note,
   ];
+  const onclick = () => inTurn(() => openSentence(id));
   const isCurrent = id === state.sentence?.id;
   return html(
     "button",
-    { class: status, "data-id": id, "aria-current": isCurrent, tabindex: isCurrent ? 0 : -1 },
+    { class: status, "data-id": id, "aria-current": isCurrent, tabindex: isCurrent ? 0 : -1, onclick },
     html("i", { role: "img", "aria-label": status, title: status }, STATUS_SIGNS[status]),
     html("b", {}, id),
     html("span", { dir: directionOf(text) }, text),
@@ -209,11 +205,6 @@ export function startList() {
   order.onchange = filter.onchange = rearrange;
   byId("previous-page").onclick = () => turnPage(-1);
   byId("next-page").onclick = () => turnPage(+1);
-  list.addEventListener("click", ({ target }) => {
-    const id = target.closest("button")?.dataset.id;
-    focusTree();
-    if (id) inTurn(() => openSentence(id));
-  });
   takeKeys(list, {
     ArrowDown: ({ target }) => target.nextElementSibling?.focus(),
     ArrowUp: ({ target }) => target.previousElementSibling?.focus(),

@@ -1,14 +1,17 @@
 // @ts-check
-// A list of places to visit, such as matches or findings, in the place of the list of sentences.
+// The list of matches or findings to visit, the search and the check that fill it, and changes by rule.
 
-import { say } from "./messages.js";
+import { report, say } from "./messages.js";
+import { refreshList } from "./sentence-list.js";
+import { askFirst, openDialog } from "../dialogs/dialogs.js";
+import { get, post, Refusal } from "../requests/api.js";
 import { openSentence } from "../requests/editing.js";
-import { inTurn } from "../requests/queue.js";
+import { inTurn, sleep } from "../requests/queue.js";
 import { placeOfSpan } from "../state/nodes.js";
 import { select } from "../state/selection.js";
-import { state, update, watch } from "../state/state.js";
-import { byId, focusTree, html } from "../support/dom.js";
-import { directionOf, excerpt, percent } from "../support/format.js";
+import { annotatorName, state, update, watch } from "../state/state.js";
+import { byId, fillTable, html, showText } from "../support/dom.js";
+import { count, directionOf, excerpt, number, percent } from "../support/format.js";
 
 /**
  * @typedef {object} Item
@@ -34,9 +37,14 @@ import { directionOf, excerpt, percent } from "../support/format.js";
  */
 
 const WORDS_BEFORE = 2;
+const ENOUGH_MATCHES = 200;
+const MOST_FINDINGS = 500;
+const POLL_MILLISECONDS = 500;
+
+let lastSearch = { query: "", kind: "words" };
 
 /** Show a new list. The function that is returned changes it, and says if it is still on show. */
-export function showWork(/** @type {string} */ title) {
+function showWork(/** @type {string} */ title) {
   const id = Symbol();
   update({ work: { id, title, items: [], at: -1, goOn } });
   return (/** @type {Partial<Work>} */ changes) => {
@@ -79,36 +87,133 @@ function row(/** @type {Item} */ item, /** @type {number} */ at) {
   const before = words.slice(Math.max(start - WORDS_BEFORE, 0), start).join(" ");
   const marked = html("mark", {}, excerpt(words, item, 5) || "∅");
   const text = [`${before} `, marked, ` ${words.slice(end, end + 10).join(" ")}`];
-  const isCurrent = at === state.work.at;
+  const onclick = () => inTurn(() => openItem(at));
   return html(
     "button",
-    { class: dismissed ? "dismissed" : "", "data-at": at, "aria-current": isCurrent, tabindex: -1 },
+    { class: dismissed ? "dismissed" : "", "aria-current": at === state.work.at, tabindex: -1, onclick },
     html("b", {}, sentence),
     html("span", { dir: directionOf(words.join(" ")) }, ...text),
     html("small", {}, [probability < 1 && percent(probability), label, reason].filter(Boolean).join(" ")),
   );
 }
 
-function draw() {
+function drawWork() {
   /** @type {Work | null} */
   const work = state.work;
   document.querySelector("aside")?.classList.toggle("working", work !== null);
   byId("work-title").textContent = work?.title;
-  Object.assign(byId("work-button"), { hidden: !work?.button, textContent: work?.button?.name });
+  showText("work-button", work?.button?.name);
+  byId("work-button").onclick = work?.button?.run;
   byId("work-rewrite").hidden = !(work?.isOfPattern && work.items.length);
   byId("work-items").replaceChildren(...(work?.items.map(row) ?? []));
   byId("work-items").querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
 }
 
-export function startWork() {
-  watch(["work"], draw);
-  byId("work-button").onclick = () => {
-    focusTree();
-    state.work.button.run();
+export const startWork = () => watch(["work"], drawWork);
+
+export function askToSearch() {
+  openDialog("search", ({ query, kind }) => search({ query: query.value, kind: kind.value }), lastSearch);
+}
+
+/** Search, and wait for the first page, so that a bad pattern is refused in its dialog. */
+async function search(/** @type {typeof lastSearch} */ wanted) {
+  lastSearch = wanted;
+  let { matches: items, after } = await get("search", wanted);
+  const changeList = showWork("");
+  const show = (/** @type {string} */ ending, /** @type {any} */ button = null) => {
+    const found = `${number(items.length)} ${items.length === 1 ? "match" : "matches"}`;
+    return changeList({ items, title: `${found} of ${wanted.query}${ending}`, button, isOfPattern: wanted.kind === "pattern" });
   };
-  byId("work-items").onclick = (/** @type {any} */ { target }) => {
-    const at = target.closest("button")?.dataset.at;
-    focusTree();
-    if (at) inTurn(() => openItem(Number(at)));
-  };
+
+  async function fetchUpTo(/** @type {number} */ enough) {
+    try {
+      while (after !== null && items.length < enough && show(", and searching…")) {
+        const page = await get("search", { ...wanted, after });
+        items = [...items, ...page.matches];
+        after = page.after;
+      }
+    } catch (error) {
+      report(error);
+    }
+    if (after === null) show("");
+    else show(", so far", { name: "More", run: () => fetchUpTo(items.length + ENOUGH_MATCHES) });
+  }
+
+  fetchUpTo(ENOUGH_MATCHES);
+  if (items.length) await openItem(0);
+  say("J and K go through the matches.");
+}
+
+/** List what the last check found. If there was none, or `again` is true, start a new one. */
+export async function check(again = false) {
+  const changeList = showWork("Checking…");
+  const look = () => get("findings", { limit: MOST_FINDINGS });
+  if (again || (await get("findings", { limit: 1 })).state === "new") await post("findings", {});
+  let found = await look();
+  while (found.state === "running") {
+    const done = `${number(found.checked)} of ${count(found.trees, "tree")}`;
+    if (!changeList({ title: found.trees ? `Checking: ${done}…` : "Checking…" })) return;
+    await sleep(POLL_MILLISECONDS);
+    found = await look();
+  }
+  const { findings: items, trees, problems } = found;
+  const first = items.length === MOST_FINDINGS ? "The first " : "";
+  const title = `${first}${count(items.length, "finding")} in ${count(trees, "tree")}`;
+  const button = { name: "Check again", run: () => check(true).catch(report) };
+  if (!changeList({ title, items, button })) return;
+  const hint = trees ? "J opens the likeliest error." : "There are no finished trees to check yet.";
+  const more = problems.length > 1 ? `So it is with ${problems.length - 1} more.` : "";
+  say([hint, problems[0], more].filter(Boolean).join(" "), problems.length ? "warning" : "");
+}
+
+/** Dismiss the open finding for good, or take that back. */
+export async function dismiss() {
+  const item = currentItem();
+  if (!item) return;
+  const dismissed = !item.dismissed;
+  const body = { key: item.key, annotator: annotatorName(), dismissed };
+  await post(`sentences/${item.sentence}/dismissals`, body);
+  const { items, at } = state.work;
+  update({ work: { ...state.work, items: items.with(at, { ...item, dismissed }) } });
+  if (dismissed && items[at + 1]) await openItem(at + 1);
+  else say(dismissed ? "Dismissed. The list ends here." : "It counts as a finding again.");
+}
+
+export function askToRewrite() {
+  let pattern = lastSearch.kind === "pattern" ? lastSearch.query : "";
+  // In a script a bare % starts a comment, and in tgrep it is a relation.
+  if (/^\s*tgrep:/.test(pattern)) pattern = pattern.replaceAll("%", "\\%");
+  const script = pattern && `${pattern}\n\nrelabel match `;
+  const fields = openDialog("rewrite", (form) => preview(form.script.value), { script });
+  fields.script.selectionStart = fields.script.value.length;
+}
+
+/** Show what a script would change, and ask before it does. */
+async function preview(/** @type {string} */ script) {
+  const request = { script, annotator: annotatorName() };
+  const { digest, sentences, with_other_words, changes } = await post("rewrites", request);
+  if (!sentences) throw new Refusal("This rule changes no tree.");
+  const first = changes.length < sentences ? ` These are the first ${number(changes.length)}.` : "";
+  const words = with_other_words ? ` It changes the words of ${number(with_other_words)}.` : "";
+  byId("changes-summary").textContent = `This changes ${count(sentences, "sentence")}.${words}${first}`;
+  const rows = changes.map((/** @type {any} */ { sentence, before, after }) => [sentence, before, after]);
+  fillTable("changes", ["Sentence", "Now", "After"], rows);
+  askFirst("changes", async () => {
+    await post("rewrites", { ...request, apply: digest });
+    await showResult();
+    say(`Changed ${count(sentences, "sentence")}. “Take back the last change by rule” is in Commands.`, "success");
+  });
+}
+
+export async function undoRewrite() {
+  const { undone, kept } = await post("rewrites/undo", {});
+  await showResult();
+  const rest = kept.length ? ` Edited since, and so left alone: ${kept.join(", ")}.` : "";
+  say(`The change is undone in ${count(undone.length, "sentence")}.${rest}`, rest ? "warning" : "success");
+}
+
+async function showResult() {
+  closeWork();
+  if (state.sentence) await openSentence(state.sentence.id);
+  await refreshList();
 }

@@ -1,7 +1,6 @@
 // The server's JSON API.
 
-import { client, tokens } from "../state/browser.js";
-import { annotatorName } from "../state/state.js";
+import { annotatorName, client, tokens } from "../state/state.js";
 
 /** The message is for the annotator, and `code` and `details` for the page. */
 export class Refusal extends Error {

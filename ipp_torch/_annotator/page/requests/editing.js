@@ -1,12 +1,10 @@
-// Opening sentences and sending edits. Call these inside a turn.
+// Opening sentences, and sending edits with the time that they took. Call these inside a turn.
 
 import { get, post } from "./api.js";
 import { askFirst, closeDialogs } from "../dialogs/dialogs.js";
 import { say } from "../panels/messages.js";
-import { putInAddress } from "../state/browser.js";
 import { changedPlaces, nodesOf, placeOf, successorOf } from "../state/nodes.js";
-import { annotatorName, isDeleted, selectedNode, state, update } from "../state/state.js";
-import { activeSeconds, restartStopwatch } from "../state/stopwatch.js";
+import { annotatorName, isDeleted, putInAddress, selectedNode, state, update } from "../state/state.js";
 import { count, directionOf, excerpt } from "../support/format.js";
 
 const HINT = "Correct the first wrong node, or press A if the tree is right. Press ? for help.";
@@ -21,8 +19,11 @@ const SELECTS_THE_CHANGE = ["undo", "redo", "words", "empty", "brackets", "choos
 const KEEPS_ITS_FORM = ["words", "brackets", "note", "skip", "send_back"];
 const MOST_NAMED = 4;
 const TIME_TO_SEE_A_SENTENCE = 500; // milliseconds
+const LONGEST_PAUSE_SECONDS = 30; // A long pause counts only as far as it could be thought.
 
 let movedOnAt = -Infinity;
+let seconds = 0; // of work on the tree on show
+let lastActive = performance.now();
 
 /** Whether a key or a click came too soon after moving on to be meant for the sentence on show. */
 export const isUnread = (askedAt) => askedAt < movedOnAt + TIME_TO_SEE_A_SENTENCE;
@@ -36,7 +37,8 @@ function showSentence(sentence, before = null, select = null) {
   const direction = directionOf(sentence.words.join(" "));
   const view = sentence.id === state.sentence?.id ? {} : { folds: new Map(), hasSelection: false };
   const nothingPending = { draftEnd: null, preview: null, picking: null };
-  restartStopwatch();
+  seconds = 0;
+  lastActive = performance.now();
   putInAddress(sentence.id, state.sentence !== null);
   update({ sentence, nodes, changed, selected, direction, ...view, ...nothingPending });
 }
@@ -167,3 +169,19 @@ function danglingIndices({ links }) {
   const indices = new Set(links.filter(({ to }) => to === null).map(({ index }) => index));
   return indices.size ? `Index ${[...indices].join(" and ")} leads nowhere.` : "";
 }
+
+function activeSeconds() {
+  const now = performance.now();
+  seconds += Math.min((now - lastActive) / 1000, LONGEST_PAUSE_SECONDS);
+  lastActive = now;
+  return seconds;
+}
+
+for (const type of ["keydown", "pointerdown", "pointermove", "wheel"]) {
+  addEventListener(type, activeSeconds, { capture: true, passive: true });
+}
+
+document.addEventListener("visibilitychange", () => {
+  if (document.hidden) activeSeconds();
+  else lastActive = performance.now();
+});

@@ -2,8 +2,7 @@
 // order, so that each acts on the tree that the keys before it led to.
 
 import { report } from "../panels/messages.js";
-import { isTextField } from "../support/dom.js";
-import { isCharacter, isModifier, nameOf } from "../support/keys.js";
+import { isCharacter, isModifier, isTextField, nameOf } from "../support/dom.js";
 
 const PAUSE_AFTER_A_COMMAND = 250; // milliseconds; the letters of a word follow each other sooner
 

@@ -3,6 +3,9 @@
 
 export const number = (/** @type {number} */ value) => value.toLocaleString("en");
 
+export const clamp = (/** @type {number} */ value, /** @type {number} */ least, /** @type {number} */ most) =>
+  Math.max(least, Math.min(value, most));
+
 export const count = (/** @type {number} */ value, /** @type {string} */ noun) =>
   `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
 
@@ -33,6 +36,7 @@ export const STANDINGS = {
   restored: "not in its file, and export adds it",
 };
 
+/** @type {Record<string, string>} */
 export const REVIEWS = { reviewed: "reviewed", sent_back: "sent back", conflict: "in conflict" };
 
 const LETTERS = /\p{L}/gu;

@@ -31,8 +31,8 @@ export function drawTree({ shown, folded }, heightFor) {
       measureWord(textOf(node)) * (node.kind === "note" ? SMALL_TEXT : 1),
       measureWord(node.lemma) * SMALL_TEXT,
     );
-  const upright = layOut(tree, { label: measurerFor(byId("tree")), leaf }, heightFor);
-  const layout = state.direction === "rtl" ? mirror(upright) : upright;
+  const layout = layOut(tree, { label: measurerFor(byId("tree")), leaf }, heightFor);
+  if (state.direction === "rtl") mirror(layout);
   const leaves = layout.leaves.map((rank) => drawLeaf(tree[rank], layout.nodes[rank], layout));
   const boxOf = (number) => layout.nodes[ranks[nodes.findIndex(({ node }) => node === number)]];
   const isDrawable = ({ node, to }) =>

@@ -1,6 +1,8 @@
 // Where everything in a tree goes. Each leaf has a column, each node stays inside the columns of
 // its leaves, and a node sits one row above its tallest child. So nothing overlaps or crosses.
 
+import { clamp } from "../support/format.js";
+
 export const NODE_HEIGHT = 24;
 
 const WORDS_HEIGHT = { plain: 38, withLemmas: 52 };
@@ -46,10 +48,8 @@ export function layOut(tree, measure, heightFor) {
 /** Flip a layout for text that runs from right to left. Its borders then run from high to low. */
 export function mirror(layout) {
   for (const node of layout.nodes) node.x = layout.width - node.x;
-  return { ...layout, borders: layout.borders.map((x) => layout.width - x) };
+  layout.borders = layout.borders.map((x) => layout.width - x);
 }
-
-export const clamp = (value, least, most) => Math.max(least, Math.min(value, most));
 
 function columnBorders(wordWidths, bottomUp) {
   const widths = wordWidths.map((width) => width + COLUMN_GAP);

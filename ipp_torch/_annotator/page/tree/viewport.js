@@ -1,12 +1,12 @@
 // Zooming and scrolling, so that what is being worked on stays in view.
 
 import { drawTree, markTree, nodeElement, wordElement } from "./drawing.js";
-import { clamp } from "./layout.js";
 import { drawOutline, lineElement, lineOfWord, markOutline, scrollOutlineSideways } from "./outline.js";
 import { say } from "../panels/messages.js";
 import { foldedView } from "../state/selection.js";
 import { selectedNode, state, update, watch } from "../state/state.js";
 import { byId, setAttributes } from "../support/dom.js";
+import { clamp } from "../support/format.js";
 
 const SMALLEST_READABLE = 0.8;
 const SMALLEST_FIT = 0.5; // Below that, labels cannot be read.

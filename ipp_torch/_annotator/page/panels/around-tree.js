@@ -1,17 +1,20 @@
-// The text around the tree: heading, plain sentence, context, selection, doubts and annotator's name.
+// @ts-check
+// The text around the tree: heading, notices, plain sentence, context, selection and annotator's name.
 
 import { say } from "./messages.js";
-import { guidanceFor } from "../commands/completions.js";
+import { isAtOdds } from "../dialogs/history.js";
+import { hold } from "../requests/api.js";
+import { isBusy } from "../requests/queue.js";
 import { doubtfulPlaces, isSilent } from "../state/nodes.js";
-import { markedSpan, selectedNode, state, update, watch } from "../state/state.js";
-import { byId, focusTree, html } from "../support/dom.js";
-import { count, directionOf, duration, excerpt, namesOf, percent, REVIEWS } from "../support/format.js";
-import { takeKeys } from "../support/keys.js";
-import { clamp } from "../tree/layout.js";
+import { guidanceFor, markedSpan, selectedNode, state, update, watch } from "../state/state.js";
+import { byId, focusTree, html, showText, takeKeys } from "../support/dom.js";
+import { clamp, count, directionOf, duration, excerpt, namesOf, percent, REVIEWS, STANDINGS } from "../support/format.js";
 
+const HOLD_MILLISECONDS = 15_000;
+/** @type {Record<string, string>} */
 const SILENT_KINDS = { empty: "empty element", note: "note" };
 
-export function moveThreshold(by) {
+export function moveThreshold(/** @type {number} */ by) {
   update({ threshold: clamp(state.threshold + by, 0, 100) });
   say(`A node is now doubtful if it is less than ${state.threshold}% likely to come next.`);
 }
@@ -32,12 +35,37 @@ function drawSentence() {
   effort.push(namesOf(state.sentence.contributors).join(", "));
   if (source) effort.push(`${source.name}:${source.line}`);
   byId("effort").textContent = effort.filter(Boolean).join(" · ");
-  const spans = words.map((word, index) => html("span", { "data-word": index }, word));
+  const spans = words.map((/** @type {string} */ word, /** @type {number} */ index) => html("span", { "data-word": index }, word));
   byId("text").dir = state.direction;
   byId("empty").hidden = true;
   byId("too-long").hidden = !excess;
   byId("excess").textContent = excess;
-  byId("text").replaceChildren(...spans.flatMap((span) => [span, html("span", {}, " ")]));
+  byId("text").replaceChildren(...spans.flatMap((/** @type {Element} */ span) => [span, html("span", {}, " ")]));
+}
+
+function drawNotices() {
+  const { note, notes, held_by: holder, assigned_to: names } = state.sentence;
+  const latest = notes.at(-1);
+  const earlier = notes.length - 1;
+  const by = latest?.note === note && latest.annotator ? ` by ${latest.annotator}` : "";
+  const more = earlier > 0 ? ` (Its history has ${count(earlier, "earlier note")}.)` : "";
+  showText("note", note && `Note${by}: ${note}${more}`);
+  showText("assigned", names.length && `Handed out to ${names.join(" and ")}.`);
+  byId("divided").hidden = state.sentence.review !== "conflict" || state.sentence.differences.length > 0;
+  byId("conflict").hidden = !isAtOdds();
+  byId("standing").textContent = `This tree is ${STANDINGS[state.sentence.source?.standing]}.`;
+  drawHolder(holder);
+}
+
+function drawHolder(/** @type {string | null} */ holder) {
+  showText("held", holder !== null && `${holder || "Someone else"} has this sentence open. N goes to a free one.`);
+}
+
+async function keepHolding() {
+  const { sentence } = state;
+  if (!sentence || isBusy()) return;
+  const { held_by: holder } = await hold(sentence.id);
+  if (sentence === state.sentence) drawHolder(holder);
 }
 
 function drawContext() {
@@ -63,7 +91,7 @@ function drawSelection() {
   );
 }
 
-function standingOf({ fixed, confidence, step_probability }) {
+function standingOf(/** @type {any} */ { fixed, confidence, step_probability }) {
   if (state.sentence.status === "accepted") return "accepted";
   if (fixed === "person") return "yours";
   if (fixed) return `yours; the parser finds it ${percent(confidence)} likely`;
@@ -71,7 +99,7 @@ function standingOf({ fixed, confidence, step_probability }) {
   return `proposed; ${percent(confidence)} likely, ${asNext}`;
 }
 
-function suggestionIn({ proposed, decoration_confidence: confidence }) {
+function suggestionIn(/** @type {any} */ { proposed, decoration_confidence: confidence }) {
   const isWorthSaying = confidence !== null && (proposed || confidence < 0.99);
   return isWorthSaying ? `; decorations ${percent(confidence)}` : "";
 }
@@ -97,7 +125,11 @@ function drawDoubts() {
   byId("alone").hidden = state.validates;
 }
 
-export function startHeadingAndSelection() {
+export function startAroundTree() {
+  const quietly = () => {}; // If the server has gone, the next edit will say so.
+  watch(["sentence"], drawNotices);
+  setInterval(() => keepHolding().catch(quietly), HOLD_MILLISECONDS);
+  addEventListener("pagehide", () => hold(0).catch(quietly));
   watch(["sentence", "showsContext"], drawContext);
   watch(["sentence"], drawSentence);
   watch(["project"], () => (byId("empty").hidden = Boolean(state.sentence ?? state.project.sentences)));
