@@ -62,7 +62,8 @@ def correct(
     # If the new constituent is fixed further down already, that twin moves up to this position.
     # The items between the two would have to come before it, so they go.
     chain = [each for each in after if each.constituent.start == new.start]
-    twin = next((each for each in chain if each.fixity and _is_same(each.constituent, new)), None)
+    alike = (x for x in chain if x.constituent == new or (x.constituent.is_tag and new.is_tag))
+    twin = next((each for each in alike if each.fixity), None)
     if twin:
         displaced = chain[: chain.index(twin) + 1]
         origins = origins + twin.origins if old.label == new.label else twin.origins
@@ -191,11 +192,6 @@ def _without_crossing(
     label, start, end, is_tag = new.constituent
     lifted = set() if is_tag else {Veto(label, start, end), Veto(ANY_LABEL, start, end)}
     return replace(draft, vetoes=draft.vetoes - lifted).keeping(kept, vetoes)
-
-
-def _is_same(old: Constituent, new: Constituent) -> bool:
-    """Compare constituents that start at one word. Two tags there are the same in any case."""
-    return old == new or bool(old.is_tag and new.is_tag)
 
 
 def _check_span(draft: Draft, new: Constituent) -> None:

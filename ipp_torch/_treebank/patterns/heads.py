@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 
 from ipp_torch._support.errors import InputError
 
@@ -109,6 +109,4 @@ class NoHeadRules(HeadRules):
         raise InputError(self._cause)
 
 
-@cache
-def collins() -> HeadRules:
-    return _Collins(_COLLINS.splitlines())
+COLLINS = _Collins(_COLLINS.splitlines())

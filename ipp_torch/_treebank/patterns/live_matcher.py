@@ -16,7 +16,7 @@ from .editable_tree import EditableNode, Watcher
 from .heads import HeadRules
 from .matcher import Bindings, Matcher, Solutions, Solver, Test, has_any, if_it_passes
 from .relations import NONE, AnyNode, Navigator
-from .terms import ANY, HasRelative, Term, all_of, names_in
+from .syntax import ANY, HasRelative, Term, all_of, names_in
 
 _Nodes = Iterator[EditableNode]
 

@@ -8,15 +8,13 @@ import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
-from .expressions import compiled
 from .heads import basic_category
-from .relations import NONE, AnyNode, Navigator, Relation, relation_named, through
-from .terms import (
-    ANY,
+from .relations import AnyNode, Navigator, Relation, relation_named, through
+from .scanning import compiled
+from .syntax import (
     All,
-    AtPosition,
     Either,
     HasLabel,
     HasRelative,
@@ -62,11 +60,9 @@ class Matcher(ABC):
     def _test(self, term: Term) -> Test:
         match term:
             case HasLabel():
-                answers = answers_to(term)
+                passes = label_test(term)
                 label_of = self._navigator.label
-                return lambda node: answers[label_of(node)]
-            case AtPosition(position):
-                return partial(self._is_at, position)
+                return lambda node: passes(label_of(node))
             case IsWord():
                 return self._navigator.is_word
             case Not(own):
@@ -109,15 +105,6 @@ class Matcher(ABC):
         assert step
         return partial(through, step, self._test(term.through)) if term.through else step
 
-    def _is_at(self, position: Sequence[int], node: AnyNode) -> bool:
-        if self._navigator.is_word(node):
-            return False
-        for place in reversed(position):
-            if not self._relation(HasRelative(f">{place + 1}", ANY))(self._navigator, node):
-                return False
-            node = self._navigator.parent(node)
-        return self._navigator.parent(node) == NONE
-
     def _label(self, node: AnyNode, is_basic: bool) -> str:
         label = self._navigator.label(node) or ""
         return basic_category(label) if is_basic else label
@@ -129,7 +116,7 @@ class Matcher(ABC):
                 yield known
 
     def _bind_variables(self, term: HasLabel, node: AnyNode, known: Bindings) -> Solutions:
-        if answers_to(term)[self._navigator.label(node)]:
+        if label_test(term)(self._navigator.label(node)):
             found = compiled(term.expression).search(self._label(node, term.is_basic))
             own: Bindings = {f"%{name}": found[group] or "" for group, name in term.variables}
             if all(known.get(name, text) == text for name, text in own.items()):
@@ -172,27 +159,21 @@ def _solve_both(first: Solver, second: Solver, node: AnyNode, known: Bindings) -
         yield from second(node, bindings)
 
 
-class _LabelAnswers(dict[str | None, bool]):
-    """Whether each label meets a term. An answer is worked out when it is first looked up."""
-
-    def __init__(self, term: HasLabel) -> None:
-        super().__init__({None: False})
-        self._is_basic = term.is_basic
-        self._meets = _label_test(term)
-
-    def __missing__(self, label: str) -> bool:
-        self[label] = answer = bool(self._meets(basic_category(label) if self._is_basic else label))
-        return answer
-
-
-def _label_test(term: HasLabel) -> Callable[[str], object]:
-    if term.expression is None:
-        return lambda text: text in term.names or not term.names
+@lru_cache(maxsize=256)
+def label_test(term: HasLabel) -> Callable[[str | None], bool]:
+    """Return a function that says whether a label meets a term, and remembers its answers."""
+    expression = term.expression or ""
     # With no repeat and at most one group it cannot take long, and `re` is several times as quick.
-    if _PLAIN_EXPRESSION.fullmatch(term.expression) and term.expression.count("(") <= 1:
-        return re.compile(term.expression).search
-    search = compiled(term.expression).search
-    return lambda text: search(text, timeout=SECONDS_FOR_A_TREE)
+    quick = _PLAIN_EXPRESSION.fullmatch(expression) and expression.count("(") <= 1
+    search = re.compile(expression).search if quick else compiled(expression).search
 
+    @cache
+    def passes(label: str | None) -> bool:
+        if label is None:
+            return False
+        text = basic_category(label) if term.is_basic else label
+        if term.names:
+            return text in term.names
+        return bool(search(text) if quick else search(text, timeout=SECONDS_FOR_A_TREE))
 
-answers_to = lru_cache(maxsize=256)(_LabelAnswers)
+    return passes

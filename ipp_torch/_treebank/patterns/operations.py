@@ -9,8 +9,7 @@ import regex
 
 from . import matcher
 from .editable_tree import EditableNode, EditableTree, SurgeryError
-from .expressions import OUT_OF_MEMORY, compiled, from_java
-from .syntax import PatternError, Scanner
+from .scanning import OUT_OF_MEMORY, PatternError, Scanner, compiled, from_java
 
 _LONGEST_LABEL = 10_000
 _WORD = r"(?:\\.|[^\s()\[\]])+"
@@ -124,9 +123,10 @@ class OperationReader(Scanner):
         else:
             found = self.need(_WORD, "a label")
             template = re.sub(r"[$=%]", r"\\\g<0>", found[0])
+        groups = [*range(expression.groups + 1), *expression.groupindex] if expression else []
         for _, group, node, variable in _IN_A_LABEL.findall(template):
             if (
-                (group and expression and _group(group) not in _groups_of(expression))
+                (group and expression and _group(group) not in groups)
                 or (node and node not in self._names)
                 or (variable and f"%{variable}" not in self._names)
             ):
@@ -208,10 +208,6 @@ def _relabel(
 
 def _group(written: str) -> int | str:
     return int(written) if written.isdigit() else written.strip("{}")
-
-
-def _groups_of(expression: regex.Pattern) -> list[int | str]:
-    return [*range(expression.groups + 1), *expression.groupindex]
 
 
 def _text_of(piece: re.Match[str], groups: re.Match[str] | None, scope: MatchScope) -> str:

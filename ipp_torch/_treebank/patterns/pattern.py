@@ -11,14 +11,13 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees.whole import WholeTree
 from . import matcher
 from .editable_tree import EditableNode
-from .expressions import OUT_OF_MEMORY
-from .heads import HeadRules, collins
+from .heads import COLLINS, HeadRules
 from .live_matcher import LiveMatcher
 from .matcher import Bindings
+from .scanning import OUT_OF_MEMORY, PatternError
 from .search_index import Matches, SearchIndex, SomeTrees
 from .searching import IndexMatcher
-from .syntax import PatternError, Tgrep, Tregex
-from .terms import names_in
+from .syntax import Tgrep, Tregex, names_in
 
 Language = Literal["tregex", "tgrep"]
 
@@ -34,12 +33,14 @@ class Pattern:
         self, text: str, heads: HeadRules | None = None, language: Language = "tregex"
     ) -> None:
         self.text = _STRAY_SPACE.sub(" ", unicodedata.normalize("NFC", text))
-        self._heads = heads or collins()
+        self._heads = heads or COLLINS
         named = _LANGUAGE.match(self.text)
         self._is_tgrep = (named[1] if named else language) == "tgrep"
         reader = Tgrep if self._is_tgrep else Tregex
         try:
-            self._term = reader(self.text, named.end() if named else 0).read()
+            with self._within_limits():
+                self._term = reader(self.text, named.end() if named else 0).read()
+                self.names = names_in(self._term)
         except PatternError as error:
             raise self._fault(f"cannot be read at column {error.offset + 1}: {error}") from None
 
@@ -62,11 +63,6 @@ class Pattern:
             live = LiveMatcher(self._term, holder, self._heads, self._is_tgrep)
             while found := live.first():
                 yield found
-
-    @property
-    def names(self) -> frozenset[str]:
-        """The names of the pattern's nodes, and those of its variables with `%` in front."""
-        return names_in(self._term)
 
     @contextmanager
     def _within_limits(self) -> Iterator[None]:

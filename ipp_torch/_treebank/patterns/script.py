@@ -18,8 +18,8 @@ from .editable_tree import EditableNode, EditableTree, SurgeryError
 from .heads import HeadRules
 from .operations import MatchScope, Operation, OperationReader
 from .pattern import Pattern
+from .scanning import PatternError
 from .search_index import SearchIndex, SomeTrees, whole_tree
-from .syntax import PatternError
 
 _THE_MATCH = "match"  # the name of the node that matches, unless the pattern gives it to another
 # `%` may also stand in an expression, or name a variable.

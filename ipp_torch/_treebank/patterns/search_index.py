@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -66,10 +66,6 @@ class SearchIndex:
         other.is_shown[wrappers] = False
         vars(other).pop("parent", None)  # Only this cached column depends on what is shown.
         return other
-
-    def labels_that_pass(self, test: Callable[[str], bool]) -> Marks:
-        passes = np.frombuffer(bytes(map(test, self.names)), bool)
-        return passes[self.name] & self.is_shown
 
     @cached_property
     def stop(self) -> Column:

@@ -15,22 +15,10 @@ import numpy as np
 
 from ipp_torch._support.ragged import offsets, previous
 from .heads import HeadRules
-from .matcher import Bindings, Matcher, Solutions, Solver, Test, answers_to, has_any
+from .matcher import Bindings, Matcher, Solutions, Solver, Test, has_any, label_test
 from .relations import NONE, Navigator
 from .search_index import SearchIndex
-from .terms import (
-    All,
-    AtPosition,
-    Either,
-    HasLabel,
-    HasRelative,
-    IsWord,
-    Maybe,
-    Not,
-    Term,
-    names_in,
-    subterms,
-)
+from .syntax import All, Either, HasLabel, HasRelative, IsWord, Not, Term, names_in, subterms
 
 if TYPE_CHECKING:
     from .search_index import Column, Marks
@@ -67,7 +55,8 @@ class IndexMatcher(Matcher):
         index = self._index
         match term:
             case HasLabel():
-                return index.labels_that_pass(answers_to(term).__getitem__)
+                passes = np.frombuffer(bytes(map(label_test(term), index.names)), bool)
+                return passes[index.name] & index.is_shown
             case IsWord():
                 return index.is_text
             case Not(own) if _is_arithmetic(own):
@@ -139,8 +128,6 @@ class _IndexNavigator(Navigator):
 def _is_arithmetic(term: Term) -> bool:
     """Say whether the candidates for a term are exactly the nodes that meet it."""
     for each in subterms(term):
-        if isinstance(each, AtPosition | Maybe):
-            return False
         if isinstance(each, HasRelative) and (each.through or each.relation not in _SHORTCUTS):
             return False
     return not names_in(term)
@@ -154,10 +141,6 @@ def _marks_on(index: SearchIndex, nodes: Column) -> Marks:
     marks = np.zeros(len(index) + 1, bool)  # The last is for `NONE`.
     marks[nodes] = True
     return marks[:-1]
-
-
-def _has_a_child(index: SearchIndex, marks: Marks) -> Marks:
-    return _marks_on(index, index.parent[marks])
 
 
 def _has_one_between(marks: Marks, first: Column, stop: Column) -> Marks:
@@ -201,7 +184,7 @@ def _has_one_straight_before(index: SearchIndex, marks: Marks) -> Marks:
 # Each takes marks on some nodes, and marks the nodes that have such a relative. `Navigator` says
 # what a relation means, so any of these can be left out, at a cost in speed alone.
 _SHORTCUTS: dict[str, Callable[[SearchIndex, Marks], Marks]] = {
-    "<": _has_a_child,
+    "<": lambda index, marks: _marks_on(index, index.parent[marks]),
     ">": lambda index, marks: _is_marked(marks, index.parent),
     "<1": lambda index, marks: _is_marked(marks, index.first_child),
     "<-1": lambda index, marks: _is_marked(marks, index.last_child),

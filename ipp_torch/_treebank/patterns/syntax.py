@@ -1,34 +1,16 @@
-"""Read a pattern. Tregex and tgrep build conditions alike, and differ in their nodes and signs."""
+"""The terms of a pattern, each a condition on one node, and the readers of Tregex and tgrep."""
 
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, NoReturn
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar
 
-import regex
-
-from .expressions import added_by_repeats, compiled, from_java
 from .relations import relation_named
-from .terms import (
-    ANY,
-    All,
-    AtPosition,
-    Either,
-    HasLabel,
-    HasRelative,
-    IsWord,
-    Maybe,
-    Named,
-    Not,
-    SameLabel,
-    Term,
-    all_of,
-    either,
-    subterms,
-)
+from .scanning import Scanner, compiled, from_java
 
 _MOST_DEPTH = 60
-_MOST_CHARACTERS = 100_000  # with every repeat and macro written out
 _MOST_PARTS = 1_000  # Each node or relation costs an array as long as a stretch of the treebank.
 _QUOTED = r'"((?:\\.|[^"\\])*)"'
 _SLASHED = r"/((?:\\.|[^/\\])*)/"
@@ -36,61 +18,121 @@ _SYNONYMS = {"<,": "<1", "<-": "<-1", ">,": ">1", ">-": ">-1"}
 _SYNONYMS |= {"$.": "$+", "$,": "$-", "$..": "$++", "$,,": "$--"}
 
 
-class PatternError(Exception):
-    def __init__(self, offset: int, cause: str) -> None:
-        super().__init__(cause)
-        self.offset = offset
+@dataclass(frozen=True)
+class HasLabel:
+    """With no names and no expression, any label will do."""
+
+    names: frozenset[str] = frozenset()
+    expression: str | None = None
+    is_basic: bool = False  # Only the basic category is compared.
+    variables: tuple[tuple[int, str], ...] = ()  # groups of the expression, and their names
 
 
-class Scanner:
-    space = re.compile(r"\s*")
+@dataclass(frozen=True)
+class Named:
+    """The node gets the name. If another term has given the name, this must be the same node."""
 
-    def __init__(self, text: str, start: int = 0) -> None:
-        self.text = text
-        self.at = start
-        self._room = _MOST_CHARACTERS
-        self._grow(len(text) - start, at=start + _MOST_CHARACTERS)
+    name: str
 
-    def sees(self, pattern: str) -> re.Match[str] | None:
-        """Pass any white space, and return the match of a pattern there without taking it."""
-        if space := self.space.match(self.text, self.at):
-            self.at = space.end()
-        return re.compile(pattern).match(self.text, self.at)
 
-    def take(self, pattern: str) -> re.Match[str] | None:
-        if found := self.sees(pattern):
-            self.at = found.end()
-        return found
+@dataclass(frozen=True)
+class SameLabel:
+    name: str
+    is_basic: bool
 
-    def need(self, pattern: str, what: str) -> re.Match[str]:
-        return self.take(pattern) or self.fail(f"expected {what}")
 
-    def fail(self, cause: str, at: int | None = None) -> NoReturn:
-        raise PatternError(self.at if at is None else at, cause)
+@dataclass(frozen=True)
+class IsWord:
+    pass
 
-    def checked(self, expression: str, at: int) -> str:
-        try:
-            self._grow(added_by_repeats(expression, enough=self._room), at)
-            compiled(expression)
-        except (regex.error, ValueError, OverflowError, RecursionError) as error:
-            self.fail(f"the regular expression cannot be used: {getattr(error, 'msg', error)}", at)
-        return expression
 
-    def _grow(self, characters: int, at: int) -> None:
-        self._room -= characters
-        if self._room < 0:
-            size = f"{_MOST_CHARACTERS:,} characters"
-            self.fail(f"it is over the limit of {size}, with repeats and macros written out", at)
+@dataclass(frozen=True)
+class HasRelative:
+    """Some node in the relation meets the target. Any nodes on the way meet `through`."""
+
+    relation: str
+    target: "Term"
+    through: "Term | None" = None
+
+
+@dataclass(frozen=True)
+class Not:
+    term: "Term"
+
+
+@dataclass(frozen=True)
+class All:
+    terms: tuple["Term", ...]
+
+
+@dataclass(frozen=True)
+class Either:
+    terms: tuple["Term", ...]
+
+
+@dataclass(frozen=True)
+class Maybe:
+    term: "Term"
+
+
+Term = HasLabel | Named | SameLabel | IsWord | HasRelative | Not | All | Either | Maybe
+
+ANY = HasLabel()
+_IS_THE_ROOT = Not(HasRelative(">", ANY))
+
+
+def all_of(*terms: Term) -> Term:
+    flat: list[Term] = []
+    for term in terms:
+        flat += term.terms if isinstance(term, All) else [term]
+    return flat[0] if len(flat) == 1 else All(tuple(flat))
+
+
+def either(*terms: Term) -> Term:
+    """Join alternatives. Plain labels become one term, so that a long list of words is cheap."""
+    plain = [each for each in terms if isinstance(each, HasLabel) and each.names]
+    if len(plain) == len(terms) and len({each.is_basic for each in plain}) == 1:
+        names = frozenset(name for each in plain for name in each.names)
+        return HasLabel(names, is_basic=plain[0].is_basic)
+    return terms[0] if len(terms) == 1 else Either(terms)
+
+
+def subterms(term: Term) -> list[Term]:
+    """List a term and all the terms within it."""
+    inner: tuple[Term, ...] = ()
+    match term:
+        case All(terms) | Either(terms):
+            inner = terms
+        case Not(own) | Maybe(own) | HasRelative(_, own, None):
+            inner = (own,)
+        case HasRelative(_, target, through) if through:
+            inner = through, target
+    return [term, *(subterm for each in inner for subterm in subterms(each))]
+
+
+@lru_cache(maxsize=1024)
+def names_in(term: Term) -> frozenset[str]:
+    """Return the names of the nodes in a term, and those of its variables with `%` in front."""
+    names = set()
+    for each in subterms(term):
+        if isinstance(each, Named | SameLabel):
+            names.add(each.name)
+        elif isinstance(each, HasLabel):
+            names.update(f"%{name}" for _, name in each.variables)
+    return frozenset(names)
 
 
 class _PatternReader(Scanner, ABC):
+    """Both languages build conditions alike. They differ in their nodes and signs."""
+
     starts_a_condition: ClassVar[str]
+    starts_a_segment = ""
     relation: ClassVar[str]
     synonyms: ClassVar[dict[str, str]]
 
     def __init__(self, text: str, start: int = 0) -> None:
         super().__init__(text, start)
-        self.names: set[str] = set()
+        self._names: set[str] = set()
         self._depth = 0
 
     def read(self) -> Term:
@@ -105,6 +147,14 @@ class _PatternReader(Scanner, ABC):
 
     @abstractmethod
     def _node(self) -> Term: ...
+
+    def _segments(self) -> Term:
+        segments = [self._with_conditions()]
+        while self.take(":"):
+            if not self.sees(self.starts_a_segment):
+                self.fail("expected the name of a node, such as =x")
+            segments.append(HasRelative(":", self._with_conditions()))
+        return all_of(*segments)
 
     def _with_conditions(self) -> Term:
         node = self._node()
@@ -145,11 +195,11 @@ class _PatternReader(Scanner, ABC):
     def _named(self, node: Term) -> Term:
         if not (name := self.take(r"=(\w+)")):
             return node
-        self.names.add(name[1])
+        self._names.add(name[1])
         return all_of(node, Named(name[1]))
 
     def _known(self, name: re.Match[str]) -> str:
-        if name[1] not in self.names:
+        if name[1] not in self._names:
             self.fail(f"no node before this has the name {name[1]}", name.start())
         return name[1]
 
@@ -168,12 +218,6 @@ class Tregex(_PatternReader):
         while self.take(r"\|"):
             choices.append(self._segments())
         return either(*choices)
-
-    def _segments(self) -> Term:
-        segments = [self._with_conditions()]
-        while self.take(":"):
-            segments.append(HasRelative(":", self._with_conditions()))
-        return all_of(*segments)
 
     def _condition(self) -> Term:
         if self.take(r"\?"):
@@ -222,7 +266,7 @@ class Tregex(_PatternReader):
         if sign := self.sees('[/"]'):
             self.fail(f"the {sign[0]} is not closed")
         name = self.need(self._NAME, "a label, /expression/, __ or '('")[0]
-        special: dict[str, Term] = {"__": ANY, "_ROOT_": Not(HasRelative(">", ANY))}
+        special: dict[str, Term] = {"__": ANY, "_ROOT_": _IS_THE_ROOT}
         return special.get(name) or HasLabel(frozenset([name]), None, is_basic)
 
 
@@ -231,6 +275,7 @@ class Tgrep(_PatternReader):
 
     space = re.compile(r"(?:\s+|#(?!\d+%).*)*")  # with comments, but `#1%i` is Tregex
     starts_a_condition = r"!?\s*[<>$%.,\[]"
+    starts_a_segment = r"=\w"
     relation = r"[$%,.<>][-%,.<>\d':]*"
     synonyms = _SYNONYMS | {"<'": "<-1", ">'": ">-1", "<<'": "<<-", ">>'": ">>-", "<<1": "<<,"}
     _NAME = r"(?!(?<=\$)\+)[^\][\s;:.,&|<>()$!@%'^=]+"  # `$+VP` is Tregex.
@@ -249,14 +294,6 @@ class Tgrep(_PatternReader):
             if not self.take(";") or self.sees(r"\Z"):
                 return either(*choices) if choices else self.fail("expected a pattern")
 
-    def _segments(self) -> Term:
-        segments = [self._with_conditions()]
-        while self.take(":"):
-            if not self.sees(r"=\w"):
-                self.fail("expected the name of a node, such as =x")
-            segments.append(HasRelative(":", self._with_conditions()))
-        return all_of(*segments)
-
     def _with_conditions(self) -> Term:
         """Read a node and its conditions. As in NLTK, a word that `*` finds has no relatives."""
         found = super()._with_conditions()
@@ -269,7 +306,10 @@ class Tgrep(_PatternReader):
         if self.take(r"\("):
             return self._within(self._with_conditions, ")")
         if position := self.take(r"N\(\s*((?:\d{1,9}\s*,\s*)*\d{0,9})\s*\)"):
-            return AtPosition(tuple(map(int, re.findall(r"\d+", position[1]))))
+            is_there: Term = _IS_THE_ROOT
+            for place in re.findall(r"\d+", position[1]):
+                is_there = HasRelative(f">{int(place) + 1}", is_there)
+            return all_of(Not(IsWord()), is_there)
         self.take("'")
         labels = [self._label()]
         while self.take(rf"\|(?!\s*{self.starts_a_condition})"):
