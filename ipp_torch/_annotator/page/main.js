@@ -6,7 +6,6 @@ import { startLabelField } from "./commands/label-field.js";
 import { closeDialogs, interruptedForm } from "./dialogs/dialogs.js";
 import { startAlternatives } from "./panels/alternatives.js";
 import { startAroundTree } from "./panels/around-tree.js";
-import { startDifferences } from "./panels/differences.js";
 import { report, say } from "./panels/messages.js";
 import { openNeighbour, refreshList, startList } from "./panels/sentence-list.js";
 import { startWork } from "./panels/worklist.js";
@@ -41,7 +40,6 @@ async function begin() {
   if (command?.isAvailable()) command.run();
 }
 
-startDifferences();
 startWork();
 startAroundTree(); // before the viewport, which gets the room that the panels leave
 startViewport();

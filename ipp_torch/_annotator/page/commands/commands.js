@@ -2,14 +2,12 @@
 // Everything an annotator can do. Keys, buttons and the palette all come from this table.
 
 import { askForInsertion, askToRelabel } from "./label-field.js";
-import { cancelPicking, finishPicking, moveSideways, pick } from "./two-node-edits.js";
 import { openDialog } from "../dialogs/dialogs.js";
 import { addText, exportTrees, savePicture } from "../dialogs/files.js";
 import { askToChoose, isAtOdds, showHistory, showPeople } from "../dialogs/history.js";
 import * as treeForms from "../dialogs/tree-forms.js";
 import { pickAlternative } from "../panels/alternatives.js";
-import { moveThreshold, toggleContext, toggleInOrder } from "../panels/around-tree.js";
-import { firstUndecided, take } from "../panels/differences.js";
+import { firstUndecided, moveThreshold, take, toggleContext, toggleInOrder } from "../panels/around-tree.js";
 import { report, say } from "../panels/messages.js";
 import * as list from "../panels/sentence-list.js";
 import { askToRewrite, askToSearch, check, closeWork, currentItem, dismiss, openItem, undoRewrite } from "../panels/worklist.js";
@@ -92,7 +90,7 @@ async function confirm() {
 }
 
 function apply(/** @type {string} */ key) {
-  if (state.picking) finishPicking(key === "Shift+Enter");
+  if (state.picking) selection.finishPicking(key === "Shift+Enter");
   else if (state.draftEnd) selection.endAt(state.draftEnd);
 }
 
@@ -101,7 +99,7 @@ function cancel() {
     update({ hasSelection: false });
   }
   selection.dropDraft();
-  cancelPicking();
+  selection.cancelPicking();
   focusTree();
 }
 
@@ -182,16 +180,16 @@ export const COMMANDS = {
   delete: command("X Delete", "Delete the node", isNotOnTag, queued(remove), { ...CHANGES_NODE, caption: "Delete", also: "remove" }),
   confirm: command("Space", "Keep the node as it is, and make it yours", canConfirm, queued(confirm), { ...CHANGES_NODE, caption: "Keep", also: "confirm fix right" }),
   release: command("", "Have the node and all below it proposed again", isOnYours, queued(here, "release"), { ...CHANGES_NODE, also: "release parser predict" }),
-  bracket: command("[ ]", "Bracket from here to a word", isEditable, () => pick("bracket"), { ...ON_NODE, also: "phrase" }),
-  move: command("M", "Move the node under a phrase that you pick", isOnBare, () => pick("move"), { ...ON_NODE, caption: "Move", also: "attach" }),
-  moveLeft: command("<", "Move the node to the parent on its left", isEditable, () => moveSideways(-1), CHANGES_NODE),
-  moveRight: command(">", "Move the node to the parent on its right", isEditable, () => moveSideways(+1), CHANGES_NODE),
+  bracket: command("[ ]", "Bracket from here to a word", isEditable, () => selection.pick("bracket"), { ...ON_NODE, also: "phrase" }),
+  move: command("M", "Move the node under a phrase that you pick", isOnBare, () => selection.pick("move"), { ...ON_NODE, caption: "Move", also: "attach" }),
+  moveLeft: command("<", "Move the node to the parent on its left", isEditable, () => selection.moveSideways(-1), CHANGES_NODE),
+  moveRight: command(">", "Move the node to the parent on its right", isEditable, () => selection.moveSideways(+1), CHANGES_NODE),
   inOrder: command("", "Choose whether a correction makes all before it yours", always, toggleInOrder, { also: "validate order alone" }),
 
   functions: command("T", "Function tags", takesFunctions, treeForms.askForFunctions, FIELD_FOR_NODE),
   lemma: command("", "Lemma", takesLemma, treeForms.askForLemma, ON_NODE),
   empty: command("0", "Add an empty element beside the node", isEditable, treeForms.askForEmpty, { ...FIELD_FOR_NODE, caption: "Empty element", also: "trace null" }),
-  link: command("C", "Link the node to one that you pick", isNotOnNote, () => pick("link"), { ...ON_NODE, caption: "Link", also: "co-index index gapping" }),
+  link: command("C", "Link the node to one that you pick", isNotOnNote, () => selection.pick("link"), { ...ON_NODE, caption: "Link", also: "co-index index gapping" }),
   unlink: command("", "Unlink the node", isNotOnNote, queued(here, "unlink"), { ...CHANGES_NODE, also: "remove index" }),
   suggest: command("", "Propose function tags and empty elements, or stop", canSuggest, queued(suggest), { also: "suggest decorations" }),
   brackets: command("", "Edit the brackets as text", isEditable, treeForms.openBracketView),

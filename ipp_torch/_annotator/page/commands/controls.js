@@ -21,6 +21,7 @@ const [palette, input, list] = ["palette", "palette-query", "palette-list"].map(
 
 let ignoresTextUntil = 0;
 let acceptedAt = -Infinity;
+let isByMouse = false; // whether the mouse was used since the last key
 /** @type {Command[]} */
 let found = []; // in the palette
 let highlighted = -1;
@@ -51,6 +52,7 @@ function isForControl(/** @type {any} */ { target, key }) {
 
 /** Each key in the tree is a command or the start of a label, and prose is never a command. */
 function pressKey(/** @type {KeyboardEvent} */ event) {
+  isByMouse = false;
   if (isForControl(event)) return;
   const name = state.direction === "rtl" ? mirrored(nameOf(event)) : nameOf(event);
   const command = Object.values(COMMANDS).find(({ keys }) => keys.includes(name));
@@ -140,19 +142,6 @@ function enable(button) {
   if (name === "accept" || name === "skip") button.hidden = COMMANDS.reopen.isAvailable();
 }
 
-/**
- * After the mouse has set a control, the arrow keys should move in the tree again.
- * @param {HTMLElement} control
- */
-function returnFocusAfterMouse(control) {
-  let isByMouse = false;
-  control.addEventListener("pointerdown", () => (isByMouse = true));
-  control.addEventListener("keydown", () => (isByMouse = false));
-  control.addEventListener("change", () => {
-    if (isByMouse) focusTree();
-  });
-}
-
 function startButtons() {
   for (const name of TOOLS) {
     const caption = COMMANDS[name].caption ?? COMMANDS[name].name;
@@ -162,7 +151,6 @@ function startButtons() {
   }
   const buttons = /** @type {HTMLButtonElement[]} */ ([...document.querySelectorAll("[data-command]")]);
   buttons.forEach(wire);
-  document.querySelectorAll("select").forEach(returnFocusAfterMouse);
   watch(["project", "sentence", "selected", "hasSelection", "finished", "work", "annotator"], () => buttons.forEach(enable));
   buttons.forEach(enable);
 }
@@ -201,16 +189,20 @@ function choose(/** @type {number} */ index) {
   perform(found[index], found[index].keys[0], Infinity);
 }
 
-/** After a button, the keys should work in the tree again. */
-function returnFocusAfterButton(/** @type {any} */ { target }) {
-  if (target.closest("button:not(dialog *, #paging *)")) focusTree();
+/** After a button, or a menu that the mouse has set, the keys should work in the tree again. */
+function returnFocus(/** @type {any} */ { type, target }) {
+  const isDone = type === "click" ? target.closest("button") : isByMouse && target.matches("select");
+  if (isDone && !target.closest("dialog, #paging")) focusTree();
 }
 
 export function startControls() {
   startButtons();
-  document.addEventListener("click", returnFocusAfterButton, { capture: true });
+  for (const type of ["click", "change"]) document.addEventListener(type, returnFocus, { capture: true });
   document.addEventListener("keydown", pressKey);
-  document.addEventListener("pointerdown", () => (ignoresTextUntil = 0));
+  document.addEventListener("pointerdown", () => {
+    ignoresTextUntil = 0;
+    isByMouse = true;
+  });
   input.oninput = fillPalette;
   takeKeys(input, {
     ArrowDown: () => highlight(highlighted + 1),

@@ -1,18 +1,25 @@
 // @ts-check
-// The text around the tree: heading, notices, plain sentence, context, selection and annotator's name.
+// All around the tree: heading, notices, differences to decide, text, selection and annotator's name.
 
 import { say } from "./messages.js";
 import { isAtOdds } from "../dialogs/history.js";
 import { hold } from "../requests/api.js";
-import { isBusy } from "../requests/queue.js";
-import { doubtfulPlaces, isSilent } from "../state/nodes.js";
-import { guidanceFor, markedSpan, selectedNode, state, update, watch } from "../state/state.js";
+import { change } from "../requests/editing.js";
+import { inTurn, isBusy } from "../requests/queue.js";
+import { doubtfulPlaces, isSilent, placeOfSpan } from "../state/nodes.js";
+import { select } from "../state/selection.js";
+import { guidanceFor, isEditable, markedSpan, selectedNode, state, update, watch } from "../state/state.js";
 import { byId, focusTree, html, showText, takeKeys } from "../support/dom.js";
 import { clamp, count, directionOf, duration, excerpt, namesOf, percent, REVIEWS, STANDINGS } from "../support/format.js";
 
+/** @typedef {"a" | "b"} Side One of two annotations that differ. */
+
+const DECIDING_KEYS = { a: "(", b: ")" };
 const HOLD_MILLISECONDS = 15_000;
 /** @type {Record<string, string>} */
 const SILENT_KINDS = { empty: "empty element", note: "note" };
+
+let shownId = 0;
 
 export function moveThreshold(/** @type {number} */ by) {
   update({ threshold: clamp(state.threshold + by, 0, 100) });
@@ -125,7 +132,53 @@ function drawDoubts() {
   byId("alone").hidden = state.validates;
 }
 
+/** @returns {number} */
+export const firstUndecided = () =>
+  state.sentence.differences.findIndex((/** @type {any} */ { decided }) => !decided);
+
+export async function take(/** @type {Side} */ reading, difference = firstUndecided()) {
+  const { name } = state.sentence.differences[difference][reading];
+  await change({ action: "take", difference, reading }, () => `Taken from ${name}.`);
+  selectUndecided();
+  if (firstUndecided() < 0) say("Every difference is decided. A accepts the tree.", "success");
+}
+
+function selectUndecided() {
+  const difference = state.sentence.differences[firstUndecided()];
+  if (difference) select(placeOfSpan(state.nodes, difference));
+}
+
+function differenceRow(/** @type {any} */ difference, /** @type {number} */ number) {
+  const isDue = number === firstUndecided() && isEditable();
+  const option = (/** @type {Side} */ side) => {
+    const { name, has } = difference[side];
+    const button = html(
+      "button",
+      { "aria-pressed": difference.decided && difference.shown === side },
+      html("kbd", { "aria-hidden": true }, isDue ? DECIDING_KEYS[side] : ""),
+      html("b", {}, name),
+      html("span", {}, has.join(", ") || "nothing here"),
+      html("small", {}, difference.shown === side ? "on show" : ""),
+    );
+    button.disabled = !isEditable();
+    button.onclick = () => inTurn(() => take(side, number));
+    return button;
+  };
+  const sign = html("i", {}, difference.decided ? "✓" : number + 1);
+  return html("div", { "aria-current": isDue }, sign, option("a"), option("b"));
+}
+
+function drawDifferences() {
+  const { id, differences } = state.sentence;
+  byId("differences").hidden = !differences.length;
+  byId("differences").replaceChildren(...differences.map(differenceRow));
+  byId("differences").querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
+  if (id !== shownId && isEditable()) queueMicrotask(selectUndecided);
+  shownId = id;
+}
+
 export function startAroundTree() {
+  watch(["sentence"], drawDifferences);
   const quietly = () => {}; // If the server has gone, the next edit will say so.
   watch(["sentence"], drawNotices);
   setInterval(() => keepHolding().catch(quietly), HOLD_MILLISECONDS);

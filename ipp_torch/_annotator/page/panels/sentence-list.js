@@ -17,15 +17,17 @@ const [list, order, filter] = ["sentences", "order", "filter"].map(byId);
 let offset = 0;
 let page = { total: 0, unranked: 0, sentences: [] };
 let limits = { by: "", first: "", last: "" }; // on who has edited a sentence and when, as typed
-let edited = {}; // the same, as the API takes them
 let followed = null;
 let latestRequest = 0;
 let poll;
 
 export async function refreshList() {
   const request = ++latestRequest;
-  const query = { order: state.order, offset, limit: PAGE_SIZE, ...edited };
+  const query = { order: state.order, offset, limit: PAGE_SIZE };
   if (filter.value) query.status = filter.value;
+  if (limits.by) query.by = limits.by;
+  if (limits.first) query.since = midnight(limits.first, 0);
+  if (limits.last) query.before = midnight(limits.last, 1);
   try {
     const [project, listing] = await Promise.all([get("project"), get("sentences", query)]);
     if (request !== latestRequest) return;
@@ -72,10 +74,6 @@ async function narrow(fields) {
   const { by, first, last } = limits;
   const parts = [by && `by ${by}`, first && `from ${first}`, last && `to ${last}`].filter(Boolean);
   showText("edited-by", parts.length && `Edited ${parts.join(" ")}`);
-  edited = {};
-  if (by) edited.by = by;
-  if (first) edited.since = midnight(first, 0);
-  if (last) edited.before = midnight(last, 1);
   await showPage(0);
 }
 
@@ -100,7 +98,7 @@ function rearrange() {
 
 /** The place of the sentence on show, which is known only in the plain list. */
 function placeOfCurrent() {
-  const isPlain = state.order === "corpus" && !filter.value && !Object.keys(edited).length;
+  const isPlain = state.order === "corpus" && !filter.value && !Object.values(limits).some(Boolean);
   return state.sentence && isPlain ? state.sentence.place : null;
 }
 

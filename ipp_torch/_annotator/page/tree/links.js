@@ -1,10 +1,9 @@
 // @ts-check
 // Links between co-indexed nodes, drawn as arrows to their antecedents.
 
-import { NODE_HEIGHT } from "./layout.js";
 import { svg } from "../support/dom.js";
 
-/** @typedef {{x: number, y: number, width: number}} Box */
+/** @typedef {{x: number, y: number, width: number, height: number}} Box */
 /** @typedef {{node: number, to: number | null, index: number, gapping: boolean,
  *   proposed: boolean}} Link */
 
@@ -40,7 +39,7 @@ function arrow(/** @type {Box} */ from, /** @type {Box} */ to) {
   }
   const isAbove = Math.abs(to.x - x1) < to.width / 2 + REACH;
   const entry = isAbove ? side : -side;
-  const [x2, y2] = [to.x + entry * (to.width / 2 + HEAD), to.y + NODE_HEIGHT / 2];
+  const [x2, y2] = [to.x + entry * (to.width / 2 + HEAD), to.y + to.height / 2];
   const approach = x2 + entry * (isAbove ? REACH : Math.abs(x2 - x1) / 2);
   const head = `${x2 - entry * HEAD},${y2} ${x2},${y2 - 4} ${x2},${y2 + 4}`;
   return shapes(`M${x1} ${y1} C${x1} ${(y1 + y2) / 2} ${approach} ${y2} ${x2} ${y2}`, head);

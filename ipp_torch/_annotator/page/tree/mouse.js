@@ -3,12 +3,11 @@
 import { wordAt } from "./drawing.js";
 import { wordInOutline } from "./outline.js";
 import { askForBracket, askToRelabel } from "../commands/label-field.js";
-import { finishPicking } from "../commands/two-node-edits.js";
 import { editWords } from "../dialogs/tree-forms.js";
 import { say } from "../panels/messages.js";
 import { isBusy } from "../requests/queue.js";
 import { isSilent, tagOf } from "../state/nodes.js";
-import { endAt, objectionToEnd, select, toggleFold } from "../state/selection.js";
+import { endAt, finishPicking, objectionToEnd, select, toggleFold } from "../state/selection.js";
 import { isEditable, selectedNode, state, update, watch } from "../state/state.js";
 import { byId, focusTree } from "../support/dom.js";
 import { excerpt } from "../support/format.js";
