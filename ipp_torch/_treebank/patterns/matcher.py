@@ -164,16 +164,16 @@ def label_test(term: HasLabel) -> Callable[[str | None], bool]:
     """Return a function that says whether a label meets a term, and remembers its answers."""
     expression = term.expression or ""
     # With no repeat and at most one group it cannot take long, and `re` is several times as quick.
-    quick = _PLAIN_EXPRESSION.fullmatch(expression) and expression.count("(") <= 1
-    search = re.compile(expression).search if quick else compiled(expression).search
+    if _PLAIN_EXPRESSION.fullmatch(expression) and expression.count("(") <= 1:
+        search: Callable[[str], object] = re.compile(expression).search
+    else:
+        search = partial(compiled(expression).search, timeout=SECONDS_FOR_A_TREE)
 
     @cache
     def passes(label: str | None) -> bool:
         if label is None:
             return False
         text = basic_category(label) if term.is_basic else label
-        if term.names:
-            return text in term.names
-        return bool(search(text) if quick else search(text, timeout=SECONDS_FOR_A_TREE))
+        return text in term.names if term.names else bool(search(text))
 
     return passes
