@@ -66,7 +66,7 @@ def test_every_step_passes_without_the_annotators_packages(arguments, tmp_path):
         STEPS, PASSED
     )
     assert record.conditions["backend"] == "triton"
-    assert any("_share_splits" in each for each in record.steps["kernels paper"].figures)
+    assert any("share_splits" in each for each in record.steps["kernels paper"].figures)
     assert tables(record) in done.stdout
 
 
@@ -74,7 +74,7 @@ def test_a_fallback_to_the_cpus_kernels_is_caught(options, tmp_path, monkeypatch
     monkeypatch.setattr(gpu, "TritonKernels", cpu.fill)
     options.device = "cpu"
     monkeypatch.setenv("TRITON_INTERPRET", "1")
-    with pytest.raises(DisagreementError, match=r"never ran: _share_splits on cpu.*walk on cpu"):
+    with pytest.raises(DisagreementError, match=r"never ran: share_splits on cpu.*walk on cpu"):
         STEPS["kernels paper"](Setting(options, tmp_path), {})
 
 

@@ -15,8 +15,8 @@ from proof.record import Figures
 from proof.setting import Setting
 from proof.subjects import Subject, TrainedParser, load, words_of
 
-_FILL = {"_sum_splits", "_sum_terms"}
-_OUTSIDE = {"_share_splits", "_share_terms"}
+_FILL = {"sum_splits", "sum_terms"}
+_OUTSIDE = {"share_splits", "share_terms"}
 _NUMBA_KERNELS = {"viterbi", "inside", "outside", "walk"}
 
 

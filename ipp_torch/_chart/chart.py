@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ipp_torch._support.defaults import BackendName
 from ipp_torch._support.torch_modes import on_plain_tensors, recording
-from .fill.autograd import Passes, read_with_gradient
+from .fill.autograd import FilledCells, Passes
 from .fill.inside import Inside
 from .fill.semirings import log_semiring
 from .inputs import ChartInput, Indices, Values
@@ -95,7 +95,7 @@ class Chart:
         if kernels is None:
             return self.log_values()[rows, cells]
         if self.summing:
-            return read_with_gradient(kernels, self._backend.inside, self.inputs, rows, cells)
+            return FilledCells(kernels, self._backend.inside, self.inputs).read(rows, cells)
         return kernels.read(rows, cells).to(self.inputs.lexical)
 
     def walk(self, requests: Requests, ranked: int = 1, noise: Noise | None = None) -> Walks:

@@ -19,7 +19,7 @@ def test_blends_leave_fewer_wide_pairs_in_the_papers_grammar(wsj_grammar):
 @pytest.mark.parametrize("preset", ["paper", "default"])
 def test_blended_rules_give_the_plain_charts_sums_and_counts(demo_train, demo_test, preset):
     grammar = Grammar.from_trees(demo_train, preset=preset).double()
-    assert len(blend_rules(grammar._structure.program(), one=-1).blends.target)
+    assert blend_rules(grammar._structure.program(), one=-1).blends.size
     sentences, found = [tree.leaves()[:9] for tree in demo_test[:5]] + [["dog"]], []
     for backend in "numba", "torch":
         forest = Parser(grammar, backend=backend)(sentences)

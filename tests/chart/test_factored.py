@@ -11,7 +11,7 @@ from torch.testing import assert_close
 
 import ipp_torch as ipp
 from ipp_torch import Constituent, Forbid, Prefix, Require, Tags
-from ipp_torch._chart.fill.rule_tensors import FactoredInside
+from ipp_torch._chart.fill.inside import FactoredInside
 
 LENGTHS = [7, 2, 5, 1]
 CONSTRAINTS = {

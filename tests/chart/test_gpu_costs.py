@@ -14,7 +14,7 @@ from ipp_torch._chart.backends.choice import choose_backend
 from ipp_torch._chart.backends.gpu import TritonKernels
 from ipp_torch._chart.backends.gpu_check import small_input
 from ipp_torch._chart.chart import Workload
-from ipp_torch._chart.fill.gpu import tiles
+from ipp_torch._chart.fill import gpu as passes
 from ipp_torch._chart.inputs import DenseRules, FactoredRules, SparseRules
 from ipp_torch._chart.tables.layout import SpanLayout
 from ipp_torch._parsing.engine import RunOptions
@@ -25,7 +25,7 @@ TENSOR_RULES = {
     "factored": lambda: FactoredRules(torch.randn(2, 2, 5), torch.randn(2)),
     "by sentence": lambda: DenseRules(torch.randn(3, 2, 5, 5), torch.randn(1, 2)),
 }
-interpreted = pytest.mark.skipif(not tiles.is_interpreted(), reason="counts in the interpreter")
+interpreted = pytest.mark.skipif(not passes.is_interpreted(), reason="counts in the interpreter")
 
 
 @pytest.fixture
@@ -91,11 +91,11 @@ def test_the_bytes_of_a_fill_are_what_the_interpreter_counts(monkeypatch):
     from instruments.interpreter import counting_bytes
 
     # In a larger tile, terms that read the same row would be counted once.
-    monkeypatch.setattr(tiles, "tile_for", lambda *_: tiles.Tile(groups=1, terms=1, lanes=256))
+    monkeypatch.setattr(passes, "tile_for", lambda *_: passes.Tile(groups=1, terms=1, lanes=256))
     inputs = small_input(SpanLayout(64, 4), torch.float32)._replace(gates=None)
     program = inputs.program
     with counting_bytes() as moved:
-        assert TritonKernels(inputs, summing=False).inside.values.isfinite().any()
+        assert TritonKernels(inputs, summing=False).values.isfinite().any()
     assert sum(moved) == pytest.approx(64 * batch_sizes.fill_bytes(program, np.array(4)), rel=0.25)
 
 

@@ -17,9 +17,8 @@ from ipp_torch._chart.backends import choice
 from ipp_torch._chart.backends.gpu import TritonKernels
 from ipp_torch._chart.backends.gpu_check import compare_cells, compare_walks, small_input
 from ipp_torch._chart.chart import Job
-from ipp_torch._chart.fill.gpu import inside, outside, tiles
+from ipp_torch._chart.fill import gpu as passes
 from ipp_torch._chart.inputs import ChartInput, SparseRules
-from ipp_torch._chart.tables.gpu import tables_for
 from ipp_torch._chart.tables.layout import SpanLayout
 
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
@@ -35,7 +34,7 @@ def test_every_entry_and_gradient_matches_the_plain_chart(dtype, gated):
 
 
 def test_sums_that_take_several_tiles_along_every_axis(monkeypatch):
-    monkeypatch.setattr(tiles, "tile_for", lambda *_: tiles.Tile(groups=8, terms=2, lanes=8))
+    monkeypatch.setattr(passes, "tile_for", lambda *_: passes.Tile(groups=8, terms=2, lanes=8))
     compare_cells(TRITON, small_input(SpanLayout(3, 4), torch.float32), Job())
 
 
@@ -43,13 +42,13 @@ def test_sums_that_take_several_tiles_along_every_axis(monkeypatch):
     ("lanes", "tile"), [(1, 128), (383, 128), (384, 512), (512, 512), (513, 128), (5000, 512)]
 )
 def test_the_wide_tile_is_for_batches_that_fill_it(lanes, tile):
-    assert tiles.gpu_tile(lanes).lanes == tile
+    assert passes.gpu_tile(lanes).lanes == tile
 
 
 def test_sums_in_the_tiles_of_a_gpu(monkeypatch):
-    monkeypatch.setattr(tiles, "tile_for", lambda _, lanes: tiles.gpu_tile(lanes))
+    monkeypatch.setattr(passes, "tile_for", lambda _, lanes: passes.gpu_tile(lanes))
     layout = SpanLayout(200, 3)
-    assert [tiles.gpu_tile(layout.spans(width)).lanes for width in (1, 2, 3)] == [128, 512, 128]
+    assert [passes.gpu_tile(layout.spans(width)).lanes for width in (1, 2, 3)] == [128, 512, 128]
     compare_cells(TRITON, small_input(layout, torch.float32), Job(semirings=(True,)))
 
 
@@ -62,10 +61,10 @@ def test_a_treebank_grammar_matches_the_plain_chart(demo_grammar):
 
 
 def test_tables_are_built_once_and_freed_with_their_program():
-    program = small_input(SpanLayout(1, 1), torch.float32).program
-    assert tables_for(program, DEVICE) is tables_for(program, DEVICE)
-    table = weakref.ref(tables_for(program, DEVICE).pairs)
-    del program
+    inputs = small_input(SpanLayout(1, 1), torch.float32).to(DEVICE)
+    assert TritonKernels(inputs, False)._tables is TritonKernels(inputs, True)._tables
+    table = weakref.ref(TritonKernels(inputs, False)._tables.pairs)
+    del inputs
     gc.collect()
     assert table() is None
 
@@ -87,10 +86,8 @@ class OnlyMeta(TorchDispatchMode):
 @pytest.mark.parametrize("summing", [False, True])
 def test_no_loop_waits_for_the_device_or_uses_a_tensor_from_the_host(monkeypatch, summing):
     kernels = MagicMock()
-    for name in "_sum_splits", "_sum_terms":
-        monkeypatch.setattr(inside, name, kernels)
-    for name in "_share_splits", "_share_terms":
-        monkeypatch.setattr(outside, name, kernels)
+    for name in "sum_splits", "sum_terms", "share_splits", "share_terms":
+        monkeypatch.setattr(passes, name, kernels)
     launches = kernels.__getitem__.return_value.call_args_list
     inputs = small_input(SpanLayout(2, 5), torch.float32).to("meta")
     program, layout = inputs.program, inputs.layout
@@ -99,7 +96,7 @@ def test_no_loop_waits_for_the_device_or_uses_a_tensor_from_the_host(monkeypatch
     entries, stages = torch.zeros(2, dtype=torch.int64, device="meta"), len(program.stage_from) - 1
 
     with OnlyMeta():
-        chart.inside.fill()
+        chart.fill()
         assert len(launches) == stages + (layout.length - 1) * (2 + stages)
         chart.outside(entries, entries, entries.float(), [True] * 4)
     assert all(each.is_meta for call in launches for each in call.args if torch.is_tensor(each))
@@ -131,7 +128,7 @@ def test_a_chart_of_more_than_two_billion_entries():
 
     def last_root(layout):
         words = lexical.repeat_interleave(layout.sentences, 1)
-        values = TritonKernels(one._replace(layout=layout, lexical=words), False).inside.values
+        values = TritonKernels(one._replace(layout=layout, lexical=words), False).values
         return values[program.root_row, layout.cell(layout.sentences - 1, 0, 8)].item()
 
     assert last_root(layout) == last_root(one.layout) > -torch.inf

@@ -18,10 +18,10 @@ from ipp_torch import InputError, from_factored
 from ipp_torch._chart.backends import choice, gpu, gpu_check
 from ipp_torch._chart.backends.gpu import TritonKernels
 from ipp_torch._chart.chart import Job
-from ipp_torch._chart.fill.gpu import inside, outside, tiles
+from ipp_torch._chart.fill import gpu as passes
 from ipp_torch._chart.inputs import SparseRules
 from ipp_torch._chart.tables.layout import SpanLayout
-from ipp_torch._chart.walk.gpu.scores import MAX, SINGLE_SUM
+from ipp_torch._chart.walk.gpu.candidates import MAX, SINGLE_SUM
 
 CPU, CUDA = torch.device("cpu"), torch.device("cuda")
 
@@ -122,18 +122,18 @@ def test_the_self_check_launches_every_variant_of_every_kernel(monkeypatch):
             pairs = zip(self.parameters, arguments, strict=True)
             launched.add((self.name, *(x for each, x in pairs if each.annotation is tl.constexpr)))
 
-    for module in inside, outside, gpu:
+    for module in passes, gpu:
         for name, kernel in list(vars(module).items()):
             if isinstance(kernel, KernelInterface):
                 monkeypatch.setattr(module, name, Noting(kernel.fn))
-    monkeypatch.setattr(tiles, "is_interpreted", lambda: False)  # so the tiles are a card's
+    monkeypatch.setattr(passes, "is_interpreted", lambda: False)  # so the tiles are a card's
     monkeypatch.setattr(gpu, "download", lambda found: [np.ones(x.shape, int) for x in found])
     monkeypatch.setattr(torch.testing, "assert_close", lambda *_, **__: None)
     gpu_check.check(choice._TABLE[SparseRules, "triton"], Job())
 
     both = False, True
-    kinds = [*product(["_sum_splits", "_sum_terms", "_share_terms"], both), ("_share_splits",)]
-    fills = {(*kind, *tile) for kind in kinds for tile in (tiles.NARROW_TILE, tiles.WIDE_TILE)}
+    kinds = [*product(["sum_splits", "sum_terms", "share_terms"], both), ("share_splits",)]
+    fills = {(*kind, tile) for kind in kinds for tile in (passes.NARROW_TILE, passes.WIDE_TILE)}
     assert launched == fills | {("walk", MAX.value), ("walk", SINGLE_SUM.value)}
 
 
@@ -144,7 +144,7 @@ def test_factored_rules_refuse_a_back_end_that_has_no_kernels_for_them():
 
 
 def test_the_cpu_needs_the_interpreter(monkeypatch):
-    monkeypatch.setattr(tiles, "is_interpreted", lambda: False)
+    monkeypatch.setattr(passes, "is_interpreted", lambda: False)
     with pytest.raises(InputError, match=r"not on cpu.*TRITON_INTERPRET=1"):
         chosen("triton", CPU)
 

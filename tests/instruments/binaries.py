@@ -67,7 +67,8 @@ def counts(model: str, treebank: str) -> list[dict[str, Any]]:
     ):
         ipp.simulate(parser.to("meta"), [short] * 128)
     rows = []
-    for binary, (groups, _, lanes) in binaries.items():
+    for binary, last in binaries.items():
+        groups, _, lanes = last[-1] if isinstance(last[-1], tuple) else last  # up to release 0.3
         found, is_walk = instructions(binary), binary.name == "walk"
         # A thread's instructions serve this many cells.
         cells = 1 if is_walk else groups * lanes // 128

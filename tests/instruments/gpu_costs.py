@@ -55,7 +55,7 @@ class Costs(TorchDispatchMode):
 def on_a_card(parser: ipp.Parser, trees: list[Tree]) -> Iterator[tuple[ipp.Parser, Costs]]:
     """A copy of the parser that can simulate these trees on `meta`, and what that has cost."""
     from ipp_torch._chart.backends import gpu
-    from ipp_torch._chart.fill.gpu import inside
+    from ipp_torch._chart.fill import gpu as passes
 
     costs, recorded = Costs(), []
     numba_walk = NumbaKernels.walk
@@ -86,6 +86,6 @@ def on_a_card(parser: ipp.Parser, trees: list[Tree]) -> Iterator[tuple[ipp.Parse
             ipp.simulate(on_triton("cpu"), trees)
         replayed = cycle(recorded)
         stack.enter_context(with_kernels(Replaying))
-        stack.enter_context(patch.multiple(inside, _sum_splits=costs, _sum_terms=costs))
+        stack.enter_context(patch.multiple(passes, sum_splits=costs, sum_terms=costs))
         stack.enter_context(patch.multiple(gpu, walk=costs, download=costs.download))
         yield on_triton("meta"), costs

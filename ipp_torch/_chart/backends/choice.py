@@ -6,8 +6,7 @@ import torch
 
 from ipp_torch._chart.chart import Backend, Job, Kernels
 from ipp_torch._chart.fill import dense_sums, factored_sums
-from ipp_torch._chart.fill.inside import Inside
-from ipp_torch._chart.fill.rule_tensors import DenseInside, FactoredInside
+from ipp_torch._chart.fill.inside import DenseInside, FactoredInside, Inside
 from ipp_torch._chart.inputs import ChartInput, DenseRules, FactoredRules, RuleWeights, SparseRules
 from ipp_torch._chart.walk.plain import Walker
 from ipp_torch._chart.walk.rule_tensors import DenseWalker, FactoredWalker
@@ -30,11 +29,6 @@ def _triton_kernels(inputs: ChartInput, summing: bool) -> Kernels:
     return TritonKernels(inputs, summing)
 
 
-def _triton_workers(threads: int) -> int:
-    """While one worker waits for the device, the other prepares and queues the next batch."""
-    return 1 if _is_interpreted() else 2
-
-
 def _kernels_for_trees(inputs: ChartInput, summing: bool) -> Kernels | None:
     """Choose only when trees are wanted, so that training never waits for the GPU's self-check."""
     job = Job(inputs.lexical.dtype, (summing,), has_gradients=False)
@@ -55,7 +49,8 @@ _TRITON = _SPARSE._replace(
     name="triton",
     batch_sizes=batch_sizes.for_triton,
     kernels=_triton_kernels,
-    workers=_triton_workers,
+    # While one worker waits for the device, the other prepares and queues the next batch.
+    workers=lambda threads: 1 if _is_interpreted() else 2,
 )
 _QUICK_DENSE = _DENSE._replace(quick_sums=dense_sums.log_partitions, kernels=_kernels_for_trees)
 _QUICK_FACTORED = _FACTORED._replace(quick_sums=factored_sums.log_partitions)
@@ -122,7 +117,7 @@ def _require_triton(device: torch.device, job: Job) -> None:
 
 
 def _is_interpreted() -> bool:
-    from ipp_torch._chart.fill.gpu.tiles import is_interpreted
+    from ipp_torch._chart.fill.gpu import is_interpreted
 
     return is_interpreted()
 

@@ -11,13 +11,13 @@ from jaxtyping import Float, Int
 from torch import Tensor
 
 from ipp_torch._chart.fill.autograd import Gradients
-from ipp_torch._chart.fill.cpu.arrays import DEAD_SCALE, ChartArrays, PassWeights, Scratch, aligned
-from ipp_torch._chart.fill.cpu.inside import inside, viterbi
-from ipp_torch._chart.fill.cpu.outside import CpuGradients, RuleCounting, outside
-from ipp_torch._chart.fill.cpu.plan import PassPlan, PlannedWeights, latest_rules
+from ipp_torch._chart.fill.cpu.arrays import DEAD_SCALE, ChartArrays, CpuPass, aligned
+from ipp_torch._chart.fill.cpu.passes import CpuGradients, RuleCounting, inside, outside, viterbi
+from ipp_torch._chart.fill.cpu.plan import CpuPlan, PlannedWeights, SumSchedule
 from ipp_torch._chart.fill.cpu.splits import widths_in_a_block
 from ipp_torch._chart.inputs import ChartInput, Indices, Values
 from ipp_torch._chart.tables.layout import LANES, SpanLayout
+from ipp_torch._chart.tables.program import derived_from
 from ipp_torch._chart.walk.cpu.candidates import CpuWalker
 from ipp_torch._chart.walk.cpu.steps import OpenEntryList, walk
 from ipp_torch._chart.walk.requests import Noise, Offers, OpenEntries, Requests, Walks
@@ -35,7 +35,8 @@ _NO_NOISE = np.empty((0, 0))
 def fill(inputs: ChartInput, summing: bool) -> "NumbaKernels | None":
     """Fill the cells on the host, in the least precision that has the range, if any has."""
     binary, unary = (_numpy(each).ravel() for each in (inputs.rules.binary, inputs.rules.unary))
-    rules = latest_rules(inputs.program, binary, unary)
+    plan = derived_from(inputs.program, CpuPlan)
+    rules = plan.rules_of(binary, unary)
     gates = None if inputs.gates is None else _numpy(inputs.gates)
     if gates is not None and not gates.any():  # They are only there for their gradient.
         gates = None
@@ -48,7 +49,7 @@ def fill(inputs: ChartInput, summing: bool) -> "NumbaKernels | None":
         expected_chain = _SHORT_CHAIN if inputs.has_short_chains else chain
         spread = max(rules.spread, largest_gate * expected_chain)
     is_double = inputs.lexical.dtype == torch.float64 or spread > _SINGLE_SPREAD
-    weights = rules.planned(summing, np.float64 if is_double else np.float32)
+    weights = plan.weights_of(rules, summing, np.float64 if is_double else np.float32)
     return NumbaKernels(inputs, summing, weights, gates)
 
 
@@ -62,13 +63,12 @@ class NumbaKernels:
         self._layout = inputs.layout
         self._summing = summing
         self._weights = weights
-        self._plan = weights.plan
+        self._plan = derived_from(inputs.program, CpuPlan)
         self._dtype = weights.all.dtype.type
         kernel = inside if summing else viterbi
-        scratch = self._scratch(self._plan.inside)
         with alongside_others():
             self.arrays = self._lay_out(_numpy(inputs.lexical), gates)
-            kernel(self._plan.inside, weights.inside, self.arrays, scratch)
+            kernel(self._pass(self._plan.inside, weights.inside))
 
     def _lay_out(self, log_lexical: np.ndarray, log_gates: np.ndarray | None) -> ChartArrays:
         layout, dtype = self._layout, self._dtype
@@ -112,19 +112,18 @@ class NumbaKernels:
             smallest=1e-30 if dtype is np.float32 else 1e-280,
         )
 
-    def _scratch(self, steps: PassPlan) -> Scratch:
+    def _pass(self, schedule: SumSchedule, weights: Float[np.ndarray, "entries*4"]) -> CpuPass:
+        pairs = self._plan.pairs
         runs = widths_in_a_block(self._layout.length) * int(self._layout.offsets[2]) // LANES
         splits = runs * self._layout.length
-        wide_pairs = int(steps.pairs.kind_from[1])
-        ends = list(accumulate([steps.slots, runs * wide_pairs, runs, splits], initial=0))
+        sizes = [schedule.first_pair_slot + len(pairs.left_rows), runs * pairs.wide, runs, splits]
+        ends = list(accumulate(sizes, initial=0))
         memory = aligned(ends[-1] * LANES, self._dtype)
-        slots, sums, of_runs, of_splits = (memory[a * LANES : b * LANES] for a, b in pairwise(ends))
+        vectors = [memory[start * LANES : end * LANES] for start, end in pairwise(ends)]
         # No sum writes the slots of the pairs that pad the wide ones to a four.
-        slots[(steps.pairs.first_slot + max(wide_pairs - 3, 0)) * LANES :][: 3 * LANES] = 0
-        listed_runs = np.empty((runs, 3), np.int64)
-        return Scratch(
-            slots, sums, listed_runs, of_runs, np.empty((splits, 4), np.int64), of_splits
-        )
+        vectors[0][(schedule.first_pair_slot + max(pairs.wide - 3, 0)) * LANES :][: 3 * LANES] = 0
+        lists = [np.empty((runs, 3), np.int64), np.empty((splits, 4), np.int64)]
+        return CpuPass(self.arrays, schedule, weights, pairs, *vectors, *lists)
 
     def _places(self, rows: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return where some entries are among the values, and what they hold.
@@ -161,11 +160,10 @@ class NumbaKernels:
         np.add.at(gradients.values, places[live], given[live] / size / values[live])
         gradients.is_reached[at[live]] = 1
 
-        steps = self._plan.outside
-        arguments = steps, self._weights.outside, self.arrays, gradients, self._scratch(steps)
+        work = self._pass(self._plan.outside, self._weights.all[self._plan.outside.weights])
         counting = self._counting() if wants_binary or wants_unary else None
         with alongside_others():
-            outside(*arguments, counting)
+            outside(work, gradients, counting)
 
         def rescaled(array: np.ndarray) -> Tensor:
             return torch.from_numpy(array if size == 1 else array * size)
@@ -180,32 +178,29 @@ class NumbaKernels:
             rescaled(gradients.gates.reshape(-1, self._layout.cells)[1:]),
         )
 
-    def _no_gradients(self, of_lexical: bool, of_gates: bool) -> CpuGradients:
-        values = aligned(self.arrays.values.size, self._dtype)
+    def _zeros(self, size: int) -> np.ndarray:
+        values = aligned(size, self._dtype)
         with alongside_others():
             values.fill(0)
+        return values
+
+    def _no_gradients(self, of_lexical: bool, of_gates: bool) -> CpuGradients:
+        values = self._zeros(self.arrays.values.size)
         cells, gates = self._layout.cells, self._inputs.gates
         words = self._inputs.program.tags * self._layout.offsets[2] if of_lexical else 0
         gated = (1 + len(gates)) * cells if of_gates and gates is not None else 0
         return CpuGradients(values, *(np.zeros(n, self._dtype) for n in (cells, words, gated)))
 
     def _counting(self) -> RuleCounting:
-        steps = self._plan.inside
-        weights = self._weights.inside
-        counts = PassWeights(*(aligned(each.size * LANES, self._dtype) for each in weights))
-        for each in counts:
-            each.fill(0)
-        return RuleCounting(steps, weights, self._scratch(steps), self._plan.outside_slots, counts)
+        work = self._pass(self._plan.inside, self._weights.inside)
+        return RuleCounting(work, self._plan.outside_slots, self._zeros(work.weights.size * LANES))
 
     def _by_rule(self, counting: RuleCounting) -> Float[np.ndarray, "weights"]:
         weights = self._weights.all
-        counts = np.zeros(len(weights))
-        schedules = counting.steps.over_words, counting.steps.over_spans
-        for schedule, vectors in zip(schedules, counting.counts, strict=True):
-            is_term = weights[schedule.weights] > 0  # Elsewhere the count may have overflowed.
-            sums = torch.from_numpy(vectors).view(-1, LANES).sum(1).numpy()
-            counts += np.bincount(schedule.weights[is_term], sums[is_term], len(weights))
-        return counts * weights
+        is_term = self._weights.inside > 0  # Elsewhere the count may have overflowed.
+        sums = torch.from_numpy(counting.counts).view(-1, LANES).sum(1).numpy()
+        rules = self._plan.inside.weights[is_term]
+        return np.bincount(rules, sums[is_term], len(weights)) * weights
 
     def walk(self, requests: Requests, ranked: int, noise: Noise | None) -> Walks:
         return self._walk(requests, ranked, noise)[0]
@@ -215,16 +210,15 @@ class NumbaKernels:
 
     def open_entries(self, requests: Requests) -> OpenEntries:
         _, entries = self._walk(requests, 1, None, lists_entries=True)
-        rows, cells = torch.from_numpy(entries.places).unbind(1)
-        return OpenEntries(rows, cells, torch.from_numpy(entries.shares))
+        return OpenEntries(*map(torch.from_numpy, entries))
 
     def _walk(
         self, requests: Requests, ranked: int, noise: Noise | None, lists_entries: bool = False
-    ) -> tuple[Walks, OpenEntryList]:
+    ) -> tuple[Walks, list[np.ndarray]]:
         program = self._inputs.program
         stack_size = requests.stack_size(self._inputs)
         most = len(requests) * stack_size if lists_entries else 0
-        entries = OpenEntryList(lists_entries, np.empty((most, 2), np.int64), np.empty(most))
+        entries = OpenEntryList(np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most))
         shape = len(requests), requests.step_limit(self._inputs)
         found = Walks(
             steps=np.empty(len(requests), np.int64),
@@ -256,7 +250,7 @@ class NumbaKernels:
         noise = _NO_NOISE if noise is None else noise
         with alongside_others():
             count = walk(walker, requests.headers, order, requests.prefixes, noise, found, entries)
-        return found, OpenEntryList(lists_entries, entries.places[:count], entries.shares[:count])
+        return found, [each[:count] for each in entries]
 
 
 @lru_cache(maxsize=256)

@@ -27,26 +27,23 @@ class Passes(Protocol):
         """Return the gradients of `read(rows, cells) @ seeds`. Only the wanted ones are valid."""
 
 
-def read_with_gradient(
-    passes: Passes, inside: type[Inside], inputs: ChartInput, rows: Indices, cells: Indices
-) -> Values:
-    """Read some entries, differentiably to any order. Orders above one run `inside` instead."""
-    entries: Tensor = _Read.apply(_Filled(passes, inside, inputs), rows, cells, *inputs.tensors)
-    return entries
-
-
 @dataclass
-class _Filled:
+class FilledCells:
     """This is no named tuple, because `torch.func` would look into that."""
 
     passes: Passes
     inside: type[Inside]
     inputs: ChartInput
 
+    def read(self, rows: Indices, cells: Indices) -> Values:
+        """Read some entries, differentiably to any order. Orders above one run `inside` instead."""
+        entries: Tensor = _Read.apply(self, rows, cells, *self.inputs.tensors)
+        return entries
+
 
 class _Read(torch.autograd.Function):
     @staticmethod
-    def forward(filled: _Filled, rows: Tensor, cells: Tensor, *tensors: Any) -> Any:
+    def forward(filled: FilledCells, rows: Tensor, cells: Tensor, *tensors: Any) -> Any:
         _, _, lexical, _ = tensors
         return filled.passes.read(rows, cells).to(lexical)
 
@@ -67,7 +64,7 @@ class _Outside(torch.autograd.Function):
     """Only a caller who differentiates the outside pass pays for the plain recurrence."""
 
     @staticmethod
-    def forward(filled: _Filled, wanted: Sequence[bool], *arguments: Any) -> Any:
+    def forward(filled: FilledCells, wanted: Sequence[bool], *arguments: Any) -> Any:
         rows, cells, seeds, *tensors = arguments
         gradients: Any = filled.passes.outside(rows, cells, seeds, wanted)
         pairs = compress(zip(gradients, tensors, strict=True), wanted)

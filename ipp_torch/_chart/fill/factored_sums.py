@@ -14,8 +14,8 @@ from ipp_torch._chart.inputs import ChartInput, Indices, Values
 from ipp_torch._chart.tables.program import symbol_channels
 from ipp_torch._support.devices import has_doubles, upload
 from ipp_torch._support.torch_modes import on_plain_tensors, without_autocast
-from .autograd import Gradients, read_with_gradient
-from .rule_tensors import FactoredInside
+from .autograd import FilledCells, Gradients
+from .inside import FactoredInside
 from .semirings import least_exact, scaled
 
 ByWidth = dict[int, Float[Tensor, "sentences spans symbols"]]
@@ -34,7 +34,7 @@ def log_partitions(inputs: ChartInput) -> Float[Tensor, "sentences"] | None:
     sums = on_plain_tensors(exact_sums, *inputs.tensors)
     if sums is None:
         return None
-    return read_with_gradient(sums, FactoredInside, inputs, *inputs.roots())
+    return FilledCells(sums, FactoredInside, inputs).read(*inputs.roots())
 
 
 class FactoredSums:

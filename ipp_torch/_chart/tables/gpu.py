@@ -8,7 +8,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from .program import CellProgram, derived_from
+from .program import CellProgram, starts_of
 
 NONE = -1
 
@@ -48,17 +48,12 @@ class FillTables(NamedTuple):
     pairs_by_right: TermGroups
 
 
-def tables_for(program: CellProgram, device: torch.device) -> FillTables:
-    return derived_from(program, _build, device)
-
-
-def _build(program: CellProgram, device: torch.device) -> FillTables:
+def fill_tables(program: CellProgram, device: torch.device) -> FillTables:
     def tensor(array: np.ndarray) -> Tensor:
         return torch.from_numpy(array.astype(np.int64)).to(device)
 
     def grouped(terms: np.ndarray, key: np.ndarray, groups: int = 0) -> TermGroups:
-        starts = np.append(0, np.bincount(key, minlength=groups).cumsum())
-        return TermGroups(tensor(starts), tensor(terms[key.argsort(kind="stable")]))
+        return TermGroups(tensor(starts_of(key, groups)), tensor(terms[key.argsort(kind="stable")]))
 
     def by_stage(key: np.ndarray, bounds: list[int]) -> list[tuple[slice, TermGroups]]:
         by_row = grouped(edges, key, program.rows)

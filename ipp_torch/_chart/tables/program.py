@@ -84,7 +84,6 @@ class CellProgram(NamedTuple):
     rule_parent: Any
     rule_pair: Any
     rule_right: Any
-    rules_from: Any
     runs_from: Any
     run_rules_from: Any
     run_left: Any
@@ -161,7 +160,7 @@ def most_siblings(program: CellProgram) -> int:
     left = program.pair_left[program.rule_pair]
     # If a left child always settles the right one, each row leads to one other at most.
     if len(np.unique(parent * program.rows + left)) == len(parent):
-        return int(np.diff(program.rules_from).max(initial=1))
+        return int(np.bincount(parent).max(initial=1))
     return len(np.unique(program.pair_right))
 
 
@@ -207,13 +206,12 @@ def _index_binary_rules(
     return {
         "pair_left": top_row[pairs % symbols],
         "pair_right": top_row[pairs // symbols % symbols],
-        "kind_from": _starts(pairs // symbols**2, 4),
+        "kind_from": starts_of(pairs // symbols**2, 4),
         "rule_id": order,
         "rule_parent": parent[order],
         "rule_pair": rule_pair[order],
         "rule_right": top_row[right[order]],
-        "rules_from": _starts(parent, symbols),
-        "runs_from": _starts(parent[run_rule], symbols),
+        "runs_from": starts_of(parent[run_rule], symbols),
         "run_rules_from": np.append(run_starts, len(order)),
         "run_left": top_row[left[run_rule]],
         "run_kind": kind[run_rule],
@@ -246,12 +244,12 @@ def _unroll_chains(
         "row_label": np.append(np.full(symbols, grammar.hidden), grammar.label[keys % symbols]),
         "row_is_wide": is_wide[row_symbol],
         "top_row": row_of_key[top_key],
-        "stage_from": np.unique(symbols + _starts(keys // (states * symbols), len(needed))),
+        "stage_from": np.unique(symbols + starts_of(keys // (states * symbols), len(needed))),
         "edge_target": target[order],
         "edge_source": source[order],
         "edge_rule": rule[order],
         "edge_channel": (block * (grammar.hidden + 1) + grammar.label[row_symbol[target]])[order],
-        "edges_from": _starts(target, len(row_symbol)),
+        "edges_from": starts_of(target, len(row_symbol)),
     }
 
 
@@ -294,6 +292,6 @@ def _longest_chains(grammar: NumberedGrammar) -> Int[np.ndarray, "symbols"]:
     return steps
 
 
-def _starts(items: Int[np.ndarray, "items"], kinds: int) -> Int[np.ndarray, "kinds+1"]:
+def starts_of(items: Int[np.ndarray, "items"], kinds: int) -> Int[np.ndarray, "kinds+1"]:
     """Return where each kind would start among the sorted items."""
     return np.append(0, np.bincount(items, minlength=kinds).cumsum())

@@ -25,6 +25,11 @@ from ipp_torch._chart.tables.program import to_device
 from ipp_torch._support.devices import has_doubles
 from .requests import NEW_TAG, ROW_TOLERANCE, Noise, OpenEntries, Requests, Walks, tie_tolerance
 
+Numbers = Int[Tensor, "requests"]
+Flags = Bool[Tensor, "requests"]
+ByRow = Float[Tensor, "requests rows"]
+ByRowAndEnd = Float[Tensor, "requests rows ends"]
+
 ZERO = -torch.inf
 # Asking whether every walk is over makes the host wait for the device, unless that is the CPU.
 _STEPS_BETWEEN_CHECKS = 8
@@ -44,8 +49,8 @@ class NextChoices(NamedTuple):
     """What can come next in some frames."""
 
     scores: Float[Tensor, "requests ends*labels"]  # in the order of the tie rule
-    stuck: Bool[Tensor, "requests"]  # The rules offer nothing, so these are fragments.
-    row_for: Callable[[Tensor, Tensor], Int[Tensor, "requests"]]  # the chosen label and end
+    stuck: Flags  # The rules offer nothing, so these are fragments.
+    row_for: Callable[[Tensor, Tensor], Numbers]  # the chosen label and end
 
 
 class Walker:
@@ -132,7 +137,7 @@ class Walker:
         return OpenEntries(rows, cells, shares[request, slot, rows])
 
     def step(
-        self, step: int, active: Bool[Tensor, "requests"], ranked: int, draw: Tensor | None
+        self, step: int, active: Flags, ranked: int, draw: Tensor | None
     ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """Take one constituent in each walk. Return it, its loss, the ranking and its losses."""
         frame = FrameTensors(
@@ -144,13 +149,20 @@ class Walker:
         order = _rank(scores, ranked, self.summing)
 
         # The prefix decides while it lasts. A choice is numbered by its end, then its label.
-        choice = order[:, 0] if draw is None else _draw(losses, draw)
+        choice = order[:, 0]
+        if draw is not None:
+            cumulative = losses.exp().cumsum(1)
+            choice = (cumulative <= draw[:, None] * cumulative[:, -1:]).sum(1)
         given = self.prefixes[:, min(step, self.prefixes.shape[1] - 1)]
         is_given = step < self.prefix_length
         label = torch.where(is_given, given[:, 0], choice % self.labels)
         end = torch.where(is_given, given[:, 1], choice // self.labels)
 
-        self._replace(frame, active, label, end, row_for(label, end), reached)
+        # Swap the top frame for those of the child's right siblings and of the child.
+        self.depth = self.depth - active.long()
+        self._push(self._rest(frame, reached, label, end), active & (end < frame.end))
+        is_tag = self.tables.label_is_tag[label.clamp(min=0)].where(label >= 0, label == NEW_TAG)
+        self._push(self._opened(row_for(label, end), frame.start, end), active & ~is_tag)
 
         is_offered = (scores.gather(1, order) > ZERO)[..., None]
         ranking = torch.stack([order % self.labels, order // self.labels], -1).where(is_offered, 0)
@@ -158,7 +170,7 @@ class Walker:
         loss = losses[self.each, end * self.labels + label.clamp(min=0)].where(label >= 0, ZERO)
         return torch.stack([label, frame.start, end], -1), loss, ranking, losses.gather(1, order)
 
-    def _choices(self, frame: FrameTensors, reached: Float[Tensor, "requests rows"]) -> NextChoices:
+    def _choices(self, frame: FrameTensors, reached: ByRow) -> NextChoices:
         """Score what the rules allow next, or the chart's fragments where they allow nothing."""
         from_start = self._inside(frame.start[:, None], self.ends[None])
         by_row = self._candidates(frame, from_start, reached)
@@ -177,12 +189,10 @@ class Walker:
 
         return NextChoices(scores, stuck, row_for)
 
-    def _by_label(
-        self, by_row: Float[Tensor, "requests rows ends"]
-    ) -> Float[Tensor, "requests ends labels"]:
+    def _by_label(self, by_row: ByRowAndEnd) -> Float[Tensor, "requests ends labels"]:
         return self.semiring.sum_by(by_row, self.tables.row_label, self.labels + 1)[:, :-1].mT
 
-    def _follow_edges(self, frame: FrameTensors) -> Float[Tensor, "requests rows"]:
+    def _follow_edges(self, frame: FrameTensors) -> ByRow:
         """Go down one edge from the rows that are not themselves the next constituent."""
         tables, gates = self.tables, self.inputs.gates
         expanded = frame.weights.masked_fill(self.is_labelled & ~frame.opened[:, None], ZERO)
@@ -192,11 +202,8 @@ class Walker:
         return self._sum_by(terms, tables.edge_source, tables.rows)
 
     def _candidates(
-        self,
-        frame: FrameTensors,
-        from_start: Float[Tensor, "requests rows ends"],
-        reached: Float[Tensor, "requests rows"],
-    ) -> Float[Tensor, "requests rows ends"]:
+        self, frame: FrameTensors, from_start: ByRowAndEnd, reached: ByRow
+    ) -> ByRowAndEnd:
         """Score each next constituent by all the ways of finishing the frame after it."""
         tables = self.tables
         to_end = self._inside(self.ends[None], frame.end[:, None])
@@ -208,17 +215,15 @@ class Walker:
         only_child = self._only_child(frame, reached)
         return torch.where(is_last[:, None], only_child[..., None], first_child) + from_start
 
-    def _only_child(
-        self, frame: FrameTensors, reached: Float[Tensor, "requests rows"]
-    ) -> Float[Tensor, "requests rows"]:
+    def _only_child(self, frame: FrameTensors, reached: ByRow) -> ByRow:
         """Weigh the rows that would cover all the rest of the frame as one constituent."""
         itself = frame.weights.masked_fill(frame.opened[:, None], ZERO)
-        either = self.semiring.sum(torch.stack([itself, reached], -1))
-        return either.masked_fill(~self.is_labelled, ZERO)
+        return self._either(itself, reached).masked_fill(~self.is_labelled, ZERO)
 
-    def _fragments(
-        self, frame: FrameTensors, from_start: Float[Tensor, "requests rows ends"]
-    ) -> Float[Tensor, "requests rows ends"]:
+    def _either(self, first: Tensor, second: Tensor) -> Tensor:
+        return self.semiring.sum(torch.stack([first, second], -1))
+
+    def _fragments(self, frame: FrameTensors, from_start: ByRowAndEnd) -> ByRowAndEnd:
         """Score whatever the chart has over the longest stretch from the start of the frame."""
         # An opened phrase needs a smaller child, or the walk might never end.
         last_end = frame.end[:, None] - (frame.opened[:, None] & ~self.row_is_tag).long()
@@ -230,12 +235,7 @@ class Walker:
         last_resort = is_first_tag[:, None] & (self.ends == frame.start[:, None] + 1)[:, None]
         return scores.masked_fill(last_resort & (longest == 0)[:, None, None], 0.0)
 
-    def _row_for(
-        self,
-        label: Int[Tensor, "requests"],
-        frame: FrameTensors,
-        offered: Float[Tensor, "requests rows"],
-    ) -> Int[Tensor, "requests"]:
+    def _row_for(self, label: Numbers, frame: FrameTensors, offered: ByRow) -> Numbers:
         """Return the row that stands for a constituent, or -1 for a label the grammar lacks."""
         tables = self.tables
         offered = offered.where(tables.row_label == label[:, None], ZERO)
@@ -244,36 +244,19 @@ class Walker:
         symbol = tables.symbol_in_context[tables.context[frame.phrase], label.clamp(min=0)]
         return row.where(best > ZERO, tables.top_row[symbol]).where(label >= 0, -1)
 
-    def _replace(
-        self,
-        frame: FrameTensors,
-        active: Bool[Tensor, "requests"],
-        label: Int[Tensor, "requests"],
-        end: Int[Tensor, "requests"],
-        row: Int[Tensor, "requests"],
-        reached: Float[Tensor, "requests rows"],
-    ) -> None:
-        """Swap the top frame for those of a child's right siblings and of the child."""
-        tables = self.tables
+    def _rest(
+        self, frame: FrameTensors, reached: ByRow, label: Numbers, end: Numbers
+    ) -> FrameTensors:
+        """Return the frame of what follows a child."""
         is_dead = self._inside(end, frame.end) == ZERO
         after_label, after_any = (
             each.masked_fill(is_dead, ZERO) for each in self._siblings(frame, reached, label)
         )
         weights = after_label.where(after_label.amax(1, keepdim=True) > ZERO, after_any)
         weights = weights - weights.amax(1, keepdim=True).nan_to_num(neginf=0.0)
-        is_tag = torch.where(label < 0, label == NEW_TAG, tables.label_is_tag[label.clamp(min=0)])
+        return FrameTensors(end, frame.end, frame.phrase, torch.zeros_like(frame.opened), weights)
 
-        self.depth = self.depth - active.long()
-        siblings = FrameTensors(end, frame.end, frame.phrase, torch.zeros_like(active), weights)
-        self._push(siblings, active & (end < frame.end))
-        self._push(self._opened(row, frame.start, end), active & ~is_tag)
-
-    def _siblings(
-        self,
-        frame: FrameTensors,
-        reached: Float[Tensor, "requests rows"],
-        label: Int[Tensor, "requests"],
-    ) -> list[Float[Tensor, "requests rows"]]:
+    def _siblings(self, frame: FrameTensors, reached: ByRow, label: Numbers) -> list[ByRow]:
         """Weigh the rows that follow a first child with this label, and those that follow any."""
         tables = self.tables
         left_label = tables.row_label[tables.pair_left[tables.rule_pair]]
@@ -286,7 +269,7 @@ class Walker:
             )
         ]
 
-    def _push(self, frame: FrameTensors, wanted: Bool[Tensor, "requests"]) -> None:
+    def _push(self, frame: FrameTensors, wanted: Flags) -> None:
         for stack, field in zip(self.stack, frame, strict=True):
             stack[self.each, self.depth] = field
         self.depth = self.depth + wanted
@@ -322,10 +305,3 @@ def _rank(
     # The first choices end at word 0. They are never offered, so they can pad.
     order = scores.argsort(dim=1, descending=True, stable=True)
     return torch.nn.functional.pad(order, (0, ranked))[:, :ranked]
-
-
-def _draw(
-    log_probs: Float[Tensor, "requests choices"], uniform: Float[Tensor, "requests"]
-) -> Int[Tensor, "requests"]:
-    cumulative = log_probs.exp().cumsum(1)
-    return (cumulative <= uniform[:, None] * cumulative[:, -1:]).sum(1)

@@ -19,12 +19,12 @@ def test_no_tree_waits_for_the_kernels_in_double_precision(model, tmp_path, monk
     has_finished = threading.Event()
     inside = cpu.inside
 
-    def slow_in_double_precision(steps, weights, chart, scratch):
-        if chart.values.dtype == np.float64:
+    def slow_in_double_precision(work):
+        if work.chart.values.dtype == np.float64:
             is_compiling.set()
             may_finish.wait(60)
             has_finished.set()
-        inside(steps, weights, chart, scratch)
+        inside(work)
 
     monkeypatch.setattr(cpu, "inside", slow_in_double_precision)
     with (

@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Float, Int, UInt32
 
 from .inlining import inline
+from .plan import PairTable, SumSchedule
 from .simd import CACHE_LINE, Vector, maximum
 
 DEAD_SCALE = -1e6  # of a cell that holds only zeros
@@ -46,22 +47,19 @@ class ChartArrays(NamedTuple):
     smallest: float  # scaled values below this count as zero, so that their inverses are finite
 
 
-class PassWeights(NamedTuple):
-    """The weights of the entries of a pass's two schedules."""
+class CpuPass(NamedTuple):
+    """What a pass reads, and its scratch memory for 16 cells and for a block of widths."""
 
-    over_words: Float[np.ndarray, "entries*4"]
-    over_spans: Float[np.ndarray, "entries*4"]
-
-
-class Scratch(NamedTuple):
-    """A vector for each slot of the 16 cells in hand, and the splits of a block of widths."""
-
+    chart: ChartArrays
+    schedule: SumSchedule
+    weights: Float[np.ndarray, "entries*4"]
+    pairs: PairTable
     slots: Float[np.ndarray, "slots*16"]
     sums: Float[np.ndarray, "cells_in_block*wide_pairs"]
-    runs: Int[np.ndarray, "runs 3"]
     run_factors: Float[np.ndarray, "runs*16"]  # for what a run's sums have so far
-    parts: Int[np.ndarray, "splits 4"]
     split_factors: Float[np.ndarray, "splits*16"]
+    runs: Int[np.ndarray, "runs 3"]
+    parts: Int[np.ndarray, "splits 4"]
 
 
 @inline

@@ -20,14 +20,8 @@ _NARROW_PAIR = 0.15
 _STORED_BLEND = 0.2
 _TERM = 0.02
 
-
-class SumTerms(NamedTuple):
-    target: Int[np.ndarray, "terms"]
-    source: Int[np.ndarray, "terms"]
-    weight: Int[np.ndarray, "terms"]  # binary rules, then unary ones, then a weight of one
-
-    def where(self, is_kept: Bool[np.ndarray, "terms"]) -> "SumTerms":
-        return SumTerms(*(column[is_kept] for column in self))
+# Each term's target, source and weight. Weights are binary rules, unary ones, and then a one.
+SumTerms = Int[np.ndarray, "3 terms"]
 
 
 class BlendedRules(NamedTuple):
@@ -70,10 +64,10 @@ def blend_rules(program: CellProgram, one: int) -> BlendedRules:
     keys, pair = np.unique((kind * size + right) * size + left, return_inverse=True)
     return BlendedRules(
         is_wide,
-        SumTerms(*np.concatenate(blends, 1)),
+        np.concatenate(blends, 1),
         np.stack([keys % size, keys // size % size]),
         keys.searchsorted(np.arange(BOTH_NARROW + 2) * size**2),
-        SumTerms(parent, pair, weight),
+        np.stack([parent, pair, weight]),
     )
 
 

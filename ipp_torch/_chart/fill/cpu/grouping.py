@@ -31,15 +31,14 @@ class GroupedSums(NamedTuple):
 def group_sums(
     sums: Int[np.ndarray, "sums"],
     level: Int[np.ndarray, "items"],
-    target: Int[np.ndarray, "terms"],
-    source: Int[np.ndarray, "terms"],
-    weight: Int[np.ndarray, "terms"],
+    terms: Int[np.ndarray, "3 terms"],
     first_narrow: int,
 ) -> GroupedSums:
     """Put the sums into groups by rising level, and list the terms of each group.
 
     Only sums of one level share a group. Sources from `first_narrow` on only apply to two words.
     """
+    target, source, weight = terms
     items = len(level)
     size = np.bincount(target, minlength=items)
     order = sums[np.lexsort((-size[sums], level[sums]))]
@@ -65,11 +64,10 @@ def group_sums(
     sizes = np.bincount(lines, minlength=2 * len(members) * GROUP)
     separate = separate[:, lines.argsort(kind="stable")]
     own_entry = ranges(offsets(sizes.reshape(-1, GROUP).max(1))[:-1].repeat(GROUP), sizes)
-    with_one_source = _entries(shared, is_first[~is_alone].cumsum() - 1, len(members))
+    shared_entry = is_first[~is_alone].cumsum() - 1
+    groups = len(members)
     return GroupedSums(
-        members,
-        with_one_source._replace(sources=with_one_source.sources[:, 0]),
-        _entries(separate, own_entry, len(members)),
+        members, _entries(shared, shared_entry, groups), _entries(separate, own_entry, groups)
     )
 
 

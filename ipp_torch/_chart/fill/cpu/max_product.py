@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ipp_torch._chart.tables.layout import LANES
-from .simd import kernel, load, maximum, splat, store
+from .simd import address, kernel, load, maximum, splat, store
 
 Panels = Float[Tensor, "*batch vectors inner lanes"]
 
@@ -27,34 +27,27 @@ def max_product(
     by_span = cells.mT.to(panels.dtype).contiguous()
     vectors, inner, _ = panels.shape[-3:]
     result = by_span.new_empty(*by_span.shape[:-1], vectors * LANES)
-    matrices = math.prod(panels.shape[:-3])
-    spans = math.prod(by_span.shape[:-1]) // matrices
-    arrays = (each.view(-1).numpy() for each in (panels, by_span, result))
-    _max_product(*arrays, matrices, vectors, inner, spans)
+    matrices = panels.view(-1, vectors, inner * LANES)
+    columns = by_span.view(len(matrices), -1, inner)
+    _max_product(matrices.numpy(), columns.numpy(), result.view(-1).numpy())
     return result.mT.to(torch.promote_types(cells.dtype, panels.dtype))
 
 
 @kernel
-def _max_product(
-    panels: np.ndarray,
-    cells: np.ndarray,
-    result: np.ndarray,
-    matrices: int,
-    vectors: int,
-    inner: int,
-    spans: int,
-) -> None:
+def _max_product(panels: np.ndarray, cells: np.ndarray, result: np.ndarray) -> None:
+    matrices, spans, inner = cells.shape
+    vectors = panels.shape[1]
     for panel in range(matrices * vectors):
         matrix, vector = divmod(panel, vectors)
         last = (matrix + 1) * spans - 1
         # Two spans at a time, so that neither maximum waits for its previous step.
         for span in range(matrix * spans, last + 1, 2):
             other = min(span + 1, last)
+            children, other_children = address(cells, span * inner), address(cells, other * inner)
             best = other_best = splat(panels, -np.inf)
             for at in range(inner):
                 weights = load(panels, (panel * inner + at) * LANES)
-                best = maximum(best, weights + splat(panels, cells[np.uint64(span * inner + at)]))
-                term = weights + splat(panels, cells[np.uint64(other * inner + at)])
-                other_best = maximum(other_best, term)
+                best = maximum(best, weights + splat(panels, children[at]))
+                other_best = maximum(other_best, weights + splat(panels, other_children[at]))
             store(result, (span * vectors + vector) * LANES, best)
             store(result, (other * vectors + vector) * LANES, other_best)

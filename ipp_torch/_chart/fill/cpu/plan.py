@@ -13,20 +13,21 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int, UInt32
 
-from ipp_torch._chart.tables.program import BOTH_NARROW, CellProgram, derived_from
-from .arrays import PassWeights
+from ipp_torch._chart.tables.program import BOTH_NARROW, CellProgram
 from .blending import BlendedRules, SumTerms, blend_rules
-from .grouping import GroupedSums, GroupEntries, group_sums
+from .grouping import GROUP, GroupedSums, GroupEntries, group_sums
 
 LogWeights = Float[np.ndarray, "rules"]
+Items = Bool[np.ndarray, "items"]
 
 SPARE = 0  # the slot, and the stored row, that take what nothing reads
 ROWS_AHEAD = 32  # how far the kernels look along the stored rows
 
 
 class SumSchedule(NamedTuple):
-    """Groups of four sums, in an order in which their sources are ready."""
+    """One direction through a cell: groups of four sums, each after those that it reads."""
 
+    word_groups: int  # These come first, and apply over one word. The rest apply over wider spans.
     shared: GroupEntries  # whose sources are slots
     separate: GroupEntries
     is_stored: Bool[np.ndarray, "groups"]
@@ -35,78 +36,106 @@ class SumSchedule(NamedTuple):
     rows: UInt32[np.ndarray, "groups*4+ahead"]  # in the stored chart
     channels: UInt32[np.ndarray, "groups*4"]  # from 1; 0 is a gate that is always open
     weights: Int[np.ndarray, "entries*4"]  # of the shared entries, then of the separate ones
+    first_separate: int  # among the weights
+    first_pair_slot: int  # Slots from 1 hold the tags, and the last ones the pairs.
 
 
 class PairTable(NamedTuple):
     """The pairs of children, by kind. The wide ones come in fours, padded with the spare row."""
 
     kind_from: UInt32[np.ndarray, "5"]
+    wide: int
     sharing_to: int  # Up to here, each four have the same left child.
     left_rows: UInt32[np.ndarray, "pairs"]
     right_rows: UInt32[np.ndarray, "pairs"]
-    first_slot: int
 
 
-class PassPlan(NamedTuple):
-    """One direction through a cell. Slots from 1 hold the tags, and the last ones the pairs."""
+class PlannedWeights(NamedTuple):
+    """The weights of a plan's terms, in one semiring and precision."""
 
-    over_words: SumSchedule
-    over_spans: SumSchedule
-    pairs: PairTable
-    slots: int
+    all: Float[np.ndarray, "weights"]  # binary rules, unary ones, a one, and a zero for NOBODY
+    of_rules: Float[np.ndarray, "binary_rules"]  # The walk reads these two, in the program's order.
+    of_edges: Float[np.ndarray, "edges"]
+    inside: Float[np.ndarray, "entries*4"]
+
+
+class CpuRules:
+    """A copy of some log weights, and what was made of them for each semiring and precision."""
+
+    def __init__(self, binary: LogWeights, unary: LogWeights) -> None:
+        self.logs = binary.copy(), unary.copy()
+        self.planned: dict[tuple[bool, type], PlannedWeights] = {}
+
+    @cached_property
+    def spread(self) -> float:
+        """How far, in nats, a rule can push the rows of a cell apart."""
+        return float(np.abs(np.nan_to_num(np.concatenate([*self.logs, [0]]), neginf=0.0)).max())
 
 
 class CpuPlan:
     """The inside and the outside pass through a cell, and where each row is stored."""
 
     def __init__(self, program: CellProgram) -> None:
-        self.rule_id = program.rule_id
-        self.edge_rule = program.edge_rule
+        self._rule_id = program.rule_id
+        self._edge_rule = program.edge_rule
+        self._latest_rules: CpuRules | None = None
         self._tags = program.tags
         endings = program.edge_rule[program.edge_source < program.symbols]
         one = len(program.rule_id) + int(endings[0])
         blended = blend_rules(program, one)
         self._list_terms(program, blended, one)
         self._first_narrow = self._first_pair + int(blended.kind_from[BOTH_NARROW])
-        self._word_terms, self._span_terms = self._by_width()
-        over_words = self._group(self._is_over_words, self._level, self._word_terms)
-        over_spans = self._group(self._is_over_spans, self._level, self._span_terms)
+        grouped = self._group(self._is_over_words, self._is_over_spans, is_outside=False)
 
         self._order_pairs(blended)
         # Wide rows come first, so that a row has one number at every width; and of those, the
         # ones that splits read, in the order in which they do.
         children = blended.pairs[:, self._pair_order]
         wide = children[:, : blended.kind_from[1]]
-        members = np.concatenate([*wide, over_spans.members.ravel(), over_words.members.ravel()])
+        items = len(self._level)
+        sums = grouped.members.ravel()
+        members = np.concatenate([*wide, sums[sums >= items], sums]) % items
         stored = members[np.sort(np.unique(members, return_index=True)[1])]
         stored = stored[self._is_stored[stored]]
-        self._row_of = np.zeros(len(self._level), dtype=np.uint32)
+        self._row_of = np.zeros(items, dtype=np.uint32)
         self._row_of[stored] = 1 + np.arange(len(stored))
         self.stored_row: UInt32[np.ndarray, "rows"] = self._row_of[: program.rows]
         self.word_rows = 1 + len(stored)
         self.span_rows = 1 + int((self._is_stored & self._is_over_spans).sum())
-        self._children = np.zeros((2, self._kind_from[-1]), dtype=np.uint32)
-        self._children[:, self._pair_places] = self._row_of[children]
+        rows = np.zeros((2, self._kind_from[-1]), dtype=np.uint32)
+        rows[:, self._pair_places] = self._row_of[children]
+        self.pairs = PairTable(self._kind_from, int(self._kind_from[1]), self._sharing_to, *rows)
 
-        is_read = np.zeros(len(self._level), dtype=bool)
-        is_read[self._terms.source] = True
-        self.inside = self._pass(over_words, over_spans, self._slots(is_read))
+        _, sources, _ = self._terms
+        is_read = np.bincount(sources, minlength=items) > 0
+        self.inside = self._schedule(grouped, self._slots(is_read))
         self._outside_slot_of = self._slots(self._is_over_words | self._is_over_spans)
         # Where the outside pass has the gradient of each sum of the inside pass.
-        self.outside_slots = (
-            self._outside_slot_of[over_words.members.ravel()],
-            self._outside_slot_of[over_spans.members.ravel()],
-        )
+        self.outside_slots = self._outside_slot_of[sums % items]
 
     @cached_property
-    def outside(self) -> PassPlan:
+    def outside(self) -> SumSchedule:
         """The same terms, from their targets back to their sources."""
-        is_tag = np.arange(len(self._level)) < self._tags
-        forwards = self._word_terms, self._span_terms
-        words, spans = (SumTerms(each.source, each.target, each.weight) for each in forwards)
-        over_words = self._group(self._is_over_words | is_tag, -self._level, words)
-        over_spans = self._group(self._is_over_spans | self._is_pair, -self._level, spans)
-        return self._pass(over_words, over_spans, self._outside_slot_of)
+        over_words = self._is_over_words | (np.arange(len(self._level)) < self._tags)
+        grouped = self._group(over_words, self._is_over_spans | self._is_pair, is_outside=True)
+        return self._schedule(grouped, self._outside_slot_of)
+
+    def rules_of(self, binary: LogWeights, unary: LogWeights) -> CpuRules:
+        """Return the latest rules if these are the same, since comparing them costs little."""
+        rules = self._latest_rules
+        if rules is None or not all(map(np.array_equal, rules.logs, (binary, unary))):
+            rules = self._latest_rules = CpuRules(binary, unary)
+        return rules
+
+    def weights_of(self, rules: CpuRules, summing: bool, dtype: type) -> PlannedWeights:
+        if (summing, dtype) not in rules.planned:
+            logs: np.ndarray = np.concatenate([*rules.logs, [0, -np.inf]]).astype(dtype)
+            weights = np.exp(logs) if summing else logs
+            of_edges = weights[len(self._rule_id) :][self._edge_rule]
+            rules.planned[summing, dtype] = PlannedWeights(
+                weights, weights[self._rule_id], of_edges, weights[self.inside.weights]
+            )
+        return rules.planned[summing, dtype]
 
     def _list_terms(self, program: CellProgram, blended: BlendedRules, one: int) -> None:
         """Number the items and list their terms.
@@ -139,12 +168,11 @@ class CpuPlan:
         is_merged[self._tags : symbols] = readers[self._tags : symbols] == 1
         home = np.arange(items)
         home[source[is_merged[source]]] = target[is_merged[source]]
-        edges = SumTerms(target, source, rules + rule).where(~is_merged[source])
+        edges = np.stack([target, source, rules + rule])[:, ~is_merged[source]]
         parent, pair, weight = blended.rules
-        binary = SumTerms(home[parent], self._first_pair + pair, weight)
-        joins = SumTerms(wholes, parts, np.full_like(parts, one))
-        columns = zip(edges, binary, joins, blended.blends, strict=True)
-        self._terms = SumTerms(*map(np.concatenate, columns))
+        binary = home[parent], self._first_pair + pair, weight
+        joins = wholes, parts, np.full_like(parts, one)
+        self._terms: SumTerms = np.concatenate([edges, binary, joins, blended.blends], 1)
 
         numbers = np.arange(items)
         owner = np.pad(np.r_[:first_part, wholes], (0, items - self._first_pair))
@@ -176,106 +204,45 @@ class CpuPlan:
         self._pair_places = np.r_[:wide, wide + padding : pairs + padding]
         self._kind_from = np.append(0, blended.kind_from[1:] + padding).astype(np.uint32)
 
-    def _by_width(self) -> tuple[SumTerms, SumTerms]:
-        """Return the terms that apply over one word, and those that apply over wider spans."""
-        target, source, _ = terms = self._terms
+    def _group(self, over_words: Items, over_spans: Items, is_outside: bool) -> GroupedSums:
+        """Group the sums. Each item has a second number, past the last item, over wider spans."""
+        items = len(self._level)
+        target, source, _ = self._terms
         from_words = self._is_over_words[source] | (source < self._tags)
         from_spans = self._is_over_spans[source] | self._is_pair[source]
-        return (
-            terms.where(self._is_over_words[target] & from_words),
-            terms.where(self._is_over_spans[target] & from_spans),
-        )
+        applies = self._is_over_words[target] & from_words, self._is_over_spans[target] & from_spans
+        copy, term = np.nonzero(np.stack(applies))
+        terms = self._terms[:, term]
+        terms[:2] += copy * items
+        level = self._level
+        if is_outside:
+            terms = terms[[1, 0, 2]]  # Sources and targets change places.
+            level = level.max() - level
+        sums = np.flatnonzero(np.append(over_words, over_spans))
+        levels = np.append(level, level + level.max() + 1)
+        return group_sums(sums, levels, terms, items + self._first_narrow)
 
-    def _group(
-        self, is_sum: Bool[np.ndarray, "items"], level: np.ndarray, terms: SumTerms
-    ) -> GroupedSums:
-        return group_sums(np.flatnonzero(is_sum), level, *terms, self._first_narrow)
-
-    def _slots(self, has_slot: Bool[np.ndarray, "items"]) -> UInt32[np.ndarray, "items"]:
+    def _slots(self, has_slot: Items) -> UInt32[np.ndarray, "items"]:
         has_slot = has_slot & ~self._is_pair
         has_slot[: self._tags] = True
         slot_of = np.where(has_slot, has_slot.cumsum(), SPARE).astype(np.uint32)
         slot_of[self._first_pair + self._pair_order] = 1 + has_slot.sum() + self._pair_places
         return slot_of
 
-    def _pass(
-        self, over_words: GroupedSums, over_spans: GroupedSums, slot_of: UInt32[np.ndarray, "items"]
-    ) -> PassPlan:
-        first_slot = 1 + int(slot_of[: self._first_pair].max())
-        pairs = PairTable(
-            self._kind_from, self._sharing_to, self._children[0], self._children[1], first_slot
-        )
-        schedules = self._schedule(over_words, slot_of), self._schedule(over_spans, slot_of)
-        return PassPlan(*schedules, pairs, first_slot + int(self._kind_from[-1]))
-
     def _schedule(self, grouped: GroupedSums, slot_of: UInt32[np.ndarray, "items"]) -> SumSchedule:
-        members, shared, separate = grouped
+        numbers, shared, separate = grouped
+        items = len(slot_of)
+        members = numbers.ravel() % items
         return SumSchedule(
-            shared._replace(sources=slot_of[shared.sources]),
-            separate._replace(sources=slot_of[separate.sources.ravel()]),
-            self._is_stored[members[:, 0]],
-            self._is_labelled[members[:, 0]],
-            slot_of[members.ravel()],
-            np.pad(self._row_of[members.ravel()], (0, ROWS_AHEAD)),
-            self._channel[members.ravel()],
+            int((numbers[:, 0] < items).sum()),
+            shared._replace(sources=slot_of[shared.sources[:, 0] % items]),
+            separate._replace(sources=slot_of[separate.sources.ravel() % items]),
+            self._is_stored[members[::GROUP]],
+            self._is_labelled[members[::GROUP]],
+            slot_of[members],
+            np.pad(self._row_of[members], (0, ROWS_AHEAD)),
+            self._channel[members],
             np.concatenate([shared.weights, separate.weights]).ravel(),
+            first_separate=shared.weights.size,
+            first_pair_slot=1 + int(slot_of[: self._first_pair].max()),
         )
-
-
-class PlannedWeights:
-    """The weights of a plan's terms, in one semiring and precision."""
-
-    def __init__(self, plan: CpuPlan, weights: Float[np.ndarray, "weights"]) -> None:
-        self.plan = plan
-        self.all = weights  # the binary rules, the unary ones, a one, and last a zero, for NOBODY
-        # The walk reads these two, in the program's order.
-        self.of_rules = weights[plan.rule_id]
-        self.of_edges = weights[len(plan.rule_id) :][plan.edge_rule]
-        self.inside = self._for(plan.inside)
-
-    @cached_property
-    def outside(self) -> PassWeights:
-        return self._for(self.plan.outside)
-
-    def _for(self, steps: PassPlan) -> PassWeights:
-        return PassWeights(self.all[steps.over_words.weights], self.all[steps.over_spans.weights])
-
-
-class CpuRules:
-    """A copy of some log weights, and all the `PlannedWeights` that were made of them."""
-
-    def __init__(self, plan: CpuPlan, binary: LogWeights, unary: LogWeights) -> None:
-        self._plan = plan
-        self._binary = binary.copy()
-        self._unary = unary.copy()
-        self._planned: dict[tuple[bool, type], PlannedWeights] = {}
-
-    @cached_property
-    def spread(self) -> float:
-        """How far, in nats, a rule can push the rows of a cell apart."""
-        both = np.concatenate([self._binary, self._unary, [0]])
-        return float(np.abs(np.nan_to_num(both, neginf=0.0)).max())
-
-    def are(self, binary: LogWeights, unary: LogWeights) -> bool:
-        return np.array_equal(self._binary, binary) and np.array_equal(self._unary, unary)
-
-    def planned(self, summing: bool, dtype: type[np.floating]) -> PlannedWeights:
-        if (summing, dtype) not in self._planned:
-            logs = np.concatenate([self._binary, self._unary, [0, -np.inf]]).astype(dtype)
-            weights = np.exp(logs) if summing else logs
-            self._planned[summing, dtype] = PlannedWeights(self._plan, weights)
-        return self._planned[summing, dtype]
-
-
-def latest_rules(program: CellProgram, binary: LogWeights, unary: LogWeights) -> CpuRules:
-    """Return the program's last rules if these are the same, since comparing them costs little."""
-    latest: list[CpuRules] = derived_from(program, _no_rules_yet)
-    rules = latest[0] if latest else None
-    if rules is None or not rules.are(binary, unary):
-        rules = CpuRules(derived_from(program, CpuPlan), binary, unary)
-        latest[:] = [rules]
-    return rules
-
-
-def _no_rules_yet(_: CellProgram) -> list[CpuRules]:
-    return []

@@ -96,12 +96,6 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(_element(context, builder, signature, arguments), vector.as_pointer())
 
 
-def _in_all_lanes(builder: Any, scalar: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, LANES), None)
-    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), LANES)(None))
-
-
 @intrinsic
 def address(_: Any, array: Any, index: Any) -> Any:
     """The rest of an array from `index` on, unchecked, in a single register."""
@@ -148,7 +142,10 @@ def splat(_: Any, like: Any, value: Any) -> Any:
     """One value in every lane, in the precision of an array or another vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _in_all_lanes(builder, context.cast(builder, arguments[1], value, like.dtype))
+        scalar = context.cast(builder, arguments[1], value, like.dtype)
+        empty = ir.Constant(ir.VectorType(scalar.type, LANES), None)
+        first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), LANES)(None))
 
     return VectorType(like.dtype)(like, value), generate
 

@@ -9,14 +9,14 @@ from jaxtyping import Float, Int
 from ipp_torch._chart.fill.cpu.arrays import one, plus, times, zero
 from ipp_torch._chart.fill.cpu.inlining import inline
 from ipp_torch._chart.fill.cpu.simd import kernel
-from ipp_torch._chart.walk.requests import NEW_PHRASE, NEW_TAG, ROW_TOLERANCE, Walks
+from ipp_torch._chart.walk.requests import NEW_PHRASE, ROW_TOLERANCE, Walks
 from . import candidates
 from .candidates import END, LABEL, ROW, CpuFrame, CpuWalker, cell_of, through_edge, value_at
 
 
 class OpenEntryList(NamedTuple):
-    wanted: bool
-    places: Int[np.ndarray, "entries 2"]  # row, cell
+    rows: Int[np.ndarray, "entries"]
+    cells: Int[np.ndarray, "entries"]
     shares: Float[np.ndarray, "entries"]
 
 
@@ -30,7 +30,7 @@ def walk(
     walks: Walks,
     entries: OpenEntryList,
 ) -> int:
-    """Fill `walks`. If `entries` are wanted, stop after each prefix, and return their number."""
+    """Fill `walks`. Given room for `entries`, stop after each prefix, and return their number."""
     summing = walker.chart.summing
     entry_count = 0
     for request in order:
@@ -40,7 +40,7 @@ def walk(
         depth = _open(walker, 0, walker.program.root_row, 0, length)
         log_weight = _log_partition(walker, sentence, length)
         step = 0
-        while depth > 0 and not (entries.wanted and step == given):
+        while depth > 0 and not (entries.shares.size > 0 and step == given):
             depth -= 1
             frame = _frame(walker, depth, sentence)
             count = candidates.collect(walker, frame)
@@ -67,10 +67,8 @@ def walk(
             step += 1
 
             depth = _push_siblings(walker, depth, frame, label, end)
-            if label == NEW_PHRASE:
-                depth = _open_any_phrase(walker, depth, frame.start, end)
-            elif label != NEW_TAG and not walker.program.label_is_tag[label]:
-                row = _row_for(walker, frame, choice, label, end)
+            if label == NEW_PHRASE or (label >= 0 and not walker.program.label_is_tag[label]):
+                row = _row_for(walker, frame, choice, label, end) if label >= 0 else -1
                 depth = _open(walker, depth, row, frame.start, end)
         walks.steps[request] = step
         walks.log_weight[request] = log_weight
@@ -99,16 +97,13 @@ def _push(
 
 @inline
 def _open(walker: CpuWalker, depth: int, row: int, start: int, end: int) -> int:
-    """Push the frame of a phrase that has a row, and return the new depth."""
-    first = _push(walker, depth, start, end, walker.program.row_symbol[row], 1, 1)
-    walker.rows[first] = row
-    walker.weights[first] = one(walker.chart.summing)
-    return depth + 1
-
-
-@inline
-def _open_any_phrase(walker: CpuWalker, depth: int, start: int, end: int) -> int:
+    """Push the frame of a phrase, and return the new depth. A row of -1 stands for any phrase."""
     program = walker.program
+    if row >= 0:
+        first = _push(walker, depth, start, end, program.row_symbol[row], 1, 1)
+        walker.rows[first] = row
+        walker.weights[first] = one(walker.chart.summing)
+        return depth + 1
     first = _push(walker, depth, start, end, -1, 1, len(program.phrase_symbols))
     for at, symbol in enumerate(program.phrase_symbols):
         prior = np.float64(program.log_prior[symbol])
@@ -213,8 +208,8 @@ def _list_entries(walker: CpuWalker, frame: CpuFrame, entries: OpenEntryList, co
         row = walker.rows[entry]
         inside = value_at(walker, row, frame.sentence, frame.start, frame.end)
         if inside > 0:
-            entries.places[count, 0] = row
-            entries.places[count, 1] = cell_of(walker.chart, frame.sentence, frame.start, frame.end)
+            entries.rows[count] = row
+            entries.cells[count] = cell_of(walker.chart, frame.sentence, frame.start, frame.end)
             entries.shares[count] = walker.weights[entry] * inside
             total += entries.shares[count]
             count += 1

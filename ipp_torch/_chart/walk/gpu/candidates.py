@@ -1,6 +1,9 @@
 """One step of the GPU's walk: which constituents can come next in a frame, and in what order.
 
 All the threads of a program share its scratch memory, so a barrier follows whatever they write.
+
+Log scores are doubles, which most cards compute at a 64th of their usual rate. So they are compared
+as integers. Exponentials and logarithms only see differences, and take the chart's precision.
 """
 
 from typing import NamedTuple
@@ -8,10 +11,12 @@ from typing import NamedTuple
 import triton
 import triton.language as tl
 
-from ipp_torch._chart.fill.gpu.tiles import ZERO
+from ipp_torch._chart.fill.gpu import ZERO
 from ipp_torch._chart.walk import requests
-from .scores import MAX, ZERO_KEY, exceeds, is_live, key_of, largest, plus, share_of, sum_of
 
+MAX, SINGLE_SUM, DOUBLE_SUM = map(tl.constexpr, range(3))  # the semirings
+ZERO_KEY = tl.constexpr(-(2**63) + 2**52 - 1)
+HIGHEST_KEY = tl.constexpr(2**63 - 1)
 ROW_TOLERANCE = tl.constexpr(requests.ROW_TOLERANCE)
 SUM_TIE = tl.constexpr(requests.SUM_TIE)
 MAX_TIE = tl.constexpr(requests.MAX_TIE)
@@ -20,9 +25,41 @@ BLOCK = tl.constexpr(256)  # candidates, runs or rows at once
 RUNS, ENDS = tl.constexpr(32), tl.constexpr(8)  # the sides of a tile of candidates
 
 
-class SentenceChart(NamedTuple):
-    """One sentence of a filled chart."""
+class GpuStack(NamedTuple):
+    """The frames of a walk, and the weighted rows of one frame after another."""
 
+    frames: tl.tensor  # [length + 2, 6]
+    rows: tl.tensor
+    weights: tl.tensor
+    sibling_rows: tl.tensor
+    sibling_weights: tl.tensor  # by row; all -inf between uses
+
+
+class GpuFrame(NamedTuple):
+    start: tl.tensor
+    end: tl.tensor
+    phrase: tl.tensor
+    opened: tl.tensor
+    rows_from: tl.tensor  # its place on the stack
+    rows_to: tl.tensor
+    depth: tl.tensor
+    places: tl.tensor  # among the candidates
+
+
+class GpuCandidates(NamedTuple):
+    """By end, counted from the start of the frame, and then by label: the order of the tie rule."""
+
+    scores: tl.tensor
+    rows: tl.tensor  # that stand for each
+    row_scores: tl.tensor
+
+
+class GpuWalker(NamedTuple):
+    """What the walk reads of one sentence, and its scratch memory."""
+
+    tables: tl.tuple
+    stack: GpuStack
+    candidates: GpuCandidates
     log_values: tl.tensor  # [rows, cells]
     gates: tl.tensor  # [channels, cells]
     weights: tl.tensor
@@ -34,41 +71,79 @@ class SentenceChart(NamedTuple):
     labels: tl.tensor
 
 
-class GpuCandidates(NamedTuple):
-    """By end, counted from the start of the frame, and then by label: the order of the tie rule."""
-
-    scores: tl.tensor
-    rows: tl.tensor  # that stand for each
-    row_scores: tl.tensor
+@triton.jit
+def key_of(score: tl.tensor) -> tl.tensor:
+    """Return an integer that is ordered as the scores are."""
+    return _mirrored_if_negative(score.to(tl.int64, bitcast=True))
 
 
 @triton.jit
-def cell_of(chart: SentenceChart, start: tl.tensor, end: tl.tensor) -> tl.tensor:
+def _mirrored_if_negative(bits: tl.tensor) -> tl.tensor:
+    return tl.where(bits < 0, bits ^ HIGHEST_KEY, bits)
+
+
+@triton.jit
+def is_live(score: tl.tensor) -> tl.tensor:
+    return key_of(score) > ZERO_KEY
+
+
+@triton.jit
+def exceeds(score: tl.tensor, other: tl.tensor) -> tl.tensor:
+    return key_of(score) > key_of(other)
+
+
+@triton.jit
+def largest(scores: tl.tensor) -> tl.tensor:
+    return _mirrored_if_negative(tl.max(key_of(scores))).to(tl.float64, bitcast=True)
+
+
+@triton.jit
+def share_of(score: tl.tensor, total: tl.tensor, semiring: tl.constexpr) -> tl.tensor:
+    """exp(score - total)"""
+    difference = score - tl.where(is_live(total), total, 0.0)  # -inf less -inf would be NaN
+    return tl.exp(difference.to(tl.float64 if semiring == DOUBLE_SUM else tl.float32))
+
+
+@triton.jit
+def plus(left: tl.tensor, right: tl.tensor, semiring: tl.constexpr) -> tl.tensor:
+    is_left = exceeds(left, right)
+    larger = tl.where(is_left, left, right)
+    if semiring != MAX:
+        share = share_of(tl.where(is_left, right, left), larger, semiring)
+        larger += tl.log(1 + share).to(tl.float64)
+    return larger
+
+
+@triton.jit
+def sum_of(scores: tl.tensor, best: tl.tensor, semiring: tl.constexpr) -> tl.tensor:
+    """Sum some scores, of which `best` is the largest."""
+    if semiring != MAX:
+        total = tl.sum(share_of(scores, best, semiring))
+        best += tl.log(tl.where(is_live(best), total, 1.0)).to(tl.float64)
+    return best
+
+
+@triton.jit
+def cell_of(walker: GpuWalker, start: tl.tensor, end: tl.tensor) -> tl.tensor:
     width = tl.maximum(end - start, 0)
-    return tl.load(chart.offsets + width) + start * chart.sentences + chart.number
+    return tl.load(walker.offsets + width) + start * walker.sentences + walker.number
 
 
 @triton.jit
-def inside(
-    chart: SentenceChart, row: tl.tensor, cell: tl.tensor, is_wanted: tl.tensor
-) -> tl.tensor:
-    place = chart.log_values + row.to(tl.int64) * chart.cells + cell
+def inside(walker: GpuWalker, row: tl.tensor, cell: tl.tensor, is_wanted: tl.tensor) -> tl.tensor:
+    place = walker.log_values + row.to(tl.int64) * walker.cells + cell
     return tl.load(place, is_wanted, ZERO).to(tl.float64)
 
 
 @triton.jit
 def weight_of(
-    chart: SentenceChart,
-    number: tl.tensor,
-    channel: tl.tensor,
-    cell: tl.tensor,
-    is_wanted: tl.tensor,
+    walker: GpuWalker, number: tl.tensor, channel: tl.tensor, cell: tl.tensor, is_wanted: tl.tensor
 ) -> tl.tensor:
     """Return the weight of a rule or an edge, with its gate."""
     # Triton 3.9's interpreter makes an integer, and so no mask, of a scalar that is compared alone.
-    is_gated = is_wanted & (tl.where(channel >= 0, chart.gate_stride, 0) != 0)
-    gate = tl.load(chart.gates + channel.to(tl.int64) * chart.gate_stride + cell, is_gated, 0.0)
-    return tl.load(chart.weights + number, is_wanted, ZERO).to(tl.float64) + gate.to(tl.float64)
+    is_gated = is_wanted & (tl.where(channel >= 0, walker.gate_stride, 0) != 0)
+    gate = tl.load(walker.gates + channel.to(tl.int64) * walker.gate_stride + cell, is_gated, 0.0)
+    return tl.load(walker.weights + number, is_wanted, ZERO).to(tl.float64) + gate.to(tl.float64)
 
 
 @triton.jit
@@ -103,20 +178,19 @@ def record(
 
 @triton.jit
 def offer(
-    tables: tl.tuple,
-    chart: SentenceChart,
-    candidates: GpuCandidates,
+    walker: GpuWalker,
+    frame: GpuFrame,
     group: tl.tensor,
     weight: tl.tensor,
-    start: tl.tensor,
-    end: tl.tensor,
     first_end: tl.tensor,
     last_end: tl.tensor,
     semiring: tl.constexpr,
 ) -> None:
     """Score the children in a group that end in some range, by all the ways of finishing."""
+    tables = walker.tables
+    start, end = frame.start, frame.end
     first_run, stop_run = tl.load(tables.runs_from + group), tl.load(tables.runs_from + group + 1)
-    own_cell = cell_of(chart, start, end)
+    own_cell = cell_of(walker, start, end)
     for runs_done in range(first_run, stop_run, RUNS):
         run = runs_done + tl.arange(0, RUNS)[:, None]
         first_term = tl.load(tables.terms_from + run, run < stop_run, 0)
@@ -126,7 +200,8 @@ def offer(
             child_end = ends_done + tl.arange(0, ENDS)[None, :]
             is_end = child_end <= last_end
             child_end = tl.minimum(child_end, last_end)
-            child_cell, rest_cell = cell_of(chart, start, child_end), cell_of(chart, child_end, end)
+            child_cell = cell_of(walker, start, child_end)
+            rest_cell = cell_of(walker, child_end, end)
             total = tl.full((RUNS, ENDS), ZERO, tl.float64)
             best, best_row = total, tl.full((RUNS, ENDS), 0, tl.int32)
             for done in range(tl.max(terms)):
@@ -134,16 +209,16 @@ def offer(
                 row, sibling = tl.load(term, is_term, 0), tl.load(term + 1, is_term, -1)
                 number, channel = tl.load(term + 2, is_term, 0), tl.load(term + 3, is_term, -1)
                 fits = (tl.load(tables.row_is_wide + row) != 0) | (child_end == start + 1)
-                score = inside(chart, row, child_cell, is_term & is_end & fits)
-                rest = inside(chart, sibling, rest_cell, is_live(score) & (sibling >= 0))
+                score = inside(walker, row, child_cell, is_term & is_end & fits)
+                rest = inside(walker, sibling, rest_cell, is_live(score) & (sibling >= 0))
                 score += tl.where(sibling >= 0, rest, 0.0)
-                score += weight + weight_of(chart, number, channel, own_cell, is_term)
+                score += weight + weight_of(walker, number, channel, own_cell, is_term)
                 is_better = exceeds(score, best + ROW_TOLERANCE)
                 best = tl.where(is_better, score, best)
                 best_row = tl.where(is_better, row, best_row)
                 total = plus(total, score, semiring)
-            place = (child_end - start - 1) * chart.labels + label
-            record(candidates, place, total, best_row, best, semiring)
+            place = (child_end - start - 1) * walker.labels + label
+            record(walker.candidates, place, total, best_row, best, semiring)
 
 
 @triton.jit
@@ -162,47 +237,56 @@ def summarise(
 
 
 @triton.jit
-def next_in_rank(
-    candidates: GpuCandidates,
-    count: tl.tensor,
+def rank(
+    walker: GpuWalker,
+    frame: GpuFrame,
     best: tl.tensor,
-    last_key: tl.tensor,
-    last_place: tl.tensor,
+    total: tl.tensor,
+    ranking: tl.tensor,
+    losses: tl.tensor,
+    ranked: tl.tensor,
     semiring: tl.constexpr,
-) -> tuple[tl.tensor, tl.tensor]:
-    """Return the key and place of the candidate after the last, or `ZERO_KEY` if there is none."""
-    tied_from = key_of(
-        best - (MAX_TIE + MAX_TIE_SHARE * tl.abs(best) if semiring == MAX else SUM_TIE)
-    )
-    lead, leader = tl.full((), ZERO_KEY, tl.int64), tl.full((), 0, tl.int32)
-    for done in range(0, count, BLOCK):
-        place = done + tl.arange(0, BLOCK)
-        key = tl.minimum(key_of(tl.load(candidates.scores + place, place < count, ZERO)), tied_from)
-        is_later = (key < last_key) | ((key == last_key) & (place > last_place))
-        key = tl.where(is_later, key, ZERO_KEY)
-        own_lead = tl.max(key)
-        leader = tl.where(own_lead > lead, tl.min(tl.where(key == own_lead, place, count)), leader)
-        lead = tl.maximum(lead, own_lead)
-    return lead, leader
+) -> tl.tensor:
+    """Write down the leading candidates, and return the first."""
+    scores = walker.candidates.scores
+    count = frame.places
+    tolerance = MAX_TIE + MAX_TIE_SHARE * tl.abs(best) if semiring == MAX else SUM_TIE
+    tied_from = key_of(best - tolerance)
+    position = tl.full((), 0, tl.int32)
+    first = position
+    last_key, last_place = tl.full((), HIGHEST_KEY, tl.int64), position
+    while (position < ranked) & (last_key > ZERO_KEY):
+        lead, leader = tl.full((), ZERO_KEY, tl.int64), tl.full((), 0, tl.int32)
+        for done in range(0, count, BLOCK):
+            place = done + tl.arange(0, BLOCK)
+            key = tl.minimum(key_of(tl.load(scores + place, place < count, ZERO)), tied_from)
+            is_later = (key < last_key) | ((key == last_key) & (place > last_place))
+            key = tl.where(is_later, key, ZERO_KEY)
+            own_lead = tl.max(key)
+            own_leader = tl.min(tl.where(key == own_lead, place, count))
+            leader = tl.where(own_lead > lead, own_leader, leader)
+            lead = tl.maximum(lead, own_lead)
+        if lead > ZERO_KEY:
+            tl.store(losses + position, tl.load(scores + leader) - total)
+            tl.store(ranking + 2 * position, leader % walker.labels)
+            tl.store(ranking + 2 * position + 1, frame.start + 1 + leader // walker.labels)
+        first = tl.where(position == 0, leader, first)
+        last_key, last_place = lead, leader
+        position += 1
+    return first
 
 
 @triton.jit
 def draw(
-    candidates: GpuCandidates,
-    count: tl.tensor,
-    total: tl.tensor,
-    uniform: tl.tensor,
-    semiring: tl.constexpr,
+    scores: tl.tensor, count: tl.tensor, total: tl.tensor, noise: tl.tensor, semiring: tl.constexpr
 ) -> tl.tensor:
-    """Return the last candidate before which the probabilities add up to at most `uniform`."""
+    """Return the last candidate before which the probabilities add up to at most `noise`."""
     chosen = tl.full((), 0, tl.int32)
     so_far = tl.full((), 0.0, tl.float64)
     for done in range(0, count, BLOCK):
         place = done + tl.arange(0, BLOCK)
-        share = share_of(tl.load(candidates.scores + place, place < count, ZERO), total, semiring)
-        is_reached = (share > 0) & (
-            tl.cumsum(share, 0) - share <= (uniform - so_far).to(share.dtype)
-        )
+        share = share_of(tl.load(scores + place, place < count, ZERO), total, semiring)
+        is_reached = (share > 0) & (tl.cumsum(share, 0) - share <= (noise - so_far).to(share.dtype))
         chosen = tl.maximum(chosen, tl.max(tl.where(is_reached, place, 0)))
         so_far += tl.sum(share).to(tl.float64)
     return chosen

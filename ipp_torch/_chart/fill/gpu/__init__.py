@@ -1,1 +1,0 @@
-"""Both passes as Triton kernels: log values, width by width, with threads along cells."""
