@@ -8,7 +8,11 @@ from functools import partial
 from pathlib import Path
 
 from ipp_torch._annotator.assistant.assistant import Assistant
-from ipp_torch._annotator.project.importing.read_files import IncomingFile, read_sources
+from ipp_torch._annotator.project.importing.read_files import (
+    ContentKind,
+    IncomingFile,
+    read_sources,
+)
 from ipp_torch._annotator.project.importing.update_project import import_files
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.server.access import PublicAddress
@@ -90,7 +94,7 @@ def _read(arguments: Namespace) -> list[IncomingFile]:
     path = Path(arguments.file)
     options = reading_options(arguments)
     is_stream = arguments.file == "-" or (path.exists() and not (path.is_file() or path.is_dir()))
-    content = arguments.content or ("words" if is_stream else None)
+    content: ContentKind | None = arguments.content or ("words" if is_stream else None)
     return read_sources(
         [arguments.file], options, content, arguments.language, path.is_file(), arguments.db
     )

@@ -6,9 +6,8 @@ import logging
 import os
 import sqlite3
 import sys
-from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import ExitStack
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -42,14 +41,20 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
     (file,) = (file for file, names in _COMMANDS_BY_FILE.items() if arguments.command in names)
-    collecting = rare_collections() if file in _WITHOUT_MODEL else nullcontext()
     messages = logging.StreamHandler()
     logger.addHandler(messages)
     level = logger.level
     logger.setLevel(logging.INFO)
     try:
         command = getattr(_imported(file), f"{arguments.command}_command")
-        with collecting, _processes(arguments) as is_heard:
+        is_heard = True
+        with ExitStack() as stack:
+            if file in _WITHOUT_MODEL:
+                stack.enter_context(rare_collections())
+            if is_under_torchrun() and arguments.command in _SHARED_OUT:
+                from .model_flags import under_torchrun
+
+                is_heard = stack.enter_context(under_torchrun(arguments))
             status = command(arguments)
         sys.stdout.flush()
         # If another rank failed over the same sentence, torchrun would kill rank 0 at its work.
@@ -88,11 +93,3 @@ def _imported(file: str) -> ModuleType:
     finally:
         gc.freeze()
         gc.enable()
-
-
-def _processes(arguments: Namespace) -> AbstractContextManager[bool]:
-    if not is_under_torchrun() or arguments.command not in _SHARED_OUT:
-        return nullcontext(True)
-    from .model_flags import under_torchrun
-
-    return under_torchrun(arguments)

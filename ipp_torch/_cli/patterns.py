@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from ipp_torch._annotator.project import rewrites
-from ipp_torch._annotator.project.as_treebank import current_trees, flat_trees
+from ipp_torch._annotator.project.as_treebank import current_trees
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import RefusalError
@@ -44,7 +44,7 @@ def search_command(arguments: Namespace) -> None:
     else:
         pattern = Pattern(arguments.pattern, heads, "tgrep" if arguments.tgrep else "tregex")
         find = partial(_of_pattern, pattern, arguments.json)
-    read_project = flat_trees if arguments.words else current_trees
+    read_project = partial(current_trees, flat=arguments.words)
     options = replace(reading_options(arguments), read_project=read_project)
     done = 0
     for trees, places in read_runs(arguments.treebanks, options):

@@ -14,7 +14,7 @@ from typing import Any
 from ipp_torch._annotator.project import exporting
 from ipp_torch._annotator.project.assignments import count_out, mark_returned
 from ipp_torch._annotator.project.database import back_up, is_database
-from ipp_torch._annotator.project.exporting import ExportedFile, ExportScope
+from ipp_torch._annotator.project.exporting import ExportedFile
 from ipp_torch._annotator.project.history import people
 from ipp_torch._annotator.project.importing.read_files import read_sources
 from ipp_torch._annotator.project.importing.update_project import (
@@ -22,7 +22,9 @@ from ipp_torch._annotator.project.importing.update_project import (
     ImportReport,
     import_files,
 )
+from ipp_torch._annotator.project.known_files import remember_exported
 from ipp_torch._annotator.project.project import Project, SettingName
+from ipp_torch._annotator.project.records import ExportScope
 from ipp_torch._annotator.project.rules import read_forbidden, read_tagset
 from ipp_torch._annotator.team.handing_out import check_part_output, dealt, hand_out
 from ipp_torch._annotator.team.taking_back import TakeBackOutcome, TakeBackReport, take_back
@@ -152,7 +154,7 @@ def export_command(arguments: Namespace) -> None:
         check_encoding(arguments.encoding, "--encoding")
     scope = exporting.scope_of(arguments.all, arguments.reviewed)
     with Project(arguments.project) as project:
-        exporting.remember_exported(project, scope, is_bare=not arguments.full)
+        remember_exported(project, scope, is_bare=not arguments.full)
         if not writes_files:
             _print_lines(project, scope, arguments)
             return

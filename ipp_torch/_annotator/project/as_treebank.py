@@ -22,24 +22,16 @@ def accepted_trees(path: str, options: ReadingOptions) -> _Placed | None:
     return _placed(path, trees, options)
 
 
-def current_trees(path: str, options: ReadingOptions) -> _Placed | None:
-    """Return every tree with its place, accepted or not, as a rewrite sees them."""
+def current_trees(path: str, options: ReadingOptions, flat: bool = False) -> _Placed | None:
+    """Return every tree, accepted or not, or a `flat` one for every sentence, parsed or not."""
     if not is_database(path):
         return None
     with Project(path, read_only=True) as project:
+        if flat:
+            words = {x.id: x.state.draft.words for x in project.sentences(only_accepted=False)}
+            return [(flat_tree(each), place_in_project(path, id)) for id, each in words.items()]
         trees = [(each.id, each.state.tree) for each in project.sentences_with_trees()]
     return _placed(path, trees, options)
-
-
-def flat_trees(path: str, options: ReadingOptions) -> _Placed | None:
-    """Return a flat tree for every sentence, since a sentence has words before it has a tree."""
-    if not is_database(path):
-        return None
-    with Project(path, read_only=True) as project:
-        sentences = list(project.sentences(only_accepted=False))
-    return [
-        (flat_tree(each.state.draft.words), place_in_project(path, each.id)) for each in sentences
-    ]
 
 
 def flat_tree(words: list[str], tag: str = "X") -> WholeTree:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import count, islice, pairwise
 from pathlib import Path, PurePosixPath, PureWindowsPath
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from ipp_torch._support.decoding import ExactText
 from ipp_torch._support.errors import InputError, logger, muted
@@ -32,11 +32,9 @@ from .database import keep_copy
 from .history import contributors, notes
 from .importing.read_files import HowToRead, read_file
 from .importing.update_project import import_files
-from .known_files import is_at, recognises, remember_file, remember_trees
+from .known_files import is_at, recognises, remember_file
 from .project import Project
-from .records import Json, Source, StoredSentence
-
-ExportScope = Literal["all", "accepted", "reviewed"]
+from .records import ExportScope, Json, Source, StoredSentence
 
 _TREES_SAMPLED_FOR_STYLE = 100
 _FORMATTED_TOGETHER = 200
@@ -57,21 +55,8 @@ def scope_of(all: bool, reviewed: bool) -> ExportScope:
     return "all" if all else "accepted"
 
 
-def is_in(scope: ExportScope, sentence: StoredSentence) -> bool:
-    if scope == "all":
-        return sentence.status != "deleted"
-    return sentence.status == "accepted" and (scope == "accepted" or sentence.review == "reviewed")
-
-
 def sentences_in(project: Project, scope: ExportScope) -> Iterator[StoredSentence]:
-    return (x for x in project.sentences(only_accepted=scope != "all") if is_in(scope, x))
-
-
-def remember_exported(project: Project, scope: ExportScope, is_bare: bool) -> None:
-    """Record the trees that leave the project. One that is as its file has it needs no record."""
-    if project.is_writable:
-        edited = (each for each in project.sentences_unlike_their_files() if is_in(scope, each))
-        remember_trees(project, edited, is_bare)
+    return (x for x in project.sentences(only_accepted=scope != "all") if x.is_in(scope))
 
 
 def as_lines(
@@ -116,7 +101,7 @@ def whole_files(
         names = {_checked(project, source.name) for source in sources if source.has_trees}
         for source in [*sources, None]:
             sentences = project.sentences_of(source.id if source else None)
-            wanted = [each for each in sentences if is_in(scope, each)]
+            wanted = [each for each in sentences if each.is_in(scope)]
             if source and source.has_trees:
                 is_written = any(x.place.standing not in ("removed", "missing") for x in wanted)
                 if is_written or (scope == "all" and not source.is_gone):
@@ -139,12 +124,12 @@ def _tree_file(
     """Return a file of trees with the edited ones replaced, and those out of scope cut out."""
     data = project.data_of(source)
     exact = ExactText.of(data, source.name, source.encoding)
-    wanted = [each for each in sentences if is_in(scope, each)]
+    wanted = [each for each in sentences if each.is_in(scope)]
     changes = list(_edited_trees(exact.text, source, sentences, wanted))
     deleted = []
     left_out = []
     for each in sentences:
-        if each.status != "deleted" and not is_in(scope, each):
+        if each.status != "deleted" and not each.is_in(scope):
             left_out.append((each.place.start, each.place.stop))
         elif each.status == "deleted" and each.place.standing == "current":
             deleted.append((each.place.start, each.place.stop))

@@ -2,13 +2,12 @@
 
 import hashlib
 import os
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from ipp_torch._support.files import StrPath
 from .project import Project
-from .records import Source, StoredSentence
+from .records import ExportScope, Source
 
 
 def remember_file(project: Project, path: StrPath, data: bytes) -> None:
@@ -43,10 +42,13 @@ def as_stored(path: str) -> str:
     return path.encode(errors="backslashreplace").decode()
 
 
-def remember_trees(project: Project, sentences: Iterable[StoredSentence], is_bare: bool) -> None:
-    with_trees = (each for each in sentences if each.state.has_tree)
-    rows = [{"sentence": x.id, "is_bare": is_bare, "tree": str(x.state.tree)} for x in with_trees]
-    project.insert("exported", rows, if_there="IGNORE")
+def remember_exported(project: Project, scope: ExportScope, is_bare: bool) -> None:
+    """Record the trees that leave the project. One that is as its file has it needs no record."""
+    if project.is_writable:
+        edited = project.sentences_where("(last_step > 0 OR start = stop) AND holds != ''")
+        trees = {each.id: str(each.state.tree) for each in edited if each.is_in(scope)}
+        rows = [{"sentence": id, "is_bare": is_bare, "tree": tree} for id, tree in trees.items()]
+        project.insert("exported", rows, if_there="IGNORE")
 
 
 def exported_trees(project: Project, id: int, is_bare: bool) -> set[str]:

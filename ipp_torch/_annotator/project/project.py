@@ -69,25 +69,21 @@ class Project(Database):
     """An open project. The modules beside this one reach its history, lists and parts."""
 
     def sentence(self, id: int) -> StoredSentence:
-        if sentence := next(self._sentences_where("id = ?", id), None):
+        if sentence := next(self.sentences_where("id = ?", id), None):
             return sentence
         raise RefusalError(f"The project has no sentence {id}.", "not_found")
 
     def sentences(self, only_accepted: bool) -> Iterator[StoredSentence]:
         """Yield the sentences in order, except those deleted or removed from their file."""
         condition = _IS_ACCEPTED if only_accepted else IS_IN_CORPUS
-        return self._sentences_where(f"{condition} ORDER BY position")
+        return self.sentences_where(f"{condition} ORDER BY position")
 
     def sentences_with_trees(self) -> Iterator[StoredSentence]:
-        return self._sentences_where(f"{IS_IN_CORPUS} AND holds != '' ORDER BY position")
+        return self.sentences_where(f"{IS_IN_CORPUS} AND holds != '' ORDER BY position")
 
     def sentences_of(self, source: int | None) -> list[StoredSentence]:
         """Return all the sentences of a file in its order, deleted ones too."""
-        return list(self._sentences_where("source IS ? ORDER BY start, stop, position", source))
-
-    def sentences_unlike_their_files(self) -> Iterator[StoredSentence]:
-        """Yield the sentences that have been edited, or that no file of trees has."""
-        return self._sentences_where(f"(last_step > 0 OR start = stop) AND {IS_THERE}")
+        return list(self.sentences_where("source IS ? ORDER BY start, stop, position", source))
 
     def sample(self, source: int | None, size: int) -> list[StoredSentence]:
         """Return imported or accepted sentences, from this source as far as it has them."""
@@ -102,7 +98,7 @@ class Project(Database):
         found = self.value(sql, self.position(id))
         return self.sentence(found) if found else None
 
-    def _sentences_where(self, condition: str, *values: object) -> Iterator[StoredSentence]:
+    def sentences_where(self, condition: str, *values: object) -> Iterator[StoredSentence]:
         for row in self.query(f"SELECT * FROM {CURRENT} WHERE {condition}", *values):
             fields = [row[name] for name in _FIELDS]
             yield StoredSentence(row["id"], _place_in(row), SentenceState.from_row(row), *fields)

@@ -23,6 +23,7 @@ Standing = Literal[
 ]
 CONFLICTS = ("changed", "missing")
 Review = Literal["", "reviewed", "sent_back", "conflict"]  # The last is between two people.
+ExportScope = Literal["all", "accepted", "reviewed"]
 
 # The digit that is stored for a constituent's fixity, and for whether it is attached to its parent.
 _DIGITS = {(fixity, False): str(fixity.value) for fixity in Fixity}
@@ -199,6 +200,11 @@ class StoredSentence:
     step: int
     last_step: int  # the steps after `step` can be redone
     review: Review
+
+    def is_in(self, scope: ExportScope) -> bool:
+        if scope == "all":
+            return self.status != "deleted"
+        return self.status == "accepted" and (scope == "accepted" or self.review == "reviewed")
 
     def then(self, state: SentenceState) -> "StoredSentence":
         """Return the sentence with one more step in its history."""

@@ -22,6 +22,7 @@ from ipp_torch._annotator.project import exporting, rewrites
 from ipp_torch._annotator.project.assignments import count_out
 from ipp_torch._annotator.project.database import ProjectFileError
 from ipp_torch._annotator.project.history import history, people
+from ipp_torch._annotator.project.known_files import remember_exported
 from ipp_torch._annotator.project.listing import ListRequest, Order, listing, search
 from ipp_torch._annotator.project.records import Json, RefusalError
 from ipp_torch._annotator.workbench.actions import Edit
@@ -207,7 +208,7 @@ def _routes_of_the_project(workbench: Workbench) -> APIRouter:
         reviewed: bool = False,
     ) -> Response:
         scope = exporting.scope_of(all, reviewed)
-        exporting.remember_exported(project, scope, is_bare=format != "full")
+        remember_exported(project, scope, is_bare=format != "full")
         if format == "full":
             return _download(exporting.whole_files(project, scope, "utf-8" if utf8 else None))
         sentences = exporting.sentences_in(project, scope)

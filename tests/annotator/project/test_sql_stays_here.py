@@ -15,5 +15,5 @@ SQL = re.compile(
 def test_all_the_sql_of_a_project_is_in_a_few_files():
     files = [*(PACKAGE / "_annotator").rglob("*.py"), *(PACKAGE / "_cli").glob("*.py")]
     with_sql = {path for path in files if SQL.search(path.read_text("utf-8"))}
-    names = "database migration project history listing known_files assignments"
+    names = "database project history listing known_files assignments"
     assert with_sql == {PACKAGE / "_annotator/project" / f"{name}.py" for name in names.split()}
