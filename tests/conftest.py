@@ -18,8 +18,7 @@ from tiny_network import train_tiny
 from ipp_torch import Grammar, Parser, read_treebank, train
 from ipp_torch._annotator.assistant import assistant, decoration_suggester
 from ipp_torch._chart.backends import choice
-from ipp_torch._experiments.config import DEMO
-from ipp_torch._experiments.split import Split
+from ipp_torch._experiments.config import DEMO, Split
 from ipp_torch._support.defaults import BACKENDS
 from ipp_torch._treebank.reading.sources import find_files
 

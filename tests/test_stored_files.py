@@ -19,7 +19,6 @@ from ipp_torch import InputError, NeuralPCFG, Parser
 from ipp_torch._annotator.assistant.assistant import Assistant
 from ipp_torch._annotator.project.exporting import as_lines
 from ipp_torch._annotator.project.project import Project
-from ipp_torch._annotator.project.settings import dismissed_in, encoder_of, forbidden_in, heads_of
 from ipp_torch._annotator.workbench.actions.workflow import Redo
 from ipp_torch._annotator.workbench.workbench import Workbench
 from ipp_torch._cli.main import main
@@ -150,8 +149,8 @@ def test_a_version_2_project_has_its_files_rules_and_history(tmp_path):
         unsplit = edit(client, client.get("/api/sentences/7").json(), "undo")
         assert unsplit["text"] == "She slept we slept."
     with closing(Project(tmp_path / "project.db")) as project:
-        assert forbidden_in(project) == [("tgrep: NP-TMP", "No adverbial noun phrases.")]
-        assert [id for id, _ in dismissed_in(project)] == [2]
+        assert project.forbidden() == [("tgrep: NP-TMP", "No adverbial noun phrases.")]
+        assert [id for id, _ in project.dismissals()] == [2]
 
 
 def test_a_version_3_project_shows_what_it_did_and_has_its_settings(tmp_path):
@@ -168,8 +167,8 @@ def test_a_version_3_project_shows_what_it_did_and_has_its_settings(tmp_path):
         ]
         assert client.post("/api/rewrites/undo", json={}).json()["undone"] == [2]
     with closing(Project(tmp_path / "project.db")) as project:
-        assert encoder_of(project) == "FacebookAI/roberta-base"
-        assert heads_of(project)
+        assert project.setting("encoder") == "FacebookAI/roberta-base"
+        assert project.heads()
 
 
 def test_a_version_3_part_comes_back_to_its_project(tmp_path, capsys):

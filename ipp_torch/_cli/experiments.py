@@ -9,12 +9,15 @@ from pathlib import Path
 from ipp_torch._annotator.project.as_treebank import accepted_trees
 from ipp_torch._evaluation.confidence import measure_confidence
 from ipp_torch._evaluation.simulation import report_overlap, simulate_corpus
-from ipp_torch._experiments.comparison import compare_models, run_comparison, summary
+from ipp_torch._experiments.comparison import (
+    compare_models,
+    run_comparison,
+    run_from_nothing,
+    summary,
+)
 from ipp_torch._experiments.config import DEMO, FromNothingConfig, InductionConfig, read_config
-from ipp_torch._experiments.from_nothing import run_from_nothing
 from ipp_torch._experiments.induction import run_induction
-from ipp_torch._experiments.plots import check_can_plot, plot_confidence
-from ipp_torch._experiments.results import confidence_table
+from ipp_torch._experiments.results import check_can_plot, confidence_table, plot_confidence
 from ipp_torch._models.grammar.grammar import Grammar
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.session import Session

@@ -15,7 +15,7 @@ from ipp_torch._models import model_file
 from ipp_torch._models.decorations.enricher import Enricher, enriched, proposals_in
 from ipp_torch._parsing.batch import Batch, NumberedTrees
 from ipp_torch._parsing.choosing_trees import by_brackets
-from ipp_torch._parsing.given_words import is_known, with_tags
+from ipp_torch._parsing.constraints import is_known, with_tags
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.neural_pcfg import load_engine
 from ipp_torch._parsing.posteriors import Posteriors

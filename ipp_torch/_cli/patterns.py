@@ -15,9 +15,8 @@ from ipp_torch._annotator.project.as_treebank import current_trees
 from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import RefusalError
-from ipp_torch._support.compression import in_archive
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.files import display_name, read_bytes, read_text
+from ipp_torch._support.files import display_name, in_archive, read_bytes, read_text
 from ipp_torch._support.outputs import check_writable, make_folder, write_atomically
 from ipp_torch._treebank.patterns.pattern import Pattern
 from ipp_torch._treebank.patterns.script import Script, report_changed_words, with_other_words

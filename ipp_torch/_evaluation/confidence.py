@@ -9,8 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from ipp_torch._parsing.batch import Batch, NumberedTrees
 from ipp_torch._parsing.engine import Engine
-from ipp_torch._parsing.evidence import Probabilities
-from ipp_torch._parsing.posteriors import Posteriors, step_probabilities
+from ipp_torch._parsing.posteriors import Posteriors, Probabilities, step_probabilities
 from ipp_torch._support.errors import InputError
 from ipp_torch._support.ragged import offsets
 from ipp_torch._treebank.trees.corpus import Corpus

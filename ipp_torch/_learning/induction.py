@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._parsing.constraints import Constraint
-from ipp_torch._parsing.given_words import check_sentences
+from ipp_torch._parsing.engine import check_sentences
 from ipp_torch._support import distributed
 from ipp_torch._support.devices import seeded
 from ipp_torch._support.errors import InputError, logger

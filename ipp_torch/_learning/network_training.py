@@ -15,9 +15,8 @@ from ipp_torch._models.grammar.counts import fingerprints
 from ipp_torch._models.grammar.grammar import settings_of
 from ipp_torch._models.grammar.rules import NodeLabel
 from ipp_torch._models.network.frozen import FrozenEncoder
-from ipp_torch._models.network.network import Network, Sizes, trainable_copy
+from ipp_torch._models.network.network import Network, Sizes, resized, trainable_copy
 from ipp_torch._models.network.pretrained import PretrainedEncoder
-from ipp_torch._models.network.resizing import resized
 from ipp_torch._models.network.scorer import Mix, NeuralScorer
 from ipp_torch._models.scorer.calibration import Calibration
 from ipp_torch._support import distributed

@@ -22,8 +22,7 @@ from ipp_torch._models.grammar.rules import NodeLabel
 from ipp_torch._models.model_file import from_json_array, to_json_array
 from ipp_torch._models.network.encoder import count_words
 from ipp_torch._models.network.frozen import FrozenEncoder
-from ipp_torch._models.network.network import Network, Sizes, trainable_copy
-from ipp_torch._models.network.resizing import resized
+from ipp_torch._models.network.network import Network, Sizes, resized, trainable_copy
 from ipp_torch._models.network.scorer import FROZEN_MIX, NeuralScorer
 from ipp_torch._models.scorer.calibration import Calibration
 from ipp_torch._models.scorer.protocol import Words

@@ -18,9 +18,8 @@ from ipp_torch._models.grammar.grammar import (
 )
 from ipp_torch._models.network.encoder import count_words
 from ipp_torch._models.network.frozen import FrozenEncoder
-from ipp_torch._models.network.network import Network
+from ipp_torch._models.network.network import Network, resized
 from ipp_torch._models.network.pretrained import PretrainedEncoder
-from ipp_torch._models.network.resizing import resized
 from ipp_torch._models.network.scorer import FROZEN_MIX, Mix, NeuralScorer
 from ipp_torch._parsing.model import Model
 from ipp_torch._parsing.parser import Parser

@@ -13,7 +13,7 @@ from unittest.mock import Mock
 import pytest
 
 import ipp_torch as ipp
-from ipp_torch._experiments.plots import figure
+from ipp_torch._experiments.results import figure
 
 TREES = "(S (NP (DT The) (NN dog)) (VP (VBD slept)))\n(S (NP (NNS Dogs)) (VP (VBP bark)))\n"
 DATA = "".join(f'data.{split}.source = "a.mrg"\n' for split in ("train", "dev", "test"))
@@ -68,7 +68,7 @@ LONG_WORK = [
     "ipp_torch._cli.training.load_model",
     "ipp_torch._cli.experiments.load_model",
     "ipp_torch._experiments.comparison.compare_models",
-    "ipp_torch._experiments.from_nothing.simulate_learning",
+    "ipp_torch._experiments.comparison.simulate_learning",
     "ipp_torch._experiments.induction.induce",
     "ipp_torch._cli.patterns.scripted",
     "ipp_torch._cli.comparing.read_whole",

@@ -12,7 +12,7 @@ from tiny_network import train_tiny
 
 from ipp_torch import InputError, Parser, read_treebank, simulate, train
 from ipp_torch._cli.main import main
-from ipp_torch._models.network.resizing import resized
+from ipp_torch._models.network.network import resized
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "v1"
 NEW = Tree.fromstring("(TOP (S (AAA (AA Žork) (NN dog)) (VP (VBD slept)) (. .)))")

@@ -7,7 +7,6 @@ from concurrent.futures import Future
 
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import TreeKey, tree_from_json
-from ipp_torch._learning import online_state
 from ipp_torch._learning.online import OnlineLearner
 from ipp_torch._learning.online_network import OnlineNetwork
 from ipp_torch._models.grammar.counts import fingerprint
@@ -175,7 +174,7 @@ class NetworkTrainer:
         update.result()  # A state is matched with the project's trees.
         try:
             if self._path.exists():
-                online_state.restore(network, self._path)
+                network.restore(self._path)
         except InputError as error:
             logger.warning("%s; the network learns the project's trees again", error)
         for first in range(0, len(text), _SENTENCES_AT_ONCE):
@@ -211,7 +210,7 @@ class NetworkTrainer:
         """The trees are safe in the project, so a state that cannot be kept costs only time."""
         try:
             if network.scorer is not self._saved:
-                online_state.save(network, self._path)
+                network.save(self._path)
         except InputError as error:
             logger.warning("%s; the network will learn its trees again at the next start", error)
         self._saved = network.scorer

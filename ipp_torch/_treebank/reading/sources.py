@@ -11,9 +11,8 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path, PurePosixPath
 
-from ipp_torch._support.compression import in_archive, members
 from ipp_torch._support.errors import InputError, logger
-from ipp_torch._support.files import STANDARD_INPUT, StrPath
+from ipp_torch._support.files import STANDARD_INPUT, StrPath, in_archive, members
 from .tree_file import ReadingOptions
 
 _NOT_A_TREEBANK = re.compile(

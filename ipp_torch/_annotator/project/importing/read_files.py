@@ -11,10 +11,9 @@ from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.known_files import as_stored
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import SentenceState, Source, SourcePlace
-from ipp_torch._support.compression import in_archive
 from ipp_torch._support.decoding import ExactText, is_unicode
 from ipp_torch._support.errors import InputError, muted
-from ipp_torch._support.files import STANDARD_INPUT, StrPath, display_name, read_bytes
+from ipp_torch._support.files import STANDARD_INPUT, StrPath, display_name, in_archive, read_bytes
 from ipp_torch._treebank.reading.recognising import has_trees, refuse_other_formats
 from ipp_torch._treebank.reading.sources import FileQueue, base_folder, options_for
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
