@@ -75,12 +75,6 @@ def corpus_f1(found: Sequence[Brackets], gold: Sequence[Brackets]) -> float:
     return 2 * matched / both if both else 1.0
 
 
-class _Corpora(NamedTuple):
-    train: list[Bracketed]
-    dev: list[Bracketed]
-    test: list[Bracketed]
-
-
 class _Run(NamedTuple):
     share: float  # of the gold brackets that it is given
     seed: int
@@ -122,9 +116,13 @@ def run_induction(
         MODEL.check(run.path)
         for checkpoint in run.checkpoints:
             CHECKPOINT.check(checkpoint)
-    corpora = _read_corpora(config, read_project)
-    gold = [each.brackets for each in corpora.test]
-    text = [each.words for each in corpora.test]
+    data = config.data
+    longest = config.max_length or math.inf
+    train = _read(data.train, min(longest, config.training.max_length or math.inf), read_project)
+    dev = _read(data.dev, longest, read_project) if data.dev else []
+    test = _read(data.test, longest, read_project)
+    gold = [each.brackets for each in test]
+    text = [each.words for each in test]
     results = [
         _scores("left-branching", [left_branching(len(words)) for words in text], gold),
         _scores("right-branching", [right_branching(len(words)) for words in text], gold),
@@ -132,14 +130,14 @@ def run_induction(
     # A teacher that is missing is named before any training.
     teachers = {seed: _teacher(config.training.teacher, seed) for seed in config.training.seeds}
     for run in runs:
-        model, by_epoch = _induce(config, corpora, run, teachers[run.seed], options.device)
+        model, by_epoch = _induce(config, train, dev, run, teachers[run.seed], options.device)
         scores = _scores(run.name, _parse(model, text, max_brackets=False), gold)._replace(
             perplexity=perplexity(model, text),
             by_epoch=by_epoch,
             max_brackets_f1=sentence_f1(_parse(model, text, max_brackets=True), gold),
         )
         results.append(scores)
-    sizes = "{:,} training, {:,} held-out and {:,} test sentences".format(*map(len, corpora))
+    sizes = f"{len(train):,} training, {len(dev):,} held-out and {len(test):,} test sentences"
     header = ["model", "sentence F1", "corpus F1", "perplexity", "by max brackets"]
     summary = f"{config.title}: {sizes}\n\n{table(header, [each.row() for each in results])}"
     if distributed.rank() == 0:
@@ -161,20 +159,12 @@ def _runs(config: InductionConfig, folder: Path) -> list[_Run]:
     ]
 
 
-def _read_corpora(config: InductionConfig, read_project: ProjectReader) -> _Corpora:
-    def read(split: Split, longest: float) -> list[Bracketed]:
-        trees = bracketed(split.corpus(read_project), keep_punctuation=False)
-        fitting = [each for each in trees if 2 <= len(each.words) <= longest]
-        if not fitting:
-            raise split.error(f"no sentence has from 2 to {longest} words")
-        return fitting
-
-    longest = config.max_length or math.inf
-    return _Corpora(
-        read(config.data.train, min(longest, config.training.max_length or math.inf)),
-        read(config.data.dev, longest) if config.data.dev else [],
-        read(config.data.test, longest),
-    )
+def _read(split: Split, longest: float, read_project: ProjectReader) -> list[Bracketed]:
+    trees = bracketed(split.corpus(read_project), keep_punctuation=False)
+    fitting = [each for each in trees if 2 <= len(each.words) <= longest]
+    if not fitting:
+        raise split.error(f"no sentence has from 2 to {longest} words")
+    return fitting
 
 
 def _teacher(folder: str | None, seed: int) -> NeuralPCFG | None:
@@ -188,7 +178,8 @@ def _teacher(folder: str | None, seed: int) -> NeuralPCFG | None:
 
 def _induce(
     config: InductionConfig,
-    corpora: _Corpora,
+    train: list[Bracketed],
+    dev: list[Bracketed],
     run: _Run,
     teacher: NeuralPCFG | None,
     device: torch.device | None,
@@ -196,7 +187,7 @@ def _induce(
     """Train and save one model. Return it with its perplexity after each epoch."""
     logger.info("Training on %s", run.name)
     training = config.training
-    text = [each.words for each in corpora.train]
+    text = [each.words for each in train]
     with seeded(run.seed, torch.device("cpu")):
         sizes = config.model.model_dump()
         model = NeuralPCFG.for_sentences(text, lowercase=True, **sizes).to(device)
@@ -215,11 +206,10 @@ def _induce(
         learn(constraints=taught, epochs=1, checkpoint=of_teaching)
     chance = random.Random(run.seed)
     constraints = [
-        [each for each in _required(own.brackets) if chance.random() < run.share]
-        for own in corpora.train
+        [each for each in _required(own.brackets) if chance.random() < run.share] for own in train
     ]
     by_epoch = learn(
-        [each.words for each in corpora.dev],
+        [each.words for each in dev],
         constraints=constraints,
         epochs=training.epochs,
         checkpoint=of_training,

@@ -12,6 +12,7 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from ipp_torch._models import model_file
+from ipp_torch._models.model_file import under
 from ipp_torch._support import distributed
 from ipp_torch._support.devices import reseed
 from ipp_torch._support.display import progress_bar
@@ -170,8 +171,3 @@ def digest_of(module: nn.Module) -> str:
     for tensor in module.state_dict().values():
         digest.update(tensor.cpu().float().contiguous().numpy().data)
     return digest.hexdigest()
-
-
-def under(prefix: str, state: NamedTensors) -> NamedTensors:
-    """The tensors whose names start with the prefix, by the rest of their names."""
-    return {key.removeprefix(prefix): each for key, each in state.items() if key.startswith(prefix)}

@@ -8,6 +8,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
+from ipp_torch._models.model_file import under
 from ipp_torch._models.scorer.protocol import Words
 from ipp_torch._parsing.constraints import Constraint
 from ipp_torch._parsing.engine import check_sentences
@@ -22,7 +23,6 @@ from .gradient_descent import (
     digest_of,
     run_epoch,
     share_of_rate,
-    under,
 )
 
 Constraints = Sequence[Sequence[Constraint]]

@@ -140,7 +140,8 @@ class NetworkDescent(GradientDescent):
 
     def in_batches(self, trees: Corpus, chance: Random) -> list[list[int]]:
         """Group the places of sentences of about one length, since padding costs as words do."""
-        lengths = [self.network.length_of(words) + 3 * chance.random() for words in trees.sentences]
+        length_of = self.network.pretrained.count_pieces if self.network.pretrained else len
+        lengths = [length_of(words) + 3 * chance.random() for words in trees.sentences]
         batches: list[list[int]] = [[]]
         for at in sorted(range(len(trees)), key=lengths.__getitem__):
             padded_words = (len(batches[-1]) + 1) * len(trees.sentences[at])

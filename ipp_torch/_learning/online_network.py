@@ -19,7 +19,7 @@ import torch
 from ipp_torch._models import model_file
 from ipp_torch._models.grammar.counts import fingerprints
 from ipp_torch._models.grammar.rules import NodeLabel
-from ipp_torch._models.model_file import from_json_array, to_json_array
+from ipp_torch._models.model_file import from_json_array, to_json_array, under
 from ipp_torch._models.network.encoder import count_words
 from ipp_torch._models.network.frozen import FrozenEncoder
 from ipp_torch._models.network.network import Network, Sizes, resized, trainable_copy
@@ -30,7 +30,6 @@ from ipp_torch._parsing.model import Model, NoModel
 from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees.constituents import PLACEHOLDER
 from ipp_torch._treebank.trees.corpus import Corpus
-from .gradient_descent import under
 from .network_training import NetworkDescent, NetworkSettings
 from .tuning import SHARES, Outcomes, best_share
 
@@ -191,7 +190,7 @@ class OnlineNetwork:
             network = self._untrained(
                 labels, description["word_counts"], Sizes(*description["sizes"])
             )
-            state = under("state.", {name: torch.tensor(each) for name, each in arrays.items()})
+            state = {name: torch.tensor(each) for name, each in under("state.", arrays).items()}
             assert network.pretrained
             network.pretrained.get_buffer("moments").copy_(state["moments"])
             descent = NetworkDescent(network, self._settings(1))

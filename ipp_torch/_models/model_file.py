@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import safetensors.numpy
@@ -29,6 +29,7 @@ NEURAL_PCFG = "neural_pcfg"  # the array that describes one
 _START = b'{"__metadata__":{"ipp_torch":'  # of the table, which follows its length
 _LONGEST_TABLE = 10**8  # bytes, as in safetensors
 Arrays = dict[str, np.ndarray]
+Array = TypeVar("Array", np.ndarray, Tensor)
 _KEY = "_extra_state"  # PyTorch's own name
 _VERSION_KEY = "format_version"  # A description has the arrays of a model file, and its version.
 
@@ -104,9 +105,13 @@ def _checksum(arrays: Mapping[str, np.ndarray]) -> int:
     checksum = 0
     for name in sorted(arrays):
         checksum = zlib.crc32(name.encode(), checksum)
-        data = np.ascontiguousarray(arrays[name]).reshape(-1).view(np.uint8).data
-        checksum = zlib.crc32(data, checksum)
+        checksum = zlib.crc32(arrays[name].reshape(-1).view(np.uint8).data, checksum)
     return checksum
+
+
+def under(prefix: str, named: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the arrays whose names start with the prefix, by the rest of their names."""
+    return {key.removeprefix(prefix): each for key, each in named.items() if key.startswith(prefix)}
 
 
 def to_json_array(value: Any) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from ipp_torch._models.model_file import Arrays, from_json_array, to_json_array
+from ipp_torch._models.model_file import Arrays, from_json_array, to_json_array, under
 from .classifiers import VectorClassifiers, WordVectors
 from .enricher import Enricher
 
@@ -41,16 +41,12 @@ def from_arrays(arrays: Arrays, encoder: WordVectors | None = None) -> Enricher:
             setattr(decision, key, container(items))
     enricher.functions.check()
     enricher.gaps.check()
-    weights_by_name = {
-        name.removeprefix(_CLASSIFIERS): torch.tensor(each)
-        for name, each in arrays.items()
-        if name.startswith(_CLASSIFIERS)
-    }
-    if weights_by_name and encoder:
+    weights = {name: torch.tensor(each) for name, each in under(_CLASSIFIERS, arrays).items()}
+    if weights and encoder:
         with torch.random.fork_rng(devices=[]):
             enricher.classifiers = VectorClassifiers(encoder).eval()
         try:
-            enricher.classifiers.load_state_dict(weights_by_name)
+            enricher.classifiers.load_state_dict(weights)
         except RuntimeError:
             raise ValueError("its decorations do not fit its encoder") from None
     return enricher

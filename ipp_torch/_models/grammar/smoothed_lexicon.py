@@ -156,7 +156,6 @@ class SmoothedLexicon(nn.Module):
         shorter = np.array([numbers.get(context[:-1], 0) for context in ordered])
         share = np.array([counts.contexts[each] / counts.contexts[each[:-1]] for each in ordered])
         self._tables = np.array([numbers[context] for context in own]), shorter, share
-        self._on_device: dict[torch.device, list[Tensor]] = {}
         self._known = _KnownWords()
 
         # The counts may grow after this, but a lexicon stays as it was made.
@@ -184,9 +183,7 @@ class SmoothedLexicon(nn.Module):
 
         Each longer context multiplies that by how much the word prefers the context.
         """
-        if (device := self.weights.device) not in self._on_device:
-            self._on_device[device] = list(map(self._tensor, self._tables))
-        own, shorter, share = self._on_device[device]
+        own, shorter, share = map(self._tensor, self._tables)
         names = self._sizes_to[0]
         weight = _WEIGHT_OF_SHORTER_CONTEXT
         word, context, count = self._seen.take(self._numbers(words))

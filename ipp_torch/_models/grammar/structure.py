@@ -23,7 +23,6 @@ class GrammarStructure:
 
     def __init__(self, rules: NumberedRules) -> None:
         rules.check()
-        self.symbols = rules.symbols
         self.root = rules.symbols[-1].name
         shown = dict.fromkeys(filter(None, (symbol.label for symbol in rules.symbols)))
         self.labels = sorted(shown, key=lambda label: label.is_tag)

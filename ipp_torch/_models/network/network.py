@@ -75,10 +75,6 @@ class Network(nn.Module):
             NextHead(2 * context, sizes.next, phrases, tags, sizes.dropout) if sizes.next else None
         )
 
-    def length_of(self, words: Sequence[str]) -> int:
-        """Return a sentence's length in what takes the time: an encoder's pieces, or words."""
-        return self.pretrained.count_pieces(words) if self.pretrained else len(words)
-
     def forward(self, sentences: Sentences) -> Encoded:
         sources = [each(sentences) for each in (self.embedding, self.pretrained) if each]
         dropout = self.sizes.dropout if self.training else 0.0

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from ipp_torch._models.grammar.rules import NodeLabel
-from ipp_torch._models.model_file import Arrays, from_json_array, to_json_array
+from ipp_torch._models.model_file import Arrays, from_json_array, to_json_array, under
 from ipp_torch._models.scorer.calibration import Calibration
 from ipp_torch._models.scorer.protocol import SpanScores, Steps, StepScorer, StepScores, Words
 from ipp_torch._support.devices import download, upload
@@ -123,11 +123,7 @@ class NeuralScorer(nn.Module):
         description = from_json_array(arrays["scorer"])
         labels = [NodeLabel(*label) for label in description["labels"]]
         sizes = Sizes(**{"next": 0} | description["sizes"])  # Format 1 has no such head.
-        files = {
-            name.removeprefix(_ENCODER_FILES): array.tobytes()
-            for name, array in arrays.items()
-            if name.startswith(_ENCODER_FILES)
-        }
+        files = {name: array.tobytes() for name, array in under(_ENCODER_FILES, arrays).items()}
         with torch.random.fork_rng(devices=[]):  # Loading must not disturb the caller's seed.
             pretrained: PretrainedEncoder | None = None
             if layers := description.get("frozen_layers"):
