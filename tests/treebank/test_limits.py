@@ -74,6 +74,16 @@ def test_the_deepest_tree_can_be_written_into_an_alpino_file(convert):
     assert convert(alpino.FORMAT.rewrite(graph, ALPINO)) == DEEPEST
 
 
+def test_the_deepest_tree_is_exported_after_an_edit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "deep.mrg").write_text(DEEPEST)
+    (tmp_path / "script").write_text("A=tag\n\nrelabel tag B\n")
+    assert main(["import", "db", "deep.mrg"]) == 0
+    assert main(["rewrite", "script", "db", "--apply"]) == 0
+    assert main(["export", "db", "--full", "--all", "-o", "out"]) == 0
+    assert (tmp_path / "out" / "deep.mrg").read_text() == DEEPEST.replace("(A a)", "(B a)")
+
+
 @pytest.mark.parametrize("text", [PENN, flat(3), flat(40), "(TOP (A a) (B b) (C c) (D d))"])
 def test_trees_are_binarised_as_by_nltk(convert, text):
     trees = list(map(nltk.Tree.fromstring, convert(text).splitlines()))

@@ -12,6 +12,7 @@ from ipp_torch._support.errors import InputError
 from ipp_torch._treebank.trees.constituents import (
     Constituent,
     check_prefix,
+    check_span,
     covers,
     crosses,
     parents_of,
@@ -52,7 +53,7 @@ def correct(
         return relabel(draft, at, new.label, alone)
     before, item, after = _split(draft, at, alone)
     if alone:
-        _check_span(draft, new)
+        check_span(new, len(draft.words))
     else:
         check_prefix([*(each.constituent for each in before), new], len(draft.words))
     origins = item.origins if old.is_tag == new.is_tag else ()
@@ -116,7 +117,7 @@ def delete(draft: Draft, at: int, alone: bool = False) -> Draft:
 
 def fix(draft: Draft, new: Constituent) -> Draft:
     """Put a constituent into the tree, wherever it belongs, and validate nothing else."""
-    _check_span(draft, new)
+    check_span(new, len(draft.words))
     for at, old in enumerate(draft.constituents):
         if same_place(old, new) and (old.is_tag or new.label in (old.label, ANY_LABEL)):
             return relabel(draft, at, new.label or old.label, alone=True)
@@ -194,13 +195,6 @@ def _without_crossing(
     return replace(draft, vetoes=draft.vetoes - lifted).keeping(kept, vetoes)
 
 
-def _check_span(draft: Draft, new: Constituent) -> None:
-    if not 0 <= new.start < new.end <= len(draft.words):
-        raise InputError(f"{new} is not a span of a sentence of {len(draft.words)} words")
-    if new.is_tag and new.end > new.start + 1:
-        raise InputError(f"{new} is a tag, and a tag covers one word")
-
-
 def _line_up_from(at: int, parents: Sequence[int]) -> set[int]:
     """Return `at` and the positions of its ancestors."""
     line = set()
@@ -270,6 +264,14 @@ class WordChange:
         pieces = [new for old in range(start, end) for new in self._pieces.get(old, ())]
         return (min(pieces), max(pieces) + 1) if pieces else None
 
+    def moved(self, old: Constituent) -> Constituent | None:
+        """Return a constituent over the new words, or None if it has lost all its words."""
+        if old.is_tag:
+            heir = self.heirs.get(old.start)
+            return None if heir is None else old._replace(start=heir, end=heir + 1)
+        span = self.span(old.start, old.end)
+        return old._replace(start=span[0], end=span[1]) if span else None
+
     def position(self, old: int) -> int:
         """Return the new position of a place between two old words."""
         if old == len(self.old):
@@ -282,14 +284,8 @@ def reword(draft: Draft, words: Sequence[str]) -> Draft:
     change = WordChange(draft.words, words)
     items = []
     for item in draft.numbered():
-        old = item.constituent
-        if old.is_tag:
-            heir = change.heirs.get(old.start)
-            span = None if heir is None else (heir, heir + 1)
-        else:
-            span = change.span(old.start, old.end)
-        if span:
-            items.append(item._replace(constituent=old._replace(start=span[0], end=span[1])))
+        if moved := change.moved(item.constituent):
+            items.append(item._replace(constituent=moved))
     spans = {veto: change.span(veto.start, veto.end) for veto in draft.vetoes}
     vetoes = [Veto(veto.label, *span) for veto, span in spans.items() if span]
     return Draft(change.new).keeping(items, vetoes)

@@ -5,24 +5,15 @@ its parent, and a note at its place among the words.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
 from dataclasses import replace
 from itertools import count
 
 from ipp_torch._treebank.spelling import MarkedLabel, is_punctuation
 from ipp_torch._treebank.trees.constituents import Constituent, parents_of
-from ipp_torch._treebank.trees.matching import pair_by
+from ipp_torch._treebank.trees.matching import pair_loosely
 from ipp_torch._treebank.trees.whole import Node, NodeKind, WholeTree, deeper
 from .bare_edits import WordChange
 from .draft import Draft, Fixity
-
-# How a phrase that was predicted again is recognised. It can have lost or gained words at one end.
-_EVER_WEAKER_KEYS: list[Callable[[Constituent], Hashable]] = [
-    lambda phrase: phrase,
-    lambda phrase: (phrase.start, phrase.end),
-    lambda phrase: (phrase.label, phrase.end),
-    lambda phrase: (phrase.label, phrase.start),
-]
 
 
 def is_decorated(tree: WholeTree, number: int) -> bool:
@@ -71,28 +62,23 @@ class DecorationTransfer:
 
     def _origins(self) -> list[tuple[int, ...]]:
         """For each new constituent, return the positions of the old ones that it continues."""
-        old_tags = {}  # by the new word
-        old_phrases = {}  # with their spans among the new words
-        for at, old in enumerate(self._old.constituents):
-            if old.is_tag:
-                old_tags[self._change.heirs.get(old.start)] = (at,)
-            elif span := self._change.span(old.start, old.end):
-                old_phrases[at] = old._replace(start=span[0], end=span[1])
+        moved = [self._change.moved(old) for old in self._old.constituents]
+        old_tags = {old.start: (at,) for at, old in enumerate(moved) if old and old.is_tag}
         origins = [item.origins for item in self._draft.items]
         new_phrases = {}
         for at, new in enumerate(self._draft.constituents):
             if new.is_tag:
                 origins[at] = old_tags.get(new.start, ())
-            else:
-                new_phrases[at] = new
-        for key in _EVER_WEAKER_KEYS:
-            taken = {origin for some in origins for origin in some}
-            pairs = pair_by(
-                ((at, key(each)) for at, each in old_phrases.items() if at not in taken),
-                ((at, key(each)) for at, each in new_phrases.items() if not origins[at]),
-            )
-            for at, origin in pairs.items():
-                origins[at] = (origin,)
+            elif not origins[at]:  # It was predicted again, perhaps with other words at one end.
+                new_phrases[at] = new.label, new.end, new.start
+        taken = {origin for some in origins for origin in some}
+        old_phrases = {
+            at: (old.label, old.end, old.start)
+            for at, old in enumerate(moved)
+            if old and not old.is_tag and at not in taken
+        }
+        for at, origin in pair_loosely(old_phrases, new_phrases).items():
+            origins[at] = (origin,)
         return origins
 
     def _node(self, new: Constituent, olds: list[int]) -> Node:

@@ -13,7 +13,7 @@ from ipp_torch._treebank.trees.decorations import (
     Trace,
     holder,
     occupants,
-    split_element,
+    placed_element,
     traces,
 )
 from ipp_torch._treebank.trees.whole import WholeTree
@@ -110,7 +110,7 @@ def is_proposed(tree: WholeTree, trace: Trace) -> bool:
 def elements_of(tree: WholeTree, numbers: Iterable[int]) -> Refusals:
     """Return the position and kind of each empty element among these nodes."""
     return frozenset(
-        (tree.spans[at][0], split_element(tree.nodes[at].text)[0])
+        placed_element(tree, at)
         for at in numbers
         if tree.nodes[at].kind == "empty" and tree.nodes[at].text
     )

@@ -123,7 +123,7 @@ class Script:
             for at, (result, found) in enumerate(zip(some, trees.of_texts(), strict=True)):
                 if result.text and (cause := _fault_of(found, trees.tokens.error(at, 1))):
                     raise self._refusal(self._rules[-1].line, result.place, cause)
-                new_trees.append(_with_its_leaves(found[0].tree, result.leaves) if found else None)
+                new_trees.append(found[0].tree.with_leaves(result.leaves) if found else None)
         return new_trees
 
     def _refusal(self, line: int, place: str, cause: str) -> InputError:
@@ -198,14 +198,6 @@ def _fault_of(found: Sequence[LazyTree], error: BracketError | None) -> str | No
     if len(found) > 1:
         return "the result is several trees"
     return None if found and found[0].has_words else "the result has no words"
-
-
-def _with_its_leaves(tree: WholeTree, leaves: list[str]) -> WholeTree:
-    if not leaves or len(leaves) != sum(bool(node.text) for node in tree.nodes):
-        return tree
-    from ipp_torch._treebank.reading.nltk_trees import with_leaves  # NLTK is slow to import.
-
-    return with_leaves(tree, leaves)
 
 
 def _unwritable_leaves(tree: WholeTree) -> set[str]:

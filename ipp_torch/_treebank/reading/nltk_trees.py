@@ -5,7 +5,6 @@ them, becomes a `WholeTree`.
 """
 
 from collections.abc import Iterable, Sequence, Set
-from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
 
@@ -218,7 +217,7 @@ def from_nltk(trees: Iterable[Tree], keep_function_tags: bool = False) -> list[W
             leaves = trees[number - 1].leaves()
             if len(leaves) != sum(bool(node.text) for node in found[0].tree.nodes):
                 raise InputError(f"tree {number} has several words under one tag")
-            wholes.append(with_leaves(found[0].tree, leaves))
+            wholes.append(found[0].tree.with_leaves(leaves))
     return wholes
 
 
@@ -238,14 +237,3 @@ def format_tree(tree: Tree) -> str:
             unclosed.pop()
             pieces.append(")")
     return "".join(pieces)[1:-1]  # The list around the tree has no brackets.
-
-
-def with_leaves(whole: WholeTree, leaves: list[str]) -> WholeTree:
-    """Give a tree its own leaves back, after their brackets and spaces were escaped to read it."""
-    nodes = list(whole.nodes)
-    places = [at for at, node in enumerate(nodes) if node.text]
-    for at, leaf in zip(places, leaves, strict=True):
-        if leaf != nodes[at].text:
-            word = whole.dialect.split_word(leaf)[0] if whole.dialect.has_lemmas else leaf
-            nodes[at] = nodes[at]._replace(text=leaf, word=word if nodes[at].kind == "tag" else "")
-    return replace(whole, nodes=tuple(nodes))

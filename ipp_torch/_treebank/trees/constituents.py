@@ -56,26 +56,24 @@ def phrases(constituents: Iterable[Constituent]) -> list[Constituent]:
     return [constituent for constituent in constituents if not constituent.is_tag]
 
 
+def check_span(constituent: Constituent, length: int) -> None:
+    if not 0 <= constituent.start < constituent.end <= length:
+        raise InputError(f"{constituent} is not a span of a sentence of {length} words")
+    if constituent.is_tag and constituent.end > constituent.start + 1:
+        raise InputError(f"{constituent} is a tag, and a tag covers one word")
+
+
 def check_prefix(prefix: Sequence[Constituent], length: int) -> None:
     """Raise `InputError` unless some tree over `length` words starts with `prefix`."""
     position = 0
-    enclosing: list[Constituent] = []
-    for constituent in prefix:
-        _, start, end, is_tag = constituent
-        while enclosing and enclosing[-1].end <= position:
-            enclosing.pop()
-        if not 0 <= start < end <= length:
-            raise InputError(f"{constituent} is not a span of a sentence of {length} words")
-        if start != position:
+    for constituent, parent in zip(prefix, parents_of(prefix), strict=True):
+        check_span(constituent, length)
+        if constituent.start != position:
             raise InputError(f"{constituent} cannot come next: word {position} is the first open")
-        if enclosing and end > enclosing[-1].end:
-            raise InputError(f"{constituent} reaches past the end of its parent, {enclosing[-1]}")
-        if is_tag and end > start + 1:
-            raise InputError(f"{constituent} is a tag, and a tag covers one word")
-        if is_tag:
-            position = end
-        else:
-            enclosing.append(constituent)
+        if parent >= 0 and constituent.end > prefix[parent].end:
+            raise InputError(f"{constituent} reaches past the end of its parent, {prefix[parent]}")
+        if constituent.is_tag:
+            position = constituent.end
 
 
 def crossing_pairs(constituents: Iterable[Constituent]) -> Iterator[tuple[Constituent, ...]]:

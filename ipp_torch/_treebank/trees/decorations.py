@@ -183,13 +183,8 @@ def nodes_of(tree: WholeTree, filling: Filling, top: int = 0, flags: int = 0) ->
 
 def _place(tree: WholeTree, gap: Gap) -> int:
     """Return where a gap's nodes are inserted: straight after the child before the gap."""
-    place = gap.parent + 1
-    depth = tree.nodes[gap.parent].depth + 1
-    words = gap.position - sum(node.kind == "tag" for node in tree.nodes[:place])
-    while words or (place < len(tree.nodes) and tree.nodes[place].depth > depth):
-        words -= tree.nodes[place].kind == "tag"
-        place += 1
-    return place
+    before = [child for child in tree.children(gap.parent) if tree.spans[child][0] < gap.position]
+    return tree.subtree(before[-1]).stop if before else gap.parent + 1
 
 
 def differs_from_bare(tree: WholeTree) -> bool:

@@ -2,10 +2,13 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict, deque
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from difflib import SequenceMatcher
+from operator import itemgetter
 
 from .whole import WholeTree
+
+LabelAndEnds = tuple[str, int, int]
 
 
 def pair_by(
@@ -16,6 +19,18 @@ def pair_by(
     for place, key in old_keys:
         waiting[key].append(place)
     return {place: waiting[key].popleft() for place, key in new_keys if waiting[key]}
+
+
+def pair_loosely(olds: dict[int, LabelAndEnds], news: dict[int, LabelAndEnds]) -> dict[int, int]:
+    """Map new phrases to old ones: equal ones, then by both ends, then by label and one end."""
+    pairs: dict[int, int] = {}
+    for key in itemgetter(0, 1, 2), itemgetter(1, 2), itemgetter(0, 1), itemgetter(0, 2):
+        taken = set(pairs.values())
+        pairs |= pair_by(
+            ((place, key(old)) for place, old in olds.items() if place not in taken),
+            ((place, key(new)) for place, new in news.items() if place not in pairs),
+        )
+    return pairs
 
 
 def differences(old: Sequence[Hashable], new: Sequence[Hashable]) -> Iterator[tuple[range, range]]:
@@ -40,29 +55,14 @@ def match_nodes(old: WholeTree, new: WholeTree) -> dict[int, int]:
             matches |= {new_leaves[b]: old_leaves[a] for a, b in zip(olds, news, strict=True)}
 
     old_facts = _facts(old, {leaf: leaf for leaf in matches.values()})
-    new_facts = _facts(new, matches)
-    for key in _EVER_WEAKER_KEYS:
-        taken = set(matches.values())
-        matches |= pair_by(
-            ((number, key(*facts)) for number, facts in old_facts.items() if number not in taken),
-            ((number, key(*facts)) for number, facts in new_facts.items() if number not in matches),
-        )
-    return matches
+    return matches | pair_loosely(old_facts, _facts(new, matches))
 
 
-_EVER_WEAKER_KEYS: list[Callable[[str, int, int], Hashable]] = [
-    lambda label, first, last: (label, first, last),
-    lambda label, first, last: (first, last),
-    lambda label, first, last: (label, first),
-    lambda label, first, last: (label, last),
-]
-
-
-def _facts(tree: WholeTree, shared: dict[int, int]) -> dict[int, tuple[str, int, int]]:
-    """Return each inner node's label, and the first and last of its leaves that both trees have."""
+def _facts(tree: WholeTree, shared: dict[int, int]) -> dict[int, LabelAndEnds]:
+    """Return each phrase's label, and the first and last of its leaves that both trees have."""
     facts = {}
     leaves = sorted(at for at in shared if tree.nodes[at].is_leaf)
-    for number, node in enumerate(tree.nodes):
+    for number, node in enumerate(tree.nodes[1:], 1):
         first = bisect_right(leaves, number)
         stop = bisect_left(leaves, tree.subtree(number).stop)
         if first < stop:

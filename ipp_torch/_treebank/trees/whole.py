@@ -147,6 +147,19 @@ class WholeTree:
     def with_node(self, number: int, node: Node) -> "WholeTree":
         return replace(self, nodes=(*self.nodes[:number], node, *self.nodes[number + 1 :]))
 
+    def with_leaves(self, leaves: Sequence[str]) -> "WholeTree":
+        """Give the leaves their brackets and spaces back, which were escaped to read the tree."""
+        nodes = list(self.nodes)
+        places = [at for at, node in enumerate(nodes) if node.text]
+        if len(places) != len(leaves):  # There is no telling which is which.
+            return self
+        for at, leaf in zip(places, leaves, strict=True):
+            if leaf != nodes[at].text:
+                word = self.dialect.split_word(leaf)[0] if self.dialect.has_lemmas else leaf
+                is_tag = nodes[at].kind == "tag"
+                nodes[at] = nodes[at]._replace(text=leaf, word=word if is_tag else "")
+        return replace(self, nodes=tuple(nodes))
+
     def written(self) -> Sequence[Node]:
         """Return the nodes that have brackets in a file. Several at the top need a root."""
         if self.has_root or len(self.nodes) == 1:
