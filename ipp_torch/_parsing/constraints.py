@@ -1,5 +1,6 @@
 """What a person can say about a sentence's tree, in any order."""
 
+import copy
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -94,8 +95,13 @@ class SentenceConstraints:
         if self.claims:
             self._check_claims()
 
-    def mask(self, whole_tree: Sequence[Constituent] = ()) -> SentenceMask:
-        """Return the mask that meets the constraints, and admits only `whole_tree` if given."""
+    def with_prefix(self, prefix: list[Constituent]) -> "SentenceConstraints":
+        """Return the same claims with another prefix, which may contradict them."""
+        other = copy.copy(self)
+        other.prefix = prefix
+        return other
+
+    def mask(self) -> SentenceMask:
         mask = SentenceMask(self.length)
         tags = frozenset(at for at, label in enumerate(self.structure.labels) if label.is_tag)
         for wanted, start, end, labels, is_tag, _ in self.claims:
@@ -105,8 +111,7 @@ class SentenceConstraints:
                 mask.forbid(start, end, tags - labels)
             else:
                 mask.require(start, end, labels)
-        for prefix in self.prefix, whole_tree:
-            mask.start_with(self._numbered(prefix))
+        mask.start_with(self._numbered(self.prefix))
         return mask
 
     def missing_from(self, constituents: Sequence[Constituent]) -> Iterator[_Claim]:

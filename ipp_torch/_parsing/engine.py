@@ -1,7 +1,7 @@
 """Check sentences, cut them into batches, and spread the batches over threads and processes."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -26,7 +26,7 @@ from ipp_torch._support.torch_modes import (
     without_autocast,
 )
 from ipp_torch._treebank.spelling import as_words
-from ipp_torch._treebank.trees.constituents import Constituent, are_strings
+from ipp_torch._treebank.trees.constituents import are_strings
 from ipp_torch._treebank.trees.corpus import Corpus
 from .batch import Batch, SentenceWeights
 from .constraints import GivenTags, SentenceConstraints, allow_fixed_tags, as_constraints, with_tags
@@ -35,7 +35,6 @@ Result = TypeVar("Result")
 # Work takes a batch, and the places of its sentences in the input.
 BatchWork = Callable[[Batch, list[int]], Result]
 SentenceWork = Callable[[Batch, list[int]], Iterable[Result]]  # with one result a sentence
-WholeTrees = Sequence[Sequence[Constituent]]
 
 
 class SentenceGroup(NamedTuple):
@@ -85,8 +84,8 @@ class Engine:
     structure: GrammarStructure
     weights_for: Callable[[SentenceGroup], SentenceWeights]
     backend: Backend
-    summing: bool = False  # whether the decoder reads a sum chart
-    options: RunOptions = field(default_factory=RunOptions)
+    summing: bool  # whether the decoder reads a sum chart
+    options: RunOptions
     scorer: nn.Module | None = None
     walks_in_turn: bool = False  # if trees are quicker to find one sentence at a time
 
@@ -130,7 +129,7 @@ class Engine:
         given = [] if tags is None else as_constraints(tags, sentences, self.structure)
         costs = [len(group.places) * (len(group.sentences[0]) + 10) ** 3 for group in groups]
         with evaluating(self.scorer), torch.no_grad():
-            own = self.each_batch(work, distributed.own_share(groups, costs), given, (), progress)
+            own = self.each_batch(work, distributed.own_share(groups, costs), given, progress)
         return list(chain.from_iterable(distributed.gathered(own)))
 
     def groups(self, sentences: Sequence[Words]) -> list[SentenceGroup]:
@@ -153,21 +152,13 @@ class Engine:
         everything = SentenceGroup(order, [sentences[place] for place in order])
         return everything.split(self.backend.batch_sizes(workload))
 
-    def batch(
-        self,
-        group: SentenceGroup,
-        constraints: Sequence[SentenceConstraints] = (),
-        whole_trees: WholeTrees = (),
-    ) -> Batch:
-        """Make a group's batch, masked to any constraints and whole trees, which go by place."""
+    def batch(self, group: SentenceGroup, constraints: Sequence[SentenceConstraints] = ()) -> Batch:
+        """Make a group's batch, masked to any constraints, which go by place."""
         weights = group.weights or self.weights_for(group)
         own = [constraints[place] for place in group.places] if constraints else []
         masks = None
-        if whole_trees or any(each.claims or each.prefix for each in own):
-            masks = [
-                constraints[place].mask(whole_trees[place] if whole_trees else ())
-                for place in group.places
-            ]
+        if any(each.claims or each.prefix for each in own):
+            masks = [each.mask() for each in own]
             weights = weights._replace(lexical=allow_fixed_tags(weights.lexical, own))
         return Batch(self.structure, self.backend, group.sentences, weights, masks)
 
@@ -176,7 +167,6 @@ class Engine:
         work: BatchWork[Result],
         groups: Sequence[SentenceGroup],
         constraints: Sequence[SentenceConstraints],
-        whole_trees: WholeTrees = (),
         progress: str | None = None,
     ) -> list[Result]:
         """Have the workers do the work on each group's `batch`. The results come in any order.
@@ -186,7 +176,7 @@ class Engine:
         results: list[Result] = []
 
         def run(group: SentenceGroup) -> Result:
-            batch = self.batch(group, constraints, whole_trees)
+            batch = self.batch(group, constraints)
             with without_autocast():
                 return work(batch, group.places)
 

@@ -26,15 +26,7 @@ from ipp_torch._treebank.trees.constituents import Constituent
 from .batch import Batch, Proposal, SentenceWeights, check_shape
 from .choosing_trees import in_preorder, k_best, least_risky, most_brackets, samples
 from .constraints import Constraint, ConstraintError, SentenceConstraints
-from .engine import (
-    Engine,
-    SentenceGroup,
-    SentenceWork,
-    WholeTrees,
-    as_sentences,
-    by_place,
-    in_order,
-)
+from .engine import Engine, SentenceGroup, SentenceWork, as_sentences, by_place, in_order
 from .posteriors import Posteriors, entropy
 from .session import Session
 
@@ -206,8 +198,12 @@ class Forest:
         else:
             groups = self._groups
             total = self.log_partition
-        weight = self._numbers(_log_partitions, groups, corpus.constituents())
-        log_probs = (weight - total).where(weight > -torch.inf, -torch.inf)
+        pairs = list(zip(self._constraints, corpus.constituents(), strict=True))
+        only_trees = [own.with_prefix(tree) for own, tree in pairs]
+        weight = self._numbers(_log_partitions, groups, only_trees)
+        has_prefix = [tree[: len(own.prefix)] == own.prefix for own, tree in pairs]
+        is_in_forest = (weight > -torch.inf) & torch.tensor(has_prefix, device=weight.device)
+        log_probs = (weight - total).where(is_in_forest, -torch.inf)
         return log_probs.to(self._weights[0].lexical.dtype)
 
     @_query
@@ -330,11 +326,14 @@ class Forest:
             return in_order(self._engine.each_batch(by_place(work), groups, self._constraints))
 
     def _numbers(
-        self, work: Callable[[Batch], Tensor], groups: list[SentenceGroup], trees: WholeTrees = ()
+        self,
+        work: Callable[[Batch], Tensor],
+        groups: list[SentenceGroup],
+        constraints: Sequence[SentenceConstraints] = (),
     ) -> Float[Tensor, "sentences"]:
         """Do work that gives a number for each sentence, and restore the sentences' order."""
         found = self._engine.each_batch(
-            lambda batch, places: (places, work(batch)), groups, self._constraints, trees
+            lambda batch, places: (places, work(batch)), groups, constraints or self._constraints
         )
         places, numbers = zip(*found, strict=True)
         return torch.cat(numbers)[np.concatenate(places).argsort()]

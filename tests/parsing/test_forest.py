@@ -135,6 +135,17 @@ def test_log_prob_of_trees_inside_and_outside_the_constraints(scene):
         assert scene.forest.log_prob(given)[0].item() == close(expected)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_tree_that_does_not_start_with_the_prefix_has_no_probability(seed):
+    case = random_case(seed)
+    prefix = random_prefix(case)
+    inside = starting_with(case.derivations, prefix)
+    trees = [each.constituents for each in case.derivations[:50]]
+    forest = Parser(case.grammar)([case.words] * len(trees), [[Prefix(prefix)]] * len(trees))
+    found = forest.log_prob([build_tree("TOP", case.words, tree) for tree in trees])
+    assert found.tolist() == close([weight_of(inside, tree) - log_total(inside) for tree in trees])
+
+
 def test_no_tree_is_less_risky_than_the_minimum_bayes_risk_tree(scene):
     marginals = scene.marginals()
 

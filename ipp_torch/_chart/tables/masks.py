@@ -24,27 +24,21 @@ class CellRule:
 
     starts_with: tuple[int, ...] = ()
     closed: bool = False  # nothing may follow `starts_with`
-    required: frozenset[int] = frozenset()
+    required: frozenset[frozenset[int]] = frozenset()  # a label from each of these sets
     forbidden: frozenset[int] = frozenset()
-    one_of: frozenset[int] | None = None  # at least one of these is required
 
     def after(self, label: int) -> "CellRule | None":
         """Return the rule for the rest of a chain that starts with a label, if one may."""
         allowed = label == self.starts_with[0] if self.starts_with else not self.closed
         if not allowed or label in self.forbidden:
             return None
-        one_of = None if self.one_of is None or label in self.one_of else self.one_of
-        required = self.required - {label}
-        return CellRule(self.starts_with[1:], self.closed, required, self.forbidden, one_of)
-
-    @property
-    def is_met(self) -> bool:
-        return not self.starts_with and not self.required and self.one_of is None
+        required = frozenset(labels for labels in self.required if label not in labels)
+        return CellRule(self.starts_with[1:], self.closed, required, self.forbidden)
 
 
 _FREE = CellRule()
 _HIDDEN_ONLY = CellRule(closed=True)
-_IMPOSSIBLE = CellRule(closed=True, one_of=frozenset())
+_IMPOSSIBLE = CellRule(closed=True, required=frozenset([frozenset()]))
 
 
 class SentenceMask:
@@ -59,11 +53,7 @@ class SentenceMask:
     def require(self, start: int, end: int, labels: frozenset[int]) -> None:
         """Require one of the labels over a span."""
         rule = self._keep_span(start, end)
-        if len(labels) == 1:
-            self.rules[start, end] = replace(rule, required=rule.required | labels)
-        else:
-            one_of = labels if rule.one_of is None else labels & rule.one_of
-            self.rules[start, end] = replace(rule, one_of=one_of)
+        self.rules[start, end] = replace(rule, required=rule.required | {labels})
 
     def forbid(self, start: int, end: int, labels: frozenset[int]) -> None:
         rule = self.rules.get((start, end), _FREE)
@@ -71,23 +61,12 @@ class SentenceMask:
 
     def start_with(self, prefix: Sequence[tuple[int, int, int]]) -> None:
         """Make the preorder start with these labelled spans, with nothing above or between."""
-        chains: dict[tuple[int, int], tuple[int, ...]] = {}
         for label, start, end in prefix:
-            chains[start, end] = (*chains.get((start, end), ()), label)
-        for span, chain in chains.items():
-            rule = self._keep_span(*span)
-            common = min(len(chain), len(rule.starts_with))
-            agree = chain[:common] == rule.starts_with[:common]
-            longer = max(chain, rule.starts_with, key=len)
-            self.rules[span] = replace(rule, starts_with=longer) if agree else _IMPOSSIBLE
+            rule = self._keep_span(start, end)
+            self.rules[start, end] = replace(rule, starts_with=(*rule.starts_with, label))
         if prefix:
             _, start, end = prefix[-1]
-            is_settled = (self.starts < start) | (self.starts == start) & (self.ends > end)
-            for span, rule in self.rules.items():  # those of an earlier prefix may say too much
-                says_more = len(rule.starts_with) > len(chains.get(span, ()))
-                if is_settled[span] and says_more:
-                    self.rules[span] = _IMPOSSIBLE
-            self.is_settled |= is_settled
+            self.is_settled |= (self.starts < start) | (self.starts == start) & (self.ends > end)
 
     def _keep_span(self, start: int, end: int) -> CellRule:
         """Rule out all the spans that cross a span, and return that span's rule.
@@ -136,6 +115,6 @@ def _automaton(rule: CellRule, hidden: int) -> dict[Move, Bool[np.ndarray, "labe
             if after not in states:
                 states.append(after)
             moves[number, states.index(after)][label] = True
-            if after.is_met:
+            if not after.starts_with and not after.required:
                 moves[number, STOP][label] = True
     return dict(moves)
