@@ -35,7 +35,7 @@ class RuleWeights:
         return True
 
     def of_sentences(self, first: int, stop: int) -> Self:
-        return self
+        return self if self.are_shared else self.map(lambda each: each[first:stop])
 
     def map(self, change: Callable[[Tensor], Tensor]) -> Self:
         return type(self)(change(self.binary), change(self.unary))
@@ -64,9 +64,6 @@ class DenseRules(RuleWeights):
     @property
     def are_shared(self) -> bool:
         return len(self.binary) == 1
-
-    def of_sentences(self, first: int, stop: int) -> Self:
-        return self if self.are_shared else self.map(lambda each: each[first:stop])
 
 
 class FactoredRules(RuleWeights):

@@ -139,9 +139,6 @@ class Batch:
             self._mixture = Mixture(chart, self.next_steps, self.structure.labels, is_masked)
         return self._mixture
 
-    def no_prefixes(self) -> Prefixes:
-        return [(sentence, ()) for sentence in range(len(self.sentences))]
-
     def requests(self, prefixes: Prefixes) -> Requests:
         sentence, given = np.array([(at, len(prefix)) for at, prefix in prefixes]).T
         steps = self.structure.encode(chain.from_iterable(prefix for _, prefix in prefixes))

@@ -56,7 +56,7 @@ def samples(batch: Batch, count: int, seed: int) -> list[list[Proposal]]:
     random = np.random.default_rng(seed)
     found: list[list[Proposal]] = [[] for _ in batch.sentences]
     for done in range(0, count, _SAMPLES_AT_ONCE):
-        prefixes = [*batch.no_prefixes()] * min(_SAMPLES_AT_ONCE, count - done)
+        prefixes = [(at, ()) for at in range(len(found))] * min(_SAMPLES_AT_ONCE, count - done)
         requests = batch.requests(prefixes)
         noise = random.random((len(requests), requests.step_limit(chart.inputs)))
         proposals = batch.read(chart.walk(requests, noise=noise), prefixes)
@@ -91,11 +91,9 @@ def by_brackets(batch: Batch) -> Corpus:
         own = np.zeros((length + 1, length + 1, counts.shape[1]), counts.dtype)
         own[start, end] = counts[batch.layout.cell(sentence, start, end)]
         trees.append(in_preorder(most_brackets(own, batch.structure)) if own.any() else [])
-    underived = [(at, ()) for at, tree in enumerate(trees) if not tree]
-    if underived:
-        proposals = batch.propose(batch.chart(summing=False), underived)
-        for (at, _), proposal in zip(underived, proposals, strict=True):
-            trees[at] = proposal.constituents
+    if not all(trees):
+        best, _ = batch.parse(batch.chart(summing=False))
+        trees = [tree or own for tree, own in zip(trees, best.constituents(), strict=True)]
     return Corpus.of([batch.structure.root] * len(trees), batch.sentences, trees)
 
 

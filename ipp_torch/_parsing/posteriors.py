@@ -34,7 +34,11 @@ class Posteriors:
             scores = batch.span_scores
             if scores is None:
                 scores = batch.lexical.new_zeros(len(batch.structure.labels), batch.layout.cells)
-            self.span_scores = _variable(scores, differentiable)
+            # The gradients are taken by a new tensor, which keeps the scores' history if need be.
+            if differentiable and scores.requires_grad:
+                self.span_scores = scores.view_as(scores)
+            else:
+                self.span_scores = _detached(scores).requires_grad_()
             inputs = batch.chart_input(self.span_scores)._replace(has_short_chains=short_chains)
             if not differentiable:
                 rules = inputs.rules.map(_detached)
@@ -187,10 +191,3 @@ def entropy(batch: Batch) -> Float[Tensor, "sentences"]:
 
 def _detached(tensor: Tensor) -> Tensor:
     return tensor.clone() if tensor.is_inference() else tensor.detach()
-
-
-def _variable(tensor: Tensor, keep_history: bool) -> Tensor:
-    """Return the same values in a new tensor, to take a gradient by."""
-    if keep_history and tensor.requires_grad:
-        return tensor.view_as(tensor)
-    return _detached(tensor).requires_grad_()

@@ -126,7 +126,7 @@ def test_no_step_of_a_walk_over_tensors_of_rules_waits_for_the_device(rules, sum
     words = torch.randn(12, 3)
     engine = engine_for(lambda _: words, TENSOR_RULES[rules](), RunOptions("torch"))
     batch = engine.batch(engine.groups([list("abcd")] * 3)[0])
-    chart, requests = batch.chart(summing), batch.requests(batch.no_prefixes())
+    chart, requests = batch.chart(summing), batch.requests([(at, ()) for at in range(3)])
     kind = engine.backend.walker
 
     # What a device does instead of waiting must give the same trees.
