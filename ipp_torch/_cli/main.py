@@ -23,16 +23,17 @@ _SHARED_OUT = ("parse", "simulate", "confidence", "run", "train")
 # The file beside this one in which each command is, as the function `NAME_command`.
 _COMMANDS_BY_FILE = {
     "annotate": ["annotate"],
+    "backup": ["backup"],
     "check": ["check"],
     "comparing": ["evaluate", "agree"],
     "converting": ["convert", "draw"],
     "experiments": ["demo", "run", "confidence"],
     "parsing": ["parse", "enrich"],
     "patterns": ["search", "rewrite"],
-    "projects": ["import", "export", "backup", "assign", "progress"],
+    "projects": ["import", "export", "assign", "progress"],
     "training": ["train", "simulate"],
 }
-_WITHOUT_MODEL = "comparing", "converting", "patterns", "projects"
+_WITHOUT_MODEL = "backup", "comparing", "converting", "patterns", "projects"
 
 
 def main(argv: Sequence[str] | None = None) -> int:

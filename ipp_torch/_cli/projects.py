@@ -1,4 +1,4 @@
-"""Manage a project: `import`, `export`, `backup`, `assign` and `progress`."""
+"""Manage a project: `import`, `export`, `assign` and `progress`."""
 
 import json
 import re
@@ -13,7 +13,7 @@ from typing import Any
 
 from ipp_torch._annotator.project import exporting
 from ipp_torch._annotator.project.assignments import count_out, mark_returned
-from ipp_torch._annotator.project.database import back_up, is_database
+from ipp_torch._annotator.project.database import is_database
 from ipp_torch._annotator.project.exporting import ExportedFile
 from ipp_torch._annotator.project.history import people
 from ipp_torch._annotator.project.importing.read_files import read_sources
@@ -218,12 +218,6 @@ def _report_left_out(project: Project, scope: ExportScope) -> None:
 def _report_unparsed(project: Project, scope: ExportScope) -> None:
     if scope == "all" and (count := project.count_unparsed()):
         logger.warning("Sentences that were never opened, and have no tree yet: %d.", count)
-
-
-def backup_command(arguments: Namespace) -> None:
-    back_up(arguments.project, arguments.file)
-    message = "%s: a copy of %s, which opens as any project does."
-    logger.info(message, arguments.file, arguments.project)
 
 
 def assign_command(arguments: Namespace) -> None:
