@@ -77,17 +77,10 @@ class Assistant:
 
     def __init__(self, given: Model | NoModel, project: Project, learns: bool) -> None:
         self._project = project
-        self._learns = learns
         self.learner = ProjectLearner(given, project, learns)
         self._urgent = self.learner.catch_up()  # the latest update that is worth the long wait
         self._is_learning_quick = False
-        self.suggester = Suggester(
-            given.enricher,
-            project,
-            learns,
-            self.learner.starts_from_nothing,
-            lambda: self.learner.online.encoder,
-        )
+        self.suggester = Suggester(given.enricher, project, self.learner)
         self._ranker = Worker()
         self._conventions: dict[int | None, Conventions] = {}  # by source
         self.checker = ErrorFinder(project)
@@ -254,12 +247,13 @@ class Assistant:
 
     def replace(self, model: Model) -> None:
         """Use another model from the next chart on. No stored tree changes."""
-        old = self.learner
-        self.learner = ProjectLearner(model, self._project, self._learns)
+        old = self.suggester, self.learner
+        self.learner = ProjectLearner(model, self._project, self.learner.learns)
         self._urgent = self.learner.catch_up()
         self._urgent.add_done_callback(lambda _: self._forget())
-        self.suggester.replace(model.enricher)
-        old.close()
+        self.suggester = Suggester(model.enricher, self._project, self.learner)
+        for each in old:
+            each.close()
 
     def close(self) -> None:
         self.suggester.close()

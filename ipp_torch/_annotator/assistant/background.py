@@ -84,7 +84,7 @@ class ProjectLearner:
         self.network = NetworkTrainer(self.online, project, learns) if self.online.lessons else None
         self.seconds_for_a_tree = 0.0
         self._project = project
-        self._learns = learns
+        self.learns = learns
         self._feed = ProjectFeed(project, with_imported=self.starts_from_nothing)
         self.learnt: dict[TreeKey, int] = {}  # the fingerprints of what the learner was given
         self._has_warned = False
@@ -99,7 +99,7 @@ class ProjectLearner:
 
     def count_unlearnt(self) -> int:
         """How many accepted trees the grammar or the network has yet to learn."""
-        accepted = self._project.trees_to_learn(with_imported=False) if self._learns else set()
+        accepted = self._project.trees_to_learn(with_imported=False) if self.learns else set()
         learnt = self.learnt
         waiting = self.online.unlearnt
         return sum(key not in learnt or learnt[key] in waiting for key in accepted)
@@ -110,7 +110,7 @@ class ProjectLearner:
         self.worker.close()
 
     def _update(self) -> None:
-        if not self._learns:
+        if not self.learns:
             return
         started = time.monotonic()
         added, removed = self._feed.changes()

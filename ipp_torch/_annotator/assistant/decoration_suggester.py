@@ -1,15 +1,13 @@
 """The enricher's part in a project: it proposes decorations, and learns from accepted trees."""
 
-from collections.abc import Callable
 from concurrent import futures
 from dataclasses import replace
 
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import SentenceState
 from ipp_torch._learning.decoration_training import DecorationLearner
-from ipp_torch._models.decorations.classifiers import WordVectors
 from ipp_torch._models.decorations.enricher import DecorationChoice, Enricher, in_dialect_of
-from .background import ProjectFeed, Worker
+from .background import ProjectFeed, ProjectLearner, Worker
 
 _SECONDS_TO_WAIT_FOR_LEARNING = 0.5
 _OTHERS = 5
@@ -18,27 +16,17 @@ _OTHERS = 5
 class Suggester:
     """A reopened tree is not forgotten until the next start, but its new version is learnt."""
 
-    def __init__(
-        self,
-        enricher: Enricher | None,
-        project: Project,
-        learns: bool,
-        from_imported: bool,
-        encoder_now: Callable[[], WordVectors | None],
-    ) -> None:
-        self._project = project
-        self._learns = learns
-        self._from_imported = from_imported
-        self._encoder_now = encoder_now
+    def __init__(self, enricher: Enricher | None, project: Project, parser: ProjectLearner) -> None:
+        self._parser = parser
+        self._learner = DecorationLearner(enricher) if enricher else None
+        self._feed = ProjectFeed(project, with_imported=parser.starts_from_nothing)
         self.worker = Worker()  # A new sentence waits for this one.
         self.vector_worker = Worker()
-        self._start_from(enricher)
         self.catch_up()
 
     @property
     def enricher(self) -> Enricher | None:
-        learner = self._learner
-        return learner.enricher if learner else None
+        return self._learner.enricher if self._learner else None
 
     def first_suggestions(self, state: SentenceState) -> SentenceState:
         """Decorate a tree that the parser has just made."""
@@ -61,28 +49,15 @@ class Suggester:
     def catch_up(self) -> None:
         self.worker.start(self._learn)
 
-    def replace(self, enricher: Enricher | None) -> None:
-        """Start from another enricher, which learns the project's trees anew."""
-        self.worker.start(lambda: self._start_from(enricher))
-        self.catch_up()
-
     def close(self) -> None:
         self.worker.close()
         self.vector_worker.close()
 
-    def _start_from(self, enricher: Enricher | None) -> None:
-        self._learner = DecorationLearner(enricher) if enricher else None
-        self._feed = ProjectFeed(self._project, self._from_imported)
-
     def _learn(self) -> None:
-        learner = self._learner
-        if not (self._learns and learner):
-            return
+        if self._parser.learns and (learner := self._learner):
+            learner.update(*self._feed.changes())
+            self.vector_worker.start(lambda: self._learn_with_vectors(learner))
 
-        def is_cancelled() -> bool:
-            return self.vector_worker.is_closing or self._learner is not learner
-
-        learner.update(*self._feed.changes())
-        self.vector_worker.start(
-            lambda: learner.learn_with_vectors(self._encoder_now(), is_cancelled)
-        )
+    def _learn_with_vectors(self, learner: DecorationLearner) -> None:
+        encoder = self._parser.online.encoder
+        learner.learn_with_vectors(encoder, lambda: self.vector_worker.is_closing)
