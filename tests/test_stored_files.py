@@ -54,7 +54,7 @@ def test_a_version_1_project_has_its_trees_notes_and_history(tmp_path):
         closing(Assistant(parser._to_model(), project, learns=True)) as assistant,
     ):
         workbench = Workbench(project, assistant)
-        lines = as_lines(project.sentences(only_accepted=True), project)
+        lines = as_lines(project.sentences("accepted"), project)
         for line, then in zip(lines, EXPECTED["export"], strict=True):
             assert json.loads(line).items() >= json.loads(then).items()
         edited, skipped, unopened = (workbench.show(id) for id in (2, 3, 4))

@@ -31,13 +31,8 @@ from .treebank_flags import reading_options
 def annotate_command(arguments: Namespace) -> None:
     # An edit's tensors are small, and the other cores are for learning and the next sentence.
     arguments.threads = arguments.threads or 1
-    given: Model | NoModel
-    if starts_from_nothing(arguments):
-        watched = None
-        given = NoModel(run_options(arguments))
-    else:
-        watched = WatchedFile(arguments.model)
-        given = load_model(arguments)
+    watched = None if starts_from_nothing(arguments) else WatchedFile(arguments.model)
+    given = load_model(arguments) if watched else NoModel(run_options(arguments))
     if arguments.encoder not in (None, "none"):
         arguments.encoder = checked_name(arguments.encoder)
     rules = given_rules(arguments)

@@ -170,7 +170,7 @@ def export_command(arguments: Namespace) -> None:
 
 def _print_lines(project: Project, scope: ExportScope, arguments: Namespace) -> None:
     left_out = Counter[str]()
-    for sentence in exporting.sentences_in(project, scope):
+    for sentence in project.sentences(scope):
         lines = exporting.as_lines([sentence], project if arguments.json else None, arguments.full)
         sys.stdout.writelines(lines)
         if not arguments.full:

@@ -57,8 +57,7 @@ class ErrorFinder:
                     yield finding.as_json(tree) | {"sentence": id, "key": key, "words": tree.words}
 
     def _check(self) -> None:
-        sentences = self._project.sentences(only_accepted=False)
-        by_id = {each.id: each.state.tree for each in sentences if _is_finished(each)}
+        by_id = {x.id: x.state.tree for x in self._project.sentences() if _is_finished(x)}
         ids = list(by_id)
         self._trees = len(ids)
         rules = _rules_of(self._project)

@@ -28,7 +28,7 @@ def current_trees(path: str, options: ReadingOptions, flat: bool = False) -> _Pl
         return None
     with Project(path, read_only=True) as project:
         if flat:
-            words = {x.id: x.state.draft.words for x in project.sentences(only_accepted=False)}
+            words = {x.id: x.state.draft.words for x in project.sentences()}
             return [(flat_tree(each), place_in_project(path, id)) for id, each in words.items()]
         trees = [(each.id, each.state.tree) for each in project.sentences_with_trees()]
     return _placed(path, trees, options)

@@ -13,11 +13,10 @@ IS_OUT = "id IN (SELECT sentence FROM assignments WHERE is_out)"
 
 def assignable(project: Project) -> list[tuple[int, bool]]:
     """Return the open sentences that no one has, in order, and whether each was sent back."""
-    rows = project.query(f"""
+    return project.query(f"""
         SELECT id, review = 'sent_back' FROM sentences
         WHERE status = 'open' AND standing != 'removed' AND NOT {IS_IN_CONFLICT} AND NOT {IS_OUT}
         ORDER BY position""")
-    return list(map(tuple, rows))
 
 
 def copy_sentences(project: Project, new: Project, sentences: Sequence[StoredSentence]) -> None:

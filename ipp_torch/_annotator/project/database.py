@@ -163,7 +163,8 @@ class Database:
             if (version := self.value("PRAGMA user_version")) == VERSION:
                 return  # Another process came first.
             backup = self._keep_old_format(version) if self.is_writable else None
-            migrate(self._connection, version)
+            migrate = _from_format_1 if version < 2 else _from_format_2
+            migrate(self._connection)
         if backup:
             logger.info("%s: now in format %d; %s has it as it was", self.path, VERSION, backup)
         else:
@@ -282,13 +283,10 @@ def create_tables(connection: sqlite3.Connection) -> None:
     connection.execute(f"PRAGMA user_version = {VERSION}")
 
 
-def migrate(connection: sqlite3.Connection, version: int) -> None:
-    if version < 2:
-        _from_format_1(connection)
-    else:
-        for table, column in _NEW_IN_FORMAT_3:
-            connection.execute(f"ALTER TABLE {table} ADD COLUMN {column}")
-        create_tables(connection)
+def _from_format_2(connection: sqlite3.Connection) -> None:
+    for table, column in _NEW_IN_FORMAT_3:
+        connection.execute(f"ALTER TABLE {table} ADD COLUMN {column}")
+    create_tables(connection)
 
 
 def _from_format_1(connection: sqlite3.Connection) -> None:

@@ -55,10 +55,6 @@ def scope_of(all: bool, reviewed: bool) -> ExportScope:
     return "all" if all else "accepted"
 
 
-def sentences_in(project: Project, scope: ExportScope) -> Iterator[StoredSentence]:
-    return (x for x in project.sentences(only_accepted=scope != "all") if x.is_in(scope))
-
-
 def as_lines(
     sentences: Iterable[StoredSentence], json_from: Project | None = None, whole: bool = False
 ) -> Iterator[str]:

@@ -53,11 +53,10 @@ def edits_by_rules(project: Project) -> list[tuple[int, Json]]:
 
 def merges(project: Project) -> list[tuple[int, int]]:
     """Return pairs of a sentence and one that has been merged into it."""
-    rows = project.query(f"""
+    return project.query(f"""
         SELECT {_CAUSE} AS cause, sentences.id FROM sentences JOIN edits ON edits.id = (
             SELECT max(id) FROM edits WHERE sentence = sentences.id AND {_ACTION} = 'discard')
         WHERE status = 'deleted' AND cause""")
-    return list(map(tuple, rows))
 
 
 def ties(project: Project) -> list[tuple[int, int, bool]]:

@@ -19,6 +19,7 @@ from .records import (
     CONFLICTS,
     STALE,
     Annotation,
+    ExportScope,
     Json,
     Partner,
     RefusalError,
@@ -45,6 +46,8 @@ IS_THERE = "status != 'deleted'"
 IS_IN_CORPUS = f"{IS_THERE} AND standing != 'removed'"
 IS_IN_CONFLICT = f"(standing IN {CONFLICTS} OR review = 'conflict')"
 _IS_ACCEPTED = "status = 'accepted' AND standing != 'removed'"
+_IS_REVIEWED = f"{_IS_ACCEPTED} AND review = 'reviewed'"
+_BY_SCOPE = {"all": IS_IN_CORPUS, "accepted": _IS_ACCEPTED, "reviewed": _IS_REVIEWED}
 # The second half of a split that was undone, or merged again, is no sentence that anyone deleted.
 # The edit that removed it is logged straight after its `discard`.
 IS_DELETED = """status = 'deleted' AND NOT EXISTS (
@@ -73,10 +76,9 @@ class Project(Database):
             return sentence
         raise RefusalError(f"The project has no sentence {id}.", "not_found")
 
-    def sentences(self, only_accepted: bool) -> Iterator[StoredSentence]:
+    def sentences(self, scope: ExportScope = "all") -> Iterator[StoredSentence]:
         """Yield the sentences in order, except those deleted or removed from their file."""
-        condition = _IS_ACCEPTED if only_accepted else IS_IN_CORPUS
-        return self.sentences_where(f"{condition} ORDER BY position")
+        return self.sentences_where(f"{_BY_SCOPE[scope]} ORDER BY position")
 
     def sentences_with_trees(self) -> Iterator[StoredSentence]:
         return self.sentences_where(f"{IS_IN_CORPUS} AND holds != '' ORDER BY position")
@@ -94,9 +96,8 @@ class Project(Database):
 
     def neighbour(self, id: int, side: Literal["previous", "next"]) -> StoredSentence | None:
         beyond = "< ? ORDER BY position DESC" if side == "previous" else "> ? ORDER BY position"
-        sql = f"SELECT id FROM sentences WHERE {IS_THERE} AND position {beyond} LIMIT 1"
-        found = self.value(sql, self.position(id))
-        return self.sentence(found) if found else None
+        found = self.sentences_where(f"{IS_THERE} AND position {beyond} LIMIT 1", self.position(id))
+        return next(found, None)
 
     def sentences_where(self, condition: str, *values: object) -> Iterator[StoredSentence]:
         for row in self.query(f"SELECT * FROM {CURRENT} WHERE {condition}", *values):

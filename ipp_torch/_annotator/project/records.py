@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from ipp_torch._treebank.editing.bare_edits import WordChange
 from ipp_torch._treebank.editing.draft import Draft, Fixity, Item, Veto
-from ipp_torch._treebank.editing.proposals import Refusals, all_adopted
+from ipp_torch._treebank.editing.proposals import Refusals
 from ipp_torch._treebank.trees.whole import Node, WholeTree, plain_tree
 
 Json = dict[str, Any]
@@ -107,10 +107,6 @@ class SentenceState:
         tags = {new: self.given_tags[old] for old, new in heirs.items()}
         given = tuple(map(tags.get, range(len(words)))) if tags else ()
         return replace(self, draft=Draft(list(words)), given_tags=given)
-
-    def adopted(self) -> "SentenceState":
-        """Make the proposed decorations a person's own, and stop proposing more."""
-        return replace(self, tree=all_adopted(self.tree), suggests=False)
 
     def to_row(self) -> Json:
         """Return the columns of the table `states`, which `schema.sql` explains."""

@@ -35,7 +35,6 @@ from ipp_torch._treebank.writing.pictures import picture_of
 from .access import AccessCheck, PublicAddress, refusal
 
 _PAGE = Path(__file__).parents[1] / "page"
-_OTHER_DECORATIONS = 5
 _CHANGES_SHOWN = 200
 _STATUS_BY_CODE = {"not_found": 404, "stale": 409}
 _EXPLAINED = RefusalError, InputError, RequestValidationError, HTTPException, ProjectFileError
@@ -109,7 +108,7 @@ def _routes_of_a_sentence(workbench: Workbench) -> APIRouter:
     @api.get("/decorations")
     def list_other_decorations(id: Id, node: Count) -> Json:
         judged = DecorationConfidence(workbench.open(id).state, assistant)
-        return {"alternatives": judged.alternatives(node, _OTHER_DECORATIONS)}
+        return {"alternatives": judged.alternatives(node)}
 
     @api.get("/conventions")
     def list_conventions(id: Id) -> Json:
@@ -211,7 +210,7 @@ def _routes_of_the_project(workbench: Workbench) -> APIRouter:
         remember_exported(project, scope, is_bare=format != "full")
         if format == "full":
             return _download(exporting.whole_files(project, scope, "utf-8" if utf8 else None))
-        sentences = exporting.sentences_in(project, scope)
+        sentences = project.sentences(scope)
         lines = exporting.as_lines(sentences, json_from=project if format == "jsonl" else None)
         return PlainTextResponse("".join(lines))
 

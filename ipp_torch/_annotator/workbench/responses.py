@@ -28,6 +28,7 @@ from ipp_torch._treebank.trees.whole import WholeTree, format_nodes
 _PROPOSED = (Flag.PROPOSED_FUNCTIONS | Flag.PROPOSED_NODE).value
 _FIXED_BY = {Fixity.FREE: None, Fixity.SPAN: "span", Fixity.KEPT: "kept", Fixity.VOUCHED: "person"}
 _LEAST_PROBABILITY = 0.005
+_MOST_ALTERNATIVES = 5
 
 
 def describe(project: Project, assistant: Assistant, sentence: StoredSentence) -> Json:
@@ -171,7 +172,7 @@ class DecorationConfidence:
         chances = [each.probability for each in self._choices[number] if self._is_open(each)]
         return math.prod(chances) if chances else None
 
-    def alternatives(self, number: int, most: int) -> list[Json]:
+    def alternatives(self, number: int) -> list[Json]:
         """List a node's likeliest other decorations, each with the edit that takes it."""
         found = [
             {"kind": choice.kind, "probability": probability} | self._described(choice, answer)
@@ -179,7 +180,7 @@ class DecorationConfidence:
             for answer, probability in choice.others
             if probability >= _LEAST_PROBABILITY
         ]
-        return sorted(found, key=itemgetter("probability"), reverse=True)[:most]
+        return sorted(found, key=itemgetter("probability"), reverse=True)[:_MOST_ALTERNATIVES]
 
     def _owner(self, choice: DecorationChoice) -> int:
         """Return the node that shows a choice. A gap with nothing in it belongs to its phrase."""

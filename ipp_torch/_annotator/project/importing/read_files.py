@@ -20,7 +20,7 @@ from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.reading.treebanks import open_file, report_barren, report_crossing
 from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner
 from ipp_torch._treebank.text.paragraphs import language_named, sentences_of
-from ipp_torch._treebank.text.tagged import tagged_sentences
+from ipp_torch._treebank.text.tagged import TaggedSentence, tagged_sentences
 from ipp_torch._treebank.text.words import split_words, tokenize
 from ipp_torch._treebank.trees.whole import MAX_WORDS, TOO_LONG
 from ipp_torch._treebank.writing.in_place import OriginalText
@@ -135,11 +135,11 @@ def _read(
 ) -> IncomingFile:
     encoding = reading.options.encoding or reading.code_pages.get(data)
     options = replace(reading.options, encoding=encoding)
+    entries = []
     subcorpora = []
     if kind == "trees":
         file = open_file(shown_as, data, options)
         dialect = file.dialect
-        entries = []
         for placed in list(file.trees()):
             start, stop = file.exact_span(placed)
             text = file.exact.text[start:stop]
@@ -152,23 +152,22 @@ def _read(
     else:
         dialect = options.dialect or reading.dialect_for_text
         exact = ExactText.of(data, shown_as, encoding, options.guessed_encodings)
-        entries = list(_sentences(shown_as, list(exact.lines(shown_as)), dialect, reading, kind))
-        for place, state in entries:
-            if len(state.draft.words) > MAX_WORDS:
-                raise InputError(f"{shown_as}:{place.line}: {TOO_LONG}. {reading.how_to_split}")
+        lines = list(exact.lines(shown_as))
+        for each in list(_sentences(shown_as, lines, reading, kind)):
+            if len(each.words) > MAX_WORDS:
+                raise InputError(f"{shown_as}:{each.line}: {TOO_LONG}. {reading.how_to_split}")
+            state = SentenceState.unparsed(each.words, dialect, each.text.strip())
+            state = replace(state, given_tags=tuple(each.tags)) if each.tags else state
+            entries.append(IncomingSentence(SourcePlace(0, each.line), state))
     source = Source(0, name, "", kind == "trees", exact.encoding, dialect)
     return IncomingFile(source, shown_as, data, entries, kind == "paragraphs", subcorpora)
 
 
 def _sentences(
-    shown_as: str, lines: list[str], dialect: str, reading: HowToRead, kind: ContentKind
-) -> Iterator[IncomingSentence]:
+    shown_as: str, lines: list[str], reading: HowToRead, kind: ContentKind
+) -> Iterator[TaggedSentence]:
     if kind == "tagged":
-        for each in (each for each in tagged_sentences(lines, shown_as) if each.words):
-            state = SentenceState.unparsed(each.words, dialect, each.text.strip())
-            yield IncomingSentence(
-                SourcePlace(0, each.line), replace(state, given_tags=tuple(each.tags or ()))
-            )
+        yield from (each for each in tagged_sentences(lines, shown_as) if each.words)
         return
     is_running = kind == "paragraphs"
     warner = InputWarner(
@@ -179,9 +178,7 @@ def _sentences(
     for number, text in texts:
         if words := split_words(text) if kind == "words" else tokenize(text):
             warner.see(text, words, f"{shown_as}:{number}")
-            yield IncomingSentence(
-                SourcePlace(0, number), SentenceState.unparsed(words, dialect, text.strip())
-            )
+            yield TaggedSentence(number, text, words)
     warner.finish()
 
 

@@ -21,6 +21,7 @@ from ipp_torch._annotator.project.records import (
 from ipp_torch._treebank.editing import split_merge
 from ipp_torch._treebank.editing.decoration_transfer import fix_decorated
 from ipp_torch._treebank.editing.draft import Draft, Fixity
+from ipp_torch._treebank.editing.proposals import all_adopted
 from ipp_torch._treebank.editing.split_merge import Cut, Piece
 from .base import Action, EditContext, EditEffect, Revision, TreeEdit, decided_part
 
@@ -36,7 +37,8 @@ class Accept(Action):
         assistant.labels().check_tree(state.tree)
         if not self.confirm:
             Adjudication(project, sentence).check_decided()
-        return EditEffect(replace(sentence, status="accepted", state=state.adopted()).worked_on())
+        adopted = replace(state, tree=all_adopted(state.tree), suggests=False)
+        return EditEffect(replace(sentence, status="accepted", state=adopted).worked_on())
 
 
 class Reopen(Action):
