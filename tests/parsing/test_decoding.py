@@ -19,7 +19,7 @@ from oracle import (
     weight_of,
 )
 
-from ipp_torch import Constituent, Grammar, InputError, Parser, Prefix, preorder, simulate
+from ipp_torch import Constituent, Grammar, InputError, Parser, Prefix, Require, preorder, simulate
 from ipp_torch._parsing.constraints import SentenceConstraints
 from ipp_torch._support.defaults import DECODERS
 
@@ -163,3 +163,13 @@ def test_new_labels_can_nest_to_any_depth(demo_grammar):
     ]
     assert sessions[0].constituents == sessions[1].constituents
     assert sessions[0].confidence == pytest.approx(sessions[1].confidence, abs=1e-3)
+
+
+@pytest.mark.parametrize("summing", [False, True])
+def test_a_new_label_has_a_child_whose_top_row_a_mask_has_shut(make_parser, summing):
+    grammar = Grammar.from_trees([Tree.fromstring("(TOP (S (VP (V go) (R on))))")])
+    engine = make_parser(grammar)._to_model().engine
+    constraints = SentenceConstraints([Require("S", 0, 2)], 2, engine.structure)
+    batch = engine.batch(engine.groups([["go", "on"]])[0], [constraints])
+    (proposal,) = batch.propose(batch.chart(summing), [(0, [Constituent("NEW", 0, 2, False)])])
+    assert [each.label for each in proposal.constituents] == ["NEW", "VP", "V", "R"]

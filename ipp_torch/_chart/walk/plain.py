@@ -181,10 +181,12 @@ class Walker:
 
         def row_for(label: Tensor, end: Tensor) -> Tensor:
             offered = by_row[self.each, :, end]
-            # A phrase with no symbol gives its children no context.
+            # A phrase with no symbol gives its children no context. A mask may shut every top row.
             by_prior = self.any_phrase + from_start[self.each, :, end]
+            by_prior = by_prior.where(self.tables.row_label == label[:, None], ZERO)
             is_offered = scores[self.each, end * self.labels + label.clamp(min=0)] > ZERO
-            offered = by_prior.where(((frame.phrase < 0) & is_offered)[:, None], offered)
+            takes_prior = (frame.phrase < 0) & is_offered & (by_prior.amax(1) > ZERO)
+            offered = by_prior.where(takes_prior[:, None], offered)
             return self._row_for(label, frame, offered)
 
         return NextChoices(scores, stuck, row_for)

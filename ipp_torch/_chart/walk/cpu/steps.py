@@ -171,15 +171,15 @@ def _add_siblings(
 
 @inline
 def _row_for(walker: CpuWalker, frame: CpuFrame, choice: int, label: int, end: int) -> int:
-    """Return the row that stands for a phrase, which is the candidate `choice`, or -1 if none."""
+    """Return the row that stands for a phrase. `choice` is its candidate, or -1 if it is none."""
     program = walker.program
     if choice < 0:  # The rules do not derive the phrase, so its context decides.
         symbol = program.symbol_in_context[program.context[frame.phrase], label]
         return int(np.int64(program.top_row[symbol]))
     if frame.phrase >= 0:
         return walker.found[choice, ROW]
-    # The parent has no symbol, and so gives no context.
-    likeliest, best = np.int64(-1), -math.inf
+    # The parent has no symbol, and so gives no context. A mask may have shut every top row.
+    likeliest, best = walker.found[choice, ROW], -math.inf
     for phrase in program.phrase_symbols:
         row = np.int64(program.top_row[phrase])
         if program.row_label[row] == label:
