@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TEXTS = {page.name: page.read_text("utf-8") for page in PAGES}
 # The examples of earlier releases must keep working as they were printed.
-for release, folder in ("0.1.0", "v1"), ("0.2.0", "v2"):
+for release, folder in ("0.1.0", "v1"), ("0.2.0", "v2"), ("0.3.0", "v3"):
     _, *pages = (ROOT / "tests/fixtures" / folder / "examples.md").read_text("utf-8").split("\n## ")
     TEXTS |= {f"{release} {text.split()[0]}": text for text in pages}
 

@@ -32,7 +32,7 @@ _TREES_SAMPLED = 128
 
 
 class SimulatedUser:
-    """The user's work on one batch."""
+    """The user's work on one batch. A step is corrected if the decoder's first choice is wrong."""
 
     def __init__(self, batch: Batch, decoder: Decoder, gold: Corpus) -> None:
         self.batch = batch
@@ -41,8 +41,8 @@ class SimulatedUser:
         size = len(gold)
         label = batch.structure.numbered(gold)
         # One walk follows each gold tree, and one more gives each first proposal.
-        sentence = np.arange(2 * size) % size
-        given = np.pad(gold.sizes, (0, size))
+        sentence = np.tile(np.arange(size), 2)
+        given = np.concatenate([gold.sizes, np.zeros_like(gold.sizes)])
         steps = np.array([label, gold.end]).T
         requests = Requests.of(sentence, batch.lengths[sentence], given, steps)
         walks = decoder.walk(requests, ranked=1 + _ALTERNATIVES)

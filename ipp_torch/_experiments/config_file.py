@@ -20,6 +20,7 @@ _EXPECTED = {
     "string_type": "text in quotes",
     "int_type": "a whole number",
     "bool_type": "true or false",
+    "list_type": "a list in square brackets",
     "model_type": "a table",
 }
 
@@ -110,7 +111,8 @@ class ConfigFile:
         elif error["type"] == "list_type" and isinstance(error["input"], dict):
             cause = f"each entry of {keys[-1]!r} must start with [[{keys[-1]}]]"
         elif error["type"] in _EXPECTED:
-            cause = f"{keys[-1]!r} should be {_EXPECTED[error['type']]}"
+            subject = "each item of " if isinstance(path[-1], int) else ""
+            cause = f"{subject}{keys[-1]!r} should be {_EXPECTED[error['type']]}"
         else:  # "Input should be ..." or "List should have ..."
             cause = f"{keys[-1]!r} {error['msg'].partition(' ')[2]}"
         if isinstance(path[-1], int):  # An item of a list is found by the list's key.

@@ -60,6 +60,9 @@ def induce(
         constraints: A list for each sentence, such as the brackets that are known.
         loss: `loss(model, sentences, constraints)` gives each sentence's loss. The default is the
             forest's negative log partition.
+        epochs: How many times to go through the sentences.
+        batch_size: The sentences in one step.
+        learning_rate: That of Adam.
         seed: Decides the batches, and any chance in the model.
         checkpoint: A file that is written after every epoch, and from which training resumes.
         decay: The learning rate falls nearly to zero over the second half of the epochs.

@@ -36,6 +36,7 @@ class OnlineLearner:
         self._prepare = prepare
         self._counts: TreeCounts | None = None
         self._counted: Model | None = None  # while it has more trees than the given model
+        # It remembers its last result, so that `model` keeps its engines between calls.
         self._with_scorer = lru_cache(1)(partial(replace, decoder="posterior"))
 
     @property

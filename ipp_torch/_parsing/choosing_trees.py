@@ -39,14 +39,15 @@ def k_best(batch: Batch, k: int) -> list[list[Proposal]]:
             if log_prob == -math.inf:
                 continue
             found[sentence].append(proposal)
-            losses = walks.ranking_losses[request, len(prefix) : len(tree), 1:]
-            for place in np.argsort(-losses, axis=None, kind="stable")[: k - rank - 1]:
-                step, other = np.unravel_index(place, losses.shape)
-                if losses[step, other] > -math.inf:
+            # The best tree after each turn, over this tree. So none is above zero.
+            log_ratios = walks.ranking_losses[request, len(prefix) : len(tree), 1:]
+            for place in np.argsort(-log_ratios, axis=None, kind="stable")[: k - rank - 1]:
+                step, other = np.unravel_index(place, log_ratios.shape)
+                if log_ratios[step, other] > -math.inf:
                     at = len(prefix) + step
                     label, end = walks.ranking[request, at, other + 1].tolist()
                     turn = tree[:at] + batch.structure.decode([(label, tree[at].start, end)])
-                    heapq.heappush(turns[sentence], (-log_prob - losses[step, other], turn))
+                    heapq.heappush(turns[sentence], (-log_prob - log_ratios[step, other], turn))
     return found
 
 

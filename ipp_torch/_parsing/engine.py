@@ -127,6 +127,7 @@ class Engine:
         """Do the work without gradients, and return one result a batch, in any order."""
         groups = self.groups(sentences)
         given = [] if tags is None else as_constraints(tags, sentences, self.structure)
+        # Time is cubic in the length, and a short sentence costs more than its chart.
         costs = [len(group.places) * (len(group.sentences[0]) + 10) ** 3 for group in groups]
         with evaluating(self.scorer), torch.no_grad():
             own = self.each_batch(work, distributed.own_share(groups, costs), given, progress)
@@ -215,6 +216,7 @@ class Engine:
         return corpus if fits.all() else corpus.take(np.flatnonzero(fits).tolist())
 
     def _gigabytes(self, length: Any) -> Any:
+        """Return the size of a chart: four bytes for each row of half of length² cells."""
         return 2 * length**2 * self.structure.program().rows / 1e9
 
 

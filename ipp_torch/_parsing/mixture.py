@@ -20,7 +20,8 @@ from torch.nn.functional import pad
 from ipp_torch._chart.chart import Chart
 from ipp_torch._chart.walk.requests import NEW_PHRASE, NEW_TAG, Offers, Requests, Walks
 from ipp_torch._models.grammar.rules import NodeLabel
-from ipp_torch._models.scorer.protocol import START, Steps, StepScorer
+from ipp_torch._models.scorer.protocol import StepScorer
+from ipp_torch._models.scorer.steps import START, Steps
 from ipp_torch._support.devices import download, upload
 from ipp_torch._support.ragged import offsets, owners, ranges
 
@@ -50,7 +51,8 @@ class Mixture:
         self.next_steps = next_steps
         self.is_masked = is_masked
         self.device = next_steps.device
-        self._first_tag = sum(not label.is_tag for label in next_steps.labels)
+        is_phrase = np.array([not label.is_tag for label in next_steps.labels])
+        self._is_phrase = upload(is_phrase, self.device)
         numbers = {label: at for at, label in enumerate(next_steps.labels)}
         # The grammar may have learnt labels since the network was trained. New ones come last.
         known = [numbers.get(label, NEW_TAG if label.is_tag else NEW_PHRASE) for label in labels]
@@ -210,8 +212,7 @@ class Mixture:
         end = start + width
         is_offered = ((offered[..., 0] == label) & (offered[..., 1] == end)).any(1, keepdim=True)
         too_wide = np.where(steps.unaries >= _MOST_UNARIES, steps.widths, 0)[:, None]
-        is_phrase = own_label < self._first_tag
-        runs_away = is_phrase & (width == upload(too_wide, self.device))
+        runs_away = self._is_phrase.take(own_label) & (width == upload(too_wide, self.device))
         return torch.cat([label, end], 1), (label >= 0) & ~(is_offered | runs_away)
 
 

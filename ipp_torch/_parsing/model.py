@@ -133,7 +133,9 @@ class Model:
                 rules = rules.map(Tensor.clone)
             return SentenceWeights(rules, lexicon(group.sentences), scores, next_steps)
 
-        job = Job(binary.dtype, (summing,), False) if only_proposes else Job(binary.dtype)
+        job = Job(binary.dtype)
+        if only_proposes:
+            job = Job(binary.dtype, (summing,), has_gradients=False)
         backend = choose_backend(SparseRules, self.options.backend, binary.device, job)
         module = self.scorer.module if self.scorer else None
         return Engine(structure, weights_for, backend, summing, self.options, scorer=module)
@@ -161,7 +163,7 @@ class Model:
         """Load the CPU's kernels for doubles, which fixed constituents with no rule need."""
         if self.engine.backend.name == "numba":
             grammar = Grammar.from_trees([Tree("S", [Tree("X", ["x"])])]).double()
-            # In Python 3.11, a predictor's cached properties would make every other one wait.
+            # Not through a predictor: Python 3.11 locks a cached property for all instances.
             Model(grammar, decoder="posterior").mean_confidences([["x", "x"]])
 
     def mean_confidences(self, sentences: Sequence[Words]) -> list[float]:

@@ -76,6 +76,8 @@ class Parser(Described):
         scorer: Scorer | None = None
         if isinstance(self.span_scorer, Scorer):
             scorer = self.span_scorer
+        elif hasattr(self.span_scorer, "score_batch"):
+            raise InputError("a scorer that has `score_batch` needs `labels` and `module` too")
         elif self.span_scorer is not None:
             scorer = ModuleScorer(self.span_scorer, self._scored_labels)
         options = RunOptions(self.backend, self.threads, self.max_length, self.max_memory)

@@ -19,8 +19,8 @@ from .predictor import Predictor
 class Session:
     """A sentence's `words`, what a person has fixed, and the proposal that completes it.
 
-    Each edit returns the new tree. A position is an index into `constituents`.
-    Apart from `correct` without `keep`, an edit removes only the fixed constituents that it
+    `Parser.interact` makes one. A position is an index into `constituents`. Each edit returns the
+    new tree. Apart from `correct` without `keep`, it removes only the fixed constituents that it
     contradicts, and `removed` lists them.
     """
 

@@ -12,7 +12,7 @@ from oracle import random_tree
 
 from ipp_torch import Constituent, Parser, Require, preorder, simulate
 from ipp_torch._models.network.products import Linear
-from ipp_torch._models.scorer.protocol import NO_LABEL, Steps
+from ipp_torch._models.scorer.steps import NO_LABEL, Steps
 from ipp_torch._parsing import mixture
 from ipp_torch._parsing.engine import SentenceGroup
 from ipp_torch._treebank.trees.constituents import check_prefix

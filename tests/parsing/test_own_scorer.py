@@ -100,3 +100,20 @@ def test_any_scorer_of_steps_takes_part_in_decoding(demo_grammar):
     parser = Parser(demo_grammar, FlatScorer(demo_grammar, "NN"), decoder="posterior")
     (tree,) = parser.parse([["the", "dog", "slept"]])
     assert str(tree) == "(TOP (NN the) (NN dog) (NN slept))"
+
+
+def test_the_order_of_a_scorers_labels_changes_nothing(demo_grammar):
+    trees = []
+    for labels in demo_grammar.labels, demo_grammar.labels[::-1]:
+        scorer = FlatScorer(demo_grammar, "NN")
+        # It would put one NP inside another for ever, if it were allowed to.
+        scorer.labels, scorer.wanted = labels, labels.index(("NP", False))
+        trees += Parser(demo_grammar, scorer, decoder="posterior").parse([["It", "fell"]])
+    assert trees[0] == trees[1]
+
+
+def test_a_scorer_that_lacks_a_member_is_told_so(demo_grammar):
+    scorer = FlatScorer(demo_grammar, "NN")
+    del scorer.labels
+    with pytest.raises(InputError, match="needs `labels`"):
+        Parser(demo_grammar, scorer)

@@ -211,11 +211,15 @@ class Assistant:
         elif not sentence.place.original:  # The conventions of a text are still being made.
             self._conventions.pop(sentence.place.source, None)
         tree = sentence.state.tree if sentence else None
-        is_reopened = sentence and sentence.status != "accepted"
+        is_reopened = sentence is not None and sentence.status != "accepted"
+        # The next sentence waits for learning if the grammar is small or has a new label to learn.
         known = self._known_labels()
-        is_routine = tree and all((x.label, x.is_tag) in known for x in tree.constituents)
+        is_routine = tree is not None and all(
+            (x.label, x.is_tag) in known for x in tree.constituents
+        )
         is_urgent = self._is_small() or not is_routine
         self._is_learning_quick = self.learner.seconds_for_a_tree < _SHORT_WAIT and not is_reopened
+        # Otherwise learning gives that sentence a head start, unless it is quick.
         is_awaited = is_urgent or self._is_learning_quick
         update = self.learner.catch_up(after_seconds=0 if is_awaited else _HEAD_START)
         if is_urgent:

@@ -99,7 +99,7 @@ def accepted_by(project: Project, id: int) -> str | None:
 
 def annotators(project: Project, id: int) -> set[str]:
     """Return who has worked on a sentence's tree, and not only passed a remark on it."""
-    by_people = (each for each in log_of(project, id) if "version" in each.edit)
+    by_people = (each for each in log_of(project, id) if "version" in each.edit)  # See BY_A_PERSON.
     return {each.annotator for each in by_people if each.action not in _REMARKS}
 
 

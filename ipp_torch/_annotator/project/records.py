@@ -209,7 +209,7 @@ class StoredSentence:
     def with_standing(self, standing: Standing) -> "StoredSentence":
         return replace(self, place=self.place._replace(standing=standing))
 
-    def worked_on(self) -> "StoredSentence":
+    def in_conflict_if_lost(self) -> "StoredSentence":
         """Put the sentence in conflict if its file has lost it, or export would drop the work."""
         return self.with_standing("missing") if self.place.standing == "removed" else self
 

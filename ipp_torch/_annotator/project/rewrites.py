@@ -76,7 +76,7 @@ def apply(
         edit = {"action": "rewrite", "annotator": annotator, "script": script.text}
         for sentence, tree in changes:
             state = replace(_with_tree(sentence.state, tree), partner=None, author=annotator)
-            after = sentence.then(state).worked_on()
+            after = sentence.then(state).in_conflict_if_lost()
             project.save(after, dict(edit, rewrite=number, result=_result(after)))
 
 

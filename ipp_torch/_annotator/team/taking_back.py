@@ -171,7 +171,8 @@ class _TakingBack:
         if readings := self.other.annotations(theirs.id):
             self.project.set_annotations(ours.id, readings)
         name = theirs.annotator or self.part.annotator
-        return replace(ours, status=theirs.status, review=theirs.review, annotator=name).worked_on()
+        ours = replace(ours, status=theirs.status, review=theirs.review, annotator=name)
+        return ours.in_conflict_if_lost()
 
     def _compared(self, ours: StoredSentence, theirs: StoredSentence) -> Combined:
         """Combine two finished trees, which either agree or go to adjudication."""

@@ -84,7 +84,11 @@ class _BinaryRules:
         return _Spans(total, scales[:, :-1] + scales[:, 1:] + self._rule_scale)
 
     def next_width(self, phrases: _Spans) -> _Spans:
-        """Return the next width's spans, given the finished spans that are one word shorter."""
+        """Return the next width's spans, given the finished spans that are one word shorter.
+
+        Call it once for each width, in order. A span splits into a tag and a phrase, a phrase and
+        a tag, or two phrases.
+        """
         self._shorter = [*self._shorter[-1:], phrases]
         shorter, scales = phrases
         tag_scales = self._tags.scales
@@ -92,9 +96,12 @@ class _BinaryRules:
         has_two_phrases = len(self._shorter) > 1
         if has_two_phrases:
             self._add_split(self._shorter[0], spans)
-        (left, left_scales), (right, right_scales) = self._left, self._right
-        edges = tag_scales[:, :spans] + scales[:, 1:], scales[:, :-1] + tag_scales[:, -spans:]
-        splits = torch.cat([torch.stack(edges, 2), left_scales + right_scales], 2)
+        left, left_scales = self._left
+        right, right_scales = self._right
+        # Each split's scale becomes its share of the largest, so that the splits can be added.
+        tag_first = tag_scales[:, :spans] + scales[:, 1:]
+        tag_last = scales[:, :-1] + tag_scales[:, -spans:]
+        splits = torch.cat([torch.stack([tag_first, tag_last], 2), left_scales + right_scales], 2)
         shares, scale = scaled(splits)
         shares = shares[..., None]
 

@@ -65,6 +65,7 @@ class FunctionTagDecision(InventoryDecision):
         return self._questions(table, {"node": rows}, table.columns.start[rows], actual)
 
     def propose(self, tree: WholeTree, answers: Answers, refused: Refusals) -> WholeTree:
+        # `refused` has only empty elements. A node's own flag says that its tags are settled.
         nodes = list(tree.nodes)
         for number, _, functions in answers:
             if may_get_functions(tree, number):

@@ -70,6 +70,7 @@ class TreeCounts:
             self._estimator.add(more.productions, more.tagged_words)
 
     def subtract(self, fewer: "TreeCounts") -> None:
+        assert fewer.fingerprints <= self.fingerprints, "only counted trees can be taken back"
         self.productions -= fewer.productions
         self.tagged_words -= fewer.tagged_words
         self.unary_chains -= fewer.unary_chains

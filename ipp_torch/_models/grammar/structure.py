@@ -104,9 +104,10 @@ def _contexts(
 ) -> tuple[Int[np.ndarray, "symbols"], Int[np.ndarray, "contexts labels"]]:
     """Return the context that each symbol gives its children, and a label's symbol in a context.
 
-    That is the symbol which matches most ancestors, or else the label's commonest.
+    The back-off needs a symbol for a label that no rule allows under its parent. It takes the one
+    that matches most ancestors, or else the label's commonest.
     """
-    hidden = label[-1]
+    hidden = label[-1]  # The root is the last symbol, and has the label that users never see.
     by_ancestors: dict[tuple[str, ...], list[int]] = {}
     for number in np.flatnonzero(label != hidden).tolist():
         by_ancestors.setdefault(symbols[number].ancestors, []).append(number)
@@ -118,7 +119,7 @@ def _contexts(
     commonest = commonest_first[np.unique(label[commonest_first], return_index=True)[1]]
     table = np.tile(commonest[:hidden], (len(contexts), 1))
     for row, ancestors in zip(table, contexts, strict=True):
-        for kept in range(len(ancestors) + 1):
+        for kept in range(len(ancestors) + 1):  # A longer match overwrites a shorter one.
             if matching := by_ancestors.get(ancestors[:kept]):
                 row[label[matching]] = matching
     return np.array(context), table

@@ -14,7 +14,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy,
 
 from ipp_torch._chart.walk.requests import NEW_PHRASE, NEW_TAG
 from ipp_torch._models.grammar.rules import NodeLabel
-from ipp_torch._models.scorer.protocol import NO_LABEL, Steps
+from ipp_torch._models.scorer.steps import NO_LABEL, Steps
 from ipp_torch._support.devices import upload
 from ipp_torch._treebank.trees.constituents import Bracket
 from .encoder import RESERVED, UNKNOWN, BiLSTM, Sentences, WordEmbedding, drop

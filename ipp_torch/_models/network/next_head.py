@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import embedding, embedding_bag, gelu
 
 from ipp_torch._chart.walk.requests import NEW_PHRASE, NEW_TAG
-from ipp_torch._models.scorer.protocol import FENCEPOSTS, LABELS, NO_LABEL, START, Steps
+from ipp_torch._models.scorer.steps import FENCEPOSTS, LABELS, NO_LABEL, START, Steps
 from ipp_torch._support.devices import upload
 from ipp_torch._support.ragged import offsets, owners, ranges
 from .encoder import drop

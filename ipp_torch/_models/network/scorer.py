@@ -12,7 +12,8 @@ from torch import Tensor, nn
 from ipp_torch._models.grammar.rules import NodeLabel
 from ipp_torch._models.model_file import Arrays, from_json_array, to_json_array, under
 from ipp_torch._models.scorer.calibration import Calibration
-from ipp_torch._models.scorer.protocol import SpanScores, Steps, StepScorer, StepScores, Words
+from ipp_torch._models.scorer.protocol import SpanScores, StepScorer, StepScores, Words
+from ipp_torch._models.scorer.steps import Steps
 from ipp_torch._support.devices import download, upload
 from ipp_torch._support.threads import alongside_others
 from .frozen import FrozenEncoder

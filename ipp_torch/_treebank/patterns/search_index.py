@@ -223,10 +223,10 @@ def _columns_of(trees: SomeTrees, names: Numbering[str]) -> tuple[Column, Column
     """Return the `rows_of` some trees as arrays, with labels and texts numbered by `names`."""
     first = trees[0]
     # The reader of brackets has these columns already, for all the trees that it read together.
-    if isinstance(first, LazyTree) and not isinstance(first.among.dialect, GraphDialect):
+    if isinstance(first, LazyTree) and not isinstance(first.arrays.dialect, GraphDialect):
         numbers = [each.number for each in trees if isinstance(each, LazyTree)]
-        depth, kind, token = first.among.brackets(numbers)
-        fields = first.among.tokens.fields
+        depth, kind, token = first.arrays.brackets(numbers)
+        fields = first.arrays.tokens.fields
         return depth, names.of(fields["label"])[token], names.of(fields["text"])[token], kind == TAG
     rows = [row for tree in trees for row in rows_of(whole_tree(tree))]
     depths, labels, texts, is_tag = zip(*rows, strict=True)

@@ -179,7 +179,7 @@ class BracketFile(TreeFile):
                     yield Hole(first.line)
             elif each.has_words:
                 yield PlacedTree(each, first, self._position(block, each.end - 1))
-            elif not (each.among.dialect.is_corpussearch or each.tree.nodes[-1].kind == "note"):
+            elif not (each.arrays.dialect.is_corpussearch or each.tree.nodes[-1].kind == "note"):
                 cause = "the tree has only empty elements; skipped it"
                 logger.warning("%s:%d: %s", self.name, first.line, cause)
                 self.survey.left_out["trees with no words"] += 1

@@ -182,7 +182,7 @@ class BracketTokens:
         return self._at[bracket] - self._texts_at[self.text_of(bracket)] - 1
 
     def error(self, text: int, first_line: int) -> BracketError | None:
-        """Describe the first fault of a text, if it has any."""
+        """Describe the first fault, if any, of the text of this number, which starts on a line."""
         if text not in self.first_faults:
             return None
         bracket = self.first_faults[text]

@@ -35,22 +35,22 @@ _KINDS = np.array(get_args(NodeKind), object)
 class LazyTree(NamedTuple):
     """One tree among those that were read together. Its nodes are made when they are asked for."""
 
-    among: "TreeArrays"
+    arrays: "TreeArrays"
     number: int
     start: int  # in its text
     end: int
 
     @property
     def tree(self) -> WholeTree:
-        return self.among.whole(self.number)
+        return self.arrays.whole(self.number)
 
     @property
     def words(self) -> Sequence[str]:
-        return self.among.sentences[self.number]
+        return self.arrays.sentences[self.number]
 
     @property
     def has_words(self) -> bool:
-        return self.among.lengths[self.number] > 0
+        return self.arrays.lengths[self.number] > 0
 
 
 class TreeArrays:

@@ -186,9 +186,9 @@ class Survey:
         self.first_hidden_word = ""
 
     def add(self, found: Sequence[LazyTree]) -> None:
-        for trees, run in groupby(found, attrgetter("among")):
+        for trees, run in groupby(found, attrgetter("arrays")):
             self._count(trees, [each.number for each in run if each.has_words])
-        for tree in (each.tree for each in found if each.number in each.among.have_inner_notes):
+        for tree in (each.tree for each in found if each.number in each.arrays.have_inner_notes):
             if hidden := _words_in_metadata(tree):
                 self.left_out["words inside metadata"] += len(hidden)
                 word = tree.dialect.split_word(hidden[0])[0]

@@ -33,7 +33,7 @@ def read_corpus(sources: _Sources, options: ReadingOptions) -> tuple[Corpus, lis
     places: list[str] = []
     for trees, own_places in read_runs(sources, options):
         if isinstance(trees[0], LazyTree):
-            parts.append(trees[0].among.corpus.take([each.number for each in trees]))
+            parts.append(trees[0].arrays.corpus.take([each.number for each in trees]))
         else:
             parts.append(corpus_of_whole(trees))
         places += own_places
@@ -62,7 +62,7 @@ def read_runs(
 ) -> Iterator[tuple[Sequence[Any], Sequence[str]]]:
     """Yield runs of trees that were read together: a file's are lazy, and a project's whole."""
     located = (each for each in _read(sources, options) if not isinstance(each[0], Hole))
-    for _, run in groupby(located, lambda each: getattr(each[0], "among", None)):
+    for _, run in groupby(located, lambda x: x[0].arrays if isinstance(x[0], LazyTree) else None):
         trees, places = zip(*run, strict=True)
         yield trees, places
 

@@ -146,7 +146,7 @@ def scripted(file: TreeFile, script: Script) -> ScriptedFile:
         return OriginalText(text[start:stop], file.dialect, margin_at(text, start))
 
     style = cache(lambda: style_of(map(original, placed[:_TREES_SAMPLED_FOR_STYLE])))
-    for _, run in groupby(placed, lambda each: each.found.among):
+    for _, run in groupby(placed, lambda each: each.found.arrays):
         some = list(run)
         places = [f"{file.name}:{each.first.line}" for each in some]
         for at, new in script.changes([each.found for each in some], places).items():

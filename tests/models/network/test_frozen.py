@@ -273,7 +273,7 @@ def test_rounded_products_bear_huge_dimensions_and_rows_of_any_size():
 def test_a_device_with_room_keeps_the_vectors_that_training_asks_for(frozen, monkeypatch):
     expected = frozen.by_layer(TEXT)
     five_words = 5 * 3 * 32 * 2
-    monkeypatch.setattr("ipp_torch._models.network.frozen._room_on", lambda _: five_words)
+    monkeypatch.setattr("ipp_torch._models.network.vector_cache._room_on", lambda _: five_words)
     frozen.by_layer(TEXT)
     with sqlite3.connect(frozen.cache.path) as connection:
         connection.execute("DELETE FROM vectors")

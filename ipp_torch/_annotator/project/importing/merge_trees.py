@@ -200,6 +200,7 @@ def _continued(
 
 
 def _nodes(tree: WholeTree, is_bare: bool) -> Nodes:
+    """Count each span, label and text in a tree, or in its bare tree, to compare two versions."""
     if is_bare:
         return Counter(
             ((start, end), label, tree.words[start] if is_tag else "")

@@ -1,7 +1,7 @@
 """All that a person can do to a sentence: a class for each action of the API.
 
 To add an action, write a class in the file for what it changes. Its field `action` is its name in
-the API, and its other fields are those of the request. Nothing else lists it.
+the API, and its other fields are those of the request.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from typing import Annotated, Self, Union
 from pydantic import Field, RootModel, model_validator
 
 from ipp_torch._annotator.project.records import RefusalError
-from . import constituents, decorations, workflow  # noqa: F401
+from . import constituents, decorations, split_merge, workflow  # noqa: F401
 from .base import Action
 
 

@@ -83,7 +83,7 @@ class Action(BaseModel):
     def with_step(self, state: SentenceState, context: EditContext) -> StoredSentence:
         """Return the sentence with `state` as its next step, and with the models' proposals."""
         state = context.assistant.with_proposals(replace(state, author=self.annotator))
-        return context.sentence.then(state).worked_on()
+        return context.sentence.then(state).in_conflict_if_lost()
 
 
 class Revision(NamedTuple):
