@@ -43,13 +43,13 @@ def build_parser() -> ArgumentParser:
     run.add_argument("config", metavar="CONFIG", help="a TOML file, such as those in configs/")
     run.add_argument("--out", metavar="DIR", help="for the results (default: results/CONFIG)")
 
-    convert = command("convert", "print normalised trees, one a line", _reading)
+    convert = command("convert", "print normalised trees, one a line", _reading, _heads)
     convert.add_argument("treebanks", metavar="TREEBANK", nargs="+", help=_TREEBANK)
     instead = convert.add_mutually_exclusive_group()
     instead.add_argument("--words", action="store_true", help="print their words instead")
     instead.add_argument("--summary", action="store_true", help="say how the files were understood")
     instead.add_argument(
-        "--to", choices=("export", "tiger", "binarised"), help="write that format instead"
+        "--to", choices=("export", "tiger", "binarised", "conllu"), help="write that format instead"
     )
 
     train = command("train", "learn a model from a treebank", _reading, _hardware)
@@ -86,6 +86,8 @@ def build_parser() -> ArgumentParser:
     kind = parse.add_mutually_exclusive_group()
     kind.add_argument("--tokenize", action="store_true", help=_TOKENIZE)
     kind.add_argument("--tagged", action="store_true", help=_TAGGED)
+    kind.add_argument("--paragraphs", action="store_true", help="running text, to be split")
+    _language(parse)
     parse.add_argument("--full", action="store_true", help=f"also propose {_DECORATIONS}")
     parse.add_argument(
         "--max-brackets", action="store_true", help="the most right brackets, in expectation"
@@ -251,11 +253,15 @@ def _content(parser: ArgumentParser) -> None:
         ("--paragraphs", "paragraphs", "running text, to be split"),
     ):
         kind.add_argument(flag, dest="content", action="store_const", const=content, help=meaning)
+    _language(parser)
+    _project_rules(parser)
+    parser.add_argument("--closed", action="store_true", help="refuse labels outside the tag set")
+
+
+def _language(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--language", metavar="CODE", default="en", help="whose abbreviations the paragraphs have"
     )
-    _project_rules(parser)
-    parser.add_argument("--closed", action="store_true", help="refuse labels outside the tag set")
 
 
 def _project_rules(parser: ArgumentParser) -> None:
@@ -265,7 +271,7 @@ def _project_rules(parser: ArgumentParser) -> None:
 
 
 def _heads(parser: ArgumentParser) -> None:
-    parser.add_argument("--heads", metavar="FILE", help="for patterns (default: Collins's rules)")
+    parser.add_argument("--heads", metavar="FILE", help="head rules (default: Collins's)")
 
 
 def _encoding(parser: ArgumentParser) -> None:
