@@ -18,8 +18,8 @@ from ipp_torch._treebank.reading.treebanks import read_corpus, read_whole
 from ipp_torch._treebank.trees.corpus import format_corpus
 from ipp_torch._treebank.trees.decorations import count_decorations, split_element
 from ipp_torch._treebank.trees.whole import WholeTree
-from ipp_torch._treebank.writing.converting import converted
-from .treebank_flags import reading_options
+from ipp_torch._treebank.writing.converting import as_conllu, converted
+from .treebank_flags import heads_for_treebanks, reading_options
 
 _MOST_NAMED = 8
 # A paper is LaTeX too, and a logo is SVG, so only a tree by itself counts.
@@ -31,11 +31,16 @@ _PICTURE = FileKind.starting_like(
 
 
 def convert_command(arguments: Namespace) -> None:
+    if arguments.heads and arguments.to != "conllu":
+        raise InputError("--heads is for --to conllu")
     options = reading_options(arguments)
     lines: Iterable[str]
     if arguments.summary:
         rows = _summary(arguments.treebanks, options)
         lines = (f"{name:<24}{text}" for name, text in rows.items())
+    elif arguments.to == "conllu":
+        trees = (tree for tree, _ in read_whole(arguments.treebanks, options))
+        lines = as_conllu(trees, heads_for_treebanks(arguments))
     elif arguments.to:
         lines = converted(arguments.treebanks, options, arguments.to)
     else:

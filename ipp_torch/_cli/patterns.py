@@ -20,7 +20,7 @@ from ipp_torch._support.files import display_name, in_archive, read_bytes, read_
 from ipp_torch._support.outputs import check_writable, make_folder, write_atomically
 from ipp_torch._treebank.patterns.pattern import Pattern
 from ipp_torch._treebank.patterns.script import Script, report_changed_words, with_other_words
-from ipp_torch._treebank.patterns.search_index import SomeTrees
+from ipp_torch._treebank.patterns.search_index import Matches, SomeTrees
 from ipp_torch._treebank.reading.recognising import treebank_files
 from ipp_torch._treebank.reading.sources import FileQueue, base_folder, options_for
 from ipp_torch._treebank.reading.tree_file import TreeFile
@@ -65,6 +65,16 @@ def _of_pattern(pattern: Pattern, is_detailed: bool, trees: SomeTrees) -> Record
         for at, text in zip(found.trees(), found.texts(), strict=True):
             yield at, {"text": text}
         return
+    if all(name.startswith("%") for name in pattern.names):  # A variable names no node.
+        yield from _described(found)
+        return
+    names, named = found.named()
+    named_nodes = (record for _, record in _described(named))
+    for (at, record), own_names in zip(_described(found), names, strict=True):
+        yield at, record | {"names": {name: next(named_nodes) for name in own_names}}
+
+
+def _described(found: Matches) -> Records:
     positions = found.positions(as_in_nltk=True)
     columns = found.trees(), found.labels(), found.spans(), positions, found.texts()
     for at, label, (start, end), position, text in zip(*columns, strict=True):

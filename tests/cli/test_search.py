@@ -151,3 +151,29 @@ def test_a_bad_pattern_gets_one_message(run, pattern, cause):
     status, out, err = run("search", pattern, "a.mrg")
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
+
+
+def test_json_has_the_named_nodes_of_each_match(run):
+    Path("a.mrg").write_text("( (S (NP (J big) (J old) (N cats)) (VP (V eat) (NP (N fish)))))")
+    out = run("search", "NP=all < (N < __=word) ?< J=adjective !< D=never", "a.mrg", "--json").out
+    first, second = (json.loads(line)["names"] for line in out.splitlines())
+    assert first["adjective"] == {
+        "label": "J",
+        "start": 0,
+        "end": 1,
+        "position": [0, 0],
+        "text": "(J big)",
+    }
+    assert (first["word"]["label"], first["word"]["position"]) == ("cats", [0, 2, 0])
+    texts = {name: node["text"] for name, node in second.items()}
+    assert texts == {"all": "(NP (N fish))", "word": "(N fish)"}
+
+
+@pytest.mark.parametrize(
+    ("pattern", "names"),
+    [("NP", None), ("/(N)P/#1%x", None), ("NP ?< J=j", []), ("/(N)P/#1%x > S=above", ["above"])],
+)
+def test_only_nodes_count_as_named(run, pattern, names):
+    Path("a.mrg").write_text("(S (NP (N cats)) (VP (V eat)))")
+    match = json.loads(run("search", pattern, "a.mrg", "--json").out)
+    assert (list(match["names"]) if "names" in match else None) == names

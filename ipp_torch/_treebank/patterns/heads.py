@@ -62,6 +62,9 @@ class HeadRules:
                 for label in fields[0].split("|"):
                     self._rules.setdefault(label, []).append((fields[1], fields[2:]))
 
+    def has_rule(self, label: str) -> bool:
+        return basic_category(label) in self._rules
+
     def head(self, parent: str, children: Sequence[str]) -> int:
         """Return the place of the head among the children, as Tregex finds it."""
         labels = list(map(basic_category, children))

@@ -1,10 +1,11 @@
-"""The public `search` and `rewrite`. They are apart because NLTK is slow to import."""
+"""The public `search`, `rewrite` and `heads`. They are apart because NLTK is slow to import."""
 
 from collections.abc import Iterable
 
 from nltk import Tree
 
-from ipp_torch._treebank.reading.nltk_trees import from_nltk, to_nltk
+from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, from_nltk, to_nltk
+from .dependencies import DependencyFinder
 from .heads import HeadRules
 from .pattern import Pattern
 from .script import Script, report_changed_words, with_other_words
@@ -60,6 +61,30 @@ def rewrite(script: str, trees: Iterable[Tree], *, heads: str | None = None) -> 
     report_changed_words([places[at] for at in with_other_words(wholes, changes)])
     results = (changes.get(at, old) for at, old in enumerate(wholes))
     return [to_nltk(tree) for tree in results if tree is not None]
+
+
+def heads(trees: Iterable[Tree], *, heads: str | None = None) -> list[list[int]]:
+    """Find the word on which each word depends, by head rules.
+
+    These are not Universal Dependencies: by Collins's rules, prepositions and auxiliaries are
+    heads. In a phrase that has no rule, the first child is the head, and a warning is logged.
+
+    Args:
+        trees: Any `nltk.Tree`s. Their empty elements are left out, and do not count as words.
+        heads: The text of a table of head rules. The default is Collins's, for English.
+
+    Returns:
+        A list for each tree, with the head of each word as in CoNLL-U's `HEAD` column: words count
+        from 1, and the head of the whole sentence has 0. So *The cat sleeps* gives `[2, 3, 0]`.
+
+    Raises:
+        InputError: The table or a tree is malformed, or a tree has no words.
+    """
+    finder = DependencyFinder(_head_rules(heads))
+    corpus = corpus_from_nltk(trees)
+    found = list(map(finder.heads, corpus.roots, corpus.constituents()))
+    finder.report_missing_rules()
+    return found
 
 
 def _head_rules(text: str | None) -> HeadRules | None:

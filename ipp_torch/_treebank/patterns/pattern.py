@@ -55,7 +55,8 @@ class Pattern:
     def search_in(self, index: SearchIndex) -> Matches:
         seen = index.as_in_nltk if self._is_tgrep else index
         with self._within_limits():
-            return Matches(index, IndexMatcher(seen, self._heads).matching(self._term))
+            nodes, bindings = IndexMatcher(seen, self._heads).matching(self._term)
+        return Matches(index, nodes, bindings)
 
     def first_matches(self, holder: EditableNode) -> Iterator[tuple[EditableNode, Bindings]]:
         """Yield the first match in a tree as it then is, until the caller's changes leave none."""

@@ -14,6 +14,7 @@ from ipp_torch._treebank.formats.dialect import GraphDialect
 from ipp_torch._treebank.reading.tree_arrays import LazyTree
 from ipp_torch._treebank.trees.corpus import neighbours
 from ipp_torch._treebank.trees.whole import TAG, WholeTree
+from .matcher import Bindings
 from .relations import NONE
 
 if TYPE_CHECKING:  # It is slow to import.
@@ -127,11 +128,25 @@ class SearchIndex:
 
 
 class Matches:
-    """The nodes that a pattern has found, in preorder. Each method gives an item for each node."""
+    """The nodes that a pattern has found. Each method gives an item for each node."""
 
-    def __init__(self, index: SearchIndex, nodes: Sequence[int]) -> None:
+    def __init__(
+        self, index: SearchIndex, nodes: Sequence[int], bindings: dict[int, Bindings]
+    ) -> None:
         self._index = index
         self._nodes = np.array(nodes, np.int64)
+        self._bindings = bindings  # by node, if the pattern has names
+
+    def named(self) -> tuple[list[list[str]], Matches]:
+        """Return the names that each match gives, and all the nodes so named, in the same order."""
+        names = []
+        nodes: list[int] = []
+        for node in self._nodes.tolist():
+            bindings = self._bindings.get(node, {})
+            own = {name: bound for name, bound in bindings.items() if not isinstance(bound, str)}
+            names.append(list(own))
+            nodes += own.values()
+        return names, Matches(self._index, nodes, {})
 
     def trees(self) -> list[int]:
         """Return the place of each node's tree among those that were searched."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from ipp_torch._support.ragged import offsets, previous
 from .heads import HeadRules
-from .matcher import Bindings, Matcher, Solutions, Solver, Test, has_any, label_test
+from .matcher import Bindings, Matcher, Solutions, Solver, Test, label_test
 from .relations import NONE, Navigator
 from .search_index import SearchIndex
 from .syntax import All, Either, HasLabel, HasRelative, IsWord, Not, Term, names_in, subterms
@@ -30,20 +30,23 @@ class IndexMatcher(Matcher):
         self._heads = heads
         self._known_candidates: dict[Term, Marks] = {}
 
-    def matching(self, term: Term) -> list[int]:
-        """Return the nodes that meet a term, in preorder."""
+    def matching(self, term: Term) -> tuple[list[int], dict[int, Bindings]]:
+        """Return the nodes that meet a term, in preorder, and each one's first bindings, if any."""
         nodes = np.flatnonzero(self._candidates(term) & self._index.is_shown).tolist()
         if not nodes or _is_arithmetic(term):
-            return nodes
+            return nodes, {}
         self._navigator = _IndexNavigator(self._index, self._heads)
         if not names_in(term):
-            return list(filter(self._test(term), nodes))
+            return list(filter(self._test(term), nodes)), {}
         solve = self._solver(term)
-        found = []
+        found = {}
         for _, of_a_tree in groupby(nodes, self._index.tree.item):
             self._start_the_clock()
-            found += [node for node in of_a_tree if has_any(solve(node, {}))]
-        return found
+            for node in of_a_tree:
+                bindings = next(solve(node, {}), None)
+                if bindings is not None:
+                    found[node] = bindings
+        return list(found), found
 
     def _candidates(self, term: Term) -> Marks:
         """Mark all the nodes that meet a term. Unless it is arithmetic, others may be marked."""

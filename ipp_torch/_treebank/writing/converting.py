@@ -8,10 +8,12 @@ from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.formats.by_name import FORMATS, dialect_named
 from ipp_torch._treebank.formats.graph import Graph, GraphFormat
 from ipp_torch._treebank.formats.xml_stream import check_characters
+from ipp_torch._treebank.patterns.dependencies import DependencyFinder
+from ipp_torch._treebank.patterns.heads import HeadRules
 from ipp_torch._treebank.reading.graphs import to_graph
 from ipp_torch._treebank.reading.tree_file import ReadingOptions, TreeFile
 from ipp_torch._treebank.reading.treebanks import read_whole
-from ipp_torch._treebank.spelling import escape_token
+from ipp_torch._treebank.spelling import escape_token, unescape_token
 from ipp_torch._treebank.trees.whole import MAX_DEPTH, TOO_DEEP, WholeTree, plain_tree
 
 
@@ -44,6 +46,33 @@ def graphs_to_write(
     if counts := ", ".join(f"{kind}: {count:,}" for kind, count in (+left_out).items()):
         logger.warning("%s: this format has no place for %s", name, counts)
     return graphs
+
+
+def as_conllu(trees: Iterable[WholeTree], rules: HeadRules | None) -> list[str]:
+    """Return each tree as a sentence of CoNLL-U, with the heads that the rules give its words."""
+    finder = DependencyFinder(rules)
+    sentences = []
+    for number, tree in enumerate(trees, 1):
+        sentences.append(_conllu_sentence(number, tree, finder.heads(tree.root, tree.constituents)))
+    finder.report_missing_rules()
+    return sentences
+
+
+def _conllu_sentence(number: int, tree: WholeTree, heads: Sequence[int]) -> str:
+    forms = list(map(_conllu_field, tree.words))
+    lines = [f"# sent_id = {number}", f"# text = {' '.join(forms)}"]
+    tags = [at for at, node in enumerate(tree.nodes) if node.kind == "tag"]
+    for word, (at, form, head) in enumerate(zip(tags, forms, heads, strict=True), 1):
+        lemma = _conllu_field(tree.lemma(at))
+        tag = tree.nodes[at].bare or "_"
+        relation = "dep" if head else "root"
+        lines.append(f"{word}\t{form}\t{lemma}\t_\t{tag}\t_\t{head}\t{relation}\t_\t_")
+    return "\n".join(lines) + "\n"
+
+
+def _conllu_field(token: str) -> str:
+    """Spell a word or a lemma as text. Some readers would take two spaces for a new column."""
+    return " ".join(unescape_token(token).split()) or "_"
 
 
 def _binarised(whole: WholeTree, place: str) -> str:
