@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ipp_torch._parsing.session import Session
     from ipp_torch._readers import read_splits, read_treebank
     from ipp_torch._support.errors import InputError
-    from ipp_torch._treebank.patterns.on_trees import rewrite, search
+    from ipp_torch._treebank.patterns.on_trees import heads, rewrite, search
     from ipp_torch._treebank.reading.nltk_trees import preorder
     from ipp_torch._treebank.trees.constituents import Constituent
     from ipp_torch._treebank.writing.pictures import draw
@@ -45,6 +45,7 @@ __all__ = [
     "evaluate",
     "from_factored",
     "from_sentcfg",
+    "heads",
     "induce",
     "preorder",
     "read_splits",
@@ -73,7 +74,7 @@ _NAMES_BY_MODULE = {
     "_learning.train": ["train"],
     "_treebank.reading.nltk_trees": ["preorder"],
     "_treebank.trees.constituents": ["Constituent"],
-    "_treebank.patterns.on_trees": ["rewrite", "search"],
+    "_treebank.patterns.on_trees": ["heads", "rewrite", "search"],
     "_treebank.writing.pictures": ["draw"],
     "_readers": ["read_splits", "read_treebank"],
 }

@@ -21,7 +21,7 @@ COMMANDS = [
     "evaluate a b --full --json",
     "evaluate a b --evalb --json",
     "confidence full.model --dev b --test b --json",
-    "search NP a --json",
+    "search NP=x a --json",
     "check a b --json",
     "agree a b --json",
     "progress project.db --json",

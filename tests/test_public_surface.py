@@ -100,6 +100,8 @@ def test_all_of_the_last_release_is_there_or_has_an_upgrade_step(name):
         pattern = re.escape(line)
         if line.endswith(")"):  # More arguments may follow, if they have defaults.
             pattern = re.escape(line[:-1]) + r"(, (\*|\w+=[^,]+))*\)"
+        elif line.endswith("}"):  # So may more choices.
+            pattern = re.escape(line[:-1]) + r"(,\w+)*\}"
         if not any(re.fullmatch(pattern, each) for each in now):
             assert f"`{line.partition('(')[0].split()[-1]}`" in steps, line
 

@@ -110,3 +110,10 @@ def test_a_real_treebank_has_the_heads_that_patterns_find(run, data_dir):
     roots = ipp.search("__ !< __ >># TOP", trees)
     for sentence, tree, (_, position) in zip(conllu.parse(out), trees, roots, strict=True):
         assert sentence.to_tree().token["id"] == tree.treepositions("leaves").index(position) + 1
+
+
+def test_collins_rules_are_refused_for_another_kind_of_treebank():
+    tree = Tree.fromstring("(S (sn (d El) (n gato)) (grup.verb (v ha) (v dormido)))")
+    with pytest.raises(ipp.InputError, match=r"no line for .*sn \(1\).*most of the phrases"):
+        heads([tree])
+    assert heads([tree], heads="S right grup.verb") == [[3, 1, 0, 3]]

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ipp_torch._support.errors import logger
+from ipp_torch._support.errors import InputError, logger
 from ipp_torch._treebank.trees.constituents import Constituent
 from .heads import COLLINS, HeadRules
 
-_MOST_NAMED = 8  # labels, in the warning
+_MOST_NAMED = 8  # labels, in a message
+_ADVICE = "give rules for this treebank with --heads, or heads= in Python"
 
 
 class _Subtree(NamedTuple):
@@ -22,6 +23,8 @@ class DependencyFinder:
     def __init__(self, rules: HeadRules | None) -> None:
         # `COLLINS` itself would refuse a whole treebank for one phrase of unusual labels.
         self._rules = rules or HeadRules(COLLINS.lines)
+        self._is_default = rules is None
+        self._with_a_rule = 0
         self._without_a_rule = Counter[str]()
 
     def heads(self, root: str, constituents: Sequence[Constituent]) -> list[int]:
@@ -46,19 +49,21 @@ class DependencyFinder:
     def _head_child(self, label: str, children: Sequence[_Subtree]) -> _Subtree:
         if len(children) == 1:
             return children[0]
-        if not self._rules.has_rule(label):
+        if self._rules.has_rule(label):
+            self._with_a_rule += 1
+        else:
             self._without_a_rule[label] += 1
         return children[self._rules.head(label, [child.label for child in children])]
 
     def report_missing_rules(self) -> None:
+        """Warn of phrases that had no rule. If Collins's rules fit few phrases, refuse instead."""
         if not self._without_a_rule:
             return
         commonest = self._without_a_rule.most_common(_MOST_NAMED)
         labels = ", ".join(f"{label} ({count:,})" for label, count in commonest)
         if others := len(self._without_a_rule) - len(commonest):
             labels += f" and {others:,} more"
-        logger.warning(
-            "the head rules have no line for %s, so the first child is the head there; "
-            "give rules for this treebank with --heads, or heads= in Python",
-            labels,
-        )
+        cause = f"the head rules have no line for {labels}"
+        if self._is_default and self._without_a_rule.total() > self._with_a_rule:
+            raise InputError(f"{cause}, which are most of the phrases; {_ADVICE}")
+        logger.warning("%s, so the first child is the head there; %s", cause, _ADVICE)

@@ -78,7 +78,8 @@ def heads(trees: Iterable[Tree], *, heads: str | None = None) -> list[list[int]]
         from 1, and the head of the whole sentence has 0. So *The cat sleeps* gives `[2, 3, 0]`.
 
     Raises:
-        InputError: The table or a tree is malformed, or a tree has no words.
+        InputError: The table or a tree is malformed, a tree has no words, or no table is given and
+            Collins's has no rule for most of the phrases.
     """
     finder = DependencyFinder(_head_rules(heads))
     corpus = corpus_from_nltk(trees)
