@@ -2,9 +2,11 @@
 
 import json
 import math
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -21,15 +23,17 @@ from ipp_torch._parsing.neural_pcfg import load_engine
 from ipp_torch._parsing.posteriors import Posteriors
 from ipp_torch._support import distributed
 from ipp_torch._support.display import progress_bar
-from ipp_torch._support.errors import BAD_INPUT, InputError, logger
-from ipp_torch._support.files import display_name, stream_lines
+from ipp_torch._support.errors import BAD_INPUT, InputError, logger, muted
+from ipp_torch._support.files import STANDARD_INPUT, display_name, stream_lines
 from ipp_torch._treebank.reading.recognising import looks_like_trees
 from ipp_torch._treebank.reading.tree_file import Hole
 from ipp_torch._treebank.reading.treebanks import read_contents
 from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner
+from ipp_torch._treebank.text.languages import language_named
 from ipp_torch._treebank.text.offsets import placed
+from ipp_torch._treebank.text.running_text import RunningSentence, RunningText
 from ipp_torch._treebank.text.tagged import TaggedSentence, tagged_sentences
-from ipp_torch._treebank.text.words import split_words, tokenize
+from ipp_torch._treebank.text.words import split_words, tokenize_sentence
 from ipp_torch._treebank.trees.corpus import Corpus, format_corpus
 from ipp_torch._treebank.trees.decorations import indices, links
 from ipp_torch._treebank.trees.whole import WholeTree
@@ -46,6 +50,7 @@ _TREES_AT_ONCE = 1000
 
 
 def parse_command(arguments: Namespace) -> int:
+    language = language_named(arguments.language)
     shows_progress = distributed.rank() == 0 and not sys.stdout.isatty()
     with progress_bar("parsing" if shows_progress else None, total=None) as bar:
         parser = _StreamParser(arguments, bar)
@@ -54,9 +59,12 @@ def parse_command(arguments: Namespace) -> int:
                 parser.parse(sentences)
             return 0
         try:
-            lines = stream_lines(arguments.file, arguments.encoding, parser.flush)
-            for sentence in _sentences(lines, arguments):
-                parser.add(sentence)
+            if arguments.paragraphs:
+                _add_running_text(parser, arguments, language)
+            else:
+                lines = stream_lines(arguments.file, arguments.encoding, parser.flush)
+                for sentence in _sentences(lines, arguments, language):
+                    parser.add(sentence)
         except InputError:
             parser.close()  # The lines before a bad one still get their trees.
             raise
@@ -64,19 +72,53 @@ def parse_command(arguments: Namespace) -> int:
     return BAD_INPUT if parser.has_excess else 0
 
 
-def _sentences(lines: Iterable[str], arguments: Namespace) -> Iterator[TaggedSentence]:
+def _add_running_text(parser: "_StreamParser", arguments: Namespace, language: str) -> None:
+    name = display_name(arguments.file)
+    with muted():  # The second reading reports the encoding, and any fault.
+        text = RunningText(language, _preview(arguments))
+    warner = InputWarner(how_to_split=None)
+
+    def add(sentences: Iterable[RunningSentence]) -> None:
+        for each in sentences:
+            sentence = each.as_given() if parser.as_json else each.joined()
+            warner.see(sentence.text, sentence.words, f"{name}:{sentence.line}")
+            parser.add(sentence)
+
+    def answer() -> None:
+        add(text.pause())
+        parser.flush()
+
+    try:
+        for line in stream_lines(arguments.file, arguments.encoding, answer):
+            add(text.add(line))
+    except InputError:
+        add(text.finish())
+        raise
+    add(text.finish())
+
+
+def _preview(arguments: Namespace) -> Iterator[str]:
+    """Yield the lines of a file that can be read twice, up to any fault."""
+    if arguments.file != STANDARD_INPUT and os.path.isfile(arguments.file):
+        with suppress(InputError):
+            yield from stream_lines(arguments.file, arguments.encoding)
+
+
+def _sentences(
+    lines: Iterable[str], arguments: Namespace, language: str
+) -> Iterator[TaggedSentence]:
     name = display_name(arguments.file)
     if arguments.tagged:
         yield from tagged_sentences(lines, name)
         return
-    split = tokenize if arguments.tokenize else split_words
     warner = InputWarner(
-        "Put each on a line of its own", None if arguments.tokenize else ADD_TOKENIZE
+        "Put each on a line of its own, or use --paragraphs",
+        None if arguments.tokenize else ADD_TOKENIZE,
     )
     for number, line in enumerate(lines, start=1):
         if number == 1 and looks_like_trees([line]):
             logger.warning("%s:1: this looks like a tree; `convert --words` gives its words", name)
-        words = split(line)
+        words = tokenize_sentence(line, language) if arguments.tokenize else split_words(line)
         warner.see(line, words, f"{name}:{number}")
         yield TaggedSentence(number, line, words)
     warner.finish()
@@ -87,7 +129,7 @@ class _StreamParser:
 
     def __init__(self, arguments: Namespace, bar: tqdm) -> None:
         self._flags = arguments
-        self._as_json = arguments.json or arguments.confidence
+        self.as_json = arguments.json or arguments.confidence
         self._name = display_name(arguments.file)
         self._bar = bar
         self._waiting: list[TaggedSentence] = []
@@ -138,7 +180,7 @@ class _StreamParser:
         blank = dict(_NO_TREE, decorations=[]) if flags.full and flags.confidence else _NO_TREE
         answers = iter(records)
         in_order = (next(answers) if each.words else blank for each in lines)
-        sys.stdout.writelines(f"{_as_line(record, self._as_json)}\n" for record in in_order)
+        sys.stdout.writelines(f"{_as_line(record, self.as_json)}\n" for record in in_order)
         sys.stdout.flush()
         self._bar.update(len(lines))
 
@@ -179,9 +221,12 @@ class _StreamParser:
             {"tree": text, "log_prob": log_prob if math.isfinite(log_prob) else None}
             for text, log_prob in zip(texts, log_probs.tolist(), strict=True)
         ]
-        if self._as_json:
+        if self.as_json:
             for at, constituents in enumerate(proposals.constituents()):
-                records[at] |= placed(sentences[at].text, sentences[at].word_offsets, constituents)
+                sentence = sentences[at]
+                records[at] |= placed(sentence.text, sentence.word_offsets, constituents)
+                if sentence.start is not None:
+                    records[at] |= {"line": sentence.line, "text_start": sentence.start}
         if posteriors:
             trees = NumberedTrees.of_corpus(proposals, batch.structure)
             confidence = posteriors.confidence(posteriors.given(), trees).tolist()

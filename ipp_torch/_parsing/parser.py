@@ -19,6 +19,7 @@ from ipp_torch._support.files import StrPath
 from ipp_torch._support.torch_modes import never_compiled
 from ipp_torch._treebank.reading.nltk_trees import corpus_to_nltk, from_nltk, to_nltk
 from ipp_torch._treebank.spelling import as_word
+from ipp_torch._treebank.text.running_text import tokenize
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.corpus import Corpus
 from .constraints import Constraint, GivenTags
@@ -159,6 +160,16 @@ class Parser(Described):
         if tags is not None:
             tags = [[as_word(tag) if tag else None for tag in own] for own in tags]
         return model.proposing_engine.parse(as_sentences(sentences), build, tags)
+
+    def parse_text(self, text: str, language: str = "en", *, full: bool = False) -> list[Tree]:
+        """Return a tree for each sentence that `tokenize` finds in running text.
+
+        Args:
+            text: Any number of paragraphs, whose lines may be wrapped.
+            language: A code such as `de`. It picks the abbreviations and elisions.
+            full: Also propose function tags, empty elements and links.
+        """
+        return self.parse(tokenize(text, language), full=full)
 
     def enrich(self, trees: Iterable[Tree]) -> list[Tree]:
         """Return copies of the trees with the function tags, empty elements and links they lack."""

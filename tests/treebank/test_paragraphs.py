@@ -8,7 +8,7 @@ import pytest
 from nltk.tokenize.treebank import TreebankWordDetokenizer
 
 from ipp_torch._treebank.text.input_warnings import InputWarner
-from ipp_torch._treebank.text.paragraphs import sentences_of
+from ipp_torch._treebank.text.running_text import sentences_of
 from ipp_torch._treebank.text.words import split_words
 
 LONG = "The committee met for the third time this year and still could"
@@ -32,12 +32,15 @@ LONG = "The committee met for the third time this year and still could"
     ],
 )
 def test_sentences_are_found_with_their_lines(text, expected):
-    assert [f"{line} {sentence}" for line, sentence in sentences_of(text.split("\n"))] == expected
+    assert [f"{each.line} {each.text}" for each in sentences_of(text.split("\n"))] == expected
 
 
 def test_a_language_brings_its_own_abbreviations():
     lines = ["Am 3. Mai kam er. Dann ging er."]
-    assert [text for _, text in sentences_of(lines, "de")] == ["Am 3. Mai kam er.", "Dann ging er."]
+    assert [each.text for each in sentences_of(lines, "de")] == [
+        "Am 3. Mai kam er.",
+        "Dann ging er.",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -59,7 +62,7 @@ def test_a_language_brings_its_own_abbreviations():
 )
 def test_not_every_stop_or_bracket_ends_a_sentence(language, expected):
     found = sentences_of([expected.replace("|", " ")], language)
-    assert "|".join(text for _, text in found) == expected
+    assert "|".join(each.text for each in found) == expected
 
 
 @pytest.mark.parametrize("width", [40, 72])
@@ -74,7 +77,7 @@ def test_the_sentences_of_wsj_dev_are_found_again(wsj_dev, width):
     gold = list(map(raw, wsj_dev))
     paragraphs = [" ".join(gold[first : first + 5]) for first in range(0, len(gold), 5)]
     text = "\n\n".join(textwrap.fill(each, width) for each in paragraphs)
-    found = [sentence for _, sentence in sentences_of(text.split("\n"))]
+    found = [each.text for each in sentences_of(text.split("\n"))]
     assert re.sub(r"\s", "", "".join(found)) == re.sub(r"\s", "", text)
     wanted, given = (ends(each) - ends(paragraphs) for each in (gold, found))
     assert 2 * len(wanted & given) / (len(wanted) + len(given)) >= 0.95

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from ipp_torch._treebank.text.words import split_words, tokenize
+from ipp_torch._treebank.text.words import split_words, tokenize_sentence
 
 
 @pytest.mark.parametrize(
@@ -49,17 +49,17 @@ TOKENIZED = {
 
 @pytest.mark.parametrize("line", TOKENIZED)
 def test_tokenize(line):
-    assert tokenize(line) == TOKENIZED[line].split(" ")
+    assert tokenize_sentence(line) == TOKENIZED[line].split(" ")
 
 
 def test_a_blank_line_has_no_tokens():
-    assert tokenize(" \xa0\t") == []
+    assert tokenize_sentence(" \xa0\t") == []
 
 
 @pytest.mark.parametrize("piece", ["word ", "a", "a.", "'s", '"', " ", "1,", "www.", "www.,", "-"])
 def test_a_very_long_line_loses_nothing(piece):
     line = piece * 100_000
-    joined = "".join(tokenize(line))
+    joined = "".join(tokenize_sentence(line))
     # A quote is respelt, and the stop after an abbreviation is repeated.
     assert len(joined) >= len(line.replace(" ", ""))
     assert re.findall(r"\w", joined) == re.findall(r"\w", line)

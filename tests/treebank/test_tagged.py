@@ -8,9 +8,9 @@ from nltk import Tree
 
 import ipp_torch as ipp
 from ipp_torch._cli.main import main
+from ipp_torch._treebank.text.languages import language_named
 from ipp_torch._treebank.text.offsets import offsets_in
-from ipp_torch._treebank.text.paragraphs import language_named, sentences_of
-from ipp_torch._treebank.text.words import tokenize
+from ipp_torch._treebank.text.running_text import tokenize
 
 WORDS, TAGS = ["The", "1/2", "dogs", "bark"], ["DT", "CD", "VBZ", "NEW"]
 CONLLU = """# text = The 1/2 dogsbark
@@ -119,7 +119,7 @@ def test_offsets_are_into_the_line_as_it_was_given(parse):
     ],
 )
 def test_quotation_marks_stand_alone_and_hide_no_sentence(text, language, expected):
-    assert "|".join(" ".join(tokenize(x)) for _, x in sentences_of([text], language)) == expected
+    assert "|".join(map(" ".join, tokenize(text, language))) == expected
 
 
 def test_a_language_has_many_spellings(caplog):

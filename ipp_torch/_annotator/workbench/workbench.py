@@ -24,7 +24,7 @@ from ipp_torch._annotator.project.records import (
 from ipp_torch._support.errors import collected_warnings
 from ipp_torch._treebank.formats.by_name import dialect_named
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
-from ipp_torch._treebank.text.paragraphs import language_named
+from ipp_torch._treebank.text.languages import language_named
 from .actions.base import Action, EditContext, EditEffect
 from .actions.constituents import words_in
 from .responses import describe

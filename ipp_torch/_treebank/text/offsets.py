@@ -7,18 +7,21 @@ from typing import Any
 
 from ipp_torch._treebank.spelling import BRACKETS
 from ipp_torch._treebank.trees.constituents import Constituent
+from .words import INVISIBLE, LIGATURES
 
 Offsets = list[tuple[int, int]]  # characters, from the first to one past the last
 
 _SAME = {
     **BRACKETS,
     **dict.fromkeys('"“”„', "''"),
-    **dict.fromkeys("`\u2018\u2019\u201a\u02bc", "'"),
+    **dict.fromkeys("`\u2018\u2019\u201a\u02bc\u00b4", "'"),
     **dict.fromkeys("\u2013\u2014\u2015", "--"),
     **dict.fromkeys("\u2010\u2011", "-"),
-    **dict.fromkeys("\u00ad\ufeff\u200b", ""),
+    **dict.fromkeys(f"{INVISIBLE}\u200b\u200c\u200d", ""),
+    **LIGATURES,
     "…": "...",
 }
+_TO_SAME = str.maketrans({old: new for old, new in _SAME.items() if len(old) == 1})
 _PIECE = re.compile(r"-[LR][RSC]B-|\S")
 _FURTHEST = 30  # characters that are passed over to find a word
 
@@ -48,6 +51,11 @@ def offsets_in(text: str, words: Sequence[str]) -> Offsets:
 
 def _plain(piece: str) -> str:
     return _SAME.get(piece, unicodedata.normalize("NFD", piece))
+
+
+def as_one_string(words: Sequence[str]) -> str:
+    """Return what is the same in a sentence however its text is tokenised."""
+    return "".join("".join(words).translate(_TO_SAME).split()).replace("-", "")
 
 
 def placed(text: str, offsets: Offsets, constituents: Sequence[Constituent]) -> dict[str, Any]:

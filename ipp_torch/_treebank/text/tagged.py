@@ -23,6 +23,7 @@ class TaggedSentence(NamedTuple):
     words: list[str]
     tags: list[str | None] | None = None  # None for one that is left open
     offsets: Offsets | None = None  # if the words alone would not show them
+    start: int | None = None  # of the text in the whole input, if that is running text
 
     @property
     def word_offsets(self) -> Offsets:

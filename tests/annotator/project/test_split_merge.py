@@ -12,7 +12,7 @@ from ipp_torch._treebank.editing.draft import Draft, Fixity
 from ipp_torch._treebank.editing.split_merge import Cut, Piece, cut_text, halves, joined
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.reading.treebanks import open_file
-from ipp_torch._treebank.text.words import tokenize
+from ipp_torch._treebank.text.words import tokenize_sentence
 
 FIRST = "(S (NP-SBJ-1 (NN Tea)) (VP (VBD was) (VP (VBN made) (NP (-NONE- *-1)))))"
 SECOND = "(S (NP-SBJ-1 (PRP We)) (VP (VBD tried) (S (NP (-NONE- *-1)) (VP (VB sleep)))))"
@@ -229,7 +229,7 @@ def test_what_cannot_be_merged_or_split(bench):
     ],
 )
 def test_the_original_text_is_cut_where_the_words_are(texts):
-    words = [tokenize(each) for each in texts]
+    words = [tokenize_sentence(each) for each in texts]
     assert cut_text(" ".join(texts), words[0] + words[1], len(words[0])) == texts
 
 

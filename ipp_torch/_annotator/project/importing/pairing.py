@@ -42,15 +42,23 @@ def earlier_versions(
             keys[place.source].add(key)
             holders[key].add(place.source)
     moved = {id for id, source in others.items() if not os.path.exists(source.path)}
+    # A text may be split otherwise than it once was, but its bytes are the same.
+    texts: dict[int, set[int]] = defaultdict(set)
+    if any(file.kind == "paragraphs" for file in files):
+        for source in others.values():
+            if not source.has_trees:
+                texts[hash(project.data_of(source))].add(source.id)
     for at, file in enumerate(files):
         if found[at]:
             continue
+        copies = texts[hash(file.data)]
         own = {each.place.tree_id or tuple(each.state.draft.words) for each in file.entries}
-        for id in sorted({id for key in own for id in holders[key] if id in others}):
+        for id in sorted(others.keys() & copies.union(*(holders[key] for key in own))):
             source = others[id]
             is_namesake = PurePath(source.name).name == PurePath(file.source.name).name
             could_be = source.has_trees == file.source.has_trees and (is_namesake or id in moved)
-            if could_be and 2 * len(own & keys[id]) > max(len(own), len(keys[id])):
+            is_alike = 2 * len(own & keys[id]) > max(len(own), len(keys[id]))
+            if could_be and (is_alike or id in copies):
                 found[at] = others.pop(id)
                 break
     return found

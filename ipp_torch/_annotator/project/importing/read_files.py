@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Literal, NamedTuple
 
@@ -19,9 +20,10 @@ from ipp_torch._treebank.reading.sources import FileQueue, base_folder, options_
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.reading.treebanks import open_file, report_barren, report_crossing
 from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner
-from ipp_torch._treebank.text.paragraphs import language_named, sentences_of
+from ipp_torch._treebank.text.languages import language_named
+from ipp_torch._treebank.text.running_text import sentences_of
 from ipp_torch._treebank.text.tagged import TaggedSentence, tagged_sentences
-from ipp_torch._treebank.text.words import split_words, tokenize
+from ipp_torch._treebank.text.words import split_words, tokenize_sentence
 from ipp_torch._treebank.trees.whole import MAX_WORDS, TOO_LONG
 from ipp_torch._treebank.writing.in_place import OriginalText
 
@@ -30,7 +32,7 @@ ContentKind = Literal["trees", "words", "text", "paragraphs", "tagged"]
 
 class HowToRead(NamedTuple):
     options: ReadingOptions
-    language: str = "en"  # of paragraphs
+    language: str = "en"  # of raw text
     how_to_split: str = "For running text, use --paragraphs"
     dialect_for_text: str = "penn"
     how_to_tokenize: str = ADD_TOKENIZE
@@ -47,8 +49,9 @@ class IncomingFile(NamedTuple):
     shown_as: str  # in messages
     data: bytes
     entries: list[IncomingSentence]
-    is_running_text: bool = False
+    kind: ContentKind = "trees"
     subcorpora: Sequence[str] = ()  # the paths of the files that it names as its parts
+    language: str = "en"
 
 
 def read_sources(
@@ -160,7 +163,7 @@ def _read(
             state = replace(state, given_tags=tuple(each.tags)) if each.tags else state
             entries.append(IncomingSentence(SourcePlace(0, each.line), state))
     source = Source(0, name, "", kind == "trees", exact.encoding, dialect)
-    return IncomingFile(source, shown_as, data, entries, kind == "paragraphs", subcorpora)
+    return IncomingFile(source, shown_as, data, entries, kind, subcorpora, reading.language)
 
 
 def _sentences(
@@ -174,12 +177,26 @@ def _sentences(
         None if is_running else reading.how_to_split,
         reading.how_to_tokenize if kind == "words" else None,
     )
-    texts = sentences_of(lines, reading.language) if is_running else enumerate(lines, 1)
-    for number, text in texts:
-        if words := split_words(text) if kind == "words" else tokenize(text):
-            warner.see(text, words, f"{shown_as}:{number}")
-            yield TaggedSentence(number, text, words)
+    if is_running:
+        sentences = sentences_of(lines, reading.language)
+    else:
+        split = partial(tokenize_sentence, language=reading.language)
+        sentences = (
+            TaggedSentence(number, line, split_words(line) if kind == "words" else split(line))
+            for number, line in enumerate(lines, 1)
+        )
+    for each in sentences:
+        if each.words:
+            warner.see(each.text, each.words, f"{shown_as}:{each.line}")
+            yield each
     warner.finish()
+
+
+def read_again(project: Project, source: Source, language: str) -> list[list[str]]:
+    """Return the sentences of a running text that a project has, as they are split today."""
+    options = ReadingOptions(encoding=source.encoding)
+    lines = _lines(source.name, project.data_of(source), options)
+    return [each.words for each in sentences_of(lines, language)]
 
 
 def _is_a_file(path: str) -> bool:

@@ -1,7 +1,7 @@
 """Add files to a project, or bring it up to date with them, in one transaction."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Literal, NamedTuple
@@ -9,12 +9,13 @@ from typing import Literal, NamedTuple
 from ipp_torch._annotator.project.known_files import exported_ids, is_at, remember_file, ways_to
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import CONFLICTS, Source, SourcePlace, StoredSentence
+from ipp_torch._treebank.text.offsets import as_one_string
 from ipp_torch._treebank.trees.matching import pair_by
 from ipp_torch._treebank.trees.whole import WholeTree
 from ipp_torch._treebank.writing.in_place import OriginalText
 from .merge_trees import ConflictSide, MergeOutcome, chosen, merged, without_its_tree
 from .pairing import SourceNames, deleted_sources, earlier_versions, pair_trees
-from .read_files import IncomingFile, IncomingSentence
+from .read_files import IncomingFile, IncomingSentence, read_again
 
 ImportEvent = MergeOutcome | Literal["new", "repeated", "present"]
 # For each thing that happened, where: `FILE:LINE`, and the sentence if there is one.
@@ -54,6 +55,10 @@ class _Import:
         self.new_ids = count(max((source.id for source in sources), default=0) + 1)
         self.placed: set[int] = set()  # the sentences that were found in the files
         self.gone: dict[int, tuple[str, SourcePlace, WholeTree]] = {}
+        is_raw = any(file.kind in ("text", "paragraphs") for file in files)
+        self.key_of: Callable[[Sequence[str]], Hashable] = as_one_string if is_raw else tuple
+        # The sentences of running texts that the project has, perhaps split otherwise, by source.
+        self.earlier_text: Counter[tuple[int | None, Hashable]] = Counter()
 
     def run(self, adds_repeats: bool) -> ImportReport:
         unplaced: list[_Unplaced] = []
@@ -78,13 +83,16 @@ class _Import:
 
     def _take_in(self, file: IncomingFile, earlier: Source | None) -> list[_Unplaced]:
         """Store a file, merge the trees that its earlier version had, and return the others."""
+        if earlier and file.kind == "paragraphs":
+            for words in read_again(self.project, earlier, file.language):
+                self.earlier_text[earlier.id, self.key_of(words)] += 1
         source = self._put_source(file, earlier)
         entries = [
             IncomingSentence(place._replace(source=source.id), state)
             for place, state in file.entries
         ]
         unplaced = [
-            _Unplaced(f"{file.shown_as}:{each.place.line}", each, file.is_running_text)
+            _Unplaced(f"{file.shown_as}:{each.place.line}", each, file.kind == "paragraphs")
             for each in entries
         ]
         if earlier is None or not source.has_trees:
@@ -186,14 +194,18 @@ class _Import:
         Running text is compared with its own file alone, since any chapter may have a "Yes."
         """
         others = [
-            (place.source, words) for id, place, words in self.arrivals if id not in self.placed
+            (place.source, self.key_of(words))
+            for id, place, words in self.arrivals
+            if id not in self.placed
         ]
-        present = Counter([*others, *((None, words) for source, words in others if source)])
+        present: Counter[tuple[int | None, Hashable]] = Counter(others)
+        present.update((None, words) for source, words in others if source)
+        present |= self.earlier_text
         added: list[tuple[_Unplaced, bool]] = []
         repeats: dict[int | None, list[tuple[int, int]]] = defaultdict(list)
         for each in unplaced:
             source = each.entry.place.source if each.is_running_text else None
-            key = source, tuple(each.entry.state.draft.words)
+            key = source, self.key_of(each.entry.state.draft.words)
             present[key] -= 1
             if present[key] < 0 or (adds_repeats and each.entry.state.has_tree):
                 added.append((each, present[key] >= 0))

@@ -16,7 +16,7 @@ from ipp_torch._treebank.editing.draft import ANY_LABEL, Draft, Fixity, Item, lo
 from ipp_torch._treebank.reading.tokens import BracketError
 from ipp_torch._treebank.reading.tree_arrays import parse_trees
 from ipp_torch._treebank.spelling import MarkedLabel
-from ipp_torch._treebank.text.words import split_words, tokenize
+from ipp_torch._treebank.text.words import split_words, tokenize_sentence
 from ipp_torch._treebank.trees.constituents import Constituent, check_prefix
 from ipp_torch._treebank.trees.matching import match_nodes
 from ipp_torch._treebank.trees.whole import WholeTree
@@ -263,7 +263,7 @@ class Delete(InOrder):
 
 
 def words_in(text: str, assistant: Assistant, is_raw: bool = False) -> list[str]:
-    words = (tokenize if is_raw else split_words)(text.replace("\0", ""))
+    words = (tokenize_sentence if is_raw else split_words)(text.replace("\0", ""))
     if not words:
         raise RefusalError("A sentence needs one or more words.")
     assistant.check_limits(words)
