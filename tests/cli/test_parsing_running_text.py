@@ -62,9 +62,17 @@ def test_a_text_that_was_split_otherwise_is_not_added_again(run, monkeypatch, is
     assert "3 sentences, 1 of them new" in run("import", "p.db", path, "--paragraphs").err
 
 
+@pytest.mark.parametrize("flags", [[], ["--tokenize"]])
+def test_a_text_that_was_read_line_by_line_by_mistake_can_be_read_again(run, flags):
+    Path("a.txt").write_text("It rained all morning. We stayed at home.\n")
+    assert "--paragraphs" in run("import", "p.db", "a.txt", *flags).err
+    assert "2 of them new" in run("import", "p.db", "a.txt", "--paragraphs").err
+
+
 def test_a_line_that_was_tokenised_otherwise_is_not_added_again(run, monkeypatch):
-    Path("a.txt").write_text("L'eau😍\u200e coule.\n", encoding="utf-8")
+    Path("a.txt").write_text("L'eau😍 coule.\u200e\n", encoding="utf-8")
     with monkeypatch.context() as older:
-        older.setattr(read_files, "tokenize_sentence", lambda line, language: line.split())
+        words = ["L'eau😍", "coule.\u200e"]
+        older.setattr(read_files, "tokenize_sentence", lambda line, language: words)
         run("import", "p.db", "a.txt", "--tokenize")
     assert "0 of them new" in run("import", "p.db", "a.txt", "--tokenize", "--language", "fr").err

@@ -75,6 +75,18 @@ class InputWarner:
             self._how_to_split = None
 
 
+def looks_untokenised(words: Sequence[str]) -> bool:
+    """Tell whether no tokeniser has seen these words. An older one left only rare marks on them."""
+    word = _untokenised_word(" ".join(words), words)
+    return word is not None and (word[-1].isascii() or word[-1] in "”\u2019»")
+
+
+def look_misread(sentences: Sequence[Sequence[str]]) -> bool:
+    """Tell whether so many lines are untokenised, or several sentences, as to get a warning."""
+    suspects = [x for x in sentences if looks_untokenised(x) or _has_several_sentences(" ".join(x))]
+    return _LINES_FOR_A_STRIKE * len(suspects) >= len(sentences)
+
+
 def _untokenised_word(line: str, words: Sequence[str]) -> str | None:
     """Return a word that a tokeniser would have split, if the line shows that none has.
 

@@ -27,10 +27,11 @@ ABBREVIATIONS = _by_language(
 NO_ABBREVIATIONS = _by_language(
     ca="art cap mar no set",
     de="so",
-    es="art col mar no par sal sol ver",
+    en="art fed ill may me miss no ore",
+    es="art auto bien col contra da mar mono no par sal sobre sol ver",
     fr="art bel col est sept vol",
-    it="dir mar no sole via",
-    nl="al hand kon red stel vol",
+    it="bar dir mai mar me no re sole te via",
+    nl="al bel hand kon red stel vol",
     pt="dez mar ter ver",
 )
 

@@ -19,8 +19,9 @@ from ipp_torch._treebank.reading.recognising import has_trees, refuse_other_form
 from ipp_torch._treebank.reading.sources import FileQueue, base_folder, options_for
 from ipp_torch._treebank.reading.tree_file import ReadingOptions
 from ipp_torch._treebank.reading.treebanks import open_file, report_barren, report_crossing
-from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner
+from ipp_torch._treebank.text.input_warnings import ADD_TOKENIZE, InputWarner, look_misread
 from ipp_torch._treebank.text.languages import language_named
+from ipp_torch._treebank.text.offsets import as_one_string
 from ipp_torch._treebank.text.running_text import sentences_of
 from ipp_torch._treebank.text.tagged import TaggedSentence, tagged_sentences
 from ipp_torch._treebank.text.words import split_words, tokenize_sentence
@@ -192,10 +193,19 @@ def _sentences(
     warner.finish()
 
 
-def read_again(project: Project, source: Source, language: str) -> list[list[str]]:
-    """Return the sentences of a running text that a project has, as they are split today."""
+def read_again(
+    project: Project, source: Source, stored: Sequence[Sequence[str]], language: str
+) -> list[list[str]]:
+    """Return the sentences of a running text that a project has, as they are split today.
+
+    There are none if the `stored` sentences show that the text was read line by line by mistake.
+    """
     options = ReadingOptions(encoding=source.encoding)
     lines = _lines(source.name, project.data_of(source), options)
+    if look_misread(stored):
+        whole_lines = {as_one_string(split_words(line)) for line in lines}
+        if 2 * sum(as_one_string(words) in whole_lines for words in stored) > len(stored):
+            return []
     return [each.words for each in sentences_of(lines, language)]
 
 

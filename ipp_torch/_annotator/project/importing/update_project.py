@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from ipp_torch._annotator.project.known_files import exported_ids, is_at, remember_file, ways_to
 from ipp_torch._annotator.project.project import Project
 from ipp_torch._annotator.project.records import CONFLICTS, Source, SourcePlace, StoredSentence
+from ipp_torch._treebank.text.input_warnings import looks_untokenised
 from ipp_torch._treebank.text.offsets import as_one_string
 from ipp_torch._treebank.trees.matching import pair_by
 from ipp_torch._treebank.trees.whole import WholeTree
@@ -50,13 +51,16 @@ class _Import:
         self.prefer = prefer
         self.report: ImportReport = defaultdict(list)
         self.arrivals = project.arrivals()
+        self.words_by_source: dict[int | None, list[Sequence[str]]] = defaultdict(list)
+        for _, place, words in self.arrivals:
+            self.words_by_source[place.source].append(words)
         sources = project.sources()
         self.names = SourceNames(sources)
         self.new_ids = count(max((source.id for source in sources), default=0) + 1)
         self.placed: set[int] = set()  # the sentences that were found in the files
         self.gone: dict[int, tuple[str, SourcePlace, WholeTree]] = {}
         is_raw = any(file.kind in ("text", "paragraphs") for file in files)
-        self.key_of: Callable[[Sequence[str]], Hashable] = as_one_string if is_raw else tuple
+        self.key_of: Callable[[Sequence[str]], Hashable] = _raw_key if is_raw else tuple
         # The sentences of running texts that the project has, perhaps split otherwise, by source.
         self.earlier_text: Counter[tuple[int | None, Hashable]] = Counter()
 
@@ -84,7 +88,8 @@ class _Import:
     def _take_in(self, file: IncomingFile, earlier: Source | None) -> list[_Unplaced]:
         """Store a file, merge the trees that its earlier version had, and return the others."""
         if earlier and file.kind == "paragraphs":
-            for words in read_again(self.project, earlier, file.language):
+            stored = self.words_by_source[earlier.id]
+            for words in read_again(self.project, earlier, stored, file.language):
                 self.earlier_text[earlier.id, self.key_of(words)] += 1
         source = self._put_source(file, earlier)
         entries = [
@@ -220,6 +225,11 @@ class _Import:
             self.report["new"].append((each.shown_at, id))
             if is_repeated:
                 self.report["repeated"].append((each.shown_at, id))
+
+
+def _raw_key(words: Sequence[str]) -> Hashable:
+    """Return what is the same in a raw sentence, whichever tokeniser has split it."""
+    return as_one_string(words), looks_untokenised(words)
 
 
 def _as_expected(
