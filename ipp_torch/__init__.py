@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ipp_torch._support.errors import InputError
     from ipp_torch._treebank.patterns.on_trees import heads, rewrite, search
     from ipp_torch._treebank.reading.nltk_trees import preorder
+    from ipp_torch._treebank.text.running_text import tokenize
     from ipp_torch._treebank.trees.constituents import Constituent
     from ipp_torch._treebank.writing.pictures import draw
 
@@ -54,6 +55,7 @@ __all__ = [
     "search",
     "simulate",
     "to_sentcfg",
+    "tokenize",
     "train",
 ]
 
@@ -73,6 +75,7 @@ _NAMES_BY_MODULE = {
     "_learning.induction": ["induce"],
     "_learning.train": ["train"],
     "_treebank.reading.nltk_trees": ["preorder"],
+    "_treebank.text.running_text": ["tokenize"],
     "_treebank.trees.constituents": ["Constituent"],
     "_treebank.patterns.on_trees": ["heads", "rewrite", "search"],
     "_treebank.writing.pictures": ["draw"],

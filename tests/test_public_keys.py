@@ -16,6 +16,7 @@ HERE = Path(__file__).parent
 STORED = HERE / "fixtures" / "v2"
 COMMANDS = [
     "parse full.model text --full --confidence",
+    "parse full.model text --paragraphs --json",
     "enrich full.model bare --json",
     "simulate full.model a --full --json",
     "evaluate a b --full --json",

@@ -260,7 +260,7 @@ def _content(parser: ArgumentParser) -> None:
 
 def _language(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--language", metavar="CODE", default="en", help="whose abbreviations the paragraphs have"
+        "--language", metavar="CODE", default="en", help="whose abbreviations raw text has"
     )
 
 
