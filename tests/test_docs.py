@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -78,10 +79,11 @@ def test_the_tour_of_the_commands_runs(data_dir, tmp_path):
 def test_every_other_command_has_real_flags_and_files():
     """These take minutes, need licensed data or keep serving, so they are only checked."""
     lines = [line for name in TEXTS for block in blocks(name, "sh") for line in block.splitlines()]
-    commands = [found[1] for line in lines if (found := re.search(r"ipp[-_]torch ([^>#]*)", line))]
+    commands = [found[1] for line in lines if (found := re.search(r"ipp[-_]torch (.*)", line))]
     assert len(commands) > 10
     for command in commands:
-        build_parser().parse_args(shlex.split(command))
+        words = shlex.split(command, comments=True)
+        build_parser().parse_args(list(takewhile(lambda word: word not in (">", "|"), words)))
     for name in re.findall(r"\b(?:configs|experiments)/[\w.-]+", "\n".join(lines)):
         assert (ROOT / name).exists()
 

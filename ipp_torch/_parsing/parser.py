@@ -19,7 +19,6 @@ from ipp_torch._support.files import StrPath
 from ipp_torch._support.torch_modes import never_compiled
 from ipp_torch._treebank.reading.nltk_trees import corpus_to_nltk, from_nltk, to_nltk
 from ipp_torch._treebank.spelling import as_word
-from ipp_torch._treebank.text.running_text import tokenize
 from ipp_torch._treebank.trees.constituents import Constituent
 from ipp_torch._treebank.trees.corpus import Corpus
 from .constraints import Constraint, GivenTags
@@ -169,6 +168,9 @@ class Parser(Described):
             language: A code such as `de`. It picks the abbreviations and elisions.
             full: Also propose function tags, empty elements and links.
         """
+        # A machine that parses only lists of words need not have the splitter's packages.
+        from ipp_torch._treebank.text.running_text import tokenize
+
         return self.parse(tokenize(text, language), full=full)
 
     def enrich(self, trees: Iterable[Tree]) -> list[Tree]:
