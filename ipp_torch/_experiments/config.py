@@ -9,7 +9,7 @@ from nltk import Tree
 from pydantic import BaseModel, Field, ValidationInfo, field_validator, model_validator
 
 from ipp_torch._support.defaults import DecoderName, PresetName
-from ipp_torch._support.errors import InputError, suggest
+from ipp_torch._support.errors import InputError
 from ipp_torch._support.files import StrPath
 from ipp_torch._treebank.formats.by_name import dialect_named
 from ipp_torch._treebank.reading.nltk_trees import corpus_from_nltk, read_trees
@@ -251,11 +251,7 @@ def read_config(path: StrPath) -> ComparisonConfig | InductionConfig | FromNothi
     """Read a config file. Its treebanks are not looked for until `Split.read`."""
     file = ConfigFile(path)
     # A misspelt table would make it another kind of config, and a right key would be blamed.
-    kinds = ComparisonConfig, InductionConfig, FromNothingConfig
-    known = {key: None for kind in kinds for key in kind.model_fields}
-    for key in file.values:
-        if key not in known:
-            raise InputError(f"{file.place_of(key)}: unknown key {key!r}; {suggest(key, known)}")
+    file.check_keys_against(ComparisonConfig, InductionConfig, FromNothingConfig)
     if "training" in file.values:
         return file.read_as(InductionConfig)
     if "online" in file.values:

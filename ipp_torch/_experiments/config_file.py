@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -42,11 +42,14 @@ class Table(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, values: Any) -> Any:
         if isinstance(values, dict):
-            for key in values:
-                if key not in cls.model_fields:
-                    cause = f"unknown key {key!r}; {suggest(key, cls.model_fields)}"
-                    raise WrongKeyError(key, cause)
+            _check_keys(values, cls.model_fields)
         return values
+
+
+def _check_keys(given: Iterable[str], known: Collection[str]) -> None:
+    for key in given:
+        if key not in known:
+            raise WrongKeyError(key, f"unknown key {key!r}; {suggest(key, known)}")
 
 
 class ConfigFile:
@@ -62,6 +65,14 @@ class ConfigFile:
         except (RecursionError, ValueError):
             place = self._first_place(lambda _: False)
             raise InputError(f"{place}: a value is nested too deep, or is too long") from None
+
+    def check_keys_against(self, *schemas: type[Table]) -> None:
+        """Refuse a key at the top of the file that none of the schemas has."""
+        known = dict.fromkeys(key for schema in schemas for key in schema.model_fields)
+        try:
+            _check_keys(self.values, known)
+        except WrongKeyError as error:
+            raise InputError(f"{self.place_of(error.key)}: {error}") from None
 
     def read_as(self, schema: type[Schema]) -> Schema:
         """Return the file's values as a model, whose validators get this file as their context."""
